@@ -1,0 +1,1 @@
+"""Flight software for a variable-pitch quadrotor."""

@@ -1,0 +1,1 @@
+"""Typed settings and scenarios, read from files that people type."""

@@ -1,0 +1,104 @@
+"""Layer a config from its files and `--set` flags."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from flightstack.config import shipped, text, tree
+from flightstack.config.schema import CONFIG_VERSION, Config
+from flightstack.config.tree import Node
+from flightstack.config.typed import Reader
+from flightstack.config.vehicle import Vehicle
+from flightstack.errors import InputError
+
+MAX_EXTENDS = 10
+
+
+class Layers:
+    """Settings so far, and where each came from."""
+
+    def __init__(self, base: Config | None = None) -> None:
+        self._values = as_values(base or Config())
+        self.origins: dict[str, str] = {}
+
+    def add_file(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
+        """Lay a file on top, after whatever it extends."""
+        source = str(path)
+        root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
+        if root.value is None:
+            raise InputError(f"{source}: the file is empty; start it with 'extends: reference'")
+        reader = Reader(source, partial=True)
+        reader.check_version(root, CONFIG_VERSION)
+        if isinstance(root.value, dict) and (parent := root.value.pop("extends", None)):
+            chain = (*chain, path.resolve())
+            self.add_file(_parent_path(parent, path, chain), chain)
+        self._add(reader, root)
+
+    def add_flag(self, flag: str) -> None:
+        """Lay one KEY=VALUE on top."""
+        key, equals, value = flag.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {flag}: expected KEY=VALUE, such as vehicle.mass_kg=1.5")
+        node = tree.parse(value, f"--set {key}")
+        for name in reversed(key.strip().split(".")):
+            node = Node({name: node}, 1)
+        self._add(Reader("--set", partial=True, lines=False), node)
+
+    def config(self) -> Config:
+        """The result, not yet checked for sense."""
+        plant = _merged(self._values["vehicle"], self._values["plant"])
+        return msgspec.convert(self._values | {"plant": plant}, Config)
+
+    def _add(self, reader: Reader, root: Node) -> None:
+        self._values = _merged(self._values, reader.read(root, _ConfigFile))
+        self.origins |= reader.origins
+
+
+class _ConfigFile(Config, frozen=True):
+    """Lists `extends`, so that a misspelling of it gets its hint."""
+
+    extends: str = ""
+
+
+def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> Layers:
+    """A shipped name, a file or a config, with flags on top."""
+    layers = Layers(source if isinstance(source, Config) else None)
+    if not isinstance(source, Config):
+        layers.add_file(shipped.locate(str(source), shipped.CONFIGS))
+    for flag in overrides:
+        layers.add_flag(flag)
+    return layers
+
+
+def as_values(config: Config) -> dict[str, Any]:
+    """Plain values, in which `plant` has only what does not follow from `vehicle`."""
+    values: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(config))
+    for key in Vehicle.__struct_fields__:
+        if values["plant"][key] == values["vehicle"][key]:
+            del values["plant"][key]
+    return values
+
+
+def _parent_path(parent: Node, child: Path, chain: tuple[Path, ...]) -> Path:
+    where = f"{child}:{parent.line}: extends"
+    if not isinstance(parent.value, str):
+        raise InputError(f"{where}: expected one name or file")
+    try:
+        path = shipped.locate(parent.value, shipped.CONFIGS, child.parent)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if path.resolve() in chain:
+        raise InputError(f"{where}: {path} extends itself")
+    if len(chain) >= MAX_EXTENDS:
+        raise InputError(f"{where}: over the limit of {MAX_EXTENDS} files in a chain")
+    return path
+
+
+def _merged(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in top.items():
+        below = base.get(key)
+        merged[key] = _merged(below, value) if isinstance(below, dict) else value
+    return merged

@@ -1,0 +1,84 @@
+"""The schema of the sticks."""
+
+from typing import Annotated, Literal
+
+from flightstack.config.fields import Section, about, within
+
+Travel = Annotated[float, within(-1, 1)]
+
+
+class Mapping(Section, frozen=True):
+    """Which input works each control. A leading minus reverses it, and `none` leaves it out."""
+
+    roll: Annotated[str, about("Positive is right.")]
+    pitch: Annotated[str, about("Positive is forward.")]
+    yaw: Annotated[str, about("Positive is right.")]
+    collective: Annotated[str, about("Positive is up.")]
+    arm: Annotated[str, about("Arms, and disarms on the ground.")]
+    interlock: Annotated[str, about("Lets the motor run.")]
+    mode: Annotated[str, about("Attitude, altitude, position.")]
+    flip: Annotated[str, about("A half roll.")]
+    rescue: Annotated[str, about("Come upright and hold.")]
+    land: Annotated[str, about("Land and disarm.")]
+    kill: Annotated[str, about("Cut the motor at once.")]
+    start: Annotated[str, about("Start the scenario.")]
+    momentary: Annotated[
+        bool, about("True if arm, interlock and mode are push buttons, false if switches.")
+    ]
+    calibration: Annotated[
+        dict[str, tuple[Travel, Travel, Travel]],
+        about("For each axis, its lowest, resting and highest reading."),
+    ] = {}
+
+
+class Pilot(Section, frozen=True):
+    """The sticks."""
+
+    source: Annotated[
+        Literal["rc", "joystick", "none"],
+        about("Through the Pixhawk, on this computer's USB, or no pilot. `--pilot` overrides it."),
+    ] = "rc"
+    rc_input: Annotated[
+        Literal["receiver", "ground_station"], about("What gives PX4 its sticks.")
+    ] = "receiver"
+    ground_station_id: Annotated[
+        Annotated[int, within(1, 255)] | None,
+        about("The system whose forwarded joystick buttons count as `button N`. Empty: nobody's."),
+    ] = None
+    device: Annotated[str, about("Part of the joystick's name. Empty takes the first.")] = ""
+    dead_band: Annotated[float, within(0, 0.4, "Travel about the centre that reads zero.")] = 0.06
+    expo: Annotated[float, within(0, 1, "0 is linear and 1 is cubic.")] = 0.3
+    max_tilt_deg: Annotated[float, within(5, 60, "At full stick.")] = 30.0
+    max_yaw_rate_deg_s: Annotated[float, within(10, 360, "At full stick.")] = 90.0
+    max_speed_m_s: Annotated[float, within(0.2, 15, "At full stick, in position mode.")] = 3.0
+    max_climb_m_s: Annotated[float, within(0.2, 5, "At full stick, up or down.")] = 1.5
+    joystick: Mapping = Mapping(
+        roll="rightx",
+        pitch="-righty",
+        yaw="leftx",
+        collective="-lefty",
+        arm="start",
+        interlock="leftshoulder",
+        mode="x",
+        flip="y",
+        rescue="a",
+        land="b",
+        kill="back",
+        start="dpup",
+        momentary=True,
+    )
+    rc: Mapping = Mapping(
+        roll="roll",
+        pitch="pitch",
+        yaw="yaw",
+        collective="throttle",
+        arm="channel 5",
+        interlock="channel 6",
+        mode="channel 7",
+        flip="channel 8",
+        rescue="channel 9",
+        land="channel 10",
+        kill="channel 11",
+        start="channel 12",
+        momentary=False,
+    )

@@ -1,0 +1,217 @@
+"""The schema of a scenario. Positions are north, east and height from the take-off point."""
+
+from typing import Annotated, Literal
+
+from flightstack.config.fields import Section, about, within
+
+SCENARIO_VERSION = 1
+MAX_DURATION_S = 86_400
+
+Seconds = Annotated[float, within(0, MAX_DURATION_S, "How long the step lasts.")]
+Metres = Annotated[float, within(-5000, 5000)]
+Angle = Annotated[float, within(-360, 360)]
+Rate = Annotated[float, within(-2000, 2000)]
+Height = Annotated[float, within(0.2, 1000, "Above the take-off point.")]
+Period = Annotated[float, within(0.1, 3600, "Time for one cycle.")]
+Direction = Annotated[
+    Literal["right", "left", "forward", "back"],
+    about("The side that drops first: right and left are rolls, forward and back are pitches."),
+]
+FaultKind = Literal[
+    "imu_gap",
+    "attitude_gap",
+    "link_gap",
+    "position_gap",
+    "position_invalid",
+    "position_jump",
+    "heading_jump",
+    "nan",
+    "infinity",
+    "bad_quaternion",
+    "frozen_stamp",
+    "backward_stamp",
+    "pilot_lost",
+    "low_battery",
+    "push",
+    "weak_drive",
+    "law_raises",
+    "law_nan",
+    "overrun",
+    "offboard_exit",
+    "px4_disarm",
+    "px4_kill",
+    "px4_reboot",
+    "sigterm",
+    "restart",
+    "hang",
+    "packet_loss",
+    "corruption",
+    "line_noise",
+    "foreign_traffic",
+    "delay",
+    "slow_servo",
+    "stuck_servo",
+]
+
+
+class Start(Section, frozen=True):
+    """Where a scenario with no `takeoff` begins."""
+
+    north_m: Annotated[Metres, about("From the take-off point.")] = 0.0
+    east_m: Annotated[Metres, about("From the take-off point.")] = 0.0
+    height_m: Height = 3.0
+    heading_deg: Annotated[Angle | None, about("Empty keeps the vehicle's own.")] = None
+    upset_deg: Annotated[
+        tuple[Angle, Angle, Angle], about("Released with this roll, pitch and yaw.")
+    ] = (0.0, 0.0, 0.0)
+    upset_deg_s: Annotated[
+        tuple[Rate, Rate, Rate], about("Released with these body rates.")
+    ] = (0.0, 0.0, 0.0)
+
+    @property
+    def upset(self) -> bool:
+        """Whether the vehicle has to be let go of, which only a simulation can do."""
+        return any(self.upset_deg) or any(self.upset_deg_s)
+
+
+class TimedFlip(Section, frozen=True):
+    """A flip in the course of a step."""
+
+    at_s: Annotated[float, within(0, MAX_DURATION_S, "From the start of the step.")]
+    direction: Direction = "right"
+
+
+class Manoeuvre(Section, frozen=True, kw_only=True):
+    """A step during which the vehicle may flip."""
+
+    flips: Annotated[tuple[TimedFlip, ...], about("Flips on the way.")] = ()
+
+
+class Takeoff(Section, frozen=True):
+    """Spool up and climb. Only as the first step."""
+
+    height_m: Height = 3.0
+    speed_m_s: Annotated[float, within(0.1, 5, "Fastest climb.")] = 1.5
+
+
+class Hold(Manoeuvre, frozen=True):
+    """Stay in place."""
+
+    duration_s: Seconds
+
+
+class FlipStep(Section, frozen=True):
+    """Turn over, and stay in place."""
+
+    direction: Direction = "right"
+    duration_s: Seconds = 2.0
+
+
+class Sinusoid(Manoeuvre, frozen=True):
+    """Swing about the present point."""
+
+    duration_s: Seconds
+    amplitude_m: Annotated[
+        tuple[Metres, Metres, Metres], about("North, east and down.")
+    ] = (1.0, 1.0, 1.0)
+    period_s: Period = 4.0
+    ramp_s: Annotated[
+        float, within(0, 60, "Extra time before and after, in which the swing grows and dies.")
+    ] = 0.0
+
+
+class Waypoint(Section, frozen=True):
+    """A point to stop at."""
+
+    north_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
+    east_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
+    height_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
+    heading_deg: Annotated[Angle | None, about("Empty keeps the last.")] = None
+    duration_s: Annotated[
+        Annotated[float, within(0.01, MAX_DURATION_S)] | None,
+        about("Time to get there. Empty lets the speed decide."),
+    ] = None
+    hold_s: Annotated[float, within(0, MAX_DURATION_S, "Time to stay there.")] = 0.0
+
+
+class Waypoints(Manoeuvre, frozen=True):
+    """Fly straight lines from point to point."""
+
+    points: tuple[Waypoint, ...]
+    speed_m_s: Annotated[float, within(0.05, 100, "Fastest speed on each line.")] = 2.0
+
+
+class Circle(Manoeuvre, frozen=True):
+    """Fly level circles that start northward from the present point."""
+
+    radius_m: Annotated[float, within(0.01, 2000, "Of the circle.")]
+    period_s: Period
+    turns: Annotated[float, within(0.25, 10_000, "How many times round.")] = 1.0
+    direction: Annotated[Literal["right", "left"], about("Which way it bends.")] = "right"
+
+
+class Table(Manoeuvre, frozen=True):
+    """Go to the first row of a CSV table, and follow it."""
+
+    file: Annotated[str, about("Its path, from the scenario's folder.")]
+    relative: Annotated[
+        bool, about("Move the table, so that its first row is the present point.")
+    ] = False
+
+
+class Sticks(Manoeuvre, frozen=True):
+    """Hold the sticks still, in altitude hold."""
+
+    duration_s: Seconds
+    roll_deg: Annotated[float, within(-60, 60, "Positive is right.")] = 0.0
+    pitch_deg: Annotated[float, within(-60, 60, "Positive is nose up.")] = 0.0
+    yaw_rate_deg_s: Annotated[float, within(-180, 180, "Positive is right.")] = 0.0
+    climb_m_s: Annotated[float, within(-3, 3, "Positive is up.")] = 0.0
+
+
+class Land(Section, frozen=True):
+    """Come upright, descend, and disarm on the ground. Only as the last step."""
+
+
+class Step(Section, frozen=True, omit_defaults=True):
+    """Exactly one of these."""
+
+    takeoff: Takeoff | None = None
+    hold: Hold | None = None
+    flip: FlipStep | None = None
+    sinusoid: Sinusoid | None = None
+    waypoints: Waypoints | None = None
+    circle: Circle | None = None
+    table: Table | None = None
+    sticks: Sticks | None = None
+    land: Land | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        """The names of the fields that are set."""
+        return [name for name in self.__struct_fields__ if getattr(self, name) is not None]
+
+
+class Fault(Section, frozen=True):
+    """A failure to rehearse in `sim` or `hil`."""
+
+    kind: Annotated[FaultKind, about("What goes wrong.")]
+    at_s: Annotated[float, within(0, MAX_DURATION_S, "On the scenario's clock.")]
+    duration_s: Annotated[
+        Annotated[float, within(0, MAX_DURATION_S)] | None, about("Empty takes the kind's own.")
+    ] = None
+    size: Annotated[
+        Annotated[float, within(-1000, 1000)] | None,
+        about("In the kind's unit. Empty takes the kind's own."),
+    ] = None
+    rotor: Annotated[int, within(1, 4, "For a servo's fault.")] = 1
+
+
+class Scenario(Section, frozen=True, kw_only=True):
+    """A flight, step by step."""
+
+    version: Annotated[int, within(1, SCENARIO_VERSION, "Of the format.")] = SCENARIO_VERSION
+    description: Annotated[str, about("For people.")] = ""
+    start: Start = Start()
+    steps: tuple[Step, ...]
+    faults: tuple[Fault, ...] = ()

@@ -1,0 +1,82 @@
+"""Read a scenario and the tables that it names."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from flightstack.config import shipped, text, tree
+from flightstack.config.scenario import SCENARIO_VERSION, Scenario, Start, Step, Table
+from flightstack.config.table import read_table
+from flightstack.config.typed import Reader
+from flightstack.errors import InputError
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """A scenario with everything that it refers to."""
+
+    name: str
+    scenario: Scenario
+    tables: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    note: str = ""
+
+    def where(self, step: int) -> str:
+        """The file and line of a step, counted from 0."""
+        return self.origins.get(f"steps.{step + 1}", self.name)
+
+
+def load_scenario(name: str | Path) -> ScenarioFile:
+    """A shipped name, a YAML file, or a CSV table."""
+    path = shipped.locate(str(name), shipped.SCENARIOS)
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        return _from_table(path)
+    source = str(path)
+    root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
+    reader = Reader(source)
+    reader.check_version(root, SCENARIO_VERSION)
+    scenario = msgspec.convert(reader.read(root, Scenario), Scenario)
+    _check_order(scenario, reader.origins)
+    files = {step.table.file for step in scenario.steps if step.table}
+    tables = {file: read_table(path.parent / file) for file in sorted(files)}
+    return ScenarioFile(path.stem, scenario, tables, reader.origins)
+
+
+def _from_table(path: Path) -> ScenarioFile:
+    rows = read_table(path)
+    north, east, down = (float(value) for value in rows[0, 1:4])
+    relative = down == 0
+    start = Start(
+        north_m=north,
+        east_m=east,
+        height_m=Start().height_m if relative else -down,
+        heading_deg=float(rows[0, 4]) % 360 if rows.shape[1] > 4 else None,
+    )
+    scenario = Scenario(start=start, steps=(Step(table=Table(path.name, relative)),))
+    note = f"{path} starts at z = 0, so it is flown from a hover {start.height_m:g} m up."
+    origins = {"steps.1": str(path)}
+    return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, note * relative)
+
+
+def _check_order(scenario: Scenario, origins: dict[str, str]) -> None:
+    def refuse(key: str, cause: str) -> InputError:
+        return InputError(f"{origins[key]}: {key}: {cause}")
+
+    if not scenario.steps:
+        raise refuse("steps", "there are none")
+    for number, step in enumerate(scenario.steps, 1):
+        key = f"steps.{number}"
+        if len(step.kinds) != 1:
+            found = " and ".join(step.kinds) or "none"
+            raise refuse(key, f"a step has one kind, not {found}; start each with '- '")
+        if step.takeoff and number > 1:
+            raise refuse(key, "takeoff can only be the first step")
+        if step.takeoff and "start" in origins:
+            raise refuse("start", "a scenario that takes off has no start in the air")
+        if step.land and number < len(scenario.steps):
+            raise refuse(key, "land can only be the last step")
+        if step.waypoints and not step.waypoints.points:
+            raise refuse(key, "waypoints needs at least one point")

@@ -1,0 +1,151 @@
+"""Every setting, with its unit, range and default. The defaults are the `reference` vehicle."""
+
+from typing import Annotated, Literal
+
+from flightstack.config.fields import Section, about, within
+from flightstack.config.pilot import Pilot
+from flightstack.config.vehicle import Plant, Vehicle
+
+CONFIG_VERSION = 1
+
+Bandwidth = Annotated[float, within(0.2, 200)] | None
+Pulse = Annotated[int, within(800, 2200)]
+Factor = Annotated[float, within(0.2, 5)]
+Milliseconds = Annotated[float, within(0, 200)]
+Speed = Annotated[float, within(0, 30)]
+
+
+class Drive(Section, frozen=True):
+    """The one motor that turns all four rotors."""
+
+    output: Annotated[int, within(1, 6, "The pin of the ESC.")] = 5
+    kind: Annotated[
+        Literal["governor", "curve"],
+        about("An ESC that holds the speed itself, or a throttle curve over the collective."),
+    ] = "governor"
+    throttle_percent: Annotated[
+        float, within(10, 100, "What a governor is sent for the flight's rotor speed.")
+    ] = 100.0
+    curve_deg_percent: Annotated[
+        tuple[tuple[Annotated[float, within(0, 45)], Annotated[float, within(10, 100)]], ...],
+        about("Pairs of mean absolute collective and throttle."),
+    ] = ((0.0, 85.0), (8.0, 87.0), (12.0, 90.0), (17.0, 94.0), (22.0, 100.0))
+    spool_up_s: Annotated[float, within(0.5, 30, "Length of the throttle's ramp.")] = 3.0
+    settle_s: Annotated[
+        float, within(0, 30, "Wait after the ramp, for the rotors to reach their speed.")
+    ] = 1.0
+
+
+class Control(Section, frozen=True):
+    """The control law. An empty bandwidth is derived from the vehicle."""
+
+    law: Annotated[Literal["ndi", "ndi-paper", "pid"], about("`--law` overrides it.")] = "ndi"
+    rate_hz: Annotated[int, within(50, 1000, "Ticks each second.")] = 250
+    attitude_rad_s: Annotated[Bandwidth, about("Bandwidth of roll and pitch.")] = None
+    position_rad_s: Annotated[Bandwidth, about("Bandwidth of horizontal position.")] = None
+    height_rad_s: Annotated[Bandwidth, about("Bandwidth of height.")] = None
+    yaw_rad_s: Annotated[Bandwidth, about("Bandwidth of heading.")] = None
+    pid_rad_s: Annotated[Bandwidth, about("Bandwidth of roll and pitch under `pid`.")] = None
+    max_tilt_deg: Annotated[float, within(10, 75, "Largest lean that a law may ask for.")] = 50.0
+    max_speed_m_s: Annotated[float, within(0.5, 30, "Fastest path that is accepted.")] = 10.0
+
+
+class Flip(Section, frozen=True):
+    """How the flip is planned."""
+
+    effort_percent: Annotated[
+        float, within(40, 100, "Share of the pitch and rate limits that the plan may use.")
+    ] = 88.0
+    max_rate_deg_s: Annotated[
+        float, within(180, 1900, "Fastest turn. A Pixhawk's gyro reads up to 2000.")
+    ] = 900.0
+    min_height_m: Annotated[float, within(0.3, 50, "A flip below this is refused.")] = 1.5
+
+
+class Safety(Section, frozen=True):
+    """The limits that the monitors watch. Heights and distances are from the take-off point."""
+
+    fence_radius_m: Annotated[float, within(1, 5000, "Horizontal distance.")] = 100.0
+    ceiling_m: Annotated[float, within(0.5, 1000, "Greatest height.")] = 50.0
+    floor_m: Annotated[float, within(0, 100, "Least height of a scenario, or inverted.")] = 0.5
+    tracking_error_m: Annotated[float, within(0.1, 20, "Distance from the setpoint.")] = 1.2
+    saturation_s: Annotated[float, within(0.3, 30, "Time spent short of pitch.")] = 1.5
+    low_battery_percent: Annotated[float, within(0, 90, "Land at or below this charge.")] = 20.0
+    gap_limit_ms: Annotated[
+        float, within(100, 2000, "Longest gap in IMU or attitude before the keep-alive stops.")
+    ] = 300.0
+    hold_s: Annotated[float, within(0, 600, "Hover after a rescue with no pilot, then land.")] = 3.0
+    descent_m_s: Annotated[float, within(0.2, 0.9, "Speed of a landing above 1 m.")] = 0.7
+
+
+class Link(Section, frozen=True):
+    """The MAVLink connection."""
+
+    url: Annotated[str, about("`--link` overrides it.")] = ""
+    baud: Annotated[int, within(9600, 12_000_000, "Of a serial link that names none.")] = 921600
+    system_id: Annotated[
+        Annotated[int, within(1, 255)] | None,
+        about("The autopilot's. Empty binds to the only one that is heard."),
+    ] = None
+
+
+class Px4(Section, frozen=True):
+    """How PX4 is wired and set up."""
+
+    sitl: Annotated[bool, about("PX4 SITL, which has no pulse widths and no serial port.")] = False
+    bank: Annotated[
+        Literal["AUX", "MAIN"], about("The pins in use. They must be FMU pins, not IO pins.")
+    ] = "AUX"
+    has_io: Annotated[bool, about("Whether the board's MAIN pins are on an IO chip.")] = True
+    spare_output: Annotated[
+        int, within(1, 8, "An unconnected pin. A motor function on it speeds the driver up.")
+    ] = 6
+    timers: Annotated[
+        tuple[Annotated[int, within(0, 7)], ...], about("The timer groups of the servo pins.")
+    ] = (0,)
+    servo_us: Annotated[tuple[Pulse, Pulse], about("Servo pulses at -1 and +1.")] = (1000, 2000)
+    throttle_us: Annotated[tuple[Pulse, Pulse], about("ESC pulses at off and full.")] = (1000, 2000)
+    mavlink_instance: Annotated[int, within(0, 2, "The n of `MAV_n_*` for the companion.")] = 1
+    parameters: Annotated[dict[str, float], about("More parameters to write and check.")] = {}
+
+
+class Log(Section, frozen=True):
+    """Flight logs."""
+
+    directory: Annotated[str, about("`--log-dir` overrides it.")] = "logs"
+    max_total_mb: Annotated[float, within(1, 1e7, "Cap on the logs in that folder.")] = 8000.0
+    delete_oldest: Annotated[
+        bool, about("At the cap, delete the oldest flights instead of logging no more.")
+    ] = False
+    tlog: Annotated[bool, about("Also keep the raw MAVLink traffic.")] = False
+
+
+class Campaign(Section, frozen=True):
+    """The ranges that a campaign draws from, uniformly."""
+
+    mass_factor: Annotated[tuple[Factor, Factor], about("On the mass.")] = (0.8, 1.2)
+    inertia_factor: Annotated[tuple[Factor, Factor], about("On each inertia.")] = (0.7, 1.3)
+    lift_slope_factor: Annotated[tuple[Factor, Factor], about("On the lift slope.")] = (0.85, 1.15)
+    centre_of_gravity_m: Annotated[float, within(0, 0.5, "Either way, on x and on y.")] = 0.02
+    servo_trim_deg: Annotated[float, within(0, 10, "Either way, for each servo.")] = 1.0
+    servo_lag_ms: Annotated[tuple[Milliseconds, Milliseconds], about("Of all.")] = (10.0, 40.0)
+    delay_ms: Annotated[tuple[Milliseconds, Milliseconds], about("Sensor to pin.")] = (4.0, 30.0)
+    wind_m_s: Annotated[tuple[Speed, Speed], about("From any direction.")] = (0.0, 6.0)
+    gust_factor: Annotated[float, within(0, 1, "Gusts, as a share of the wind.")] = 0.25
+
+
+class Config(Section, frozen=True):
+    """All the settings of a flight."""
+
+    version: Annotated[int, within(1, CONFIG_VERSION, "Of the format.")] = CONFIG_VERSION
+    vehicle: Vehicle = Vehicle()
+    drive: Drive = Drive()
+    control: Control = Control()
+    flip: Flip = Flip()
+    safety: Safety = Safety()
+    pilot: Pilot = Pilot()
+    link: Link = Link()
+    px4: Px4 = Px4()
+    log: Log = Log()
+    plant: Plant = Plant()
+    campaign: Campaign = Campaign()

@@ -1,0 +1,124 @@
+"""The schema of the aircraft: as the controller believes it, and as the simulation flies it."""
+
+from typing import Annotated, Literal
+
+from flightstack.config.fields import Section, about, within
+
+Inertia = Annotated[float, within(1e-5, 20)]
+Offset = Annotated[float, within(-0.5, 0.5)]
+WindSpeed = Annotated[float, within(-30, 30)]
+Blade = Annotated[float, within(-60, 60)]
+Linkage = tuple[tuple[Annotated[float, within(-1, 1)], Blade], ...]
+
+
+class Rotor(Section, frozen=True):
+    """One rotor."""
+
+    x_m: Annotated[float, within(-3, 3, "Hub position ahead of the centre of gravity.")]
+    y_m: Annotated[float, within(-3, 3, "Hub position right of the centre of gravity.")]
+    spin: Annotated[Literal["cw", "ccw"], about("Seen from above.")]
+    output: Annotated[int, within(1, 6, "The pin of its servo.")]
+    calibration_deg: Annotated[
+        Linkage,
+        about(
+            "Pairs of output (-1 to 1) and measured collective. Empty means linear over the "
+            "collective limit."
+        ),
+    ] = ()
+
+
+class Vehicle(Section, frozen=True):
+    """What the controller believes."""
+
+    mass_kg: Annotated[float, within(0.05, 100, "Take-off mass.")] = 1.34
+    inertia_kg_m2: Annotated[
+        tuple[Inertia, Inertia, Inertia], about("About the roll, pitch and yaw axes.")
+    ] = (0.035, 0.035, 0.065)
+    rotor_radius_m: Annotated[float, within(0.02, 1.5, "Hub to blade tip.")] = 0.18
+    blade_chord_m: Annotated[float, within(0.003, 0.3, "Blade width.")] = 0.03
+    blades: Annotated[int, within(2, 8, "Blades on each rotor.")] = 2
+    lift_slope_per_rad: Annotated[float, within(2, 8, "Of the blade section.")] = 5.23
+    profile_drag: Annotated[float, within(0, 0.1, "Drag coefficient of the blade section.")] = 0.01
+    induced_power_factor: Annotated[float, within(1, 2, "Real over ideal induced power.")] = 1.15
+    rotor_speed_rad_s: Annotated[float, within(30, 2000, "In flight.")] = 282.7
+    axial_inflow: Annotated[bool, about("Whether climb and descent change the thrust.")] = True
+    collective_limit_deg: Annotated[float, within(3, 45, "Largest blade pitch, either way.")] = 22.0
+    servo_lag_ms: Annotated[float, within(0, 200, "First-order time constant.")] = 20.0
+    servo_rate_deg_s: Annotated[
+        Annotated[float, within(20, 10_000)] | None,
+        about("Fastest change of blade pitch. Empty means no limit."),
+    ] = 500.0
+    servo_frame_hz: Annotated[
+        Annotated[int, within(50, 400)] | None,
+        about("Pulse rate of the servo pins. Empty means an ideal servo."),
+    ] = 333
+    delay_ms: Annotated[
+        float,
+        within(0, 200, "From sensor to command. A longer measured round trip takes its place."),
+    ] = 12.0
+    drag_per_s: Annotated[float, within(0, 2, "Deceleration for each m/s of airspeed.")] = 0.15
+    air_density_kg_m3: Annotated[float, within(0.5, 1.5, "At the flying site.")] = 1.225
+    rotor_1: Rotor = Rotor(x_m=0.3, y_m=-0.3, spin="ccw", output=1)
+    rotor_2: Rotor = Rotor(x_m=0.3, y_m=0.3, spin="cw", output=2)
+    rotor_3: Rotor = Rotor(x_m=-0.3, y_m=0.3, spin="ccw", output=3)
+    rotor_4: Rotor = Rotor(x_m=-0.3, y_m=-0.3, spin="cw", output=4)
+
+    @property
+    def rotors(self) -> tuple[Rotor, Rotor, Rotor, Rotor]:
+        """Rotors 1 to 4."""
+        return self.rotor_1, self.rotor_2, self.rotor_3, self.rotor_4
+
+
+class Noise(Section, frozen=True):
+    """White noise on each sample, as one standard deviation."""
+
+    gyro_rad_s: Annotated[float, within(0, 1, "Body rates.")] = 0.02
+    accelerometer_m_s2: Annotated[float, within(0, 10, "Specific force.")] = 0.5
+    velocity_m_s: Annotated[float, within(0, 1, "Velocity.")] = 0.02
+    position_m: Annotated[float, within(0, 1, "Position.")] = 0.005
+    attitude_deg: Annotated[float, within(0, 5, "Attitude.")] = 0.2
+    barometer_m: Annotated[float, within(0, 2, "Pressure altitude.")] = 0.1
+
+
+class Board(Section, frozen=True):
+    """The simulated autopilot."""
+
+    firmware: Annotated[
+        Literal["1.13", "1.14", "1.15", "1.16"], about("The PX4 release that is emulated.")
+    ] = "1.16"
+    configured: Annotated[
+        bool, about("Whether it starts as `params apply` leaves it, or as it left the factory.")
+    ] = True
+    parameters: Annotated[dict[str, float], about("PX4 parameters to set on top of that.")] = {}
+    position_fix: Annotated[bool, about("False is indoors: height, but no position.")] = True
+    adapter_latency_ms: Annotated[
+        float, within(0, 100, "A USB adapter that hands over bytes in bursts this far apart.")
+    ] = 0.0
+
+
+class Plant(Vehicle, frozen=True):
+    """The simulated truth. It also takes every key of `vehicle`, and follows it otherwise."""
+
+    centre_of_gravity_m: Annotated[
+        tuple[Offset, Offset], about("Ahead of and right of where the controller believes it.")
+    ] = (0.0, 0.0)
+    servo_trim_deg: Annotated[
+        tuple[Blade, Blade, Blade, Blade], about("Added to each rotor's collective.")
+    ] = (0.0, 0.0, 0.0, 0.0)
+    delay_jitter_ms: Annotated[float, within(0, 50, "The delay varies by this either way.")] = 2.0
+    stall_lift_coefficient: Annotated[
+        Annotated[float, within(0.3, 3)] | None,
+        about("Mean lift coefficient at which a rotor stalls. Empty means never."),
+    ] = 1.3
+    droop_percent: Annotated[
+        float, within(0, 30, "Loss of rotor speed on a step from hover to full collective.")
+    ] = 5.0
+    wind_m_s: Annotated[
+        tuple[WindSpeed, WindSpeed, WindSpeed], about("The air's velocity: north, east, down.")
+    ] = (0.0, 0.0, 0.0)
+    gust_m_s: Annotated[float, within(0, 10, "Standard deviation of horizontal gusts.")] = 0.0
+    ground: Annotated[
+        bool, about("Whether there is a ground. A flight that starts on it always has one.")
+    ] = True
+    noise: Noise = Noise()
+    board: Board = Board()

@@ -1,0 +1,1 @@
+"""The control laws, allocation, and the map to the servos."""

@@ -1,0 +1,165 @@
+"""Dynamic allocation: move the thrust coefficients toward a demand, as fast as the servos allow.
+
+This stands for the paper's equations `thrusT_rate` and `thrusT_momenT_rates`. Thrust, roll and
+pitch are linear in C_T, which leaves one free direction for yaw, (+1, -1, +1, -1) on a square
+frame. A damped step along it needs no matrix inverse, and stays bounded where the paper's matrix is
+singular.
+"""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.airframe import Airframe
+from flightstack.model.gains import Gains
+from flightstack.model.mixer import Mixer
+from flightstack.model.state import Rotors
+from flightstack.model.vector import Four, Vec3, clamp
+
+# Below this share of hover's yaw slope, yaw is let go.
+YAW_DAMPING: Final = 0.3
+MAX_DEMAND: Final = 1e6
+
+
+def _signed_root(value: float) -> float:
+    return math.sqrt(value) if value >= 0.0 else -math.sqrt(-value)
+
+
+def _along(start: Four, direction: Four, distance: float) -> Four:
+    return (
+        start[0] + distance * direction[0],
+        start[1] + distance * direction[1],
+        start[2] + distance * direction[2],
+        start[3] + distance * direction[3],
+    )
+
+
+def _tamed(demand: float) -> float:
+    return clamp(demand, -MAX_DEMAND, MAX_DEMAND) if demand == demand else 0.0
+
+
+class Allocator:
+    """Turns thrust and moments into four collectives, within the pitch and rate limits.
+
+    When they cannot all be had it gives up yaw first, then thrust, then roll and pitch.
+    """
+
+    def __init__(self, config: Config) -> None:
+        airframe = self._airframe = Airframe(config.vehicle)
+        mixer = self._mixer = Mixer(airframe)
+        gains = Gains(config, airframe, mixer)
+        lag = gains.allocation_lag
+        self._share = 1.0 - math.exp(-gains.period / lag) if lag > 0.0 else 1.0
+        self._servo_share = airframe.servo_share(gains.period)
+        # The furthest that a command may lead the blade before the servo is at its top speed.
+        self._reach = airframe.servo_rate * gains.period / self._servo_share
+        self._damping = (YAW_DAMPING * mixer.hover_yaw_slope) ** 2
+        self._free_size = sum(part * part for part in mixer.free)
+
+    def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Four:
+        """The next command, for a thrust in N along body -z and a moment in N m."""
+        airframe, mixer, share = self._airframe, self._mixer, self._share
+        now = rotors.thrust_coefficient
+        present = airframe.wrench(now)
+        lift = share * (_tamed(thrust) - present[0])
+        roll = share * (_tamed(moment[0]) - present[1])
+        pitch = share * (_tamed(moment[1]) - present[2])
+        yaw = present[3] + share * (_tamed(moment[2]) - present[3])
+
+        tilt = mixer.coefficients(0.0, roll, pitch)
+        linear = _along(_along(now, tilt, 1.0), mixer.thrust, lift)
+        command = self._command(rotors, _along(linear, mixer.free, self._yaw_step(linear, yaw)))
+        if self._bounded(rotors, command) == command:
+            return command
+        return self._bounded(rotors, self._command(rotors, self._ration(rotors, tilt, lift, yaw)))
+
+    def _yaw_step(self, coefficients: Four, wanted: float) -> float:
+        """A damped Newton step along the free direction, toward the wanted yaw moment."""
+        airframe, free = self._airframe, self._mixer.free
+        slope = offset = 0.0
+        for i in range(4):
+            slope += airframe.spin[i] * free[i] * _signed_root(coefficients[i])
+            offset += free[i] * coefficients[i]
+        slope *= 1.5 * airframe.torque_scale
+        # Where the slope vanishes the free direction buys nothing, so return to its middle.
+        slack = max(self._damping - slope * slope, 0.0)
+        error = wanted - airframe.yaw_moment(coefficients)
+        step = slope * error - self._share * slack * offset / self._free_size
+        return step / (slope * slope + self._damping)
+
+    def _command(self, rotors: Rotors, coefficients: Four) -> Four:
+        """What to send so that the lagging servos reach these C_T in one tick."""
+        airframe, lead = self._airframe, 1.0 / self._servo_share
+        at, inflow = rotors.collective, rotors.inflow
+        return (
+            at[0] + lead * (airframe.collective(coefficients[0]) + inflow[0] - at[0]),
+            at[1] + lead * (airframe.collective(coefficients[1]) + inflow[1] - at[1]),
+            at[2] + lead * (airframe.collective(coefficients[2]) + inflow[2] - at[2]),
+            at[3] + lead * (airframe.collective(coefficients[3]) + inflow[3] - at[3]),
+        )
+
+    def _bound(self, at: float, command: float) -> float:
+        limit = self._airframe.limit
+        return clamp(clamp(command, at - self._reach, at + self._reach), -limit, limit)
+
+    def _bounded(self, rotors: Rotors, command: Four) -> Four:
+        at = rotors.collective
+        return (
+            self._bound(at[0], command[0]),
+            self._bound(at[1], command[1]),
+            self._bound(at[2], command[2]),
+            self._bound(at[3], command[3]),
+        )
+
+    def _reachable(self, rotors: Rotors, i: int, command: float) -> float:
+        """The change of rotor i's C_T in one tick, on the way to this command."""
+        at = rotors.collective[i]
+        pitch = at + self._servo_share * (self._bound(at, command) - at) - rotors.inflow[i]
+        return self._airframe.thrust_coefficient(pitch) - rotors.thrust_coefficient[i]
+
+    def _ration(self, rotors: Rotors, tilt: Four, lift: float, yaw: float) -> Four:
+        """The C_T that serve the priorities in turn, when the whole step does not fit.
+
+        Rotor i allows the step s along the free direction to lie between low[i] and high[i], less
+        what tilt and thrust have used. Some s exists as long as those ranges overlap in every
+        pair, which bounds the thrust; and some thrust exists as long as those bounds do not cross,
+        which bounds the tilt.
+        """
+        mixer, now = self._mixer, rotors.thrust_coefficient
+        low: list[float] = []
+        high: list[float] = []
+        for i in range(4):
+            one = self._reachable(rotors, i, -math.pi) / mixer.free[i]
+            other = self._reachable(rotors, i, math.pi) / mixer.free[i]
+            low.append(min(one, other))
+            high.append(max(one, other))
+        by_tilt = [tilt[i] / mixer.free[i] for i in range(4)]
+        by_lift = [mixer.thrust[i] / mixer.free[i] for i in range(4)]
+
+        kept = 1.0
+        ceilings: list[tuple[float, float]] = []
+        floors: list[tuple[float, float]] = []
+        for i in range(4):
+            for j in range(4):
+                room, used = high[j] - low[i], by_tilt[j] - by_tilt[i]
+                cost = by_lift[j] - by_lift[i]
+                if abs(cost) > 1e-9 * abs(by_lift[i]):
+                    (ceilings if cost > 0.0 else floors).append((room / cost, used / cost))
+                elif used > 0.0:
+                    kept = min(kept, room / used)
+        for top, top_used in ceilings:
+            for bottom, bottom_used in floors:
+                if top_used > bottom_used:
+                    kept = min(kept, (top - bottom) / (top_used - bottom_used))
+        kept = max(kept, 0.0)
+        for room, used in ceilings:
+            lift = min(lift, room - kept * used)
+        for room, used in floors:
+            lift = max(lift, room - kept * used)
+
+        linear = _along(_along(now, tilt, kept), mixer.thrust, lift)
+        step = self._yaw_step(linear, yaw)
+        for i in range(4):
+            spent = kept * by_tilt[i] + lift * by_lift[i]
+            step = clamp(step, low[i] - spent, high[i] - spent)
+        return _along(linear, mixer.free, step)

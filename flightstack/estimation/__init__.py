@@ -1,0 +1,1 @@
+"""From raw samples to the state that a control law acts on."""

@@ -1,0 +1,257 @@
+"""Screen the autopilot's samples, bring them to one moment, and take the noise out.
+
+The IMU carries the estimate forward and PX4's attitude and position correct it. Where a sample is
+missing, the caller's model stands in for the IMU.
+"""
+
+import math
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.telemetry import AttitudeSample, ImuSample, Inputs, PositionSample
+from flightstack.model.vector import (
+    GRAVITY,
+    ZERO,
+    Vec3,
+    add,
+    add_scaled,
+    clamp,
+    dot,
+    norm,
+    share,
+    sub,
+)
+
+ATTITUDE_RATE: Final = 6.0
+VELOCITY_RATE: Final = 14.0
+POSITION_RATE: Final = 8.0
+BAROMETER_RATE: Final = 1.2
+# Samples further apart than this leave the filter too unsure to average, so it takes the next whole.
+LONG_GAP: Final = 0.03
+MAX_STAMP_LEAD: Final = 0.5
+POSITION_TIMEOUT: Final = 0.3
+HEADING_JUMP: Final = math.radians(3.0)
+TILT_JUMP: Final = math.radians(5.0)
+POSITION_JUMP: Final = 0.05
+MAX_BODY_RATE: Final = 70.0
+MAX_SPECIFIC_FORCE: Final = 320.0
+MAX_SPEED: Final = 200.0
+MAX_DISTANCE: Final = 1e6
+
+
+def imu_is_sane(sample: ImuSample) -> bool:
+    """False for NaN, infinity, or more than the sensor can read."""
+    return (
+        0.0 <= sample.stamp < 1e10
+        and norm(sample.body_rate) < MAX_BODY_RATE
+        and norm(sample.specific_force) < MAX_SPECIFIC_FORCE
+    )
+
+
+def attitude_is_sane(sample: AttitudeSample) -> bool:
+    """False unless it is a unit quaternion."""
+    w, x, y, z = sample.attitude
+    return abs(w * w + x * x + y * y + z * z - 1.0) < 0.02
+
+
+def position_is_sane(sample: PositionSample) -> bool:
+    """False for NaN, infinity or the absurd."""
+    return norm(sample.position) < MAX_DISTANCE and norm(sample.velocity) < MAX_SPEED
+
+
+class Navigation:
+    """Attitude, position and velocity at `time`, which follows the IMU's stamps.
+
+    Position is continuous: when PX4's estimate jumps, `origin` moves with it, and so does every
+    setpoint. A jump of heading is taken over, and reported in `heading_jump`.
+    """
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self.started = False
+        self.time = 0.0
+        self.dt = period
+        self.attitude: Quat = LEVEL
+        self.body_rate: Vec3 = ZERO
+        self.specific_force: Vec3 = ZERO
+        self.position: Vec3 = ZERO
+        self.velocity: Vec3 = ZERO
+        self.origin: Vec3 = ZERO
+        self.imu_stamp = -1.0
+        self.attitude_stamp = -1.0
+        self.position_valid = False
+        self.height_valid = False
+        self.position_time = -math.inf
+        # What happened on the last update.
+        self.measured = False
+        self.rejected = False
+        self.jumped = False
+        self.heading_jump = 0.0
+        self.settled = False
+
+        self._now = 0.0
+        self._imu_arrival = 0.0
+        self._position_stamp = -1.0
+        self._attitude_unsure = False
+        self._position_unsure = False
+        self._scatter = 0.0
+        self._barometer_offset = math.nan
+        self._barometer_time = 0.0
+
+    @property
+    def gap(self) -> float:
+        """The age of the older of IMU and attitude."""
+        return self.time - min(self.imu_stamp, self.attitude_stamp)
+
+    def start(self, inputs: Inputs) -> bool:
+        """Begin from these samples, if they are good and of one moment."""
+        imu, attitude, position = inputs.imu, inputs.attitude, inputs.position
+        together = abs(imu.stamp - attitude.stamp) < POSITION_TIMEOUT
+        if not (together and imu_is_sane(imu) and attitude_is_sane(attitude)):
+            return False
+        self.started = True
+        self.time = self.imu_stamp = self._barometer_time = imu.stamp
+        self._now = self._imu_arrival = inputs.now
+        self.body_rate, self.specific_force = imu.body_rate, imu.specific_force
+        self.attitude = quaternion.normalised(attitude.attitude)
+        self.attitude_stamp = attitude.stamp
+        if abs(imu.stamp - position.stamp) < POSITION_TIMEOUT and position_is_sane(position):
+            self.position, self.velocity = position.position, position.velocity
+            self._position_stamp = position.stamp
+        self._judge_validity(inputs)
+        return True
+
+    def set_home(self) -> None:
+        """Count position from here."""
+        self.origin = add(self.origin, self.position)
+        self._barometer_offset -= self.position[2]
+        self.position = ZERO
+
+    def advance_clock(self, inputs: Inputs) -> None:
+        """Move `time` to the new IMU sample, or on by the companion's clock if there is none."""
+        imu = inputs.imu
+        lead = imu.stamp - self.imu_stamp
+        latest = inputs.now - self._imu_arrival + MAX_STAMP_LEAD
+        self.measured = 0.0 < lead < latest and imu_is_sane(imu)
+        self.rejected = not self.measured and lead != 0.0
+        if self.measured:
+            wanted = imu.stamp - self.time
+            if lead > LONG_GAP:
+                self._attitude_unsure = self._position_unsure = True
+            self.imu_stamp, self._imu_arrival = imu.stamp, inputs.now
+        else:
+            wanted = inputs.now - self._now
+        # After bridging, time may be ahead of the stamps. It then runs slowly, never backward.
+        self.dt = max(wanted, 0.25 * self._period)
+        self.time += self.dt
+        self._now = inputs.now
+
+    def update(self, inputs: Inputs, model_rate: Vec3, model_force: Vec3) -> None:
+        """Carry the estimate over the last `advance_clock`, and correct it."""
+        imu, dt = inputs.imu, min(self.dt, POSITION_TIMEOUT)
+        rate = imu.body_rate if self.measured else model_rate
+        self.specific_force = imu.specific_force if self.measured else model_force
+        self.attitude = quaternion.turned(self.attitude, add(self.body_rate, rate), 0.5 * dt)
+        self.body_rate = rate
+        north, east, down = quaternion.to_world(self.attitude, self.specific_force)
+        acceleration = (north, east, down + GRAVITY)
+        middle = add_scaled(self.velocity, acceleration, 0.5 * dt)
+        self.position = add_scaled(self.position, middle, dt)
+        self.velocity = add_scaled(self.velocity, acceleration, dt)
+
+        self.jumped = False
+        self.heading_jump = 0.0
+        self.settled = not self._position_unsure
+        if self._is_new(inputs.attitude.stamp, self.attitude_stamp):
+            if attitude_is_sane(inputs.attitude):
+                self._correct_attitude(inputs.attitude)
+            else:
+                self.rejected = True
+        if self._is_new(inputs.position.stamp, self._position_stamp):
+            if position_is_sane(inputs.position):
+                self._correct_position(inputs, acceleration)
+            else:
+                self.rejected = True
+        self._judge_validity(inputs)
+        if self.measured and abs(imu.pressure_altitude) < MAX_DISTANCE:
+            self._use_barometer(-imu.pressure_altitude)
+
+    def _is_new(self, stamp: float, last: float) -> bool:
+        if stamp == last or stamp != stamp:
+            return False
+        if stamp > last and abs(stamp - self.time) < MAX_STAMP_LEAD:
+            return True
+        self.rejected = self.rejected or stamp < last or stamp > self.time
+        return False
+
+    def _judge_validity(self, inputs: Inputs) -> None:
+        fresh = self.imu_stamp - self._position_stamp < POSITION_TIMEOUT
+        self.height_valid = fresh and inputs.status.height_valid
+        self.position_valid = self.height_valid and inputs.status.position_valid
+        if self.position_valid:
+            self.position_time = self.time
+
+    def _correct_attitude(self, sample: AttitudeSample) -> None:
+        since = sample.stamp - self.attitude_stamp
+        self.attitude_stamp = sample.stamp
+        measured = quaternion.turned(sample.attitude, self.body_rate, self.time - sample.stamp)
+        _, x, y, z = quaternion.between(self.attitude, measured)
+        error = (2.0 * x, 2.0 * y, 2.0 * z)
+        if self._attitude_unsure or self.time - self.imu_stamp > LONG_GAP:
+            self._attitude_unsure = False
+            self.attitude = quaternion.normalised(measured)
+            return
+        if dot(error, error) > HEADING_JUMP * HEADING_JUMP:
+            north, east, down = quaternion.to_world(self.attitude, error)
+            tilt = math.sqrt(north * north + east * east)
+            if abs(down) > max(HEADING_JUMP, tilt):
+                self.jumped = True
+                self.heading_jump = 2.0 * math.asin(clamp(0.5 * down, -1.0, 1.0))
+            if self.jumped or tilt > TILT_JUMP:
+                self.attitude = quaternion.normalised(measured)
+                return
+        corrected = quaternion.turned(self.attitude, error, share(ATTITUDE_RATE, since))
+        self.attitude = quaternion.normalised(corrected)
+
+    def _correct_position(self, inputs: Inputs, acceleration: Vec3) -> None:
+        sample = inputs.position
+        since = min(sample.stamp - self._position_stamp, 1.0)
+        age = self.time - sample.stamp
+        self._position_stamp = sample.stamp
+        if not inputs.status.height_valid:
+            return
+        there = add_scaled(sub(sample.position, self.origin), sample.velocity, age)
+        miss = sub(there, self.position)
+        slip = sub(add_scaled(sample.velocity, acceleration, age), self.velocity)
+        if not inputs.status.position_valid:
+            miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
+        size = norm(miss)
+        unsure, self._position_unsure = self._position_unsure, False
+        explained = POSITION_JUMP + 6.0 * self._scatter + 0.25 * norm(slip) + 0.3 * float(unsure)
+        regained = inputs.status.position_valid and not self.position_valid
+        if size > explained or regained:
+            self.jumped = self.jumped or not regained
+            self.origin = add(self.origin, miss)
+            self._scatter += 0.002 * min(size, 1.0)
+        else:
+            self._scatter += share(2.0, since) * (size - self._scatter)
+            weight = 1.0 if unsure else share(POSITION_RATE, since)
+            self.position = add_scaled(self.position, miss, weight)
+        self.settled = not (unsure or regained)
+        weight = share(VELOCITY_RATE, since) if self.settled else 1.0
+        self.velocity = add_scaled(self.velocity, slip, weight)
+
+    def _use_barometer(self, down: float) -> None:
+        """Learn its offset while PX4 gives a height, and stand in when PX4 does not."""
+        since = min(self.time - self._barometer_time, 0.2)
+        self._barometer_time = self.time
+        if self._barometer_offset != self._barometer_offset:
+            self._barometer_offset = self.position[2] - down
+        miss = down + self._barometer_offset - self.position[2]
+        if self.height_valid:
+            self._barometer_offset -= share(BAROMETER_RATE, since) * miss
+        else:
+            step = (0.0, 0.0, clamp(miss, -2.0, 2.0) * since * BAROMETER_RATE)
+            self.position = add_scaled(self.position, step, 2.0)
+            self.velocity = add_scaled(self.velocity, step, BAROMETER_RATE)

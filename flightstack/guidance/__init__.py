@@ -1,0 +1,1 @@
+"""From a scenario or the sticks to a setpoint."""

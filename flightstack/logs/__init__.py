@@ -1,0 +1,1 @@
+"""Writing, reading, replaying and showing flight logs."""

@@ -1,0 +1,1 @@
+"""Geometry, rotor theory, and the records that pass through a tick."""

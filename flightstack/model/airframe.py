@@ -1,0 +1,121 @@
+"""The controller's model of the vehicle, in SI units.
+
+The paper's symbols: `force_scale` is K, `solidity` is sigma, a thrust coefficient is C_T, and a
+collective is theta_0. Thrust is signed, along body -z. Nothing here knows the roll angle.
+"""
+
+import math
+
+from flightstack.config.vehicle import Vehicle
+from flightstack.model.vector import GRAVITY, Four, Vec3
+
+
+class Airframe:
+    """Rotor theory and geometry for one vehicle."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        radius = vehicle.rotor_radius_m
+        self.mass = vehicle.mass_kg
+        self.inertia: Vec3 = vehicle.inertia_kg_m2
+        self.drag = vehicle.drag_per_s
+        self.tip_speed = vehicle.rotor_speed_rad_s * radius
+        self.solidity = vehicle.blades * vehicle.blade_chord_m / (math.pi * radius)
+        self.force_scale = vehicle.air_density_kg_m3 * math.pi * (radius * self.tip_speed) ** 2
+        self.torque_scale = vehicle.induced_power_factor * self.force_scale * radius / math.sqrt(2)
+        self._linear = 6.0 / (self.solidity * vehicle.lift_slope_per_rad)
+        self._root = 1.5 / math.sqrt(2.0)
+        # Climbing at v adds about v / 2 to the flow through the disc, which costs 3/2 of that
+        # inflow ratio in blade pitch.
+        self.pitch_per_climb = 0.75 / self.tip_speed if vehicle.axial_inflow else 0.0
+        self.servo_lag = vehicle.servo_lag_ms / 1000.0
+        self.servo_rate = math.radians(vehicle.servo_rate_deg_s or 1e9)
+        frame_wait = 0.5 / vehicle.servo_frame_hz if vehicle.servo_frame_hz else 0.0
+        self.frame_wait: float = frame_wait
+        self.delay = vehicle.delay_ms / 1000.0
+        self.limit = _reachable_collective(vehicle)
+        a, b, c, d = vehicle.rotors
+        self.ahead: Four = (a.x_m, b.x_m, c.x_m, d.x_m)
+        self.right: Four = (a.y_m, b.y_m, c.y_m, d.y_m)
+        # A rotor that spins counter-clockwise turns the body clockwise, which is positive yaw.
+        turns = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in vehicle.rotors]
+        self.spin: Four = (turns[0], turns[1], turns[2], turns[3])
+        self.weight = self.mass * GRAVITY
+        self.hover_coefficient = self.weight / (4.0 * self.force_scale)
+        self.hover_collective = self.collective(self.hover_coefficient)
+        self.max_coefficient = self.thrust_coefficient(self.limit)
+        self.thrust_to_weight = self.max_coefficient / self.hover_coefficient
+
+    def collective(self, thrust_coefficient: float) -> float:
+        """Equation `collective`, made odd in C_T."""
+        induced = self._root * math.sqrt(abs(thrust_coefficient))
+        linear = self._linear * thrust_coefficient
+        return linear + induced if thrust_coefficient >= 0.0 else linear - induced
+
+    def thrust_coefficient(self, collective: float) -> float:
+        """The inverse of `collective`."""
+        b = self._root
+        root = 2.0 * collective / (b + math.sqrt(b * b + 4.0 * self._linear * abs(collective)))
+        return root * abs(root)
+
+    def inflow(self, climb: float, body_rate: Vec3) -> Four:
+        """The blade pitch that each rotor loses to its hub's speed along the thrust."""
+        k = self.pitch_per_climb
+        p, q, _ = body_rate
+        x, y = self.ahead, self.right
+        return (
+            k * (climb + q * x[0] - p * y[0]),
+            k * (climb + q * x[1] - p * y[1]),
+            k * (climb + q * x[2] - p * y[2]),
+            k * (climb + q * x[3] - p * y[3]),
+        )
+
+    def yaw_moment(self, coefficients: Four) -> float:
+        """The last row of equation `force_omega`."""
+        a, b, c, d = coefficients
+        a, b, c, d = abs(a), abs(b), abs(c), abs(d)
+        s = self.spin
+        return self.torque_scale * (
+            s[0] * a * math.sqrt(a)
+            + s[1] * b * math.sqrt(b)
+            + s[2] * c * math.sqrt(c)
+            + s[3] * d * math.sqrt(d)
+        )
+
+    def wrench(self, coefficients: Four) -> Four:
+        """Equation `force_omega`: thrust, and the roll, pitch and yaw moments."""
+        a, b, c, d = coefficients
+        k, x, y = self.force_scale, self.ahead, self.right
+        return (
+            k * (a + b + c + d),
+            -k * (y[0] * a + y[1] * b + y[2] * c + y[3] * d),
+            k * (x[0] * a + x[1] * b + x[2] * c + x[3] * d),
+            self.yaw_moment(coefficients),
+        )
+
+    def gyroscopic_moment(self, body_rate: Vec3) -> Vec3:
+        """The rate terms of equation `body_acc_2_moments`."""
+        p, q, r = body_rate
+        ixx, iyy, izz = self.inertia
+        return (izz - iyy) * q * r, (ixx - izz) * p * r, (iyy - ixx) * p * q
+
+    def moment(self, angular_acceleration: Vec3, body_rate: Vec3) -> Vec3:
+        """Equation `body_acc_2_moments`."""
+        inertia, gyroscopic = self.inertia, self.gyroscopic_moment(body_rate)
+        return (
+            inertia[0] * angular_acceleration[0] + gyroscopic[0],
+            inertia[1] * angular_acceleration[1] + gyroscopic[1],
+            inertia[2] * angular_acceleration[2] + gyroscopic[2],
+        )
+
+    def servo_share(self, dt: float) -> float:
+        """The part of its error that a servo removes in dt, short of its rate limit."""
+        return 1.0 - math.exp(-dt / self.servo_lag) if self.servo_lag > 0.0 else 1.0
+
+
+def _reachable_collective(vehicle: Vehicle) -> float:
+    """The limit, or less if a calibrated linkage cannot get there in both directions."""
+    reach = [vehicle.collective_limit_deg]
+    for rotor in vehicle.rotors:
+        if measured := [degrees for _, degrees in rotor.calibration_deg]:
+            reach += [max(measured), -min(measured)]
+    return math.radians(min(reach))

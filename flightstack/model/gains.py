@@ -1,0 +1,67 @@
+"""Every gain, derived from the vehicle's lags, its authority and a few bandwidths."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.airframe import Airframe
+from flightstack.model.mixer import Mixer
+from flightstack.model.vector import GRAVITY, Vec3
+
+ATTITUDE_DAMPING: Final = 0.75
+POSITION_DAMPING: Final = 0.9
+HEIGHT_DAMPING: Final = 0.9
+YAW_DAMPING: Final = 0.9
+# Attitude bandwidth times the sum of all lags. It leaves room for lags twice the configured ones.
+BANDWIDTH_LAG_PRODUCT: Final = 0.33
+MAX_ATTITUDE_BANDWIDTH: Final = 24.0
+
+
+class Gains:
+    """Stiffness is in 1/s^2. Damping, bandwidths and observer rates are in 1/s."""
+
+    def __init__(self, config: Config, airframe: Airframe, mixer: Mixer) -> None:
+        control = config.control
+        self.period = 1.0 / control.rate_hz
+        self.authority: Vec3 = mixer.authority
+        tilt_authority = min(mixer.authority[0], mixer.authority[1])
+        lag = airframe.delay + airframe.frame_wait + airframe.servo_lag + self.period
+        attitude = control.attitude_rad_s or min(
+            BANDWIDTH_LAG_PRODUCT / lag, MAX_ATTITUDE_BANDWIDTH, 1.2 * math.sqrt(tilt_authority)
+        )
+        position = control.position_rad_s or min(0.5 * attitude, 7.0)
+        height = control.height_rad_s or min(0.7 * attitude, 8.0)
+        yaw = control.yaw_rad_s or min(0.6 * attitude, 2.5 * math.sqrt(mixer.authority[2]))
+
+        # Position is moved by leaning, so the two loops are one system of the fourth order. These
+        # gains give it exactly the roots of the paper's two second-order error dynamics, with no
+        # need for one loop to be much faster than the other.
+        inner, outer = 2.0 * ATTITUDE_DAMPING * attitude, 2.0 * POSITION_DAMPING * position
+        self.attitude_damping: float = inner + outer
+        self.attitude_stiffness: float = attitude**2 + position**2 + inner * outer
+        self.position_damping: float = (
+            inner * position**2 + outer * attitude**2
+        ) / self.attitude_stiffness
+        self.position_stiffness: float = (attitude * position) ** 2 / self.attitude_stiffness
+        self.height_damping: float = 2.0 * HEIGHT_DAMPING * height
+        self.height_stiffness: float = height**2
+        self.yaw_damping: float = 2.0 * YAW_DAMPING * yaw
+        self.yaw_stiffness: float = yaw**2
+        self.attitude_bandwidth: float = attitude
+        self.pid_bandwidth: float = control.pid_rad_s or 0.9 * attitude
+
+        self.moment_observer: float = 0.45 * attitude
+        self.yaw_observer: float = 0.5 * yaw
+        self.force_observer: float = 0.7 * position
+        self.thrust_observer: float = 1.3 * height
+        self.rate_filter: float = 8.0 * self.attitude_damping
+        self.yaw_rate_filter: float = 2.5 * self.yaw_damping
+        # The allocation loop drives the servos past their goal, to respond with this lag instead.
+        self.allocation_lag: float = 0.4 * airframe.servo_lag
+
+        self.max_tilt_tangent: float = math.tan(math.radians(control.max_tilt_deg))
+        self.max_thrust: float = GRAVITY * airframe.thrust_to_weight
+        self.max_body_rate: float = math.radians(config.flip.max_rate_deg_s)
+        # A servo needs time to reverse, so a fast airframe cannot brake with all its authority.
+        self.tilt_braking: float = min(0.6 * tilt_authority, 0.5 * attitude**2 * math.pi)
+        self.yaw_braking: float = 0.4 * mixer.authority[2]

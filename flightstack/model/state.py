@@ -1,0 +1,70 @@
+"""What a control law is given. World axes are NED, body axes FRD, and units SI and radians."""
+
+from msgspec import Struct
+
+from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.vector import ZERO, Four, Vec3
+
+
+class Rotors(Struct, frozen=True, gc=False):
+    """The model's rotors at the moment when a new command will reach them."""
+
+    collective: Four = (0.0, 0.0, 0.0, 0.0)
+    inflow: Four = (0.0, 0.0, 0.0, 0.0)
+    thrust_coefficient: Four = (0.0, 0.0, 0.0, 0.0)
+
+
+class Disturbance(Struct, frozen=True, gc=False):
+    """What the model misses: true thrust over modelled, and accelerations in world and body."""
+
+    thrust_gain: float = 1.0
+    acceleration: Vec3 = ZERO
+    angular_acceleration: Vec3 = ZERO
+
+
+class State(Struct, frozen=True, gc=False):
+    """The estimate. Position is from the take-off point. Integrate only while `airborne`."""
+
+    position: Vec3 = ZERO
+    velocity: Vec3 = ZERO
+    attitude: Quat = LEVEL
+    body_rate: Vec3 = ZERO
+    airborne: bool = False
+    rotors: Rotors = Rotors()
+    disturbance: Disturbance = Disturbance()
+
+
+class Turn(Struct, frozen=True, gc=False):
+    """The roll or pitch that follows the lean: none upright, a half roll inverted, or mid-flip.
+
+    `extra_thrust` is what a flip adds to the projected thrust, as a share of the wanted force.
+    """
+
+    attitude: Quat = LEVEL
+    body_rate: Vec3 = ZERO
+    angular_acceleration: Vec3 = ZERO
+    extra_thrust: float = 0.0
+
+
+class Lean(Struct, frozen=True, gc=False):
+    """An attitude that takes the place of horizontal position, with its rates in world axes."""
+
+    attitude: Quat = LEVEL
+    rate: Vec3 = ZERO
+    acceleration: Vec3 = ZERO
+
+
+class Setpoint(Struct, frozen=True, gc=False):
+    """Where to be. With a `lean`, only z is held; with a `collective` as well, not even that."""
+
+    position: Vec3 = ZERO
+    velocity: Vec3 = ZERO
+    acceleration: Vec3 = ZERO
+    jerk: Vec3 = ZERO
+    snap: Vec3 = ZERO
+    heading: float = 0.0
+    heading_rate: float = 0.0
+    heading_acceleration: float = 0.0
+    turn: Turn = Turn()
+    lean: Lean | None = None
+    collective: float | None = None

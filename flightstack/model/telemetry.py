@@ -1,0 +1,105 @@
+"""What a tick is given. Stamps are seconds on the autopilot's clock; NaN means not yet heard."""
+
+import math
+from enum import IntFlag
+
+from msgspec import Struct
+
+from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.vector import ZERO, Vec3
+
+
+class ImuSample(Struct, frozen=True, gc=False):
+    """HIGHRES_IMU. The pressure altitude is NaN if it is not new."""
+
+    stamp: float = math.nan
+    body_rate: Vec3 = ZERO
+    specific_force: Vec3 = ZERO
+    pressure_altitude: float = math.nan
+
+
+class AttitudeSample(Struct, frozen=True, gc=False):
+    """ATTITUDE_QUATERNION."""
+
+    stamp: float = math.nan
+    attitude: Quat = LEVEL
+
+
+class PositionSample(Struct, frozen=True, gc=False):
+    """LOCAL_POSITION_NED."""
+
+    stamp: float = math.nan
+    position: Vec3 = ZERO
+    velocity: Vec3 = ZERO
+
+
+class Status(Struct, frozen=True, gc=False):
+    """The slow news from the autopilot."""
+
+    armed: bool = False
+    offboard: bool = False
+    terminated: bool = False
+    in_air: bool = False
+    on_ground: bool = False
+    attitude_valid: bool = False
+    height_valid: bool = False
+    position_valid: bool = False
+    reboots: int = 0
+    battery: float = math.nan
+    round_trip: float = 0.0
+    frames_lost: int = 0
+
+
+class Request(IntFlag):
+    """What the pilot or the operator asks for on this tick."""
+
+    ARM = 1
+    DISARM = 2
+    MODE = 4
+    FLIP = 8
+    RESCUE = 16
+    LAND = 32
+    KILL = 64
+    START = 128
+
+
+class PilotInput(Struct, frozen=True, gc=False):
+    """Shaped sticks from -1 to 1, and what the switches mean. `mode` counts from attitude, 0."""
+
+    present: bool = False
+    roll: float = 0.0
+    pitch: float = 0.0
+    yaw: float = 0.0
+    collective: float = 0.0
+    interlock: bool = False
+    mode: int = 0
+    requests: int = 0
+
+
+class Inputs(Struct, frozen=True, gc=False):
+    """Everything that the step may depend on.
+
+    `now` is the companion's monotonic clock, and `late` the time lost to an overrun since the last
+    tick. `law_fault` is set only by a simulation: 1 makes the law raise, 2 makes it return NaN.
+    """
+
+    now: float
+    imu: ImuSample
+    attitude: AttitudeSample
+    position: PositionSample
+    status: Status
+    pilot: PilotInput
+    stop: bool = False
+    late: float = 0.0
+    law_fault: int = 0
+
+
+class Command(Struct, frozen=True, gc=False):
+    """What a tick asks of the autopilot. No `pins` means that the outputs are left alone."""
+
+    pins: tuple[float, ...] = ()
+    keep_alive: bool = False
+    flying: bool = False
+    enter_offboard: bool = False
+    arm: bool = False
+    disarm: bool = False

@@ -1,0 +1,1 @@
+"""The sticks: where they come from and what they ask for."""

@@ -1,0 +1,1 @@
+"""Monitors raise named events, and one state machine decides."""

@@ -1,0 +1,1 @@
+"""Simulated aircraft for flightstack."""

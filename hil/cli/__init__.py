@@ -1,0 +1,1 @@
+"""The commands that hil adds to flightstack."""

@@ -1,0 +1,1 @@
+"""A Pixhawk running PX4, as a companion computer sees it."""

@@ -1,0 +1,1 @@
+"""The true vehicle. It shares no rotor code with the controller."""
