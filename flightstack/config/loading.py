@@ -8,6 +8,7 @@ import msgspec
 
 from flightstack.config import shipped, text, tree
 from flightstack.config.schema import CONFIG_VERSION, Config
+from flightstack.config.sense import check_sense
 from flightstack.config.tree import Node
 from flightstack.config.typed import Reader
 from flightstack.config.vehicle import Vehicle
@@ -53,6 +54,8 @@ class Layers:
 
     def _add(self, reader: Reader, root: Node) -> None:
         self._values = _merged(self._values, reader.read(root, _ConfigFile))
+        # The newest come last, since they are the likeliest cause of a problem.
+        self.origins = {k: v for k, v in self.origins.items() if k not in reader.origins}
         self.origins |= reader.origins
 
 
@@ -70,6 +73,14 @@ def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> L
     for flag in overrides:
         layers.add_flag(flag)
     return layers
+
+
+def load_config(source: str | Path | Config = "reference", overrides: Iterable[str] = ()) -> Config:
+    """A shipped name, a file or a config, with `KEY=VALUE` on top. Raises InputError."""
+    layers = read_layers(source, overrides)
+    config = layers.config()
+    check_sense(config, layers.origins)
+    return config
 
 
 def as_values(config: Config) -> dict[str, Any]:

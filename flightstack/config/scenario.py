@@ -64,9 +64,11 @@ class Start(Section, frozen=True):
     upset_deg: Annotated[
         tuple[Angle, Angle, Angle], about("Released with this roll, pitch and yaw.")
     ] = (0.0, 0.0, 0.0)
-    upset_deg_s: Annotated[
-        tuple[Rate, Rate, Rate], about("Released with these body rates.")
-    ] = (0.0, 0.0, 0.0)
+    upset_deg_s: Annotated[tuple[Rate, Rate, Rate], about("Released with these body rates.")] = (
+        0.0,
+        0.0,
+        0.0,
+    )
 
     @property
     def upset(self) -> bool:
@@ -111,9 +113,11 @@ class Sinusoid(Manoeuvre, frozen=True):
     """Swing about the present point."""
 
     duration_s: Seconds
-    amplitude_m: Annotated[
-        tuple[Metres, Metres, Metres], about("North, east and down.")
-    ] = (1.0, 1.0, 1.0)
+    amplitude_m: Annotated[tuple[Metres, Metres, Metres], about("North, east and down.")] = (
+        1.0,
+        1.0,
+        1.0,
+    )
     period_s: Period = 4.0
     ramp_s: Annotated[
         float, within(0, 60, "Extra time before and after, in which the swing grows and dies.")

@@ -94,9 +94,9 @@ class Px4(Section, frozen=True):
 
     sitl: Annotated[bool, about("PX4 SITL, which has no pulse widths and no serial port.")] = False
     bank: Annotated[
-        Literal["AUX", "MAIN"], about("The pins in use. They must be FMU pins, not IO pins.")
+        Literal["AUX", "MAIN", "HITL"],
+        about("The pins in use: FMU pins, not IO pins. `HITL` is a board in hardware-in-the-loop."),
     ] = "AUX"
-    has_io: Annotated[bool, about("Whether the board's MAIN pins are on an IO chip.")] = True
     spare_output: Annotated[
         int, within(1, 8, "An unconnected pin. A motor function on it speeds the driver up.")
     ] = 6

@@ -21,6 +21,7 @@ from flightstack.model.vector import (
     Vec3,
     add,
     add_scaled,
+    approach_rate,
     clamp,
     cross,
     dot,
@@ -33,15 +34,6 @@ from flightstack.model.vector import (
 MAX_POSITION_ERROR: Final = 1.5
 # Some upward force is always kept, because the wanted attitude is its direction.
 MIN_LIFT: Final = 0.25 * GRAVITY
-
-
-def approach_rate(error: float, slope: float, braking: float) -> float:
-    """The rate at which to close an error: proportional, until that would be too fast to stop."""
-    knee = braking / (slope * slope)
-    size = abs(error)
-    if size <= knee:
-        return slope * error
-    return math.copysign(math.sqrt(braking * (2.0 * size - knee)), error)
 
 
 class Ndi:
@@ -66,7 +58,9 @@ class Ndi:
         gains, drag = self._gains, self._airframe.drag
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR)
         slip = sub(setpoint.velocity, state.velocity)
-        known = sub(add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration)
+        known = sub(
+            add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
+        )
         most = gains.max_thrust * state.disturbance.thrust_gain
         sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
         lift = clamp(GRAVITY - sink, MIN_LIFT, max(most, GRAVITY))
@@ -113,7 +107,9 @@ class Ndi:
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
         slip = sub(add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate), rate)
-        planned = add(quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration)
+        planned = add(
+            quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
+        )
         known = sub(planned, state.disturbance.angular_acceleration)
 
         damping = gains.attitude_damping

@@ -29,7 +29,9 @@ class Motor:
         self._drive = drive
         self._ready_s = drive.spool_up_s + drive.settle_s
         self._running_s = self._ready_s if running else 0.0
-        curve = drive.curve_deg_percent if drive.kind == "curve" else ((0.0, drive.throttle_percent),)
+        curve = (
+            drive.curve_deg_percent if drive.kind == "curve" else ((0.0, drive.throttle_percent),)
+        )
         self._collectives = [math.radians(degrees) for degrees, _ in curve]
         self._throttles = [percent / 100.0 for _, percent in curve]
 

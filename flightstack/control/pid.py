@@ -110,7 +110,9 @@ class Pid:
         roll, pitch, _ = limit((roll, pitch, 0.0), MAX_ERROR)
         error = (roll, pitch, clamp(yaw, -0.7, 0.7) * max(math.cos(tilt), 0.0))
         wanted_rate = add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate)
-        ahead = add(quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration)
+        ahead = add(
+            quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
+        )
         learning = state.airborne and not self._saturated and tilt < INTEGRATE_BELOW
 
         rate, integral, result = list(self._rate), list(self._integral), [0.0, 0.0, 0.0]

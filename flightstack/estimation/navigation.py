@@ -8,7 +8,7 @@ import math
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import AttitudeSample, ImuSample, Inputs, PositionSample
 from flightstack.model.vector import (
     GRAVITY,
@@ -60,6 +60,12 @@ def position_is_sane(sample: PositionSample) -> bool:
     return norm(sample.position) < MAX_DISTANCE and norm(sample.velocity) < MAX_SPEED
 
 
+def can_start(inputs: Inputs) -> bool:
+    """Whether IMU and attitude are good, and of one moment."""
+    together = abs(inputs.imu.stamp - inputs.attitude.stamp) < POSITION_TIMEOUT
+    return together and imu_is_sane(inputs.imu) and attitude_is_sane(inputs.attitude)
+
+
 class Navigation:
     """Attitude, position and velocity at `time`, which follows the IMU's stamps.
 
@@ -67,19 +73,19 @@ class Navigation:
     setpoint. A jump of heading is taken over, and reported in `heading_jump`.
     """
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, first: Inputs) -> None:
+        imu, position = first.imu, first.position
         self._period = period
-        self.started = False
-        self.time = 0.0
+        self.time = imu.stamp
         self.dt = period
-        self.attitude: Quat = LEVEL
-        self.body_rate: Vec3 = ZERO
-        self.specific_force: Vec3 = ZERO
+        self.attitude: Quat = quaternion.normalised(first.attitude.attitude)
+        self.body_rate: Vec3 = imu.body_rate
+        self.specific_force: Vec3 = imu.specific_force
         self.position: Vec3 = ZERO
         self.velocity: Vec3 = ZERO
         self.origin: Vec3 = ZERO
-        self.imu_stamp = -1.0
-        self.attitude_stamp = -1.0
+        self.imu_stamp = imu.stamp
+        self.attitude_stamp = first.attitude.stamp
         self.position_valid = False
         self.height_valid = False
         self.position_time = -math.inf
@@ -90,37 +96,22 @@ class Navigation:
         self.heading_jump = 0.0
         self.settled = False
 
-        self._now = 0.0
-        self._imu_arrival = 0.0
+        self._now = self._imu_arrival = first.now
         self._position_stamp = -1.0
         self._attitude_unsure = False
         self._position_unsure = False
         self._scatter = 0.0
         self._barometer_offset = math.nan
-        self._barometer_time = 0.0
+        self._barometer_time = imu.stamp
+        if abs(imu.stamp - position.stamp) < POSITION_TIMEOUT and position_is_sane(position):
+            self.position, self.velocity = position.position, position.velocity
+            self._position_stamp = position.stamp
+        self._judge_validity(first)
 
     @property
     def gap(self) -> float:
         """The age of the older of IMU and attitude."""
         return self.time - min(self.imu_stamp, self.attitude_stamp)
-
-    def start(self, inputs: Inputs) -> bool:
-        """Begin from these samples, if they are good and of one moment."""
-        imu, attitude, position = inputs.imu, inputs.attitude, inputs.position
-        together = abs(imu.stamp - attitude.stamp) < POSITION_TIMEOUT
-        if not (together and imu_is_sane(imu) and attitude_is_sane(attitude)):
-            return False
-        self.started = True
-        self.time = self.imu_stamp = self._barometer_time = imu.stamp
-        self._now = self._imu_arrival = inputs.now
-        self.body_rate, self.specific_force = imu.body_rate, imu.specific_force
-        self.attitude = quaternion.normalised(attitude.attitude)
-        self.attitude_stamp = attitude.stamp
-        if abs(imu.stamp - position.stamp) < POSITION_TIMEOUT and position_is_sane(position):
-            self.position, self.velocity = position.position, position.velocity
-            self._position_stamp = position.stamp
-        self._judge_validity(inputs)
-        return True
 
     def set_home(self) -> None:
         """Count position from here."""
@@ -143,7 +134,7 @@ class Navigation:
         else:
             wanted = inputs.now - self._now
         # After bridging, time may be ahead of the stamps. It then runs slowly, never backward.
-        self.dt = max(wanted, 0.25 * self._period)
+        self.dt = max(wanted, 0.05 * self._period)
         self.time += self.dt
         self._now = inputs.now
 

@@ -103,3 +103,6 @@ class Command(Struct, frozen=True, gc=False):
     enter_offboard: bool = False
     arm: bool = False
     disarm: bool = False
+
+
+Samples = tuple[ImuSample, AttitudeSample, PositionSample, Status]

@@ -78,3 +78,12 @@ def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
         if x <= xs[i]:
             return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
     return ys[-1]
+
+
+def approach_rate(error: float, slope: float, braking: float) -> float:
+    """The rate at which to close an error: proportional, until that would be too fast to stop."""
+    knee = braking / (slope * slope)
+    size = abs(error)
+    if size <= knee:
+        return slope * error
+    return math.copysign(math.sqrt(braking * (2.0 * size - knee)), error)

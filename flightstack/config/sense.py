@@ -1,0 +1,157 @@
+"""Settings that are each in range, and yet cannot fly together."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from flightstack.config import streams
+from flightstack.config.address import parse_address
+from flightstack.config.pilot import Mapping
+from flightstack.config.schema import Config
+from flightstack.config.vehicle import Vehicle
+from flightstack.errors import InputError
+from flightstack.model.airframe import Airframe
+from flightstack.model.mixer import Mixer
+
+Problem = tuple[list[str], str]
+
+MIN_THRUST_TO_WEIGHT = 1.1
+MAX_TIP_SPEED_M_S = 270.0
+_THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s", "collective_limit_deg")
+
+
+def check_sense(config: Config, origins: dict[str, str]) -> None:
+    """Raises InputError with the keys of the first problem, and where they were set."""
+    for keys, cause in _problems(config):
+        places = [origins[key] for key in reversed(origins) if key in keys]
+        where = f"{places[0]}: " if places else ""
+        raise InputError(f"{where}{', '.join(keys)}: {cause}")
+
+
+def _problems(config: Config) -> Iterator[Problem]:
+    yield from _linkages(config.vehicle, "vehicle")
+    yield from _linkages(config.plant, "plant")
+    yield from _pins(config)
+    yield from _airframe(config.vehicle)
+    yield from _ranges(config)
+    yield from _link(config)
+    yield from _mapping(config.pilot.joystick, "pilot.joystick")
+    yield from _mapping(config.pilot.rc, "pilot.rc")
+    for section, names in (
+        ("px4", config.px4.parameters),
+        ("plant.board", config.plant.board.parameters),
+    ):
+        for name, value in names.items():
+            if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", name) or abs(value) >= 2**31:
+                cause = "a PX4 parameter has a name of up to 16 capitals, and a 32-bit value"
+                yield [f"{section}.parameters.{name}"], cause
+
+
+def _linkages(vehicle: Vehicle, section: str) -> Iterator[Problem]:
+    for number, rotor in enumerate(vehicle.rotors, 1):
+        keys = [f"{section}.rotor_{number}.calibration_deg"]
+        if not (table := sorted(rotor.calibration_deg)):
+            continue
+        steps = [(b[0] - a[0]) * (b[1] - a[1]) for a, b in pairwise(table)]
+        if not steps or not (min(steps) > 0.0 or max(steps) < 0.0):
+            yield keys, "it needs two or more rows, and the collective must only rise or only fall"
+        if table[0][1] * table[-1][1] >= 0.0:
+            yield keys, "it must reach both negative and positive collective"
+
+
+def _pins(config: Config) -> Iterator[Problem]:
+    pins = {f"vehicle.rotor_{n}.output": r.output for n, r in enumerate(config.vehicle.rotors, 1)}
+    pins |= {"drive.output": config.drive.output, "px4.spare_output": config.px4.spare_output}
+    for one, other in combinations(pins, 2):
+        if pins[one] == pins[other]:
+            yield [one, other], f"both are on pin {pins[one]}"
+
+
+def _airframe(vehicle: Vehicle) -> Iterator[Problem]:
+    airframe = Airframe(vehicle)
+    rotors = [f"vehicle.rotor_{n}" for n in range(1, 5)]
+    if airframe.tip_speed > MAX_TIP_SPEED_M_S:
+        cause = f"the blade tips would move at {airframe.tip_speed:.0f} m/s; is the speed in rpm?"
+        yield ["vehicle.rotor_speed_rad_s", "vehicle.rotor_radius_m"], cause
+    for (i, a), (j, b) in combinations(enumerate(vehicle.rotors), 2):
+        if math.dist((a.x_m, a.y_m), (b.x_m, b.y_m)) < vehicle.rotor_radius_m:
+            yield (
+                [rotors[i], rotors[j], "vehicle.rotor_radius_m"],
+                "one's blades hit the other's hub",
+            )
+    arms = np.array([np.ones(4), airframe.ahead, airframe.right])
+    mixer = Mixer(airframe) if np.linalg.matrix_rank(arms) == 3 else None
+    if mixer is None or min(mixer.thrust) < 0.2 * max(mixer.thrust):
+        yield rotors, "the centre of gravity must lie well between the four rotors"
+    elif min(spin * free for spin, free in zip(airframe.spin, mixer.free, strict=True)) < 0.2:
+        yield [f"{rotor}.spin" for rotor in rotors], "neighbours must spin in opposite directions"
+    elif (
+        ratio := airframe.max_coefficient / (airframe.weight * max(mixer.thrust))
+    ) < MIN_THRUST_TO_WEIGHT:
+        cause = (
+            f"the vehicle cannot hover: full collective ({math.degrees(airframe.limit):.1f} deg) "
+            f"lifts {ratio:.2f} times its weight, and it needs {MIN_THRUST_TO_WEIGHT}"
+        )
+        yield [f"vehicle.{key}" for key in _THRUST_KEYS], cause
+    reach = vehicle.rotor_radius_m + max(math.hypot(r.x_m, r.y_m) for r in vehicle.rotors)
+    if max(vehicle.inertia_kg_m2) > vehicle.mass_kg * reach**2:
+        cause = "the inertia is more than if all the mass were at the blade tips"
+        yield ["vehicle.inertia_kg_m2", "vehicle.mass_kg"], cause
+
+
+def _ranges(config: Config) -> Iterator[Problem]:
+    if config.safety.ceiling_m < config.safety.floor_m + 0.5:
+        yield ["safety.ceiling_m", "safety.floor_m"], "the ceiling must be 0.5 m above the floor"
+    for key in ("servo_us", "throttle_us"):
+        low, high = getattr(config.px4, key)
+        if not low <= 1400 < 1600 <= high:
+            yield [f"px4.{key}"], "PX4 takes a low pulse of up to 1400 and a high one from 1600"
+    curve = config.drive.curve_deg_percent
+    if not curve or any(b[0] <= a[0] for a, b in pairwise(curve)):
+        yield ["drive.curve_deg_percent"], "it needs rows in order of rising collective"
+    for key in config.campaign.__struct_fields__:
+        if isinstance(span := getattr(config.campaign, key), tuple) and span[0] > span[1]:
+            yield [f"campaign.{key}"], "the lower end comes first"
+
+
+def _link(config: Config) -> Iterator[Problem]:
+    key, baud = "link.baud", config.link.baud
+    if config.link.url:
+        try:
+            address = parse_address(config.link.url, baud)
+        except InputError as error:
+            yield ["link.url"], str(error)
+            return
+        if address.kind != "serial":
+            return
+        key, baud = key if address.number == baud else "link.url", address.number
+    needed, budget = streams.downlink_bytes_s(config), streams.budget_bytes_s(baud)
+    if needed > budget:
+        cause = (
+            f"the streams need {needed:.0f} B/s, and {baud} baud carries {budget}, which is a loop "
+            f"of {streams.highest_rate_hz(config, baud)} Hz at most"
+        )
+        yield ["control.rate_hz", key], cause
+
+
+def _mapping(mapping: Mapping, section: str) -> Iterator[Problem]:
+    inputs = {
+        key: value.strip().lower()
+        for key in mapping.__struct_fields__
+        if isinstance(value := getattr(mapping, key), str)
+    }
+    for key in ("roll", "pitch", "yaw", "collective", "arm", "interlock"):
+        if inputs[key] in ("", "none"):
+            yield [f"{section}.{key}"], "a pilot cannot fly without it"
+    for one, other in combinations(inputs, 2):
+        if inputs[one] == inputs[other] != "none":
+            yield [f"{section}.{one}", f"{section}.{other}"], f"both are on {inputs[one]}"
+    for name, (low, rest, high) in mapping.calibration.items():
+        if not (low <= rest <= high and high - low > 0.2):
+            yield (
+                [f"{section}.calibration.{name}"],
+                "expected the lowest, resting and highest reading",
+            )

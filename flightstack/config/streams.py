@@ -1,0 +1,48 @@
+"""What the loop needs PX4 to send, and what that costs on the wire."""
+
+from typing import Final
+
+from flightstack.config.schema import Config
+
+# Frame sizes in bytes.
+FAST: Final = {"HIGHRES_IMU": 75, "ATTITUDE_QUATERNION": 44, "LOCAL_POSITION_NED": 40}
+SLOW: Final = {
+    "ESTIMATOR_STATUS": (10.0, 54),
+    "SYS_STATUS": (2.0, 43),
+    "EXTENDED_SYS_STATE": (5.0, 14),
+}
+STICKS: Final = {"MANUAL_CONTROL": (50.0, 42), "RC_CHANNELS": (25.0, 54)}
+ACK_BYTES: Final = 22
+# Heartbeats, time stamps and their ACKs.
+HOUSEKEEPING_BYTES_S: Final = 700
+BITS_PER_BYTE: Final = 10
+# A fuller wire makes frames queue, which is delay.
+USABLE_SHARE: Final = 0.87
+
+
+def stream_rates(config: Config) -> dict[str, float]:
+    """In Hz."""
+    slow = SLOW | (STICKS if config.pilot.source == "rc" else {})
+    fast = dict.fromkeys(FAST, float(config.control.rate_hz))
+    return fast | {name: rate for name, (rate, _) in slow.items()}
+
+
+def downlink_bytes_s(config: Config) -> float:
+    """From the Pixhawk, which is the busier direction."""
+    sizes = FAST | {name: size for name, (_, size) in (SLOW | STICKS).items()}
+    streams = sum(rate * sizes[name] for name, rate in stream_rates(config).items())
+    return streams + ACK_BYTES * config.control.rate_hz + HOUSEKEEPING_BYTES_S
+
+
+def budget_bytes_s(baud: int) -> int:
+    """What PX4 may send at this baud rate."""
+    return int(
+        round(USABLE_SHARE * baud / BITS_PER_BYTE, -3) or USABLE_SHARE * baud / BITS_PER_BYTE
+    )
+
+
+def highest_rate_hz(config: Config, baud: int) -> int:
+    """The fastest loop whose streams fit the baud rate."""
+    per_tick = sum(FAST.values()) + ACK_BYTES
+    fixed = downlink_bytes_s(config) - per_tick * config.control.rate_hz
+    return max(int((budget_bytes_s(baud) - fixed) / per_tick), 0)

@@ -1,0 +1,89 @@
+"""Run whichever law flies, change between laws without a bump, and catch a law that fails."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.control.laws import ControlLaw, Law
+from flightstack.control.ndi import Ndi
+from flightstack.control.ndi_paper import NdiPaper
+from flightstack.control.pid import Pid
+from flightstack.model.state import Setpoint, State
+from flightstack.model.vector import Four, clamp, share
+
+FADE_RATE: Final = 10.0
+NONE: Final[Four] = (0.0, 0.0, 0.0, 0.0)
+
+
+class Controller:
+    """`name` is the law that flies. After a failure that is `pid`, for the rest of the flight."""
+
+    def __init__(self, config: Config, law: Law, limit: float, collective: float) -> None:
+        self._limit = limit
+        self._pid = Pid(config)
+        self._chosen = (law.name, self._pid if law.name == "pid" else law.build(config))
+        self._for_position: tuple[str, ControlLaw] = self._chosen
+        if law.name == "pid":
+            self._for_position = ("ndi", Ndi(config))
+        self.name, self._law = self._chosen
+        self.failure = ""
+        self.collectives: Four = (collective, collective, collective, collective)
+        self.saturated = False
+        self._fade = NONE
+        self._fading = False
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the law wants the state and the setpoint at the time its command will act."""
+        return isinstance(self._law, Ndi)
+
+    @property
+    def follows_plans(self) -> bool:
+        """The paper's law is just asked for the other side."""
+        return not isinstance(self._law, NdiPaper)
+
+    def choose(self, position_mode: bool) -> None:
+        """A pilot's position mode is flown by `ndi` even when the law is `pid`."""
+        name, law = self._for_position if position_mode else self._chosen
+        if law is not self._law and not self.failure:
+            self.name, self._law, self._fading = name, law, True
+            self._pid.release()
+
+    def soften(self) -> None:
+        """Fade from the last command into the next."""
+        self._fading = True
+
+    def update(self, state: State, setpoint: Setpoint, dt: float, lift: float, fault: int) -> None:
+        """Set `collectives`: always finite and within the limit, and scaled by `lift`."""
+        try:
+            wanted = self._ask(state, setpoint, dt, 0 if self.failure else fault)
+        except Exception as error:
+            self.failure = self.failure or f"{type(error).__name__}: {error}"[:120]
+            self.name, self._law, self._fade, self._fading = "pid", self._pid, NONE, False
+            self._pid.release()
+            wanted = self._pid.update(state, setpoint, dt)
+            if not math.isfinite(sum(wanted)):
+                wanted = self.collectives
+        a, b, c, d = wanted
+        if self._fading and lift == 1.0:
+            last = self.collectives
+            self._fade = (last[0] - a, last[1] - b, last[2] - c, last[3] - d)
+        self._fading = False
+        fade, most, kept = self._fade, self._limit, 1.0 - share(FADE_RATE, dt)
+        self._fade = (kept * fade[0], kept * fade[1], kept * fade[2], kept * fade[3])
+        self.saturated = max(a, b, c, d) > 0.999 * most or min(a, b, c, d) < -0.999 * most
+        self.collectives = (
+            lift * clamp(a + fade[0], -most, most),
+            lift * clamp(b + fade[1], -most, most),
+            lift * clamp(c + fade[2], -most, most),
+            lift * clamp(d + fade[3], -most, most),
+        )
+
+    def _ask(self, state: State, setpoint: Setpoint, dt: float, fault: int) -> Four:
+        if fault == 1:
+            raise ArithmeticError("an injected fault")
+        a, b, c, d = self._law.update(state, setpoint, dt)
+        wanted = (math.nan if fault == 2 else float(a), float(b), float(c), float(d))
+        if not math.isfinite(wanted[0] + wanted[1] + wanted[2] + wanted[3]):
+            raise ArithmeticError("a collective is not finite")
+        return wanted

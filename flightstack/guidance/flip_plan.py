@@ -1,0 +1,176 @@
+"""Plan a half turn from the vehicle's limits, before the flight.
+
+The turn is a cycloid, whose acceleration starts and ends at zero, as a servo's must. For each
+length of turn, least squares shapes the thrust so that the vehicle moves as little as it can, with
+whatever pitch and servo speed the turn has left over. The shortest turn that fits is taken.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from flightstack.config.schema import Flip
+from flightstack.model.airframe import Airframe
+from flightstack.model.mixer import Mixer
+from flightstack.model.vector import GRAVITY
+
+Array = NDArray[np.float64]
+
+MIN_THRUST_TO_WEIGHT: Final = 1.3
+LONGEST_TURN_S: Final = 2.0
+# The climb before the turn and the recovery after it, as shares of its length.
+PREPARATION: Final = 0.4
+RECOVERY: Final = 0.6
+SAMPLES: Final = 100
+KNOTS: Final = 25
+TOLERANCE: Final = 0.04
+
+
+class FlipPoint(Struct, frozen=True, gc=False):
+    """One moment. `side` is toward the side that drops, and `thrust` is in weights."""
+
+    angle: float
+    rate: float
+    acceleration: float
+    thrust: float
+    side: float
+    side_speed: float
+    down: float
+    down_speed: float
+
+
+class FlipPlan:
+    """A half turn from upright. From inverted, the thrust has the opposite sign."""
+
+    def __init__(self, turn_s: float, rows: list[list[float]]) -> None:
+        self.turn_s = turn_s
+        self.preparation_s = PREPARATION * turn_s
+        self.duration = (PREPARATION + 1.0 + RECOVERY) * turn_s
+        self._rows = rows
+
+    def at(self, t: float) -> FlipPoint:
+        """The plan t after the command."""
+        place = min(t / self.duration, 1.0) * SAMPLES
+        index = min(int(place), SAMPLES - 1)
+        a, b, k = self._rows[index], self._rows[index + 1], place - index
+        angle, rate, acceleration = _cycloid(t - self.preparation_s, self.turn_s)
+        return FlipPoint(
+            angle,
+            rate,
+            acceleration,
+            a[0] + k * (b[0] - a[0]),
+            a[1] + k * (b[1] - a[1]),
+            a[2] + k * (b[2] - a[2]),
+            a[3] + k * (b[3] - a[3]),
+            a[4] + k * (b[4] - a[4]),
+        )
+
+
+def _cycloid(t: float, length: float) -> tuple[float, float, float]:
+    phase = 2.0 * math.pi * min(max(t / length, 0.0), 1.0)
+    return (
+        0.5 * (phase - math.sin(phase)),
+        math.pi / length * (1.0 - math.cos(phase)),
+        2.0 * (math.pi / length) ** 2 * math.sin(phase),
+    )
+
+
+def plan_flip(airframe: Airframe, settings: Flip, axis: int) -> FlipPlan | None:
+    """About roll (0) or pitch (1). None if the vehicle is too weak."""
+    if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
+        return None
+    mixer = Mixer(airframe)
+    turn_s = 360.0 / settings.max_rate_deg_s
+    thrust = np.cos(np.linspace(0.0, math.pi, KNOTS + 1))[1:-1]
+    while turn_s <= LONGEST_TURN_S:
+        problem = _Problem(airframe, mixer, settings.effort_percent / 100.0, axis, turn_s)
+        thrust = problem.solve(thrust)
+        if problem.excess(thrust[None]).max() < TOLERANCE:
+            # Rounded, so that a log replays exactly with another linear algebra library.
+            rows = np.stack(problem.motion(np.round(thrust, 3)[None]), axis=2)[0]
+            return FlipPlan(turn_s, np.round(rows, 7).tolist())
+        turn_s *= 1.06
+    return None
+
+
+def _integral(values: Array, step: float) -> Array:
+    result: Array = step * (np.cumsum(values, axis=1) - 0.5 * (values + values[:, :1]))
+    return result
+
+
+class _Problem:
+    """One length of turn. Each row of `knots` is a candidate thrust, without its fixed ends."""
+
+    def __init__(
+        self, airframe: Airframe, mixer: Mixer, effort: float, axis: int, turn_s: float
+    ) -> None:
+        self._airframe, self._effort, self._turn_s = airframe, effort, turn_s
+        times = np.linspace(-PREPARATION, 1.0 + RECOVERY, SAMPLES + 1) * turn_s
+        self._step = float(times[1] - times[0])
+        self._angle, rate, acceleration = np.array([_cycloid(t, turn_s) for t in times]).T
+        places = np.linspace(0.0, KNOTS, SAMPLES + 1)
+        self._spread = np.maximum(1.0 - np.abs(places - np.arange(KNOTS + 1.0)[:, None]), 0.0)
+        shares = (mixer.roll, mixer.pitch)[axis]
+        arms = np.negative(airframe.right) if axis == 0 else np.array(airframe.ahead)
+        self._turning = np.outer(shares, airframe.inertia[axis] * acceleration)
+        self._lifting = airframe.weight * np.array(mixer.thrust)[:, None]
+        self._hub_speed = np.outer(arms, rate)
+        self._coefficients = np.linspace(-4.0, 4.0, 81) * airframe.max_coefficient
+        self._collectives = [airframe.collective(value) for value in self._coefficients]
+
+    def motion(self, knots: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Thrust, and the position and speed sideways and down."""
+        thrust = knots @ self._spread[1:-1] + self._spread[0] - self._spread[-1]
+        side_speed = _integral(GRAVITY * thrust * np.sin(self._angle), self._step)
+        down_speed = _integral(GRAVITY * (1.0 - thrust * np.cos(self._angle)), self._step)
+        side, down = _integral(side_speed, self._step), _integral(down_speed, self._step)
+        return thrust, side, side_speed, down, down_speed
+
+    def excess(self, knots: Array) -> Array:
+        """How far the commands and the servos' speeds are over their share of the limits."""
+        airframe = self._airframe
+        thrust, _, side_speed, _, down_speed = self.motion(knots)
+        climb = side_speed * np.sin(self._angle) - down_speed * np.cos(self._angle)
+        coefficients = self._lifting * thrust[:, None] + self._turning
+        pitch = np.interp(coefficients, self._coefficients, self._collectives)
+        pitch += airframe.pitch_per_climb * (climb[:, None] + self._hub_speed)
+        speed = (pitch[..., 3:] - pitch[..., :-3]) / (3.0 * self._step)
+        command = 0.5 * (pitch[..., 3:] + pitch[..., :-3]) + airframe.servo_lag * speed
+        limit = max(
+            self._effort * airframe.limit, 0.5 * (airframe.limit + airframe.hover_collective)
+        )
+        used = np.hstack([command / limit, speed / (self._effort * airframe.servo_rate)])
+        return np.maximum(np.abs(used) - 1.0, 0.0).reshape(len(knots), -1)
+
+    def _residuals(self, knots: Array) -> Array:
+        thrust, side, side_speed, down, down_speed = self.motion(knots)
+        length = 0.02 * GRAVITY * self._turn_s**2
+        speed = length / self._turn_s
+        return np.hstack(
+            [
+                side / length,
+                down / length,
+                3.0 * side_speed[:, -1:] / speed,
+                3.0 * down_speed[:, -1:] / speed,
+                2.0 * np.diff(thrust),
+                8.0 * np.diff(thrust, 2),
+                40.0 * self.excess(knots),
+            ]
+        )
+
+    def solve(self, knots: Array) -> Array:
+        """Gauss-Newton, with the best of several step lengths."""
+        nudges = np.vstack([np.zeros(len(knots)), 1e-3 * np.eye(len(knots))])
+        for _ in range(20):
+            residuals = self._residuals(knots + nudges)
+            slopes = (residuals[1:] - residuals[0]) / 1e-3
+            step = np.linalg.solve(slopes @ slopes.T, -slopes @ residuals[0])
+            tried = knots + np.outer([0.0, 0.03, 0.1, 0.25, 0.5, 1.0], step)
+            costs = np.square(self._residuals(tried)).sum(axis=1)
+            knots = tried[np.argmin(costs)]
+            if costs.min() > 0.999 * costs[0]:
+                break
+        return knots

@@ -1,0 +1,184 @@
+"""One autopilot on one port: bind to it, hear only it, and ask it things."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Final
+
+from flightstack.errors import FlightstackError
+from flightstack.link import messages
+from flightstack.link.frames import Frame, Parser, Writer
+from flightstack.link.messages import message
+from flightstack.link.ports import Port
+from flightstack.link.telemetry import Telemetry
+
+# Heartbeats come once a second, so this is long enough to hear a second autopilot.
+LISTEN_S: Final = 1.1
+REPLY_S: Final = 0.25
+TRIES: Final = 8
+NO_AUTOPILOT: Final = 8
+_HEARTBEAT: Final = message("HEARTBEAT")
+_COMMAND: Final = message("COMMAND_LONG")
+_ACK: Final = message("COMMAND_ACK")
+_PARAMETER: Final = message("PARAM_VALUE")
+_MANUAL_CONTROL: Final = message("MANUAL_CONTROL")
+_SET_ACTUATOR: Final = messages.DO_SET_ACTUATOR.to_bytes(2, "little")
+_ONBOARD_CONTROLLER: Final = 18
+
+
+class Connection:
+    """`pump` and `send` never block. The rest waits for replies, and is for use on the ground.
+
+    `while_waiting` is called during every such wait, and may raise to end it. `tap` is given each
+    frame, in either direction.
+    """
+
+    def __init__(self, port: Port, system_id: int | None) -> None:
+        self.port = port
+        self.telemetry = Telemetry()
+        self.parser = Parser()
+        self.while_waiting: Callable[[], None] = lambda: None
+        self.tap: Callable[[bytes], None] | None = None
+        self.system = self.component = 0
+        self.autopilots: set[int] = set()
+        self.firmware: tuple[int, int, int] | None = None
+        self.acks: dict[int, int] = {}
+        self.parameters: deque[messages.Fields] = deque(maxlen=200)
+        self.station: int | None = None
+        self.station_buttons = (-1e9, 0)
+        self._wanted = system_id
+        self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
+        self._heartbeat_at = -1e9
+
+    def pump(self, timeout: float) -> None:
+        """Take in whatever arrives first within the timeout."""
+        data = self.port.read(timeout)
+        if not data:
+            return
+        now, telemetry = self.port.now(), self.telemetry
+        for frame in self.parser.feed(data):
+            if self.tap is not None:
+                self.tap(frame.raw)
+            ours = frame.system == self.system != 0 and frame.component == self.component
+            if not (ours or self._hear_stranger(frame, now)):
+                continue
+            telemetry.take(frame, now)
+            if frame.id == _ACK.id and not frame.payload.startswith(_SET_ACTUATOR):
+                self._take_ack(_ACK.unpack(frame.payload))
+            elif frame.id == _PARAMETER.id:
+                self.parameters.append(_PARAMETER.unpack(frame.payload))
+        for system, component, _ in self.parser.unknown:
+            if system == self.system and component == self.component:
+                telemetry.lost -= 1
+
+    def frame(self, number: int, payload: bytes) -> bytes:
+        """A frame from this companion."""
+        raw = self._writer.frame(number, payload)
+        if self.tap is not None:
+            self.tap(raw)
+        return raw
+
+    def command_frame(self, command: int, *values: float) -> bytes:
+        """A COMMAND_LONG for the autopilot."""
+        padded = (*values, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)[:7]
+        payload = _COMMAND.layout.pack(*padded, command, self.system, self.component, 0)
+        return self.frame(_COMMAND.id, payload)
+
+    def heartbeat_frame(self, now: float) -> bytes:
+        """Ours, if one is due. It also tells an autopilot that speaks MAVLink 1 to speak 2."""
+        if now - self._heartbeat_at < 1.0:
+            return b""
+        self._heartbeat_at = now
+        payload = _HEARTBEAT.pack(
+            type=_ONBOARD_CONTROLLER,
+            autopilot=NO_AUTOPILOT,
+            system_status=messages.ACTIVE,
+            mavlink_version=3,
+        )
+        return self.frame(_HEARTBEAT.id, payload)
+
+    def send(self, name: str, **fields: Any) -> None:
+        """Any message."""
+        self.port.write(self.frame(message(name).id, message(name).pack(**fields)))
+
+    def wait_for(self, done: Callable[[], object], timeout: float) -> bool:
+        """Pump until `done`, or for the timeout."""
+        deadline = self.port.now() + timeout
+        while not done():
+            self.while_waiting()
+            now = self.port.now()
+            if now >= deadline:
+                return False
+            if beat := self.heartbeat_frame(now):
+                self.port.write(beat)
+            self.pump(min(deadline - now + 1e-6, 0.25))
+        return True
+
+    def pause(self, seconds: float) -> None:
+        """Pump for this long."""
+        self.wait_for(lambda: False, seconds)
+
+    def bind(self, timeout: float) -> bool:
+        """Find the autopilot afresh. Raises FlightstackError if there are two, and no id is set."""
+        self.system = self.component = 0
+        self.autopilots.clear()
+        self.port.keep_peer(False)
+        if not self.wait_for(lambda: self.system, timeout):
+            return False
+        if self._wanted is None:
+            # A vehicle that may be in the air cannot wait.
+            self.wait_for(lambda: self.telemetry.status.armed or self.rivals(), LISTEN_S)
+        if rivals := self.rivals():
+            raise FlightstackError(rivals)
+        return True
+
+    def rivals(self) -> str:
+        """Why it is unclear which autopilot is ours, or nothing."""
+        if self._wanted is not None or len(self.autopilots) < 2:
+            return ""
+        names = " and ".join(f"system {number}" for number in sorted(self.autopilots))
+        return f"{self.port.name} carries more than one autopilot, {names}: set link.system_id"
+
+    def command(self, command: int, *values: float) -> int:
+        """Send until it is answered, and return the MAV_RESULT."""
+        self.acks.pop(command, None)
+        for _ in range(TRIES):
+            self.port.write(self.command_frame(command, *values))
+            if self.wait_for(lambda: command in self.acks, REPLY_S):
+                return self.acks[command]
+        raise FlightstackError(f"PX4 does not answer command {command} on {self.port.name}")
+
+    def request(self, name: str) -> messages.Fields | None:
+        """A fresh copy of a message, or None if PX4 will not send it."""
+        since = self.port.now()
+        for _ in range(TRIES):
+            self.port.write(self.command_frame(messages.REQUEST_MESSAGE, message(name).id))
+            if self.wait_for(lambda: self.telemetry.heard(name, since + 1e-9), REPLY_S):
+                return self.telemetry.heard(name)
+        return None
+
+    def identify(self) -> None:
+        """Set `firmware`."""
+        fields = self.request("AUTOPILOT_VERSION")
+        packed = fields["flight_sw_version"] if fields else 0
+        self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255) if fields else None
+
+    def _take_ack(self, ack: messages.Fields) -> None:
+        ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)
+        if ours and ack["result"] != messages.IN_PROGRESS:
+            self.acks[ack["command"]] = ack["result"]
+
+    def _hear_stranger(self, frame: Frame, now: float) -> bool:
+        """True if it turns out to be the autopilot that we wait for."""
+        if frame.id == _MANUAL_CONTROL.id and frame.system == self.station:
+            self.station_buttons = (now, _MANUAL_CONTROL.unpack(frame.payload)["buttons"])
+        if frame.id != _HEARTBEAT.id or frame.component != messages.AUTOPILOT_COMPONENT:
+            return False
+        if _HEARTBEAT.unpack(frame.payload)["autopilot"] == NO_AUTOPILOT or not frame.system:
+            return False
+        self.autopilots.add(frame.system)
+        if self.system or self._wanted not in (None, frame.system):
+            return False
+        self.system = self._writer.system = frame.system
+        self.component = frame.component
+        self.port.keep_peer(True)
+        return True

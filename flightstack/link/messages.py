@@ -1,0 +1,108 @@
+"""MAVLink messages, from pymavlink's definitions, as plain dictionaries and bytes."""
+
+import struct
+from functools import cache
+from typing import Any, Final
+
+from pymavlink.dialects.v20 import common
+
+Fields = dict[str, Any]
+
+CRC_EXTRA: Final[dict[int, bytes]] = {
+    number: bytes([kind.crc_extra]) for number, kind in common.mavlink_map.items()
+}
+_BY_NAME: Final = {kind.msgname: kind for kind in common.mavlink_map.values()}
+
+AUTOPILOT_COMPONENT: Final = 1
+COMPANION_COMPONENT: Final = 191
+ARMED_FLAG: Final = 128
+OFFBOARD_MODE: Final = 6
+FORCE: Final = 21196.0
+STANDBY: Final = 3
+ACTIVE: Final = 4
+TERMINATED: Final = 8
+INT32: Final = 6
+REAL32: Final = 9
+
+DO_SET_MODE: Final = 176
+DO_SET_SERVO: Final = 183
+DO_SET_ACTUATOR: Final = 187
+PREFLIGHT_STORAGE: Final = 245
+REBOOT: Final = 246
+ACTUATOR_TEST: Final = 310
+ARM_DISARM: Final = 400
+SET_MESSAGE_INTERVAL: Final = 511
+REQUEST_MESSAGE: Final = 512
+
+ACCEPTED: Final = 0
+TEMPORARILY_REJECTED: Final = 1
+DENIED: Final = 2
+UNSUPPORTED: Final = 3
+FAILED: Final = 4
+IN_PROGRESS: Final = 5
+
+
+class Message:
+    """One kind of message. A parameter's value stays four bytes, since a cast can change a NaN."""
+
+    def __init__(self, name: str) -> None:
+        kind = _BY_NAME[name]
+        layout: str = kind.unpacker.format
+        if name in ("PARAM_VALUE", "PARAM_SET"):
+            layout = layout.replace("f", "4s", 1)
+        self.name = name
+        self.id: int = kind.id
+        self.layout = struct.Struct(layout)
+        self._empty = self.layout.unpack(bytes(self.layout.size))
+        self._places: dict[str, int | slice] = {}
+        at = 0
+        for field, length in zip(kind.ordered_fieldnames, kind.lengths, strict=True):
+            self._places[field] = at if length == 1 else slice(at, at + length)
+            at += length
+
+    def values(self, payload: bytes) -> tuple[Any, ...]:
+        """In wire order. MAVLink 2 leaves trailing zeros out, and later versions add fields."""
+        return self.layout.unpack_from(payload.ljust(self.layout.size, b"\0"))
+
+    def unpack(self, payload: bytes) -> Fields:
+        """By name."""
+        values = self.values(payload)
+        return {name: values[place] for name, place in self._places.items()}
+
+    def pack(self, **fields: Any) -> bytes:
+        """The payload. What is not given is zero."""
+        values = list(self._empty)
+        for name, value in fields.items():
+            values[self._places[name]] = value
+        return self.layout.pack(*values)
+
+
+@cache
+def message(name: str) -> Message:
+    """By its name in the MAVLink specification."""
+    return Message(name)
+
+
+def name_of(number: int) -> str:
+    """The name of a known id."""
+    return str(common.mavlink_map[number].msgname)
+
+
+def text_of(field: bytes) -> str:
+    """A character field, with nothing in it that could drive a terminal."""
+    text = field.split(b"\0")[0].decode(errors="replace")
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def encode_parameter(value: float, kind: int) -> bytes:
+    """An integer travels as its bits, not as a cast."""
+    return struct.pack("<i", int(value)) if kind == INT32 else struct.pack("<f", value)
+
+
+def decode_parameter(raw: bytes, kind: int) -> float:
+    """An int, or the shortest float that has these bits."""
+    if kind != REAL32:
+        return int.from_bytes(raw, "little", signed=True)
+    exact: float = struct.unpack("<f", raw)[0]
+    short = float(f"{exact:.7g}")
+    return short if abs(short) < 3e38 and struct.pack("<f", short) == raw else exact

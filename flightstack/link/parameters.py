@@ -1,0 +1,70 @@
+"""Read and write PX4's parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.errors import FlightstackError
+from flightstack.link import messages
+from flightstack.link.connection import REPLY_S, TRIES, Connection
+
+WINDOW: Final = 4
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A value, and the MAV_PARAM_TYPE that PX4 keeps it in."""
+
+    value: float
+    kind: int
+
+
+def read_parameters(connection: Connection, names: list[str]) -> dict[str, Parameter]:
+    """PX4 does not answer for a name that it lacks, so that name is left out."""
+    found: dict[str, Parameter] = {}
+    connection.parameters.clear()
+    for attempt in range(TRIES):
+        missing = [name for name in names if name not in found]
+        before = len(found)
+        for start in range(0, len(missing), WINDOW):
+            batch = missing[start : start + WINDOW]
+            for name in batch:
+                _send(connection, "PARAM_REQUEST_READ", name, param_index=-1)
+            connection.wait_for(_arrival(connection, found, batch), 0.5 * REPLY_S)
+        # On a link that loses nothing, silence twice is an answer.
+        clean = attempt and len(found) == before and connection.telemetry.lost <= 0
+        if len(found) >= len(set(names)) or clean:
+            break
+    return {name: found[name] for name in names if name in found}
+
+
+def write_parameter(connection: Connection, name: str, parameter: Parameter) -> None:
+    """Set it, and read it back."""
+    raw = messages.encode_parameter(parameter.value, parameter.kind)
+    wanted = Parameter(messages.decode_parameter(raw, parameter.kind), parameter.kind)
+    stored = None
+    for _ in range(TRIES):
+        _send(connection, "PARAM_SET", name, param_value=raw, param_type=parameter.kind)
+        connection.wait_for(_arrival(connection, {}, [name]), REPLY_S)
+        if (stored := read_parameters(connection, [name]).get(name)) == wanted:
+            return
+    reads = f"it reads {stored.value:g}" if stored else "there is no answer"
+    raise FlightstackError(f"PX4 did not take {name} = {parameter.value:g}: {reads}")
+
+
+def _send(connection: Connection, kind: str, name: str, **fields: object) -> None:
+    target = {"target_system": connection.system, "target_component": connection.component}
+    connection.send(kind, param_id=name.encode(), **target, **fields)
+
+
+def _arrival(
+    connection: Connection, found: dict[str, Parameter], names: list[str]
+) -> Callable[[], bool]:
+    def arrived() -> bool:
+        while connection.parameters:
+            fields = connection.parameters.popleft()
+            value = messages.decode_parameter(fields["param_value"], fields["param_type"])
+            found[messages.text_of(fields["param_id"])] = Parameter(value, fields["param_type"])
+        return all(name in found for name in names)
+
+    return arrived

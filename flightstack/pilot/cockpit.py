@@ -1,0 +1,143 @@
+"""From a source's raw axes and buttons to shaped sticks and requests."""
+
+from typing import Final, Protocol
+
+from flightstack.config.pilot import Mapping, Pilot
+from flightstack.model.telemetry import PilotInput, Request
+from flightstack.model.vector import clamp
+from flightstack.runtime.loop import NOBODY, Operator
+from flightstack.safety.machine import Mode
+
+Reading = dict[str, float]
+
+GESTURE_S: Final = 1.0
+LOW: Final = -0.85
+STICKS: Final = ("roll", "pitch", "yaw", "collective")
+SWITCHES: Final = ("arm", "interlock", "mode", "flip", "rescue", "land", "kill", "start")
+_PRESSES: Final = {
+    "flip": Request.FLIP,
+    "rescue": Request.RESCUE,
+    "land": Request.LAND,
+    "start": Request.START,
+}
+
+
+class Source(Protocol):
+    """A gamepad, a transmitter or a keyboard."""
+
+    def read(self, now: float) -> Reading | None:
+        """Each input by name, from -1 to 1; None while it is lost. The same object if unchanged."""
+
+
+def centred(value: float, calibration: tuple[float, float, float] | None) -> float:
+    """A reading with its rest at 0 and its ends at -1 and 1."""
+    low, rest, high = calibration or (-1.0, 0.0, 1.0)
+    travel = high - rest if value > rest else rest - low
+    return clamp((value - rest) / travel, -1.0, 1.0) if travel > 0.0 else 0.0
+
+
+def shaped(value: float, dead_band: float, expo: float) -> float:
+    """Zero about the centre, gentle near it, and still 1 at the end."""
+    size = max(abs(value) - dead_band, 0.0) / (1.0 - dead_band)
+    size += expo * (size * size * size - size)
+    return size if value >= 0.0 else -size
+
+
+def control_value(reading: Reading, mapping: Mapping, control: str) -> float:
+    """A control's input, calibrated and perhaps reversed. One that is absent reads 0."""
+    spelling: str = getattr(mapping, control)
+    name = spelling.lstrip("-").strip().lower()
+    if name not in reading:
+        return 0.0
+    value = centred(reading[name], mapping.calibration.get(name))
+    return -value if spelling.startswith("-") else value
+
+
+def missing_controls(reading: Reading, mapping: Mapping) -> list[str]:
+    """The controls that are mapped to an input which the source lacks."""
+    names = {c: getattr(mapping, c).lstrip("-").strip().lower() for c in STICKS + SWITCHES}
+    return [control for control, name in names.items() if name != "none" and name not in reading]
+
+
+class Cockpit(Operator):
+    """A switch asks for something only as it moves, so nothing happens by itself after a loss."""
+
+    def __init__(self, source: Source, settings: Pilot, mapping: Mapping) -> None:
+        super().__init__()
+        self.source, self.mapping = source, mapping
+        self._settings = settings
+        self._reading: Reading | None = None
+        self._steady = NOBODY
+        self._on: set[str] = set()
+        self._low = self._interlock = False
+        self._selected = 1
+        self._gesture_since: float | None = None
+        self._gesture_arms = False
+        self._refusal = ""
+
+    def pilot(self, now: float, mode: Mode) -> PilotInput:
+        reading, before = self.source.read(now), self._reading
+        self._reading = reading
+        if reading is None:
+            self._gesture_since = None
+            return NOBODY
+        if mode == Mode.DISARMING and self.mapping.momentary:
+            self._interlock = False
+        if reading is before and self._gesture_since is None and "kill" not in self._on:
+            return self._steady
+        values = {c: control_value(reading, self.mapping, c) for c in STICKS + SWITCHES}
+        on = {switch for switch in SWITCHES if values[switch] > 0.5}
+        was_on, self._on = on if before is None else self._on, on
+        self._low = values["collective"] < LOW
+        requests = sum(request for name, request in _PRESSES.items() if name in on - was_on)
+        requests |= Request.KILL * ("kill" in on)
+        requests |= self._select(values["mode"], on - was_on, mode, before is None)
+        requests |= self._gesture(now, on - was_on, was_on - on, mode == Mode.DONE)
+        band, expo = self._settings.dead_band, self._settings.expo
+        roll, pitch, yaw, collective = (shaped(values[stick], band, expo) for stick in STICKS)
+        sticks = (True, roll, pitch, yaw, collective, self._interlock, self._selected)
+        self._steady = PilotInput(*sticks)
+        return PilotInput(*sticks, int(requests))
+
+    def refusal(self) -> str:
+        refusal, self._refusal = self._refusal, ""
+        return refusal
+
+    def _select(self, position: float, pressed: set[str], mode: Mode, first: bool) -> int:
+        """The interlock and the mode."""
+        if not self.mapping.momentary:
+            self._interlock = "interlock" in self._on
+            # A switch that rests between two positions must not flutter.
+            if first or abs(position - (self._selected - 1)) > 0.6:
+                before, self._selected = self._selected, round(position) + 1
+                return Request.MODE * (self._selected != before and not first)
+            return 0
+        self._interlock ^= "interlock" in pressed
+        # While something else flies, the first press only takes over.
+        if "mode" in pressed and mode in (Mode.PILOT, Mode.DONE):
+            self._selected = (self._selected + 1) % 3
+        return Request.MODE * ("mode" in pressed)
+
+    def _gesture(self, now: float, pressed: set[str], released: set[str], idle: bool) -> int:
+        """Arming takes a second, and its conditions must hold all through it."""
+        momentary = self.mapping.momentary
+        if "arm" in released:
+            self._gesture_since = None
+            return 0 if momentary else Request.DISARM
+        if "arm" in pressed and (idle or momentary):
+            self._gesture_since, self._gesture_arms = now, idle
+        if self._gesture_since is None:
+            return 0
+        if self._gesture_arms and (obstacle := self._obstacle()):
+            self._gesture_since, self._refusal = None, obstacle
+        elif now - self._gesture_since >= GESTURE_S:
+            self._gesture_since = None
+            return Request.ARM if self._gesture_arms else Request.DISARM
+        return 0
+
+    def _obstacle(self) -> str:
+        if "kill" in self._on:
+            return "the kill switch is on"
+        if self._interlock:
+            return "turn the interlock off"
+        return "" if self._low else "hold the collective stick down"

@@ -1,0 +1,131 @@
+"""The loop: wait for the IMU, run the step, send the command."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Final, Protocol
+
+from flightstack.errors import FlightstackError
+from flightstack.estimation.navigation import can_start
+from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
+from flightstack.runtime.flight import Flight
+from flightstack.runtime.mission import Mission, Start
+from flightstack.runtime.outputs import Outputs
+from flightstack.safety.events import Notice, Severity
+from flightstack.safety.machine import Mode
+
+# After this many periods with no IMU sample, the loop ticks on the model.
+PATIENCE: Final = 2.5
+NOBODY: Final = PilotInput()
+
+
+class Link(Protocol):
+    """Where samples come from and commands go: PX4, or a plant."""
+
+    def now(self) -> float:
+        """Monotonic seconds."""
+
+    def wait(self, timeout: float) -> bool:
+        """True as soon as there is a new IMU sample."""
+
+    def samples(self) -> Samples:
+        """The newest."""
+
+    def send(self, command: Command) -> None:
+        """Without blocking."""
+
+    def say(self, text: str, severity: int) -> None:
+        """To the ground station."""
+
+
+class Operator:
+    """The people and signals that reach the step. This one has no sticks."""
+
+    def __init__(self) -> None:
+        self.stop = False
+        self.law_fault = 0
+
+    def pilot(self, now: float, mode: Mode) -> PilotInput:
+        """This tick's sticks. Between flights the mode is DONE."""
+        return NOBODY
+
+    def refusal(self) -> str:
+        """Why the last arming gesture did not count. It is told once."""
+        return ""
+
+
+class Observer:
+    """Sees a flight. `tick` is called after the command has gone, and must not block."""
+
+    def begin(self, mission: Mission, start: Start) -> None:
+        """Before the first tick."""
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        """`busy` is the time from the sample's arrival to the command."""
+
+    def end(self) -> None:
+        """After the last tick."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The events of a flight, the last thousand at most, and the first that was an error."""
+
+    notices: tuple[tuple[float, Notice], ...]
+    failure: str
+
+
+def read_inputs(link: Link, operator: Operator, mode: Mode, late: float = 0.0) -> Inputs:
+    """Everything for one tick."""
+    now = link.now()
+    imu, attitude, position, status = link.samples()
+    pilot = operator.pilot(now, mode)
+    return Inputs(
+        now, imu, attitude, position, status, pilot, operator.stop, late, operator.law_fault
+    )
+
+
+def fly(
+    link: Link, mission: Mission, start: Start, operator: Operator, observers: Sequence[Observer]
+) -> Outcome:
+    """One flight, from arming or taking over until it is disarmed."""
+    period = 1.0 / mission.config.control.rate_hz
+    notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
+    failure = ""
+    try:
+        for observer in observers:
+            observer.begin(mission, start)
+        inputs = _first_inputs(link, operator)
+        flight = Flight(mission, start, inputs)
+        woke = link.now()
+        while True:
+            outputs = flight.tick(inputs)
+            link.send(outputs.command)
+            busy = link.now() - woke
+            for notice in outputs.notices:
+                link.say(notice.text, notice.event.severity)
+                notices.append((outputs.time, notice))
+                if notice.event.severity == Severity.ERROR:
+                    failure = failure or notice.text
+            for observer in observers:
+                observer.tick(inputs, outputs, busy)
+            if outputs.mode == Mode.DONE:
+                return Outcome(tuple(notices), failure)
+            worked = link.now() - woke
+            link.wait(max(PATIENCE * period - worked, 0.0))
+            before, woke = woke, link.now()
+            # The wait would have ended sooner, so the loop itself was held up.
+            stalled = woke - before > (PATIENCE + 1.0) * period
+            late = (woke - before if stalled else worked) - period
+            inputs = read_inputs(link, operator, outputs.mode, max(late, 0.0))
+    finally:
+        for observer in observers:
+            observer.end()
+
+
+def _first_inputs(link: Link, operator: Operator) -> Inputs:
+    deadline = link.now() + 2.0
+    while link.now() < deadline:
+        if link.wait(0.1) and can_start(inputs := read_inputs(link, operator, Mode.ARMING)):
+            return inputs
+    raise FlightstackError("PX4 sends no usable IMU and attitude")

@@ -1,0 +1,103 @@
+"""Everything that can happen in a flight, with its words and its response."""
+
+from enum import Enum, IntEnum
+
+from msgspec import Struct
+
+
+class Response(IntEnum):
+    """From the mildest to the most severe. Of several in one tick, the most severe is taken."""
+
+    NONE = 0
+    PROCEED = 1
+    START = 2
+    TO_PILOT = 3
+    RESUME = 4
+    DEGRADE = 5
+    HOLD = 6
+    LAND = 7
+    CUT = 8
+    DISARM = 9
+    END = 10
+
+
+class Severity(IntEnum):
+    """As in MAVLink and syslog. A flight with an error has failed, even if it lands well."""
+
+    ERROR = 3
+    WARNING = 4
+    INFO = 6
+
+
+_R, _S = Response, Severity
+
+
+class Event(Enum):
+    """The names are stored in logs. The words fit one STATUSTEXT."""
+
+    def __init__(self, words: str, response: Response, severity: Severity) -> None:
+        self.words, self.response, self.severity = words, response, severity
+
+    ARMED = "Armed", _R.PROCEED, _S.INFO
+    ARMING_FAILED = "PX4 did not arm", _R.DISARM, _S.ERROR
+    AT_SPEED = "Rotors at speed", _R.NONE, _S.INFO
+    AIRBORNE = "Airborne", _R.NONE, _S.INFO
+    NO_LIFT_OFF = "No lift-off: check the drive and the mass", _R.LAND, _S.ERROR
+    FLIP = "Flip", _R.NONE, _S.INFO
+    FLIP_REFUSED = "Flip refused", _R.NONE, _S.WARNING
+    SCENARIO_STARTED = "Scenario started", _R.START, _S.INFO
+    SCENARIO_REFUSED = "Scenario refused", _R.NONE, _S.WARNING
+    SCENARIO_ABORTED = "Scenario aborted: holding", _R.HOLD, _S.ERROR
+    SCENARIO_DONE = "Scenario done: landing", _R.LAND, _S.INFO
+    SCENARIO_OVER = "Scenario done", _R.END, _S.INFO
+    LANDED = "Landed", _R.DISARM, _S.INFO
+    DISARMED = "Disarmed", _R.END, _S.INFO
+    DISARM_FAILED = "PX4 did not confirm disarming: stay clear", _R.END, _S.ERROR
+
+    PILOT_MODE = "Pilot flies", _R.TO_PILOT, _S.INFO
+    MODE_REFUSED = "Mode refused", _R.NONE, _S.WARNING
+    RESCUE = "Rescue: coming upright and holding", _R.HOLD, _S.INFO
+    LAND = "Landing", _R.LAND, _S.INFO
+    DISARM = "Disarming", _R.DISARM, _S.INFO
+    STOP_REFUSED = "In the air, only the kill switch stops the motor", _R.NONE, _S.WARNING
+    KILL = "Kill switch: motor cut", _R.DISARM, _S.ERROR
+    PILOT_LOST = "Sticks lost: holding, then landing", _R.HOLD, _S.ERROR
+    HOLD_OVER = "Nobody took over: landing", _R.LAND, _S.WARNING
+
+    GAP = "Gap in IMU or attitude: flying on the model", _R.NONE, _S.WARNING
+    GAP_LIMIT = "No IMU or attitude: PX4 will cut the motor", _R.CUT, _S.ERROR
+    GAP_OVER = "IMU and attitude are back: landing", _R.RESUME, _S.WARNING
+    CUT_OVERDUE = "Still no IMU or attitude: motor cut", _R.DISARM, _S.ERROR
+    BAD_SAMPLE = "Bad sensor sample rejected", _R.NONE, _S.WARNING
+    ESTIMATE_JUMPED = "Estimate jumped: setpoint moved with it", _R.NONE, _S.WARNING
+    POSITION_LOST = "Position lost: coming upright", _R.DEGRADE, _S.ERROR
+    POSITION_BACK = "Position is back", _R.NONE, _S.INFO
+    LOW_BATTERY = "Low battery: landing", _R.LAND, _S.ERROR
+    FENCE = "Beyond the fence: holding", _R.HOLD, _S.ERROR
+    CEILING = "Above the ceiling: holding", _R.HOLD, _S.ERROR
+    FLOOR = "Below the floor: holding", _R.HOLD, _S.ERROR
+    TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR
+    SATURATION = "Out of blade pitch: landing", _R.LAND, _S.ERROR
+    LAW_FAILED = "Control law failed: PID is holding", _R.HOLD, _S.ERROR
+    OVERRUN = "The loop ran late", _R.NONE, _S.WARNING
+    OVERRUNS_PERSIST = "The loop keeps running late: landing", _R.LAND, _S.ERROR
+    OFFBOARD_LOST = "PX4 left offboard: entering it again", _R.NONE, _S.WARNING
+    PX4_DISARMED = "PX4 disarmed", _R.DISARM, _S.ERROR
+    PX4_KILLED = "PX4 cut the motor", _R.DISARM, _S.ERROR
+    PX4_REBOOTED = "PX4 rebooted: staying disarmed", _R.DISARM, _S.ERROR
+    SHUTDOWN = "Asked to stop: landing first", _R.LAND, _S.WARNING
+    TOOK_OVER = "Started in flight: holding", _R.HOLD, _S.ERROR
+    FOUND_ARMED = "Found armed on the ground: disarming", _R.DISARM, _S.WARNING
+    CRASHED = "Lying on the ground: motor cut", _R.DISARM, _S.ERROR
+
+
+class Notice(Struct, frozen=True):
+    """An event, and what more there is to say this time."""
+
+    event: Event
+    detail: str = ""
+
+    @property
+    def text(self) -> str:
+        """For the pilot."""
+        return f"{self.event.words}: {self.detail}" if self.detail else self.event.words

@@ -1,0 +1,123 @@
+"""`sim`'s link: the plant's sensors straight to the step, and its commands back after the delay."""
+
+import random
+from collections import deque
+
+from flightstack.link import messages
+from flightstack.model.telemetry import (
+    AttitudeSample,
+    Command,
+    ImuSample,
+    PositionSample,
+    Samples,
+    Status,
+)
+from hil.emulator.commander import Commander
+from hil.world import World
+
+STATUS_S = 0.05
+
+
+class DirectLink:
+    """The step is not told the plant's delay: there is no round trip to measure here."""
+
+    def __init__(self, world: World) -> None:
+        plant = world.config.plant
+        self._world = world
+        self.commander = Commander(world)
+        self._period = 1.0 / world.config.control.rate_hz
+        self._delay, self._jitter = plant.delay_ms / 1000.0, plant.delay_jitter_ms / 1000.0
+        self._random = random.Random(world.seed + 1)
+        self._start, self._count = world.aircraft.time, 0
+        self._under_way: deque[tuple[float, Command]] = deque()
+        self._last_arrival = self._status_at = 0.0
+        self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
+        self._status = Status()
+        self._fresh = False
+
+    def now(self) -> float:
+        return self._world.aircraft.time
+
+    def wait(self, timeout: float) -> bool:
+        self._run(self.now() + timeout, True)
+        fresh, self._fresh = self._fresh, False
+        return fresh
+
+    def stall(self, seconds: float) -> None:
+        """Let time pass, with nobody listening."""
+        self._run(self.now() + seconds, False)
+
+    def samples(self) -> Samples:
+        return self._imu, self._attitude, self._position, self._status
+
+    def send(self, command: Command) -> None:
+        world = self._world
+        delay = self._delay + self._jitter * (2.0 * self._random.random() - 1.0)
+        if world.schedule.active:
+            if world.line.loses():
+                return
+            delay += 2.0 * world.line.delay()
+        self._last_arrival = max(self._last_arrival, world.aircraft.time + max(delay, 0.0))
+        self._under_way.append((self._last_arrival, command))
+
+    def say(self, text: str, severity: int) -> None:
+        """There is no ground station."""
+
+    def _run(self, until: float, listening: bool) -> None:
+        while not (self._fresh and listening):
+            due = self._start + (self._count + 1) * self._period
+            time = min(due, until)
+            while self._under_way and self._under_way[0][0] < time:
+                self._deliver(*self._under_way.popleft())
+            self._world.advance(time)
+            self.commander.update(time)
+            if due > until + 1e-9:
+                return
+            self._count += 1
+            self._sample(time)
+
+    def _deliver(self, time: float, command: Command) -> None:
+        commander = self.commander
+        if command.pins:
+            commander.set_actuators(command.pins, time)
+        if command.keep_alive:
+            commander.take_setpoint(0.5 * command.flying, time)
+        if command.disarm:
+            commander.disarm(True, time)
+        elif command.enter_offboard:
+            commander.set_mode(messages.OFFBOARD_MODE, time)
+        elif command.arm:
+            commander.arm(time)
+
+    def _sample(self, time: float) -> None:
+        world, commander = self._world, self.commander
+        sensors, faulty, stamp = (
+            world.sensors,
+            bool(world.schedule.active),
+            time - commander.boot_time,
+        )
+        imu, attitude, position = (
+            sensors.imu(stamp),
+            sensors.attitude(stamp),
+            sensors.position(stamp),
+        )
+        if imu is not None and not (faulty and world.line.loses()):
+            self._imu, self._fresh = imu, True
+        if attitude is not None and not (faulty and world.line.loses()):
+            self._attitude = attitude
+        if position is not None and not (faulty and world.line.loses()):
+            self._position = position
+        if time >= self._status_at and not (faulty and world.line.loses()):
+            self._status_at = time + STATUS_S
+            self._status = Status(
+                armed=commander.armed,
+                offboard=commander.offboard,
+                terminated=commander.terminated or commander.killed,
+                in_air=not commander.landed,
+                on_ground=commander.landed,
+                attitude_valid=True,
+                height_valid=True,
+                position_valid=sensors.position_valid,
+                reboots=commander.boots,
+                battery=sensors.battery,
+            )

@@ -1,0 +1,69 @@
+"""PX4's output driver: from the values of DO_SET_ACTUATOR to pulses on the pins."""
+
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.control.outputs import PinMap
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, MOTOR_1, pin_prefix
+from flightstack.model.vector import clamp
+
+PINS: Final = 6
+RAMP_S: Final = 0.5
+FMU_PERIOD_S: Final = 0.004
+IO_PERIOD_S: Final = 0.02
+SIMULATED_DISARMED: Final = 900.0
+SIMULATED_FAILSAFE: Final = 600.0
+
+
+class OutputDriver:
+    """The bank that the servos are plugged into. It has no timeout."""
+
+    def __init__(self, config: Config, parameters: dict[str, float]) -> None:
+        prefix = pin_prefix(config)
+        self._simulated = f"{prefix}_MIN1" not in parameters
+        functions = [int(parameters[f"{prefix}_FUNC{pin}"]) for pin in range(1, 9)]
+        self.has_motor = any(MOTOR_1 <= function < MOTOR_1 + 12 for function in functions)
+        on_io = prefix == "PWM_MAIN" and not self._simulated
+        self.period = IO_PERIOD_S if on_io else 0.0 if self.has_motor else FMU_PERIOD_S
+        self.ramp_s = 0.0 if self._simulated else RAMP_S
+        self._sources = [function - FIRST_ACTUATOR_SET for function in functions[:PINS]]
+        self._centres: list[float] = []
+        self._halves: list[float] = []
+        self._disarmed: list[float] = []
+        self._failsafe: list[float] = []
+        self._wired: list[tuple[float, float]] = []
+        self._idle = PinMap(config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
+        for pin in range(1, PINS + 1):
+            low = parameters.get(f"{prefix}_MIN{pin}", 1000.0)
+            high = parameters.get(f"{prefix}_MAX{pin}", 2000.0)
+            backward = int(parameters[f"{prefix}_REV"]) >> pin - 1 & 1
+            self._centres.append(0.5 * (low + high))
+            self._halves.append(0.5 * (low - high if backward else high - low))
+            disarmed = parameters.get(f"{prefix}_DIS{pin}", SIMULATED_DISARMED)
+            failsafe = parameters.get(f"{prefix}_FAIL{pin}", SIMULATED_FAILSAFE)
+            self._disarmed.append(disarmed)
+            self._failsafe.append(failsafe if failsafe >= 0 else disarmed)
+            wired = config.px4.throttle_us if pin == config.drive.output else config.px4.servo_us
+            low, high = (1000, 2000) if self._simulated else wired
+            self._wired.append((0.5 * (low + high), 2.0 / (high - low)))
+
+    def pulses(self, values: list[float], ramp: float, failed: bool) -> list[float]:
+        """In us. `ramp` is 0 when disarmed, and a NaN value leaves its pin as if it were."""
+        if failed:
+            return self._failsafe
+        pulses = list(self._disarmed)
+        for pin in range(PINS):
+            source = self._sources[pin]
+            if 0 <= source < PINS and values[source] == values[source]:
+                live = self._centres[pin] + self._halves[pin] * clamp(values[source], -1.0, 1.0)
+                pulses[pin] += ramp * (live - pulses[pin])
+        return pulses
+
+    def pins(self, pulses: list[float]) -> tuple[float, ...]:
+        """As the servos and the ESC read the pulses, from -1 to 1."""
+        pins = list(self._idle)
+        for pin in range(PINS):
+            if not self._simulated or pulses[pin] > SIMULATED_DISARMED:
+                centre, gain = self._wired[pin]
+                pins[pin] = (pulses[pin] - centre) * gain
+        return tuple(pins)

@@ -1,0 +1,1 @@
+"""Failures that a scenario injects."""

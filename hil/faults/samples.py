@@ -1,0 +1,80 @@
+"""Faults in what the autopilot reports."""
+
+import math
+
+from flightstack.model import quaternion
+from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
+from flightstack.model.vector import add, scale
+from hil.faults.schedule import Schedule
+from hil.plant.sensors import Sensors
+
+
+class FaultySensors:
+    """Each sample as the faults leave it, or None if it is missing."""
+
+    def __init__(self, sensors: Sensors, schedule: Schedule, position_fix: bool) -> None:
+        self._sensors, self._schedule, self._position_fix = sensors, schedule, position_fix
+        self._good_stamp = 0.0
+
+    @property
+    def position_valid(self) -> bool:
+        """What the estimator says of its horizontal position."""
+        return self._position_fix and "position_invalid" not in self._schedule.active
+
+    @property
+    def battery(self) -> float:
+        """In percent."""
+        low = self._schedule.active.get("low_battery")
+        return 90.0 if low is None else min(max(low.size, 0.0), 100.0)
+
+    def imu(self, stamp: float) -> ImuSample | None:
+        """HIGHRES_IMU."""
+        if "imu_gap" in self._schedule.active:
+            return None
+        sample = self._sensors.imu(self._stamp(stamp))
+        if (factor := self._poison()) != 1.0:
+            return ImuSample(sample.stamp, scale(sample.body_rate, factor), sample.specific_force)
+        return sample
+
+    def attitude(self, stamp: float) -> AttitudeSample | None:
+        """ATTITUDE_QUATERNION."""
+        schedule = self._schedule
+        sample = self._sensors.attitude(self._stamp(stamp))
+        if not schedule.active:
+            return sample
+        if "attitude_gap" in schedule.active:
+            return None
+        jump = quaternion.from_heading(math.radians(schedule.size("heading_jump")))
+        w, x, y, z = quaternion.multiply(jump, sample.attitude)
+        k = self._poison() * (
+            schedule.size("bad_quaternion") if "bad_quaternion" in schedule.active else 1.0
+        )
+        return AttitudeSample(sample.stamp, (k * w, k * x, k * y, k * z))
+
+    def position(self, stamp: float) -> PositionSample | None:
+        """LOCAL_POSITION_NED. With no fix, its horizontal part is worthless."""
+        schedule = self._schedule
+        sample = self._sensors.position(self._stamp(stamp))
+        if not schedule.active and self._position_fix:
+            return sample
+        if "position_gap" in schedule.active:
+            return None
+        jump = schedule.size("position_jump") / math.sqrt(3.0)
+        position, velocity = add(sample.position, (jump, jump, jump)), sample.velocity
+        if not self._position_fix:
+            position, velocity = (0.0, 0.0, position[2]), (0.0, 0.0, velocity[2])
+        elif invalid := schedule.active.get("position_invalid"):
+            # The estimator goes on by dead reckoning, with a biased accelerometer.
+            age = self._sensors.time - schedule.zero - invalid.start
+            position = add(position, (0.1 * age * age, 0.0, 0.0))
+            velocity = add(velocity, (0.2 * age, 0.0, 0.0))
+        return PositionSample(sample.stamp, scale(position, self._poison()), velocity)
+
+    def _poison(self) -> float:
+        active = self._schedule.active
+        return math.nan if "nan" in active else math.inf if "infinity" in active else 1.0
+
+    def _stamp(self, stamp: float) -> float:
+        if "frozen_stamp" not in self._schedule.active:
+            self._good_stamp = stamp
+        return max(self._good_stamp - self._schedule.size("backward_stamp"), 0.0)

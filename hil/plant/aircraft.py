@@ -1,0 +1,123 @@
+"""The simulated vehicle: a rigid body under four rotors, the air and the ground."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model import quaternion
+from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, dot, scale, sub
+from hil.plant.drive import Drive
+from hil.plant.ground import Ground
+from hil.plant.rotor import Rotor
+from hil.plant.servos import Servos
+from hil.plant.wind import Wind
+
+MAX_STEP_S: Final = 0.00201
+
+
+class Aircraft:
+    """The true state. While `held`, as in a hand, only the servos and the motor move."""
+
+    def __init__(self, config: Config, seed: int, time: float, flying: bool) -> None:
+        plant = config.plant
+        self.time = time
+        self.position: Vec3 = ZERO
+        self.velocity: Vec3 = ZERO
+        self.attitude: Quat = LEVEL
+        self.body_rate: Vec3 = ZERO
+        self.specific_force: Vec3 = (0.0, 0.0, -GRAVITY)
+        self.held = False
+        self.touching = False
+        # What a fault can change: an acceleration from outside, in world axes.
+        self.push: Vec3 = ZERO
+
+        self._mass, self._inertia, self._drag = plant.mass_kg, plant.inertia_kg_m2, plant.drag_per_s
+        self._radius = plant.rotor_radius_m
+        self._tip_speed = plant.rotor_speed_rad_s * self._radius
+        self._disc = plant.air_density_kg_m3 * math.pi * self._radius**2
+        self._inflow = float(plant.axial_inflow)
+        ahead, right = plant.centre_of_gravity_m
+        self._x = [rotor.x_m - ahead for rotor in plant.rotors]
+        self._y = [rotor.y_m - right for rotor in plant.rotors]
+        self._spin = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in plant.rotors]
+        rotor = self._rotor = Rotor(plant)
+        limit = math.radians(plant.collective_limit_deg)
+        hover = rotor.pitch_for(0.25 * self._mass * GRAVITY / (self._disc * self._tip_speed**2))
+        idle, hovering, full = (rotor.coefficients(pitch, 0.0)[1] for pitch in (0.0, hover, limit))
+        throttle = config.drive.throttle_percent / 100.0
+        self.servos = Servos(config, time, min(hover, limit) * flying, throttle * flying)
+        self.drive = Drive(config, idle, hovering, full, flying)
+        self.wind = Wind(plant, seed)
+        self._ground = Ground(plant)
+        self.has_ground = plant.ground or not flying
+        self._acceleration: Vec3 = ZERO
+        self._angular_acceleration: Vec3 = ZERO
+
+    def advance(self, time: float) -> None:
+        """Integrate up to this time."""
+        start, span = self.time, time - self.time
+        if span <= 0.0:
+            return
+        steps = math.ceil(span / MAX_STEP_S)
+        dt = span / steps
+        for step in range(steps):
+            self.servos.advance(start + (step + 0.5) * dt)
+            if self.held:
+                self.specific_force = quaternion.to_body(self.attitude, (0.0, 0.0, -GRAVITY))
+            else:
+                self._step(dt)
+        self.servos.advance(time)
+        self.wind.advance(span)
+        self.time = time
+
+    def _step(self, dt: float) -> None:
+        """The midpoint rule, with the middle foreseen from the last step's accelerations."""
+        half = 0.5 * dt
+        velocity = add_scaled(self.velocity, self._acceleration, half)
+        rate = add_scaled(self.body_rate, self._angular_acceleration, half)
+        attitude = quaternion.turned(self.attitude, self.body_rate, half)
+        down = quaternion.body_z(attitude)
+        airspeed = sub(velocity, self.wind.velocity)
+        thrust, moment = self._rotors(-dot(airspeed, down), rate, dt)
+        felt = add_scaled(add_scaled(self.push, down, -thrust / self._mass), airspeed, -self._drag)
+        depth = self.position[2] + half * velocity[2]
+        self.touching = False
+        if self.has_ground and depth > -self._ground.reach:
+            self.touching = self._ground.touches(depth, attitude)
+            force, torque = self._ground.reaction(depth, velocity, attitude, rate)
+            felt, moment = add_scaled(felt, force, 1.0 / self._mass), add(moment, torque)
+
+        p, q, r = rate
+        ixx, iyy, izz = self._inertia
+        self._angular_acceleration = (
+            (moment[0] - (izz - iyy) * q * r) / ixx,
+            (moment[1] - (ixx - izz) * p * r) / iyy,
+            (moment[2] - (iyy - ixx) * p * q) / izz,
+        )
+        self._acceleration = (felt[0], felt[1], felt[2] + GRAVITY)
+        self.specific_force = quaternion.to_body(attitude, felt)
+        mean_rate = add_scaled(self.body_rate, self._angular_acceleration, half)
+        self.attitude = quaternion.normalised(quaternion.turned(self.attitude, mean_rate, dt))
+        self.body_rate = add_scaled(mean_rate, self._angular_acceleration, half)
+        mean_velocity = add_scaled(self.velocity, self._acceleration, half)
+        self.position = add_scaled(self.position, mean_velocity, dt)
+        self.velocity = add_scaled(mean_velocity, self._acceleration, half)
+
+    def _rotors(self, climb: float, rate: Vec3, dt: float) -> tuple[float, Vec3]:
+        """Thrust along body -z, and the moments."""
+        tip_speed = self._tip_speed * self.drive.speed
+        per_speed = self._inflow / max(tip_speed, 1.0)
+        thrust = roll = pitch = yaw = load = 0.0
+        for i in range(4):
+            x, y = self._x[i], self._y[i]
+            hub_climb = (climb + rate[1] * x - rate[0] * y) * per_speed
+            lift, torque = self._rotor.coefficients(self.servos.pitch[i], hub_climb)
+            thrust += lift
+            roll -= y * lift
+            pitch += x * lift
+            yaw += self._spin[i] * torque
+            load += torque
+        self.drive.advance(self.servos.throttle, 0.25 * load, dt)
+        force = self._disc * tip_speed * tip_speed
+        return force * thrust, scale((roll, pitch, yaw * self._radius), force)

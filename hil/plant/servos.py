@@ -1,0 +1,68 @@
+"""The pins, the four servos and their linkages."""
+
+import math
+from collections import deque
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.vector import clamp, interpolate
+
+MAX_PENDING: Final = 4096
+
+
+class Servos:
+    """`pitch` is each rotor's true collective, and `throttle` the ESC's input from 0 to 1."""
+
+    def __init__(self, config: Config, time: float, pitch: float, throttle: float) -> None:
+        plant = config.plant
+        self.pitch = [pitch + math.radians(trim) for trim in plant.servo_trim_deg]
+        self.throttle = throttle
+        # What a fault can change: each servo's lag and top speed.
+        self.lag = [plant.servo_lag_ms / 1000.0] * 4
+        self.speed = [math.radians(plant.servo_rate_deg_s or math.inf)] * 4
+        self._goal = list(self.pitch)
+        self._time = time
+        self._pending: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=MAX_PENDING)
+        self._frame = 1.0 / plant.servo_frame_hz if plant.servo_frame_hz else 0.0
+        low, high = config.px4.servo_us
+        self._steps = 0.5 * (high - low)
+        self._pins = [rotor.output - 1 for rotor in plant.rotors]
+        self._throttle_pin = config.drive.output - 1
+        self._outputs: list[list[float]] = []
+        self._pitches: list[list[float]] = []
+        limit = plant.collective_limit_deg
+        for rotor, trim in zip(plant.rotors, plant.servo_trim_deg, strict=True):
+            rows = sorted(rotor.calibration_deg or ((-1.0, -limit), (1.0, limit)))
+            self._outputs.append([row[0] for row in rows])
+            self._pitches.append([math.radians(row[1] + trim) for row in rows])
+
+    def set_pins(self, pins: tuple[float, ...], time: float) -> None:
+        """From -1 to 1, at a time that may lie ahead. A servo sees it in its next frame."""
+        if self._frame:
+            time = math.ceil(time / self._frame) * self._frame
+        self._pending.append((time, pins))
+
+    def advance(self, time: float) -> None:
+        """Move the blades up to this time."""
+        pending = self._pending
+        while pending and pending[0][0] < time:
+            at, pins = pending.popleft()
+            self._move(at)
+            self.throttle = clamp(0.5 * (pins[self._throttle_pin] + 1.0), 0.0, 1.0)
+            for i in range(4):
+                value = pins[self._pins[i]]
+                if self._frame:
+                    value = math.floor(value * self._steps + 0.5) / self._steps
+                self._goal[i] = interpolate(value, self._outputs[i], self._pitches[i])
+        self._move(time)
+
+    def _move(self, time: float) -> None:
+        dt = time - self._time
+        if dt <= 0.0:
+            return
+        self._time = time
+        for i in range(4):
+            step, lag, most = self._goal[i] - self.pitch[i], self.lag[i], self.speed[i] * dt
+            if lag > 0.0:
+                step *= 1.0 - math.exp(-dt / lag)
+            self.pitch[i] += most if step > most else -most if step < -most else step

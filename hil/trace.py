@@ -1,0 +1,58 @@
+"""The true state as columns: in a CSV file, or in numpy arrays."""
+
+import math
+from array import array
+from pathlib import Path
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightstack.errors import InputError
+from hil.figures import Row
+
+COLUMNS: Final = (
+    *("t", "x", "y", "z", "qw", "qx", "qy", "qz"),
+    *("xd", "yd", "zd", "qwd", "qxd", "qyd", "qzd"),
+    *("pitch1", "pitch2", "pitch3", "pitch4"),
+)
+
+
+def _values(row: Row) -> tuple[float, ...]:
+    asked = (*row.asked_position, *row.asked_attitude)
+    return (row.t, *row.position, *row.attitude, *asked, *map(math.degrees, row.pitch))
+
+
+class TraceFile:
+    """What is unknown is an empty cell."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._file = path.open("w")
+        except OSError as error:
+            raise InputError(f"--trace {path}: cannot write it: {error.strerror}") from None
+        self._file.write(",".join(COLUMNS) + "\n")
+        self._format = ",".join(["%.7f"] * len(COLUMNS)) + "\n"
+
+    def add(self, row: Row) -> None:
+        """One line."""
+        self._file.write((self._format % _values(row)).replace("nan", ""))
+
+    def close(self) -> None:
+        """Flush it."""
+        self._file.close()
+
+
+class TraceArrays:
+    """What is unknown is NaN."""
+
+    def __init__(self) -> None:
+        self._values = array("d")
+
+    def add(self, row: Row) -> None:
+        """One row."""
+        self._values.extend(_values(row))
+
+    def table(self) -> NDArray[np.float64]:
+        """A column for each of `COLUMNS`."""
+        return np.array(self._values).reshape(-1, len(COLUMNS))

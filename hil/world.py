@@ -1,0 +1,64 @@
+"""The aircraft with its sensors, its faults and its judge, on one clock."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.guidance.route import Route
+from flightstack.model import quaternion
+from hil.faults.line import Line
+from hil.faults.samples import FaultySensors
+from hil.faults.schedule import Schedule
+from hil.judge import Judge
+from hil.plant.aircraft import Aircraft
+from hil.plant.sensors import Sensors
+
+EPOCH_S: Final = 10.0
+MAX_ROW_S: Final = 0.004001
+
+
+class World:
+    """With a route that starts in the air, the aircraft is held there until it is released."""
+
+    def __init__(self, config: Config, seed: int, route: Route | None) -> None:
+        self.config, self.seed, self._route = config, seed, route
+        self.in_the_air = route is not None and not route.from_ground
+        aircraft = self.aircraft = Aircraft(config, seed, EPOCH_S, self.in_the_air)
+        self.schedule = Schedule(route.file.scenario.faults if route else ())
+        self.true_sensors = Sensors(aircraft, config.plant.noise, seed)
+        self.sensors = FaultySensors(
+            self.true_sensors, self.schedule, config.plant.board.position_fix
+        )
+        self.line = Line(self.schedule, seed)
+        self.judge = Judge(aircraft, route)
+        self._healthy = (aircraft.servos.lag[0], aircraft.servos.speed[0])
+        if route is not None and self.in_the_air:
+            start = route.file.scenario.start
+            roll, pitch, yaw = map(math.radians, start.upset_deg)
+            p, q, r = map(math.radians, start.upset_deg_s)
+            aircraft.position = (start.north_m, start.east_m, -start.height_m)
+            heading = math.radians(start.heading_deg or 0.0)
+            aircraft.attitude = quaternion.from_euler(roll, pitch, heading + yaw)
+            aircraft.body_rate, aircraft.held = (p, q, r), True
+
+    def advance(self, time: float) -> None:
+        """Up to this time. Raises Crashed."""
+        aircraft, schedule = self.aircraft, self.schedule
+        while aircraft.time < time:
+            aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
+            schedule.zero = self.judge.zero
+            if schedule.update(aircraft.time):
+                self._apply_faults()
+            self.judge.watch()
+
+    def _apply_faults(self) -> None:
+        aircraft, schedule = self.aircraft, self.schedule
+        aircraft.push = (0.0, schedule.size("push"), 0.0)
+        aircraft.drive.health = min(max(1.0 - schedule.size("weak_drive") / 100.0, 0.0), 1.0)
+        servos, (lag, speed) = aircraft.servos, self._healthy
+        servos.lag, servos.speed = [lag] * 4, [speed] * 4
+        if slow := schedule.active.get("slow_servo"):
+            factor = max(slow.size, 1.0)
+            servos.lag[slow.rotor], servos.speed[slow.rotor] = lag * factor, speed / factor
+        if stuck := schedule.active.get("stuck_servo"):
+            servos.speed[stuck.rotor] = 0.0
