@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
 from flightstack.guidance.route import Route
 from flightstack.model import quaternion
@@ -20,17 +21,20 @@ MAX_ROW_S: Final = 0.004001
 class World:
     """With a route that starts in the air, the aircraft is held there until it is released."""
 
-    def __init__(self, config: Config, seed: int, route: Route | None) -> None:
-        self.config, self.seed, self._route = config, seed, route
+    def __init__(
+        self, config: Config, seed: int, route: Route | None, faults: tuple[Fault, ...] = ()
+    ) -> None:
+        self.config, self.seed = config, seed
         self.in_the_air = route is not None and not route.from_ground
         aircraft = self.aircraft = Aircraft(config, seed, EPOCH_S, self.in_the_air)
-        self.schedule = Schedule(route.file.scenario.faults if route else ())
+        self.schedule = Schedule(route.file.scenario.faults if route else faults)
         self.true_sensors = Sensors(aircraft, config.plant.noise, seed)
         self.sensors = FaultySensors(
             self.true_sensors, self.schedule, config.plant.board.position_fix
         )
         self.line = Line(self.schedule, seed)
         self.judge = Judge(aircraft, route)
+        self._scripted = route is not None
         self._healthy = (aircraft.servos.lag[0], aircraft.servos.speed[0])
         if route is not None and self.in_the_air:
             start = route.file.scenario.start
@@ -46,10 +50,16 @@ class World:
         aircraft, schedule = self.aircraft, self.schedule
         while aircraft.time < time:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
-            schedule.zero = self.judge.zero
+            if self._scripted:
+                schedule.zero = self.judge.zero
             if schedule.update(aircraft.time):
                 self._apply_faults()
             self.judge.watch()
+
+    def start_faults(self) -> None:
+        """Start their clock, where there is no route to do so."""
+        if math.isnan(self.schedule.zero):
+            self.schedule.zero = self.aircraft.time
 
     def _apply_faults(self) -> None:
         aircraft, schedule = self.aircraft, self.schedule

@@ -49,8 +49,7 @@ class Layers:
 
     def config(self) -> Config:
         """The result, not yet checked for sense."""
-        plant = _merged(self._values["vehicle"], self._values["plant"])
-        return msgspec.convert(self._values | {"plant": plant}, Config)
+        return from_values(self._values)
 
     def _add(self, reader: Reader, root: Node) -> None:
         self._values = _merged(self._values, reader.read(root, _ConfigFile))
@@ -90,6 +89,11 @@ def as_values(config: Config) -> dict[str, Any]:
         if values["plant"][key] == values["vehicle"][key]:
             del values["plant"][key]
     return values
+
+
+def from_values(values: dict[str, Any]) -> Config:
+    """The inverse of `as_values`."""
+    return msgspec.convert(values | {"plant": _merged(values["vehicle"], values["plant"])}, Config)
 
 
 def _parent_path(parent: Node, child: Path, chain: tuple[Path, ...]) -> Path:

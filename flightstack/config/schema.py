@@ -87,6 +87,9 @@ class Link(Section, frozen=True):
         Annotated[int, within(1, 255)] | None,
         about("The autopilot's. Empty binds to the only one that is heard."),
     ] = None
+    shared: Annotated[
+        bool, about("A ground station shares the link through a router, so its streams stay on.")
+    ] = False
 
 
 class Px4(Section, frozen=True):

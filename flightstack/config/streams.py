@@ -12,6 +12,13 @@ SLOW: Final = {
     "EXTENDED_SYS_STATE": (5.0, 14),
 }
 STICKS: Final = {"MANUAL_CONTROL": (50.0, 42), "RC_CHANNELS": (25.0, 54)}
+GROUND_STATION: Final = {
+    "ATTITUDE": (5.0, 40),
+    "GLOBAL_POSITION_INT": (2.0, 40),
+    "GPS_RAW_INT": (1.0, 64),
+    "VFR_HUD": (2.0, 32),
+    "BATTERY_STATUS": (0.5, 66),
+}
 ACK_BYTES: Final = 22
 # Heartbeats, time stamps and their ACKs.
 HOUSEKEEPING_BYTES_S: Final = 700
@@ -23,13 +30,14 @@ USABLE_SHARE: Final = 0.87
 def stream_rates(config: Config) -> dict[str, float]:
     """In Hz."""
     slow = SLOW | (STICKS if config.pilot.source == "rc" else {})
+    slow |= GROUND_STATION if config.link.shared else {}
     fast = dict.fromkeys(FAST, float(config.control.rate_hz))
     return fast | {name: rate for name, (rate, _) in slow.items()}
 
 
 def downlink_bytes_s(config: Config) -> float:
     """From the Pixhawk, which is the busier direction."""
-    sizes = FAST | {name: size for name, (_, size) in (SLOW | STICKS).items()}
+    sizes = FAST | {name: size for name, (_, size) in (SLOW | STICKS | GROUND_STATION).items()}
     streams = sum(rate * sizes[name] for name, rate in stream_rates(config).items())
     return streams + ACK_BYTES * config.control.rate_hz + HOUSEKEEPING_BYTES_S
 

@@ -26,6 +26,11 @@ class Rotor(Section, frozen=True):
         ),
     ] = ()
 
+    @property
+    def place(self) -> str:
+        """Its corner, in words."""
+        return f"{'front' if self.x_m > 0 else 'rear'} {'right' if self.y_m > 0 else 'left'}"
+
 
 class Vehicle(Section, frozen=True):
     """What the controller believes."""

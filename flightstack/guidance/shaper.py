@@ -60,9 +60,7 @@ class Shaper:
             return down[2] > IN_CONTROL
         level = quaternion.from_heading(self.heading.angle)
         wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
-        if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL):
-            self._end_flip(False, False)
-        elif turner.inverted and turner.preparing:
+        if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (turner.inverted and turner.preparing):
             self._end_flip(False, False)
         elif not turner.flipping:
             self.flip("right")

@@ -8,7 +8,7 @@ from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.frames import Frame, Parser, Writer
 from flightstack.link.messages import message
-from flightstack.link.ports import Port
+from flightstack.link.ports import Peer, Port
 from flightstack.link.telemetry import Telemetry
 
 # Heartbeats come once a second, so this is long enough to hear a second autopilot.
@@ -46,6 +46,7 @@ class Connection:
         self.station: int | None = None
         self.station_buttons = (-1e9, 0)
         self._wanted = system_id
+        self._peer: Peer = None
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
         self._heartbeat_at = -1e9
 
@@ -121,7 +122,7 @@ class Connection:
         """Find the autopilot afresh. Raises FlightstackError if there are two, and no id is set."""
         self.system = self.component = 0
         self.autopilots.clear()
-        self.port.keep_peer(False)
+        self.port.keep_peer(None)
         if not self.wait_for(lambda: self.system, timeout):
             return False
         if self._wanted is None:
@@ -129,6 +130,7 @@ class Connection:
             self.wait_for(lambda: self.telemetry.status.armed or self.rivals(), LISTEN_S)
         if rivals := self.rivals():
             raise FlightstackError(rivals)
+        self.port.keep_peer(self._peer)
         return True
 
     def rivals(self) -> str:
@@ -180,5 +182,5 @@ class Connection:
             return False
         self.system = self._writer.system = frame.system
         self.component = frame.component
-        self.port.keep_peer(True)
+        self._peer = self.port.peer
         return True

@@ -16,6 +16,8 @@ import serial
 from flightstack.config.address import Address
 from flightstack.errors import FlightstackError, InputError
 
+Peer = tuple[str, int] | None
+
 RETRY_S: Final = 0.5
 MAX_READS: Final = 2000
 # With more than this still unsent, a new command is dropped. It must not arrive late, in a burst.
@@ -29,6 +31,7 @@ class Port:
     def __init__(self, name: str, baud: int = 0) -> None:
         self.name, self.baud = name, baud
         self.problem = ""
+        self.peer: Peer = None
 
     def now(self) -> float:
         """Monotonic seconds."""
@@ -42,8 +45,8 @@ class Port:
         """Send it now, or drop it."""
         raise NotImplementedError
 
-    def keep_peer(self, keep: bool) -> None:
-        """Talk only to whoever sent the last bytes."""
+    def keep_peer(self, peer: Peer) -> None:
+        """Talk only to this one, who was once `peer`; or with None, to anyone."""
 
     def close(self) -> None:
         """Let go of it."""
@@ -196,7 +199,7 @@ class UdpPort(Port):
         self._listens = address.kind == "udpin"
         target = _resolved(address)
         self._claim = None if self._listens else _claim(address)
-        self._peer = None if self._listens else target
+        self.peer = None if self._listens else target
         self._kept = not self._listens
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.setblocking(False)
@@ -211,19 +214,20 @@ class UdpPort(Port):
             for _ in range(MAX_READS):
                 chunk, sender = self._socket.recvfrom(65536)
                 if not self._kept:
-                    self._peer = sender
+                    self.peer = sender
                     return chunk
-                if sender == self._peer:
+                if sender == self.peer:
                     chunks.append(chunk)
         return b"".join(chunks)
 
     def write(self, data: bytes) -> None:
-        if self._peer is not None:
+        if self.peer is not None:
             with suppress(OSError):
-                self._socket.sendto(data, self._peer)
+                self._socket.sendto(data, self.peer)
 
-    def keep_peer(self, keep: bool) -> None:
-        self._kept = keep or not self._listens
+    def keep_peer(self, peer: Peer) -> None:
+        if self._listens:
+            self.peer, self._kept = peer, peer is not None
 
     def close(self) -> None:
         self._socket.close()

@@ -8,10 +8,13 @@ from flightstack.link import messages
 from flightstack.link.connection import Connection
 from flightstack.link.messages import message
 
-# Replies and announcements, which are not streams.
+# Replies and announcements, and the one stream that a board in HITL cannot do without.
 UNSTREAMED: Final = frozenset(
     message(name).id
-    for name in ("HEARTBEAT", "COMMAND_ACK", "STATUSTEXT", "PARAM_VALUE", "AUTOPILOT_VERSION")
+    for name in (
+        *("HEARTBEAT", "COMMAND_ACK", "STATUSTEXT", "PARAM_VALUE", "AUTOPILOT_VERSION"),
+        "HIL_ACTUATOR_CONTROLS",
+    )
 )
 # PX4's stock onboard streams that are fast, or missing from the dialect.
 STOCK: Final = (30, 33, 83, 85, 87, 111, 141, 290, 291, 331)
@@ -28,13 +31,11 @@ def request_at_once(connection: Connection, config: Config) -> None:
         connection.pause(0.003)
 
 
-def set_up_streams(
-    connection: Connection, config: Config, keep: frozenset[int] = frozenset()
-) -> None:
-    """PX4 forgets these at a reboot. `keep` are ids that someone else on the link needs."""
+def set_up_streams(connection: Connection, config: Config) -> None:
+    """PX4 forgets these at a reboot."""
     wanted = {message(name).id: rate for name, rate in stream_rates(config).items()}
     heard = {number for number, count in connection.telemetry.counts.items() if count > 1}
-    for number in sorted((heard | set(STOCK)) - UNSTREAMED - set(wanted) - keep):
+    for number in sorted((heard | set(STOCK)) - UNSTREAMED - set(wanted)):
         connection.command(messages.SET_MESSAGE_INTERVAL, number, -1.0)
     for number, rate in wanted.items():
         connection.command(messages.SET_MESSAGE_INTERVAL, number, 1e6 / rate)

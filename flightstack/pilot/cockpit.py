@@ -43,20 +43,18 @@ def shaped(value: float, dead_band: float, expo: float) -> float:
     return size if value >= 0.0 else -size
 
 
+def input_name(mapping: Mapping, control: str) -> str:
+    """Without its sign."""
+    return str(getattr(mapping, control)).strip().lstrip("-").strip().lower()
+
+
 def control_value(reading: Reading, mapping: Mapping, control: str) -> float:
     """A control's input, calibrated and perhaps reversed. One that is absent reads 0."""
-    spelling: str = getattr(mapping, control)
-    name = spelling.lstrip("-").strip().lower()
+    name = input_name(mapping, control)
     if name not in reading:
         return 0.0
     value = centred(reading[name], mapping.calibration.get(name))
-    return -value if spelling.startswith("-") else value
-
-
-def missing_controls(reading: Reading, mapping: Mapping) -> list[str]:
-    """The controls that are mapped to an input which the source lacks."""
-    names = {c: getattr(mapping, c).lstrip("-").strip().lower() for c in STICKS + SWITCHES}
-    return [control for control, name in names.items() if name != "none" and name not in reading]
+    return -value if getattr(mapping, control).strip().startswith("-") else value
 
 
 class Cockpit(Operator):
@@ -98,6 +96,11 @@ class Cockpit(Operator):
         sticks = (True, roll, pitch, yaw, collective, self._interlock, self._selected)
         self._steady = PilotInput(*sticks)
         return PilotInput(*sticks, int(requests))
+
+    def missing_controls(self) -> list[str]:
+        """The controls that are mapped to an input which the source lacks."""
+        known = {"none", *(self._reading or {})}
+        return [c for c in STICKS + SWITCHES if input_name(self.mapping, c) not in known]
 
     def refusal(self) -> str:
         refusal, self._refusal = self._refusal, ""

@@ -84,9 +84,9 @@ class Director:
                 ahead = self._shaper.state.position[2] - self._shaper.motion.position[2]
                 if ahead > LIFT_OFF_M or not sequencer.taking_off:
                     events.add(Event.NO_LIFT_OFF)
-        elif mode == Mode.HOLD:
-            if mode_age > self._mission.config.safety.hold_s and not self.pilot_available:
-                events.add(Event.HOLD_OVER)
+        waited = mode == Mode.HOLD and mode_age > self._mission.config.safety.hold_s
+        if waited and not self.pilot_available:
+            events.add(Event.HOLD_OVER)
         if self._ground.resting and mode in (Mode.HOLD, Mode.LAND):
             events.add(Event.LANDED)
 

@@ -11,7 +11,7 @@ from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
 from flightstack.runtime.flight import Flight
 from flightstack.runtime.mission import Mission, Start
 from flightstack.runtime.outputs import Outputs
-from flightstack.safety.events import Notice, Severity
+from flightstack.safety.events import Event, Notice, Severity
 from flightstack.safety.machine import Mode
 
 # After this many periods with no IMU sample, the loop ticks on the model.
@@ -73,6 +73,11 @@ class Outcome:
 
     notices: tuple[tuple[float, Notice], ...]
     failure: str
+
+    @property
+    def scenario_done(self) -> bool:
+        """Whether a scenario ran to its end."""
+        return any(notice.event is Event.SCENARIO_DONE for _, notice in self.notices)
 
 
 def read_inputs(link: Link, operator: Operator, mode: Mode, late: float = 0.0) -> Inputs:

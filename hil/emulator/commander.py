@@ -30,6 +30,7 @@ class Commander:
         self.texts: deque[tuple[int, str]] = deque(maxlen=20)
         self.boots = 0
         self.boot_time = 0.0
+        self.reboot_at = math.inf
         self.at_boot = dict(self.parameters)
         self.driver = OutputDriver(world.config, self.parameters)
         self.armed = self.terminated = self.killed = False
@@ -53,6 +54,7 @@ class Commander:
         """Parameters stay, and all else is forgotten."""
         self.boots, self.boot_time, self.at_boot = self.boots + 1, time, dict(self.parameters)
         self.armed = self.terminated = self.killed = False
+        self.reboot_at = math.inf
         self.mode, self.landed, self._values = AUTO_MODE, True, [0.0] * PINS
         self.set_parameter("SYS_HITL", self.parameters["SYS_HITL"], time)
 
@@ -153,7 +155,7 @@ class Commander:
         if schedule.take("px4_kill"):
             self.killed = True
             self._drive(time)
-        if schedule.take("px4_reboot"):
+        if schedule.take("px4_reboot") or time > self.reboot_at:
             self.reboot(time)
 
     def _watch_attitude(self) -> None:

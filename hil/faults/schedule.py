@@ -42,6 +42,12 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "slow_servo": (FOR_GOOD, 3.0),
     "stuck_servo": (0.1, 0.0),
 }
+# Real PX4's estimator and its switches cannot be reached from outside.
+WITH_REAL_PX4: Final = frozenset(DEFAULTS) - {
+    *("imu_gap", "attitude_gap", "position_gap", "position_jump", "heading_jump"),
+    *("nan", "infinity", "bad_quaternion", "frozen_stamp", "backward_stamp"),
+    *("low_battery", "px4_kill", "px4_reboot"),
+}
 
 
 class Injected:

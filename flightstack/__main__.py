@@ -1,0 +1,5 @@
+"""`python -m flightstack`."""
+
+from flightstack.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Set-up on the bench, with the motor off."""

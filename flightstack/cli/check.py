@@ -1,0 +1,76 @@
+"""`flightstack check`."""
+
+from contextlib import closing
+from dataclasses import asdict
+
+import click
+
+from flightstack.cli import options
+from flightstack.cli.connect import require_disarmed, sticks
+from flightstack.cli.output import plain, print_json, tell
+from flightstack.errors import FlightstackError, InputError
+from flightstack.link.connection import Connection
+from flightstack.link.ports import open_port
+from flightstack.link.streams import set_up_streams
+from flightstack.preflight.computer import check_computer
+from flightstack.preflight.result import Check, failures
+from flightstack.preflight.speed import check_speed
+from flightstack.runtime.mission import Mission, prepare
+from flightstack.runtime.session import Session, find_autopilot
+
+_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
+
+
+@click.command()
+@options.link
+@options.config
+@click.option(
+    "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
+)
+@options.log_dir
+@options.timeout
+@options.as_json
+def check(
+    link: str | None,
+    source: str,
+    overrides: tuple[str, ...],
+    pilot: str | None,
+    log_dir: str | None,
+    timeout: float,
+    as_json: bool,
+) -> int:
+    """Run the pre-flight checks, and give the cure for each that fails.
+
+    `fly` runs the same checks, and will not arm on a failure.
+    """
+    config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
+    checks = _survey(prepare(config), timeout)
+    failed = len(failures(checks))
+    if as_json:
+        print_json({"ready": not failed, "checks": [asdict(found) for found in checks]})
+        return int(bool(failed))
+    for found in checks:
+        level = click.style(f"{found.level.upper():4}", fg=_COLOURS[found.level])
+        click.echo(
+            f"{level}  {found.name:18}  {plain(found.finding + f'. {found.cure}.' * bool(found.cure))}"
+        )
+    click.echo(f"Not ready: {failed} failed." if failed else "Ready to arm.")
+    return int(bool(failed))
+
+
+def _survey(mission: Mission, timeout: float) -> list[Check]:
+    config = mission.config
+    with closing(open_port(options.address(config))) as port:
+        connection = Connection(port, config.link.system_id)
+        computer = [*check_computer(config, port), check_speed(mission)]
+        with sticks(config, connection) as operator:
+            session = Session(connection, mission, operator, (), tell)
+            try:
+                find_autopilot(connection, timeout, tell)
+                require_disarmed(connection)
+                set_up_streams(connection, config)
+                return session.survey(config.pilot.source == "none") + computer
+            except InputError:
+                raise
+            except FlightstackError as error:
+                return [Check("autopilot", "fail", str(error)), *computer]

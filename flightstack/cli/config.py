@@ -1,0 +1,58 @@
+"""`flightstack config`."""
+
+import math
+
+import click
+import yaml
+
+from flightstack.cli import options
+from flightstack.cli.output import print_json
+from flightstack.config import streams
+from flightstack.config.loading import as_values
+from flightstack.config.reference import settings_reference
+from flightstack.config.schema import Config
+from flightstack.model.airframe import Airframe
+from flightstack.model.gains import Gains
+from flightstack.model.mixer import Mixer
+from flightstack.runtime.mission import prepare
+
+
+@click.command()
+@click.argument("name", metavar="[NAME|FILE]", required=False)
+@options.config
+@click.option(
+    "--reference", is_flag=True, help="Print every key with its default, range and meaning."
+)
+@options.as_json
+def config(
+    name: str | None, source: str, overrides: tuple[str, ...], reference: bool, as_json: bool
+) -> None:
+    """Check a config, and print it resolved, with the hover collective and the thrust margin.
+
+    What it prints is itself a config. `plant` lists only what does not follow from `vehicle`.
+    """
+    if reference:
+        click.echo(settings_reference(), nl=False)
+        return
+    resolved = options.settings(name or source, overrides)
+    derived = _derived(resolved)
+    if as_json:
+        print_json({"config": as_values(resolved), **derived})
+        return
+    click.echo(
+        yaml.safe_dump(as_values(resolved), sort_keys=False, default_flow_style=None, width=100)
+    )
+    for key, value in derived.items():
+        click.echo(f"# {key}: {'it cannot flip' if value is None else f'{value:.4g}'}")
+
+
+def _derived(config: Config) -> dict[str, float | None]:
+    airframe, plan = Airframe(config.vehicle), prepare(config).plans[0]
+    return {
+        "hover_collective_deg": math.degrees(airframe.hover_collective),
+        "thrust_to_weight": airframe.thrust_to_weight,
+        "thrust_margin_percent": 100.0 * (airframe.thrust_to_weight - 1.0),
+        "attitude_bandwidth_rad_s": Gains(config, airframe, Mixer(airframe)).attitude_bandwidth,
+        "half_roll_s": plan.turn_s if plan else None,
+        "highest_rate_hz": streams.highest_rate_hz(config, config.link.baud),
+    }

@@ -1,0 +1,63 @@
+"""What the commands that talk to a Pixhawk have in common."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+from flightstack.cli import options
+from flightstack.cli.output import tell
+from flightstack.config.schema import Config
+from flightstack.errors import FlightstackError
+from flightstack.link.connection import Connection
+from flightstack.link.ports import open_port
+from flightstack.pilot.cockpit import Cockpit
+from flightstack.pilot.rc import RcSource
+from flightstack.runtime.loop import Operator
+from flightstack.runtime.session import find_autopilot
+
+
+@contextmanager
+def on_the_bench(config: Config, timeout: float) -> Iterator[Connection]:
+    """A connection to a vehicle that is disarmed."""
+    with closing(open_port(options.address(config))) as port:
+        connection = Connection(port, config.link.system_id)
+        find_autopilot(connection, timeout, tell)
+        require_disarmed(connection)
+        yield connection
+
+
+def require_disarmed(connection: Connection) -> None:
+    """Asks PX4 afresh."""
+    if not connection.request("HEARTBEAT"):
+        raise FlightstackError("PX4 is heard but does not answer: check the wire to its RX")
+    if connection.telemetry.status.armed:
+        raise FlightstackError("the vehicle is armed: disarm it first")
+
+
+@contextmanager
+def sticks(config: Config, connection: Connection) -> Iterator[Operator]:
+    """The source that `pilot.source` names."""
+    pilot = config.pilot
+    if pilot.source == "joystick":
+        from flightstack.pilot.gamepad import Gamepad, Polled
+
+        with closing(Polled(Gamepad(pilot.device))) as source:
+            yield Cockpit(source, pilot, pilot.joystick)
+    elif pilot.source == "rc":
+        yield Cockpit(RcSource(connection, pilot.ground_station_id), pilot, pilot.rc)
+    else:
+        yield Operator()
+
+
+@contextmanager
+def on_signals(action: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a lost terminal all ask, however often, and never interrupt."""
+    kinds = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup, a lost terminal is meant to change nothing.
+    kinds += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    before = [signal.signal(kind, lambda *_: action()) for kind in kinds]
+    try:
+        yield
+    finally:
+        for kind, handler in zip(kinds, before, strict=True):
+            signal.signal(kind, handler)

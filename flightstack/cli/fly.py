@@ -1,0 +1,126 @@
+"""`flightstack fly`."""
+
+import gc
+import math
+from contextlib import ExitStack, closing
+from functools import cache
+
+import click
+
+from flightstack.cli import options
+from flightstack.cli.connect import on_signals, sticks
+from flightstack.cli.output import Journal, print_json
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.errors import FlightstackError, InputError
+from flightstack.link.connection import Connection
+from flightstack.link.ports import open_port
+from flightstack.logs.recorder import Recorder
+from flightstack.preflight.computer import check_computer
+from flightstack.preflight.speed import check_speed
+from flightstack.runtime.loop import Outcome
+from flightstack.runtime.mission import Mission, Start, prepare
+from flightstack.runtime.realtime import NoGarbageCollection, go_real_time
+from flightstack.runtime.session import Session
+from flightstack.runtime.systemd import Notifier
+from flightstack.safety.events import Severity
+
+UNATTENDED_WAIT_S = 60.0
+
+
+@click.command()
+@options.link
+@options.config
+@click.option("--scenario", metavar="NAME|FILE", help="For the start switch, or for --arm.")
+@click.option("--arm", is_flag=True, help="Arm, fly the scenario unattended, and exit.")
+@click.option(
+    "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
+)
+@options.law
+@options.log_dir
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0.1, 1e6),
+    metavar="SECONDS",
+    help="How long to wait for the Pixhawk, and with --arm for the checks.  [default: for ever; 60 with --arm]",
+)
+@options.as_json
+def fly(
+    link: str | None,
+    source: str,
+    overrides: tuple[str, ...],
+    scenario: str | None,
+    arm: bool,
+    pilot: str | None,
+    law: str | None,
+    log_dir: str | None,
+    timeout: float | None,
+    as_json: bool,
+) -> int:
+    """Run the flight loop against a Pixhawk.
+
+    It waits for the pilot to arm, flight after flight. Ctrl-C or SIGTERM lands first.
+    """
+    config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
+    if arm and scenario is None:
+        raise click.UsageError("--arm needs --scenario")
+    if not arm and config.pilot.source == "none":
+        raise click.UsageError("with no pilot, nobody can arm: give --scenario and --arm")
+    file = None if scenario is None else load_scenario(scenario)
+    if file is not None and file.scenario.faults:
+        raise InputError(f"{scenario}: faults: they are for `sim` and `hil`, never for an aircraft")
+    mission = prepare(config, law, file)
+    outcome, recorder = _fly(mission, arm, timeout or (UNATTENDED_WAIT_S if arm else math.inf))
+    failure = outcome.failure if outcome else ""
+    if arm and not failure and not (outcome and outcome.scenario_done):
+        failure = "the scenario was not flown to its end"
+    if as_json:
+        events = [
+            {"time": time, "event": n.event.name, "text": n.text}
+            for time, n in (outcome.notices if outcome else ())
+        ]
+        print_json(
+            {
+                "completed": not failure,
+                "failure": failure or None,
+                "log": recorder.path,
+                "events": events,
+            }
+        )
+    elif failure:
+        raise FlightstackError(f"the flight failed: {failure}")
+    return int(bool(failure))
+
+
+def _fly(mission: Mission, unattended: bool, timeout: float) -> tuple[Outcome | None, Recorder]:
+    config = mission.config
+    with ExitStack() as stack:
+        port = stack.enter_context(closing(open_port(options.address(config))))
+        connection = Connection(port, config.link.system_id)
+        operator = stack.enter_context(sticks(config, connection))
+        stack.enter_context(on_signals(lambda: setattr(operator, "stop", True)))
+        journal = stack.enter_context(closing(Journal()))
+        notifier = stack.enter_context(closing(Notifier()))
+
+        def say(text: str, severity: int) -> None:
+            journal.say(text, severity)
+            notifier.status(text)
+
+        recorder = Recorder(mission, "fly", lambda text, severity: session.announce(text, severity))
+        recorder.connection = connection
+        observers = [NoGarbageCollection(), notifier, journal, recorder]
+        session = Session(connection, mission, operator, observers, say)
+        speed = cache(lambda: check_speed(mission))
+        session.more_checks = lambda: [*check_computer(config, port), speed()]
+        session.alive = notifier.pet
+        if mission.route and mission.route.file.note:
+            say(mission.route.file.note, Severity.INFO)
+        if lacking := go_real_time():
+            say(f"Warning: running without {' or '.join(lacking)}", Severity.WARNING)
+        gc.freeze()
+        notifier.notify("READY=1")
+        if not unattended:
+            return session.serve(timeout), recorder
+        if recovered := session.connect(timeout):
+            return recovered, recorder
+        session.get_ready(timeout)
+        return session.fly(Start.UNATTENDED), recorder

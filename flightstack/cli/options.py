@@ -1,0 +1,72 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from msgspec.structs import replace
+
+from flightstack.config.address import Address, parse_address
+from flightstack.config.loading import load_config
+from flightstack.config.schema import Config
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+FILE = click.Path(path_type=Path)
+
+overrides = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change one setting. Repeatable."
+)
+link = click.option(
+    "--link",
+    metavar="URL",
+    help="The Pixhawk, such as /dev/serial0,921600 or udpin:127.0.0.1:14540.",
+)
+law = click.option(
+    "--law", metavar="LAW", help="ndi, ndi-paper, pid, or your own as FILE.py:Class."
+)
+log_dir = click.option("--log-dir", metavar="DIR", help="Where logs go.  [default: logs]")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."
+)
+timeout = click.option(
+    "--timeout",
+    type=click.FloatRange(0.1, 1e6),
+    default=15.0,
+    metavar="SECONDS",
+    help="How long to wait for the Pixhawk.  [default: 15]",
+)
+
+
+def config(function: Function) -> Function:
+    """`--config` and `--set`."""
+    help_text = "reference (the default), paper, sitl, or your own file."
+    source = click.option(
+        "--config", "source", default="reference", metavar="NAME|FILE", help=help_text
+    )
+    return source(overrides(function))
+
+
+def settings(
+    source: str,
+    overrides: Sequence[str],
+    *,
+    link: str | None = None,
+    log_dir: str | None = None,
+    pilot: str | None = None,
+) -> Config:
+    """The config, with the flags that stand for settings laid on top, and checked."""
+    flags = {"link.url": link, "pilot.source": pilot}
+    quoted = [
+        f"{key}='{value.replace(chr(39), 2 * chr(39))}'" for key, value in flags.items() if value
+    ]
+    if link is not None:
+        parse_address(link, 921600)
+    loaded = load_config(source, [*overrides, *quoted])
+    return replace(loaded, log=replace(loaded.log, directory=log_dir)) if log_dir else loaded
+
+
+def address(config: Config) -> Address:
+    """Of the Pixhawk."""
+    return parse_address(config.link.url, config.link.baud)

@@ -1,0 +1,106 @@
+"""What commands print. Results go to standard output, and progress to standard error."""
+
+import json
+import math
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from flightstack.model.telemetry import Inputs
+from flightstack.runtime.loop import Observer
+from flightstack.runtime.mission import Mission, Start
+from flightstack.runtime.outputs import Outputs
+from flightstack.safety.events import Severity
+
+
+def plain(text: str) -> str:
+    """With nothing in it that could drive a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """NaN and infinity, which JSON lacks, become null."""
+
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [finite(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    click.echo(json.dumps(finite(result), default=str))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned plain text, which is also a Markdown table."""
+    cells = [[plain(cell).replace("|", "\\|") for cell in row] for row in (header, *rows)]
+    widths = [max(len(row[i]) for row in cells) for i in range(len(header))]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        click.echo(
+            "| "
+            + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+            + " |"
+        )
+
+
+def tell(text: str, severity: int = Severity.INFO) -> None:
+    """One line of progress, at once. The journal takes its priority from the prefix."""
+    if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
+        click.echo(f"<{int(severity)}>{plain(text)}", err=True)
+    else:
+        colour = {3: "red", 4: "yellow"}.get(severity)
+        click.secho(plain(text), err=True, fg=colour)
+
+
+class Journal(Observer):
+    """Prints from a thread of its own, since a terminal or a pipe can block."""
+
+    def __init__(self, write: Callable[[str, int], None] = tell) -> None:
+        self._write = write
+        self._lines: deque[tuple[str, int]] = deque(maxlen=1000)
+        self._waiting = threading.Event()
+        self._closing = False
+        self._start = math.nan
+        self._thread = threading.Thread(target=self._run, name="journal", daemon=True)
+        self._thread.start()
+
+    def say(self, text: str, severity: int) -> None:
+        """Never blocks."""
+        self._lines.append((text, severity))
+        self._waiting.set()
+
+    def begin(self, mission: Mission, start: Start) -> None:
+        self._start = math.nan
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        if self._start != self._start:
+            self._start = outputs.time
+        for notice in outputs.notices:
+            zero = (
+                outputs.scenario_zero
+                if outputs.scenario_zero == outputs.scenario_zero
+                else self._start
+            )
+            self.say(f"{outputs.time - zero:7.2f} s  {notice.text}", notice.event.severity)
+
+    def close(self) -> None:
+        """Print what is left."""
+        self._closing = True
+        self._waiting.set()
+        self._thread.join(2.0)
+
+    def _run(self) -> None:
+        while not self._closing or self._lines:
+            self._waiting.wait()
+            if not self._closing:
+                self._waiting.clear()
+            while self._lines:
+                with suppress(OSError):
+                    self._write(*self._lines.popleft())

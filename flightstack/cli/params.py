@@ -1,0 +1,109 @@
+"""`flightstack params`."""
+
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+import click
+
+from flightstack.bench import parameters
+from flightstack.bench.parameters import Change
+from flightstack.cli import options
+from flightstack.cli.connect import on_the_bench
+from flightstack.cli.output import print_json, print_table
+from flightstack.config.saving import write_atomically
+from flightstack.config.schema import Config
+from flightstack.errors import FlightstackError, InputError
+from flightstack.link import messages
+from flightstack.link.connection import Connection
+
+
+@click.command()
+@click.argument("action", type=click.Choice(["diff", "apply", "restore", "export"]), default="diff")
+@click.argument("file", type=options.FILE, required=False)
+@options.link
+@options.config
+@click.option("--reboot", is_flag=True, help="Reboot PX4 afterwards, if that is due.")
+@options.log_dir
+@options.timeout
+@options.as_json
+def params(
+    action: str,
+    file: Path | None,
+    link: str | None,
+    source: str,
+    overrides: tuple[str, ...],
+    reboot: bool,
+    log_dir: str | None,
+    timeout: float,
+    as_json: bool,
+) -> int:
+    """Show, apply, restore or export the PX4 parameters that a config needs.
+
+    \b
+    diff          Show what differs. Exit status 1 if anything does.
+    apply         Save the old values beside the logs, write the new ones, and read them back.
+    restore FILE  Write saved values back.
+    export FILE   Write a file for QGroundControl. This needs no link.
+
+    It refuses while the vehicle is armed.
+    """
+    config = options.settings(source, overrides, link=link, log_dir=log_dir)
+    if (file is None) != (action in ("diff", "apply")):
+        raise click.UsageError(f"{action} {'needs a' if file is None else 'takes no'} FILE")
+    if file is not None and action == "export":
+        wanted = parameters.wanted_parameters(config)
+        write_atomically(file, parameters.as_file(wanted, config.link.system_id or 1))
+        done = f"Wrote {len(wanted)} parameters to {file}."
+        print_json({"file": file, "parameters": len(wanted)}) if as_json else click.echo(done)
+        return 0
+    saved = None if file is None else parameters.read_file(file)
+    echo: Callable[[str], None] = (lambda text: None) if as_json else click.echo
+    with on_the_bench(config, timeout) as connection:
+        if saved is None:
+            changes = parameters.needed_changes(connection, config)
+        else:
+            changes = parameters.changes_to(connection, config, saved)
+        if changes and not as_json:
+            rows = [(c.name, f"{c.present.value:.9g}", f"{c.wanted:.9g}", c.why) for c in changes]
+            print_table(("parameter", "is", "should be", "why"), rows)
+        backup, due = None, False
+        if not changes:
+            echo("PX4's parameters need no change.")
+        elif action == "diff":
+            echo(f"{len(changes)} differ. `flightstack params apply` writes them.")
+        else:
+            backup = _back_up(config, connection, changes)
+            echo(f"Saved the old values in {backup}.")
+            parameters.make_changes(connection, changes)
+            echo(f"Wrote {len(changes)}, and read each back.")
+            due = any(change.reboot for change in changes) and not (
+                reboot and _reboot(connection, echo)
+            )
+            if due:
+                echo("A reboot of PX4 is due before it flies.")
+    if as_json:
+        listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in changes]
+        print_json({"changes": listed, "backup": backup, "reboot_due": due})
+    return int(action == "diff" and bool(changes))
+
+
+def _back_up(config: Config, connection: Connection, changes: list[Change]) -> Path:
+    folder = Path(config.log.directory).expanduser()
+    path = next(p for n in count(1) if not (p := folder / f"px4-backup-{n}.params").exists())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(
+            path, parameters.as_file({c.name: c.present for c in changes}, connection.system)
+        )
+    except (OSError, InputError) as error:
+        raise FlightstackError(
+            f"nothing was changed, since the old values cannot be saved: {error}"
+        ) from None
+    return path
+
+
+def _reboot(connection: Connection, echo: Callable[[str], None]) -> bool:
+    accepted = connection.command(messages.REBOOT, 1.0) == messages.ACCEPTED
+    echo("PX4 is rebooting." if accepted else "PX4 refuses to reboot: cycle its power.")
+    return accepted

@@ -1,0 +1,43 @@
+"""`flightstack replay`."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from flightstack.cli import options
+from flightstack.cli.output import plain, print_json, print_table
+from flightstack.logs.replay import replay as compare
+from flightstack.version import VERSION
+
+
+@click.command()
+@click.argument("log", type=options.FILE)
+@options.overrides
+@options.law
+@options.as_json
+def replay(log: Path, overrides: tuple[str, ...], law: str | None, as_json: bool) -> int:
+    """Run a log's inputs through the step. Exit status 0 if every command is the same.
+
+    With --set or --law it shows how the commands would differ. The vehicle's motion stays as it
+    was logged, so this shows what would have been sent, and not how it would have flown.
+    """
+    result = compare(log, overrides, law)
+    if as_json:
+        print_json({"same": not result.differing, **asdict(result)})
+    elif not result.differing:
+        click.echo(f"All {result.ticks} commands are the same, bit for bit.")
+    else:
+        click.echo(
+            f"{result.differing} of {result.ticks} commands differ, the first {result.first_difference_s:.3f} s in."
+        )
+        sizes = enumerate(zip(result.largest_deg, result.rms_deg, strict=True), 1)
+        rows = [(str(n), f"{largest:.3g} deg", f"{rms:.3g} deg") for n, (largest, rms) in sizes]
+        print_table(("rotor", "largest difference", "RMS"), rows)
+        if result.recorded_with != VERSION:
+            click.echo(
+                plain(f"It was recorded by version {result.recorded_with}, and this is {VERSION}.")
+            )
+    if result.stopped and not as_json:
+        click.echo(f"Stopped after {result.ticks} ticks: {result.stopped}.")
+    return int(bool(result.differing))

@@ -1,0 +1,82 @@
+"""`flightstack service`."""
+
+import getpass
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from flightstack.bench.unit import unit_text
+from flightstack.cli import options
+from flightstack.config import shipped
+from flightstack.config.saving import write_atomically
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.runtime.mission import prepare
+
+
+@click.command()
+@options.link
+@options.config
+@click.option("--scenario", metavar="NAME|FILE", help="For the pilot's start switch.")
+@click.option("--pilot", type=click.Choice(["rc", "joystick"]), help="Where the sticks come from.")
+@options.law
+@click.option(
+    "--log-dir", metavar="DIR", help="Where logs go.  [default: /var/lib/flightstack/logs]"
+)
+@click.option(
+    "--user",
+    metavar="NAME",
+    help="The account that runs it.  [default: yours; for root, flightstack]",
+)
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    metavar="FILE",
+    help="Write it here, instead of printing it.",
+)
+def service(
+    link: str | None,
+    source: str,
+    overrides: tuple[str, ...],
+    scenario: str | None,
+    pilot: str | None,
+    law: str | None,
+    log_dir: str | None,
+    user: str | None,
+    output: Path | None,
+) -> None:
+    """Write a systemd unit that runs `fly` from boot. It never arms by itself.
+
+    Install it as /etc/systemd/system/flightstack.service.
+    """
+    config = options.settings(source, overrides, link=link, pilot=pilot)
+    options.address(config)
+    if config.pilot.source == "none":
+        raise click.UsageError("the service needs a pilot to arm it: set pilot.source")
+    prepare(config, law, None if scenario is None else load_scenario(scenario))
+    where, colon, name = (law or "").rpartition(":")
+    flags = {
+        "--config": _absolute(source, shipped.CONFIGS),
+        "--link": link,
+        "--scenario": scenario and _absolute(scenario, shipped.SCENARIOS),
+        "--pilot": pilot,
+        "--law": f"{Path(where).absolute()}{colon}{name}" if where.endswith(".py") else law,
+        "--log-dir": log_dir and str(Path(log_dir).expanduser().absolute()),
+    }
+    command = [sys.executable, "-m", "flightstack", "fly"]
+    for flag, value in [*flags.items(), *(("--set", override) for override in overrides)]:
+        command += [flag, value] if value else []
+    own = os.environ.get("SUDO_USER") or getpass.getuser()
+    groups = ["dialout"] + ["input"] * (config.pilot.source == "joystick")
+    text = unit_text(config, command, user or ("flightstack" if own == "root" else own), groups)
+    if output is None:
+        click.echo(text, nl=False)
+    else:
+        write_atomically(output, text.encode())
+        click.echo(f"Wrote {output}.")
+
+
+def _absolute(name: str, folder: Path) -> str:
+    return name if name in shipped.names(folder) else str(shipped.locate(name, folder).absolute())

@@ -1,0 +1,27 @@
+"""The figures of a flight, as people read them."""
+
+from typing import Final
+
+# For each key: its name, the factor to its unit, its unit and its decimals.
+FIGURES: Final = {
+    "attitude_settled_s": ("attitude settled", 1.0, "s", 2),
+    "position_settled_s": ("position settled", 1.0, "s", 2),
+    "flip_time_s": ("flip time", 1.0, "s", 2),
+    "flip_horizontal_m": ("flip excursion, horizontal", 1.0, "m", 3),
+    "flip_vertical_m": ("flip excursion, vertical", 1.0, "m", 3),
+    "tracking_error_m": ("tracking error", 1000.0, "mm", 1),
+    "peak_collective_deg": ("peak collective", 1.0, "deg", 1),
+    "touchdown_m_s": ("touchdown speed", 1.0, "m/s", 2),
+    "duration_s": ("duration", 1.0, "s", 1),
+}
+
+
+def shown(key: str, value: float) -> str:
+    """The value with its unit."""
+    _, factor, unit, decimals = FIGURES[key]
+    return f"{value * factor:.{decimals}f} {unit}"
+
+
+def figure_rows(figures: dict[str, float]) -> list[tuple[str, str]]:
+    """The name and the value of each that is given."""
+    return [(FIGURES[key][0], shown(key, figures[key])) for key in FIGURES if key in figures]

@@ -1,0 +1,82 @@
+"""What a log says of its flight's set-up: all that a replay needs beside the inputs."""
+
+import base64
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from flightstack.config.loading import as_values, from_values
+from flightstack.config.scenario import Scenario
+from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.config.schema import Config
+from flightstack.errors import InputError
+from flightstack.logs import ulog
+from flightstack.logs.topics import LOG_VERSION
+from flightstack.runtime.mission import Mission
+from flightstack.version import VERSION
+
+SETUP_KEY = "flightstack_setup"
+START_KEY = "flightstack_start"
+RESULT_KEY = "flightstack_result"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`source` is what flew: sim, hil, px4, pixhawk or fly."""
+
+    version: str
+    source: str
+    config: Config
+    law: str
+    scenario: ScenarioFile | None
+    from_ground: bool
+
+
+def describe(mission: Mission, source: str) -> bytes:
+    """As ULog info messages."""
+    setup: dict[str, Any] = {
+        "format": LOG_VERSION,
+        "version": VERSION,
+        "source": source,
+        "config": as_values(mission.config),
+        "law": mission.law.name,
+    }
+    if route := mission.route:
+        tables = {
+            name: [rows.shape[1], base64.b64encode(rows.astype("<f8").tobytes()).decode()]
+            for name, rows in route.file.tables.items()
+        }
+        steps = msgspec.json.decode(msgspec.json.encode(route.file.scenario))
+        setup["scenario"] = {"name": route.file.name, "content": steps, "tables": tables}
+        setup["from_ground"] = route.from_ground
+    names = ulog.info("sys_name", "flightstack") + ulog.info("ver_sw", VERSION)
+    return names + ulog.long_info(SETUP_KEY, json.dumps(setup))
+
+
+def read_setup(info: dict[str, str], name: str) -> Setup | None:
+    """None for a log that is not ours. Raises InputError for one that is too new, or damaged."""
+    if SETUP_KEY not in info:
+        return None
+    try:
+        setup = json.loads(info[SETUP_KEY])
+        if setup["format"] > LOG_VERSION:
+            raise InputError(
+                f"{name}: its format is {setup['format']}, and this release reads up to {LOG_VERSION}"
+            )
+        scenario = None
+        if stored := setup.get("scenario"):
+            tables = {
+                file: np.frombuffer(base64.b64decode(data), "<f8").reshape(-1, width)
+                for file, (width, data) in stored["tables"].items()
+            }
+            scenario = ScenarioFile(
+                str(stored["name"]), msgspec.convert(stored["content"], Scenario), tables
+            )
+        words = (str(setup["version"]), str(setup["source"]))
+        config = from_values(setup["config"])
+        return Setup(*words, config, str(setup["law"]), scenario, setup.get("from_ground", True))
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{name}: the log's header is cut short or damaged: {error}") from None

@@ -1,0 +1,151 @@
+"""Format 1 of our logs: what is stored on each tick. Fields may be added, but never changed."""
+
+from typing import Any, Final
+
+from flightstack.logs.ulog import Topic
+from flightstack.model import quaternion
+from flightstack.model.quaternion import Quat
+from flightstack.model.state import Setpoint
+from flightstack.model.telemetry import (
+    AttitudeSample,
+    Command,
+    ImuSample,
+    Inputs,
+    PilotInput,
+    PositionSample,
+    Status,
+)
+from flightstack.model.vector import GRAVITY
+from flightstack.runtime.outputs import Outputs
+
+LOG_VERSION: Final = 1
+LAWS: Final = ("ndi", "ndi-paper", "pid")
+OWN_LAW: Final = len(LAWS)
+
+INPUT: Final = Topic(
+    0,
+    "flightstack_input",
+    """uint32_t tick; double now;
+    double imu_stamp; double[3] gyro; double[3] accelerometer; double pressure_altitude;
+    double attitude_stamp; double[4] q;
+    double position_stamp; double[3] position; double[3] velocity;
+    bool armed; bool offboard; bool terminated; bool in_air; bool on_ground;
+    bool attitude_valid; bool height_valid; bool position_valid;
+    uint32_t reboots; double battery; double round_trip; int64_t frames_lost;
+    bool pilot_present; double[4] sticks; bool interlock; uint8_t pilot_mode; uint16_t requests;
+    bool stop; double late; uint8_t law_fault""",
+)
+OUTPUT: Final = Topic(
+    1,
+    "flightstack_output",
+    """uint32_t tick; double[6] pins;
+    bool keep_alive; bool flying; bool enter_offboard; bool arm; bool disarm;
+    double[4] collective; double throttle; float[4] thrust_coefficient; bool saturated;
+    uint8_t mode; uint8_t pilot_mode; uint8_t law; bool airborne;
+    double scenario_zero; float horizon; float busy;
+    float thrust_gain; float[3] disturbance; float[3] angular_disturbance""",
+)
+ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
+RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
+_MOTION: Final = "float x; float y; float z; float vx; float vy; float vz"
+POSITION: Final = Topic(4, "vehicle_local_position", f"{_MOTION}; bool xy_valid; bool z_valid")
+ATTITUDE_SETPOINT: Final = Topic(5, "vehicle_attitude_setpoint", "float[4] q_d")
+POSITION_SETPOINT: Final = Topic(
+    6,
+    "vehicle_local_position_setpoint",
+    f"{_MOTION}; float[3] acceleration; float yaw; float yawspeed",
+)
+TRUE_ATTITUDE: Final = Topic(7, "vehicle_attitude_groundtruth", "float[4] q; float[4] collective")
+TRUE_POSITION: Final = Topic(8, "vehicle_local_position_groundtruth", _MOTION)
+EVERY_FLIGHT: Final = (
+    INPUT,
+    OUTPUT,
+    ATTITUDE,
+    RATE,
+    POSITION,
+    ATTITUDE_SETPOINT,
+    POSITION_SETPOINT,
+)
+SIMULATED: Final = (TRUE_ATTITUDE, TRUE_POSITION)
+
+
+def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
+    """At full precision."""
+    imu, position, status, pilot = inputs.imu, inputs.position, inputs.status, inputs.pilot
+    return INPUT.pack(
+        *INPUT.head, stamp, tick, inputs.now,
+        imu.stamp, *imu.body_rate, *imu.specific_force, imu.pressure_altitude,
+        inputs.attitude.stamp, *inputs.attitude.attitude,
+        position.stamp, *position.position, *position.velocity,
+        status.armed, status.offboard, status.terminated, status.in_air, status.on_ground,
+        status.attitude_valid, status.height_valid, status.position_valid,
+        status.reboots, status.battery, status.round_trip, status.frames_lost,
+        pilot.present, pilot.roll, pilot.pitch, pilot.yaw, pilot.collective,
+        pilot.interlock, pilot.mode, pilot.requests,
+        inputs.stop, inputs.late, inputs.law_fault,
+    )  # fmt: skip
+
+
+def unpack_inputs(row: dict[str, Any]) -> Inputs:
+    """The inverse of `pack_inputs`, from fields by name."""
+    roll, pitch, yaw, collective = row["sticks"]
+    sticks = (roll, pitch, yaw, collective, row["interlock"], row["pilot_mode"], row["requests"])
+    return Inputs(
+        row["now"],
+        ImuSample(row["imu_stamp"], row["gyro"], row["accelerometer"], row["pressure_altitude"]),
+        AttitudeSample(row["attitude_stamp"], row["q"]),
+        PositionSample(row["position_stamp"], row["position"], row["velocity"]),
+        Status(**{name: row[name] for name in Status.__struct_fields__}),
+        PilotInput(row["pilot_present"], *sticks),
+        row["stop"],
+        row["late"],
+        row["law_fault"],
+    )
+
+
+def unpack_command(row: dict[str, Any]) -> Command:
+    """From an output record's fields by name."""
+    return Command(**{name: row[name] for name in Command.__struct_fields__})
+
+
+def _wanted_attitude(setpoint: Setpoint) -> Quat:
+    """The attitude that the setpoint implies, before any law's corrections."""
+    if setpoint.lean is not None:
+        return quaternion.multiply(setpoint.lean.attitude, setpoint.turn.attitude)
+    north, east, sink = setpoint.acceleration
+    lean = quaternion.from_axis((-north, -east, max(GRAVITY - sink, 1.0)), setpoint.heading)
+    return quaternion.multiply(lean, setpoint.turn.attitude)
+
+
+def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: float) -> bytes:
+    """The command at full precision, and the state and the setpoint as PX4 names them.
+
+    Those two are stamped with the moment that they were predicted for.
+    """
+    command, state, setpoint = outputs.command, outputs.state, outputs.setpoint
+    disturbance, status = state.disturbance, inputs.status
+    law = LAWS.index(outputs.law) if outputs.law in LAWS else OWN_LAW
+    ahead = stamp + int(outputs.horizon * 1e6)
+    return b"".join((
+        OUTPUT.pack(
+            *OUTPUT.head, stamp, tick, *command.pins,
+            command.keep_alive, command.flying, command.enter_offboard, command.arm, command.disarm,
+            *outputs.collectives, outputs.throttle, *state.rotors.thrust_coefficient, outputs.saturated,
+            outputs.mode, outputs.pilot_mode, law, state.airborne,
+            outputs.scenario_zero, outputs.horizon, busy,
+            disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
+        ),
+        ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
+        RATE.pack(*RATE.head, ahead, *state.body_rate),
+        POSITION.pack(
+            *POSITION.head, ahead, *state.position, *state.velocity,
+            status.position_valid, status.height_valid,
+        ),
+        ATTITUDE_SETPOINT.pack(
+            *ATTITUDE_SETPOINT.head, ahead, *_wanted_attitude(setpoint)
+        ),
+        POSITION_SETPOINT.pack(
+            *POSITION_SETPOINT.head, ahead, *setpoint.position, *setpoint.velocity,
+            *setpoint.acceleration, setpoint.heading, setpoint.heading_rate,
+        ),
+    ))  # fmt: skip

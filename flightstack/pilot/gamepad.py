@@ -1,0 +1,141 @@
+"""A USB gamepad or transmitter, through SDL."""
+
+import os
+import threading
+import warnings
+from typing import Final
+
+from flightstack.errors import FlightstackError
+from flightstack.link.messages import text_of
+from flightstack.pilot.cockpit import Reading
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import sdl2
+
+FULL: Final = 32767.0
+# SDL centres every axis just before it reports that a pad is gone.
+SUSPECT_S: Final = 0.08
+POLL_S: Final = 0.01
+STALE_READS: Final = 125
+_HAT: Final = {"up": 1, "right": 2, "down": 4, "left": 8}
+
+
+def start_sdl() -> None:
+    """Joysticks only, with no display, and with the signals left to us."""
+    os.environ.setdefault("SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS", "1")
+    sdl2.SDL_SetHint(b"SDL_NO_SIGNAL_HANDLERS", b"1")
+    if sdl2.SDL_InitSubSystem(sdl2.SDL_INIT_GAMECONTROLLER) != 0:
+        raise FlightstackError(f"SDL cannot read joysticks: {text_of(sdl2.SDL_GetError())}")
+    sdl2.SDL_JoystickEventState(sdl2.SDL_IGNORE)
+    sdl2.SDL_GameControllerEventState(sdl2.SDL_IGNORE)
+
+
+def device_names() -> list[str]:
+    """In SDL's order. Call `start_sdl` first."""
+    sdl2.SDL_JoystickUpdate()
+    count = sdl2.SDL_NumJoysticks()
+    return [text_of(sdl2.SDL_JoystickNameForIndex(i) or b"") for i in range(count)]
+
+
+class Gamepad:
+    """Inputs are `axis N`, `button N` and `hat N up`; and for a pad that SDL knows, its own names.
+
+    After a loss it takes back only the same model, since the mapping and calibration are its own.
+    """
+
+    def __init__(self, wanted: str) -> None:
+        start_sdl()
+        self.name = ""
+        self._wanted = wanted.lower()
+        self._stick = self._pad = None
+        self._reading: Reading | None = None
+        self._trusted_at = 0.0
+
+    def read(self, now: float) -> Reading | None:
+        """None while there is no device."""
+        sdl2.SDL_JoystickUpdate()
+        if self._stick is not None and not sdl2.SDL_JoystickGetAttached(self._stick):
+            self.close()
+            return None
+        if self._stick is None and not self._open():
+            return None
+        reading, last = self._poll(), self._reading
+        if last is None or not _snapped_back(last, reading) or now - self._trusted_at > SUSPECT_S:
+            self._trusted_at = now
+            self._reading = last if reading == last else reading
+        return self._reading
+
+    def close(self) -> None:
+        """Let go of the device."""
+        if self._pad:
+            sdl2.SDL_GameControllerClose(self._pad)
+        if self._stick:
+            sdl2.SDL_JoystickClose(self._stick)
+        self._stick = self._pad = self._reading = None
+
+    def _open(self) -> bool:
+        for index, name in enumerate(device_names()):
+            fits = name == self.name if self.name else self._wanted in name.lower()
+            if fits and (stick := sdl2.SDL_JoystickOpen(index)):
+                self.name, self._stick = name, stick
+                if sdl2.SDL_IsGameController(index):
+                    self._pad = sdl2.SDL_GameControllerOpen(index) or None
+                sdl2.SDL_JoystickUpdate()
+                return True
+        return False
+
+    def _poll(self) -> Reading:
+        stick, pad, reading = self._stick, self._pad, {}
+        for i in range(sdl2.SDL_JoystickNumAxes(stick)):
+            reading[f"axis {i}"] = max(sdl2.SDL_JoystickGetAxis(stick, i) / FULL, -1.0)
+        for i in range(sdl2.SDL_JoystickNumButtons(stick)):
+            reading[f"button {i}"] = float(sdl2.SDL_JoystickGetButton(stick, i))
+        for i in range(sdl2.SDL_JoystickNumHats(stick)):
+            held = sdl2.SDL_JoystickGetHat(stick, i)
+            reading |= {f"hat {i} {way}": float(bool(held & bit)) for way, bit in _HAT.items()}
+        for i in range(sdl2.SDL_CONTROLLER_AXIS_MAX if pad else 0):
+            name = sdl2.SDL_GameControllerGetStringForAxis(i).decode()
+            reading[name] = max(sdl2.SDL_GameControllerGetAxis(pad, i) / FULL, -1.0)
+        for i in range(sdl2.SDL_CONTROLLER_BUTTON_DPAD_RIGHT + 1 if pad else 0):
+            name = sdl2.SDL_GameControllerGetStringForButton(i).decode()
+            reading[name] = float(sdl2.SDL_GameControllerGetButton(pad, i))
+        return reading
+
+
+def _snapped_back(last: Reading, new: Reading) -> bool:
+    """No hand moves a stick to its rest between two polls, with no button held."""
+    axes = [name for name in new if name.startswith("axis")]
+    jumped = any(abs(new[name] - last.get(name, 0.0)) > 0.15 for name in axes)
+    # A trigger or a throttle rests at one end.
+    at_rest = all(new[name] in (0.0, -1.0, 1.0) for name in axes)
+    return jumped and at_rest and not any(new[name] for name in new if name.startswith("button"))
+
+
+class Polled:
+    """Reads a gamepad on a thread of its own, since SDL blocks while a device is plugged in."""
+
+    def __init__(self, gamepad: Gamepad) -> None:
+        self._gamepad = gamepad
+        self._reading: Reading | None = None
+        self._polls = self._seen = self._unchanged = 0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="gamepad", daemon=True)
+        self._thread.start()
+
+    def read(self, now: float) -> Reading | None:
+        """If the thread has stopped, the pilot is lost."""
+        self._unchanged = self._unchanged + 1 if self._polls == self._seen else 0
+        self._seen = self._polls
+        return self._reading if self._unchanged < STALE_READS else None
+
+    def close(self) -> None:
+        """End the thread."""
+        self._closing.set()
+        self._thread.join(1.0)
+
+    def _run(self) -> None:
+        while not self._closing.wait(POLL_S):
+            self._reading = self._gamepad.read(self._polls * POLL_S)
+            self._polls += 1
+        self._gamepad.close()

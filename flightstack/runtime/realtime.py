@@ -1,0 +1,58 @@
+"""Ask the operating system and the interpreter to keep out of the loop's way."""
+
+import ctypes
+import gc
+import os
+import resource
+import sys
+from typing import Final
+
+from flightstack.runtime.loop import Observer
+from flightstack.runtime.mission import Mission, Start
+
+PRIORITY: Final = 50
+# A background thread gives the interpreter back this soon after the loop wants it.
+SWITCH_INTERVAL_S: Final = 0.0002
+_LOCK_ALL: Final = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT
+
+
+def _set_priority() -> bool:
+    """For this thread alone. Threads that it starts are ordinary ones."""
+    try:
+        policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
+        os.sched_setscheduler(0, policy, os.sched_param(PRIORITY))
+    except (OSError, AttributeError):
+        return False
+    return True
+
+
+def may_be_real_time() -> bool:
+    """Try it, and undo it."""
+    if not hasattr(os, "sched_getscheduler"):
+        return False
+    policy, parameter = os.sched_getscheduler(0), os.sched_getparam(0)
+    allowed = _set_priority()
+    if allowed:
+        os.sched_setscheduler(0, policy | os.SCHED_RESET_ON_FORK, parameter)
+    return allowed
+
+
+def go_real_time() -> list[str]:
+    """Returns what was not allowed."""
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    lacking = [] if _set_priority() else ["real-time priority"]
+    # Under a limit, locking future memory would make an allocation fail in flight.
+    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
+    if not (unlimited and ctypes.CDLL(None).mlockall(_LOCK_ALL) == 0):
+        lacking.append("locked memory")
+    return lacking
+
+
+class NoGarbageCollection(Observer):
+    """A tick makes no cycles, so counting references frees all of it."""
+
+    def begin(self, mission: Mission, start: Start) -> None:
+        gc.disable()
+
+    def end(self) -> None:
+        gc.enable()

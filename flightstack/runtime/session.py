@@ -1,0 +1,217 @@
+"""Between flights: find the autopilot, set it up, check it, and wait to be asked to arm."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Final
+
+from flightstack.errors import FlightstackError
+from flightstack.estimation.navigation import can_start
+from flightstack.link import diagnosis
+from flightstack.link.autopilot import Autopilot
+from flightstack.link.connection import Connection
+from flightstack.link.streams import request_at_once, set_up_streams
+from flightstack.model.telemetry import Command, Inputs, Request
+from flightstack.model.vector import norm
+from flightstack.preflight.link import check_link
+from flightstack.preflight.readiness import check_readiness
+from flightstack.preflight.result import Check, failures
+from flightstack.preflight.setup import check_setup
+from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
+from flightstack.runtime.mission import Mission, Start
+from flightstack.safety.events import Severity
+from flightstack.safety.machine import Mode
+
+Say = Callable[[str, int], None]
+
+COMPLAIN_S: Final = 3.0
+SILENCE_S: Final = 1.5
+RECHECK_S: Final = 5.0
+
+
+class Stopped(FlightstackError):
+    """A signal came while the vehicle was on the ground."""
+
+
+def find_autopilot(connection: Connection, timeout: float, say: Say) -> None:
+    """Wait for its heartbeat, saying why there is none. Raises FlightstackError at the timeout."""
+    deadline, said = connection.port.now() + timeout, ""
+    while not connection.bind(min(COMPLAIN_S, deadline - connection.port.now())):
+        cause = diagnosis.silence(connection)
+        if connection.port.now() >= deadline:
+            raise FlightstackError(f"no autopilot after {timeout:g} s: {cause}")
+        if cause != said:
+            say(f"Waiting for PX4: {(said := cause)}", Severity.WARNING)
+
+
+class Session:
+    """`more_checks` are the companion computer's. `idle` is given every sample between flights."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        mission: Mission,
+        operator: Operator,
+        observers: Sequence[Observer],
+        say: Say,
+    ) -> None:
+        self.autopilot = Autopilot(connection)
+        self.link: Link = self.autopilot
+        self.operator = operator
+        self.more_checks: Callable[[], list[Check]] = list
+        self.idle: Callable[[Inputs], None] = lambda inputs: None
+        self.alive: Callable[[float], None] = lambda now: None
+        self._connection, self._mission, self._observers = connection, mission, observers
+        self._config, self._say = mission.config, say
+        self._said: set[str] = set()
+        connection.while_waiting = self._while_waiting
+
+    def connect(self, timeout: float) -> Outcome | None:
+        """A vehicle that is found armed is dealt with first, and that flight's outcome returned."""
+        find_autopilot(self._connection, timeout, self._say)
+        outcome = self.recover() if self._connection.telemetry.status.armed else None
+        set_up_streams(self._connection, self._config)
+        return outcome
+
+    def recover(self) -> Outcome:
+        """Take over a vehicle that flies, and disarm one that does not."""
+        return self.fly(Start.TAKE_OVER if self._in_flight() else Start.FOUND_ARMED)
+
+    def survey(self, unattended: bool) -> list[Check]:
+        """Every check."""
+        return self._lasting_checks() + self._readiness(unattended)
+
+    def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
+        """For a scenario. Raises FlightstackError with the checks that still fail at the timeout."""
+        deadline = self.autopilot.now() + timeout
+        checks = check_setup(self._connection, self._config) + self.more_checks()
+        passing = not failures(checks)
+        while passing:
+            self._tell(checks, {"warn"})
+            checks = check_link(self.autopilot, self._config)
+            checks += self._readiness(True) if on_the_ground else []
+            if not failures(checks):
+                self._tell(checks, {"warn"})
+                return
+            self._tell(failures(checks), {"fail"}, "Waiting")
+            passing = self.autopilot.now() < deadline
+        lines = "".join(f"\n  {check}" for check in failures(checks))
+        raise FlightstackError(f"not arming, because of these checks:{lines}")
+
+    def fly(self, start: Start) -> Outcome:
+        """One flight."""
+        return fly(self.link, self._mission, start, self.operator, self._observers)
+
+    def serve(self, timeout: float, once: bool = False) -> Outcome | None:
+        """Fly flight after flight for a pilot until a signal comes. Returns the last outcome."""
+        outcome = None
+        try:
+            outcome = self.connect(timeout)
+            while not (once and outcome):
+                try:
+                    outcome = self._stand_by() or outcome
+                    if not (once and outcome):
+                        outcome = self._reconnect() or outcome
+                except Stopped:
+                    raise
+                except FlightstackError as error:
+                    self._say(str(error), Severity.ERROR)
+                    self._connection.system = 0
+                    self._connection.pause(1.0)
+        except Stopped:
+            pass
+        return outcome
+
+    def _reconnect(self) -> Outcome | None:
+        connection = self._connection
+        if connection.system and connection.request("HEARTBEAT"):
+            outcome = self.recover() if connection.telemetry.status.armed else None
+            set_up_streams(connection, self._config)
+            return outcome
+        return self.connect(math.inf)
+
+    def _stand_by(self) -> Outcome | None:
+        """Until a flight is over, or PX4 needs to be set up or checked again."""
+        autopilot, telemetry = self.autopilot, self._connection.telemetry
+        if not self._connection.system:
+            return None
+        reboots = telemetry.status.reboots
+        checks = self._lasting_checks()
+        self._tell(checks + self._readiness(False), {"warn", "fail"})
+        lasting = failures(checks)
+        if not lasting:
+            self._once("Ready: arm with the interlock off and the collective down", Severity.INFO)
+        heard = checked = autopilot.now()
+        while telemetry.status.reboots == reboots and not telemetry.status.armed:
+            self._while_waiting()
+            heard = autopilot.now() if autopilot.wait(0.1) else heard
+            autopilot.send(Command())
+            inputs = read_inputs(autopilot, self.operator, Mode.DONE)
+            self.idle(inputs)
+            if inputs.now - heard > SILENCE_S or (lasting and inputs.now - checked > RECHECK_S):
+                break
+            refusal = self.operator.refusal()
+            if inputs.pilot.requests & Request.ARM:
+                # A ground station may have changed a parameter since the survey.
+                fresh = lasting or failures(check_setup(self._connection, self._config))
+                refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
+                if not refusal:
+                    self._said.clear()
+                    return self.fly(Start.PILOT)
+            if refusal:
+                self.announce(f"Not arming: {refusal}", Severity.WARNING)
+        if telemetry.status.reboots != reboots:
+            self.announce("PX4 rebooted: setting it up again", Severity.WARNING)
+        return None
+
+    def _lasting_checks(self) -> list[Check]:
+        setup = check_setup(self._connection, self._config)
+        return setup + check_link(self.autopilot, self._config) + self.more_checks()
+
+    def _readiness(self, unattended: bool) -> list[Check]:
+        inputs = read_inputs(self.autopilot, self.operator, Mode.DONE)
+        return check_readiness(self._connection, self._config, inputs, self.operator, unattended)
+
+    def _in_flight(self) -> bool:
+        """Nothing is sent to the pins until this is known, since either guess could do harm."""
+        connection, telemetry = self._connection, self._connection.telemetry
+        since = self.autopilot.now()
+        request_at_once(connection, self._config)
+
+        def known() -> bool:
+            inputs = Inputs(0.0, *self.autopilot.samples(), NOBODY)
+            slow = ("EXTENDED_SYS_STATE", "ESTIMATOR_STATUS", "LOCAL_POSITION_NED")
+            return can_start(inputs) and all(telemetry.heard(name, since - 0.3) for name in slow)
+
+        connection.wait_for(known, 0.3)
+        status, where = telemetry.status, telemetry.position
+        moving = norm(where.velocity) > 0.5 or norm(telemetry.imu.body_rate) > 1.0
+        return status.in_air or moving or (not status.on_ground and -where.position[2] > 0.5)
+
+    def _while_waiting(self) -> None:
+        self.alive(self.autopilot.now())
+        texts = self._connection.telemetry.texts
+        while texts:
+            severity, text = texts.popleft()
+            if severity <= Severity.WARNING:
+                self._once(f"PX4: {text}", Severity.WARNING, aloud=False)
+        if self.operator.stop and not self._connection.telemetry.status.armed:
+            raise Stopped("stopped before the flight")
+
+    def _tell(self, checks: list[Check], levels: set[str], prefix: str = "") -> None:
+        for check in checks:
+            if check.level in levels and f"{check.name} {check.level}" not in self._said:
+                self._said.add(f"{check.name} {check.level}")
+                word = prefix or ("Will not arm" if check.level == "fail" else "Warning")
+                self.announce(f"{word}: {check}", Severity.WARNING)
+            elif check.level == "ok":
+                self._said -= {f"{check.name} warn", f"{check.name} fail"}
+
+    def _once(self, text: str, severity: int, aloud: bool = True) -> None:
+        if text not in self._said and len(self._said) < 500:
+            self._said.add(text)
+            (self.announce if aloud else self._say)(text, severity)
+
+    def announce(self, text: str, severity: int) -> None:
+        """To the journal and the ground station."""
+        self._say(text, severity)
+        self.autopilot.say(text, severity)

@@ -1,0 +1,80 @@
+"""Run a scenario from Python."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from flightstack.config.loading import load_config
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.schema import Config
+from flightstack.control.laws import LawFactory
+from flightstack.errors import InputError
+from flightstack.runtime.mission import prepare
+from hil.flights import Target, fly_scenario, recorder_for
+from hil.trace import TraceArrays
+from hil.world import World
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Result:
+    """The true state, a row for each time in `t`. What was asked is NaN where it is unknown."""
+
+    completed: bool
+    crash: str
+    figures: dict[str, float]
+    events: list[tuple[float, str]]
+    t: Array
+    position: Array
+    attitude: Array
+    asked_position: Array
+    asked_attitude: Array
+    collective_deg: Array
+    log: Path | None
+
+
+def simulate(
+    scenario: str | Path,
+    config: str | Path | Config = "reference",
+    *,
+    overrides: Sequence[str] = (),
+    law: str | LawFactory | None = None,
+    seed: int = 0,
+    mavlink: bool = False,
+    log_dir: str | Path | None = None,
+) -> Result:
+    """As `flightstack sim`, or with `mavlink` as `flightstack hil`. Raises InputError."""
+    if seed < 0:
+        raise InputError(f"seed: {seed} is negative")
+    settings, target = load_config(config, overrides), Target("hil" if mavlink else "sim")
+    settings = replace(
+        settings, log=replace(settings.log, directory=str(log_dir or settings.log.directory))
+    )
+    mission = prepare(settings, law, load_scenario(scenario), from_ground=False)
+    world, arrays = World(settings, seed, mission.route), TraceArrays()
+    world.judge.sinks.append(arrays.add)
+    recorders = (
+        [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
+    )
+    verdict = fly_scenario(world, mission, target, recorders)
+    t, position, attitude, asked_position, asked_attitude, pitch = np.split(
+        arrays.table(), [1, 4, 8, 11, 15], axis=1
+    )
+    return Result(
+        verdict.completed,
+        verdict.crash,
+        verdict.figures,
+        [(time, notice.text) for time, notice in verdict.notices],
+        t[:, 0],
+        position,
+        attitude,
+        asked_position,
+        asked_attitude,
+        pitch,
+        recorders[0].path if recorders else None,
+    )

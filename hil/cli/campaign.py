@@ -1,0 +1,169 @@
+"""`flightstack campaign`."""
+
+import json
+import os
+import shlex
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from flightstack.cli import options
+from flightstack.cli.output import plain, print_json, print_table, tell
+from flightstack.config.saving import write_atomically
+from flightstack.errors import InputError
+from flightstack.figure_names import FIGURES, shown
+from flightstack.report.campaign import CAMPAIGN_VERSION
+from hil.campaign import Plan, Trial, load_mission, run_campaign
+from hil.cli import common
+
+WORST = 5
+PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "worst": 100}
+_RANKED_BY = ("tracking_error_m", "flip_vertical_m", "position_settled_s", "peak_collective_deg")
+
+jobs = click.option(
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Processes.  [default: one for each core]",
+)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--runs",
+    type=click.IntRange(1, 1_000_000),
+    default=100,
+    metavar="N",
+    help="How many.  [default: 100]",
+)
+@options.config
+@options.law
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**62),
+    default=0,
+    metavar="N",
+    help="Of the first run.  [default: 0]",
+)
+@jobs
+@options.log_dir
+@options.as_json
+def campaign(
+    scenario: str,
+    runs: int,
+    source: str,
+    overrides: tuple[str, ...],
+    law: str | None,
+    seed: int,
+    jobs: int | None,
+    log_dir: str | None,
+    as_json: bool,
+) -> int:
+    """Fly a scenario on many plants, drawn from the ranges under `campaign` in the config.
+
+    The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed
+    or was not completed.
+    """
+    plan = Plan(scenario, source, overrides, law)
+    mission = load_mission(plan)
+    trials: list[Trial] = []
+    with common.progress_bar() as bar:
+        task = bar.add_task("starting", total=runs)
+        for trial in run_campaign(plan, range(seed, seed + runs), jobs or cores()):
+            trials.append(trial)
+            bar.update(task, advance=1, description=f"{len(trials)} of {runs} runs")
+    summary = _summary(plan, mission.law.name, trials)
+    summary["file"] = _save(
+        summary, trials, Path(log_dir or mission.config.log.directory).expanduser()
+    )
+    print_json(summary) if as_json else _show(summary)
+    return int(any(trial.crash or trial.failure for trial in trials))
+
+
+def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
+    flown = [trial for trial in trials if not trial.crash]
+    percentiles = {
+        key: dict(
+            zip(
+                PERCENTILES, np.percentile(values, list(PERCENTILES.values())).tolist(), strict=True
+            )
+        )
+        for key in FIGURES
+        if key != "duration_s" and (values := [t.figures[key] for t in flown if key in t.figures])
+    }
+    key = next((key for key in _RANKED_BY if key in percentiles), _RANKED_BY[-1])
+    ranked = sorted(
+        trials,
+        key=lambda t: (bool(t.crash), bool(t.failure), t.figures.get(key, 0.0)),
+        reverse=True,
+    )
+    return {
+        "scenario": plan.scenario,
+        "law": law,
+        "runs": len(trials),
+        "crashes": len(trials) - len(flown),
+        "refused_flips": sum(trial.flip_refused for trial in trials),
+        "not_completed": sum(bool(trial.failure) for trial in flown),
+        "percentiles": percentiles,
+        "ranked_by": key,
+        "worst": [_worst(plan, trial, key) for trial in ranked[:WORST]],
+    }
+
+
+def _worst(plan: Plan, trial: Trial, key: str) -> dict[str, Any]:
+    words = [
+        "flightstack",
+        "sim",
+        plan.scenario,
+        "--config",
+        plan.source,
+        "--seed",
+        str(trial.seed),
+    ]
+    words += ["--law", plan.law] if plan.law else []
+    for override in (*plan.overrides, *trial.overrides):
+        words += ["--set", override]
+    why = f"crash: {trial.crash}" if trial.crash else trial.failure
+    why = why or f"{FIGURES[key][0]} {shown(key, trial.figures.get(key, 0.0))}"
+    return {"seed": trial.seed, "why": why, "command": shlex.join(words)}
+
+
+def _save(summary: dict[str, Any], trials: list[Trial], folder: Path) -> Path | None:
+    whole = {
+        "flightstack_campaign": CAMPAIGN_VERSION,
+        **summary,
+        "trials": list(map(asdict, trials)),
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path = next(p for n in count(1) if not (p := folder / f"campaign-{n}.json").exists())
+        write_atomically(path, json.dumps(whole).encode())
+    except (OSError, InputError) as error:
+        tell(f"The results cannot be saved: {error}", 4)
+        return None
+    return path
+
+
+def _show(summary: dict[str, Any]) -> None:
+    rows = [
+        (FIGURES[key][0], *(shown(key, value) for value in values.values()))
+        for key, values in summary["percentiles"].items()
+    ]
+    print_table(("figure, of the runs with no crash", *PERCENTILES), rows)
+    click.echo("\nThe worst runs:")
+    for worst in summary["worst"]:
+        click.echo(f"  seed {worst['seed']}: {plain(worst['why'])}\n    {plain(worst['command'])}")
+    counts = "{runs} runs: {crashes} crashes, {refused_flips} refused flips, {not_completed} other failsafes."
+    click.echo("\n" + counts.format(**summary))
+    if summary["file"]:
+        click.echo(f"For plots: flightstack report {shlex.quote(str(summary['file']))}")

@@ -1,0 +1,156 @@
+"""What `sim` and `hil` share: their flags, their progress and their result."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from flightstack.cli import options
+from flightstack.cli.connect import on_signals
+from flightstack.cli.output import Journal, plain, print_json, print_table, tell
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.schema import Config
+from flightstack.figure_names import figure_rows
+from flightstack.logs.recorder import Recorder
+from flightstack.model.telemetry import Inputs
+from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.mission import Mission, prepare
+from flightstack.runtime.outputs import Outputs
+from hil.emulator.pixhawk import Pixhawk
+from hil.flights import Target, fly_scenario, recorder_for
+from hil.linked import Bench
+from hil.pace import Pace
+from hil.run import Verdict
+from hil.trace import TraceFile
+from hil.world import World
+
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63),
+    default=0,
+    metavar="N",
+    help="Of the noise.  [default: 0]",
+)
+trace = click.option(
+    "--trace", type=options.FILE, metavar="FILE", help="Write the true state as CSV."
+)
+
+
+def progress_bar() -> Progress:
+    """On standard error, and only on a terminal."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.percentage:3.0f} %"),
+    )
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+
+class _Progress(Observer):
+    def __init__(self, mission: Mission, bar: Progress) -> None:
+        route = mission.route
+        self._begin = route.begin if route else 0.0
+        self._bar, self._due = bar, -math.inf
+        self._task = bar.add_task(
+            "setting up", total=route.end - route.begin + 5.0 * route.lands if route else None
+        )
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        if outputs.time >= self._due:
+            self._due, t = outputs.time + 0.25, outputs.time - outputs.scenario_zero
+            done = t - self._begin if t == t else 0.0
+            words = f"{outputs.mode.name.lower():9} {-outputs.state.position[2]:5.1f} m up"
+            self._bar.update(self._task, completed=done, description=words)
+
+
+@contextmanager
+def tracing(world: World, path: Path | None) -> Iterator[None]:
+    """Write the trace, if one is wanted."""
+    with ExitStack() as stack:
+        if path is not None:
+            world.judge.sinks.append(stack.enter_context(closing(TraceFile(path))).add)
+        yield
+
+
+def run_scenario(
+    scenario: str,
+    config: Config,
+    target: Target,
+    law: str | None,
+    seed: int,
+    trace: Path | None,
+    as_json: bool,
+    real_time: bool = False,
+    link: str = "",
+) -> int:
+    """Fly it, print the result, and return the exit status."""
+    file = load_scenario(scenario)
+    config = target.adapt(config, file)
+    mission = prepare(config, law, file, from_ground=target.real)
+    world, operator = World(config, seed, mission.route), Operator()
+    if file.note:
+        tell(file.note)
+
+    def pace(bench: Bench) -> None:
+        if real_time and isinstance(bench.board, Pixhawk):
+            bench.board.pace = Pace().wait
+
+    with ExitStack() as stack:
+        stack.enter_context(tracing(world, trace))
+        stack.enter_context(on_signals(lambda: setattr(operator, "stop", True)))
+        bar = stack.enter_context(progress_bar())
+        journal = stack.enter_context(closing(Journal()))
+        recorder = recorder_for(world, mission, target, journal.say)
+        observers = [journal, _Progress(mission, bar), recorder]
+        verdict = fly_scenario(world, mission, target, observers, operator, journal.say, pace, link)
+    return show_verdict(verdict, mission, target, recorder, seed, as_json, operator.stop)
+
+
+def show_verdict(
+    verdict: Verdict,
+    mission: Mission,
+    target: Target,
+    recorder: Recorder,
+    seed: int,
+    as_json: bool,
+    stopped: bool,
+) -> int:
+    """Returns the exit status."""
+    name = mission.route.file.name if mission.route else "practice"
+    failure = verdict.failure or "it was stopped" * stopped
+    completed = not (verdict.crash or failure)
+    if as_json:
+        print_json(
+            {
+                "scenario": name,
+                "flown_on": target.kind,
+                "law": mission.law.name,
+                "seed": seed,
+                "completed": completed,
+                "crashed": bool(verdict.crash),
+                "crash": verdict.crash or None,
+                "failure": failure or None,
+                "figures": verdict.figures,
+                "events": [
+                    {"t": t, "event": n.event.name, "text": n.text} for t, n in verdict.notices
+                ],
+                "log": recorder.path,
+            }
+        )
+        return int(not completed)
+    click.echo()
+    print_table(("figure, from the true state", "value"), figure_rows(verdict.figures))
+    outcome = (
+        f"CRASHED: {verdict.crash}" if verdict.crash else f"no crash, but not completed: {failure}"
+    )
+    click.echo(
+        plain(f"{name}: {'completed, with no crash' if completed else outcome}").join(("\n", ""))
+    )
+    if recorder.path is not None:
+        click.echo(f"Log: {recorder.path}")
+    return int(not completed)

@@ -1,0 +1,95 @@
+"""`flightstack figures`."""
+
+import click
+
+from flightstack.cli import options
+from flightstack.cli.output import print_json, print_table
+from flightstack.figure_names import shown
+from hil.campaign import workers
+from hil.cli import common
+from hil.cli.campaign import cores, jobs
+from hil.experiments import LINES, SCENARIOS, Case, Line, measure
+
+Column = tuple[str, str, bool]
+Measured = dict[Case, dict[str, float] | None]
+
+COLUMNS: dict[str, Column] = {
+    "paper: ndi": ("paper", "ndi", False),
+    "paper: ndi-paper": ("paper", "ndi-paper", False),
+    "reference: ndi, sim": ("reference", "ndi", False),
+    "reference: ndi, hil": ("reference", "ndi", True),
+    "reference: ndi-paper": ("reference", "ndi-paper", False),
+}
+
+
+@click.command()
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 10_000),
+    default=20,
+    metavar="N",
+    help="On `reference`.  [default: 20]",
+)
+@jobs
+@options.as_json
+def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
+    """Fly the paper's four experiments, and print the worst of each figure beside its claim.
+
+    Exit status 1 if `ndi` misses a target.
+    """
+    cases = [
+        Case(config, law, mavlink, scenario, seed)
+        for config, law, mavlink in COLUMNS.values()
+        for scenario in SCENARIOS
+        for seed in range(1 if config == "paper" else seeds)
+    ]
+    with common.progress_bar() as bar, workers(jobs or cores()) as pool:
+        results = bar.track(
+            pool.map(measure, cases), len(cases), description=f"{len(cases)} flights"
+        )
+        measured = dict(zip(cases, results, strict=True))
+    worst = {
+        name: [_worst(measured, column, line) for line in LINES] for name, column in COLUMNS.items()
+    }
+    missed = [
+        f"{line.name} ({name})"
+        for name, (config, law, _) in COLUMNS.items()
+        for line, (value, failed) in zip(LINES, worst[name], strict=True)
+        if law == "ndi" and (failed or value is None or value > line.targets[config == "reference"])
+    ]
+    if as_json:
+        table = {
+            name: {
+                line.name: {"worst": cell[0], "failed": cell[1]}
+                for line, cell in zip(LINES, cells, strict=True)
+            }
+            for name, cells in worst.items()
+        }
+        print_json({"seeds": seeds, "figures": table, "missed": missed})
+    else:
+        rows = [
+            (line.name, line.claim, *(_cell(line, *cells[i]) for cells in worst.values()))
+            for i, line in enumerate(LINES)
+        ]
+        print_table(("figure", "the paper claims", *COLUMNS), rows)
+        click.echo(f"\nMissed: {'; '.join(missed)}." if missed else "\n`ndi` meets every target.")
+    return int(bool(missed))
+
+
+def _worst(measured: Measured, column: Column, line: Line) -> tuple[float | None, int]:
+    """Of the flights that completed, and how many did not."""
+    flights = [
+        result
+        for case, result in measured.items()
+        if (case.config, case.law, case.mavlink) == column and case.scenario == line.scenario
+    ]
+    return max((result[line.key] for result in flights if result), default=None), flights.count(
+        None
+    )
+
+
+def _cell(line: Line, value: float | None, failed: int) -> str:
+    if value is None:
+        return "fails"
+    text = f"{value:.2f} deg" if line.key == "jitter_deg" else shown(line.key, value)
+    return text + f", {failed} fail" * bool(failed)

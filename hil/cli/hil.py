@@ -1,0 +1,86 @@
+"""`flightstack hil`."""
+
+from pathlib import Path
+
+import click
+
+from flightstack.cli import options
+from hil.cli import common, practice, serving
+from hil.flights import Target
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@click.option(
+    "--px4", "build", metavar="BUILD_DIR", help="Start this PX4 SITL build in the emulator's place."
+)
+@click.option(
+    "--pixhawk",
+    "board",
+    metavar="URL",
+    help="Use a board in HITL, or a PX4 SITL that you started. With no SCENARIO, run only the plant.",
+)
+@click.option(
+    "--link", metavar="URL", help="With --pixhawk: the loop's link, if it is another port."
+)
+@click.option(
+    "--serve",
+    metavar="URL",
+    help="Run only the emulator and the plant, in real time. `pty`, or a new path, makes a pseudo-terminal.",
+)
+@click.option(
+    "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly it yourself, in real time."
+)
+@click.option("--real-time", is_flag=True, help="Fly the scenario no faster than real time.")
+@options.config
+@options.law
+@common.seed
+@common.trace
+@options.log_dir
+@options.as_json
+def hil(
+    scenario: str | None,
+    build: str | None,
+    board: str | None,
+    link: str | None,
+    serve: str | None,
+    pilot: str | None,
+    real_time: bool,
+    source: str,
+    overrides: tuple[str, ...],
+    law: str | None,
+    seed: int,
+    trace: Path | None,
+    log_dir: str | None,
+    as_json: bool,
+) -> int:
+    """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
+
+    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table. With
+    --pilot the start switch starts it, and with --serve only its faults are used.
+    """
+    if sum(flag is not None for flag in (build, board, serve)) > 1:
+        raise click.UsageError("choose one of --px4, --pixhawk and --serve")
+    if link is not None and board is None:
+        raise click.UsageError("--link goes with --pixhawk")
+    if serve is not None and pilot is not None:
+        raise click.UsageError(
+            "--serve runs no loop: give --pilot to the `fly` that connects to it"
+        )
+    config = options.settings(source, overrides, log_dir=log_dir)
+    target = Target("hil")
+    if build is not None or board is not None:
+        target = Target("pixhawk", board) if board is not None else Target("px4", str(build))
+    if serve is not None:
+        return serving.serve_emulator(serve, scenario, config, seed, trace, as_json)
+    if pilot is not None:
+        return practice.practise(
+            pilot, scenario, config, target, law, seed, trace, as_json, link or ""
+        )
+    if scenario is not None:
+        return common.run_scenario(
+            scenario, config, target, law, seed, trace, as_json, real_time, link or ""
+        )
+    if board is not None:
+        return serving.serve_plant(board, target.adapt(config, None), seed, trace, as_json)
+    raise click.UsageError("give a SCENARIO, such as demo; or --pilot, --serve or --pixhawk")

@@ -1,0 +1,88 @@
+"""`hil --pilot`: fly the plant yourself."""
+
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from msgspec.structs import replace
+from rich.console import Console
+from rich.live import Live
+
+from flightstack.cli.connect import on_signals
+from flightstack.cli.display import Display
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.schema import Config
+from flightstack.model.telemetry import PilotInput
+from flightstack.pilot import keyboard
+from flightstack.pilot.cockpit import SWITCHES, Cockpit
+from flightstack.runtime.mission import prepare
+from flightstack.runtime.session import Session
+from flightstack.safety.machine import Mode
+from hil.cli.common import show_verdict, tracing
+from hil.emulator.pixhawk import Pixhawk
+from hil.flights import Target, bench_for, recorder_for
+from hil.linked import run_linked
+from hil.pace import Pace
+from hil.run import Run
+from hil.world import World
+
+
+class _KeyboardCockpit(Cockpit):
+    def __init__(self, keys: keyboard.Keyboard, config: Config) -> None:
+        super().__init__(keys, config.pilot, keyboard.MAPPING)
+        self._keys = keys
+
+    def pilot(self, now: float, mode: Mode) -> PilotInput:
+        self.stop |= self._keys.quit
+        return super().pilot(now, mode)
+
+
+def _cockpit(stack: ExitStack, kind: str, config: Config) -> tuple[Cockpit, list[str]]:
+    if kind == "keyboard":
+        keys = stack.enter_context(closing(keyboard.Keyboard(sys.stdin.fileno())))
+        return _KeyboardCockpit(keys, config), list(keyboard.HELP)
+    from flightstack.pilot.gamepad import Gamepad, Polled
+
+    pad, mapping = (
+        stack.enter_context(closing(Polled(Gamepad(config.pilot.device)))),
+        config.pilot.joystick,
+    )
+    hints = "   ".join(f"{switch}: {getattr(mapping, switch)}" for switch in SWITCHES)
+    return Cockpit(pad, config.pilot, mapping), [f"{hints}   quit: Ctrl-C"]
+
+
+def practise(
+    kind: str,
+    scenario: str | None,
+    config: Config,
+    target: Target,
+    law: str | None,
+    seed: int,
+    trace: Path | None,
+    as_json: bool,
+    link: str,
+) -> int:
+    """Flight after flight, until the pilot quits or crashes."""
+    file = None if scenario is None else load_scenario(scenario)
+    config = target.adapt(replace(config, pilot=replace(config.pilot, source="joystick")), file)
+    mission = prepare(config, law, file)
+    world = World(config, seed, None, file.scenario.faults if file else ())
+    with ExitStack() as stack:
+        cockpit, hints = _cockpit(stack, kind, config)
+        display = Display(mission, hints)
+        recorder = recorder_for(world, mission, target, display.say)
+        stack.enter_context(tracing(world, trace))
+        stack.enter_context(on_signals(lambda: setattr(cockpit, "stop", True)))
+        bench = stack.enter_context(bench_for(world, target, link))
+        recorder.connection = bench.connection
+        if isinstance(bench.board, Pixhawk):
+            bench.board.pace = Pace().wait
+        stack.enter_context(Live(display, console=Console(stderr=True), refresh_per_second=12))
+
+        def watch(session: Session) -> None:
+            session.idle = display.idle
+
+        verdict = run_linked(
+            Run(world, mission, cockpit, [display, recorder]), bench, display.say, True, watch
+        )
+    return show_verdict(verdict, mission, target, recorder, seed, as_json, False)

@@ -1,0 +1,65 @@
+"""`hil --serve` and `hil --pixhawk` with no scenario: the plant, for a loop that runs elsewhere."""
+
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import click
+
+from flightstack.cli.connect import on_signals
+from flightstack.cli.output import Journal, print_json
+from flightstack.config.address import parse_address
+from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.schema import Config
+from flightstack.link.ports import Port, open_port
+from flightstack.safety.events import Severity
+from hil.cli.common import tracing
+from hil.emulator.serve import serve, serving_port
+from hil.px4.serve import serve_plant as feed_px4
+from hil.world import World
+
+Server = Callable[[World, Port, Callable[[], bool], Callable[[str], None]], None]
+
+
+def serve_emulator(
+    url: str, scenario: str | None, config: Config, seed: int, trace: Path | None, as_json: bool
+) -> int:
+    """Until a signal comes."""
+    faults = load_scenario(scenario).scenario.faults if scenario else ()
+    world = World(config, seed, None, faults)
+    return _serve(
+        serve, world, serving_port(url, config.link.baud), "the emulated Pixhawk", trace, as_json
+    )
+
+
+def serve_plant(url: str, config: Config, seed: int, trace: Path | None, as_json: bool) -> int:
+    """Until a signal comes."""
+    port = open_port(parse_address(url, config.link.baud))
+    return _serve(feed_px4, World(config, seed, None), port, "the plant", trace, as_json)
+
+
+def _serve(
+    server: Server, world: World, port: Port, what: str, trace: Path | None, as_json: bool
+) -> int:
+    stop = threading.Event()
+    with ExitStack() as stack:
+        stack.enter_context(closing(port))
+        stack.enter_context(tracing(world, trace))
+        stack.enter_context(on_signals(stop.set))
+        journal = stack.enter_context(closing(Journal()))
+        journal.say(f"Serving {what} on {port.name}. Ctrl-C ends it.", Severity.INFO)
+        server(world, port, stop.is_set, lambda text: journal.say(text, Severity.INFO))
+        world.judge.end()
+    crash = world.judge.crash
+    if as_json:
+        print_json(
+            {
+                "crashed": bool(crash),
+                "crash": crash or None,
+                "figures": world.judge.figures.values(),
+            }
+        )
+    else:
+        click.echo(f"CRASHED: {crash}" if crash else "No crash.")
+    return int(bool(crash))

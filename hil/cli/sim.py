@@ -1,0 +1,35 @@
+"""`flightstack sim`."""
+
+from pathlib import Path
+
+import click
+
+from flightstack.cli import options
+from hil.cli import common
+from hil.flights import Target
+
+
+@click.command()
+@click.argument("scenario")
+@options.config
+@options.law
+@common.seed
+@common.trace
+@options.log_dir
+@options.as_json
+def sim(
+    scenario: str,
+    source: str,
+    overrides: tuple[str, ...],
+    law: str | None,
+    seed: int,
+    trace: Path | None,
+    log_dir: str | None,
+    as_json: bool,
+) -> int:
+    """Fly a scenario straight on the plant, as fast as it will go.
+
+    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table.
+    """
+    config = options.settings(source, overrides, log_dir=log_dir)
+    return common.run_scenario(scenario, config, Target("sim"), law, seed, trace, as_json)

@@ -1,0 +1,196 @@
+"""The emulated Pixhawk: PX4 as a companion sees it over MAVLink, the unhelpful parts included."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+from typing import Final
+
+from flightstack.link import messages
+from flightstack.link.frames import Parser, Writer
+from flightstack.link.messages import Fields, message
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET
+from flightstack.model.vector import interpolate
+from hil.emulator.commander import Commander
+from hil.emulator.sticks import Sticks
+from hil.emulator.streams import SEND_LOOP_S, Streams
+from hil.world import World
+
+BOOT_S: Final = 2.0
+# The share of ACKs, and of commands, that is lost at each rate of commands.
+COMMAND_RATES: Final = [260.0, 400.0, 500.0, 700.0, 1400.0]
+ACKS_LOST: Final = [0.0, 0.06, 0.22, 0.45, 0.7]
+COMMANDS_LOST: Final = [0.0, 0.0, 0.0, 0.01, 0.5]
+_COMMAND: Final = message("COMMAND_LONG")
+_ACK: Final = message("COMMAND_ACK")
+_HEARTBEAT: Final = message("HEARTBEAT")
+
+
+class Pixhawk:
+    """`heard` keeps the companion's STATUSTEXT, as a ground station would show it."""
+
+    def __init__(self, world: World, baud: int) -> None:
+        self._world = world
+        self.commander = Commander(world, baud)
+        self.sticks = Sticks(world, self.commander)
+        self.streams = Streams(world, self.commander, self.sticks, baud)
+        self.heard: deque[str] = deque(maxlen=200)
+        self.next_time = world.aircraft.time + SEND_LOOP_S
+        self.pace: Callable[[float], None] = lambda time: None
+        self._parser = Parser()
+        self._writer = Writer(world.config.link.system_id or 1, messages.AUTOPILOT_COMPONENT)
+        self._random = random.Random(world.seed + 3)
+        self._boots = 0
+        self._speaks_v2 = False
+        self._acks: list[bytes] = []
+        self._command_times: deque[float] = deque(maxlen=100)
+        self._handlers: dict[int, tuple[str, Callable[[Fields, float], list[bytes]]]] = {
+            message(name).id: (name, handler)
+            for name, handler in (
+                ("SET_ATTITUDE_TARGET", self._setpoint),
+                ("TIMESYNC", self._timesync),
+                ("PARAM_REQUEST_READ", self._parameter),
+                ("PARAM_SET", self._parameter),
+                ("MANUAL_CONTROL", self._joystick),
+                ("STATUSTEXT", self._text),
+            )
+        }
+
+    def step(self) -> list[bytes]:
+        """One turn of the send loop."""
+        time, commander = self.next_time, self.commander
+        self.next_time += SEND_LOOP_S
+        self.pace(time)
+        self._world.advance(time)
+        commander.update(time)
+        if commander.boots != self._boots:
+            self._boots, self._speaks_v2 = commander.boots, False
+            self.streams.reset()
+        frames = [self._frame(_ACK.id, ack) for ack in self._acks]
+        self._acks.clear()
+        if self._booting(time):
+            return frames
+        streamed = [self._stream(number, time) for number in self.streams.due(time)]
+        while commander.texts:
+            severity, text = commander.texts.popleft()
+            payload = message("STATUSTEXT").pack(severity=severity, text=text.encode())
+            frames.append(self._frame(message("STATUSTEXT").id, payload))
+        return frames + [frame for frame in streamed if frame]
+
+    def receive(self, data: bytes, time: float) -> list[bytes]:
+        """SET_ACTUATOR_CONTROL_TARGET, like any message with no handler, is silently ignored."""
+        replies: list[bytes] = []
+        for frame in [] if self._booting(time) else self._parser.feed(data):
+            self._speaks_v2 |= frame.raw[0] == 0xFD
+            if frame.id == _COMMAND.id:
+                replies += self._command(
+                    _COMMAND.values(frame.payload), frame.system, frame.component, time
+                )
+            elif frame.id in self._handlers:
+                name, handler = self._handlers[frame.id]
+                fields = message(name).unpack(frame.payload)
+                if fields.get("target_system", 0) in (0, self._writer.system):
+                    replies += handler(fields, time)
+        return replies
+
+    def _booting(self, time: float) -> bool:
+        return self.commander.boots > 0 and time < self.commander.boot_time + BOOT_S
+
+    def _frame(self, number: int, payload: bytes) -> bytes:
+        if self._speaks_v2:
+            return self._writer.frame(number, payload)
+        return self._writer.old_frame(number, payload) if number == _HEARTBEAT.id else b""
+
+    def _stream(self, number: int, time: float) -> bytes:
+        payload = self.streams.payload(number, self._world.aircraft.time - self.commander.boot_time)
+        return b"" if payload is None else self._frame(number, payload)
+
+    def _command(
+        self, values: tuple[float, ...], system: int, component: int, time: float
+    ) -> list[bytes]:
+        *given, command, target, _, _ = values
+        if target not in (0, self._writer.system):
+            return []
+        if command == messages.REQUEST_MESSAGE:
+            known = math.isfinite(given[0])
+            reply = self._stream(int(given[0]), time) if known else b""
+            self._acknowledge(
+                command, messages.ACCEPTED if reply else messages.DENIED, system, component
+            )
+            return [reply]
+        times = self._command_times
+        times.append(time)
+        rate = len(times) / (time - times[0] + 1e-9) if len(times) == times.maxlen else 0.0
+        chance = self._random.random() if rate > COMMAND_RATES[0] else 1.0
+        if chance >= interpolate(rate, COMMAND_RATES, COMMANDS_LOST):
+            results = self._execute(int(command), given, time)
+            if chance >= interpolate(rate, COMMAND_RATES, ACKS_LOST):
+                for result in results:
+                    self._acknowledge(command, result, system, component)
+        return []
+
+    def _acknowledge(self, command: float, result: int, system: int, component: int) -> None:
+        self._acks.append(_ACK.layout.pack(command, result, 0, 0, system, component))
+
+    def _execute(self, command: int, given: list[float], time: float) -> list[int]:
+        commander = self.commander
+        if command == messages.DO_SET_ACTUATOR:
+            if given[6] == 0.0:
+                commander.set_actuators(tuple(given[:6]), time)
+            return [messages.ACCEPTED]
+        a, b, _, _, e, *_ = (value if math.isfinite(value) else 0.0 for value in given)
+        if command == messages.DO_SET_MODE:
+            return [messages.ACCEPTED, commander.set_mode(int(b) & 255, time)]
+        if command == messages.ARM_DISARM:
+            return [
+                commander.arm(time) if a == 1.0 else commander.disarm(b == messages.FORCE, time)
+            ]
+        if command == messages.SET_MESSAGE_INTERVAL:
+            return [self.streams.set_interval(int(a), b)]
+        if command == messages.ACTUATOR_TEST:
+            return [commander.test_actuator(int(e) - 1000 - FIRST_ACTUATOR_SET, given[0], b, time)]
+        if command in (messages.REBOOT, messages.PREFLIGHT_STORAGE):
+            if commander.armed:
+                return [messages.DENIED]
+            if command == messages.REBOOT and a == 1.0:
+                commander.reboot_at = time + 0.1
+            return [messages.ACCEPTED]
+        return [messages.UNSUPPORTED]
+
+    def _setpoint(self, fields: Fields, time: float) -> list[bytes]:
+        self.commander.take_setpoint(fields["thrust"], time)
+        return []
+
+    def _timesync(self, fields: Fields, time: float) -> list[bytes]:
+        clock = int((time - self.commander.boot_time) * 1e9)
+        reply = message("TIMESYNC").pack(tc1=clock, ts1=fields["ts1"])
+        return [] if fields["tc1"] else [self._frame(message("TIMESYNC").id, reply)]
+
+    def _parameter(self, fields: Fields, time: float) -> list[bytes]:
+        """There is no answer for an unknown name, or for a value of the wrong type."""
+        name, parameters = messages.text_of(fields["param_id"]), self.commander.parameters
+        if name not in parameters:
+            return []
+        kind = messages.INT32 if isinstance(parameters[name], int) else messages.REAL32
+        if "param_value" in fields:
+            if fields["param_type"] != kind:
+                return []
+            self.commander.set_parameter(
+                name, messages.decode_parameter(fields["param_value"], kind), time
+            )
+        payload = message("PARAM_VALUE").pack(
+            param_id=name.encode(),
+            param_value=messages.encode_parameter(parameters[name], kind),
+            param_type=kind,
+            param_count=len(parameters),
+            param_index=list(parameters).index(name),
+        )
+        return [self._frame(message("PARAM_VALUE").id, payload)]
+
+    def _joystick(self, fields: Fields, time: float) -> list[bytes]:
+        self.sticks.take_joystick(fields, time)
+        return []
+
+    def _text(self, fields: Fields, time: float) -> list[bytes]:
+        self.heard.append(messages.text_of(fields["text"]))
+        return []

@@ -1,0 +1,51 @@
+"""The emulated Pixhawk in real time, for a loop in another process or on another computer."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from flightstack.config.address import parse_address
+from flightstack.link.ports import Port, open_port
+from hil.commentary import Commentary
+from hil.emulator.pixhawk import Pixhawk
+from hil.emulator.terminal import PseudoTerminal
+from hil.judge import Crashed
+from hil.pace import Pace
+from hil.wire import Wire
+from hil.world import World
+
+
+def serving_port(url: str, baud: int) -> Port:
+    """`pty`, or a path outside /dev, makes a pseudo-terminal. All else is a link as usual."""
+    if url == "pty":
+        return PseudoTerminal(None, baud)
+    address = parse_address(url.removeprefix("pty:"), baud)
+    path = Path(address.place)
+    ours = not path.exists() or url.startswith("pty:")
+    if address.kind == "serial" and ours and not address.place.startswith("/dev/"):
+        return PseudoTerminal(path, address.number)
+    return open_port(address)
+
+
+def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str], None]) -> None:
+    """Until `stop`. A scenario's faults are timed from the first arming."""
+    board, pace = Pixhawk(world, port.baud), Pace()
+    # A real UART takes its own time.
+    real_wire = (
+        port.baud
+        and not isinstance(port, PseudoTerminal)
+        and "pts" not in str(Path(port.name).resolve())
+    )
+    wire = Wire(world, board, 0 if real_wire else port.baud)
+    commentary = Commentary(world, say)
+    while not stop():
+        data = port.read(max(pace.ahead(wire.next_time), 0.0))
+        with suppress(Crashed):
+            wire.run(wire.time - pace.ahead(wire.time), False)
+        if data:
+            wire.send(data)
+        if arrived := wire.take():
+            port.write(arrived)
+        commentary.update(board.commander.armed)
+        while board.heard:
+            say(f"Companion: {board.heard.popleft()}")

@@ -1,0 +1,187 @@
+"""The emulated board's streams: what is in each, and when it goes."""
+
+import math
+from collections.abc import Callable
+from typing import Final
+
+from flightstack.link import messages
+from flightstack.link.frames import OVERHEAD
+from flightstack.link.messages import message
+from flightstack.model.telemetry import AttitudeSample
+from hil.emulator.commander import Commander
+from hil.emulator.sticks import Sticks
+from hil.world import World
+
+SEND_LOOP_S: Final = 0.003
+RATE_FILTER_S: Final = 0.0056
+PX4: Final = 12
+QUADROTOR: Final = 2
+# PX4's onboard link as it boots, in Hz. Those that the loop has no use for are sent as filler.
+STOCK: Final = {
+    "HIGHRES_IMU": 50.0,
+    "ATTITUDE_QUATERNION": 50.0,
+    "LOCAL_POSITION_NED": 30.0,
+    "HEARTBEAT": 1.0,
+    "ESTIMATOR_STATUS": 1.0,
+    "EXTENDED_SYS_STATE": 5.0,
+    "SYS_STATUS": 5.0,
+    "RC_CHANNELS": 20.0,
+    "SERVO_OUTPUT_RAW": 10.0,
+    "MANUAL_CONTROL": 0.0,
+    "ALTITUDE": 10.0,
+    "ATTITUDE": 100.0,
+    "ATTITUDE_TARGET": 10.0,
+    "BATTERY_STATUS": 0.5,
+    "GLOBAL_POSITION_INT": 50.0,
+    "GPS_RAW_INT": 10.0,
+    "ODOMETRY": 30.0,
+    "POSITION_TARGET_LOCAL_NED": 10.0,
+    "TIMESYNC": 10.0,
+    "VFR_HUD": 10.0,
+}
+_IMU: Final = message("HIGHRES_IMU")
+_ATTITUDE: Final = message("ATTITUDE_QUATERNION")
+_POSITION: Final = message("LOCAL_POSITION_NED")
+
+
+def _milliseconds(stamp: float) -> int:
+    return int(stamp * 1000.0 + 1e-6) & 0xFFFFFFFF
+
+
+class Streams:
+    """Past the budget every stream is slowed, without a word."""
+
+    def __init__(self, world: World, commander: Commander, sticks: Sticks, baud: int) -> None:
+        self._world, self._commander, self._baud = world, commander, baud
+        self._builders: dict[int, Callable[[float], bytes | None]] = {
+            _IMU.id: self._imu,
+            _ATTITUDE.id: self._attitude,
+            _POSITION.id: self._position,
+            message("HEARTBEAT").id: self._heartbeat,
+            message("ESTIMATOR_STATUS").id: self._estimator,
+            message("EXTENDED_SYS_STATE").id: self._landed,
+            message("SYS_STATUS").id: self._battery,
+            message("SERVO_OUTPUT_RAW").id: self._servos,
+            message("AUTOPILOT_VERSION").id: self._version,
+            message("TIMESYNC").id: lambda stamp: message("TIMESYNC").pack(ts1=int(stamp * 1e9)),
+            message("MANUAL_CONTROL").id: lambda stamp: sticks.manual_control(),
+            message("RC_CHANNELS").id: lambda stamp: sticks.channels(),
+        }
+        self._stock = {message(name).id: rate for name, rate in STOCK.items()}
+        self._sizes = {message(name).id: message(name).layout.size + OVERHEAD for name in STOCK}
+        self._rates: dict[int, float] = {}
+        self._intervals: dict[int, float] = {}
+        self._sent: dict[int, float] = {}
+        self._body_rate = [0.0, 0.0, 0.0]
+        self.reset()
+
+    def reset(self) -> None:
+        """As after a boot."""
+        self._rates = dict(self._stock)
+        self._share_budget()
+
+    def set_interval(self, number: int, microseconds: float) -> int:
+        """-1 turns a stream off, and 0 gives it its stock rate. Returns the MAV_RESULT."""
+        if number not in self._stock or number == message("HEARTBEAT").id:
+            return messages.FAILED
+        stock = self._stock[number] if microseconds == 0.0 else 0.0
+        self._rates[number] = 1e6 / microseconds if microseconds > 0.0 else stock
+        self._share_budget()
+        return messages.ACCEPTED
+
+    def payload(self, number: int, stamp: float) -> bytes | None:
+        """None if there is nothing to send."""
+        if number in self._builders:
+            return self._builders[number](stamp)
+        return b"\1" * (self._sizes[number] - OVERHEAD) if number in self._stock else None
+
+    def due(self, time: float) -> list[int]:
+        """The streams that go in this turn of the send loop."""
+        for i, rate in enumerate(self._world.aircraft.body_rate):
+            self._body_rate[i] += (
+                (rate - self._body_rate[i]) * SEND_LOOP_S / (SEND_LOOP_S + RATE_FILTER_S)
+            )
+        due = []
+        for number, interval in self._intervals.items():
+            since = time - self._sent.get(number, -math.inf)
+            if since > interval - 0.3 * SEND_LOOP_S:
+                self._sent[number] = (
+                    time - since + interval if since < 1.5 * interval + SEND_LOOP_S else time
+                )
+                due.append(number)
+        return due
+
+    def _share_budget(self) -> None:
+        name = f"MAV_{self._world.config.px4.mavlink_instance}_RATE"
+        budget = self._commander.at_boot.get(name) or self._baud / 20.0 or math.inf
+        load = sum(rate * self._sizes[number] for number, rate in self._rates.items())
+        slowing = max(load / budget, 1.0)
+        self._intervals = {
+            n: max(slowing / rate, SEND_LOOP_S) for n, rate in self._rates.items() if rate
+        }
+        self._intervals[message("HEARTBEAT").id] = 1.0
+
+    def _imu(self, stamp: float) -> bytes | None:
+        sample = self._world.sensors.imu(stamp)
+        if sample is None:
+            return None
+        new = sample.pressure_altitude == sample.pressure_altitude
+        air = (955.0, 0.0, sample.pressure_altitude if new else 0.0, 20.0)
+        motion = (*sample.specific_force, *sample.body_rate, 0.2, 0.0, 0.4)
+        return _IMU.layout.pack(
+            round(sample.stamp * 1e6), *motion, *air, 0x1A3F if new else 0x3F, 0
+        )
+
+    def _attitude(self, stamp: float) -> bytes | None:
+        sample: AttitudeSample | None = self._world.sensors.attitude(stamp)
+        if sample is None:
+            return None
+        values = (*sample.attitude, *self._body_rate, 0.0, 0.0, 0.0, 0.0)
+        return _ATTITUDE.layout.pack(_milliseconds(sample.stamp), *values)
+
+    def _position(self, stamp: float) -> bytes | None:
+        sample = self._world.sensors.position(stamp)
+        if sample is None:
+            return None
+        return _POSITION.layout.pack(
+            _milliseconds(sample.stamp), *sample.position, *sample.velocity
+        )
+
+    def _heartbeat(self, stamp: float) -> bytes:
+        commander = self._commander
+        state = messages.ACTIVE if commander.armed else messages.STANDBY
+        return message("HEARTBEAT").pack(
+            type=QUADROTOR,
+            autopilot=PX4,
+            base_mode=1 | messages.ARMED_FLAG * commander.armed,
+            custom_mode=commander.mode << 16,
+            system_status=messages.TERMINATED
+            if commander.terminated or commander.killed
+            else state,
+            mavlink_version=3,
+        )
+
+    def _estimator(self, stamp: float) -> bytes:
+        flags = 1 | 4 | 32 | (2 | 8 | 16 if self._world.sensors.position_valid else 128)
+        return message("ESTIMATOR_STATUS").pack(time_usec=round(stamp * 1e6), flags=flags)
+
+    def _landed(self, stamp: float) -> bytes:
+        return message("EXTENDED_SYS_STATE").pack(landed_state=1 if self._commander.landed else 2)
+
+    def _battery(self, stamp: float) -> bytes:
+        charge = round(self._world.sensors.battery)
+        return message("SYS_STATUS").pack(
+            voltage_battery=14000 + 28 * charge, battery_remaining=charge
+        )
+
+    def _servos(self, stamp: float) -> bytes:
+        """The first driver only, which on a board with an IO chip is not the one in use."""
+        first = self._world.config.px4.bank != "AUX"
+        pulses = {
+            f"servo{n}_raw": round(p) * first for n, p in enumerate(self._commander.pulses, 1)
+        }
+        return message("SERVO_OUTPUT_RAW").pack(time_usec=round(stamp * 1e6) & 0xFFFFFFFF, **pulses)
+
+    def _version(self, stamp: float) -> bytes:
+        major, minor = map(int, self._world.config.plant.board.firmware.split("."))
+        return message("AUTOPILOT_VERSION").pack(flight_sw_version=major << 24 | minor << 16 | 255)

@@ -1,0 +1,118 @@
+"""Real PX4 around the plant: SITL in lockstep, or a board in HITL in real time."""
+
+import math
+import time as clock
+from collections.abc import Callable
+from typing import Final
+
+from flightstack.control.outputs import PinMap
+from flightstack.errors import FlightstackError
+from flightstack.link import messages
+from flightstack.link.frames import Frame, Parser, Writer
+from flightstack.link.messages import message
+from flightstack.link.ports import Port
+from hil.pace import Pace
+from hil.px4.sensors import HilSensors
+from hil.world import World
+
+STEP_S: Final = 0.002
+# A serial port has room for half as many samples, beside the loop's own traffic.
+SERIAL_STEP_S: Final = 0.004
+REPLY_S: Final = 0.1
+# After a termination the outputs just stop coming.
+SILENT_S: Final = 0.03
+LOCKSTEP_FLAG: Final = 1
+_CONTROLS: Final = message("HIL_ACTUATOR_CONTROLS")
+_COMMAND: Final = message("COMMAND_LONG")
+_INTERFERENCE: Final = {
+    "offboard_exit": (messages.DO_SET_MODE, 1.0, 3.0),
+    "px4_disarm": (messages.ARM_DISARM, 0.0, messages.FORCE),
+}
+
+
+class Bridge:
+    """`simulator` carries the HIL messages. `companion`, which may be the same port, the loop's."""
+
+    def __init__(self, world: World, simulator: Port, companion: Port | None) -> None:
+        self._world, self._simulator, self._companion = world, simulator, companion
+        self.step_s = SERIAL_STEP_S if simulator.baud else STEP_S
+        self.next_time = world.aircraft.time + self.step_s
+        self.armed = False
+        self.heard_at = -math.inf
+        self.pace: Callable[[float], None] = Pace().wait
+        self.check: Callable[[], None] = lambda: None
+        self._sensors = HilSensors(world)
+        self._parser, self._companion_parser = Parser(), Parser()
+        self._idle = PinMap(world.config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
+        self._used = [rotor.output - 1 for rotor in world.config.plant.rotors]
+        self._used.append(world.config.drive.output - 1)
+        self._lockstep = False
+        self._station = Writer(255, 190)
+
+    def step(self) -> list[bytes]:
+        """One sample to PX4, and its outputs to the plant."""
+        time, world = self.next_time, self._world
+        self.next_time += self.step_s
+        self.pace(time)
+        self.check()
+        world.advance(time)
+        self._simulator.write(self._sensors.frames())
+        frames = self._listen(time)
+        if self._lockstep and time - self.heard_at < SILENT_S:
+            deadline = clock.monotonic() + REPLY_S
+            while self.heard_at < time and (left := deadline - clock.monotonic()) > 0.0:
+                frames += self._listen(time, left)
+        if self.armed and time - self.heard_at > SILENT_S + 0.07 * (not self._lockstep):
+            self.armed = False
+            world.aircraft.servos.set_pins(self._idle, time)
+        if self._companion is None:
+            return []
+        self._interfere(self._companion)
+        if self._companion is not self._simulator:
+            frames = self._companion_parser.feed(self._companion.read(0.0))
+        return [frame.raw for frame in frames if frame.id != _CONTROLS.id]
+
+    def receive(self, data: bytes, time: float) -> list[bytes]:
+        """From the loop."""
+        if self._companion is not None:
+            self._companion.write(data)
+        return []
+
+    def await_px4(self, timeout: float) -> None:
+        """Until PX4 speaks on the simulator's port. Raises FlightstackError if it does not."""
+        deadline, before = clock.monotonic() + timeout, self._parser.frames
+        while self._parser.frames == before:
+            self.check()
+            if clock.monotonic() > deadline:
+                cause = self._simulator.problem or "it is silent"
+                raise FlightstackError(
+                    f"no PX4 on {self._simulator.name} after {timeout:g} s: {cause}"
+                )
+            self._parser.feed(self._simulator.read(0.1))
+
+    def _interfere(self, port: Port) -> None:
+        """Play the ground station that a scenario's faults call for."""
+        for kind, (command, *values) in _INTERFERENCE.items():
+            if self._world.schedule.take(kind):
+                payload = _COMMAND.layout.pack(*values, *[0.0] * 5, command, 0, 0, 0)
+                port.write(self._station.frame(_COMMAND.id, payload))
+
+    def _listen(self, time: float, timeout: float = 0.0) -> list[Frame]:
+        frames = self._parser.feed(self._simulator.read(timeout))
+        for frame in frames:
+            if frame.id == _CONTROLS.id:
+                self._take_controls(_CONTROLS.unpack(frame.payload), time)
+        return frames
+
+    def _take_controls(self, fields: messages.Fields, time: float) -> None:
+        self.heard_at, self._lockstep = time, bool(fields["flags"] & LOCKSTEP_FLAG)
+        if not self.armed:
+            # A board has a clock of its own, and SITL takes ours.
+            self._world.judge.clock_offset = (
+                0.0 if self._lockstep else time - fields["time_usec"] * 1e-6
+            )
+        pins = fields["controls"][:6]
+        # Killed pins read 0.0, which would be half throttle, and the armed bit stays set.
+        live = any(pins[pin] != 0.0 for pin in self._used) and math.isfinite(sum(pins))
+        self.armed = bool(fields["mode"] & messages.ARMED_FLAG) and live
+        self._world.aircraft.servos.set_pins(pins if self.armed else self._idle, time)

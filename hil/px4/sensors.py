@@ -1,0 +1,76 @@
+"""The plant's sensors, as the HIL messages that PX4's estimator takes."""
+
+import math
+from typing import Final
+
+from flightstack.link.frames import Writer
+from flightstack.link.messages import message
+from flightstack.model import quaternion
+from flightstack.model.vector import Vec3, add, clamp
+from hil.plant.noise import Normals
+from hil.plant.sensors import SITE_ALTITUDE_M
+from hil.world import World
+
+LATITUDE: Final = 47.397742
+LONGITUDE: Final = 8.545594
+EARTH_RADIUS_M: Final = 6_371_000.0
+# The field there in gauss, by the table that PX4 itself takes its declination from.
+MAGNETIC_FIELD: Final[Vec3] = (0.2150, 0.0122, 0.4310)
+MAGNETOMETER_NOISE: Final = 0.002
+# PX4 keeps a simulated accelerometer in 16 bits, which overflow beyond 16 g.
+MAX_FORCE: Final = 150.0
+GPS_S: Final = 0.1
+MOTION_FIELDS: Final = 0x003F
+ALL_FIELDS: Final = 0x1BFF
+_SENSOR: Final = message("HIL_SENSOR")
+_GPS: Final = message("HIL_GPS")
+
+
+class HilSensors:
+    """The IMU each time, the magnetometer and barometer at 50 Hz, and GPS at 10 Hz."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._writer = Writer(142, 51)
+        self._field_noise = Normals(world.seed, 5, [MAGNETOMETER_NOISE] * 3)
+        self._gps_at = 0.0
+
+    def frames(self) -> bytes:
+        """For the present moment."""
+        world = self._world
+        time = world.aircraft.time
+        imu, stamp = world.true_sensors.imu(time), round(time * 1e6)
+        force = [clamp(value, -MAX_FORCE, MAX_FORCE) for value in imu.specific_force]
+        slow, fields = [0.0] * 7, MOTION_FIELDS
+        if not math.isnan(altitude := imu.pressure_altitude):
+            x, y, z = self._field_noise.draw()
+            field = add(quaternion.to_body(world.aircraft.attitude, MAGNETIC_FIELD), (x, y, z))
+            pressure = 1013.25 * (1.0 - 0.0065 * altitude / 288.15) ** 5.25588
+            slow, fields = [*field, pressure, 0.0, altitude, 20.0], ALL_FIELDS
+        payload = _SENSOR.layout.pack(stamp, *force, *imu.body_rate, *slow, fields, 0)
+        data = self._writer.frame(_SENSOR.id, payload)
+        if time >= self._gps_at and world.sensors.position_valid:
+            self._gps_at = time + GPS_S - 1e-6
+            # PX4 stamps a fix as it arrives, so it follows the sample that moves PX4's clock.
+            data += self._writer.frame(_GPS.id, self._gps(time))
+        return data
+
+    def _gps(self, time: float) -> bytes:
+        sample = self._world.true_sensors.position(time)
+        (north, east, down), (vn, ve, vd) = sample.position, sample.velocity
+        per_metre = math.degrees(1.0 / EARTH_RADIUS_M)
+        return _GPS.pack(
+            time_usec=round(time * 1e6),
+            lat=round((LATITUDE + north * per_metre) * 1e7),
+            lon=round((LONGITUDE + east * per_metre / math.cos(math.radians(LATITUDE))) * 1e7),
+            alt=round((SITE_ALTITUDE_M - down) * 1000.0),
+            eph=10,
+            epv=10,
+            vel=round(100.0 * math.hypot(vn, ve)),
+            vn=round(100.0 * vn),
+            ve=round(100.0 * ve),
+            vd=round(100.0 * vd),
+            cog=round(100.0 * math.degrees(math.atan2(ve, vn))) % 36000,
+            fix_type=3,
+            satellites_visible=14,
+        )
