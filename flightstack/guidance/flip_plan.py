@@ -143,7 +143,8 @@ class _Problem:
             self._effort * airframe.limit, 0.5 * (airframe.limit + airframe.hover_collective)
         )
         used = np.hstack([command / limit, speed / (self._effort * airframe.servo_rate)])
-        return np.maximum(np.abs(used) - 1.0, 0.0).reshape(len(knots), -1)
+        over: Array = np.maximum(np.abs(used) - 1.0, 0.0)
+        return over.reshape(len(knots), -1)
 
     def _residuals(self, knots: Array) -> Array:
         thrust, side, side_speed, down, down_speed = self.motion(knots)

@@ -209,13 +209,16 @@ class UdpPort(Port):
     def read(self, timeout: float) -> bytes:
         if not select.select((self._socket,), (), (), timeout)[0]:
             return b""
-        chunks = []
+        chunks: list[bytes] = []
         with suppress(OSError):
             for _ in range(MAX_READS):
-                chunk, sender = self._socket.recvfrom(65536)
+                # Until a peer is kept, each read has one sender's bytes, so `peer` is theirs.
                 if not self._kept:
+                    sender = self._socket.recvfrom(1, socket.MSG_PEEK)[1]
+                    if chunks and sender != self.peer:
+                        break
                     self.peer = sender
-                    return chunk
+                chunk, sender = self._socket.recvfrom(65536)
                 if sender == self.peer:
                     chunks.append(chunk)
         return b"".join(chunks)

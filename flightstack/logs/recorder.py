@@ -40,7 +40,7 @@ class Recorder(Observer):
         self._spool: Spool | None = None
         self._put: Callable[[bytes], None] = lambda record: None
         self._traffic: list[bytes] = []
-        self._put_traffic = self._put
+        self._put_traffic: Callable[[bytes], None] = self._put
         self._tick = 0
         self._warned = False
 

@@ -87,7 +87,7 @@ class Cockpit(Operator):
         on = {switch for switch in SWITCHES if values[switch] > 0.5}
         was_on, self._on = on if before is None else self._on, on
         self._low = values["collective"] < LOW
-        requests = sum(request for name, request in _PRESSES.items() if name in on - was_on)
+        requests: int = sum(request for name, request in _PRESSES.items() if name in on - was_on)
         requests |= Request.KILL * ("kill" in on)
         requests |= self._select(values["mode"], on - was_on, mode, before is None)
         requests |= self._gesture(now, on - was_on, was_on - on, mode == Mode.DONE)

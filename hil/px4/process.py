@@ -97,15 +97,15 @@ def _free_instance(stack: ExitStack) -> tuple[int, Port, Port]:
 
 
 def _lay_out(folder: Path, build: Path, config: Config) -> None:
-    """The build's own start-up files, with our parameters after the airframe's defaults.
+    """The build's own start-up files, with our parameters after the simulator's defaults.
 
     PX4_PARAM_ variables come before those defaults, and lose to them wherever the wanted value is
     the firmware's own.
     """
-    data, airframes = folder / "data", "init.d-posix/airframes"
-    for directory in (data / airframes, folder / "root"):
+    data = folder / "data"
+    for directory in (data / "init.d-posix", folder / "root"):
         directory.mkdir(parents=True)
-    for part in (".", "init.d-posix", airframes):
+    for part in (".", "init.d-posix"):
         for path in (build / "etc" / part).iterdir():
             if not (data / part / path.name).exists():
                 (data / part / path.name).symlink_to(path)
@@ -113,8 +113,7 @@ def _lay_out(folder: Path, build: Path, config: Config) -> None:
         s.name: s.wanted(1) for s in required_settings(config)
     } | config.plant.board.parameters
     lines = [f"param set {name} {value:.9g}" for name, value in values.items()]
-    for script in (data / airframes).glob(f"{AIRFRAME}_*"):
-        _extend(script, ["param set SDLOG_MODE -1", *lines])
+    _extend(data / "init.d-posix/px4-rc.simulator", ["param set SDLOG_MODE -1", *lines])
     # The last line starts a module that a lean build lacks, and PX4 would exit on its failure.
     _extend(data / "init.d-posix/rcS", ["true"])
 
