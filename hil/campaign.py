@@ -15,16 +15,18 @@ from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.schema import Config
 from flightstack.runtime.mission import Mission, prepare
 from flightstack.safety.events import Event
+from hil.faults.schedule import SURVIVABLE
 from hil.flights import Target, fly_scenario
 from hil.world import World
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One run. `overrides` and `seed` repeat it exactly. `drawn` is the draw as plain numbers."""
+    """One run. `overrides`, `faults` and `seed` repeat it exactly. `drawn` is the draw as plain numbers."""
 
     seed: int
     overrides: list[str]
+    faults: list[str]
     drawn: dict[str, float]
     crash: str
     failure: str
@@ -40,6 +42,7 @@ class Plan:
     source: str
     overrides: tuple[str, ...]
     law: str | None
+    faults: bool = False
 
 
 def draw(config: Config, seed: int) -> tuple[list[str], dict[str, float]]:
@@ -102,10 +105,18 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     """The mission knows only the config as it was before the draw."""
     mission = load_mission(plan)
     overrides, drawn = draw(mission.config, seed)
+    faults = []
+    if plan.faults and mission.route is not None:
+        chance = random.Random(f"fault {seed}")
+        faults = [f"{chance.choice(SURVIVABLE)}@{chance.uniform(0.0, mission.route.end):.3f}"]
+        file = load_scenario(plan.scenario, faults)
+        mission = prepare(mission.config, plan.law, file, from_ground=False, checked=False)
     world = World(load_config(plan.source, [*plan.overrides, *overrides]), seed, mission.route)
     verdict = fly_scenario(world, mission, Target("sim"))
     refused = any(notice.event is Event.FLIP_REFUSED for _, notice in verdict.notices)
-    return Trial(seed, overrides, drawn, verdict.crash, verdict.failure, refused, verdict.figures)
+    return Trial(
+        seed, overrides, faults, drawn, verdict.crash, verdict.failure, refused, verdict.figures
+    )
 
 
 @contextmanager

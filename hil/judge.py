@@ -21,6 +21,9 @@ LANDING_M_S: Final = 1.0
 LANDING_TILT: Final = math.cos(math.radians(20.0))
 OFF_COURSE_M: Final = 2.0
 IN_THE_AIR_M: Final = 0.1
+# A scenario that has not landed by then never will.
+OVERTIME_S: Final = 120.0
+SLOWEST_DESCENT_M_S: Final = 0.2
 # Truth waits this long for the loop to say what it was asked at that time.
 PATIENCE_S: Final = 0.25
 
@@ -46,6 +49,10 @@ class Judge(Observer):
         self._truth: deque[tuple[float, Vec3, Quat, Four]] = deque()
         self._asked: tuple[float, Vec3, Quat] = (-math.inf, NOWHERE, NO_ATTITUDE)
         self._speed = 0.0
+        self._deadline = math.inf
+        if route is not None:
+            highest = max(-leg.path.end[2] for leg in route.legs)
+            self._deadline = route.end + OVERTIME_S + highest / SLOWEST_DESCENT_M_S
         self._touching = self._powered = self._over = False
 
     def watch(self) -> None:
@@ -70,6 +77,8 @@ class Judge(Observer):
         elif was_powered and not powered and abs(aircraft.position[2]) > IN_THE_AIR_M:
             self._end(f"the motor was cut {-aircraft.position[2]:.1f} m up")
         self._touching, self._speed = aircraft.touching, norm(aircraft.velocity)
+        if aircraft.time - self.zero > self._deadline:
+            self._end("it never landed")
         if self.figures.off_course > OFF_COURSE_M:
             self._end(f"it is over {OFF_COURSE_M:g} m off the asked position")
 
@@ -84,7 +93,9 @@ class Judge(Observer):
             self._over = self._over or ended
 
     def end(self) -> None:
-        self._pair(self._aircraft.time + 1e-9, NOWHERE, NO_ATTITUDE)
+        # What came after the loop's last tick is no part of a scenario.
+        if self._route is None or self.crash:
+            self._pair(self._aircraft.time + 1e-9, NOWHERE, NO_ATTITUDE)
 
     def _end(self, cause: str) -> None:
         if not self.crash:

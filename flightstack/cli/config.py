@@ -47,7 +47,7 @@ def config(
 
 
 def _derived(config: Config) -> dict[str, float | None]:
-    airframe, plan = Airframe(config.vehicle), prepare(config).plans[0]
+    airframe, plan = Airframe(config.vehicle), prepare(config).plans.choose("right")
     return {
         "hover_collective_deg": math.degrees(airframe.hover_collective),
         "thrust_to_weight": airframe.thrust_to_weight,

@@ -1,14 +1,16 @@
 """Read a scenario and the tables that it names."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from flightstack.config import shipped, text, tree
-from flightstack.config.scenario import SCENARIO_VERSION, Scenario, Start, Step, Table
+from flightstack.config.scenario import SCENARIO_VERSION, Fault, Scenario, Start, Step, Table
 from flightstack.config.table import read_table
 from flightstack.config.typed import Reader
 from flightstack.errors import InputError
@@ -29,8 +31,24 @@ class ScenarioFile:
         return self.origins.get(f"steps.{step + 1}", self.name)
 
 
-def load_scenario(name: str | Path) -> ScenarioFile:
-    """A shipped name, a YAML file, or a CSV table."""
+def load_scenario(name: str | Path, faults: Sequence[str] = ()) -> ScenarioFile:
+    """A shipped name, a YAML file, or a CSV table; with more faults, each as KIND@SECONDS."""
+    file = _load(name)
+    more = tuple(map(_fault, faults))
+    return replace(
+        file, scenario=structs.replace(file.scenario, faults=file.scenario.faults + more)
+    )
+
+
+def _fault(flag: str) -> Fault:
+    kind, at, seconds = flag.partition("@")
+    if not at:
+        raise InputError(f"--fault {flag}: expected KIND@SECONDS, such as imu_gap@1.3")
+    node = tree.Node({"kind": tree.Node(kind, 1), "at_s": tree.Node(seconds, 1)}, 1)
+    return msgspec.convert(Reader("--fault", lines=False).read(node, Fault), Fault)
+
+
+def _load(name: str | Path) -> ScenarioFile:
     path = shipped.locate(str(name), shipped.SCENARIOS)
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         return _from_table(path)

@@ -46,6 +46,9 @@ class Control(Section, frozen=True):
     height_rad_s: Annotated[Bandwidth, about("Bandwidth of height.")] = None
     yaw_rad_s: Annotated[Bandwidth, about("Bandwidth of heading.")] = None
     pid_rad_s: Annotated[Bandwidth, about("Bandwidth of roll and pitch under `pid`.")] = None
+    adaptive: Annotated[
+        bool, about("Learn the true lag and inertia from brisk motion in flight.")
+    ] = True
     max_tilt_deg: Annotated[float, within(10, 75, "Largest lean that a law may ask for.")] = 50.0
     max_speed_m_s: Annotated[float, within(0.5, 30, "Fastest path that is accepted.")] = 10.0
 
@@ -55,10 +58,10 @@ class Flip(Section, frozen=True):
 
     effort_percent: Annotated[
         float, within(40, 100, "Share of the pitch and rate limits that the plan may use.")
-    ] = 88.0
+    ] = 95.0
     max_rate_deg_s: Annotated[
         float, within(180, 1900, "Fastest turn. A Pixhawk's gyro reads up to 2000.")
-    ] = 900.0
+    ] = 850.0
     min_height_m: Annotated[float, within(0.3, 50, "A flip below this is refused.")] = 1.5
 
 
@@ -69,7 +72,7 @@ class Safety(Section, frozen=True):
     ceiling_m: Annotated[float, within(0.5, 1000, "Greatest height.")] = 50.0
     floor_m: Annotated[float, within(0, 100, "Least height of a scenario, or inverted.")] = 0.5
     tracking_error_m: Annotated[float, within(0.1, 20, "Distance from the setpoint.")] = 1.2
-    saturation_s: Annotated[float, within(0.3, 30, "Time spent short of pitch.")] = 1.5
+    saturation_s: Annotated[float, within(0.3, 30, "Time spent short of pitch.")] = 2.5
     low_battery_percent: Annotated[float, within(0, 90, "Land at or below this charge.")] = 20.0
     gap_limit_ms: Annotated[
         float, within(100, 2000, "Longest gap in IMU or attitude before the keep-alive stops.")

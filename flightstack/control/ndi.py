@@ -70,8 +70,9 @@ class Ndi:
         stiffness, damping = gains.position_stiffness, gains.position_damping
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
+        steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
         spare = math.sqrt(max(most * most - lift * lift, 0.09 * lift * lift))
-        north, east, _ = limit((north, east, 0.0), min(gains.max_tilt_tangent * lift, spare))
+        north, east, _ = limit((north, east, 0.0), min(steepest * lift, spare))
         return -north, -east, lift
 
     def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
@@ -114,15 +115,17 @@ class Ndi:
 
         damping = gains.attitude_damping
         tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
-        closing = approach_rate(tilt, gains.attitude_stiffness / damping, gains.tilt_braking)
+        effect = state.disturbance.moment_gain
+        braking = gains.tilt_braking * min(effect[0], effect[1], 1.0)
+        closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
         closing = min(closing, gains.max_body_rate) / tilt
         # The twist means little while the rotor axis is far off.
         twist = yaw * max(math.cos(tilt), 0.0)
         turning = approach_rate(twist, gains.yaw_stiffness / gains.yaw_damping, gains.yaw_braking)
         most = 0.8 * gains.authority[2]
         angular_acceleration = (
-            known[0] + damping * (closing * roll + slip[0]),
-            known[1] + damping * (closing * pitch + slip[1]),
+            (known[0] + damping * (closing * roll + slip[0])) / effect[0],
+            (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
             clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
         )
         return self._airframe.moment(angular_acceleration, rate)

@@ -1,7 +1,8 @@
 """`ndi-paper`: the paper's law with its errata mended, as the baseline for every figure.
 
-Nothing is added but a guard on the singular matrix and the pitch limit. It has the paper's gains on
-every vehicle. phi, theta and psi are roll, pitch and yaw; p, q and r are the body rates.
+Nothing is added but a guard on the singular matrix and the pitch limit. It has the paper's gains on the
+paper's vehicle. Those cannot even hover behind a real servo and delay, so there they are scaled down.
+phi, theta and psi are roll, pitch and yaw; p, q and r are the body rates.
 """
 
 import math
@@ -20,6 +21,8 @@ INNER_DAMPING, INNER_FREQUENCY = 0.92, (30.5, 30.5, 20.5)
 ALLOCATION_DAMPING, ALLOCATION_FREQUENCY = 0.91, (50.0, 50.0, 25.0)
 THRUST_GAIN = 10.0
 
+INNER_LAG_PRODUCT = 0.3
+
 FLIPPED = math.radians(10.0)
 SINGULAR = 0.02
 
@@ -29,6 +32,14 @@ class NdiPaper:
 
     def __init__(self, config: Config) -> None:
         self._airframe = Airframe(config.vehicle)
+        airframe = self._airframe
+        lag = (
+            airframe.delay + airframe.frame_wait + airframe.servo_lag + 1.0 / config.control.rate_hz
+        )
+        factor = min(INNER_LAG_PRODUCT / (lag * INNER_FREQUENCY[0]), 1.0)
+        roll, pitch, yaw = scale(INNER_FREQUENCY, factor)
+        self._frequencies = (roll, pitch, yaw * factor)
+        self._outer_frequency = OUTER_FREQUENCY * factor**0.7
         self._coefficients: Four | None = None
         self._inverted = False
         self._flipping = False
@@ -40,7 +51,7 @@ class NdiPaper:
             self._coefficients = state.rotors.thrust_coefficient
         euler = quaternion.to_euler(state.attitude)
         thrust, wanted = self._outer_loop(state, setpoint, euler[0])
-        angular_acceleration = _inner_loop(wanted, euler, state.body_rate)
+        angular_acceleration = _inner_loop(wanted, euler, state.body_rate, self._frequencies)
         rates = self._allocation_loop(self._coefficients, thrust, angular_acceleration, state)
         most = airframe.max_coefficient
         a, b, c, d = (
@@ -61,8 +72,8 @@ class NdiPaper:
         error, slip = sub(setpoint.position, state.position), sub(setpoint.velocity, state.velocity)
         north, east, sink = (
             setpoint.acceleration[i]
-            + 2.0 * OUTER_DAMPING * OUTER_FREQUENCY * slip[i]
-            + OUTER_FREQUENCY**2 * error[i]
+            + 2.0 * OUTER_DAMPING * self._outer_frequency * slip[i]
+            + self._outer_frequency**2 * error[i]
             for i in range(3)
         )
         if self._flipping:
@@ -128,7 +139,7 @@ class NdiPaper:
         return [float(rate) for rate in np.linalg.solve(matrix, demand)]
 
 
-def _inner_loop(wanted: Vec3, euler: Vec3, body_rate: Vec3) -> Vec3:
+def _inner_loop(wanted: Vec3, euler: Vec3, body_rate: Vec3, frequencies: Vec3) -> Vec3:
     """Equations `rot_trans_inv_sing`, `error_dyn_at_di` and `desired_body_euler_acc`."""
     phi, theta, _ = euler
     p, q, r = body_rate
@@ -140,7 +151,7 @@ def _inner_loop(wanted: Vec3, euler: Vec3, body_rate: Vec3) -> Vec3:
     phi_2, theta_2, psi_2 = (
         frequency * (frequency * -wrap(euler[i] - wanted[i]) - 2.0 * INNER_DAMPING * rate)
         for i, (frequency, rate) in enumerate(
-            zip(INNER_FREQUENCY, (phi_dot, theta_dot, psi_dot), strict=True)
+            zip(frequencies, (phi_dot, theta_dot, psi_dot), strict=True)
         )
     )
     return (

@@ -79,7 +79,7 @@ class Pid:
         # The attitude loop's lag is made up for by leaning early.
         north, east, _ = add_scaled(wanted, setpoint.jerk, 2.0 * DAMPING / self._bandwidth[0])
         lift = max(GRAVITY - setpoint.acceleration[2], 0.5 * GRAVITY)
-        north, east, _ = limit((north, east, 0.0), 0.6 * lift)
+        north, east, _ = limit((north, east, 0.0), min(0.6, setpoint.max_tilt_tangent) * lift)
         attitude = quaternion.from_axis((-north, -east, lift), setpoint.heading)
         return Lean(attitude, (0.0, 0.0, setpoint.heading_rate))
 

@@ -35,10 +35,10 @@ class DisturbanceObserver:
         self._thrust_gain = 1.0
         self._push = self._trim = self._imbalance = ZERO
 
-    def estimate(self, thrust: float) -> Disturbance:
+    def estimate(self, thrust: float, moment_gain: Vec3) -> Disturbance:
         """The disturbance at this thrust per mass."""
         moment = add_scaled(self._trim, self._imbalance, thrust / GRAVITY)
-        return Disturbance(self._thrust_gain, self._push, moment)
+        return Disturbance(self._thrust_gain, self._push, moment, moment_gain)
 
     def learn_moment(self, surprise: Vec3, thrust: float) -> None:
         """Take in a change of body rate that `estimate` did not explain."""

@@ -5,6 +5,7 @@ from typing import Final
 from flightstack.estimation.actuators import Actuators
 from flightstack.estimation.disturbance import DisturbanceObserver
 from flightstack.estimation.navigation import Navigation
+from flightstack.estimation.response import Response
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
@@ -28,6 +29,9 @@ DELAY_SLEW: Final = 0.05
 MAX_MODEL_RATE: Final = 35.0
 # How long inertial velocity is trusted after the position is lost.
 DEAD_RECKONING_S: Final = 12.0
+# After lift-off or a gap, the filters need this long before the response is learnt from them.
+SETTLE_S: Final = 0.15
+_CALM: Final = Disturbance()
 
 
 class Estimator:
@@ -43,10 +47,13 @@ class Estimator:
         self._gains = gains
         self.navigation = navigation
         self.actuators = Actuators(airframe, navigation.time, collective)
+        self.response = Response(gains.authority)
         self.observer = DisturbanceObserver(gains)
         self.disturbance = Disturbance()
         self.delay = -1.0
         self.horizon = 0.0
+        self._beyond = gains.allocation_lag + 0.5 * gains.period
+        self._unbroken_s = 0.0
         self.body_rate: Vec3 = navigation.body_rate
         self.down: Vec3 = quaternion.body_z(navigation.attitude)
         # The modelled thrust per mass that the sensors have just felt.
@@ -68,9 +75,12 @@ class Estimator:
         dt = navigation.dt
         self._follow_delay(inputs.status.round_trip, dt)
         self.actuators.advance(navigation.time, dt, self.delay, self._climb, self._hub_rate)
-        thrust_impulse, roll, pitch, yaw = self.actuators.felt
+        actuators, response = self.actuators, self.response
+        response.correct(actuators.felt, actuators.pending, actuators.effect, dt)
+        self.horizon = self.delay + self._beyond + response.lag
+        thrust_impulse, roll, pitch, yaw = response.felt
         thrust = self.thrust = thrust_impulse / dt
-        disturbance = self.observer.estimate(thrust)
+        disturbance = self.observer.estimate(thrust, response.gain)
         lift = disturbance.thrust_gain * thrust
 
         gyro, velocity, down = navigation.body_rate, navigation.velocity, self.down
@@ -92,12 +102,18 @@ class Estimator:
         self.body_rate = add(expected, correction)
         if continuous:
             self.observer.learn_moment(correction, thrust)
+            self._unbroken_s += dt
+        else:
+            self._unbroken_s = 0.0
+        if continuous and gains.adaptive:
+            driven = add_scaled(sub(navigation.body_rate, gyro), self._free_turn(_CALM, gyro), -dt)
+            response.learn(driven, actuators.felt, dt, self._unbroken_s > SETTLE_S)
         if continuous and navigation.settled:
             change = add_scaled(sub(navigation.velocity, velocity), self._drift, -dt)
             surprise = add_scaled(change, add(down, self.down), 0.5 * lift * dt)
             self.observer.learn_force(surprise, thrust, self.down, navigation.position_valid)
 
-        self.disturbance = self.observer.estimate(self.actuators.effect[0])
+        self.disturbance = self.observer.estimate(actuators.effect[0], response.gain)
         north, east, sink = self.disturbance.acceleration
         self._drift = add_scaled((north, east, sink + GRAVITY), self._airspeed(), -airframe.drag)
 
@@ -120,8 +136,8 @@ class Estimator:
         if not airborne:
             return self.present(airborne)
         navigation, disturbance, horizon = self.navigation, self.disturbance, self.horizon
-        pending, effect = self.actuators.pending, self.actuators.effect
-        beyond = horizon - self.delay
+        pending, effect = self.response.pending, self.response.effect
+        beyond = self._beyond
         driven = (
             pending[1] + beyond * effect[1],
             pending[2] + beyond * effect[2],
@@ -163,4 +179,3 @@ class Estimator:
         most = DELAY_SLEW * dt
         first = self.delay < 0.0
         self.delay = wanted if first else self.delay + clamp(wanted - self.delay, -most, most)
-        self.horizon = self.delay + self._gains.allocation_lag + 0.5 * self._gains.period

@@ -3,7 +3,7 @@
 from typing import Final
 
 from flightstack.estimation.estimator import Estimator
-from flightstack.model.vector import GRAVITY, share
+from flightstack.model.vector import GRAVITY, clamp, share
 
 STILL_M_S: Final = 0.2
 MOVING_M_S: Final = 0.35
@@ -32,8 +32,8 @@ class GroundContact:
         self._carried_s = 0.0
         self._unloaded_s = 0.0
 
-    def update(self, estimator: Estimator) -> None:
-        """Take in one tick."""
+    def update(self, estimator: Estimator, lowering: bool) -> None:
+        """`lowering` is whether a descent may be what is asked for. Only then can it touch down."""
         navigation = estimator.navigation
         dt, upright = navigation.dt, estimator.down[2]
         sink, down = navigation.velocity[2], navigation.position[2]
@@ -41,16 +41,18 @@ class GroundContact:
         self._thrust += quick * (estimator.thrust * upright - self._thrust)
         self._support += quick * (-navigation.specific_force[2] - self._support)
         load = self._thrust / self._hover
-        still = abs(sink) < STILL_M_S and upright > 0.85 and self._support > 0.85 * GRAVITY
-        carried = still and navigation.measured and load < LIGHT_THRUST
+        level = upright > 0.85 and self._support > 0.85 * GRAVITY
+        still = level and abs(sink) < STILL_M_S
+        carried = still and lowering and navigation.measured and load < LIGHT_THRUST
         self._carried_s = self._carried_s + dt if carried else 0.0
         self._unloaded_s = self._unloaded_s + dt if carried and load < RESTING_THRUST else 0.0
 
         if self.airborne:
             self._level = down
-            if not carried and abs(upright) > 0.85:
-                self._hover += share(0.3, dt) * (min(self._thrust, 1.5 * GRAVITY) - self._hover)
-                self._hover = max(self._hover, 0.5 * GRAVITY)
+            if level and not carried:
+                # Thrust that moves the vehicle, or holds it up on request, is surely its own.
+                hover = clamp(self._thrust * GRAVITY / self._support, 0.5 * GRAVITY, 1.5 * GRAVITY)
+                self._hover += share(0.3 if still and lowering else 2.0, dt) * (hover - self._hover)
             self.airborne = self._carried_s < CONFIRM_S
         elif self.resting:
             self._level = down

@@ -18,6 +18,7 @@ from flightstack.model.vector import (
     add_scaled,
     clamp,
     dot,
+    limit,
     norm,
     share,
     sub,
@@ -26,6 +27,10 @@ from flightstack.model.vector import (
 ATTITUDE_RATE: Final = 6.0
 VELOCITY_RATE: Final = 14.0
 POSITION_RATE: Final = 8.0
+# EKF2's velocity is not quite the rate of its position, and the difference would hold the vehicle
+# off its setpoint.
+BIAS_RATE: Final = 2.0
+MAX_VELOCITY_BIAS: Final = 0.3
 BAROMETER_RATE: Final = 1.2
 # Samples further apart than this leave the filter too unsure to average, so it takes the next whole.
 LONG_GAP: Final = 0.03
@@ -101,6 +106,7 @@ class Navigation:
         self._attitude_unsure = False
         self._position_unsure = False
         self._scatter = 0.0
+        self._velocity_bias: Vec3 = ZERO
         self._barometer_offset = math.nan
         self._barometer_time = imu.stamp
         if abs(imu.stamp - position.stamp) < POSITION_TIMEOUT and position_is_sane(position):
@@ -214,7 +220,8 @@ class Navigation:
             return
         there = add_scaled(sub(sample.position, self.origin), sample.velocity, age)
         miss = sub(there, self.position)
-        slip = sub(add_scaled(sample.velocity, acceleration, age), self.velocity)
+        velocity = add(sample.velocity, self._velocity_bias)
+        slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
         if not inputs.status.position_valid:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
         size = norm(miss)
@@ -229,6 +236,9 @@ class Navigation:
             self._scatter += share(2.0, since) * (size - self._scatter)
             weight = 1.0 if unsure else share(POSITION_RATE, since)
             self.position = add_scaled(self.position, miss, weight)
+            if not unsure:
+                learnt = add_scaled(self._velocity_bias, miss, weight * BIAS_RATE)
+                self._velocity_bias = limit(learnt, MAX_VELOCITY_BIAS)
         self.settled = not (unsure or regained)
         weight = share(VELOCITY_RATE, since) if self.settled else 1.0
         self.velocity = add_scaled(self.velocity, slip, weight)

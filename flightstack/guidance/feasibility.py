@@ -6,10 +6,9 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.guidance import motion, paths
-from flightstack.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
+from flightstack.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
 from flightstack.guidance.motion import Motion
 from flightstack.guidance.route import Leg, Route
-from flightstack.guidance.turner import Plans, plan_for
 from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, cross, dot, norm, sub
@@ -27,7 +26,7 @@ def weak_vehicle(airframe: Airframe) -> str:
     return "the thrust and the servos' speed are too little to turn it over in time"
 
 
-def check_route(route: Route, config: Config, plans: Plans) -> None:
+def check_route(route: Route, config: Config, plans: FlipPlans) -> None:
     """Raises InputError at the first thing that is beyond a limit."""
     limits = _Limits(config)
     velocity: Vec3 = ZERO
@@ -45,7 +44,7 @@ def check_route(route: Route, config: Config, plans: Plans) -> None:
     for flip in route.flips:
         leg = next(x for x in reversed(route.legs) if x.start <= flip.time)
         t = flip.time - leg.start
-        plan = plan_for(plans, flip.direction)
+        plan = plans.choose(flip.direction)
         height, least = -leg.path.at(t).position[2], config.flip.min_height_m
         cause = ""
         if plan is None:

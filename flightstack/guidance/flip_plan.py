@@ -9,10 +9,11 @@ import math
 from typing import Final
 
 import numpy as np
-from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from flightstack.config.schema import Flip
+from flightstack.config.vehicle import Vehicle
 from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY
@@ -20,53 +21,33 @@ from flightstack.model.vector import GRAVITY
 Array = NDArray[np.float64]
 
 MIN_THRUST_TO_WEIGHT: Final = 1.3
+WEAK: Final = 0.72
 LONGEST_TURN_S: Final = 2.0
-# The climb before the turn and the recovery after it, as shares of its length.
+# The climb before the turn and the recovery after it, as shares of its length, for a vehicle that
+# has a whole weight of thrust to spare. With less, both take longer.
 PREPARATION: Final = 0.4
 RECOVERY: Final = 0.6
-SAMPLES: Final = 100
-KNOTS: Final = 25
+KNOTS_PER_TURN: Final = 12.5
+SAMPLES_PER_KNOT: Final = 4
 TOLERANCE: Final = 0.04
-
-
-class FlipPoint(Struct, frozen=True, gc=False):
-    """One moment. `side` is toward the side that drops, and `thrust` is in weights."""
-
-    angle: float
-    rate: float
-    acceleration: float
-    thrust: float
-    side: float
-    side_speed: float
-    down: float
-    down_speed: float
 
 
 class FlipPlan:
     """A half turn from upright. From inverted, the thrust has the opposite sign."""
 
-    def __init__(self, turn_s: float, rows: list[list[float]]) -> None:
-        self.turn_s = turn_s
-        self.preparation_s = PREPARATION * turn_s
-        self.duration = (PREPARATION + 1.0 + RECOVERY) * turn_s
-        self._rows = rows
+    def __init__(
+        self, turn_s: float, preparation_s: float, duration: float, thrust: list[float]
+    ) -> None:
+        self.turn_s, self.preparation_s, self.duration = turn_s, preparation_s, duration
+        self._thrust = thrust
 
-    def at(self, t: float) -> FlipPoint:
-        """The plan t after the command."""
-        place = min(t / self.duration, 1.0) * SAMPLES
-        index = min(int(place), SAMPLES - 1)
-        a, b, k = self._rows[index], self._rows[index + 1], place - index
+    def at(self, t: float) -> tuple[float, float, float, float]:
+        """The angle, its rate and its acceleration, and the thrust in weights, t after the command."""
+        place = min(t / self.duration, 1.0) * (len(self._thrust) - 1)
+        index = min(int(place), len(self._thrust) - 2)
+        before, after = self._thrust[index], self._thrust[index + 1]
         angle, rate, acceleration = _cycloid(t - self.preparation_s, self.turn_s)
-        return FlipPoint(
-            angle,
-            rate,
-            acceleration,
-            a[0] + k * (b[0] - a[0]),
-            a[1] + k * (b[1] - a[1]),
-            a[2] + k * (b[2] - a[2]),
-            a[3] + k * (b[3] - a[3]),
-            a[4] + k * (b[4] - a[4]),
-        )
+        return angle, rate, acceleration, before + (place - index) * (after - before)
 
 
 def _cycloid(t: float, length: float) -> tuple[float, float, float]:
@@ -78,20 +59,43 @@ def _cycloid(t: float, length: float) -> tuple[float, float, float]:
     )
 
 
+class FlipPlans:
+    """For roll and for pitch: as configured, and for a vehicle that proves weaker in flight."""
+
+    def __init__(self, vehicle: Vehicle, settings: Flip) -> None:
+        airframe = Airframe(vehicle)
+        strength = max(WEAK, 1.001 * MIN_THRUST_TO_WEIGHT / airframe.thrust_to_weight)
+        weak = Airframe(replace(vehicle, mass_kg=vehicle.mass_kg / strength))
+        self._threshold = 0.5 * (1.0 + strength)
+        self._plans = [plan_flip(airframe, settings, axis) for axis in (0, 1)]
+        self._weak_plans = [plan_flip(weak, settings, axis) for axis in (0, 1)]
+
+    def choose(self, direction: str, thrust_gain: float = 1.0) -> FlipPlan | None:
+        """None if the configured vehicle cannot flip that way."""
+        axis = 0 if direction in ("right", "left") else 1
+        plan = self._plans[axis]
+        return plan and (
+            (self._weak_plans[axis] if thrust_gain < self._threshold else None) or plan
+        )
+
+
 def plan_flip(airframe: Airframe, settings: Flip, axis: int) -> FlipPlan | None:
     """About roll (0) or pitch (1). None if the vehicle is too weak."""
     if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
         return None
     mixer = Mixer(airframe)
     turn_s = 360.0 / settings.max_rate_deg_s
-    thrust = np.cos(np.linspace(0.0, math.pi, KNOTS + 1))[1:-1]
+    slowness = min(max(1.0 / (airframe.thrust_to_weight - 1.0), 1.0), 3.0)
+    span = (-PREPARATION * slowness**1.5, 1.0 + RECOVERY * slowness)
+    knots = np.linspace(*span, round(KNOTS_PER_TURN * (span[1] - span[0])) + 1)
+    thrust = np.cos(math.pi * np.clip(knots[1:-1], 0.0, 1.0))
     while turn_s <= LONGEST_TURN_S:
-        problem = _Problem(airframe, mixer, settings.effort_percent / 100.0, axis, turn_s)
+        problem = _Problem(airframe, mixer, settings.effort_percent / 100.0, axis, turn_s, knots)
         thrust = problem.solve(thrust)
         if problem.excess(thrust[None]).max() < TOLERANCE:
             # Rounded, so that a log replays exactly with another linear algebra library.
-            rows = np.stack(problem.motion(np.round(thrust, 3)[None]), axis=2)[0]
-            return FlipPlan(turn_s, np.round(rows, 7).tolist())
+            rounded = [1.0, *np.round(thrust, 3).tolist(), -1.0]
+            return FlipPlan(turn_s, -span[0] * turn_s, (span[1] - span[0]) * turn_s, rounded)
         turn_s *= 1.06
     return None
 
@@ -105,14 +109,20 @@ class _Problem:
     """One length of turn. Each row of `knots` is a candidate thrust, without its fixed ends."""
 
     def __init__(
-        self, airframe: Airframe, mixer: Mixer, effort: float, axis: int, turn_s: float
+        self,
+        airframe: Airframe,
+        mixer: Mixer,
+        effort: float,
+        axis: int,
+        turn_s: float,
+        knots: Array,
     ) -> None:
         self._airframe, self._effort, self._turn_s = airframe, effort, turn_s
-        times = np.linspace(-PREPARATION, 1.0 + RECOVERY, SAMPLES + 1) * turn_s
+        places = np.linspace(0.0, len(knots) - 1.0, SAMPLES_PER_KNOT * (len(knots) - 1) + 1)
+        times = np.linspace(knots[0], knots[-1], len(places)) * turn_s
         self._step = float(times[1] - times[0])
         self._angle, rate, acceleration = np.array([_cycloid(t, turn_s) for t in times]).T
-        places = np.linspace(0.0, KNOTS, SAMPLES + 1)
-        self._spread = np.maximum(1.0 - np.abs(places - np.arange(KNOTS + 1.0)[:, None]), 0.0)
+        self._spread = np.maximum(1.0 - np.abs(places - np.arange(len(knots))[:, None]), 0.0)
         shares = (mixer.roll, mixer.pitch)[axis]
         arms = np.negative(airframe.right) if axis == 0 else np.array(airframe.ahead)
         self._turning = np.outer(shares, airframe.inertia[axis] * acceleration)
@@ -154,7 +164,7 @@ class _Problem:
             [
                 side / length,
                 down / length,
-                3.0 * side_speed[:, -1:] / speed,
+                4.0 * side_speed[:, -1:] / speed,
                 3.0 * down_speed[:, -1:] / speed,
                 2.0 * np.diff(thrust),
                 8.0 * np.diff(thrust, 2),

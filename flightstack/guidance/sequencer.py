@@ -53,6 +53,7 @@ class Sequencer:
             if self.on_sticks:
                 north, east, _ = sub(self._shaper.motion.position, self.path.end)
                 self._shift = (north, east, 0.0)
+            self._aim(self.path.duration)
             self._leg += 1
             self._shaper.rejoin()
             self._shaper.heading.asked_rate = 0.0
@@ -76,11 +77,7 @@ class Sequencer:
             shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), shaper.dt)
             roll, pitch = math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg)
             return shaper.lean(roll, pitch, sticks.climb_m_s, None)
-        turning = path.heading(t + horizon)
-        # A fixed heading is asked for once, so that a pitch flip may leave the nose reversed.
-        if turning is not None and (self._headed != self._leg or turning[1] != 0.0):
-            shaper.heading.asked, shaper.heading.asked_rate = turning
-            self._headed = self._leg
+        self._aim(t + horizon)
         shaper.asked_position = add(path.asked(t), self._shift)
         if not path.moves:
             nose = shaper.heading.asked + math.pi * shaper.turner.reverses_nose
@@ -91,3 +88,10 @@ class Sequencer:
         return shaper.follow(
             Motion(there, ahead.velocity, ahead.acceleration, ahead.jerk, ahead.snap)
         )
+
+    def _aim(self, t: float) -> None:
+        """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""
+        turning, heading = self.path.heading(t), self._shaper.heading
+        if turning is not None and (self._headed != self._leg or turning[1] != 0.0):
+            heading.asked, heading.asked_rate = turning
+            self._headed = self._leg

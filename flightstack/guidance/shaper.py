@@ -3,9 +3,10 @@
 import math
 from typing import Final
 
+from flightstack.guidance.flip_plan import FlipPlans
 from flightstack.guidance.followers import Heading, Tilt, glided
 from flightstack.guidance.motion import Blend, Motion, coasted
-from flightstack.guidance.turner import Plans, Turner
+from flightstack.guidance.turner import Turner
 from flightstack.model import quaternion
 from flightstack.model.gains import Gains
 from flightstack.model.quaternion import Quat
@@ -17,6 +18,9 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.3
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
+# The tangent of the steepest lean at the height of the take-off point, and its growth with height.
+GROUND_TILT: Final = 0.17
+TILT_PER_M: Final = 1.5
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
 NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
@@ -27,7 +31,7 @@ class Shaper:
     `asked_position` and `asked_attitude` are what was asked before shaping, or NaN if unknown.
     """
 
-    def __init__(self, gains: Gains, plans: Plans, state: State, inverted: bool) -> None:
+    def __init__(self, gains: Gains, plans: FlipPlans, state: State, inverted: bool) -> None:
         self.turner = Turner(plans, inverted)
         self.heading = Heading(gains, quaternion.heading_of(state.attitude))
         self.motion = Motion(state.position, state.velocity)
@@ -38,18 +42,18 @@ class Shaper:
         self.planned_flips = True
         self._tilt = Tilt(gains)
         self._blend: Blend | None = None
-        self._leaning = False
+        self._leaning = self._skidding = False
 
     def begin(self, state: State, dt: float) -> None:
         """Start a tick."""
         self.state, self.dt = state, dt
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
-        if self.turner.update(dt):
+        if self.turner.update(state.disturbance, dt):
             self._end_flip(self.turner.inverted, self.turner.reverses_nose)
 
     def flip(self, direction: str) -> None:
         """Turn over. A law with no use for a plan is just asked for the other side."""
-        self.turner.start(direction, self.heading.angle)
+        self.turner.start(direction, self.heading.angle, self.state.disturbance.thrust_gain)
         if not (self.planned_flips and self.turner.flipping):
             self.turner.settle(self.turner.inverted)
 
@@ -60,7 +64,9 @@ class Shaper:
             return down[2] > IN_CONTROL
         level = quaternion.from_heading(self.heading.angle)
         wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
-        if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (turner.inverted and turner.preparing):
+        if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (
+            turner.inverted and turner.preparing
+        ):
             self._end_flip(False, False)
         elif not turner.flipping:
             self.flip("right")
@@ -86,6 +92,19 @@ class Shaper:
 
     def follow(self, motion: Motion) -> Setpoint:
         """Along a path."""
+        if self.state.airborne and self._skidding:
+            # The wind may have pushed it along while it was light on its skids.
+            (north, east, _), (vn, ve, _), held = (
+                self.state.position,
+                self.state.velocity,
+                self.motion,
+            )
+            position, velocity = (north, east, held.position[2]), (vn, ve, held.velocity[2])
+            self.motion, self._blend = (
+                Motion(position, velocity, held.acceleration, held.jerk),
+                None,
+            )
+        self._skidding = not self.state.airborne
         if self._blend is None:
             self._blend = Blend(coasted(self.motion, self.dt), motion)
         self.motion, self._leaning = self._blend.apply(motion, self.dt), False
@@ -161,4 +180,5 @@ class Shaper:
             turner.turn,
             lean,
             collective,
+            GROUND_TILT + TILT_PER_M * max(abs(self.state.position[2]) - 0.1, 0.0),
         )

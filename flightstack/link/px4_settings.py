@@ -114,6 +114,9 @@ def _estimator(config: Config) -> list[Setting]:
     if config.px4.sitl or hitl:
         settings.append(Setting("CBRK_SUPPLY_CHK", 894281, "a simulation has no power supply"))
         settings.append(Setting("EKF2_GPS_DELAY", 0.0, "a simulated GPS has no delay", True))
+        settings.append(
+            Setting("EKF2_GPS_P_NOISE", 0.01, "go by the accuracy that the GPS reports")
+        )
     if not config.px4.sitl:
         settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
     return settings

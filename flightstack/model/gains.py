@@ -8,12 +8,12 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY, Vec3
 
-ATTITUDE_DAMPING: Final = 0.75
-POSITION_DAMPING: Final = 0.9
+ATTITUDE_DAMPING: Final = 0.65
+POSITION_DAMPING: Final = 0.8
 HEIGHT_DAMPING: Final = 0.9
 YAW_DAMPING: Final = 0.9
 # Attitude bandwidth times the sum of all lags. It leaves room for lags twice the configured ones.
-BANDWIDTH_LAG_PRODUCT: Final = 0.33
+BANDWIDTH_LAG_PRODUCT: Final = 0.44
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 
 
@@ -23,14 +23,15 @@ class Gains:
     def __init__(self, config: Config, airframe: Airframe, mixer: Mixer) -> None:
         control = config.control
         self.period = 1.0 / control.rate_hz
+        self.adaptive = control.adaptive
         self.authority: Vec3 = mixer.authority
         tilt_authority = min(mixer.authority[0], mixer.authority[1])
         lag = airframe.delay + airframe.frame_wait + airframe.servo_lag + self.period
         attitude = control.attitude_rad_s or min(
             BANDWIDTH_LAG_PRODUCT / lag, MAX_ATTITUDE_BANDWIDTH, 1.2 * math.sqrt(tilt_authority)
         )
-        position = control.position_rad_s or min(0.5 * attitude, 7.0)
-        height = control.height_rad_s or min(0.7 * attitude, 8.0)
+        position = control.position_rad_s or min(0.55 * attitude, 7.0)
+        height = control.height_rad_s or min(0.6 * attitude, 8.0)
         yaw = control.yaw_rad_s or min(0.6 * attitude, 2.5 * math.sqrt(mixer.authority[2]))
 
         # Position is moved by leaning, so the two loops are one system of the fourth order. These
@@ -48,11 +49,11 @@ class Gains:
         self.yaw_damping: float = 2.0 * YAW_DAMPING * yaw
         self.yaw_stiffness: float = yaw**2
         self.attitude_bandwidth: float = attitude
-        self.pid_bandwidth: float = control.pid_rad_s or 0.9 * attitude
+        self.pid_bandwidth: float = control.pid_rad_s or 0.75 * attitude
 
-        self.moment_observer: float = 0.45 * attitude
+        self.moment_observer: float = 0.35 * attitude
         self.yaw_observer: float = 0.5 * yaw
-        self.force_observer: float = 0.7 * position
+        self.force_observer: float = 0.5 * position
         self.thrust_observer: float = 1.3 * height
         self.rate_filter: float = 8.0 * self.attitude_damping
         self.yaw_rate_filter: float = 2.5 * self.yaw_damping

@@ -15,11 +15,12 @@ class Rotors(Struct, frozen=True, gc=False):
 
 
 class Disturbance(Struct, frozen=True, gc=False):
-    """What the model misses: true thrust over modelled, and accelerations in world and body."""
+    """What the model misses: accelerations in world and body axes, and true effect over modelled."""
 
     thrust_gain: float = 1.0
     acceleration: Vec3 = ZERO
     angular_acceleration: Vec3 = ZERO
+    moment_gain: Vec3 = (1.0, 1.0, 1.0)
 
 
 class State(Struct, frozen=True, gc=False):
@@ -68,3 +69,5 @@ class Setpoint(Struct, frozen=True, gc=False):
     turn: Turn = Turn()
     lean: Lean | None = None
     collective: float | None = None
+    # Near the ground a steep lean would strike a rotor.
+    max_tilt_tangent: float = 10.0

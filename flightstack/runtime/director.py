@@ -11,7 +11,6 @@ from flightstack.guidance.piloting import Piloting, PilotMode
 from flightstack.guidance.recovery import Recovery
 from flightstack.guidance.sequencer import Sequencer
 from flightstack.guidance.shaper import Shaper
-from flightstack.guidance.turner import plan_for
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import PilotInput, Request
@@ -192,7 +191,7 @@ class Director:
             return "one is under way"
         if turner.inverted:
             return ""
-        if plan_for(turner.plans, direction) is None:
+        if turner.plans.choose(direction) is None:
             return weak_vehicle(self._airframe)
         if not (navigation.height_valid and self._ground.airborne):
             return "no height estimate" if self._ground.airborne else "on the ground"

@@ -4,6 +4,7 @@
 """
 
 import math
+from typing import Final
 
 from flightstack.control.controller import NONE, Controller
 from flightstack.control.outputs import Motor, PinMap
@@ -18,13 +19,15 @@ from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command, Inputs
-from flightstack.model.vector import clamp
+from flightstack.model.vector import clamp, norm, sub
 from flightstack.runtime.director import Director
 from flightstack.runtime.mission import Mission, Start
 from flightstack.runtime.outputs import Outputs
 from flightstack.safety.events import Event, Response, Severity
 from flightstack.safety.machine import Mode, decide
 from flightstack.safety.monitors import EnvelopeMonitor, Events, SystemMonitor
+
+BEHIND_M: Final = 0.15
 
 
 class Flight:
@@ -55,6 +58,7 @@ class Flight:
         self._motor = Motor(config.drive, flying)
         self._pins = PinMap(config)
         self._lift = float(flying)
+        self._lowering = False
         self._opening = {
             Start.TAKE_OVER: Event.TOOK_OVER,
             Start.FOUND_ARMED: Event.FOUND_ARMED,
@@ -69,7 +73,7 @@ class Flight:
         estimator, navigation, controller = self._estimator, self._navigation, self._controller
         airborne = self._ground.airborne
         estimator.update(inputs, airborne)
-        self._ground.update(estimator)
+        self._ground.update(estimator, self._lowering)
         self._events.begin(navigation.time)
         if self._ground.resting:
             estimator.observer.reset()
@@ -89,6 +93,7 @@ class Flight:
         self._watch(inputs, state)
         self._respond(0)
         setpoint = director.setpoint(self.mode, horizon, self._motor.at_speed)
+        self._lowering = setpoint.collective is not None or setpoint.velocity[2] > 0.05
         throttle = self._actuate(inputs, state, setpoint)
 
         sequencer = director.sequencer
@@ -131,7 +136,10 @@ class Flight:
             floored = not sequencer.taking_off
             self._envelope.watch_tracking(state.position, self._shaper.motion.position)
         self._envelope.watch_place(navigation, floored)
-        self._envelope.watch_effort(state, self._controller.saturated, inverted, navigation.dt)
+        # A rotor may well be at its limit for yaw's sake, while the vehicle holds its place.
+        behind = norm(sub(self._shaper.motion.position, state.position)) > BEHIND_M
+        short = self._controller.saturated and behind
+        self._envelope.watch_effort(state, short, inverted, navigation.dt)
 
     def _respond(self, first: int) -> None:
         """Let the machine decide on this tick's events, from the one at `first`."""

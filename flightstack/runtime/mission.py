@@ -5,15 +5,14 @@ from enum import Enum
 from functools import lru_cache
 
 from flightstack.config.scenario_loading import ScenarioFile
-from flightstack.config.schema import Config, Flip
-from flightstack.config.vehicle import Vehicle
+from flightstack.config.schema import Config
 from flightstack.control.laws import Law, LawFactory, find_law
 from flightstack.errors import InputError
 from flightstack.guidance.feasibility import check_route
-from flightstack.guidance.flip_plan import plan_flip
+from flightstack.guidance.flip_plan import FlipPlans
 from flightstack.guidance.route import Route
-from flightstack.guidance.turner import Plans
-from flightstack.model.airframe import Airframe
+
+_plans = lru_cache(maxsize=8)(FlipPlans)
 
 
 class Start(Enum):
@@ -32,7 +31,7 @@ class Mission:
 
     config: Config
     law: Law
-    plans: Plans
+    plans: FlipPlans
     route: Route | None
 
 
@@ -57,9 +56,3 @@ def prepare(
         if checked:
             check_route(route, config, plans)
     return Mission(config, find_law(law, config), plans, route)
-
-
-@lru_cache(maxsize=8)
-def _plans(vehicle: Vehicle, settings: Flip) -> Plans:
-    airframe = Airframe(vehicle)
-    return plan_flip(airframe, settings, 0), plan_flip(airframe, settings, 1)

@@ -55,6 +55,9 @@ def cores() -> int:
     metavar="N",
     help="Of the first run.  [default: 0]",
 )
+@click.option(
+    "--faults", is_flag=True, help="Give each run one survivable fault, at a random time."
+)
 @jobs
 @options.log_dir
 @options.as_json
@@ -65,6 +68,7 @@ def campaign(
     overrides: tuple[str, ...],
     law: str | None,
     seed: int,
+    faults: bool,
     jobs: int | None,
     log_dir: str | None,
     as_json: bool,
@@ -72,9 +76,9 @@ def campaign(
     """Fly a scenario on many plants, drawn from the ranges under `campaign` in the config.
 
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed
-    or was not completed.
+    or a flip was refused.
     """
-    plan = Plan(scenario, source, overrides, law)
+    plan = Plan(scenario, source, overrides, law, faults)
     mission = load_mission(plan)
     trials: list[Trial] = []
     with common.progress_bar() as bar:
@@ -87,7 +91,7 @@ def campaign(
         summary, trials, Path(log_dir or mission.config.log.directory).expanduser()
     )
     print_json(summary) if as_json else _show(summary)
-    return int(any(trial.crash or trial.failure for trial in trials))
+    return int(any(trial.crash or trial.flip_refused for trial in trials))
 
 
 def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
@@ -131,6 +135,7 @@ def _worst(plan: Plan, trial: Trial, key: str) -> dict[str, Any]:
         str(trial.seed),
     ]
     words += ["--law", plan.law] if plan.law else []
+    words += [word for fault in trial.faults for word in ("--fault", fault)]
     for override in (*plan.overrides, *trial.overrides):
         words += ["--set", override]
     why = f"crash: {trial.crash}" if trial.crash else trial.failure

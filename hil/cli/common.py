@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from flightstack.cli import options
 from flightstack.cli.connect import on_signals
 from flightstack.cli.output import Journal, plain, print_json, print_table, tell
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
@@ -37,6 +37,15 @@ seed = click.option(
 )
 trace = click.option(
     "--trace", type=options.FILE, metavar="FILE", help="Write the true state as CSV."
+)
+
+
+faults = click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="KIND@SECONDS",
+    help="Inject one more fault. Repeatable.",
 )
 
 
@@ -78,7 +87,7 @@ def tracing(world: World, path: Path | None) -> Iterator[None]:
 
 
 def run_scenario(
-    scenario: str,
+    file: ScenarioFile,
     config: Config,
     target: Target,
     law: str | None,
@@ -89,7 +98,6 @@ def run_scenario(
     link: str = "",
 ) -> int:
     """Fly it, print the result, and return the exit status."""
-    file = load_scenario(scenario)
     config = target.adapt(config, file)
     mission = prepare(config, law, file, from_ground=target.real)
     world, operator = World(config, seed, mission.route), Operator()

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
+from flightstack.config.scenario_loading import load_scenario
 from hil.cli import common, practice, serving
 from hil.flights import Target
 
@@ -34,6 +35,7 @@ from hil.flights import Target
 @click.option("--real-time", is_flag=True, help="Fly the scenario no faster than real time.")
 @options.config
 @options.law
+@common.faults
 @common.seed
 @common.trace
 @options.log_dir
@@ -49,6 +51,7 @@ def hil(
     source: str,
     overrides: tuple[str, ...],
     law: str | None,
+    faults: tuple[str, ...],
     seed: int,
     trace: Path | None,
     log_dir: str | None,
@@ -61,6 +64,8 @@ def hil(
     """
     if sum(flag is not None for flag in (build, board, serve)) > 1:
         raise click.UsageError("choose one of --px4, --pixhawk and --serve")
+    if faults and scenario is None:
+        raise click.UsageError("--fault needs a SCENARIO")
     if link is not None and board is None:
         raise click.UsageError("--link goes with --pixhawk")
     if serve is not None and pilot is not None:
@@ -68,18 +73,17 @@ def hil(
             "--serve runs no loop: give --pilot to the `fly` that connects to it"
         )
     config = options.settings(source, overrides, log_dir=log_dir)
+    file = None if scenario is None else load_scenario(scenario, faults)
     target = Target("hil")
     if build is not None or board is not None:
         target = Target("pixhawk", board) if board is not None else Target("px4", str(build))
     if serve is not None:
-        return serving.serve_emulator(serve, scenario, config, seed, trace, as_json)
+        return serving.serve_emulator(serve, file, config, seed, trace, as_json)
     if pilot is not None:
-        return practice.practise(
-            pilot, scenario, config, target, law, seed, trace, as_json, link or ""
-        )
-    if scenario is not None:
+        return practice.practise(pilot, file, config, target, law, seed, trace, as_json, link or "")
+    if file is not None:
         return common.run_scenario(
-            scenario, config, target, law, seed, trace, as_json, real_time, link or ""
+            file, config, target, law, seed, trace, as_json, real_time, link or ""
         )
     if board is not None:
         return serving.serve_plant(board, target.adapt(config, None), seed, trace, as_json)

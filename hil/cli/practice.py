@@ -10,7 +10,7 @@ from rich.live import Live
 
 from flightstack.cli.connect import on_signals
 from flightstack.cli.display import Display
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
 from flightstack.pilot import keyboard
@@ -53,7 +53,7 @@ def _cockpit(stack: ExitStack, kind: str, config: Config) -> tuple[Cockpit, list
 
 def practise(
     kind: str,
-    scenario: str | None,
+    file: ScenarioFile | None,
     config: Config,
     target: Target,
     law: str | None,
@@ -63,7 +63,6 @@ def practise(
     link: str,
 ) -> int:
     """Flight after flight, until the pilot quits or crashes."""
-    file = None if scenario is None else load_scenario(scenario)
     config = target.adapt(replace(config, pilot=replace(config.pilot, source="joystick")), file)
     mission = prepare(config, law, file)
     world = World(config, seed, None, file.scenario.faults if file else ())

@@ -10,7 +10,7 @@ import click
 from flightstack.cli.connect import on_signals
 from flightstack.cli.output import Journal, print_json
 from flightstack.config.address import parse_address
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.link.ports import Port, open_port
 from flightstack.safety.events import Severity
@@ -23,10 +23,15 @@ Server = Callable[[World, Port, Callable[[], bool], Callable[[str], None]], None
 
 
 def serve_emulator(
-    url: str, scenario: str | None, config: Config, seed: int, trace: Path | None, as_json: bool
+    url: str,
+    file: ScenarioFile | None,
+    config: Config,
+    seed: int,
+    trace: Path | None,
+    as_json: bool,
 ) -> int:
     """Until a signal comes."""
-    faults = load_scenario(scenario).scenario.faults if scenario else ()
+    faults = file.scenario.faults if file else ()
     world = World(config, seed, None, faults)
     return _serve(
         serve, world, serving_port(url, config.link.baud), "the emulated Pixhawk", trace, as_json

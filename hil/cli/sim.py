@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
+from flightstack.config.scenario_loading import load_scenario
 from hil.cli import common
 from hil.flights import Target
 
@@ -13,6 +14,7 @@ from hil.flights import Target
 @click.argument("scenario")
 @options.config
 @options.law
+@common.faults
 @common.seed
 @common.trace
 @options.log_dir
@@ -22,6 +24,7 @@ def sim(
     source: str,
     overrides: tuple[str, ...],
     law: str | None,
+    faults: tuple[str, ...],
     seed: int,
     trace: Path | None,
     log_dir: str | None,
@@ -32,4 +35,5 @@ def sim(
     SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table.
     """
     config = options.settings(source, overrides, log_dir=log_dir)
-    return common.run_scenario(scenario, config, Target("sim"), law, seed, trace, as_json)
+    file = load_scenario(scenario, faults)
+    return common.run_scenario(file, config, Target("sim"), law, seed, trace, as_json)

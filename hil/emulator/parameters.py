@@ -18,6 +18,7 @@ _FACTORY: dict[str, float] = {
     "COM_RC_IN_MODE": 3,
     "COM_RC_OVERRIDE": 1,
     "EKF2_GPS_DELAY": 110.0,
+    "EKF2_GPS_P_NOISE": 0.5,
     "EKF2_MULTI_IMU": 3,
     "EKF2_PREDICT_US": 10000,
     "FD_FAIL_P": 60,

@@ -42,6 +42,10 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "slow_servo": (FOR_GOOD, 3.0),
     "stuck_servo": (0.1, 0.0),
 }
+# At their own duration and size, the vehicle comes through all but these.
+SURVIVABLE: Final = tuple(
+    kind for kind in DEFAULTS if kind not in ("px4_disarm", "px4_kill", "px4_reboot", "hang")
+)
 # Real PX4's estimator and its switches cannot be reached from outside.
 WITH_REAL_PX4: Final = frozenset(DEFAULTS) - {
     *("imu_gap", "attitude_gap", "position_gap", "position_jump", "heading_jump"),

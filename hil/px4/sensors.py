@@ -34,6 +34,8 @@ class HilSensors:
         self._writer = Writer(142, 51)
         self._field_noise = Normals(world.seed, 5, [MAGNETOMETER_NOISE] * 3)
         self._gps_at = 0.0
+        # The fix is rounded to about a centimetre, on top of its noise.
+        self._accuracy_cm = math.ceil(100.0 * world.config.plant.noise.position_m) + 1
 
     def frames(self) -> bytes:
         """For the present moment."""
@@ -64,8 +66,8 @@ class HilSensors:
             lat=round((LATITUDE + north * per_metre) * 1e7),
             lon=round((LONGITUDE + east * per_metre / math.cos(math.radians(LATITUDE))) * 1e7),
             alt=round((SITE_ALTITUDE_M - down) * 1000.0),
-            eph=10,
-            epv=10,
+            eph=self._accuracy_cm,
+            epv=self._accuracy_cm,
             vel=round(100.0 * math.hypot(vn, ve)),
             vn=round(100.0 * vn),
             ve=round(100.0 * ve),

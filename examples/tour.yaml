@@ -1,0 +1,16 @@
+version: 1
+description: Two waypoints, a circle with a flip on the way round, and a table.
+steps:
+  - takeoff: {height_m: 3}
+  - waypoints:
+      speed_m_s: 2
+      points:
+        - {north_m: 4, heading_deg: 90}
+        - {east_m: 3, height_m: 4, hold_s: 1}
+  - circle:
+      radius_m: 2
+      period_s: 6
+      flips: [{at_s: 4, direction: forward}]
+  - flip: {direction: left}
+  - table: {file: figure_eight.csv, relative: true}
+  - land

@@ -1,0 +1,123 @@
+"""What the tests share: flights on a simulated clock, and a scripted pilot."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+
+from flightstack.config.loading import load_config
+from flightstack.config.scenario import Scenario
+from flightstack.config.scenario_loading import ScenarioFile, load_scenario
+from flightstack.model import quaternion
+from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.mission import prepare
+from flightstack.safety.events import Event
+from hil.flights import Target, fly_scenario, recorder_for
+from hil.run import Verdict
+from hil.trace import TraceArrays
+from hil.world import World
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "examples"
+PX4_BUILD = os.environ.get("PX4_BUILD", "")
+needs_px4 = pytest.mark.skipif(not PX4_BUILD, reason="PX4_BUILD does not name a PX4 SITL build")
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public test file {name} is not on this machine")
+    return path
+
+
+def runs(quick):
+    """How many random cases to fly. FLIGHTSTACK_RUNS asks for more."""
+    return int(os.environ.get("FLIGHTSTACK_RUNS", quick))
+
+
+def scenario(*steps, **fields):
+    return ScenarioFile("test", msgspec.convert({"steps": steps, **fields}, Scenario))
+
+
+class Ticks(Observer):
+    def __init__(self):
+        self.inputs, self.outputs = [], []
+
+    def tick(self, inputs, outputs, busy):
+        self.inputs.append(inputs)
+        self.outputs.append(outputs)
+
+
+@dataclass
+class Flown:
+    verdict: Verdict
+    trace: np.ndarray
+    ticks: Ticks
+    world: World
+    log: Path | None = None
+
+    @property
+    def events(self):
+        return [notice.event for _, notice in self.verdict.notices]
+
+    @property
+    def texts(self):
+        return [notice.text for _, notice in self.verdict.notices]
+
+    @property
+    def t(self):
+        return self.trace[:, 0]
+
+    @property
+    def height(self):
+        return -self.trace[:, 3]
+
+    @property
+    def error(self):
+        return np.linalg.norm(self.trace[:, 1:4] - self.trace[:, 8:11], axis=1)
+
+    @property
+    def upright(self):
+        return 1.0 - 2.0 * (self.trace[:, 5] ** 2 + self.trace[:, 6] ** 2)
+
+    def time_of(self, event):
+        return next(t for t, notice in self.verdict.notices if notice.event is event)
+
+    def landed(self):
+        aircraft = self.world.aircraft
+        level = quaternion.body_z(aircraft.attitude)[2] > 0.99
+        down = abs(aircraft.position[2]) < 0.02 and aircraft.servos.throttle == 0.0
+        return not self.verdict.crash and level and down and Event.DISARMED in self.events
+
+
+def fly(
+    file,
+    *overrides,
+    config="reference",
+    law=None,
+    seed=0,
+    on="sim",
+    faults=(),
+    operator=None,
+    log_dir=None,
+    **more,
+):
+    """`on` is sim, hil or px4."""
+    file = file if isinstance(file, ScenarioFile) else load_scenario(file, faults)
+    target = Target(on, PX4_BUILD)
+    logging = [f"log.directory={log_dir}"] if log_dir else []
+    settings = target.adapt(load_config(config, [*overrides, *logging]), file)
+    mission = prepare(
+        settings, law, file, from_ground=target.real, checked=more.pop("checked", True)
+    )
+    world, arrays, ticks = World(settings, seed, mission.route), TraceArrays(), Ticks()
+    world.judge.sinks.append(arrays.add)
+    recorders = (
+        [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
+    )
+    observers = [ticks, *recorders, *more.pop("observers", ())]
+    verdict = fly_scenario(world, mission, target, observers, operator or Operator(), **more)
+    return Flown(verdict, arrays.table(), ticks, world, recorders[0].path if recorders else None)
