@@ -107,8 +107,10 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     overrides, drawn = draw(mission.config, seed)
     faults = []
     if plan.faults and mission.route is not None:
+        overrides = []
         chance = random.Random(f"fault {seed}")
-        faults = [f"{chance.choice(SURVIVABLE)}@{chance.uniform(0.0, mission.route.end):.3f}"]
+        kind, time = chance.choice(SURVIVABLE), chance.uniform(0.0, mission.route.end)
+        faults, drawn = [f"{kind}@{time:.3f}"], {"time of the fault, s": time}
         file = load_scenario(plan.scenario, faults)
         mission = prepare(mission.config, plan.law, file, from_ground=False, checked=False)
     world = World(load_config(plan.source, [*plan.overrides, *overrides]), seed, mission.route)

@@ -11,6 +11,7 @@ import pytest
 from flightstack.config.loading import load_config
 from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
+from flightstack.errors import FlightstackError
 from flightstack.model import quaternion
 from flightstack.runtime.loop import Observer, Operator
 from flightstack.runtime.mission import prepare
@@ -49,6 +50,8 @@ class Ticks(Observer):
     def tick(self, inputs, outputs, busy):
         self.inputs.append(inputs)
         self.outputs.append(outputs)
+        if len(self.outputs) > 30_000:
+            raise FlightstackError("the flight does not end")
 
 
 @dataclass

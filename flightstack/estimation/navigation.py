@@ -20,8 +20,10 @@ from flightstack.model.vector import (
     dot,
     limit,
     norm,
+    scale,
     share,
     sub,
+    wrap,
 )
 
 ATTITUDE_RATE: Final = 6.0
@@ -31,6 +33,7 @@ POSITION_RATE: Final = 8.0
 # off its setpoint.
 BIAS_RATE: Final = 2.0
 MAX_VELOCITY_BIAS: Final = 0.3
+HEADING_RATE: Final = 2.0
 BAROMETER_RATE: Final = 1.2
 # Samples further apart than this leave the filter too unsure to average, so it takes the next whole.
 LONG_GAP: Final = 0.03
@@ -74,8 +77,8 @@ def can_start(inputs: Inputs) -> bool:
 class Navigation:
     """Attitude, position and velocity at `time`, which follows the IMU's stamps.
 
-    Position is continuous: when PX4's estimate jumps, `origin` moves with it, and so does every
-    setpoint. A jump of heading is taken over, and reported in `heading_jump`.
+    Position and heading are continuous: when PX4's estimate jumps, our frame moves with it, and so
+    does every setpoint.
     """
 
     def __init__(self, period: float, first: Inputs) -> None:
@@ -98,14 +101,15 @@ class Navigation:
         self.measured = False
         self.rejected = False
         self.jumped = False
-        self.heading_jump = 0.0
         self.settled = False
 
         self._now = self._imu_arrival = first.now
+        self._gyro: Vec3 = imu.body_rate
         self._position_stamp = -1.0
         self._attitude_unsure = False
         self._position_unsure = False
-        self._scatter = 0.0
+        self._scatter = self._heading_offset = self._whole_offset = 0.0
+        self._acceleration: Vec3 = ZERO
         self._velocity_bias: Vec3 = ZERO
         self._barometer_offset = math.nan
         self._barometer_time = imu.stamp
@@ -131,7 +135,9 @@ class Navigation:
         lead = imu.stamp - self.imu_stamp
         latest = inputs.now - self._imu_arrival + MAX_STAMP_LEAD
         self.measured = 0.0 < lead < latest and imu_is_sane(imu)
-        self.rejected = not self.measured and lead != 0.0
+        # With no new sample the last one is given again, and that is no fault of its own.
+        self.rejected = not self.measured and (lead != 0.0 or imu.body_rate != self._gyro)
+        self._gyro = imu.body_rate
         if self.measured:
             wanted = imu.stamp - self.time
             if lead > LONG_GAP:
@@ -158,7 +164,6 @@ class Navigation:
         self.velocity = add_scaled(self.velocity, acceleration, dt)
 
         self.jumped = False
-        self.heading_jump = 0.0
         self.settled = not self._position_unsure
         if self._is_new(inputs.attitude.stamp, self.attitude_stamp):
             if attitude_is_sane(inputs.attitude):
@@ -193,6 +198,8 @@ class Navigation:
         since = sample.stamp - self.attitude_stamp
         self.attitude_stamp = sample.stamp
         measured = quaternion.turned(sample.attitude, self.body_rate, self.time - sample.stamp)
+        if self._heading_offset != 0.0:
+            measured = quaternion.multiply(quaternion.from_heading(self._heading_offset), measured)
         _, x, y, z = quaternion.between(self.attitude, measured)
         error = (2.0 * x, 2.0 * y, 2.0 * z)
         if self._attitude_unsure or self.time - self.imu_stamp > LONG_GAP:
@@ -204,8 +211,10 @@ class Navigation:
             tilt = math.sqrt(north * north + east * east)
             if abs(down) > max(HEADING_JUMP, tilt):
                 self.jumped = True
-                self.heading_jump = 2.0 * math.asin(clamp(0.5 * down, -1.0, 1.0))
-            if self.jumped or tilt > TILT_JUMP:
+                jump = 2.0 * math.asin(clamp(0.5 * down, -1.0, 1.0))
+                self._heading_offset = self._whole_offset = wrap(self._heading_offset - jump)
+                return
+            if tilt > TILT_JUMP:
                 self.attitude = quaternion.normalised(measured)
                 return
         corrected = quaternion.turned(self.attitude, error, share(ATTITUDE_RATE, since))
@@ -242,6 +251,24 @@ class Navigation:
         self.settled = not (unsure or regained)
         weight = share(VELOCITY_RATE, since) if self.settled else 1.0
         self.velocity = add_scaled(self.velocity, slip, weight)
+        if self._whole_offset != 0.0 and self.settled:
+            self._weigh_heading(acceleration, scale(slip, weight), since)
+
+    def _weigh_heading(self, acceleration: Vec3, correction: Vec3, since: float) -> None:
+        """Was PX4's heading right before its jump, or after it?
+
+        Holding position with a heading that is 25 deg wrong ends in widening circles. If ours is
+        wrong, the velocity's corrections point to one side of the acceleration.
+        """
+        change = sub(acceleration, self._acceleration)
+        north, east, _ = self._acceleration = add_scaled(
+            self._acceleration, change, share(VELOCITY_RATE, since)
+        )
+        turn = (north * correction[1] - east * correction[0]) / (north * north + east * east + 1.0)
+        whole, before = self._whole_offset, self._heading_offset
+        self._heading_offset = clamp(before + HEADING_RATE * turn, min(whole, 0.0), max(whole, 0.0))
+        step = quaternion.from_heading(self._heading_offset - before)
+        self.attitude = quaternion.multiply(step, self.attitude)
 
     def _use_barometer(self, down: float) -> None:
         """Learn its offset while PX4 gives a height, and stand in when PX4 does not."""

@@ -21,7 +21,7 @@ _COMMAND: Final = message("COMMAND_LONG")
 _ACK: Final = message("COMMAND_ACK")
 _PARAMETER: Final = message("PARAM_VALUE")
 _MANUAL_CONTROL: Final = message("MANUAL_CONTROL")
-_SET_ACTUATOR: Final = messages.DO_SET_ACTUATOR.to_bytes(2, "little")
+_NOTHING: Final = b"\xff\xff"
 _ONBOARD_CONTROLLER: Final = 18
 
 
@@ -41,7 +41,6 @@ class Connection:
         self.system = self.component = 0
         self.autopilots: set[int] = set()
         self.firmware: tuple[int, int, int] | None = None
-        self.acks: dict[int, int] = {}
         self.parameters: deque[messages.Fields] = deque(maxlen=200)
         self.station: int | None = None
         self.station_buttons = (-1e9, 0)
@@ -49,6 +48,8 @@ class Connection:
         self._peer: Peer = None
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
         self._heartbeat_at = -1e9
+        self._awaited = _NOTHING
+        self._result: int | None = None
 
     def pump(self, timeout: float) -> None:
         """Take in whatever arrives first within the timeout."""
@@ -63,7 +64,7 @@ class Connection:
             if not (ours or self._hear_stranger(frame, now)):
                 continue
             telemetry.take(frame, now)
-            if frame.id == _ACK.id and not frame.payload.startswith(_SET_ACTUATOR):
+            if frame.id == _ACK.id and frame.payload.startswith(self._awaited):
                 self._take_ack(_ACK.unpack(frame.payload))
             elif frame.id == _PARAMETER.id:
                 self.parameters.append(_PARAMETER.unpack(frame.payload))
@@ -123,10 +124,15 @@ class Connection:
         self.system = self.component = 0
         self.autopilots.clear()
         self.port.keep_peer(None)
-        if not self.wait_for(lambda: self.system, timeout):
+        deadline = self.port.now() + timeout
+        # A vehicle in the air cannot wait a second for the next heartbeat, so ask for one.
+        for _ in range(3):
+            if not self.system:
+                self.port.write(self.command_frame(messages.REQUEST_MESSAGE, _HEARTBEAT.id))
+                self.wait_for(lambda: self.system, 0.05)
+        if not self.wait_for(lambda: self.system, deadline - self.port.now()):
             return False
         if self._wanted is None:
-            # A vehicle that may be in the air cannot wait.
             self.wait_for(lambda: self.telemetry.status.armed or self.rivals(), LISTEN_S)
         if rivals := self.rivals():
             raise FlightstackError(rivals)
@@ -142,11 +148,13 @@ class Connection:
 
     def command(self, command: int, *values: float) -> int:
         """Send until it is answered, and return the MAV_RESULT."""
-        self.acks.pop(command, None)
+        self._awaited, self._result = command.to_bytes(2, "little").rstrip(b"\0"), None
         for _ in range(TRIES):
             self.port.write(self.command_frame(command, *values))
-            if self.wait_for(lambda: command in self.acks, REPLY_S):
-                return self.acks[command]
+            self.wait_for(lambda: self._result is not None, REPLY_S)
+            if (result := self._result) is not None:
+                self._awaited = _NOTHING
+                return result
         raise FlightstackError(f"PX4 does not answer command {command} on {self.port.name}")
 
     def request(self, name: str) -> messages.Fields | None:
@@ -167,7 +175,7 @@ class Connection:
     def _take_ack(self, ack: messages.Fields) -> None:
         ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)
         if ours and ack["result"] != messages.IN_PROGRESS:
-            self.acks[ack["command"]] = ack["result"]
+            self._result = ack["result"]
 
     def _hear_stranger(self, frame: Frame, now: float) -> bool:
         """True if it turns out to be the autopilot that we wait for."""

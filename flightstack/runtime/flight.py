@@ -79,8 +79,6 @@ class Flight:
             estimator.observer.reset()
         elif self._ground.airborne and not airborne:
             self._events.add(Event.AIRBORNE)
-        if navigation.heading_jump != 0.0:
-            self._shaper.heading.shift(navigation.heading_jump)
 
         airborne, director = self._ground.airborne, self._director
         controller.choose(self.mode == Mode.PILOT and director.piloting.mode == PilotMode.POSITION)

@@ -56,7 +56,7 @@ def cores() -> int:
     help="Of the first run.  [default: 0]",
 )
 @click.option(
-    "--faults", is_flag=True, help="Give each run one survivable fault, at a random time."
+    "--faults", is_flag=True, help="Instead of a plant, draw one survivable fault and its time."
 )
 @jobs
 @options.log_dir

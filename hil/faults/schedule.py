@@ -23,7 +23,7 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "pilot_lost": (FOR_GOOD, 0.0),
     "low_battery": (FOR_GOOD, 10.0),
     "push": (0.5, 12.0),
-    "weak_drive": (FOR_GOOD, 28.0),
+    "weak_drive": (FOR_GOOD, 15.0),
     "law_raises": (FOR_GOOD, 0.0),
     "law_nan": (FOR_GOOD, 0.0),
     "overrun": (3.0, 15.0),

@@ -1,0 +1,317 @@
+"""One flight for each failure, in hover, in mid-flip and inverted; and the same with no response."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from flightstack.control.controller import Controller
+from flightstack.estimation import navigation
+from flightstack.link.autopilot import Autopilot
+from flightstack.runtime import loop
+from flightstack.runtime.session import Session
+from flightstack.safety.events import Event, Response
+from hil.campaign import Plan, run_trial
+from tests.support import fly, runs, scenario
+
+PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
+
+
+def rehearse(kind, at, *overrides, on="hil", seconds=4.0, **fault):
+    steps = ({"hold": {"duration_s": 1}}, {"flip": {"duration_s": seconds}})
+    return fly(
+        scenario(*steps, faults=[{"kind": kind, "at_s": at, **fault}]),
+        *overrides,
+        on=on,
+        checked=False,
+    )
+
+
+def carries_on(event, within=0.15):
+    return lambda f: (
+        event in f.events
+        and f.verdict.completed
+        and f.error.max() < within
+        and f.upright[-1] < -0.99
+    )
+
+
+def lands(event):
+    return lambda f: event in f.events and f.landed()
+
+
+def no_response(*events):
+    return lambda patch: [patch.setattr(event, "response", Response.NONE) for event in events]
+
+
+def without(owner, name, value):
+    return lambda patch: patch.setattr(owner, name, value)
+
+
+def trusting(patch):
+    for name in ("imu_is_sane", "attitude_is_sane", "position_is_sane"):
+        patch.setattr(navigation, name, lambda sample: True)
+
+
+def stampless(patch):
+    def advance_clock(self, inputs):
+        self.measured, self.dt, self.time = True, inputs.imu.stamp - self.time, inputs.imu.stamp
+        self.imu_stamp = self.time
+
+    patch.setattr(navigation.Navigation, "advance_clock", advance_clock)
+
+
+def unguarded(self, state, setpoint, dt, lift, fault):
+    self.collectives = self._ask(state, setpoint, dt, fault)
+
+
+def deaf_to_offboard(self, command, now, real=Autopilot._request):
+    return b"" if command.enter_offboard else real(self, command, now)
+
+
+def taken_over_by_pid(flown):
+    failed = next(
+        o for o in flown.ticks.outputs if o.notices and o.notices[-1].event is Event.LAW_FAILED
+    )
+    return failed.law == "pid" and np.isfinite(failed.command.pins).all() and flown.landed()
+
+
+def never_idled(flown):
+    airborne = [o.command.pins[4] for o in flown.ticks.outputs if o.state.position[2] < -0.5]
+    return Event.TOOK_OVER in flown.events and min(airborne) == 1.0 and flown.landed()
+
+
+def stopped_the_keep_alive(flown):
+    alive = [outputs.command.keep_alive for outputs in flown.ticks.outputs]
+    return (
+        Event.GAP_LIMIT in flown.events and not alive[-1] and "motor was cut" in flown.verdict.crash
+    )
+
+
+@dataclass
+class Row:
+    kind: str
+    holds: Callable
+    sabotage: Callable
+    fault: tuple = ()
+
+
+ROWS = {
+    "imu gap": Row("imu_gap", carries_on(Event.GAP), without(loop, "PATIENCE", 100.0)),
+    "attitude gap": Row(
+        "attitude_gap",
+        carries_on(Event.GAP),
+        without(navigation.quaternion, "turned", lambda q, r, dt: q),
+    ),
+    "long gap": Row(
+        "imu_gap", stopped_the_keep_alive, no_response(Event.GAP_LIMIT), (("duration_s", 3),)
+    ),
+    "position lost": Row(
+        "position_gap", lands(Event.POSITION_LOST), no_response(Event.POSITION_LOST)
+    ),
+    "position invalid": Row(
+        "position_invalid", lands(Event.POSITION_LOST), no_response(Event.POSITION_LOST)
+    ),
+    "position jump": Row(
+        "position_jump",
+        carries_on(Event.ESTIMATE_JUMPED, 0.09),
+        without(navigation, "POSITION_JUMP", 9.0),
+    ),
+    "heading jump": Row(
+        "heading_jump",
+        carries_on(Event.ESTIMATE_JUMPED, 0.09),
+        without(navigation, "HEADING_JUMP", 9.0),
+    ),
+    "nan": Row("nan", carries_on(Event.BAD_SAMPLE), trusting),
+    "infinity": Row("infinity", carries_on(Event.BAD_SAMPLE), trusting),
+    "bad quaternion": Row("bad_quaternion", carries_on(Event.BAD_SAMPLE), trusting),
+    "frozen stamp": Row("frozen_stamp", carries_on(Event.BAD_SAMPLE), stampless),
+    "backward stamp": Row("backward_stamp", carries_on(Event.BAD_SAMPLE), stampless),
+    "pilot lost": Row("pilot_lost", lands(Event.HOLD_OVER), no_response(Event.PILOT_LOST)),
+    "low battery": Row("low_battery", lands(Event.LOW_BATTERY), no_response(Event.LOW_BATTERY)),
+    "tracking error": Row(
+        "push", lands(Event.TRACKING_ERROR), no_response(Event.TRACKING_ERROR), (("size", 17),)
+    ),
+    "law raises": Row("law_raises", taken_over_by_pid, without(Controller, "update", unguarded)),
+    "law returns nan": Row("law_nan", taken_over_by_pid, without(Controller, "update", unguarded)),
+    "one overrun": Row(
+        "overrun",
+        carries_on(Event.OVERRUN),
+        without(Event.OVERRUN, "response", Response.LAND),
+        (("duration_s", 0.03),),
+    ),
+    "overruns persist": Row(
+        "overrun", lands(Event.OVERRUNS_PERSIST), no_response(Event.OVERRUNS_PERSIST)
+    ),
+    "offboard exit": Row(
+        "offboard_exit",
+        lambda f: carries_on(Event.OFFBOARD_LOST)(f) and f.ticks.inputs[-1].status.offboard,
+        without(Autopilot, "_request", deaf_to_offboard),
+    ),
+    "sigterm": Row("sigterm", lands(Event.SHUTDOWN), no_response(Event.SHUTDOWN)),
+    "restart": Row("restart", never_idled, without(Session, "_in_flight", lambda self: False)),
+}
+
+
+@pytest.mark.parametrize("phase", PHASES)
+@pytest.mark.parametrize("name", ROWS)
+def test_the_response(name, phase):
+    row = ROWS[name]
+    flown = rehearse(row.kind, PHASES[phase], **dict(row.fault))
+    assert row.holds(flown), (flown.verdict, flown.texts)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_it_fails_with_the_response_taken_out(name, monkeypatch):
+    row = ROWS[name]
+    row.sabotage(monkeypatch)
+    try:
+        flown = rehearse(row.kind, PHASES["mid-flip"], **dict(row.fault))
+    except (ArithmeticError, ValueError):
+        return
+    assert not row.holds(flown)
+
+
+LIMITS = {
+    Event.FENCE: ("safety.fence_radius_m=1.5", [3, 0, 0]),
+    Event.CEILING: ("safety.ceiling_m=4", [0, 0, -2]),
+    Event.FLOOR: ("safety.floor_m=2", [0, 0, 2]),
+}
+
+
+def cross(event, flip_at):
+    override, amplitude = LIMITS[event]
+    flips = [] if flip_at is None else [{"at_s": flip_at}]
+    step = {"sinusoid": {"amplitude_m": amplitude, "period_s": 20, "duration_s": 5, "flips": flips}}
+    return fly(scenario(step), override, checked=False)
+
+
+@pytest.mark.parametrize("flip_at", [None, 1.6, 0.0], ids=list(PHASES))
+@pytest.mark.parametrize("event", LIMITS, ids=lambda event: event.name)
+def test_a_limit_aborts_the_manoeuvre(event, flip_at):
+    flown = cross(event, flip_at)
+    assert lands(event)(flown) and flown.trace[:, 1].max() < 2.3 and flown.height.max() < 4.5
+
+
+@pytest.mark.parametrize("event", LIMITS, ids=lambda event: event.name)
+def test_a_limit_fails_with_the_response_taken_out(event, monkeypatch):
+    no_response(event)(monkeypatch)
+    assert not cross(event, None).landed()
+
+
+def saturate(at):
+    """The motor is too weak to climb on, so the vehicle falls behind the path."""
+    climb = {
+        "waypoints": {
+            "speed_m_s": 1.5,
+            "points": [{"height_m": 26}],
+            "flips": [{"at_s": 0}] * (at > 0),
+        }
+    }
+    fault = {"kind": "weak_drive", "at_s": at, "size": 27}
+    return fly(
+        scenario(climb, start={"height_m": 20}, faults=[fault]),
+        "safety.tracking_error_m=5",
+        "safety.saturation_s=0.8",
+    )
+
+
+@pytest.mark.parametrize("at", [0.0, 0.35, 1.5], ids=list(PHASES))
+def test_long_saturation_lands(at):
+    assert lands(Event.SATURATION)(saturate(at))
+
+
+def test_saturation_fails_with_the_response_taken_out(monkeypatch):
+    no_response(Event.SATURATION)(monkeypatch)
+    assert not saturate(0.0).landed()
+
+
+@pytest.mark.parametrize("phase", PHASES)
+@pytest.mark.parametrize("on", ["sim", "hil"])
+def test_px4_cuts_the_motor_of_a_hung_loop(phase, on):
+    flown = rehearse("hang", PHASES[phase], on=on)
+    assert "motor was cut" in flown.verdict.crash and flown.t[-1] - PHASES[phase] < 0.5
+
+
+def test_with_no_dead_man_switch_the_motor_of_a_hung_loop_runs_on():
+    flown = rehearse(
+        "hang", 0.3, "plant.board.parameters={COM_OF_LOSS_T: 60}", on="sim", duration_s=0.6
+    )
+    assert not flown.verdict.crash
+
+
+def cut_by_px4(kind, at):
+    """The judge would end the flight at the cut. What the loop does next is the point here."""
+    steps = ({"hold": {"duration_s": 1}}, {"flip": {"duration_s": 6}})
+    file = scenario(*steps, start={"height_m": 40}, faults=[{"kind": kind, "at_s": at}])
+    return fly(
+        file,
+        "plant.ground=false",
+        on="hil",
+        on_bench=lambda bench: setattr(bench.world.judge, "crash", "cut"),
+    )
+
+
+def stood_down(flown):
+    commands = [outputs.command for outputs in flown.ticks.outputs]
+    return commands[-1].pins == (0, 0, 0, 0, -1, 0) and not any(command.arm for command in commands)
+
+
+@pytest.mark.parametrize("phase", PHASES)
+@pytest.mark.parametrize("kind", ["px4_disarm", "px4_kill", "px4_reboot"])
+def test_after_px4_stops_the_motor_nothing_rearms(kind, phase):
+    assert stood_down(cut_by_px4(kind, PHASES[phase]))
+
+
+def test_a_kill_fails_with_the_response_taken_out(monkeypatch):
+    no_response(Event.PX4_KILLED, Event.TRACKING_ERROR, Event.SATURATION, Event.FLOOR)(monkeypatch)
+    assert not stood_down(cut_by_px4("px4_kill", 0.3))
+
+
+def test_sigterm_on_the_ground_disarms():
+    flown = fly("demo", faults=["sigterm@2"], on="hil")
+    assert flown.landed() and flown.height.max() < 0.001 and flown.t[-1] < 3
+
+
+def test_a_loop_that_starts_with_the_vehicle_armed_on_the_ground_disarms_it():
+    flown = fly("demo", faults=["restart@2"], on="hil")
+    assert lands(Event.FOUND_ARMED)(flown) and flown.height.max() < 0.001
+
+
+def test_samples_that_return_before_px4_acts_end_in_a_landing():
+    assert lands(Event.GAP_OVER)(rehearse("imu_gap", 0.3, duration_s=0.45))
+
+
+@pytest.mark.parametrize("kind", ["imu_gap", "attitude_gap", "link_gap"])
+def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind):
+    for at in np.linspace(0.95, 1.8, runs(10)):
+        flown = rehearse(kind, float(at), on="sim", seconds=2.0)
+        assert not flown.verdict.crash and flown.height[flown.t < 3].min() > 1.5, at
+
+
+@pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo", "delay"])
+def test_a_sick_servo_or_link_shows_and_is_survived(kind):
+    flown, healthy = (rehearse(kind, at, on="sim") for at in (1.2, 99))
+    assert flown.verdict.completed and flown.error.max() > healthy.error.max() + 0.01
+
+
+def test_the_demo_completes_on_a_lossy_noisy_and_shared_link():
+    flown = fly("demo", on="hil", faults=["packet_loss@0", "line_noise@0", "foreign_traffic@0"])
+    assert flown.verdict.completed and flown.landed()
+    frames = 4 * 250 * flown.t[-1]
+    assert math.isclose(flown.ticks.inputs[-1].status.frames_lost / frames, 0.1, abs_tol=0.02)
+
+
+def test_each_event_reaches_the_ground_station():
+    benches = []
+    fly("flip", on="hil", faults=["offboard_exit@2"], on_bench=benches.append)
+    assert {"Flip: to inverted", Event.OFFBOARD_LOST.words} <= set(benches[0].board.heard)
+    assert all(len(event.words) <= 50 for event in Event)
+
+
+def test_random_survivable_faults():
+    for seed in range(runs(4)):
+        trial = run_trial(Plan("demo", "reference", (), None, True), seed)
+        assert not trial.crash, trial
