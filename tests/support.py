@@ -1,6 +1,7 @@
 """What the tests share: flights on a simulated clock, and a scripted pilot."""
 
 import os
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -124,3 +125,9 @@ def fly(
     observers = [ticks, *recorders, *more.pop("observers", ())]
     verdict = fly_scenario(world, mission, target, observers, operator or Operator(), **more)
     return Flown(verdict, arrays.table(), ticks, world, recorders[0].path if recorders else None)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

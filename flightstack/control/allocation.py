@@ -19,6 +19,8 @@ from flightstack.model.vector import Four, Vec3, clamp
 # Below this share of hover's yaw slope, yaw is let go.
 YAW_DAMPING: Final = 0.3
 MAX_DEMAND: Final = 1e6
+# Beyond this many times what the rotors can give, a moment is scaled down whole.
+FAR_OFF: Final = 1.3
 
 
 def _signed_root(value: float) -> float:
@@ -54,6 +56,9 @@ class Allocator:
         # The furthest that a command may lead the blade before the servo is at its top speed.
         self._reach = airframe.servo_rate * gains.period / self._servo_share
         self._damping = (YAW_DAMPING * mixer.hover_yaw_slope) ** 2
+        reach = FAR_OFF * airframe.max_coefficient
+        self._per_roll = min(map(abs, mixer.roll)) / reach
+        self._per_pitch = min(map(abs, mixer.pitch)) / reach
         self._free_size = sum(part * part for part in mixer.free)
 
     def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Four:
@@ -62,8 +67,10 @@ class Allocator:
         now = rotors.thrust_coefficient
         present = airframe.wrench(now)
         lift = share * (_tamed(thrust) - present[0])
-        roll = share * (_tamed(moment[0]) - present[1])
-        pitch = share * (_tamed(moment[1]) - present[2])
+        roll, pitch = _tamed(moment[0]), _tamed(moment[1])
+        # A step toward a far-off moment would stop at the first limit, pointing the wrong way.
+        excess = max(abs(roll) * self._per_roll + abs(pitch) * self._per_pitch, 1.0)
+        roll, pitch = share * (roll / excess - present[1]), share * (pitch / excess - present[2])
         yaw = present[3] + share * (_tamed(moment[2]) - present[3])
 
         tilt = mixer.coefficients(0.0, roll, pitch)

@@ -15,7 +15,7 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp, dot, limit
 
 # How far a gliding setpoint may get from the vehicle before it is dragged along.
 LEASH_M: Final = 0.8
-LEASH_DOWN_M: Final = 0.3
+LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
 # The tangent of the steepest lean at the height of the take-off point, and its growth with height.

@@ -169,7 +169,10 @@ class Flight:
         if motor.at_speed and not was_at_speed:
             self._events.add(Event.AT_SPEED)
         lifting = motor.at_speed and (self._director.piloting.wants_lift or not idling)
-        self._lift = clamp(self._lift + (dt if lifting else -dt) / LIFT_RAMP_S, 0.0, 1.0)
+        # Once the ground carries it, the thrust is taken off whatever the law asks.
+        lifting &= state.airborne or setpoint.collective is not None or not self._lowering
+        ramped = clamp(self._lift + (dt if lifting else -dt) / LIFT_RAMP_S, 0.0, 1.0)
+        self._lift = 0.0 if not live else 1.0 if state.airborne and motor.at_speed else ramped
         if self._lift == 0.0:
             controller.collectives = NONE
         else:

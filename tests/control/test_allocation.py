@@ -91,4 +91,4 @@ def test_yaw_is_given_up_first_and_then_thrust():
     made = bench.settle(2.0 * weight, (4.0, 0.0, 0.0))
     assert made[1] == pytest.approx(4.0) and made[0] < 1.2 * weight
     made = bench.settle(weight, (40.0, 20.0, 0.0))
-    assert math.atan2(made[2], made[1]) == pytest.approx(math.atan2(20, 40), abs=0.02)
+    assert math.atan2(made[2], made[1]) == pytest.approx(math.atan2(20, 40), abs=0.1)

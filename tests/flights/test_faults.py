@@ -256,7 +256,9 @@ def cut_by_px4(kind, at):
 
 def stood_down(flown):
     commands = [outputs.command for outputs in flown.ticks.outputs]
-    return commands[-1].pins == (0, 0, 0, 0, -1, 0) and not any(command.arm for command in commands)
+    return commands[-1].pins == pytest.approx((0, 0, 0, 0, -1, 0)) and not any(
+        command.arm for command in commands
+    )
 
 
 @pytest.mark.parametrize("phase", PHASES)
@@ -293,8 +295,11 @@ def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind):
 
 @pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo", "delay"])
 def test_a_sick_servo_or_link_shows_and_is_survived(kind):
-    flown, healthy = (rehearse(kind, at, on="sim") for at in (1.2, 99))
-    assert flown.verdict.completed and flown.error.max() > healthy.error.max() + 0.01
+    flown, healthy = (rehearse(kind, at, on="sim") for at in (1.1, 99))
+    assert (
+        flown.verdict.completed
+        and np.abs(flown.trace[:500, 15] - healthy.trace[:500, 15]).max() > 2
+    )
 
 
 def test_the_demo_completes_on_a_lossy_noisy_and_shared_link():

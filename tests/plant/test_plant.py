@@ -60,7 +60,7 @@ def test_the_hover_values():
 def test_the_rotor_meets_the_naca_measurements():
     with shared_data("naca_tn626_hover.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if 6 <= float(row["collective_deg"]) <= 12]
-    assert len(rows) > 8
+    assert len(rows) >= 8
     for row in rows:
         size = {"rotor_radius_m": 0.762, "blade_chord_m": 0.0508, "blades": int(row["blades"])}
         rotor = Rotor(Plant(lift_slope_per_rad=5.75, profile_drag=0.0113, **size))

@@ -1,0 +1,119 @@
+"""Read a log once, and keep what its report needs."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+
+from flightstack.errors import InputError
+from flightstack.logs import header, topics
+from flightstack.logs.reader import LogReader, Records
+from flightstack.report.series import Array, Series
+from flightstack.report.signals import WANTED, place, signals
+
+TICK_BYTES: Final = 700
+FLIP_SPAN_S: Final = 0.8
+_POSES: Final = (
+    (topics.TRUE_POSITION.name, topics.TRUE_ATTITUDE.name),
+    (topics.POSITION.name, topics.ATTITUDE.name),
+)
+
+
+class Digest:
+    """Times count from the scenario's t = 0 if there is one. A pose is t, x, y, z and a quaternion."""
+
+    def __init__(self, path: Path, points: int) -> None:
+        self.path, self.points = path, points
+        self.reader = LogReader(path)
+        self.series: dict[tuple[str, str, str], Series] = {}
+        self.flip: Array | None = None
+        self.first, self.last, self.zero = math.inf, -math.inf, math.nan
+        self.ticks = self.saturated = self.overruns = 0
+        self.peak_collective = self.worst_tick = self.highest = 0.0
+        self._squares, self._airborne = 0.0, 0
+        self._poses: list[Array] = []
+        self._recent = np.zeros((0, 8))
+        self._flip_at = math.nan
+        self._bucket = (
+            2 * (path.stat().st_size if path.is_file() else 0) // (TICK_BYTES * points) + 1
+        )
+        try:
+            with np.errstate(all="ignore"):
+                for piece in self.reader.pieces(WANTED):
+                    self._take(piece)
+        except (ValueError, IndexError, TypeError) as error:
+            raise InputError(f"{path}: a topic is not as its name promises: {error}") from None
+        self.setup = header.read_setup(self.reader.info, str(path))
+        self.zero = self.first if math.isnan(self.zero) else self.zero
+        self.poses = np.concatenate([np.zeros((0, 8)), *self._poses])
+        self.poses = self.poses[:: len(self.poses) // (2 * points) + 1]
+
+    @property
+    def result(self) -> dict[str, Any]:
+        """What was written as the flight ended. Empty for a log that was cut short."""
+        try:
+            result = json.loads(self.reader.info.get(header.RESULT_KEY, "{}"))
+        except ValueError:
+            return {}
+        return result if isinstance(result, dict) else {}
+
+    @property
+    def setpoint_error(self) -> float:
+        """RMS, of the estimate, while airborne."""
+        return math.sqrt(self._squares / self._airborne) if self._airborne else math.nan
+
+    def _add(self, key: tuple[str, str, str], t: Array, y: Array) -> None:
+        self.series.setdefault(key, Series(self._bucket)).add(t, y)
+
+    def _take(self, piece: dict[str, Records]) -> None:
+        for topic, records in piece.items():
+            t = records["timestamp"] * 1e-6
+            self.first, self.last = min(self.first, t[0]), max(self.last, t[-1])
+            for plot, line, role, values in signals(topic, records):
+                self._add((plot, line, role), t, values)
+        if (given := piece.get(topics.INPUT.name)) is not None:
+            self.overruns += int(np.count_nonzero(given["late"]))
+        if (outputs := piece.get(topics.OUTPUT.name)) is not None:
+            self._take_outputs(outputs, piece)
+        for positions, attitudes in _POSES:
+            if positions in piece and attitudes in piece:
+                self._take_poses(piece[positions], piece[attitudes])
+                break
+
+    def _take_outputs(self, outputs: Records, piece: dict[str, Records]) -> None:
+        self.ticks += len(outputs)
+        self.saturated += int(outputs["saturated"].sum())
+        self.peak_collective = max(self.peak_collective, np.abs(outputs["collective"]).max())
+        self.worst_tick = max(self.worst_tick, float(outputs["busy"].max()))
+        if math.isnan(self.zero):
+            self.zero = float(outputs["scenario_zero"][-1])
+        flown, wanted = piece.get(topics.POSITION.name), piece.get(topics.POSITION_SETPOINT.name)
+        if flown is not None and wanted is not None:
+            t = wanted["timestamp"] * 1e-6
+            error = np.linalg.norm(_at(t, flown, place(flown)) - place(wanted), axis=1)
+            self._add(("error", "distance", "estimate"), t, error)
+            airborne = _at(t, outputs, outputs["airborne"][:, None])[:, 0]
+            self._squares += float(np.square(error[airborne]).sum())
+            self._airborne += int(airborne.sum())
+
+    def _take_poses(self, positions: Records, attitudes: Records) -> None:
+        t = positions["timestamp"] * 1e-6
+        poses = np.column_stack([t, place(positions), _at(t, attitudes, attitudes["q"])])
+        poses = poses[np.isfinite(poses).all(axis=1)]
+        self.highest = max(self.highest, -poses[:, 3].min(initial=0.0))
+        self._poses.append(poses[:: max(self._bucket // 4, 1)].copy())
+        self._recent = recent = np.concatenate([self._recent[-2000:], poses])
+        over = np.flatnonzero(recent[:, 5] ** 2 + recent[:, 6] ** 2 > 0.5)
+        if math.isnan(self._flip_at) and len(over):
+            self._flip_at = recent[over[0], 0]
+        near = recent[np.abs(recent[:, 0] - self._flip_at) < FLIP_SPAN_S]
+        if len(near) > (0 if self.flip is None else len(self.flip)):
+            self.flip = near
+
+
+def _at(t: Array, records: Records, values: Array) -> Array:
+    """The value of the last record at or before each time."""
+    places = np.searchsorted(records["timestamp"] * 1e-6, t, side="right") - 1
+    return values[np.clip(places, 0, len(values) - 1)]

@@ -1,0 +1,73 @@
+"""The flip as snapshots in the y-z plane, seen from behind, as the paper draws it."""
+
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from flightstack.model import quaternion
+from flightstack.report.series import Array
+
+SNAPSHOTS: Final = 7
+WIDTH: Final = 980
+BLUE: Final = "#1f6fd0"
+ORANGE: Final = "#e07b00"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Points are metres to the side and up, from where the flip began."""
+
+    t: float
+    angle_deg: float
+    left: Array
+    right: Array
+    top: Array
+
+
+def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
+    """At even steps from just before the turn to just after it; and the path of the centre."""
+    attitudes = [(w, x, y, z) for w, x, y, z in poses[:, 4:].tolist()]
+    tops = -np.array([quaternion.body_z(attitude) for attitude in attitudes])
+    angles = np.degrees(np.arccos(np.clip(-tops[:, 2], -1.0, 1.0)))
+    on_edge = int(np.argmin(np.abs(angles - 90.0)))
+    # The plane that it turns in, which for a roll at heading 0 is the y-z plane.
+    side = tops[on_edge] * (1, 1, 0) / max(np.linalg.norm(tops[on_edge, :2]), 1e-9)
+    plane = np.array([side, (0.0, 0.0, -1.0)]).T
+    path, tops = (poses[:, 1:4] - poses[0, 1:4]) @ plane, tops @ plane
+    turning = np.flatnonzero((angles > 15.0) & (angles < 165.0))
+    start, end = poses[turning[[0, -1]], 0] if len(turning) else poses[[0, -1], 0]
+    times = np.linspace(start - 0.35 * (end - start), end + 0.35 * (end - start), SNAPSHOTS)
+    shots = []
+    for i in np.minimum(np.searchsorted(poses[:, 0], times), len(poses) - 1):
+        across = arm * np.array([tops[i, 1], -tops[i, 0]])
+        ends = (path[i] - across, path[i] + across, path[i] + 0.3 * arm * tops[i])
+        shots.append(Snapshot(poses[i, 0] - times[0], angles[i], *ends))
+    return shots, path
+
+
+def as_svg(shots: list[Snapshot], arm: float, radius: float) -> str:
+    """Side by side and to one scale. The cross in each is the starting point."""
+    cell = WIDTH / len(shots)
+    scale = 0.98 * cell / (2.0 * (arm + radius))
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} 215" font-family="sans-serif" font-size="14">',
+        f'<rect width="{WIDTH}" height="215" fill="#fff"/>',
+        f'<path d="M0 90H{WIDTH}" stroke="#bbb" stroke-dasharray="4 4"/>',
+    ]
+    for n, shot in enumerate(shots):
+        x, centre = (n + 0.5) * cell, 0.5 * (shot.left + shot.right)
+        at = f"translate({x + scale * centre[0]:.1f} {90 - scale * centre[1]:.1f})"
+        turn = np.degrees(np.arctan2(*(shot.top - centre)))
+        a, r = scale * arm, scale * radius
+        parts += [
+            f'<path d="M{x:.1f} 80v20" stroke="#999"/>',
+            f'<g transform="{at} rotate({turn:.1f})" stroke-linecap="round" fill="none">',
+            f'<path d="M{-a:.1f} -9v9H{a:.1f}v-9" stroke="#333" stroke-width="3"/>',
+            '<rect x="-9" y="-3" width="18" height="11" rx="3" fill="#333"/>',
+            f'<path d="M{-a - r:.1f} -9h{2 * r:.1f}" stroke="{BLUE}" stroke-width="3"/>',
+            f'<path d="M{a - r:.1f} -9h{2 * r:.1f}" stroke="{ORANGE}" stroke-width="3"/></g>',
+            f'<text x="{x:.1f}" y="185" text-anchor="middle" fill="#222">{max(shot.t, 0):.2f} s</text>',
+            f'<text x="{x:.1f}" y="204" text-anchor="middle" fill="#666">{shot.angle_deg:.0f}°</text>',
+        ]
+    return "\n".join([*parts, "</svg>", ""])

@@ -1,0 +1,60 @@
+"""One HTML file that needs nothing else. Every text that goes in is escaped here."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from flightstack.errors import FlightstackError
+
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
+)
+
+
+def element(tag: str, text: str, style: str = "") -> str:
+    """Text in a tag of this class."""
+    return f'<{tag} class="{style}">{escape(text)}</{tag}>'
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], styles: Sequence[str] = ()) -> str:
+    """`styles` gives each row's class."""
+    lines = ["<tr>" + "".join(element("th", cell) for cell in header) + "</tr>"]
+    for i, row in enumerate(rows):
+        cells = "".join(element("td", cell) for cell in row)
+        lines.append(f'<tr class="{styles[i] if styles else ""}">{cells}</tr>')
+    return f'<div class="table"><table>{"".join(lines)}</table></div>'
+
+
+def plot(name: str, title: str) -> str:
+    """The place that the script draws a plot in."""
+    return f'<section>{element("h3", title)}<div class="plot" id="{name}"></div></section>'
+
+
+def page(title: str, body: str, data: dict[str, Any]) -> str:
+    """`data` is for the script."""
+    try:
+        from plotly.offline import get_plotlyjs
+    except ImportError:
+        raise FlightstackError(
+            "reports need Plotly, which the onboard install leaves out: pip install plotly"
+        ) from None
+    assets = files("flightstack.report")
+    scripts = [
+        get_plotlyjs(),
+        *((assets / name).read_text() for name in ("plots.js", "playback.js")),
+    ]
+    safe_data = json.dumps(data, allow_nan=False).replace("<", "\\u003c")
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<link rel="icon" href="data:,"><title>{escape(title)}</title>
+<style>{(assets / "page.css").read_text()}</style></head>
+<body><main>{element("h1", title)}{body}</main>
+<script id="data" type="application/json">{safe_data}</script>
+{"".join(f"<script>{script}</script>" for script in scripts)}
+</body></html>
+"""

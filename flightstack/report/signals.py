@@ -1,0 +1,87 @@
+"""Which lines go in which plot, from a piece of any ULog."""
+
+from collections.abc import Iterator
+from typing import Final
+
+import numpy as np
+
+from flightstack.logs import topics
+from flightstack.logs.reader import Records
+from flightstack.report.series import Array
+
+# The plot, the line, its role, and its values. A role is estimate, setpoint or truth.
+Signal = tuple[str, str, str, Array]
+
+PLOTS: Final = {
+    "attitude": "Attitude, deg",
+    "position": "Position, m",
+    "error": "Distance from the setpoint, m",
+    "thrust": "Thrust coefficient of each rotor",
+    "collective": "Collective pitch, deg",
+    "saturation": "Saturation and throttle",
+    "timing": "Tick timing, ms",
+    "link": "Link: round trip and age of samples, ms",
+    "loss": "Link: frames lost",
+}
+ROLES: Final = {
+    topics.ATTITUDE.name: "estimate",
+    topics.POSITION.name: "estimate",
+    topics.ATTITUDE_SETPOINT.name: "setpoint",
+    topics.POSITION_SETPOINT.name: "setpoint",
+    topics.TRUE_ATTITUDE.name: "truth",
+    topics.TRUE_POSITION.name: "truth",
+}
+WANTED: Final = (*ROLES, topics.INPUT.name, topics.OUTPUT.name)
+
+
+def euler(q: Array) -> Array:
+    """Roll, pitch and yaw in degrees. Roll runs from -90 to 270, so that inverted is not a seam."""
+    w, x, y, z = q.astype(float).T
+    roll = np.degrees(np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)))
+    pitch = np.degrees(np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)))
+    yaw = np.degrees(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+    return np.array([(roll + 90) % 360 - 90, pitch, yaw])
+
+
+def place(records: Records) -> Array:
+    """North, east and down, a row for each record."""
+    return np.column_stack([records["x"], records["y"], records["z"]]).astype(float)
+
+
+def signals(topic: str, records: Records) -> Iterator[Signal]:
+    """Those that this topic has the fields for."""
+    fields, role = records.dtype.names or (), ROLES.get(topic, "estimate")
+    if topic in ROLES and (name := next((n for n in ("q", "q_d") if n in fields), None)):
+        for line, values in zip(("roll", "pitch", "yaw"), euler(records[name]), strict=True):
+            yield "attitude", line, role, values
+    if topic in ROLES and {"x", "y", "z"} <= set(fields):
+        for line, values in zip(
+            ("north", "east", "height"), (place(records) * (1, 1, -1)).T, strict=True
+        ):
+            yield "position", line, role, values
+    for rotor in range(4 if "collective" in fields else 0):
+        role = "truth" if topic in ROLES else "setpoint"
+        yield "collective", f"rotor {rotor + 1}", role, np.degrees(records["collective"][:, rotor])
+    if topic == topics.OUTPUT.name:
+        for rotor in range(4):
+            yield (
+                "thrust",
+                f"rotor {rotor + 1}",
+                "estimate",
+                records["thrust_coefficient"][:, rotor],
+            )
+        yield "saturation", "a rotor at its limit", "", records["saturated"]
+        yield "saturation", "throttle", "", records["throttle"]
+        yield "timing", "sample to command", "", 1e3 * records["busy"]
+    if topic == topics.INPUT.name:
+        time = records["timestamp"] * 1e-6
+        yield "timing", "between ticks", "", 1e3 * np.diff(records["now"], prepend=np.nan)
+        yield "link", "round trip", "", 1e3 * records["round_trip"]
+        for line in ("imu", "attitude", "position"):
+            yield (
+                "link",
+                f"age of {line}",
+                "",
+                np.clip(1e3 * (time - records[f"{line}_stamp"]), -1e3, 1e4),
+            )
+        yield "loss", "frames lost", "", records["frames_lost"]

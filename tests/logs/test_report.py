@@ -1,0 +1,117 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from selenium import webdriver
+
+from flightstack.cli.main import run
+from flightstack.config.scenario_loading import ScenarioFile, load_scenario
+from flightstack.report.flight import read_logs
+from flightstack.report.series import thinned
+from tests.logs.test_logs import KEPT
+from tests.support import fly, shared_data
+
+HOSTILE = "</script><img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def logs(tmp_path_factory):
+    folder, named = (
+        tmp_path_factory.mktemp("logs"),
+        ScenarioFile(HOSTILE, load_scenario("flip").scenario),
+    )
+    return [str(fly(named, law=law, log_dir=folder).log) for law in ("ndi", "pid")]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("chromium and chromedriver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    for flag in ["--headless", "--disable-dev-shm-usage", *quiet] + ["--no-sandbox"] * (
+        os.geteuid() == 0
+    ):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def opened(browser, *arguments, width=1280):
+    assert run(["report", *arguments, "-o", "page.html"]) == 0
+    size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    browser.get(Path("page.html").resolve().as_uri())
+    script = browser.execute_script
+    assert script(
+        "return [...document.querySelectorAll('.plot')].every(p => p.querySelector('.trace path'))"
+    )
+    assert script("return performance.getEntriesByType('resource').length") == 0
+    assert script("return document.documentElement.scrollWidth") <= width
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+    return script("return document.querySelector('main').innerText")
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_flights_page_draws_offline_and_keeps_text_as_text(browser, logs, width):
+    text = opened(browser, logs[0], width=width)
+    assert (
+        text.index("Completed.")
+        < text.index("flip time")
+        < text.index("Flip: to inverted")
+        < text.index("Attitude")
+    )
+    assert (
+        HOSTILE in text
+        and browser.execute_script("return document.querySelectorAll('.plot').length") == 10
+    )
+    picture = "clock.value = arguments[0]; clock.oninput(); return scene.toDataURL()"
+    assert browser.execute_script(picture, 0) != browser.execute_script(picture, 1.4)
+
+
+def test_two_logs_are_laid_over_each_other(browser, logs):
+    assert "B: Completed." in opened(browser, *logs)
+    assert browser.execute_script("return attitude.data.length") == 18
+
+
+def test_a_campaigns_page(browser):
+    assert run(["campaign", "flip", "--runs", "6", "--jobs", "1"]) == 0
+    assert "servo lag, ms" in opened(browser, "logs/campaign-1.json")
+
+
+def test_a_log_of_px4s_shows_what_it_holds(browser):
+    assert "Not a flightstack log" in opened(browser, str(shared_data("px4_cubeorange_hop.ulg")))
+
+
+def test_old_cut_and_foreign_files(logs, capsys):
+    Path("cut.ulg").write_bytes(Path(logs[0]).read_bytes()[:700_001])
+    Path("text.ulg").write_text("hello")
+    assert [
+        run(["report", name, "-o", "a.html"]) for name in (str(KEPT), "text.ulg", "gone", "cut.ulg")
+    ] == [0, 2, 2, 0]
+    assert (
+        "lacks the ULog header" in capsys.readouterr().err
+        and "ends before" in Path("a.html").read_text()
+    )
+
+
+def test_thinning_keeps_every_peak(logs):
+    y = np.zeros(100_001)
+    y[[7, 55_555, 100_000]] = 3, -4, 5
+    t, kept = thinned(np.arange(len(y)), y, 1000)
+    assert len(t) < 210 and t[kept != 0].tolist() == [7, 55_555, 100_000]
+    digest = read_logs([Path(logs[0])])[0]
+    peak = max(
+        np.abs(series.whole(100)[1]).max()
+        for key, series in digest.series.items()
+        if key[::2] == ("collective", "setpoint")
+    )
+    assert peak == pytest.approx(np.degrees(digest.peak_collective))

@@ -1,0 +1,47 @@
+"""Flights on real PX4 SITL, which runs in real time."""
+
+import pytest
+
+from flightstack.logs.replay import replay
+from flightstack.safety.events import Event
+from tests.support import fly, needs_px4, scenario
+
+pytestmark = needs_px4
+
+
+def rehearse(*faults):
+    steps = ({"takeoff": {"height_m": 2.5, "speed_m_s": 2}}, {"flip": {"duration_s": 4}})
+    return fly(
+        scenario(*steps, faults=[{"kind": kind, "at_s": at} for kind, at in faults]),
+        on="px4",
+        log_dir="logs",
+    )
+
+
+def test_the_demo():
+    flown = fly("demo", on="px4", log_dir="logs")
+    assert flown.verdict.completed and flown.landed() and replay(flown.log).differing == 0
+    figures = flown.verdict.figures
+    assert (
+        max(figures["flip_horizontal_m"], figures["flip_vertical_m"]) < 0.15
+        and figures["tracking_error_m"] < 0.05
+    )
+
+
+def test_a_change_of_mode_and_then_sigterm_while_inverted():
+    flown = rehearse(("offboard_exit", 8.6), ("sigterm", 10))
+    assert {Event.OFFBOARD_LOST, Event.SHUTDOWN} <= set(flown.events) and flown.landed()
+    assert flown.ticks.inputs[-200].status.offboard and replay(flown.log).differing == 0
+
+
+def test_the_gps_is_lost_while_inverted():
+    steps = ({"takeoff": {}}, {"flip": {"duration_s": 25}})
+    flown = fly(scenario(*steps, faults=[{"kind": "position_invalid", "at_s": 11}]), on="px4")
+    assert Event.POSITION_LOST in flown.events and flown.landed()
+
+
+def test_a_hang_ends_in_termination_within_half_a_second(capsys):
+    flown = rehearse(("hang", 9))
+    with capsys.disabled():
+        print(f"\nPX4 cut the motor {flown.t[-1] - 9:.3f} s after the hang")
+    assert "motor was cut" in flown.verdict.crash and flown.t[-1] == pytest.approx(9.35, abs=0.15)
