@@ -12,7 +12,7 @@ import hil
 def rotation(quaternion: tuple[float, ...]) -> np.ndarray:
     w, x, y, z = quaternion
     skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-    return np.eye(3) + 2.0 * w * skew + 2.0 * skew @ skew
+    return np.asarray(np.eye(3) + 2.0 * w * skew + 2.0 * skew @ skew)
 
 
 class Geometric:

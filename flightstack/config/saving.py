@@ -3,12 +3,14 @@
 import io
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.error import CommentMark, YAMLError
+from ruamel.yaml.tokens import CommentToken
 
 from flightstack.config import text, tree
 from flightstack.config.loading import as_values, load_config
@@ -71,14 +73,24 @@ def update_config(path: Path, changes: dict[str, Any]) -> None:
 
 
 def _assign(section: CommentedMap, name: str, value: Any) -> None:
-    """The comments that follow a block belong to its last item, and must outlive it."""
+    """The comments in and after a block belong to its items, and must outlive them."""
     old = section.get(name)
-    while isinstance(old, CommentedSeq | CommentedMap) and len(old):
-        last = len(old) - 1 if isinstance(old, CommentedSeq) else list(old)[-1]
-        if comment := next(filter(None, old.ca.items.get(last, ())), None):
-            section.ca.items.setdefault(name, [None] * 4)[2] = comment
-        old = old[last]
     section[name] = value
+    if isinstance(old, CommentedSeq | CommentedMap):
+        tokens = {id(token): token for token in _comments([section.ca.items.pop(name, None), old])}
+        ordered = sorted(tokens.values(), key=lambda token: token.start_mark.index)
+        if words := "".join(token.value for token in ordered):
+            section.ca.items[name] = [None, None, CommentToken(words, CommentMark(0)), None]
+
+
+def _comments(node: Any) -> Iterator[CommentToken]:
+    if isinstance(node, CommentToken):
+        yield node
+    if isinstance(node, CommentedSeq | CommentedMap):
+        yield from _comments([node.ca.comment, node.ca.end, *node.ca.items.values()])
+    if isinstance(node, list | dict):
+        for item in node.values() if isinstance(node, dict) else node:
+            yield from _comments(item)
 
 
 def _styled(value: Any) -> Any:

@@ -25,37 +25,46 @@ COMFORTABLE: Final = 0.4
 TOO_SLOW: Final = 0.8
 
 
+def is_compiled() -> bool:
+    """Whether this install was built with mypyc."""
+    return not str(quaternion.__file__).endswith(".py")
+
+
+def _frames(writer: Writer, sent: dict[str, dict[str, float]]) -> bytes:
+    return b"".join(
+        writer.frame(message(name).id, message(name).pack(**f)) for name, f in sent.items()
+    )
+
+
+def slow_news() -> bytes:
+    """The frames that say that a vehicle is armed, in offboard and in the air, with a position."""
+    mode = {"base_mode": messages.ARMED_FLAG, "custom_mode": messages.OFFBOARD_MODE << 16}
+    sent: dict[str, dict[str, float]] = {
+        "HEARTBEAT": {"autopilot": 12, **mode},
+        "ESTIMATOR_STATUS": {"flags": 63},
+        "EXTENDED_SYS_STATE": {"landed_state": 2},
+    }
+    return _frames(Writer(1, messages.AUTOPILOT_COMPONENT), sent)
+
+
 def swaying_hover(ticks: int, period: float) -> list[bytes]:
-    """The frames of each tick, from an armed vehicle that hovers and sways."""
-    writer, chunks = Writer(1, messages.AUTOPILOT_COMPONENT), []
+    """The frames of each tick, from a vehicle that hovers and sways."""
+    writer, news, chunks = Writer(1, messages.AUTOPILOT_COMPONENT), slow_news(), []
     for tick in range(ticks):
         t = 100.0 + tick * period
         sway, speed, stamp = 0.02 * math.sin(5.0 * t), 0.1 * math.cos(5.0 * t), round(1000.0 * t)
         w, x, y, z = quaternion.from_euler(sway, -sway, 0.3)
-        mode = {"base_mode": messages.ARMED_FLAG, "custom_mode": messages.OFFBOARD_MODE << 16}
         sent: dict[str, dict[str, float]] = {
-            "HEARTBEAT": {"autopilot": 12, **mode},
-            "ESTIMATOR_STATUS": {"flags": 63},
+            "ATTITUDE_QUATERNION": {"time_boot_ms": stamp, "q1": w, "q2": x, "q3": y, "q4": z},
+            "LOCAL_POSITION_NED": {"time_boot_ms": stamp, "x": sway, "z": -3.0, "vx": speed},
+            "HIGHRES_IMU": {
+                "time_usec": round(1e6 * t),
+                "zacc": -GRAVITY,
+                "xgyro": speed,
+                "ygyro": -speed,
+            },
         }
-        sent = sent if tick % 25 == 0 else {}
-        sent["ATTITUDE_QUATERNION"] = {"time_boot_ms": stamp, "q1": w, "q2": x, "q3": y, "q4": z}
-        sent["LOCAL_POSITION_NED"] = {
-            "time_boot_ms": stamp,
-            "x": sway,
-            "y": sway,
-            "z": -3.0,
-            "vx": speed,
-            "vy": speed,
-        }
-        sent["HIGHRES_IMU"] = {
-            "time_usec": round(1e6 * t),
-            "zacc": -GRAVITY,
-            "xgyro": speed,
-            "ygyro": -speed,
-        }
-        chunks.append(
-            b"".join(writer.frame(message(n).id, message(n).pack(**f)) for n, f in sent.items())
-        )
+        chunks.append(news * (tick % 25 == 0) + _frames(writer, sent))
     return chunks
 
 

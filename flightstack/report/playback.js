@@ -14,7 +14,7 @@ function startPlayback(scenes) {
   const high = [0, 1, 2, 3].map((k) => all.reduce((most, pose) => Math.max(most, pose[k]), k === 3 ? 0 : -Infinity));
   const middle = [1, 2, 3].map((k) => (low[k] + high[k]) / 2);
   const size = Math.max(2, ...[1, 2, 3].map((k) => high[k] - low[k]));
-  const view = { bearing: 0.6, elevation: 0.35, zoom: 1 };
+  const view = { bearing: -0.6, elevation: 0.35, zoom: 1 };
   let playing = false;
   Object.assign(clock, { min: low[0], max: high[0], value: low[0] });
 

@@ -70,12 +70,12 @@ class Pixhawk:
         self._acks.clear()
         if self._booting(time):
             return frames
-        streamed = [self._stream(number, time) for number in self.streams.due(time)]
+        frames += [self._stream(number, time) for number in self.streams.due(time)]
         while commander.texts:
             severity, text = commander.texts.popleft()
             payload = message("STATUSTEXT").pack(severity=severity, text=text.encode())
             frames.append(self._frame(message("STATUSTEXT").id, payload))
-        return frames + [frame for frame in streamed if frame]
+        return [frame for frame in frames if frame]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:
         """SET_ACTUATOR_CONTROL_TARGET, like any message with no handler, is silently ignored."""

@@ -164,7 +164,7 @@ def test_an_edit_keeps_comments_and_other_settings():
 
 
 def test_an_edit_that_would_not_load_changes_nothing():
-    with pytest.raises(InputError, match="left as it was.*cannot hover"):
+    with pytest.raises(InputError, match=r"left as it was.*cannot hover"):
         update_config(Path(written(CLEAN)), {"vehicle.rotor_1.calibration_deg": [[-1, -5], [1, 5]]})
     assert Path("my.yaml").read_text() == CLEAN
 

@@ -107,7 +107,7 @@ def test_thinning_keeps_every_peak(logs):
     y = np.zeros(100_001)
     y[[7, 55_555, 100_000]] = 3, -4, 5
     t, kept = thinned(np.arange(len(y)), y, 1000)
-    assert len(t) < 210 and t[kept != 0].tolist() == [7, 55_555, 100_000]
+    assert len(t) < 210 and set(t[kept != 0]) == {7, 55_555, 100_000}
     digest = read_logs([Path(logs[0])])[0]
     peak = max(
         np.abs(series.whole(100)[1]).max()

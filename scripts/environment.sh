@@ -1,0 +1,27 @@
+# Sourced by the scripts beside it. `use_environment NAME PIP-ARGUMENT...` makes a virtual
+# environment in the checkout, installs into it when the dependencies have changed, and enters it.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+find_python() {
+    for python in ${PYTHON:+"$PYTHON"} python3 python3.13 python3.12 python3.11; do
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            return
+        fi
+    done
+    echo "flightstack needs Python 3.11 or later. Set PYTHON if it is not on the PATH." >&2
+    exit 1
+}
+
+use_environment() {
+    local environment="$root/$1" wanted
+    shift
+    wanted="$(cksum <"$root/setup.cfg") $root $*"
+    if [ "$(cat "$environment/installed" 2>/dev/null)" != "$wanted" ]; then
+        find_python
+        echo "Installing into $environment" >&2
+        "$python" -m venv "$environment"
+        "$environment/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2
+        echo "$wanted" >"$environment/installed"
+    fi
+    export PATH="$environment/bin:$PATH"
+}
