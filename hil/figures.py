@@ -63,12 +63,15 @@ class Figures:
         """The next row."""
         t, (a, b, c, d) = row.t, row.pitch
         self._duration = t
-        self._peak = max(self._peak, abs(a), abs(b), abs(c), abs(d))
-        miss = sub(row.position, row.asked_position)
-        distance = norm(miss)
+        peak = self._peak
+        if not (
+            -peak <= a <= peak and -peak <= b <= peak and -peak <= c <= peak and -peak <= d <= peak
+        ):
+            self._peak = max(map(abs, row.pitch))
+        distance = math.dist(row.position, row.asked_position)
         if distance != distance:
             return
-        self.off_course = max(self.off_course, distance)
+        self.off_course = distance
         if t > self._scenario_until:
             return
         if self._upset:
@@ -79,7 +82,7 @@ class Figures:
         if self._window is not None and self._window[0] <= t <= self._window[1]:
             self._squares, self._count = self._squares + distance * distance, self._count + 1
         if self._flip_at <= t < self._flip_until:
-            self._take_flip(row, miss)
+            self._take_flip(row, sub(row.position, row.asked_position))
 
     def values(self) -> dict[str, float]:
         """Those that apply to this flight."""

@@ -20,7 +20,7 @@ from flightstack.model.vector import Four, Vec3, clamp
 YAW_DAMPING: Final = 0.3
 MAX_DEMAND: Final = 1e6
 # Beyond this many times what the rotors can give, a moment is scaled down whole.
-FAR_OFF: Final = 1.3
+FAR_OFF: Final = 1.15
 
 
 def _signed_root(value: float) -> float:
@@ -37,7 +37,9 @@ def _along(start: Four, direction: Four, distance: float) -> Four:
 
 
 def _tamed(demand: float) -> float:
-    return clamp(demand, -MAX_DEMAND, MAX_DEMAND) if demand == demand else 0.0
+    if -MAX_DEMAND < demand < MAX_DEMAND:
+        return demand
+    return math.copysign(MAX_DEMAND, demand) if demand == demand else 0.0
 
 
 class Allocator:
@@ -59,13 +61,15 @@ class Allocator:
         reach = FAR_OFF * airframe.max_coefficient
         self._per_roll = min(map(abs, mixer.roll)) / reach
         self._per_pitch = min(map(abs, mixer.pitch)) / reach
+        self._yaw_per_root = [
+            1.5 * airframe.torque_scale * spin * free
+            for spin, free in zip(airframe.spin, mixer.free, strict=True)
+        ]
         self._free_size = sum(part * part for part in mixer.free)
 
     def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Four:
         """The next command, for a thrust in N along body -z and a moment in N m."""
-        airframe, mixer, share = self._airframe, self._mixer, self._share
-        now = rotors.thrust_coefficient
-        present = airframe.wrench(now)
+        mixer, share, present = self._mixer, self._share, rotors.wrench
         lift = share * (_tamed(thrust) - present[0])
         roll, pitch = _tamed(moment[0]), _tamed(moment[1])
         # A step toward a far-off moment would stop at the first limit, pointing the wrong way.
@@ -73,21 +77,24 @@ class Allocator:
         roll, pitch = share * (roll / excess - present[1]), share * (pitch / excess - present[2])
         yaw = present[3] + share * (_tamed(moment[2]) - present[3])
 
-        tilt = mixer.coefficients(0.0, roll, pitch)
-        linear = _along(_along(now, tilt, 1.0), mixer.thrust, lift)
+        linear = _along(rotors.thrust_coefficient, mixer.coefficients(lift, roll, pitch), 1.0)
         command = self._command(rotors, _along(linear, mixer.free, self._yaw_step(linear, yaw)))
-        if self._bounded(rotors, command) == command:
+        if self._fits(rotors.collective, command):
             return command
+        tilt = mixer.coefficients(0.0, roll, pitch)
         return self._bounded(rotors, self._command(rotors, self._ration(rotors, tilt, lift, yaw)))
 
     def _yaw_step(self, coefficients: Four, wanted: float) -> float:
         """A damped Newton step along the free direction, toward the wanted yaw moment."""
         airframe, free = self._airframe, self._mixer.free
-        slope = offset = 0.0
-        for i in range(4):
-            slope += airframe.spin[i] * free[i] * _signed_root(coefficients[i])
-            offset += free[i] * coefficients[i]
-        slope *= 1.5 * airframe.torque_scale
+        (a, b, c, d), turn = coefficients, self._yaw_per_root
+        slope = (
+            turn[0] * _signed_root(a)
+            + turn[1] * _signed_root(b)
+            + turn[2] * _signed_root(c)
+            + turn[3] * _signed_root(d)
+        )
+        offset = free[0] * a + free[1] * b + free[2] * c + free[3] * d
         # Where the slope vanishes the free direction buys nothing, so return to its middle.
         slack = max(self._damping - slope * slope, 0.0)
         error = wanted - airframe.yaw_moment(coefficients)
@@ -104,6 +111,11 @@ class Allocator:
             at[2] + lead * (airframe.collective(coefficients[2]) + inflow[2] - at[2]),
             at[3] + lead * (airframe.collective(coefficients[3]) + inflow[3] - at[3]),
         )
+
+    def _fits(self, at: Four, command: Four) -> bool:
+        a, b, c, d = command
+        lead = max(abs(a - at[0]), abs(b - at[1]), abs(c - at[2]), abs(d - at[3]))
+        return lead <= self._reach and max(abs(a), abs(b), abs(c), abs(d)) <= self._airframe.limit
 
     def _bound(self, at: float, command: float) -> float:
         limit = self._airframe.limit

@@ -35,7 +35,7 @@ class Controller:
     @property
     def predicts(self) -> bool:
         """Whether the law wants the state and the setpoint at the time its command will act."""
-        return isinstance(self._law, Ndi)
+        return type(self._law) is Ndi
 
     @property
     def follows_plans(self) -> bool:
@@ -69,15 +69,18 @@ class Controller:
             last = self.collectives
             self._fade = (last[0] - a, last[1] - b, last[2] - c, last[3] - d)
         self._fading = False
-        fade, most, kept = self._fade, self._limit, 1.0 - share(FADE_RATE, dt)
-        self._fade = (kept * fade[0], kept * fade[1], kept * fade[2], kept * fade[3])
-        self.saturated = max(a, b, c, d) > 0.999 * most or min(a, b, c, d) < -0.999 * most
-        self.collectives = (
-            lift * clamp(a + fade[0], -most, most),
-            lift * clamp(b + fade[1], -most, most),
-            lift * clamp(c + fade[2], -most, most),
-            lift * clamp(d + fade[3], -most, most),
+        if (fade := self._fade) is not NONE:
+            a, b, c, d = a + fade[0], b + fade[1], c + fade[2], d + fade[3]
+            kept = 1.0 - share(FADE_RATE, dt)
+            faded = (kept * fade[0], kept * fade[1], kept * fade[2], kept * fade[3])
+            self._fade = faded if max(map(abs, faded)) > 1e-6 else NONE
+        most, near = self._limit, 0.999 * self._limit
+        self.saturated = not (
+            -near < a < near and -near < b < near and -near < c < near and -near < d < near
         )
+        if self.saturated:
+            a, b, c, d = (clamp(value, -most, most) for value in (a, b, c, d))
+        self.collectives = (lift * a, lift * b, lift * c, lift * d)
 
     def _ask(self, state: State, setpoint: Setpoint, dt: float, fault: int) -> Four:
         if fault == 1:

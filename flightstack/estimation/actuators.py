@@ -50,13 +50,11 @@ class Actuators:
         """Let the last command act for dt."""
         airframe = self._airframe
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
-        at, to = self.rotors.collective, self.command
-        collective = (
-            at[0] + clamp(k * (to[0] - at[0]), -most, most),
-            at[1] + clamp(k * (to[1] - at[1]), -most, most),
-            at[2] + clamp(k * (to[2] - at[2]), -most, most),
-            at[3] + clamp(k * (to[3] - at[3]), -most, most),
-        )
+        (a, b, c, d), to = self.rotors.collective, self.command
+        w, x, y, z = k * (to[0] - a), k * (to[1] - b), k * (to[2] - c), k * (to[3] - d)
+        if w * w + x * x + y * y + z * z > most * most:
+            w, x, y, z = (clamp(step, -most, most) for step in (w, x, y, z))
+        collective = (a + w, b + x, c + y, d + z)
         before = self.effect
         self._model(collective, airframe.inflow(climb, body_rate))
         mean = _toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
@@ -76,8 +74,8 @@ class Actuators:
             airframe.thrust_coefficient(collective[2] - inflow[2]),
             airframe.thrust_coefficient(collective[3] - inflow[3]),
         )
-        self.rotors = Rotors(collective, inflow, coefficients)
-        thrust, roll, pitch, yaw = airframe.wrench(coefficients)
+        thrust, roll, pitch, yaw = wrench = airframe.wrench(coefficients)
+        self.rotors = Rotors(collective, inflow, coefficients, wrench)
         ixx, iyy, izz = airframe.inertia
         self.effect = (thrust / airframe.mass, roll / ixx, pitch / iyy, yaw / izz)
 

@@ -9,7 +9,7 @@ from typing import Final
 
 from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, limit
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, limit, scale
 
 MIN_THRUST_GAIN: Final = 0.5
 MAX_THRUST_GAIN: Final = 1.8
@@ -25,6 +25,7 @@ class DisturbanceObserver:
 
     def __init__(self, gains: Gains) -> None:
         self._gains = gains
+        self._most = scale(gains.authority, 0.5)
         self._thrust_gain = 1.0
         self._push: Vec3 = ZERO
         self._trim: Vec3 = ZERO
@@ -47,8 +48,8 @@ class DisturbanceObserver:
         k = 1.0 / (1.0 + load * load)
         tilt = k * gains.moment_observer
         step = (tilt * surprise[0], tilt * surprise[1], k * gains.yaw_observer * surprise[2])
-        self._trim = self._bounded(add_scaled(self._trim, step, 1.0))
-        self._imbalance = self._bounded(add_scaled(self._imbalance, step, load))
+        self._trim = self._bounded(self._trim, step, 1.0)
+        self._imbalance = self._bounded(self._imbalance, step, load)
 
     def learn_force(self, surprise: Vec3, thrust: float, down: Vec3, horizontal: bool) -> None:
         """Take in a change of velocity that `estimate` did not explain."""
@@ -61,10 +62,9 @@ class DisturbanceObserver:
             push = add_scaled(self._push, (north, east, 0.0), gains.force_observer)
             self._push = limit(push, MAX_ACCELERATION)
 
-    def _bounded(self, moment: Vec3) -> Vec3:
-        roll, pitch, yaw = self._gains.authority
-        return (
-            clamp(moment[0], -0.5 * roll, 0.5 * roll),
-            clamp(moment[1], -0.5 * pitch, 0.5 * pitch),
-            clamp(moment[2], -0.5 * yaw, 0.5 * yaw),
-        )
+    def _bounded(self, moment: Vec3, step: Vec3, weight: float) -> Vec3:
+        roll, pitch, yaw = moved = add_scaled(moment, step, weight)
+        x, y, z = self._most
+        if -x < roll < x and -y < pitch < y and -z < yaw < z:
+            return moved
+        return clamp(roll, -x, x), clamp(pitch, -y, y), clamp(yaw, -z, z)

@@ -31,7 +31,6 @@ MAX_MODEL_RATE: Final = 35.0
 DEAD_RECKONING_S: Final = 12.0
 # After lift-off or a gap, the filters need this long before the response is learnt from them.
 SETTLE_S: Final = 0.15
-_CALM: Final = Disturbance()
 
 
 class Estimator:
@@ -60,6 +59,7 @@ class Estimator:
         self.thrust = self.actuators.effect[0]
         self._drift: Vec3 = ZERO
         self._climb = 0.0
+        self._swing = airframe.swing(navigation.body_rate)
         self._hub_rate: Vec3 = ZERO
         self._was_measured = True
 
@@ -84,8 +84,11 @@ class Estimator:
         lift = disturbance.thrust_gain * thrust
 
         gyro, velocity, down = navigation.body_rate, navigation.velocity, self.down
+        swing = self._swing
         if airborne:
-            turned = add_scaled((roll, pitch, yaw), self._free_turn(disturbance, gyro), dt)
+            turned = add_scaled(
+                (roll, pitch, yaw), add(swing, disturbance.angular_acceleration), dt
+            )
             force = (0.0, 0.0, -lift)
         else:
             turned, force = ZERO, navigation.specific_force
@@ -93,6 +96,7 @@ class Estimator:
         navigation.update(inputs, expected, force)
         self.down = quaternion.body_z(navigation.attitude)
 
+        self._swing = self._airframe.swing(navigation.body_rate)
         miss = sub(navigation.body_rate, expected)
         continuous = airborne and self._was_measured and navigation.measured
         self._was_measured = navigation.measured
@@ -106,7 +110,7 @@ class Estimator:
         else:
             self._unbroken_s = 0.0
         if continuous and gains.adaptive:
-            driven = add_scaled(sub(navigation.body_rate, gyro), self._free_turn(_CALM, gyro), -dt)
+            driven = add_scaled(sub(navigation.body_rate, gyro), swing, -dt)
             response.learn(driven, actuators.felt, dt, self._unbroken_s > SETTLE_S)
         if continuous and navigation.settled:
             change = add_scaled(sub(navigation.velocity, velocity), self._drift, -dt)
@@ -144,7 +148,9 @@ class Estimator:
             pending[3] + beyond * effect[3],
         )
         rate = self.body_rate
-        body_rate = add_scaled(add(rate, driven), self._free_turn(disturbance, rate), horizon)
+        body_rate = add_scaled(
+            add(rate, driven), add(self._swing, disturbance.angular_acceleration), horizon
+        )
         attitude = quaternion.turned(navigation.attitude, add(rate, body_rate), 0.5 * horizon)
         down = quaternion.body_z(attitude)
         impulse = disturbance.thrust_gain * (pending[0] + beyond * effect[0])
@@ -162,20 +168,12 @@ class Estimator:
         velocity = self.navigation.velocity
         return velocity if self.velocity_known else (0.0, 0.0, velocity[2])
 
-    def _free_turn(self, disturbance: Disturbance, body_rate: Vec3) -> Vec3:
-        """The angular acceleration that the rotors have no part in."""
-        inertia, moment = self._airframe.inertia, self._airframe.gyroscopic_moment(body_rate)
-        roll, pitch, yaw = disturbance.angular_acceleration
-        return (
-            roll - moment[0] / inertia[0],
-            pitch - moment[1] / inertia[1],
-            yaw - moment[2] / inertia[2],
-        )
-
     def _follow_delay(self, round_trip: float, dt: float) -> None:
         airframe = self._airframe
         measured = round_trip if round_trip > airframe.delay else airframe.delay
         wanted = min(measured, MAX_DELAY) + airframe.frame_wait
+        if wanted == self.delay:
+            return
         most = DELAY_SLEW * dt
         first = self.delay < 0.0
         self.delay = wanted if first else self.delay + clamp(wanted - self.delay, -most, most)

@@ -23,6 +23,7 @@ from flightstack.model.vector import (
     scale,
     share,
     sub,
+    travelled,
     wrap,
 )
 
@@ -50,11 +51,8 @@ MAX_DISTANCE: Final = 1e6
 
 def imu_is_sane(sample: ImuSample) -> bool:
     """False for NaN, infinity, or more than the sensor can read."""
-    return (
-        0.0 <= sample.stamp < 1e10
-        and norm(sample.body_rate) < MAX_BODY_RATE
-        and norm(sample.specific_force) < MAX_SPECIFIC_FORCE
-    )
+    rate, force = math.hypot(*sample.body_rate), math.hypot(*sample.specific_force)
+    return 0.0 <= sample.stamp < 1e10 and rate < MAX_BODY_RATE and force < MAX_SPECIFIC_FORCE
 
 
 def attitude_is_sane(sample: AttitudeSample) -> bool:
@@ -65,7 +63,7 @@ def attitude_is_sane(sample: AttitudeSample) -> bool:
 
 def position_is_sane(sample: PositionSample) -> bool:
     """False for NaN, infinity or the absurd."""
-    return norm(sample.position) < MAX_DISTANCE and norm(sample.velocity) < MAX_SPEED
+    return math.hypot(*sample.position) < MAX_DISTANCE and math.hypot(*sample.velocity) < MAX_SPEED
 
 
 def can_start(inputs: Inputs) -> bool:
@@ -159,9 +157,7 @@ class Navigation:
         self.body_rate = rate
         north, east, down = quaternion.to_world(self.attitude, self.specific_force)
         acceleration = (north, east, down + GRAVITY)
-        middle = add_scaled(self.velocity, acceleration, 0.5 * dt)
-        self.position = add_scaled(self.position, middle, dt)
-        self.velocity = add_scaled(self.velocity, acceleration, dt)
+        self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
 
         self.jumped = False
         self.settled = not self._position_unsure

@@ -27,20 +27,18 @@ RELATIVE_MISFIT: Final = 0.12
 MISFIT_S: Final = 0.04
 
 
-class _BandPass:
-    def __init__(self) -> None:
-        self._slow = self._first = self.value = self.slope = 0.0
-
-    def update(self, signal: float, slow: float, fast: float) -> None:
-        self._slow += slow * (signal - self._slow)
-        self._first += fast * (signal - self._slow - self._first)
-        self.slope = LOW_PASS * (self._first - self.value) * (1.0 - 0.5 * fast)
-        self.value += fast * (self._first - self.value)
+def _band_pass(state: Vec3, signal: float, slow: float, fast: float) -> Vec3:
+    bias, first, second = state
+    bias += slow * (signal - bias)
+    first += fast * (signal - bias - first)
+    return bias, first, second + fast * (first - second)
 
 
 class _Axis:
     def __init__(self, authority: float) -> None:
-        self.measured, self.modelled = _BandPass(), _BandPass()
+        # Each band-pass has three states: the slow part, and two low-pass stages.
+        self.measured: Vec3 = (0.0, 0.0, 0.0)
+        self.modelled: Vec3 = (0.0, 0.0, 0.0)
         self.authority = authority
         self.gain, self.variance = 1.0, GAIN_DOUBT**2
 
@@ -72,7 +70,7 @@ class Response:
 
     def learn(self, measured: Vec3, modelled: Four, dt: float, trusted: bool) -> None:
         """Both are this step's changes of body rate: the rotors' part of it, and the bare model's."""
-        slow, fast = share(HIGH_PASS, dt), share(LOW_PASS, dt)
+        slow, fast = share(HIGH_PASS, dt), min(share(LOW_PASS, dt), 0.9)
         self._fit(self._roll, measured[0] / dt, modelled[1] / dt, slow, fast, dt, trusted)
         self._fit(self._pitch, measured[1] / dt, modelled[2] / dt, slow, fast, dt, trusted)
         self._lag_variance += FORGETTING * dt * (LAG_DOUBT**2 - self._lag_variance)
@@ -87,14 +85,16 @@ class Response:
         dt: float,
         trusted: bool,
     ) -> None:
-        axis.measured.update(measured, slow, fast)
-        axis.modelled.update(modelled, slow, fast)
-        axis.variance += FORGETTING * dt * (GAIN_DOUBT**2 - axis.variance)
-        driven, slope = axis.modelled.value, axis.measured.slope
-        size = abs(driven) + abs(axis.modelled.slope) / LOW_PASS
+        _, ahead, flown = axis.measured = _band_pass(axis.measured, measured, slow, fast)
+        _, coming, driven = axis.modelled = _band_pass(axis.modelled, modelled, slow, fast)
+        axis.variance += FORGETTING * dt * (GAIN_DOUBT * GAIN_DOUBT - axis.variance)
+        # The last stage's input less its output is its slope, over its rate.
+        per_lead = (1.0 - 0.5 * fast) / (1.0 - fast)
+        size = abs(driven) + abs(coming - driven) * per_lead
         if not trusted or size < BRISK * axis.authority:
             return
-        error = axis.measured.value + self.lag * slope - axis.gain * driven
+        slope = LOW_PASS * (ahead - flown) * per_lead
+        error = flown + self.lag * slope - axis.gain * driven
         misfit = MISFIT * axis.authority + RELATIVE_MISFIT * size
         by_gain, by_lag = axis.variance * driven, -self._lag_variance * slope
         spread = misfit * misfit * MISFIT_S / dt + by_gain * driven - by_lag * slope

@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec import Struct
 
-from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, norm, scale, sub
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, norm, sub
 
 BLEND_ACCELERATION: Final = 6.5
 FASTEST_BLEND: Final = 4.0
@@ -26,12 +26,13 @@ class Motion(Struct, frozen=True, gc=False):
 
 def along(origin: Vec3, direction: Vec3, profile: list[float]) -> Motion:
     """Motion on a line, from a scalar and its four derivatives."""
+    (x, y, z), (p, v, a, j, s) = direction, profile
     return Motion(
-        add_scaled(origin, direction, profile[0]),
-        scale(direction, profile[1]),
-        scale(direction, profile[2]),
-        scale(direction, profile[3]),
-        scale(direction, profile[4]),
+        add_scaled(origin, direction, p),
+        (v * x, v * y, v * z),
+        (a * x, a * y, a * z),
+        (j * x, j * y, j * z),
+        (s * x, s * y, s * z),
     )
 
 
@@ -57,14 +58,14 @@ class Blend:
     """
 
     def __init__(self, old: Motion, new: Motion) -> None:
-        x, v = sub(old.position, new.position), sub(old.velocity, new.velocity)
-        a, j = sub(old.acceleration, new.acceleration), sub(old.jerk, new.jerk)
-        w = self._rate = blend_rate(norm(v) + norm(x))
-        # The offset is (c0 + c1 t + c2 t^2 / 2 + c3 t^3 / 6) exp(-w t).
-        self._c0 = x
-        self._c1 = add_scaled(v, x, w)
-        self._c2 = add_scaled(add_scaled(a, v, 2.0 * w), x, w * w)
-        self._c3 = add_scaled(add_scaled(add_scaled(j, a, 3.0 * w), v, 3.0 * w * w), x, w**3)
+        position, velocity = sub(old.position, new.position), sub(old.velocity, new.velocity)
+        acceleration, jerk = sub(old.acceleration, new.acceleration), sub(old.jerk, new.jerk)
+        w = self._rate = blend_rate(norm(velocity) + norm(position))
+        # On each axis the offset is (c0 + c1 t + c2 t^2 / 2 + c3 t^3 / 6) exp(-w t).
+        self._axes = [
+            (x, v + w * x, a + w * (2.0 * v + w * x), j + w * (3.0 * a + w * (3.0 * v + w * x)))
+            for x, v, a, j in zip(position, velocity, acceleration, jerk, strict=True)
+        ]
         self._age = 0.0
 
     def apply(self, motion: Motion, dt: float) -> Motion:
@@ -73,27 +74,20 @@ class Blend:
         if w * t > 22.0:
             return motion
         self._age += dt
-        fade = math.exp(-w * t)
-        d3 = scale(self._c3, fade)
-        c2, c1 = scale(self._c2, fade), scale(self._c1, fade)
-        d2 = add_scaled(c2, d3, t)
-        d1 = add_scaled(c1, add_scaled(c2, d3, t / 2.0), t)
-        d0 = add_scaled(
-            scale(self._c0, fade), add_scaled(c1, add_scaled(c2, d3, t / 3.0), t / 2.0), t
-        )
-        # Each derivative of the product takes (d/dt - w) once more.
-        e0, e1, e2, e3 = (
-            add_scaled(d1, d0, -w),
-            add_scaled(d2, d1, -w),
-            add_scaled(d3, d2, -w),
-            scale(d3, -w),
-        )
-        f0, f1, f2 = add_scaled(e1, e0, -w), add_scaled(e2, e1, -w), add_scaled(e3, e2, -w)
-        g0, g1 = add_scaled(f1, f0, -w), add_scaled(f2, f1, -w)
+        fade, offsets = math.exp(-w * t), []
+        for c0, c1, c2, c3 in self._axes:
+            d0 = fade * (c0 + t * (c1 + t * (c2 + t * c3 / 3.0) / 2.0))
+            d1, d2, d3 = fade * (c1 + t * (c2 + t * c3 / 2.0)), fade * (c2 + t * c3), fade * c3
+            # Each derivative of the product takes (d/dt - w) once more.
+            e0, e1, e2, e3 = d1 - w * d0, d2 - w * d1, d3 - w * d2, -w * d3
+            f0, f1, f2 = e1 - w * e0, e2 - w * e1, e3 - w * e2
+            g0, g1 = f1 - w * f0, f2 - w * f1
+            offsets.append((d0, e0, f0, g0, g1 - w * g0))
+        position, velocity, acceleration, jerk, snap = zip(*offsets, strict=True)
         return Motion(
-            add(motion.position, d0),
-            add(motion.velocity, e0),
-            add(motion.acceleration, f0),
-            add(motion.jerk, g0),
-            add(motion.snap, add_scaled(g1, g0, -w)),
+            add(motion.position, position),
+            add(motion.velocity, velocity),
+            add(motion.acceleration, acceleration),
+            add(motion.jerk, jerk),
+            add(motion.snap, snap),
         )

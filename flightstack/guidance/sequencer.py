@@ -19,16 +19,12 @@ class Sequencer:
         self.zero = now - route.begin
         self.time = route.begin
         self._leg = 0
+        self.path = route.legs[0].path
         self._flip = 0
         # Scripted sticks leave the vehicle somewhere unplanned, and the rest is flown from there.
         self._shift: Vec3 = ZERO
         self._headed = -1
         shaper.rejoin()
-
-    @property
-    def path(self) -> paths.Path:
-        """The present one."""
-        return self._route.legs[self._leg].path
 
     @property
     def over(self) -> bool:
@@ -55,6 +51,7 @@ class Sequencer:
                 self._shift = (north, east, 0.0)
             self._aim(self.path.duration)
             self._leg += 1
+            self.path = legs[self._leg].path
             self._shaper.rejoin()
             self._shaper.heading.asked_rate = 0.0
         if self._flip < len(flips) and self.time + 1e-9 >= flips[self._flip].time:
@@ -84,6 +81,8 @@ class Sequencer:
             level = quaternion.from_heading(nose)
             shaper.asked_attitude = quaternion.multiply(level, shaper.turner.side)
         ahead = path.at(t + horizon)
+        if self._shift is ZERO:
+            return shaper.follow(ahead)
         there = add(ahead.position, self._shift)
         return shaper.follow(
             Motion(there, ahead.velocity, ahead.acceleration, ahead.jerk, ahead.snap)

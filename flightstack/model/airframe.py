@@ -98,6 +98,11 @@ class Airframe:
         ixx, iyy, izz = self.inertia
         return (izz - iyy) * q * r, (ixx - izz) * p * r, (iyy - ixx) * p * q
 
+    def swing(self, body_rate: Vec3) -> Vec3:
+        """The angular acceleration that those terms cause, with no moment from the rotors."""
+        (roll, pitch, yaw), (ixx, iyy, izz) = self.gyroscopic_moment(body_rate), self.inertia
+        return -roll / ixx, -pitch / iyy, -yaw / izz
+
     def moment(self, angular_acceleration: Vec3, body_rate: Vec3) -> Vec3:
         """Equation `body_acc_2_moments`."""
         inertia, gyroscopic = self.inertia, self.gyroscopic_moment(body_rate)

@@ -51,7 +51,8 @@ def to_world(q: Quat, v: Vec3) -> Vec3:
 
 def to_body(q: Quat, v: Vec3) -> Vec3:
     """A world vector in body axes."""
-    return to_world((-q[0], q[1], q[2], q[3]), v)
+    w, x, y, z = q
+    return to_world((-w, x, y, z), v)
 
 
 def body_z(q: Quat) -> Vec3:
@@ -75,7 +76,15 @@ def turned(q: Quat, body_rate: Vec3, dt: float) -> Quat:
         return q
     half = 0.5 * speed * dt
     k = math.sin(half) / speed
-    return multiply(q, (math.cos(half), p * k, r * k, s * k))
+    # This is `multiply`, written out because a tick turns so many quaternions.
+    w, x, y, z = q
+    c, p, r, s = math.cos(half), p * k, r * k, s * k
+    return (
+        w * c - x * p - y * r - z * s,
+        w * p + x * c + y * s - z * r,
+        w * r - x * s + y * c + z * p,
+        w * s + x * r - y * p + z * c,
+    )
 
 
 def from_heading(heading: float) -> Quat:

@@ -12,6 +12,8 @@ class Rotors(Struct, frozen=True, gc=False):
     collective: Four = (0.0, 0.0, 0.0, 0.0)
     inflow: Four = (0.0, 0.0, 0.0, 0.0)
     thrust_coefficient: Four = (0.0, 0.0, 0.0, 0.0)
+    # The thrust, and the roll, pitch and yaw moments, that those coefficients make.
+    wrench: Four = (0.0, 0.0, 0.0, 0.0)
 
 
 class Disturbance(Struct, frozen=True, gc=False):

@@ -1,6 +1,7 @@
 """Three-vectors as tuples of floats, which at this size are several times faster than numpy."""
 
 import math
+from bisect import bisect_left
 from typing import Final
 
 Vec3 = tuple[float, float, float]
@@ -35,6 +36,13 @@ def add_scaled(a: Vec3, b: Vec3, k: float) -> Vec3:
     return a[0] + b[0] * k, a[1] + b[1] * k, a[2] + b[2] * k
 
 
+def travelled(position: Vec3, velocity: Vec3, acceleration: Vec3, dt: float) -> tuple[Vec3, Vec3]:
+    """Position and velocity after dt at a steady acceleration."""
+    (x, y, z), (u, v, w), (a, b, c), half = position, velocity, acceleration, 0.5 * dt
+    there = (x + dt * (u + half * a), y + dt * (v + half * b), z + dt * (w + half * c))
+    return there, (u + dt * a, v + dt * b, w + dt * c)
+
+
 def dot(a: Vec3, b: Vec3) -> float:
     """a . b"""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
@@ -49,14 +57,14 @@ def cross(a: Vec3, b: Vec3) -> Vec3:
 
 def norm(a: Vec3) -> float:
     """|a|"""
-    x, y, z = a
-    return math.sqrt(x * x + y * y + z * z)
+    return math.hypot(*a)
 
 
 def limit(a: Vec3, length: float) -> Vec3:
     """a, shortened to the length if it is longer."""
-    size = norm(a)
-    return a if size <= length else scale(a, length / size)
+    x, y, z = a
+    square = x * x + y * y + z * z
+    return a if square <= length * length else scale(a, length / math.sqrt(square))
 
 
 def wrap(angle: float) -> float:
@@ -72,12 +80,10 @@ def share(rate: float, dt: float) -> float:
 
 def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
     """Straight lines through the points, level beyond their ends. xs must rise."""
-    if x <= xs[0]:
-        return ys[0]
-    for i in range(1, len(xs)):
-        if x <= xs[i]:
-            return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
-    return ys[-1]
+    i = bisect_left(xs, x)
+    if i == 0 or i == len(xs):
+        return ys[-1 if i else 0]
+    return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
 
 
 def approach_rate(error: float, slope: float, braking: float) -> float:

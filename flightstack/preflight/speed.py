@@ -25,11 +25,6 @@ COMFORTABLE: Final = 0.4
 TOO_SLOW: Final = 0.8
 
 
-def is_compiled() -> bool:
-    """Whether this install was built with mypyc."""
-    return not str(quaternion.__file__).endswith(".py")
-
-
 def _frames(writer: Writer, sent: dict[str, dict[str, float]]) -> bytes:
     return b"".join(
         writer.frame(message(name).id, message(name).pack(**f)) for name, f in sent.items()
@@ -113,5 +108,5 @@ def check_speed(mission: Mission) -> Check:
     finding = f"{1000.0 * taken:.2f} ms, which is {100.0 * taken * rate:.0f} % of the period"
     if taken * rate <= COMFORTABLE:
         return Check("tick time", "ok", finding)
-    cure = "Use the compiled build or a faster computer, or lower control.rate_hz"
+    cure = "Use a faster computer, or lower control.rate_hz"
     return Check("tick time", "warn" if taken * rate <= TOO_SLOW else "fail", finding, cure)

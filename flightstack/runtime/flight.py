@@ -19,7 +19,7 @@ from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command, Inputs
-from flightstack.model.vector import clamp, norm, sub
+from flightstack.model.vector import clamp
 from flightstack.runtime.director import Director
 from flightstack.runtime.mission import Mission, Start
 from flightstack.runtime.outputs import Outputs
@@ -129,13 +129,14 @@ class Flight:
         if not state.airborne or mode == Mode.CUT:
             return
         inverted, sequencer = self._shaper.turner.inverted, director.sequencer
+        miss = math.dist(self._shaper.motion.position, state.position)
         floored = inverted and mode == Mode.PILOT
         if mode == Mode.SCENARIO and sequencer is not None:
             floored = not sequencer.taking_off
-            self._envelope.watch_tracking(state.position, self._shaper.motion.position)
+            self._envelope.watch_tracking(miss)
         self._envelope.watch_place(navigation, floored)
         # A rotor may well be at its limit for yaw's sake, while the vehicle holds its place.
-        behind = norm(sub(self._shaper.motion.position, state.position)) > BEHIND_M
+        behind = miss > BEHIND_M
         short = self._controller.saturated and behind
         self._envelope.watch_effort(state, short, inverted, navigation.dt)
 

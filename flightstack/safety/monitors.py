@@ -8,7 +8,7 @@ from flightstack.estimation.navigation import Navigation
 from flightstack.model import quaternion
 from flightstack.model.state import State
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import Vec3, norm, sub
+from flightstack.model.vector import norm
 from flightstack.safety.events import Event, Notice
 from flightstack.safety.machine import Mode
 
@@ -157,9 +157,9 @@ class EnvelopeMonitor:
         if floored and -down < safety.floor_m - 0.1:
             self._events.add(Event.FLOOR)
 
-    def watch_tracking(self, position: Vec3, wanted: Vec3) -> None:
+    def watch_tracking(self, miss: float) -> None:
         """While a path is followed."""
-        if norm(sub(wanted, position)) > self._safety.tracking_error_m:
+        if miss > self._safety.tracking_error_m:
             self._events.add(Event.TRACKING_ERROR)
 
     def watch_effort(self, state: State, saturated: bool, inverted: bool, dt: float) -> None:

@@ -36,7 +36,7 @@ class Commander:
         self.armed = self.terminated = self.killed = False
         self.mode = AUTO_MODE
         self.landed = True
-        self.pulses = self.driver.pulses([math.nan] * PINS, 0.0, False)
+        self._driven_at = 0.0
         self._values = [0.0] * PINS
         self._tests = [math.nan] * PINS
         self._tests_end = [math.inf] * PINS
@@ -49,6 +49,19 @@ class Commander:
     def offboard(self) -> bool:
         """Whether the dead-man switch is on."""
         return self.mode == messages.OFFBOARD_MODE
+
+    @property
+    def pulses(self) -> list[float]:
+        """On each pin, in us."""
+        driver, age = self.driver, self._driven_at - self._armed_at
+        if self.killed or not (self.armed or self.parameters["COM_PREARM_MODE"] == 2):
+            return driver.pulses(self._tests, 1.0, self.terminated)
+        ramp = (
+            max(age, 0.0) / driver.ramp_s
+            if self.armed and age < driver.ramp_s and driver.ramp_s
+            else 1.0
+        )
+        return driver.pulses(self._values, ramp, self.terminated)
 
     def reboot(self, time: float) -> None:
         """Parameters stay, and all else is forgotten."""
@@ -73,8 +86,11 @@ class Commander:
     def set_actuators(self, values: tuple[float, ...], time: float) -> None:
         """NaN keeps the last value. A value waits for arming."""
         for i in range(PINS):
-            if math.isfinite(values[i]):
-                self._values[i] = values[i]
+            value = values[i]
+            if -1.0 <= value <= 1.0:
+                self._values[i] = value
+            elif math.isfinite(value):
+                self._values[i] = math.copysign(1.0, value)
         self._drive(time)
 
     def test_actuator(self, index: int, value: float, timeout: float, time: float) -> int:
@@ -183,16 +199,17 @@ class Commander:
             self.disarm(True, time)
 
     def _drive(self, time: float) -> None:
-        driver = self.driver
-        if self.armed and not self.killed:
-            age = time - self._armed_at
-            ramp = age / driver.ramp_s if age < driver.ramp_s else 1.0
-            self.pulses = driver.pulses(self._values, ramp, self.terminated)
-        elif self.parameters["COM_PREARM_MODE"] == 2 and not self.killed:
-            self.pulses = driver.pulses(self._values, 1.0, self.terminated)
+        driver, self._driven_at = self.driver, time
+        if (
+            self.armed
+            and time > self._armed_at + driver.ramp_s
+            and not (self.killed or self.terminated)
+        ):
+            pins = driver.live_pins(self._values)
+        elif self.armed or not (self._world.aircraft.held and self._world.in_the_air):
+            pins = driver.pins(self.pulses)
         else:
-            self.pulses = driver.pulses(self._tests, 1.0, self.terminated)
+            return
         if driver.period:
             time = math.ceil(time / driver.period) * driver.period
-        if self.armed or not (self._world.aircraft.held and self._world.in_the_air):
-            self._world.aircraft.servos.set_pins(driver.pins(self.pulses), time)
+        self._world.aircraft.servos.set_pins(pins, time)

@@ -44,8 +44,15 @@ class OutputDriver:
             self._disarmed.append(disarmed)
             self._failsafe.append(failsafe if failsafe >= 0 else disarmed)
             wired = config.px4.throttle_us if pin == config.drive.output else config.px4.servo_us
-            low, high = (1000, 2000) if self._simulated else wired
-            self._wired.append((0.5 * (low + high), 2.0 / (high - low)))
+            shortest, longest = (1000, 2000) if self._simulated else wired
+            self._wired.append((0.5 * (shortest + longest), 2.0 / (longest - shortest)))
+        low_pins, high_pins = (
+            self.pins(self.pulses([end] * PINS, 1.0, False)) for end in (-1.0, 1.0)
+        )
+        self._lines = [
+            (source if 0 <= source < PINS else 0, 0.5 * (high + low), 0.5 * (high - low))
+            for source, low, high in zip(self._sources, low_pins, high_pins, strict=True)
+        ]
 
     def pulses(self, values: list[float], ramp: float, failed: bool) -> list[float]:
         """In us. `ramp` is 0 when disarmed, and a NaN value leaves its pin as if it were."""
@@ -58,6 +65,10 @@ class OutputDriver:
                 live = self._centres[pin] + self._halves[pin] * clamp(values[source], -1.0, 1.0)
                 pulses[pin] += ramp * (live - pulses[pin])
         return pulses
+
+    def live_pins(self, values: list[float]) -> tuple[float, ...]:
+        """`pins` of `pulses` once armed and past the ramp, in one go."""
+        return tuple([offset + gain * values[source] for source, offset, gain in self._lines])
 
     def pins(self, pulses: list[float]) -> tuple[float, ...]:
         """As the servos and the ESC read the pulses, from -1 to 1."""

@@ -6,14 +6,16 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.quaternion import LEVEL, Quat
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, dot, scale, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, travelled
 from hil.plant.drive import Drive
 from hil.plant.ground import Ground
 from hil.plant.rotor import Rotor
 from hil.plant.servos import Servos
 from hil.plant.wind import Wind
 
-MAX_STEP_S: Final = 0.00201
+# The feet are stiff, and need the shorter step.
+AIR_STEP_S: Final = 0.00401
+GROUND_STEP_S: Final = 0.00201
 
 
 class Aircraft:
@@ -26,7 +28,6 @@ class Aircraft:
         self.velocity: Vec3 = ZERO
         self.attitude: Quat = LEVEL
         self.body_rate: Vec3 = ZERO
-        self.specific_force: Vec3 = (0.0, 0.0, -GRAVITY)
         self.held = False
         self.touching = False
         # What a fault can change: an acceleration from outside, in world axes.
@@ -38,9 +39,10 @@ class Aircraft:
         self._disc = plant.air_density_kg_m3 * math.pi * self._radius**2
         self._inflow = float(plant.axial_inflow)
         ahead, right = plant.centre_of_gravity_m
-        self._x = [rotor.x_m - ahead for rotor in plant.rotors]
-        self._y = [rotor.y_m - right for rotor in plant.rotors]
-        self._spin = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in plant.rotors]
+        self._hubs = [
+            (rotor.x_m - ahead, rotor.y_m - right, 1.0 if rotor.spin == "ccw" else -1.0)
+            for rotor in plant.rotors
+        ]
         rotor = self._rotor = Rotor(plant)
         limit = math.radians(plant.collective_limit_deg)
         hover = rotor.pitch_for(0.25 * self._mass * GRAVITY / (self._disc * self._tip_speed**2))
@@ -52,35 +54,48 @@ class Aircraft:
         self._ground = Ground(plant)
         self.has_ground = plant.ground or not flying
         self._acceleration: Vec3 = ZERO
+        self._felt: tuple[Quat, Vec3] = (LEVEL, (0.0, 0.0, -GRAVITY))
         self._angular_acceleration: Vec3 = ZERO
+
+    @property
+    def specific_force(self) -> Vec3:
+        """What an accelerometer felt in the last step."""
+        return quaternion.to_body(self._felt[0], self._felt[1])
 
     def advance(self, time: float) -> None:
         """Integrate up to this time."""
         start, span = self.time, time - self.time
         if span <= 0.0:
             return
-        steps = math.ceil(span / MAX_STEP_S)
+        low = self.has_ground and self.position[2] > -self._ground.reach - 0.2
+        steps = math.ceil(span / (GROUND_STEP_S if low else AIR_STEP_S))
         dt = span / steps
         for step in range(steps):
             self.servos.advance(start + (step + 0.5) * dt)
             if self.held:
-                self.specific_force = quaternion.to_body(self.attitude, (0.0, 0.0, -GRAVITY))
+                self._felt = (self.attitude, (0.0, 0.0, -GRAVITY))
             else:
                 self._step(dt)
         self.servos.advance(time)
         self.wind.advance(span)
+        self.attitude = quaternion.normalised(self.attitude)
         self.time = time
 
     def _step(self, dt: float) -> None:
         """The midpoint rule, with the middle foreseen from the last step's accelerations."""
         half = 0.5 * dt
-        velocity = add_scaled(self.velocity, self._acceleration, half)
+        velocity = vx, vy, vz = add_scaled(self.velocity, self._acceleration, half)
         rate = add_scaled(self.body_rate, self._angular_acceleration, half)
         attitude = quaternion.turned(self.attitude, self.body_rate, half)
-        down = quaternion.body_z(attitude)
-        airspeed = sub(velocity, self.wind.velocity)
-        thrust, moment = self._rotors(-dot(airspeed, down), rate, dt)
-        felt = add_scaled(add_scaled(self.push, down, -thrust / self._mass), airspeed, -self._drag)
+        dx, dy, dz = quaternion.body_z(attitude)
+        wind, push, drag = self.wind.velocity, self.push, self._drag
+        ax, ay, az = vx - wind[0], vy - wind[1], vz - wind[2]
+        lift, moment = self._rotors(-(ax * dx + ay * dy + az * dz), rate, dt)
+        felt = (
+            push[0] - lift * dx - drag * ax,
+            push[1] - lift * dy - drag * ay,
+            push[2] - lift * dz - drag * az,
+        )
         depth = self.position[2] + half * velocity[2]
         self.touching = False
         if self.has_ground and depth > -self._ground.reach:
@@ -90,34 +105,35 @@ class Aircraft:
 
         p, q, r = rate
         ixx, iyy, izz = self._inertia
-        self._angular_acceleration = (
-            (moment[0] - (izz - iyy) * q * r) / ixx,
-            (moment[1] - (ixx - izz) * p * r) / iyy,
-            (moment[2] - (iyy - ixx) * p * q) / izz,
-        )
-        self._acceleration = (felt[0], felt[1], felt[2] + GRAVITY)
-        self.specific_force = quaternion.to_body(attitude, felt)
-        mean_rate = add_scaled(self.body_rate, self._angular_acceleration, half)
-        self.attitude = quaternion.normalised(quaternion.turned(self.attitude, mean_rate, dt))
-        self.body_rate = add_scaled(mean_rate, self._angular_acceleration, half)
-        mean_velocity = add_scaled(self.velocity, self._acceleration, half)
-        self.position = add_scaled(self.position, mean_velocity, dt)
-        self.velocity = add_scaled(mean_velocity, self._acceleration, half)
+        dp = (moment[0] - (izz - iyy) * q * r) / ixx
+        dq = (moment[1] - (ixx - izz) * p * r) / iyy
+        dr = (moment[2] - (iyy - ixx) * p * q) / izz
+        du, dv, dw = felt[0], felt[1], felt[2] + GRAVITY
+        self._angular_acceleration, self._acceleration = (dp, dq, dr), (du, dv, dw)
+        self._felt = (attitude, felt)
+        p, q, r = self.body_rate
+        mean_rate = (p + half * dp, q + half * dq, r + half * dr)
+        self.attitude = quaternion.turned(self.attitude, mean_rate, dt)
+        self.body_rate = (p + dt * dp, q + dt * dq, r + dt * dr)
+        self.position, self.velocity = travelled(self.position, self.velocity, (du, dv, dw), dt)
 
     def _rotors(self, climb: float, rate: Vec3, dt: float) -> tuple[float, Vec3]:
-        """Thrust along body -z, and the moments."""
+        """Thrust per mass along body -z, and the moments."""
         tip_speed = self._tip_speed * self.drive.speed
-        per_speed = self._inflow / max(tip_speed, 1.0)
+        per_speed = self._inflow / (tip_speed if tip_speed > 1.0 else 1.0)
         thrust = roll = pitch = yaw = load = 0.0
-        for i in range(4):
-            x, y = self._x[i], self._y[i]
-            hub_climb = (climb + rate[1] * x - rate[0] * y) * per_speed
-            lift, torque = self._rotor.coefficients(self.servos.pitch[i], hub_climb)
+        (p, q, _), coefficients = rate, self._rotor.coefficients
+        for (x, y, spin), blade in zip(self._hubs, self.servos.pitch, strict=False):
+            lift, torque = coefficients(blade, (climb + q * x - p * y) * per_speed)
             thrust += lift
             roll -= y * lift
             pitch += x * lift
-            yaw += self._spin[i] * torque
+            yaw += spin * torque
             load += torque
         self.drive.advance(self.servos.throttle, 0.25 * load, dt)
         force = self._disc * tip_speed * tip_speed
-        return force * thrust, scale((roll, pitch, yaw * self._radius), force)
+        return force * thrust / self._mass, (
+            force * roll,
+            force * pitch,
+            force * yaw * self._radius,
+        )

@@ -37,7 +37,7 @@ class Drive:
         if not self._governed:
             share = (load - self._idle) / (self._full - self._idle)
             needed = UNLOADED_THROTTLE + (1.0 - UNLOADED_THROTTLE) * share
-        gap = self.health * min(throttle / needed, 1.2) - self._steady
+        gap = self.health * (throttle / needed if throttle < 1.2 * needed else 1.2) - self._steady
         self._steady += gap * dt / (SPIN_UP_S if gap > -0.3 else RUN_DOWN_S)
         if self._governed:
             surprise, k = load - self._expected, GOVERNOR_RATE * dt

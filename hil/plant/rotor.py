@@ -36,9 +36,10 @@ class Rotor:
             sign, a, climb = -1.0, -a, -climb
         # Blade elements give C_T = a - b flow. Momentum gives C_T = 2 flow (flow - climb).
         k = b - 2.0 * climb
-        if climb >= 0.0:
-            flow = 0.25 * (math.sqrt(k * k + 8.0 * a) - k)
-        else:
+        square = k * k + 8.0 * a
+        flow = 0.25 * (math.sqrt(square) - k) if square > 0.0 else 0.0
+        # This branch holds down to a descent of 1.5 times the hover's flow, where flow = -climb / 3.
+        if 3.0 * flow < -climb:
             flow = self._descending(a, climb)
         thrust = a - b * flow
         drag = self._profile
@@ -52,9 +53,6 @@ class Rotor:
         """Momentum has no answer from 1.5 to 2 times the hover's flow. A line joins its branches."""
         b = self._per_flow
         hover = 0.25 * (math.sqrt(25.0 * b * b + 8.0 * (a - 3.0 * b * climb)) - 5.0 * b)
-        if climb >= -1.5 * hover:
-            k = b - 2.0 * climb
-            return 0.25 * (math.sqrt(max(k * k + 8.0 * a, 0.0)) - k)
         if climb >= -2.0 * hover:
             return 5.0 * hover + 3.0 * climb
         k = b + 2.0 * climb

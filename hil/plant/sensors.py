@@ -39,11 +39,10 @@ class Sensors:
         if aircraft.time >= self._barometer_at:
             self._barometer_at = aircraft.time + BAROMETER_S - 1e-4
             altitude = SITE_ALTITUDE_M - aircraft.position[2] + n[6]
-        rate = (
-            clamp(p + n[0], -GYRO_RANGE, GYRO_RANGE),
-            clamp(q + n[1], -GYRO_RANGE, GYRO_RANGE),
-            clamp(r + n[2], -GYRO_RANGE, GYRO_RANGE),
-        )
+        rate = p, q, r = p + n[0], q + n[1], r + n[2]
+        if p * p + q * q + r * r > GYRO_RANGE * GYRO_RANGE:
+            most = GYRO_RANGE
+            rate = (clamp(p, -most, most), clamp(q, -most, most), clamp(r, -most, most))
         return ImuSample(stamp, rate, (x + n[3], y + n[4], z + n[5]), altitude)
 
     def attitude(self, stamp: float) -> AttitudeSample:

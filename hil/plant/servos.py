@@ -25,16 +25,14 @@ class Servos:
         self._pending: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=MAX_PENDING)
         self._frame = 1.0 / plant.servo_frame_hz if plant.servo_frame_hz else 0.0
         low, high = config.px4.servo_us
-        self._steps = 0.5 * (high - low)
-        self._pins = [rotor.output - 1 for rotor in plant.rotors]
+        self._steps = 0.5 * (high - low) if self._frame else 0.0
         self._throttle_pin = config.drive.output - 1
-        self._outputs: list[list[float]] = []
-        self._pitches: list[list[float]] = []
+        self._linkages: list[tuple[int, list[float], list[float]]] = []
         limit = plant.collective_limit_deg
         for rotor, trim in zip(plant.rotors, plant.servo_trim_deg, strict=True):
             rows = sorted(rotor.calibration_deg or ((-1.0, -limit), (1.0, limit)))
-            self._outputs.append([row[0] for row in rows])
-            self._pitches.append([math.radians(row[1] + trim) for row in rows])
+            pitches = [math.radians(degrees + trim) for _, degrees in rows]
+            self._linkages.append((rotor.output - 1, [output for output, _ in rows], pitches))
 
     def set_pins(self, pins: tuple[float, ...], time: float) -> None:
         """From -1 to 1, at a time that may lie ahead. A servo sees it in its next frame."""
@@ -49,11 +47,13 @@ class Servos:
             at, pins = pending.popleft()
             self._move(at)
             self.throttle = clamp(0.5 * (pins[self._throttle_pin] + 1.0), 0.0, 1.0)
-            for i in range(4):
-                value = pins[self._pins[i]]
-                if self._frame:
-                    value = math.floor(value * self._steps + 0.5) / self._steps
-                self._goal[i] = interpolate(value, self._outputs[i], self._pitches[i])
+            steps = self._steps
+            self._goal = [
+                interpolate(
+                    round(pins[pin] * steps) / steps if steps else pins[pin], outputs, pitches
+                )
+                for pin, outputs, pitches in self._linkages
+            ]
         self._move(time)
 
     def _move(self, time: float) -> None:
@@ -61,8 +61,9 @@ class Servos:
         if dt <= 0.0:
             return
         self._time = time
-        for i in range(4):
-            step, lag, most = self._goal[i] - self.pitch[i], self.lag[i], self.speed[i] * dt
-            if lag > 0.0:
-                step *= 1.0 - math.exp(-dt / lag)
-            self.pitch[i] += most if step > most else -most if step < -most else step
+        pitch, goal, last_lag, closed = self.pitch, self._goal, 0.0, 1.0
+        for i in (0, 1, 2, 3):
+            if (lag := self.lag[i]) != last_lag:
+                last_lag, closed = lag, 1.0 - math.exp(-dt / lag) if lag > 0.0 else 1.0
+            step, most = closed * (goal[i] - pitch[i]), self.speed[i] * dt
+            pitch[i] += most if step > most else -most if step < -most else step

@@ -24,9 +24,10 @@ SILENT_S: Final = 0.03
 LOCKSTEP_FLAG: Final = 1
 _CONTROLS: Final = message("HIL_ACTUATOR_CONTROLS")
 _COMMAND: Final = message("COMMAND_LONG")
+# The mode is Hold, which needs no sticks.
 _INTERFERENCE: Final = {
-    "offboard_exit": (messages.DO_SET_MODE, 1.0, 3.0),
-    "px4_disarm": (messages.ARM_DISARM, 0.0, messages.FORCE),
+    "offboard_exit": (messages.DO_SET_MODE, 1.0, 4.0, 3.0),
+    "px4_disarm": (messages.ARM_DISARM, 0.0, messages.FORCE, 0.0),
 }
 
 
@@ -94,7 +95,7 @@ class Bridge:
         """Play the ground station that a scenario's faults call for."""
         for kind, (command, *values) in _INTERFERENCE.items():
             if self._world.schedule.take(kind):
-                payload = _COMMAND.layout.pack(*values, *[0.0] * 5, command, 0, 0, 0)
+                payload = _COMMAND.layout.pack(*values, *[0.0] * 4, command, 0, 0, 0)
                 port.write(self._station.frame(_COMMAND.id, payload))
 
     def _listen(self, time: float, timeout: float = 0.0) -> list[Frame]:

@@ -11,7 +11,6 @@ import click
 from benchmark import limits, processes
 from benchmark.ours import Ours
 from flightstack.cli.output import print_json, print_table, tell
-from flightstack.preflight.speed import is_compiled
 
 TARGETS = {
     "control_step_vs_rotorpy": 0.25,
@@ -46,7 +45,6 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
 
 @click.command()
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--pure", is_flag=True, help="Measure pure Python, and not the compiled build.")
 @click.option("--seconds", default=12.0, type=click.FloatRange(1.0), help="Of each latency run.")
 @click.option(
     "--limits",
@@ -60,7 +58,7 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
     type=click.FloatRange(0.0, 23.0),
     help="Also watch memory over this long a flight.",
 )
-def main(as_json: bool, pure: bool, seconds: float, find_limits: bool, hours: float) -> None:
+def main(as_json: bool, seconds: float, find_limits: bool, hours: float) -> None:
     """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -78,7 +76,7 @@ def main(as_json: bool, pure: bool, seconds: float, find_limits: bool, hours: fl
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
                 results |= fresh.submit(limits.memory_over, hours, folder).result()
     if as_json:
-        print_json({"compiled": is_compiled(), **results})
+        print_json(results)
         return
     verdicts = [
         (k, f"{results[k]:.3f}", f"{most:g}", "met" if results[k] <= most else "MISSED")
@@ -86,7 +84,7 @@ def main(as_json: bool, pure: bool, seconds: float, find_limits: bool, hours: fl
     ]
     print_table(
         (
-            f"ours ({'compiled' if is_compiled() else 'pure Python'}) over the peer's",
+            "ours over the peer's",
             "ratio",
             "target",
             "",

@@ -33,7 +33,12 @@ class Bench:
         return tuple(self.airframe.thrust_coefficient(p) for p in self.pitch - self.inflow)
 
     def step(self, thrust, moment):
-        rotors = Rotors(tuple(self.pitch), self.inflow, self.coefficients())
+        rotors = Rotors(
+            tuple(self.pitch),
+            self.inflow,
+            self.coefficients(),
+            self.airframe.wrench(self.coefficients()),
+        )
         command = np.array(self.allocator.collectives(rotors, thrust, moment))
         moved = self.airframe.servo_share(self.dt) * (command - self.pitch)
         assert np.isfinite(command).all() and np.abs(command).max() <= self.airframe.limit

@@ -179,3 +179,11 @@ def test_it_is_the_learnt_response_that_calms_a_twitchy_vehicle():
 def test_drawn_plants_take_off_and_land_in_wind():
     for seed in range(3, 3 + runs(4)):
         assert not run_trial(Plan("demo", "reference", (), None), seed).crash, seed
+
+
+def test_a_finer_integration_step_gives_the_same_flight(monkeypatch):
+    coarse = hil.simulate("flip")
+    monkeypatch.setattr("hil.plant.aircraft.AIR_STEP_S", 0.00051)
+    fine = hil.simulate("flip")
+    assert 0 < np.abs(fine.position - coarse.position).max() < 0.004
+    assert fine.figures == pytest.approx(coarse.figures, rel=0.04)

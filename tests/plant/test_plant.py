@@ -102,7 +102,7 @@ def test_a_free_tumble_keeps_its_energy_and_angular_momentum():
             *quaternion.to_world(aircraft.attitude, inertia * rate),
         ]
 
-    values = history(aircraft, 5.0, invariants)
+    values = history(aircraft, 5.0, invariants, 0.004)
     assert np.ptp(values[:, 0]) < 1e-6
     assert np.ptp(values[:, 1]) / values[0, 1] < 1e-3
     assert np.ptp(values[:, 2:], axis=0).max() / np.linalg.norm(values[0, 2:]) < 1e-3
