@@ -28,11 +28,11 @@ from flightstack.model.vector import (
 )
 
 ATTITUDE_RATE: Final = 6.0
-VELOCITY_RATE: Final = 14.0
-POSITION_RATE: Final = 8.0
+VELOCITY_RATE: Final = 35.0
+POSITION_RATE: Final = 4.5
 # EKF2's velocity is not quite the rate of its position, and the difference would hold the vehicle
 # off its setpoint.
-BIAS_RATE: Final = 2.0
+BIAS_RATE: Final = 1.2
 MAX_VELOCITY_BIAS: Final = 0.3
 HEADING_RATE: Final = 2.0
 BAROMETER_RATE: Final = 1.2

@@ -8,11 +8,11 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY, Vec3
 
-ATTITUDE_DAMPING: Final = 0.65
+ATTITUDE_DAMPING: Final = 0.68
 POSITION_DAMPING: Final = 0.8
 HEIGHT_DAMPING: Final = 0.9
 YAW_DAMPING: Final = 0.9
-# Attitude bandwidth times the sum of all lags. It leaves room for lags twice the configured ones.
+# Attitude bandwidth times the sum of all lags. The prediction, and the learnt lag, allow this much.
 BANDWIDTH_LAG_PRODUCT: Final = 0.44
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 

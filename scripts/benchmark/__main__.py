@@ -58,7 +58,8 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
     type=click.FloatRange(0.0, 23.0),
     help="Also watch memory over this long a flight.",
 )
-def main(as_json: bool, seconds: float, find_limits: bool, hours: float) -> None:
+@click.option("--rate", default=250, type=click.IntRange(100, 400), help="The loop rate of that flight.")
+def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: int) -> None:
     """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -74,7 +75,7 @@ def main(as_json: bool, seconds: float, find_limits: bool, hours: float) -> None
             results["longest_unknown_delay_ms"] = limits.longest_delay("plant", False)
         if hours:
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                results |= fresh.submit(limits.memory_over, hours, folder).result()
+                results |= fresh.submit(limits.memory_over, hours, rate, folder).result()
     if as_json:
         print_json(results)
         return
