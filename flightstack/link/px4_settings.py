@@ -10,12 +10,20 @@ from flightstack.control.outputs import PinMap
 
 FIRST_ACTUATOR_SET: Final = 301
 MOTOR_1: Final = 101
-NO_FUNCTION: Final = 0
+_TUNING: Final = {
+    "EKF2_GPS_P_NOISE": 0.01,
+    "EKF2_ACC_NOISE": 0.8,
+    "EKF2_TAU_POS": 0.1,
+    "EKF2_TAU_VEL": 0.1,
+}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """With `clear`, only those bits matter, and must be 0. An `optional` one may be absent."""
+    """With `clear`, only those bits matter, and must be 0. An `optional` one may be absent.
+
+    One that is only `advice` does not stop arming.
+    """
 
     name: str
     value: float
@@ -23,6 +31,7 @@ class Setting:
     reboot: bool = False
     optional: bool = False
     clear: int = 0
+    advice: bool = False
 
     def wanted(self, present: float) -> float:
         """What it should be, given what it is."""
@@ -114,9 +123,8 @@ def _estimator(config: Config) -> list[Setting]:
     if config.px4.sitl or hitl:
         settings.append(Setting("CBRK_SUPPLY_CHK", 894281, "a simulation has no power supply"))
         settings.append(Setting("EKF2_GPS_DELAY", 0.0, "a simulated GPS has no delay", True))
-        settings.append(
-            Setting("EKF2_GPS_P_NOISE", 0.01, "go by the accuracy that the GPS reports")
-        )
+        why = "follow the simulated GPS as closely as it deserves"
+        settings += [Setting(name, value, why, advice=True) for name, value in _TUNING.items()]
     if not config.px4.sitl:
         settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
     return settings

@@ -6,7 +6,7 @@ from flightstack.config.schema import Config
 from flightstack.link.connection import Connection
 from flightstack.link.parameters import read_parameters
 from flightstack.link.px4_settings import required_settings
-from flightstack.preflight.result import Check, judged
+from flightstack.preflight.result import Check, Level, judged
 
 OLDEST: Final = (1, 14)
 NEWEST: Final = (1, 16)
@@ -36,17 +36,20 @@ def _parameters(connection: Connection, config: Config) -> list[Check]:
     on_main = config.px4.bank == "MAIN" and not config.px4.sitl
     found = read_parameters(connection, [s.name for s in settings] + [HAS_IO] * on_main)
     absent = [s.name for s in settings if s.name not in found and not s.optional]
+    off = [s for s in settings if s.name in found and not s.holds(found[s.name].value)]
     wrong = [
         f"{s.name} is {found[s.name].value:g}, not {s.wanted(found[s.name].value):g}"
-        for s in settings
-        if s.name in found and not s.holds(found[s.name].value)
+        for s in sorted(off, key=lambda s: s.advice)
     ]
     if absent:
         cure = "Set px4.bank to this board's FMU pins, or use --config sitl for PX4 SITL"
         parameters = Check("parameters", "fail", f"PX4 has no {_some(absent)}", cure)
     else:
         finding = _some(wrong) or f"all {len(found)} are as the config needs"
-        parameters = judged("parameters", not wrong, finding, "Run `flightstack params apply`")
+        level: Level = "warn" if all(s.advice for s in off) else "fail"
+        parameters = judged(
+            "parameters", not wrong, finding, "Run `flightstack params apply`", level
+        )
     on_io = on_main and HAS_IO in found
     finding = (
         "MAIN is on the IO chip, which sets its pins at about 50 Hz" if on_io else config.px4.bank

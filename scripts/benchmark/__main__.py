@@ -58,7 +58,9 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
     type=click.FloatRange(0.0, 23.0),
     help="Also watch memory over this long a flight.",
 )
-@click.option("--rate", default=250, type=click.IntRange(100, 400), help="The loop rate of that flight.")
+@click.option(
+    "--rate", default=250, type=click.IntRange(100, 400), help="The loop rate of that flight."
+)
 def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: int) -> None:
     """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer."""
     with tempfile.TemporaryDirectory() as name:

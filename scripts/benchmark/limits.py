@@ -33,7 +33,10 @@ class _Memory(Observer):
 
 def memory_over(hours: float, rate_hz: int, log_dir: Path) -> dict[str, float]:
     """One flight in `sim`, with its log on and the garbage collector off, as in `fly`."""
-    config = load_config("reference", [f"log.directory={log_dir}", "log.max_total_mb=800", f"control.rate_hz={rate_hz}"])
+    config = load_config(
+        "reference",
+        [f"log.directory={log_dir}", "log.max_total_mb=800", f"control.rate_hz={rate_hz}"],
+    )
     steps = {"steps": [{"sinusoid": {"duration_s": 3600.0 * hours + 1.0, "flips": [{"at_s": 20}]}}]}
     mission = prepare(
         config, None, ScenarioFile("long", msgspec.convert(steps, Scenario)), from_ground=False
