@@ -82,7 +82,9 @@ class Connection:
     def command_frame(self, command: int, *values: float) -> bytes:
         """A COMMAND_LONG for the autopilot."""
         padded = (*values, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)[:7]
-        payload = _COMMAND.layout.pack(*padded, command, self.system, self.component, 0)
+        # PX4 ignores a request that is addressed to everyone, so before binding this is a guess.
+        target = (self._writer.system, messages.AUTOPILOT_COMPONENT)
+        payload = _COMMAND.layout.pack(*padded, command, *target, 0)
         return self.frame(_COMMAND.id, payload)
 
     def heartbeat_frame(self, now: float) -> bytes:

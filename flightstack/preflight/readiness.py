@@ -12,6 +12,7 @@ from flightstack.pilot.cockpit import Cockpit
 from flightstack.preflight.result import Check, judged
 from flightstack.runtime.loop import Operator
 
+MAX_SPEED: Final = 0.5
 MAX_TILT: Final = math.radians(20.0)
 
 
@@ -49,6 +50,12 @@ def _estimator(inputs: Inputs, unattended: bool) -> Check:
     if tilt > MAX_TILT:
         cure = "Stand it level. If it is, set PX4's SENS_BOARD_ROT"
         return Check("estimator", "fail", f"tilted {math.degrees(tilt):.0f} deg", cure)
+    speed = math.hypot(*inputs.position.velocity[0 if status.position_valid else 2 :])
+    if status.height_valid and not speed < MAX_SPEED:
+        cure = "Keep it still. If it is, reboot PX4"
+        return Check(
+            "estimator", "fail", f"it says that the vehicle moves at {speed:.1f} m/s", cure
+        )
     if status.position_valid and status.height_valid:
         return Check("estimator", "ok", "attitude, height and position")
     finding = "no position" if status.height_valid else "no position or height"

@@ -112,6 +112,8 @@ class Pixhawk:
         if target not in (0, self._writer.system):
             return []
         if command == messages.REQUEST_MESSAGE:
+            if not target:
+                return []
             known = math.isfinite(given[0])
             reply = self._stream(int(given[0]), time) if known else b""
             self._acknowledge(

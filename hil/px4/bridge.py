@@ -48,6 +48,7 @@ class Bridge:
         self._used = [rotor.output - 1 for rotor in world.config.plant.rotors]
         self._used.append(world.config.drive.output - 1)
         self._lockstep = False
+        self._answers_every = 0.0
         self._station = Writer(255, 190)
 
     def step(self) -> list[bytes]:
@@ -59,9 +60,10 @@ class Bridge:
         world.advance(time)
         self._simulator.write(self._sensors.frames())
         frames = self._listen(time)
-        if self._lockstep and time - self.heard_at < SILENT_S:
+        # PX4 answers at its own IMU rate, which before `params apply` is half of ours.
+        if self._lockstep and self._answers_every - 1e-4 < time - self.heard_at < SILENT_S:
             deadline = clock.monotonic() + REPLY_S
-            while self.heard_at < time and (left := deadline - clock.monotonic()) > 0.0:
+            while self.heard_at < time - 1e-4 and (left := deadline - clock.monotonic()) > 0.0:
                 frames += self._listen(time, left)
         if self.armed and time - self.heard_at > SILENT_S + 0.07 * (not self._lockstep):
             self.armed = False
@@ -90,6 +92,7 @@ class Bridge:
                     f"no PX4 on {self._simulator.name} after {timeout:g} s: {cause}"
                 )
             self._parser.feed(self._simulator.read(0.1))
+        self._sensors.epoch = self.next_time - self.step_s
 
     def _interfere(self, port: Port) -> None:
         """Play the ground station that a scenario's faults call for."""
@@ -106,12 +109,13 @@ class Bridge:
         return frames
 
     def _take_controls(self, fields: messages.Fields, time: float) -> None:
-        self.heard_at, self._lockstep = time, bool(fields["flags"] & LOCKSTEP_FLAG)
+        self._lockstep = bool(fields["flags"] & LOCKSTEP_FLAG)
+        stamp = fields["time_usec"] * 1e-6 + self._sensors.epoch if self._lockstep else time
+        self._answers_every = min(stamp - self.heard_at, 2.0 * self.step_s)
+        self.heard_at = stamp
         if not self.armed:
             # A board has a clock of its own, and SITL takes ours.
-            self._world.judge.clock_offset = (
-                0.0 if self._lockstep else time - fields["time_usec"] * 1e-6
-            )
+            self._world.judge.clock_offset = stamp - fields["time_usec"] * 1e-6
         pins = fields["controls"][:6]
         # Killed pins read 0.0, which would be half throttle, and the armed bit stays set.
         live = any(pins[pin] != 0.0 for pin in self._used) and math.isfinite(sum(pins))

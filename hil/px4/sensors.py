@@ -34,6 +34,9 @@ class HilSensors:
         self._writer = Writer(142, 51)
         self._field_noise = Normals(world.seed, 5, [MAGNETOMETER_NOISE] * 3)
         self._gps_at = 0.0
+        # SITL takes its first sample's stamp for that sample's length, and if EKF2 is up in time
+        # to see a long one, it never recovers. So stamps count from when PX4 connects.
+        self.epoch = 0.0
         # The fix is rounded to about a centimetre, on top of its noise.
         self._accuracy_cm = math.ceil(100.0 * world.config.plant.noise.position_m) + 1
 
@@ -41,7 +44,7 @@ class HilSensors:
         """For the present moment."""
         world = self._world
         time = world.aircraft.time
-        imu, stamp = world.true_sensors.imu(time), round(time * 1e6)
+        imu, stamp = world.true_sensors.imu(time), round((time - self.epoch) * 1e6)
         force = [clamp(value, -MAX_FORCE, MAX_FORCE) for value in imu.specific_force]
         slow, fields = [0.0] * 7, MOTION_FIELDS
         if not math.isnan(altitude := imu.pressure_altitude):
@@ -62,7 +65,7 @@ class HilSensors:
         (north, east, down), (vn, ve, vd) = sample.position, sample.velocity
         per_metre = math.degrees(1.0 / EARTH_RADIUS_M)
         return _GPS.pack(
-            time_usec=round(time * 1e6),
+            time_usec=round((time - self.epoch) * 1e6),
             lat=round((LATITUDE + north * per_metre) * 1e7),
             lon=round((LONGITUDE + east * per_metre / math.cos(math.radians(LATITUDE))) * 1e7),
             alt=round((SITE_ALTITUDE_M - down) * 1000.0),
