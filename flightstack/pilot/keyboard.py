@@ -16,8 +16,8 @@ from flightstack.pilot.cockpit import GESTURE_S, STICKS, SWITCHES, Reading
 
 MAPPING: Final = msgspec.convert({c: c for c in STICKS + SWITCHES} | {"momentary": True}, Mapping)
 HELP: Final = (
-    "arrows: lean   a d: turn   w s: collective   x: centre it   Enter: arm   i: interlock",
-    "m: mode   f: flip   r: rescue   l: land   k: kill   g: scenario   q: quit",
+    "arrows: lean   a d: turn   w s: collective   x: centre it   Enter: arm",
+    "i: interlock  m: mode  f: flip  r: rescue  l: land  k: kill  g: go  q: quit",
 )
 # A held key repeats only after this long.
 HOLD_S: Final = 0.55
