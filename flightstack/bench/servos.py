@@ -129,7 +129,9 @@ class ServoBench:
         low = ["right"] * (roll > 0.09) + ["left"] * (roll < -0.09)
         low += ["tail"] * (pitch > 0.09) + ["nose"] * (pitch < -0.09)
         rotors = zip(self._config.vehicle.rotors, collectives, strict=True)
-        blades = "  ".join(f"{rotor.place} {math.degrees(value):+3.0f}" for rotor, value in rotors)
+        blades = "  ".join(
+            f"{rotor.place} {round(math.degrees(value)):+3}" for rotor, value in rotors
+        )
         return f"{' and '.join(low) + ' low' if low else 'level':18} {blades}"
 
     def _send(self, timeout: float) -> None:

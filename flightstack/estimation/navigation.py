@@ -121,11 +121,11 @@ class Navigation:
         """The age of the older of IMU and attitude."""
         return self.time - min(self.imu_stamp, self.attitude_stamp)
 
-    def set_home(self) -> None:
-        """Count position from here."""
-        self.origin = add(self.origin, self.position)
-        self._barometer_offset -= self.position[2]
-        self.position = ZERO
+    def set_home(self, weight: float = 1.0) -> None:
+        """Count position from here; or with less weight, from that much nearer to here."""
+        step = scale(self.position, weight)
+        self.origin, self.position = add(self.origin, step), sub(self.position, step)
+        self._barometer_offset -= step[2]
 
     def advance_clock(self, inputs: Inputs) -> None:
         """Move `time` to the new IMU sample, or on by the companion's clock if there is none."""

@@ -35,7 +35,7 @@ class Parser:
     """Reads MAVLink 1 and 2, signed or not. It keeps at most one frame's worth of bytes."""
 
     def __init__(self) -> None:
-        self._rest = b""
+        self._rest = self._source = b""
         self.bytes = 0
         self.frames = 0
         # Headers with an id that the dialect lacks, as system, component and sequence.
@@ -76,7 +76,9 @@ class Parser:
                     Frame(number, data[head + 1], data[head + 2], data[head], payload, raw)
                 )
                 # A signature has no checksum, so it is searched like any other bytes.
-                at, waiting = end + 2, -1
+                # So is a frame from a new sender: it may be noise whose checksum fits by chance.
+                source, last = data[head + 1 : head + 3], self._source
+                at, waiting, self._source = end + 2 if source == last else at + 1, -1, source
                 continue
             at += 1
         self._rest = data[waiting:] if waiting >= 0 else b""

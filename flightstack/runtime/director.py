@@ -7,6 +7,7 @@ from flightstack.estimation.estimator import Estimator
 from flightstack.estimation.ground import GroundContact
 from flightstack.guidance.feasibility import weak_vehicle
 from flightstack.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
+from flightstack.guidance.paths import Grounded
 from flightstack.guidance.piloting import Piloting, PilotMode
 from flightstack.guidance.recovery import Recovery
 from flightstack.guidance.sequencer import Sequencer
@@ -14,12 +15,14 @@ from flightstack.guidance.shaper import Shaper
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import PilotInput, Request
+from flightstack.model.vector import share
 from flightstack.runtime.mission import Mission
 from flightstack.safety.events import Event
 from flightstack.safety.machine import Mode
 from flightstack.safety.monitors import Events
 
 TAKE_OVER_STICK: Final = 0.3
+HOME_RATE: Final = 0.9
 LIFT_OFF_M: Final = 0.6
 # The estimate of the thrust wanders, so a flip is refused in flight only when it is clearly short.
 THRUST_ALLOWANCE: Final = 0.93
@@ -77,6 +80,10 @@ class Director:
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             if direction := sequencer.advance(self._estimator.navigation.time):
                 self._flip(direction, Event.SCENARIO_ABORTED)
+            if isinstance(sequencer.path, Grounded) and self._ground.resting:
+                # PX4's estimate may still be settling, so the take-off point is its recent mean.
+                navigation = self._estimator.navigation
+                navigation.set_home(share(HOME_RATE, navigation.dt))
             if sequencer.over:
                 events.add(Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER)
             elif not self._ground.airborne:

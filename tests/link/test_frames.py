@@ -3,6 +3,7 @@ import struct
 from collections import Counter
 
 import pytest
+from fastcrc.crc16 import mcrf4xx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymavlink.dialects.v20 import common
@@ -140,3 +141,15 @@ def test_no_bytes_raise_or_make_a_bad_command(harms):
         command = flight.tick(read_inputs(link, operator, flight.mode)).command
         link.send(command)
         assert all(-1.0 <= pin <= 1.0 for pin in command.pins) and not command.arm
+
+
+def test_noise_whose_checksum_fits_by_chance_swallows_no_good_frame():
+    start = next(
+        head
+        for n in range(1 << 24)
+        if (head := b"\xfe\x14" + n.to_bytes(3, "big") + b"\x1f")
+        and mcrf4xx(head[1:] + (GOOD[3] + GOOD[4])[:20] + CRC_EXTRA[31]).to_bytes(2, "little")
+        == (GOOD[3] + GOOD[4])[20:22]
+    )
+    frames = parse(GOOD[2] + start + GOOD[3] + GOOD[4], [7])
+    assert [frame.raw for frame in frames if frame.raw[0] == 0xFD] == GOOD[2:5]
