@@ -98,6 +98,8 @@ def read_file(path: Path) -> dict[str, float]:
     """A file in QGroundControl's format."""
     saved = {}
     for number, line in enumerate(text.decode(text.read_bytes(path, 1), str(path)).split("\n"), 1):
+        if line.startswith(FORMAT_LINE[:-1]) and line.split()[4:5] != ["1"]:
+            raise InputError(f"{path}:{number}: it is of a newer version; update flightstack")
         if not (cells := line.partition("#")[0].split()):
             continue
         if len(cells) != 5 or not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", cells[2]):

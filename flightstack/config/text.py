@@ -50,10 +50,10 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, source: str) -> str:
+def decode(data: bytes, source: str, errors: str = "strict") -> str:
     """The text, with plain line ends and plain spaces."""
     try:
-        text = data.decode(encoding_of(data))
+        text = data.decode(encoding_of(data), errors)
     except UnicodeDecodeError as error:
         raise InputError(f"{source}: not text: it is broken {error.encoding}") from None
     if "\0" in text:

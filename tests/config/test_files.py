@@ -125,10 +125,13 @@ def test_a_spreadsheets_table_reads_as_the_clean_one(text):
         (TABLE + "1,0,0,-3\n", "a.csv:4: t: 1 is not after"),
         (TABLE + "2,0,5,1,5,-3\n", "a.csv:4: more cells"),
         (TABLE + "2,nan,0,-3\n", "a.csv:4: x: "),
+        (TABLE + "#DIV/0!,0,0,-3\n", "a.csv:4: t: expected a number"),
+        (TABLE + "#N/A,0,0,-3\n", "a.csv:4: t: expected a number"),
+        ("t;x;y;z\n0;0.5;0;-3\n1,200;0;0;-3\n", "a.csv:3: t: 1,200 has ','"),
         (TABLE.replace("x", "x (mm)"), "missing: x"),
         (TABLE + "2,0,0,0\n" * 1_000_000, "limit of 1,000,000 rows"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_a_bad_table_is_refused(text, message):
     with pytest.raises(InputError, match=message):
