@@ -41,6 +41,8 @@ LONG_GAP: Final = 0.03
 MAX_STAMP_LEAD: Final = 0.5
 POSITION_TIMEOUT: Final = 0.3
 HEADING_JUMP: Final = math.radians(3.0)
+# What the model's heading may be off by after a gap.
+HEADING_DRIFT: Final = math.radians(12.0)
 TILT_JUMP: Final = math.radians(5.0)
 POSITION_JUMP: Final = 0.05
 MAX_BODY_RATE: Final = 70.0
@@ -198,20 +200,17 @@ class Navigation:
             measured = quaternion.multiply(quaternion.from_heading(self._heading_offset), measured)
         _, x, y, z = quaternion.between(self.attitude, measured)
         error = (2.0 * x, 2.0 * y, 2.0 * z)
-        if self._attitude_unsure or self.time - self.imu_stamp > LONG_GAP:
-            self._attitude_unsure = False
-            self.attitude = quaternion.normalised(measured)
-            return
-        if dot(error, error) > HEADING_JUMP * HEADING_JUMP:
+        unsure = self._attitude_unsure or self.time - self.imu_stamp > LONG_GAP
+        if unsure or dot(error, error) > HEADING_JUMP * HEADING_JUMP:
             north, east, down = quaternion.to_world(self.attitude, error)
             tilt = math.sqrt(north * north + east * east)
-            if abs(down) > max(HEADING_JUMP, tilt):
+            if abs(down) > max(HEADING_JUMP, tilt) + unsure * (HEADING_DRIFT + tilt):
                 self.jumped = True
                 jump = 2.0 * math.asin(clamp(0.5 * down, -1.0, 1.0))
                 self._heading_offset = self._whole_offset = wrap(self._heading_offset - jump)
                 return
-            if tilt > TILT_JUMP:
-                self.attitude = quaternion.normalised(measured)
+            if unsure or tilt > TILT_JUMP:
+                self.attitude, self._attitude_unsure = quaternion.normalised(measured), False
                 return
         corrected = quaternion.turned(self.attitude, error, share(ATTITUDE_RATE, since))
         self.attitude = quaternion.normalised(corrected)

@@ -8,10 +8,11 @@ from flightstack.model import quaternion
 from flightstack.model.gains import Gains
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Lean
-from flightstack.model.vector import Vec3, add_scaled, approach_rate, clamp, limit, sub, wrap
+from flightstack.model.vector import Vec3, add_scaled, approach_rate, clamp, limit, share, sub, wrap
 
 GLIDE_RATE: Final = 2.0
 CLIMB_RATE: Final = 3.0
+JERK_RATE: Final = 20.0
 GLIDE_ACCELERATION: Final = 4.0
 CLIMB_ACCELERATION: Final = 3.0
 MAX_TURN_RATE: Final = math.radians(90.0)
@@ -25,7 +26,10 @@ def glided(motion: Motion, velocity: Vec3, dt: float) -> Motion:
     north, east, _ = limit((GLIDE_RATE * north, GLIDE_RATE * east, 0.0), GLIDE_ACCELERATION)
     down = clamp(CLIMB_RATE * down, -CLIMB_ACCELERATION, CLIMB_ACCELERATION)
     north, east, down = sub((north, east, down), moved.acceleration)
-    jerk = (4.0 * GLIDE_RATE * north, 4.0 * GLIDE_RATE * east, 4.0 * CLIMB_RATE * down)
+    # Horizontal jerk is a body rate, which cannot step.
+    change = sub((4.0 * GLIDE_RATE * north, 4.0 * GLIDE_RATE * east, 0.0), moved.jerk)
+    north, east, _ = add_scaled(moved.jerk, change, share(JERK_RATE, dt))
+    jerk = (north, east, 4.0 * CLIMB_RATE * down)
     return Motion(moved.position, moved.velocity, moved.acceleration, jerk)
 
 

@@ -21,6 +21,7 @@ IN_CONTROL: Final = math.cos(math.radians(40.0))
 # The tangent of the steepest lean at the height of the take-off point, and its growth with height.
 GROUND_TILT: Final = 0.17
 TILT_PER_M: Final = 1.5
+DESCENDING_M_S: Final = 0.15
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
 NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
@@ -42,7 +43,7 @@ class Shaper:
         self.planned_flips = True
         self._tilt = Tilt(gains)
         self._blend: Blend | None = None
-        self._leaning = self._skidding = False
+        self._leaning = self._skidding = self._blocked = False
 
     def begin(self, state: State, dt: float) -> None:
         """Start a tick."""
@@ -116,7 +117,7 @@ class Shaper:
             return self.lean(0.0, 0.0, -velocity[2], None)
         self._glide(velocity)
         self._leaning, self.asked_position = False, self.motion.position
-        return self._setpoint(None, None)
+        return self._setpoint(None, None, self._is_blocked())
 
     def lean(self, roll: float, pitch: float, climb: float, collective: float | None) -> Setpoint:
         """At a stick's attitude, with a rate of climb or else a collective."""
@@ -152,6 +153,14 @@ class Shaper:
         self.motion = Motion(position, moved.velocity, moved.acceleration, moved.jerk)
         self._blend = None
 
+    def _is_blocked(self) -> bool:
+        """The ground may be at any height. It shows as a descent that does not happen."""
+        motion, state = self.motion, self.state
+        sink, behind = motion.velocity[2], motion.position[2] - state.position[2]
+        slow = state.velocity[2] < (0.9 if self._blocked else 0.6) * sink
+        self._blocked = sink > DESCENDING_M_S and slow and behind > 0.0 and not self.turner.flipping
+        return self._blocked
+
     def _level(self) -> Lean:
         return Lean(quaternion.from_heading(self.heading.angle))
 
@@ -165,8 +174,11 @@ class Shaper:
             self.heading.shift(math.pi)
             self._leaning = False
 
-    def _setpoint(self, lean: Lean | None, collective: float | None) -> Setpoint:
+    def _setpoint(
+        self, lean: Lean | None, collective: float | None, touching: bool = False
+    ) -> Setpoint:
         motion, heading, turner = self.motion, self.heading, self.turner
+        clearance = 0.0 if touching else max(abs(self.state.position[2]) - 0.1, 0.0)
         heading.update(self.dt)
         return Setpoint(
             add(motion.position, turner.offset),
@@ -180,5 +192,5 @@ class Shaper:
             turner.turn,
             lean,
             collective,
-            GROUND_TILT + TILT_PER_M * max(abs(self.state.position[2]) - 0.1, 0.0),
+            GROUND_TILT + TILT_PER_M * clearance,
         )

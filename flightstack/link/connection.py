@@ -20,6 +20,7 @@ _HEARTBEAT: Final = message("HEARTBEAT")
 _COMMAND: Final = message("COMMAND_LONG")
 _ACK: Final = message("COMMAND_ACK")
 _PARAMETER: Final = message("PARAM_VALUE")
+_VERSION: Final = message("AUTOPILOT_VERSION")
 _MANUAL_CONTROL: Final = message("MANUAL_CONTROL")
 _NOTHING: Final = b"\xff\xff"
 _ONBOARD_CONTROLLER: Final = 18
@@ -68,6 +69,9 @@ class Connection:
                 self._take_ack(_ACK.unpack(frame.payload))
             elif frame.id == _PARAMETER.id:
                 self.parameters.append(_PARAMETER.unpack(frame.payload))
+            elif frame.id == _VERSION.id:
+                packed = _VERSION.unpack(frame.payload)["flight_sw_version"]
+                self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255)
         for system, component, _ in self.parser.unknown:
             if system == self.system and component == self.component:
                 telemetry.lost -= 1
@@ -170,9 +174,8 @@ class Connection:
 
     def identify(self) -> None:
         """Set `firmware`."""
-        fields = self.request("AUTOPILOT_VERSION")
-        packed = fields["flight_sw_version"] if fields else 0
-        self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255) if fields else None
+        if not self.request("AUTOPILOT_VERSION"):
+            self.firmware = None
 
     def _take_ack(self, ack: messages.Fields) -> None:
         ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)

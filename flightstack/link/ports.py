@@ -22,6 +22,8 @@ RETRY_S: Final = 0.5
 MAX_READS: Final = 2000
 # With more than this still unsent, a new command is dropped. It must not arrive late, in a burst.
 MAX_QUEUED: Final = 1024
+# Linux's ttyACM counts a whole buffer for each write under way, and holds only 16 of them anyway.
+ACM_MAJOR: Final = 166
 BY_ID: Final = Path("/dev/serial/by-id")
 
 
@@ -59,6 +61,7 @@ class Stream(Port):
         super().__init__(name, baud)
         self._fd = -1
         self._retry_at = 0.0
+        self._counts_bytes = True
 
     def _open(self) -> int:
         raise NotImplementedError
@@ -102,7 +105,7 @@ class Stream(Port):
             return
         with suppress(OSError):
             queued = fcntl.ioctl(self._fd, termios.TIOCOUTQ, b"\0\0\0\0")
-            if int.from_bytes(queued, "little") <= MAX_QUEUED:
+            if int.from_bytes(queued, "little") <= MAX_QUEUED or not self._counts_bytes:
                 os.write(self._fd, data)
 
     def close(self) -> None:
@@ -140,6 +143,7 @@ class SerialPort(Stream):
             if link.resolve() == self._path.resolve():
                 self._path = link
         self._device, self._opened = device, True
+        self._counts_bytes = os.major(os.fstat(device.fileno()).st_rdev) != ACM_MAJOR
         return int(device.fileno())
 
     def _release(self) -> None:

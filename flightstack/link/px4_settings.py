@@ -101,6 +101,7 @@ def _failsafes(config: Config) -> list[Setting]:
         Setting("COM_FLTT_LOW_ACT", 0, leaves, optional=True),
         Setting("GF_ACTION", 0, leaves),
         Setting("NAV_DLL_ACT", 0, leaves),
+        Setting("COM_RC_LOSS_T", 0.5, "how long PX4 repeats sticks that it has lost"),
         Setting("COM_RCL_EXCEPT", 4, "a lost RC must not leave offboard"),
         Setting("COM_RC_OVERRIDE", 0, "a stick must not leave offboard", clear=2),
         Setting("RC_MAP_FLTMODE", 0, "a mode switch must not leave offboard", optional=True),

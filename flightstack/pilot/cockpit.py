@@ -106,6 +106,10 @@ class Cockpit(Operator):
         refusal, self._refusal = self._refusal, ""
         return refusal
 
+    def second_thoughts(self) -> str:
+        withdrawn = not self.mapping.momentary and "arm" not in self._on
+        return "the arm switch is off" if withdrawn else self._obstacle()
+
     def _select(self, position: float, pressed: set[str], mode: Mode, first: bool) -> int:
         """The interlock and the mode."""
         if not self.mapping.momentary:

@@ -64,8 +64,8 @@ class Director:
         if not pilot.present:
             return
         resting = self._ground.resting
-        if before.interlock and not pilot.interlock and not resting:
-            events.add(Event.STOP_REFUSED)
+        if before.interlock and not pilot.interlock and (mode == Mode.SCENARIO or not resting):
+            events.add(Event.DISARM if resting else Event.STOP_REFUSED)
         if pilot.requests:
             self._hear_requests(Request(pilot.requests), mode, resting)
         moved = max(abs(pilot.roll), abs(pilot.pitch), abs(pilot.yaw))
@@ -143,8 +143,8 @@ class Director:
             events.add(Event.DISARM if resting else Event.STOP_REFUSED)
         if requests & Request.LAND:
             events.add(Event.LAND)
-        if requests & Request.RESCUE and not resting:
-            events.add(Event.RESCUE)
+        if requests & Request.RESCUE and (mode == Mode.SCENARIO or not resting):
+            events.add(Event.DISARM if resting else Event.RESCUE)
         if requests & Request.MODE and Mode.SCENARIO <= mode <= Mode.LAND:
             self._change_mode(mode != Mode.PILOT)
         if requests & Request.FLIP:

@@ -11,6 +11,7 @@ from flightstack.control.outputs import Motor, PinMap
 from flightstack.estimation.estimator import Estimator
 from flightstack.estimation.ground import GroundContact
 from flightstack.estimation.navigation import Navigation
+from flightstack.guidance.motion import coasted
 from flightstack.guidance.piloting import PilotMode
 from flightstack.guidance.route import LIFT_RAMP_S
 from flightstack.guidance.shaper import Shaper
@@ -81,8 +82,12 @@ class Flight:
             self._events.add(Event.AIRBORNE)
 
         airborne, director = self._ground.airborne, self._director
+        predicted = controller.predicts
         controller.choose(self.mode == Mode.PILOT and director.piloting.mode == PilotMode.POSITION)
         horizon = estimator.horizon if controller.predicts else 0.0
+        if controller.predicts != predicted:
+            # The new law looks at another moment, so the setpoint moves there too.
+            self._shaper.motion = coasted(self._shaper.motion, horizon or -estimator.horizon)
         state = (
             estimator.predicted(airborne) if controller.predicts else estimator.present(airborne)
         )

@@ -53,6 +53,10 @@ class Operator:
         """Why the last arming gesture did not count. It is told once."""
         return ""
 
+    def second_thoughts(self) -> str:
+        """Why a gesture that was made before the last checks holds no longer."""
+        return ""
+
 
 class Observer:
     """Sees a flight. `tick` is called after the command has gone, and must not block."""

@@ -63,6 +63,8 @@ class Session:
         self._connection, self._mission, self._observers = connection, mission, observers
         self._config, self._say = mission.config, say
         self._said: set[str] = set()
+        # Once seen disarmed, it cannot be in the air until this session flies it.
+        self._parked = False
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
@@ -74,7 +76,8 @@ class Session:
 
     def recover(self) -> Outcome:
         """Take over a vehicle that flies, and disarm one that does not."""
-        return self.fly(Start.TAKE_OVER if self._in_flight() else Start.FOUND_ARMED)
+        flying = self._in_flight() and not self._parked
+        return self.fly(Start.TAKE_OVER if flying else Start.FOUND_ARMED)
 
     def survey(self, unattended: bool) -> list[Check]:
         """Every check."""
@@ -99,6 +102,7 @@ class Session:
 
     def fly(self, start: Start) -> Outcome:
         """One flight."""
+        self._parked = False
         return fly(self.link, self._mission, start, self.operator, self._observers)
 
     def serve(self, timeout: float, once: bool = False) -> Outcome | None:
@@ -134,7 +138,7 @@ class Session:
         autopilot, telemetry = self.autopilot, self._connection.telemetry
         if not self._connection.system:
             return None
-        reboots = telemetry.status.reboots
+        reboots, self._parked = telemetry.status.reboots, True
         checks = self._lasting_checks()
         self._tell(checks + self._readiness(False), {"warn", "fail"})
         lasting = failures(checks)
@@ -154,6 +158,7 @@ class Session:
                 # A ground station may have changed a parameter since the survey.
                 fresh = lasting or failures(check_setup(self._connection, self._config))
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
+                refusal = refusal or self.operator.second_thoughts()
                 if not refusal:
                     self._said.clear()
                     return self.fly(Start.PILOT)
@@ -188,13 +193,14 @@ class Session:
         return status.in_air or moving or (not status.on_ground and -where.position[2] > 0.5)
 
     def _while_waiting(self) -> None:
-        self.alive(self.autopilot.now())
-        texts = self._connection.telemetry.texts
-        while texts:
-            severity, text = texts.popleft()
+        now, telemetry = self.autopilot.now(), self._connection.telemetry
+        self.alive(now)
+        while telemetry.texts:
+            severity, text = telemetry.texts.popleft()
             if severity <= Severity.WARNING:
                 self._once(f"PX4: {text}", Severity.WARNING, aloud=False)
-        if self.operator.stop and not self._connection.telemetry.status.armed:
+        armed = telemetry.status.armed and telemetry.heard("HEARTBEAT", now - SILENCE_S)
+        if self.operator.stop and not armed:
             raise Stopped("stopped before the flight")
 
     def _tell(self, checks: list[Check], levels: set[str], prefix: str = "") -> None:

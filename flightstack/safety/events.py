@@ -15,10 +15,11 @@ class Response(IntEnum):
     RESUME = 4
     DEGRADE = 5
     HOLD = 6
-    LAND = 7
-    CUT = 8
-    DISARM = 9
-    END = 10
+    RESCUE = 7
+    LAND = 8
+    CUT = 9
+    DISARM = 10
+    END = 11
 
 
 class Severity(IntEnum):
@@ -56,7 +57,7 @@ class Event(Enum):
 
     PILOT_MODE = "Pilot flies", _R.TO_PILOT, _S.INFO
     MODE_REFUSED = "Mode refused", _R.NONE, _S.WARNING
-    RESCUE = "Rescue: coming upright and holding", _R.HOLD, _S.INFO
+    RESCUE = "Rescue: coming upright and holding", _R.RESCUE, _S.INFO
     LAND = "Landing", _R.LAND, _S.INFO
     DISARM = "Disarming", _R.DISARM, _S.INFO
     STOP_REFUSED = "In the air, only the kill switch stops the motor", _R.NONE, _S.WARNING

@@ -34,8 +34,9 @@ def decide(mode: Mode, response: Response, resting: bool, pilot: bool, unattende
         return Mode.LAND if response in (Response.RESUME, Response.LAND) else mode
     if response == Response.LAND:
         return Mode.LAND
-    if response == Response.HOLD:
-        return Mode.LAND if mode == Mode.LAND else Mode.HOLD
+    if response in (Response.HOLD, Response.RESCUE):
+        # Only the pilot can call a landing off.
+        return mode if (mode, response) == (Mode.LAND, Response.HOLD) else Mode.HOLD
     if response == Response.DEGRADE:
         if pilot and mode != Mode.ARMING:
             return Mode.LAND if mode == Mode.LAND else Mode.PILOT

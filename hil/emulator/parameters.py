@@ -16,6 +16,7 @@ _FACTORY: dict[str, float] = {
     "COM_PREARM_MODE": 0,
     "COM_RCL_EXCEPT": 0,
     "COM_RC_IN_MODE": 3,
+    "COM_RC_LOSS_T": 0.5,
     "COM_RC_OVERRIDE": 1,
     "EKF2_ACC_NOISE": 0.35,
     "EKF2_GPS_DELAY": 110.0,

@@ -62,3 +62,6 @@ class FaultyOperator(Operator):
 
     def refusal(self) -> str:
         return self._operator.refusal()
+
+    def second_thoughts(self) -> str:
+        return self._operator.second_thoughts()

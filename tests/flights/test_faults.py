@@ -10,10 +10,13 @@ import pytest
 from flightstack.control.controller import Controller
 from flightstack.estimation import navigation
 from flightstack.link.autopilot import Autopilot
+from flightstack.model.telemetry import PositionSample
 from flightstack.runtime import loop
 from flightstack.runtime.session import Session
 from flightstack.safety.events import Event, Response
+from hil import judge
 from hil.campaign import Plan, run_trial
+from hil.plant.sensors import Sensors
 from tests.support import fly, runs, scenario
 
 PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
@@ -320,3 +323,29 @@ def test_random_survivable_faults():
     for seed in range(runs(4)):
         trial = run_trial(Plan("demo", "reference", (), None, True), seed)
         assert not trial.crash, trial
+
+
+def test_a_heading_jump_inside_a_gap_is_still_a_jump():
+    faults = [
+        {"kind": "link_gap", "at_s": 2.5, "duration_s": 0.05},
+        {"kind": "heading_jump", "at_s": 2.52, "size": 90},
+    ]
+    flown = fly(scenario({"flip": {"duration_s": 6}}, faults=faults), "plant.wind_m_s=[0,3,0]")
+    assert carries_on(Event.ESTIMATE_JUMPED)(flown)
+
+
+@pytest.mark.parametrize("ground", [-2.0, 1.0])
+def test_it_lands_in_wind_on_ground_that_is_not_at_the_take_off_height(ground, monkeypatch):
+    real = Sensors.position
+
+    def drifting(self, stamp):
+        sample = real(self, stamp)
+        north, east, down = sample.position
+        drift = ground * np.clip((self.time - 20.0) / 15.0, 0.0, 1.0)
+        return PositionSample(stamp, (north, east, down - drift), sample.velocity)
+
+    monkeypatch.setattr(Sensors, "position", drifting)
+    monkeypatch.setattr(judge, "OFF_COURSE_M", 3.0)
+    steps = ({"takeoff": {}}, {"hold": {"duration_s": 18}}, {"land": {}})
+    flown = fly(scenario(*steps), "plant.wind_m_s=[0,5,0]", "plant.gust_m_s=1.2")
+    assert flown.landed()

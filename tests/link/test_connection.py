@@ -2,6 +2,7 @@ import os
 import socket
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -179,3 +180,19 @@ def test_a_full_line_drops_commands_and_does_not_block():
         for _ in range(20_000):
             port.write(os.urandom(44))
         assert 0 < len(board.read(1.0)) < 100_000 and Path(board.name).exists()
+
+
+@pytest.mark.parametrize(("major", "sent"), [(4, False), (166, True)])
+def test_a_backlog_drops_commands_except_where_usb_overstates_it(major, sent, monkeypatch):
+    with closing(PseudoTerminal(None, 921600)) as board:
+        monkeypatch.setattr(os, "major", lambda device: major)
+        with closing(open_port(Address("serial", board.name, 921600))) as port:
+            queued = (1280).to_bytes(4, "little")
+            monkeypatch.setattr(ports, "fcntl", SimpleNamespace(ioctl=lambda *arguments: queued))
+            port.write(b"late")
+            monkeypatch.undo()
+            port.write(b"!")
+            heard = b""
+            while not heard.endswith(b"!"):
+                heard += board.read(1.0)
+    assert heard == b"late" * sent + b"!"

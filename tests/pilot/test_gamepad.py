@@ -98,7 +98,9 @@ def test_a_whole_flight(pad, source):
         if o.state.airborne and any(n.event is Event.PILOT_MODE for n in o.notices)
     ]
     steps = np.degrees(np.abs(np.diff([o.collectives for o in outputs], axis=0)))
-    assert len(changes) == 4 and all(steps[i - 1 : i + 2].max() < 1.0 for i in changes)
+    # Noise alone moves `ndi`'s command by up to 2 deg in a tick.
+    assert len(changes) == 4
+    assert all(steps[i - 1 : i + 1].max() < 0.5 and steps[i : i + 25].max() < 3.0 for i in changes)
     assert replay(flown.log).differing == 0
 
 

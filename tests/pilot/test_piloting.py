@@ -13,15 +13,9 @@ from flightstack.pilot.rc import RcSource
 from flightstack.runtime.loop import Operator
 from flightstack.safety.events import Event
 from flightstack.safety.machine import Mode
-from tests.pilots import Hands, Piloted, Station
+from tests.pilots import Piloted, Station
 from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario
-
-
-@pytest.fixture
-def you():
-    with rig() as px4:
-        yield Piloted(px4, Hands(px4.config.pilot.rc))
 
 
 @pytest.mark.parametrize("firmware", ["1.14", "1.15", "1.16"])
