@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import random
 import signal
 from collections.abc import Iterator
@@ -123,11 +124,16 @@ def run_trial(plan: Plan, seed: int) -> Trial:
 
 @contextmanager
 def workers(count: int) -> Iterator[ProcessPoolExecutor]:
-    """Processes that leave Ctrl-C to this one, and drop their queue when it comes."""
-    pool = ProcessPoolExecutor(
-        count, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
+    """Processes that leave Ctrl-C and standard output to this one, and drop their queue with it."""
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), os.dup2, (2, 1))
     try:
+        # They start now, and inherit this mask.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            for _ in range(count):
+                pool.submit(int)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)

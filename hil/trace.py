@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from flightstack.errors import InputError
+from flightstack.errors import FlightstackError, InputError
 from hil.figures import Row
 
 COLUMNS: Final = (
@@ -27,20 +27,33 @@ class TraceFile:
     """What is unknown is an empty cell."""
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         try:
             self._file = path.open("w")
         except OSError as error:
-            raise InputError(f"--trace {path}: cannot write it: {error.strerror}") from None
+            raise InputError(self._cannot(error)) from None
         self._file.write(",".join(COLUMNS) + "\n")
         self._format = ",".join(["%.7f"] * len(COLUMNS)) + "\n"
+        self._error: OSError | None = None
 
     def add(self, row: Row) -> None:
-        """One line."""
-        self._file.write((self._format % _values(row)).replace("nan", ""))
+        """One line. A failure is raised by `close`, so that the flight goes on."""
+        try:
+            self._file.write((self._format % _values(row)).replace("nan", ""))
+        except OSError as error:
+            self._error = error
 
     def close(self) -> None:
         """Flush it."""
-        self._file.close()
+        try:
+            self._file.close()
+        except OSError as error:
+            self._error = error
+        if self._error is not None:
+            raise FlightstackError(self._cannot(self._error))
+
+    def _cannot(self, error: OSError) -> str:
+        return f"--trace {self._path}: cannot write it: {error.strerror}"
 
 
 class TraceArrays:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Final
 
+from flightstack.bench.parameters import needed_changes
 from flightstack.config.schema import Config
 from flightstack.config.text import parse_number
 from flightstack.control.outputs import PinMap
@@ -13,12 +14,10 @@ from flightstack.errors import FlightstackError
 from flightstack.estimation.navigation import attitude_is_sane
 from flightstack.link import messages
 from flightstack.link.connection import Connection
-from flightstack.link.px4_settings import FIRST_ACTUATOR_SET
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, pin_prefix
 from flightstack.model import quaternion
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import Four
-from flightstack.preflight.result import failures
-from flightstack.preflight.setup import check_setup
 
 Ask = Callable[[str], str]
 Table = list[tuple[float, float]]
@@ -36,11 +35,16 @@ class ServoBench:
         self._connection, self._config = connection, config
         self.servos = PinMap(config).servos
         self.outputs = [servo.output(0.0) for servo in self.servos]
-        # With a wrong function on a pin, a servo's test could reach the ESC.
-        if wrong := [
-            c for c in failures(check_setup(connection, config)) if c.name == "parameters"
-        ]:
-            raise FlightstackError(f"no servo is moved until PX4 is set up: {wrong[0]}")
+        # With a wrong function on a pin, a servo's test could reach the ESC. A servo's own resting
+        # pulses do not matter here, and each calibration moves them.
+        prefix = pin_prefix(config)
+        resting = {f"{prefix}_{kind}{s.pin + 1}" for s in self.servos for kind in ("DIS", "FAIL")}
+        for change in needed_changes(connection, config):
+            if change.name.startswith(prefix) and change.name not in resting:
+                raise FlightstackError(
+                    f"no servo is moved until PX4 is set up: {change.name} is "
+                    f"{change.present.value:g}, not {change.wanted:g}. Run `flightstack params apply`"
+                )
         connection.command(
             messages.DO_SET_ACTUATOR, *PinMap(config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
         )
@@ -153,19 +157,14 @@ def _choose(ask: Ask, question: str, answers: list[str]) -> str:
         typed = " ".join(ask(f"{question} [{'/'.join(answers)}]").lower().replace("-", " ").split())
         if (answer := spelt.get(typed, typed)) in answers:
             return answer
+        question = "Type one of these."
 
 
 def _reading(ask: Ask, tell: Callable[[str], None], question: str) -> float | None:
     while (typed := ask(question).strip().lower()) != "stop":
         try:
-            if (
-                abs(
-                    degrees := parse_number(
-                        typed.removesuffix("deg").rstrip("° ").replace(",", ".")
-                    )
-                )
-                <= 60.0
-            ):
+            degrees = parse_number(typed.removesuffix("deg").rstrip("° ").replace(",", "."))
+            if abs(degrees) <= 60.0:
                 return degrees
             tell("That is over 60 deg.")
         except ValueError as error:

@@ -32,7 +32,8 @@ def config(
     What it prints is itself a config. `plant` lists only what does not follow from `vehicle`.
     """
     if reference:
-        click.echo(settings_reference(), nl=False)
+        page = settings_reference()
+        print_json({"reference": page}) if as_json else click.echo(page, nl=False)
         return
     resolved = options.settings(name or source, overrides)
     derived = _derived(resolved)

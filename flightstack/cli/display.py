@@ -1,6 +1,7 @@
 """The pilot's live display."""
 
 import math
+import textwrap
 from collections import deque
 from collections.abc import Sequence
 
@@ -56,7 +57,7 @@ class Display(Observer):
 
     def say(self, text: str, severity: int) -> None:
         """A line of news."""
-        self._lines.append((plain(text), severity))
+        self._lines.extend((line, severity) for line in textwrap.wrap(plain(text), 76))
 
     def idle(self, inputs: Inputs) -> None:
         """Between flights."""
@@ -84,7 +85,7 @@ class Display(Observer):
         return Panel(Group(columns, *news, *hints), title=self._title(inputs, outputs), width=80)
 
     def _title(self, inputs: Inputs, outputs: Outputs | None) -> Text:
-        if outputs is None:
+        if outputs is None or outputs.mode == Mode.DONE:
             return Text(
                 f"DISARMED · {PilotMode(inputs.pilot.mode).name.lower()} mode", "bold green"
             )

@@ -59,9 +59,9 @@ def joystick(
     section = "rc" if link else "joystick"
     with _reader(config, bool(link), timeout) as read:
         if not any(read() for _ in range(30)):
-            raise FlightstackError(
-                "no sticks are heard: `flightstack joystick list` names what is on USB"
-            )
+            usb = "`flightstack joystick list` names what is on USB"
+            rc = "turn the transmitter on, calibrate it in QGroundControl, and apply the parameters"
+            raise FlightstackError(f"no sticks are heard: {rc if link else usb}")
         if path is not None:
             learnt = learn_mapping(lambda question: _watch(read, question), click.echo)
             prompts.save(path, {f"pilot.{section}.{key}": value for key, value in learnt.items()})

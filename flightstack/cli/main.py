@@ -4,7 +4,9 @@ import importlib
 import json
 import os
 import sys
+from contextlib import redirect_stdout
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -47,8 +49,11 @@ def flightstack() -> None:
 def run(arguments: list[str]) -> int:
     """Returns the exit status. Every error becomes a message."""
     try:
-        status = flightstack.main(arguments, "flightstack", standalone_mode=False)
-        sys.stdout.flush()
+        # Beside a JSON result, whatever a user's law prints goes to standard error.
+        results = sys.stdout
+        with redirect_stdout(sys.stderr if "--json" in arguments else results):
+            status = flightstack.main(arguments, "flightstack", standalone_mode=False, obj=results)
+        results.flush()
         return status if isinstance(status, int) else 0
     except click.ClickException as error:
         error.show()
@@ -79,4 +84,5 @@ def _failed(arguments: list[str], message: str, status: int, shown: bool = False
 
 def main() -> NoReturn:
     """The console script."""
+    sys.stdin = sys.stdin or Path(os.devnull).open()  # noqa: SIM115
     sys.exit(run(sys.argv[1:]))

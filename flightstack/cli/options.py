@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from flightstack.config.address import Address, parse_address
 from flightstack.config.loading import load_config
 from flightstack.config.schema import Config
+from flightstack.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -70,3 +71,13 @@ def settings(
 def address(config: Config) -> Address:
     """Of the Pixhawk."""
     return parse_address(config.link.url, config.link.baud)
+
+
+def spare(output: Path | None, *inputs: Path) -> None:
+    """Raises InputError if writing the output would destroy an input, a config, a law or a log."""
+    if output is not None and output.is_file():
+        read = any(path.exists() and output.samefile(path) for path in inputs)
+        if read or output.suffix.lower() in (".yaml", ".yml", ".py", ".ulg", ".tlog"):
+            raise InputError(
+                f"{output}: that would write over an input or a log; give another name"
+            )

@@ -34,7 +34,7 @@ def print_json(result: dict[str, Any]) -> None:
             return [finite(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    click.echo(json.dumps(finite(result), default=str))
+    click.echo(json.dumps(finite(result), default=str), click.get_current_context().obj)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -23,7 +23,7 @@ from flightstack.link.connection import Connection
 @click.argument("file", type=options.FILE, required=False)
 @options.link
 @options.config
-@click.option("--reboot", is_flag=True, help="Reboot PX4 afterwards, if that is due.")
+@click.option("--reboot", is_flag=True, help="Reboot PX4 after apply or restore.")
 @options.log_dir
 @options.timeout
 @options.as_json
@@ -38,7 +38,7 @@ def params(
     timeout: float,
     as_json: bool,
 ) -> int:
-    """Show, apply, restore or export the PX4 parameters that a config needs.
+    """Compare, apply, restore or export the PX4 parameters that a config needs.
 
     \b
     diff          Show what differs. Exit status 1 if anything does.
@@ -51,7 +51,10 @@ def params(
     config = options.settings(source, overrides, link=link, log_dir=log_dir)
     if (file is None) != (action in ("diff", "apply")):
         raise click.UsageError(f"{action} {'needs a' if file is None else 'takes no'} FILE")
+    if reboot and action not in ("apply", "restore"):
+        raise click.UsageError("--reboot goes with apply or restore")
     if file is not None and action == "export":
+        options.spare(file, Path(source))
         wanted = parameters.wanted_parameters(config)
         write_atomically(file, parameters.as_file(wanted, config.link.system_id or 1))
         done = f"Wrote {len(wanted)} parameters to {file}."
@@ -77,11 +80,11 @@ def params(
             echo(f"Saved the old values in {backup}.")
             parameters.make_changes(connection, changes)
             echo(f"Wrote {len(changes)}, and read each back.")
-            due = any(change.reboot for change in changes) and not (
-                reboot and _reboot(connection, echo)
-            )
-            if due:
-                echo("A reboot of PX4 is due before it flies.")
+            due = any(change.reboot for change in changes)
+        if reboot and _reboot(connection, echo):
+            due = False
+        if due:
+            echo("A reboot of PX4 is due before it flies: cycle its power, or add --reboot.")
     if as_json:
         listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in changes]
         print_json({"changes": listed, "backup": backup, "reboot_due": due})

@@ -18,7 +18,7 @@ from flightstack.errors import FlightstackError, InputError
 def ask(question: str, meanwhile: Callable[[], object]) -> str:
     """`meanwhile` is called at least once, and until the answer is in. It must take a little time."""
     meanwhile()
-    click.echo(f"{question}: ", nl=False)
+    click.echo(question and f"{question}: ", nl=False)
     sys.stdout.flush()
     lines: list[bytes] = []
     reader = threading.Thread(target=lambda: lines.append(_read_line()), daemon=True)

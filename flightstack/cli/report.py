@@ -7,7 +7,6 @@ import click
 from flightstack.cli import options
 from flightstack.cli.output import print_json
 from flightstack.config.saving import write_atomically
-from flightstack.errors import InputError
 from flightstack.report.campaign import campaign_page
 from flightstack.report.flight import flight_page, flip_svg, read_logs
 
@@ -35,12 +34,8 @@ def report(
     """
     paths = [log] if other is None else [log, other]
     output = output or log.parent / ("-and-".join(path.stem for path in paths) + ".html")
-    for written in filter(None, (output, svg)):
-        if written.resolve() in [path.resolve() for path in paths] or written.suffix in (
-            ".ulg",
-            ".tlog",
-        ):
-            raise InputError(f"{written}: that would write over a log")
+    options.spare(output, *paths)
+    options.spare(svg, *paths)
     if log.suffix == ".json":
         if other or svg:
             raise click.UsageError("a campaign's report takes no second file and no --svg")
@@ -51,4 +46,7 @@ def report(
         if svg is not None:
             write_atomically(svg, flip_svg(digests[0]).encode())
     write_atomically(output, page.encode(errors="replace"))
-    print_json({"report": output}) if as_json else click.echo(f"Report: {output}")
+    if as_json:
+        print_json({"report": output, "svg": svg})
+    else:
+        click.echo(f"Picture: {svg}\n" * bool(svg) + f"Report: {output}")

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import pwd
 import sys
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import click
 
 from flightstack.bench.unit import unit_text
 from flightstack.cli import options
+from flightstack.cli.output import tell
 from flightstack.config import shipped
 from flightstack.config.saving import write_atomically
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.runtime.mission import prepare
+from flightstack.safety.events import Severity
 
 
 @click.command()
@@ -70,7 +73,12 @@ def service(
         command += [flag, value] if value else []
     own = os.environ.get("SUDO_USER") or getpass.getuser()
     groups = ["dialout"] + ["input"] * (config.pilot.source == "joystick")
-    text = unit_text(config, command, user or ("flightstack" if own == "root" else own), groups)
+    user = user or ("flightstack" if own == "root" else own)
+    text = unit_text(config, command, user, groups)
+    options.spare(output, Path(source))
+    if user not in {account.pw_name for account in pwd.getpwall()}:
+        cure = f"`sudo useradd --system {user}` makes it, and it must be able to read your files"
+        tell(f"Warning: there is no account {user}. {cure}", Severity.WARNING)
     if output is None:
         click.echo(text, nl=False)
     else:

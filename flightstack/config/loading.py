@@ -30,6 +30,8 @@ class Layers:
         root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
         if root.value is None:
             raise InputError(f"{source}: the file is empty; start it with 'extends: reference'")
+        if isinstance(root.value, dict) and "steps" in root.value:
+            raise InputError(f"{source}: steps: this is a scenario, not a config")
         reader = Reader(source, partial=True)
         reader.check_version(root, CONFIG_VERSION)
         if isinstance(root.value, dict) and (parent := root.value.pop("extends", None)):
@@ -69,7 +71,7 @@ def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> L
     layers = Layers(source if isinstance(source, Config) else None)
     if not isinstance(source, Config):
         layers.add_file(shipped.locate(str(source), shipped.CONFIGS))
-    for flag in overrides:
+    for flag in [overrides] if isinstance(overrides, str) else overrides:
         layers.add_flag(flag)
     return layers
 

@@ -25,6 +25,7 @@ class ScenarioFile:
     tables: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
     note: str = ""
+    paths: tuple[Path, ...] = ()
 
     def where(self, step: int) -> str:
         """The file and line of a step, counted from 0."""
@@ -41,10 +42,13 @@ def load_scenario(name: str | Path, faults: Sequence[str] = ()) -> ScenarioFile:
 
 
 def _fault(flag: str) -> Fault:
-    kind, at, seconds = flag.partition("@")
-    if not at:
-        raise InputError(f"--fault {flag}: expected KIND@SECONDS, such as imu_gap@1.3")
-    node = tree.Node({"kind": tree.Node(kind, 1), "at_s": tree.Node(seconds, 1)}, 1)
+    kind, at, rest = flag.partition("@")
+    seconds, *more = rest.split(",")
+    if not at or any("=" not in part for part in more):
+        example = "such as imu_gap@1.3 or push@2,size=30"
+        raise InputError(f"--fault {flag}: expected KIND@SECONDS, {example}")
+    values = dict(part.strip().split("=", 1) for part in more) | {"kind": kind, "at_s": seconds}
+    node = tree.Node({key: tree.Node(value, 1) for key, value in values.items()}, 1)
     return msgspec.convert(Reader("--fault", lines=False).read(node, Fault), Fault)
 
 
@@ -54,13 +58,16 @@ def _load(name: str | Path) -> ScenarioFile:
         return _from_table(path)
     source = str(path)
     root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
+    if isinstance(root.value, dict) and root.value.keys() & {"extends", "vehicle"}:
+        raise InputError(f"{source}: this is a config, not a scenario; give it with --config")
     reader = Reader(source)
     reader.check_version(root, SCENARIO_VERSION)
     scenario = msgspec.convert(reader.read(root, Scenario), Scenario)
     _check_order(scenario, reader.origins)
     files = {step.table.file for step in scenario.steps if step.table}
     tables = {file: read_table(path.parent / file) for file in sorted(files)}
-    return ScenarioFile(path.stem, scenario, tables, reader.origins)
+    paths = (path, *(path.parent / file for file in files))
+    return ScenarioFile(path.stem, scenario, tables, reader.origins, paths=paths)
 
 
 def _from_table(path: Path) -> ScenarioFile:
@@ -76,7 +83,7 @@ def _from_table(path: Path) -> ScenarioFile:
     scenario = Scenario(start=start, steps=(Step(table=Table(path.name, relative)),))
     note = f"{path} starts at z = 0, so it is flown from a hover {start.height_m:g} m up."
     origins = {"steps.1": str(path)}
-    return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, note * relative)
+    return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, note * relative, (path,))
 
 
 def _check_order(scenario: Scenario, origins: dict[str, str]) -> None:

@@ -76,6 +76,8 @@ class Reader:
         fields = {field.name: field for field in kind.fields}
         if isinstance(node.value, str) and node.value in fields:
             node = Node({node.value: Node(None, node.line)}, node.line)
+        if isinstance(node.value, str) and key:
+            raise self._error(node, key, f"expected 'key: value' for {', '.join(fields)}")
         values = {}
         for name, child in self._entries(node, key).items():
             path = f"{key}.{name}" if key else name
@@ -119,7 +121,10 @@ def _scalar(text: str, kind: inspect.Type) -> object:
         for choice in kind.values:
             if str(choice).lower() == word:
                 return choice
-        raise ValueError(f"expected one of {', '.join(map(str, kind.values))}, not {text!r}")
+        choices = list(map(str, kind.values))
+        close = difflib.get_close_matches(word[:80], choices, n=1, cutoff=0.8)
+        hint = f"; did you mean {close[0]}?" if close else ""
+        raise ValueError(f"expected one of {', '.join(choices)}, not {text!r}{hint}")
     if isinstance(kind, inspect.FloatType | inspect.IntType):
         return _number(text, kind)
     return text

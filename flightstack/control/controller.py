@@ -1,6 +1,7 @@
 """Run whichever law flies, change between laws without a bump, and catch a law that fails."""
 
 import math
+import traceback
 from typing import Final
 
 from flightstack.config.schema import Config
@@ -13,6 +14,13 @@ from flightstack.model.vector import Four, clamp, share
 
 FADE_RATE: Final = 10.0
 NONE: Final[Four] = (0.0, 0.0, 0.0, 0.0)
+
+
+def _described(error: Exception) -> str:
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    file = frame.f_code.co_filename
+    where = "" if file == __file__ else f"{file.rpartition('/')[2]}:{line}: "
+    return f"{where}{type(error).__name__}: {error}"[:120]
 
 
 class Controller:
@@ -58,7 +66,7 @@ class Controller:
         try:
             wanted = self._ask(state, setpoint, dt, 0 if self.failure else fault)
         except Exception as error:
-            self.failure = self.failure or f"{type(error).__name__}: {error}"[:120]
+            self.failure = self.failure or _described(error)
             self.name, self._law, self._fade, self._fading = "pid", self._pid, NONE, False
             self._pid.release()
             wanted = self._pid.update(state, setpoint, dt)

@@ -65,7 +65,11 @@ def _imported(name: str) -> LawFactory:
             spec.loader.exec_module(module)
         else:
             module = importlib.import_module(where)
-        factory: LawFactory = getattr(module, attribute)
     except Exception as error:
         raise InputError(f"--law {name}: cannot load it: {error}") from None
+    if not hasattr(module, attribute):
+        classes = [key for key, value in vars(module).items() if hasattr(value, "update")]
+        public = [key for key in classes if not key.startswith("_")]
+        raise InputError(f"--law {name}: no such class; {nearest(attribute, public)}")
+    factory: LawFactory = getattr(module, attribute)
     return factory

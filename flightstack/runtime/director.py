@@ -158,7 +158,7 @@ class Director:
 
     def _start_obstacle(self, mode: Mode, resting: bool) -> str:
         if self._mission.route is None:
-            return "none was given with --scenario"
+            return "no scenario was given"
         if mode != Mode.PILOT or not resting:
             return "it starts from the ground, armed"
         if not self._pilot.interlock:

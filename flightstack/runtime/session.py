@@ -26,6 +26,7 @@ Say = Callable[[str, int], None]
 COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
 RECHECK_S: Final = 5.0
+READY: Final = "Ready: arm with the interlock off and the collective down"
 
 
 class Stopped(FlightstackError):
@@ -140,11 +141,9 @@ class Session:
             return None
         reboots, self._parked = telemetry.status.reboots, True
         checks = self._lasting_checks()
-        self._tell(checks + self._readiness(False), {"warn", "fail"})
+        self._tell(checks, {"warn", "fail"})
         lasting = failures(checks)
-        if not lasting:
-            self._once("Ready: arm with the interlock off and the collective down", Severity.INFO)
-        heard = checked = autopilot.now()
+        heard = checked = look_at = autopilot.now()
         while telemetry.status.reboots == reboots and not telemetry.status.armed:
             self._while_waiting()
             heard = autopilot.now() if autopilot.wait(0.1) else heard
@@ -153,6 +152,9 @@ class Session:
             self.idle(inputs)
             if inputs.now - heard > SILENCE_S or (lasting and inputs.now - checked > RECHECK_S):
                 break
+            if inputs.now >= look_at:
+                look_at = inputs.now + 1.0
+                self._tell_readiness(inputs, not lasting)
             refusal = self.operator.refusal()
             if inputs.pilot.requests & Request.ARM:
                 # A ground station may have changed a parameter since the survey.
@@ -175,6 +177,14 @@ class Session:
     def _readiness(self, unattended: bool) -> list[Check]:
         inputs = read_inputs(self.autopilot, self.operator, Mode.DONE)
         return check_readiness(self._connection, self._config, inputs, self.operator, unattended)
+
+    def _tell_readiness(self, inputs: Inputs, set_up: bool) -> None:
+        checks = check_readiness(self._connection, self._config, inputs, self.operator, False)
+        self._tell(checks, {"warn", "fail"})
+        if set_up and not failures(checks):
+            self._once(READY, Severity.INFO)
+        else:
+            self._said.discard(READY)
 
     def _in_flight(self) -> bool:
         """Nothing is sent to the pins until this is known, since either guess could do harm."""

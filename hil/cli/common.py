@@ -20,6 +20,7 @@ from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer, Operator
 from flightstack.runtime.mission import Mission, prepare
 from flightstack.runtime.outputs import Outputs
+from flightstack.safety.events import Event, Severity
 from hil.emulator.pixhawk import Pixhawk
 from hil.flights import Target, fly_scenario, recorder_for
 from hil.linked import Bench
@@ -45,7 +46,7 @@ faults = click.option(
     "faults",
     multiple=True,
     metavar="KIND@SECONDS",
-    help="Inject one more fault. Repeatable.",
+    help="Inject one more fault, such as imu_gap@1.3 or push@2,size=30. Repeatable.",
 )
 
 
@@ -103,6 +104,10 @@ def run_scenario(
     world, operator = World(config, seed, mission.route), Operator()
     if file.note:
         tell(file.note)
+    for fault in file.scenario.faults:
+        if mission.route and fault.at_s > mission.route.end and not mission.route.lands:
+            late = f"{fault.kind} at {fault.at_s:g} s is after the scenario's end"
+            tell(f"Warning: {late}", Severity.WARNING)
 
     def pace(bench: Bench) -> None:
         if real_time and isinstance(bench.board, Pixhawk):
@@ -116,7 +121,8 @@ def run_scenario(
         recorder = recorder_for(world, mission, target, journal.say)
         observers = [journal, _Progress(mission, bar), recorder]
         verdict = fly_scenario(world, mission, target, observers, operator, journal.say, pace, link)
-    return show_verdict(verdict, mission, target, recorder, seed, as_json, operator.stop)
+    stopped = operator.stop or any(n.event is Event.SHUTDOWN for _, n in verdict.notices)
+    return show_verdict(verdict, mission, target, recorder, seed, as_json, stopped)
 
 
 def show_verdict(
@@ -156,9 +162,7 @@ def show_verdict(
     outcome = (
         f"CRASHED: {verdict.crash}" if verdict.crash else f"no crash, but not completed: {failure}"
     )
-    click.echo(
-        plain(f"{name}: {'completed, with no crash' if completed else outcome}").join(("\n", ""))
-    )
+    click.echo("\n" + plain(f"{name}: {'completed, with no crash' if completed else outcome}"))
     if recorder.path is not None:
         click.echo(f"Log: {recorder.path}")
     return int(not completed)

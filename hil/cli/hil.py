@@ -74,6 +74,7 @@ def hil(
         )
     config = options.settings(source, overrides, log_dir=log_dir)
     file = None if scenario is None else load_scenario(scenario, faults)
+    options.spare(trace, Path(source), *(file.paths if file else ()))
     target = Target("hil")
     if build is not None or board is not None:
         target = Target("pixhawk", board) if board is not None else Target("px4", str(build))

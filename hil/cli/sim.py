@@ -36,4 +36,5 @@ def sim(
     """
     config = options.settings(source, overrides, log_dir=log_dir)
     file = load_scenario(scenario, faults)
+    options.spare(trace, Path(source), *file.paths)
     return common.run_scenario(file, config, Target("sim"), law, seed, trace, as_json)

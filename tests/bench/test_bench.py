@@ -237,3 +237,11 @@ def test_the_watchdog_is_petted_by_the_flight_and_a_stop_is_extended(monkeypatch
         assert systemd.recv(200) == b"STOPPING=1"
     assert heard[0] == b"WATCHDOG=1" and heard[-1] == b"WATCHDOG=1\nEXTEND_TIMEOUT_USEC=10000000"
     assert len(heard) == pytest.approx(4 * (flown.t[-1] + 2), rel=0.05)
+
+
+def test_one_rotors_calibration_does_not_lock_the_next_one_out():
+    moved = "plant.board.parameters={PWM_AUX_DIS3: 1476}"
+    with rig(moved) as px4:
+        assert len(ServoBench(px4.connect().connection, px4.config).servos) == 4
+    with rig(moved.replace("DIS3", "DIS5")) as px4, pytest.raises(FlightstackError, match="DIS5"):
+        ServoBench(px4.connect().connection, px4.config)

@@ -75,10 +75,48 @@ def test_a_crash_is_exit_status_1(capsys):
         ("fly --link udpin://:1 --scenario upset --arm", "letting go"),
         ("servo calibrate --link udpin://:1", "a file of your own"),
         ("params restore", "needs a FILE"),
+        ("params --reboot", "goes with apply"),
+        ("sim flip --fault push@2,sise=3", "did you mean size"),
     ],
 )
 def test_bad_usage_is_exit_status_2_with_the_cause(line, message, capsys):
     assert run(line.split()) == 2 and message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sim path.csv --trace path.csv",
+        "hil tour.yaml --trace path.csv",
+        "sim flip --trace my.yaml",
+        "params export my.yaml --config my.yaml",
+        "service --link /dev/serial0 -o my.yaml",
+    ],
+)
+def test_no_output_writes_over_an_input(line, capsys):
+    files = {
+        "path.csv": "t,x,y,z\n0,0,0,-3\n1,0,0,-3\n",
+        "my.yaml": "extends: reference\n",
+        "tour.yaml": "steps: [{table: {file: path.csv}}]\n",
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+    assert run(line.split()) == 2 and "write over" in capsys.readouterr().err
+    assert all(Path(name).read_text() == text for name, text in files.items())
+
+
+def test_a_law_that_prints_and_raises_leaves_the_json_whole_and_is_named(capsys):
+    Path("law.py").write_text(
+        "class Law:\n    def __init__(self, config): print('hello')\n"
+        "    def update(self, *given): return 1 / 0\n"
+    )
+    result = as_json(capsys, "sim", "flip", "--law", "law.py:Law", status=1)
+    assert "law.py:3: ZeroDivisionError" in result["failure"] and not result["crashed"]
+
+
+def test_a_faults_size_can_be_given_with_its_flag(capsys):
+    result = as_json(capsys, "sim", "flip", "--fault", "push@2,size=20", status=1)
+    assert "Far off the path" in result["failure"] and not result["crashed"]
 
 
 def test_the_resolved_config_is_itself_a_config(capsys):
@@ -121,6 +159,8 @@ def test_parameters_over_each_kind_of_link_to_an_emulator_in_another_process(lin
         applied = as_json(capsys, "params", "apply", *flags)
         assert applied["changes"] == [{"name": "FD_FAIL_R", "was": 60, "wanted": 0}]
         assert "FD_FAIL_R\t60\t6" in Path(applied["backup"]).read_text()
+        assert run(["params", "apply", "--reboot", *flags]) == 0
+        assert "PX4 is rebooting" in capsys.readouterr().out
         emulator.send_signal(signal.SIGTERM)
         assert emulator.wait(60) == 0
 
