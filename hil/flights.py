@@ -15,9 +15,9 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.link.ports import open_port
 from flightstack.logs.recorder import Recorder, Truth
+from flightstack.runtime.announcer import Say
 from flightstack.runtime.loop import Observer, Operator
 from flightstack.runtime.mission import Mission
-from flightstack.runtime.session import Say
 from hil.faults.schedule import WITH_REAL_PX4
 from hil.linked import Bench, emulated, run_linked
 from hil.px4.bridge import Bridge

@@ -5,8 +5,9 @@ from typing import Final
 
 from flightstack.link.connection import Connection
 from flightstack.model.telemetry import Command
+from flightstack.runtime.announcer import Say
 from flightstack.runtime.mission import Start
-from flightstack.runtime.session import Say, Session
+from flightstack.runtime.session import Session
 from hil.emulator.pixhawk import Pixhawk
 from hil.run import Run, Verdict
 from hil.wire import Board, LockstepPort, Wire

@@ -105,7 +105,9 @@ def _fly(mission: Mission, unattended: bool, timeout: float) -> tuple[Outcome | 
             journal.say(text, severity)
             notifier.status(text)
 
-        recorder = Recorder(mission, "fly", lambda text, severity: session.announce(text, severity))
+        recorder = Recorder(
+            mission, "fly", lambda text, severity: session.news.announce(text, severity)
+        )
         recorder.connection = connection
         observers = [NoGarbageCollection(), notifier, journal, recorder]
         session = Session(connection, mission, operator, observers, say)

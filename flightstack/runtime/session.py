@@ -16,12 +16,11 @@ from flightstack.preflight.link import check_link
 from flightstack.preflight.readiness import check_readiness
 from flightstack.preflight.result import Check, failures
 from flightstack.preflight.setup import check_setup
+from flightstack.runtime.announcer import Announcer, Say
 from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
 from flightstack.runtime.mission import Mission, Start
 from flightstack.safety.events import Severity
 from flightstack.safety.machine import Mode
-
-Say = Callable[[str, int], None]
 
 COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
@@ -62,15 +61,15 @@ class Session:
         self.idle: Callable[[Inputs], None] = lambda inputs: None
         self.alive: Callable[[float], None] = lambda now: None
         self._connection, self._mission, self._observers = connection, mission, observers
-        self._config, self._say = mission.config, say
-        self._said: set[str] = set()
+        self._config = mission.config
+        self.news = Announcer(say, self.autopilot.say)
         # Once seen disarmed, it cannot be in the air until this session flies it.
         self._parked = False
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
         """A vehicle that is found armed is dealt with first, and that flight's outcome returned."""
-        find_autopilot(self._connection, timeout, self._say)
+        find_autopilot(self._connection, timeout, self.news.journal)
         outcome = self.recover() if self._connection.telemetry.status.armed else None
         set_up_streams(self._connection, self._config)
         return outcome
@@ -90,13 +89,13 @@ class Session:
         checks = check_setup(self._connection, self._config) + self.more_checks()
         passing = not failures(checks)
         while passing:
-            self._tell(checks, {"warn"})
+            self.news.checks(checks, {"warn"})
             checks = check_link(self.autopilot, self._config)
             checks += self._readiness(True) if on_the_ground else []
             if not failures(checks):
-                self._tell(checks, {"warn"})
+                self.news.checks(checks, {"warn"})
                 return
-            self._tell(failures(checks), {"fail"}, "Waiting")
+            self.news.checks(failures(checks), {"fail"}, "Waiting")
             passing = self.autopilot.now() < deadline
         lines = "".join(f"\n  {check}" for check in failures(checks))
         raise FlightstackError(f"not arming, because of these checks:{lines}")
@@ -119,7 +118,7 @@ class Session:
                 except Stopped:
                     raise
                 except FlightstackError as error:
-                    self._say(str(error), Severity.ERROR)
+                    self.news.journal(str(error), Severity.ERROR)
                     self._connection.system = 0
                     self._connection.pause(1.0)
         except Stopped:
@@ -141,7 +140,7 @@ class Session:
             return None
         reboots, self._parked = telemetry.status.reboots, True
         checks = self._lasting_checks()
-        self._tell(checks, {"warn", "fail"})
+        self.news.checks(checks, {"warn", "fail"})
         lasting = failures(checks)
         heard = checked = look_at = autopilot.now()
         while telemetry.status.reboots == reboots and not telemetry.status.armed:
@@ -162,12 +161,12 @@ class Session:
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
                 refusal = refusal or self.operator.second_thoughts()
                 if not refusal:
-                    self._said.clear()
+                    self.news.said.clear()
                     return self.fly(Start.PILOT)
             if refusal:
-                self.announce(f"Not arming: {refusal}", Severity.WARNING)
+                self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
         if telemetry.status.reboots != reboots:
-            self.announce("PX4 rebooted: setting it up again", Severity.WARNING)
+            self.news.announce("PX4 rebooted: setting it up again", Severity.WARNING)
         return None
 
     def _lasting_checks(self) -> list[Check]:
@@ -180,11 +179,11 @@ class Session:
 
     def _tell_readiness(self, inputs: Inputs, set_up: bool) -> None:
         checks = check_readiness(self._connection, self._config, inputs, self.operator, False)
-        self._tell(checks, {"warn", "fail"})
+        self.news.checks(checks, {"warn", "fail"})
         if set_up and not failures(checks):
-            self._once(READY, Severity.INFO)
+            self.news.once(READY, Severity.INFO)
         else:
-            self._said.discard(READY)
+            self.news.said.discard(READY)
 
     def _in_flight(self) -> bool:
         """Nothing is sent to the pins until this is known, since either guess could do harm."""
@@ -208,26 +207,7 @@ class Session:
         while telemetry.texts:
             severity, text = telemetry.texts.popleft()
             if severity <= Severity.WARNING:
-                self._once(f"PX4: {text}", Severity.WARNING, aloud=False)
+                self.news.once(f"PX4: {text}", Severity.WARNING, aloud=False)
         armed = telemetry.status.armed and telemetry.heard("HEARTBEAT", now - SILENCE_S)
         if self.operator.stop and not armed:
             raise Stopped("stopped before the flight")
-
-    def _tell(self, checks: list[Check], levels: set[str], prefix: str = "") -> None:
-        for check in checks:
-            if check.level in levels and f"{check.name} {check.level}" not in self._said:
-                self._said.add(f"{check.name} {check.level}")
-                word = prefix or ("Will not arm" if check.level == "fail" else "Warning")
-                self.announce(f"{word}: {check}", Severity.WARNING)
-            elif check.level == "ok":
-                self._said -= {f"{check.name} warn", f"{check.name} fail"}
-
-    def _once(self, text: str, severity: int, aloud: bool = True) -> None:
-        if text not in self._said and len(self._said) < 500:
-            self._said.add(text)
-            (self.announce if aloud else self._say)(text, severity)
-
-    def announce(self, text: str, severity: int) -> None:
-        """To the journal and the ground station."""
-        self._say(text, severity)
-        self.autopilot.say(text, severity)
