@@ -34,6 +34,8 @@ from flightstack.model.vector import (
 MAX_POSITION_ERROR: Final = 1.5
 # Some upward force is always kept, because the wanted attitude is its direction.
 MIN_LIFT: Final = 0.25 * GRAVITY
+# Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
+MAX_CANCELLED_SPIN: Final = 1.6
 
 
 class Ndi:
@@ -128,4 +130,5 @@ class Ndi:
             (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
             clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
         )
-        return self._airframe.moment(angular_acceleration, rate)
+        spin = clamp(rate[2], -MAX_CANCELLED_SPIN, MAX_CANCELLED_SPIN)
+        return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))

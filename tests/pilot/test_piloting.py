@@ -199,7 +199,8 @@ class Rescuer(Operator):
 
 def test_rescue_from_any_attitude(capsys):
     losses = []
-    for seed in range(runs(12)):
+    # Seed 435 spins fast about the rotor axis, and wobbles if all of that is cancelled.
+    for seed in {*range(runs(12)), 435}:
         chance = np.random.default_rng(seed)
         euler = np.degrees(quaternion.to_euler(quaternion.normalised(tuple(chance.normal(size=4)))))
         axis = chance.normal(size=3)
@@ -213,7 +214,7 @@ def test_rescue_from_any_attitude(capsys):
         losses.append(5 - flown.height.min())
     with capsys.disabled():
         print(f"\nrescue: the worst loss of height in {len(losses)} runs is {max(losses):.2f} m")
-    assert max(losses) < 2.5
+    assert max(losses) < 1.5
 
 
 def test_the_keyboard():
