@@ -107,9 +107,7 @@ def _failsafes(config: Config) -> list[Setting]:
         Setting("RC_MAP_FLTMODE", 0, "a mode switch must not leave offboard", optional=True),
         Setting("MAN_ARM_GESTURE", 0, "only the companion arms", optional=True),
         Setting("COM_PREARM_MODE", 0, "the throttle pin would be live before arming"),
-        Setting(
-            "COM_RC_IN_MODE", sticks if config.pilot.source == "rc" else 4, "who has the sticks"
-        ),
+        Setting("COM_RC_IN_MODE", sticks, "what gives PX4 its sticks and its own kill switch"),
     ]
 
 

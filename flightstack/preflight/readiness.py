@@ -77,7 +77,7 @@ def _sticks(operator: Operator, inputs: Inputs, unattended: bool) -> Check:
         return Check("sticks", "ok", "none are wanted")
     if not inputs.pilot.present:
         cure = "Turn the transmitter on, or plug the pad in; pilot.source says which"
-        return Check("sticks", "warn" if unattended else "fail", "none are heard", cure)
+        return Check("sticks", "warn", "none are heard, so no pilot can arm or take over", cure)
     missing = operator.missing_controls()
     finding = f"no input for {', '.join(missing)}" if missing else "heard"
     cure = "Map each to an input that `flightstack joystick` shows, or to none"

@@ -153,7 +153,7 @@ class Session:
                 break
             if inputs.now >= look_at:
                 look_at = inputs.now + 1.0
-                self._tell_readiness(inputs, not lasting)
+                self._tell_readiness(inputs, inputs.pilot.present and not lasting)
             refusal = self.operator.refusal()
             if inputs.pilot.requests & Request.ARM:
                 # A ground station may have changed a parameter since the survey.
@@ -177,10 +177,10 @@ class Session:
         inputs = read_inputs(self.autopilot, self.operator, Mode.DONE)
         return check_readiness(self._connection, self._config, inputs, self.operator, unattended)
 
-    def _tell_readiness(self, inputs: Inputs, set_up: bool) -> None:
+    def _tell_readiness(self, inputs: Inputs, may_arm: bool) -> None:
         checks = check_readiness(self._connection, self._config, inputs, self.operator, False)
         self.news.checks(checks, {"warn", "fail"})
-        if set_up and not failures(checks):
+        if may_arm and not failures(checks):
             self.news.once(READY, Severity.INFO)
         else:
             self.news.said.discard(READY)
