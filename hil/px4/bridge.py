@@ -39,7 +39,7 @@ class Bridge:
         self.step_s = SERIAL_STEP_S if simulator.baud else STEP_S
         self.next_time = world.aircraft.time + self.step_s
         self.armed = False
-        self.heard_at = self._live_at = -math.inf
+        self.heard_at = self._halfway_at = -math.inf
         self.pace: Callable[[float], None] = Pace().wait
         self.check: Callable[[], None] = lambda: None
         self._sensors = HilSensors(world)
@@ -120,10 +120,10 @@ class Bridge:
         # Killed pins read 0.0, which would be half throttle, and the armed bit stays set.
         live = any(pins[pin] != 0.0 for pin in self._used) and math.isfinite(sum(pins))
         armed = bool(fields["mode"] & messages.ARMED_FLAG)
-        if live:
-            self._live_at = time
-        elif armed and time - self._live_at < SILENT_S:
-            # The spool-up passes through half throttle at zero pitch.
+        # The spool-up passes through just that, at zero pitch.
+        if live and abs(pins[self._used[-1]]) < 0.05:
+            self._halfway_at = time
+        if armed and not live and time - self._halfway_at < SILENT_S:
             return
         self.armed = armed and live
         self._world.aircraft.servos.set_pins(pins if self.armed else self._idle, time)
