@@ -109,11 +109,9 @@ class Pixhawk:
         self, values: tuple[float, ...], system: int, component: int, time: float
     ) -> list[bytes]:
         *given, command, target, _, _ = values
-        if target not in (0, self._writer.system):
+        if target != self._writer.system:
             return []
         if command == messages.REQUEST_MESSAGE:
-            if not target:
-                return []
             known = math.isfinite(given[0])
             reply = self._stream(int(given[0]), time) if known else b""
             self._acknowledge(

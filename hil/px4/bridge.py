@@ -49,7 +49,7 @@ class Bridge:
         self._used.append(world.config.drive.output - 1)
         self._lockstep = False
         self._answers_every = 0.0
-        self._station = Writer(255, 190)
+        self._station, self._system = Writer(255, 190), 1
 
     def step(self) -> list[bytes]:
         """One sample to PX4, and its outputs to the plant."""
@@ -98,13 +98,14 @@ class Bridge:
         """Play the ground station that a scenario's faults call for."""
         for kind, (command, *values) in _INTERFERENCE.items():
             if self._world.schedule.take(kind):
-                payload = _COMMAND.layout.pack(*values, *[0.0] * 4, command, 0, 0, 0)
+                payload = _COMMAND.layout.pack(*values, *[0.0] * 4, command, self._system, 0, 0)
                 port.write(self._station.frame(_COMMAND.id, payload))
 
     def _listen(self, time: float, timeout: float = 0.0) -> list[Frame]:
         frames = self._parser.feed(self._simulator.read(timeout))
         for frame in frames:
             if frame.id == _CONTROLS.id:
+                self._system = frame.system
                 self._take_controls(_CONTROLS.unpack(frame.payload), time)
         return frames
 

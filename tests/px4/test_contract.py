@@ -80,10 +80,21 @@ def test_the_dead_man_switch_can_disarm_instead(px4):
 
 def test_outside_offboard_the_outputs_freeze(px4):
     px4.arm(MOVED)
+    # PX4 refuses Hold until it has trusted the position for a while.
+    px4.hold(3.0, keep_alive=True)
     px4.connection.command(messages.DO_SET_MODE, 1, 4, 3)
     px4.hold(1.5)
     assert px4.status.armed and not px4.status.offboard and not px4.status.terminated
     assert px4.pulses() == MOVED_US
+
+
+def test_a_command_to_every_system_is_ignored(px4):
+    px4.arm(MOVED)
+    command = message("COMMAND_LONG")
+    payload = command.pack(command=messages.ARM_DISARM, param2=messages.FORCE, target_system=0)
+    px4.connection.port.write(px4.connection.frame(command.id, payload))
+    px4.hold(0.5, keep_alive=True)
+    assert px4.status.armed
 
 
 def test_a_change_of_mode_is_acknowledged_twice(px4):

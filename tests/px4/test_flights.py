@@ -34,6 +34,11 @@ def test_a_change_of_mode_and_then_sigterm_while_inverted():
     assert flown.ticks.inputs[-200].status.offboard and replay(flown.log).differing == 0
 
 
+def test_a_ground_station_disarms_it_as_it_spools_up():
+    flown = rehearse(("px4_disarm", 1.5))
+    assert Event.PX4_DISARMED in flown.events and not flown.ticks.inputs[-1].status.armed
+
+
 def test_the_gps_is_lost_while_inverted():
     steps = ({"takeoff": {}}, {"flip": {"duration_s": 25}})
     flown = fly(scenario(*steps, faults=[{"kind": "position_invalid", "at_s": 11}]), on="px4")
