@@ -5,10 +5,11 @@ import click
 from flightstack.cli import options
 from flightstack.cli.output import print_json, print_table
 from flightstack.figure_names import shown
+from hil.api import simulate
 from hil.campaign import workers
 from hil.cli import common
 from hil.cli.campaign import cores, jobs
-from hil.experiments import LINES, SCENARIOS, Case, Line, measure
+from hil.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
 
 Column = tuple[str, str, bool]
 Measured = dict[Case, dict[str, float] | None]
@@ -35,7 +36,7 @@ COLUMNS: dict[str, Column] = {
 def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
     """Fly the paper's four experiments, and print the worst of each figure beside its claim.
 
-    Exit status 1 if `ndi` misses a target.
+    It also gives how `pid` follows the sticks. Exit status 1 if `ndi` misses a target.
     """
     cases = [
         Case(config, law, mavlink, scenario, seed)
@@ -57,6 +58,7 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         for line, (value, failed) in zip(LINES, worst[name], strict=True)
         if law == "ndi" and (failed or value is None or value > line.targets[config == "reference"])
     ]
+    error, overshoot = stick_response(simulate("pilot", law="pid"))
     if as_json:
         table = {
             name: {
@@ -65,7 +67,8 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
             }
             for name, cells in worst.items()
         }
-        print_json({"seeds": seeds, "figures": table, "missed": missed})
+        sticks = {"error_deg": error, "overshoot_percent": overshoot}
+        print_json({"seeds": seeds, "figures": table, "missed": missed, "pid": sticks})
     else:
         rows = [
             (line.name, line.claim, *(_cell(line, *cells[i]) for cells in worst.values()))
@@ -73,6 +76,9 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         ]
         print_table(("figure", "the paper claims", *COLUMNS), rows)
         click.echo(f"\nMissed: {'; '.join(missed)}." if missed else "\n`ndi` meets every target.")
+        click.echo(
+            f"`pid` holds a stick to {error:.2f} deg RMS, with {overshoot:.1f} % of overshoot."
+        )
     return int(bool(missed))
 
 

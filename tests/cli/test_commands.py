@@ -139,6 +139,13 @@ def test_a_campaigns_worst_run_is_repeated_by_its_command(capsys):
     )
 
 
+def test_the_table_of_figures_gives_the_same_as_a_flight(capsys):
+    table = as_json(capsys, "figures", "--seeds", "1", "--jobs", "1")
+    flown = as_json(capsys, "hil", "flip")["figures"]
+    assert table["figures"]["reference: ndi, hil"]["flip time"]["worst"] == flown["flip_time_s"]
+    assert not table["missed"] and 0 < table["pid"]["error_deg"] < 1.5
+
+
 def test_a_missing_pixhawk_is_a_failure(capsys):
     assert run(["params", "--link", "./ttyGone", "--timeout", "0.2"]) == 1
     assert "No such file" in capsys.readouterr().err
