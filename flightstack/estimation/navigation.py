@@ -39,6 +39,9 @@ BAROMETER_RATE: Final = 1.2
 # Samples further apart than this leave the filter too unsure to average, so it takes the next whole.
 LONG_GAP: Final = 0.03
 MAX_STAMP_LEAD: Final = 0.5
+# Stamps that leap ahead of the companion's clock are believed once they have stayed there this long.
+LEAP_S: Final = 0.06
+CLOCK_DRIFT: Final = 0.01
 POSITION_TIMEOUT: Final = 0.3
 HEADING_JUMP: Final = math.radians(3.0)
 # What the model's heading may be off by after a gap.
@@ -104,6 +107,8 @@ class Navigation:
         self.settled = False
 
         self._now = self._imu_arrival = first.now
+        # How much later than it might have the last sample came. The next may make that up.
+        self._lateness = self._allowed_lead = LONG_GAP
         self._gyro: Vec3 = imu.body_rate
         self._position_stamp = -1.0
         self._attitude_unsure = False
@@ -132,9 +137,9 @@ class Navigation:
     def advance_clock(self, inputs: Inputs) -> None:
         """Move `time` to the new IMU sample, or on by the companion's clock if there is none."""
         imu = inputs.imu
-        lead = imu.stamp - self.imu_stamp
-        latest = inputs.now - self._imu_arrival + MAX_STAMP_LEAD
-        self.measured = 0.0 < lead < latest and imu_is_sane(imu)
+        lead, waited = imu.stamp - self.imu_stamp, inputs.now - self._imu_arrival
+        self._allowed_lead = MAX_STAMP_LEAD if waited > LEAP_S else self._lateness + LONG_GAP
+        self.measured = 0.0 < lead < waited + self._allowed_lead and imu_is_sane(imu)
         # With no new sample the last one is given again, and that is no fault of its own.
         self.rejected = not self.measured and (lead != 0.0 or imu.body_rate != self._gyro)
         self._gyro = imu.body_rate
@@ -143,6 +148,8 @@ class Navigation:
             if lead > LONG_GAP:
                 self._attitude_unsure = self._position_unsure = True
             self.imu_stamp, self._imu_arrival = imu.stamp, inputs.now
+            lateness = self._lateness + (1.0 - CLOCK_DRIFT) * waited - lead
+            self._lateness = clamp(lateness, 0.0, MAX_STAMP_LEAD)
         else:
             wanted = inputs.now - self._now
         # After bridging, time may be ahead of the stamps. It then runs slowly, never backward.
@@ -180,7 +187,7 @@ class Navigation:
     def _is_new(self, stamp: float, last: float) -> bool:
         if stamp == last or stamp != stamp:
             return False
-        if stamp > last and abs(stamp - self.time) < MAX_STAMP_LEAD:
+        if stamp > last and -MAX_STAMP_LEAD < stamp - self.time < self._allowed_lead:
             return True
         self.rejected = self.rejected or stamp < last or stamp > self.time
         return False

@@ -296,6 +296,17 @@ def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind):
         assert not flown.verdict.crash and flown.height[flown.t < 3].min() > 1.5, at
 
 
+@pytest.mark.parametrize("leap", [0.1, 0.4])
+@pytest.mark.parametrize("phase", PHASES)
+def test_stamps_that_leap_ahead_for_a_moment_are_rejected(phase, leap):
+    assert carries_on(Event.BAD_SAMPLE)(rehearse("backward_stamp", PHASES[phase], size=-leap))
+
+
+def test_stamps_that_stay_ahead_are_believed():
+    flown = rehearse("backward_stamp", 0.3, size=-0.2, duration_s=60)
+    assert flown.verdict.completed and flown.upright[-1] < -0.99
+
+
 @pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo", "delay"])
 def test_a_sick_servo_or_link_shows_and_is_survived(kind):
     flown, healthy = (rehearse(kind, at, on="sim") for at in (1.1, 99))
