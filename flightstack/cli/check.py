@@ -21,7 +21,7 @@ from flightstack.runtime.session import Session, find_autopilot
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
 
-@click.command()
+@click.command(short_help="Run the pre-flight checks.")
 @options.link
 @options.config
 @click.option(

@@ -17,7 +17,7 @@ from flightstack.model.mixer import Mixer
 from flightstack.runtime.mission import prepare
 
 
-@click.command()
+@click.command(short_help="Check a config, and print it resolved.")
 @click.argument("name", metavar="[NAME|FILE]", required=False)
 @options.config
 @click.option(

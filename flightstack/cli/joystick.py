@@ -24,7 +24,7 @@ from flightstack.pilot.rc import RcSource
 POLL_S = 0.03
 
 
-@click.command()
+@click.command(short_help="List, watch or calibrate the sticks.")
 @click.argument("action", type=click.Choice(["list", "show", "calibrate"]), default="list")
 @click.option(
     "--link", metavar="URL", help="Use the sticks that come through this Pixhawk, instead of USB."

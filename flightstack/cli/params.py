@@ -18,7 +18,7 @@ from flightstack.link import messages
 from flightstack.link.connection import Connection
 
 
-@click.command()
+@click.command(short_help="Compare, apply, restore or export PX4's parameters.")
 @click.argument("action", type=click.Choice(["diff", "apply", "restore", "export"]), default="diff")
 @click.argument("file", type=options.FILE, required=False)
 @options.link

@@ -37,7 +37,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@click.command()
+@click.command(short_help="Fly a scenario on many plants, drawn at random.")
 @click.argument("scenario")
 @click.option(
     "--runs",
@@ -50,7 +50,7 @@ def cores() -> int:
 @options.law
 @click.option(
     "--seed",
-    type=click.IntRange(0, 2**62),
+    type=click.IntRange(min=0),
     default=0,
     metavar="N",
     help="Of the first run.  [default: 0]",

@@ -31,7 +31,7 @@ from hil.world import World
 
 seed = click.option(
     "--seed",
-    type=click.IntRange(0, 2**63),
+    type=click.IntRange(min=0),
     default=0,
     metavar="N",
     help="Of the noise.  [default: 0]",

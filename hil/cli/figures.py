@@ -23,7 +23,7 @@ COLUMNS: dict[str, Column] = {
 }
 
 
-@click.command()
+@click.command(short_help="Fly the paper's four experiments, and print the table.")
 @click.option(
     "--seeds",
     type=click.IntRange(1, 10_000),

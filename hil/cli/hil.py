@@ -10,7 +10,7 @@ from hil.cli import common, practice, serving
 from hil.flights import Target
 
 
-@click.command()
+@click.command(short_help="Fly the loop over MAVLink, on an emulated or a real PX4.")
 @click.argument("scenario", required=False)
 @click.option(
     "--px4", "build", metavar="BUILD_DIR", help="Start this PX4 SITL build in the emulator's place."

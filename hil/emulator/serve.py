@@ -8,7 +8,7 @@ from flightstack.config.address import parse_address
 from flightstack.link.ports import Port, open_port
 from hil.commentary import Commentary
 from hil.emulator.pixhawk import Pixhawk
-from hil.emulator.terminal import PseudoTerminal
+from hil.emulator.terminal import PseudoTerminal, is_free
 from hil.judge import Crashed
 from hil.pace import Pace
 from hil.wire import Wire
@@ -21,7 +21,7 @@ def serving_port(url: str, baud: int) -> Port:
         return PseudoTerminal(None, baud)
     address = parse_address(url.removeprefix("pty:"), baud)
     path = Path(address.place)
-    ours = not path.exists() or url.startswith("pty:")
+    ours = is_free(path) or url.startswith("pty:")
     if address.kind == "serial" and ours and not address.place.startswith("/dev/"):
         return PseudoTerminal(path, address.number)
     return open_port(address)

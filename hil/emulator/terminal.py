@@ -8,6 +8,17 @@ from flightstack.errors import InputError
 from flightstack.link.ports import Stream
 
 
+def _names_a_terminal(link: Path) -> bool:
+    return link.is_symlink() and link.readlink().parent == Path("/dev/pts")
+
+
+def is_free(link: Path) -> bool:
+    """A killed server leaves its link behind, and a newer terminal may since have taken the number."""
+    if not link.exists():
+        return True
+    return _names_a_terminal(link) and link.stat().st_ctime > link.lstat().st_mtime + 1.0
+
+
 class PseudoTerminal(Stream):
     """`name` is the device for the companion to open, or the link that was made to it."""
 
@@ -21,7 +32,7 @@ class PseudoTerminal(Stream):
         if link is None:
             return
         try:
-            if link.is_symlink() and link.readlink().parent == Path("/dev/pts"):
+            if _names_a_terminal(link):
                 link.unlink()
             link.symlink_to(os.ttyname(self._far_end))
         except OSError as error:

@@ -17,6 +17,7 @@ from flightstack.link.messages import message
 from flightstack.link.parameters import Parameter, read_parameters, write_parameter
 from flightstack.link.ports import open_port
 from flightstack.preflight.speed import Playback, swaying_hover
+from hil.emulator.serve import serving_port
 from hil.emulator.terminal import PseudoTerminal
 from tests.rig import IDLE, rig
 from tests.support import free_port
@@ -196,3 +197,14 @@ def test_a_backlog_drops_commands_except_where_usb_overstates_it(major, sent, mo
             while not heard.endswith(b"!"):
                 heard += board.read(1.0)
     assert heard == b"late" * sent + b"!"
+
+
+@pytest.mark.parametrize("left_behind", [False, True])
+def test_serving_uses_a_linked_terminal_unless_the_link_is_older(tmp_path, left_behind):
+    link = tmp_path / "pixhawk"
+    with closing(PseudoTerminal(None, 921600)) as terminal:
+        link.symlink_to(terminal.name)
+        if left_behind:
+            os.utime(link, (1, 1), follow_symlinks=False)
+        with closing(serving_port(str(link), 921600)):
+            assert (str(link.readlink()) != terminal.name) == left_behind
