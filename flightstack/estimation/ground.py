@@ -12,6 +12,11 @@ CONFIRM_S: Final = 0.3
 # Shares of the thrust that hovering takes.
 RESTING_THRUST: Final = 0.5
 LIGHT_THRUST: Final = 0.8
+# An estimate that has gone wrong may never show the vehicle still. So little thrust for so long,
+# with the weight still borne and no fast descent, is the ground all the same.
+IDLE_THRUST: Final = 0.35
+IDLE_M_S: Final = 1.5
+IDLE_S: Final = 1.5
 
 
 class GroundContact:
@@ -31,6 +36,7 @@ class GroundContact:
         self._level = 0.0
         self._carried_s = 0.0
         self._unloaded_s = 0.0
+        self._idle_s = 0.0
 
     def update(self, estimator: Estimator, lowering: bool) -> None:
         """`lowering` is whether a descent may be what is asked for. Only then can it touch down."""
@@ -46,8 +52,12 @@ class GroundContact:
         carried = still and lowering and navigation.measured and load < LIGHT_THRUST
         self._carried_s = self._carried_s + dt if carried else 0.0
         self._unloaded_s = self._unloaded_s + dt if carried and load < RESTING_THRUST else 0.0
+        idle = load < IDLE_THRUST and level and lowering and navigation.measured
+        self._idle_s = self._idle_s + dt if idle and abs(sink) < IDLE_M_S else 0.0
 
-        if self.airborne:
+        if self._idle_s > IDLE_S:
+            self.airborne, self.resting, self._level = False, True, down
+        elif self.airborne:
             self._level = down
             if level and not carried:
                 # Thrust that moves the vehicle, or holds it up on request, is surely its own.

@@ -307,6 +307,19 @@ def test_stamps_that_stay_ahead_are_believed():
     assert flown.verdict.completed and flown.upright[-1] < -0.99
 
 
+@pytest.mark.parametrize("bias", [-0.8, 0.8])
+def test_a_landing_ends_though_the_estimate_never_shows_it_still(bias, monkeypatch):
+    def drifting(self, stamp, real=Sensors.position):
+        sample = real(self, stamp)
+        north, east, down = sample.velocity
+        down += bias * np.clip(stamp / 2 - 1.5, 0, 1)
+        return PositionSample(sample.stamp, sample.position, (north, east, float(down)))
+
+    monkeypatch.setattr(Sensors, "position", drifting)
+    flown = fly(scenario({"hold": {"duration_s": 4}}, {"land": {}}))
+    assert flown.verdict.completed and flown.landed()
+
+
 @pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo", "delay"])
 def test_a_sick_servo_or_link_shows_and_is_survived(kind):
     flown, healthy = (rehearse(kind, at, on="sim") for at in (1.1, 99))
