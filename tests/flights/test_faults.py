@@ -290,10 +290,14 @@ def test_samples_that_return_before_px4_acts_end_in_a_landing():
 
 
 @pytest.mark.parametrize("kind", ["imu_gap", "attitude_gap", "link_gap"])
-def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind):
+def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind, capsys):
+    lowest = 3.0
     for at in np.linspace(0.95, 1.8, runs(10)):
         flown = rehearse(kind, float(at), on="sim", seconds=2.0)
-        assert not flown.verdict.crash and flown.height[flown.t < 3].min() > 1.5, at
+        lowest = min(lowest, flown.height[flown.t < 3].min())
+        assert not flown.verdict.crash and lowest > 1.5, at
+    with capsys.disabled():
+        print(f"\n{kind}: the worst loss of height is {3 - lowest:.2f} m")
 
 
 @pytest.mark.parametrize("leap", [0.1, 0.4])
