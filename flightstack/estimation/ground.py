@@ -48,12 +48,13 @@ class GroundContact:
         self._support += quick * (-navigation.specific_force[2] - self._support)
         load = self._thrust / self._hover
         level = upright > 0.85 and self._support > 0.85 * GRAVITY
-        still = level and abs(sink) < STILL_M_S
-        carried = still and lowering and navigation.measured and load < LIGHT_THRUST
+        still = abs(sink) < STILL_M_S
+        may_touch = level and lowering and navigation.measured
+        carried = may_touch and still and load < LIGHT_THRUST
         self._carried_s = self._carried_s + dt if carried else 0.0
         self._unloaded_s = self._unloaded_s + dt if carried and load < RESTING_THRUST else 0.0
-        idle = load < IDLE_THRUST and level and lowering and navigation.measured
-        self._idle_s = self._idle_s + dt if idle and abs(sink) < IDLE_M_S else 0.0
+        idle = may_touch and abs(sink) < IDLE_M_S and load < IDLE_THRUST
+        self._idle_s = self._idle_s + dt if idle else 0.0
 
         if self._idle_s > IDLE_S:
             self.airborne, self.resting, self._level = False, True, down

@@ -294,8 +294,9 @@ def test_a_gap_of_100_ms_is_survived_at_any_moment_of_a_flip(kind, capsys):
     lowest = 3.0
     for at in np.linspace(0.95, 1.8, runs(10)):
         flown = rehearse(kind, float(at), on="sim", seconds=2.0)
-        lowest = min(lowest, flown.height[flown.t < 3].min())
-        assert not flown.verdict.crash and lowest > 1.5, at
+        low = flown.height[flown.t < 3].min()
+        assert not flown.verdict.crash and low > 1.5, at
+        lowest = min(lowest, low)
     with capsys.disabled():
         print(f"\n{kind}: the worst loss of height is {3 - lowest:.2f} m")
 
