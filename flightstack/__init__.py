@@ -3,12 +3,12 @@
 These names and those of `hil` are the whole public API. Every submodule is internal.
 """
 
-from flightstack.config.loading import load_config
 from flightstack.config.schema import Config
-from flightstack.control.allocation import Allocator
-from flightstack.control.laws import ControlLaw
 from flightstack.errors import FlightstackError, InputError
 from flightstack.model.state import Setpoint, State
+from flightstack.settings import load_config
+from flightstack.step.control.allocation import Allocator
+from flightstack.step.control.laws import ControlLaw
 from flightstack.version import VERSION as __version__
 
 __all__ = [

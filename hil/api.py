@@ -8,14 +8,14 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from flightstack.config.loading import load_config
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.schema import Config
-from flightstack.control.laws import LawFactory
 from flightstack.errors import InputError
-from flightstack.runtime.mission import prepare
-from hil.flights import Target, fly_scenario, recorder_for
-from hil.trace import TraceArrays
+from flightstack.settings import load_config
+from flightstack.step.control.laws import LawFactory
+from flightstack.step.mission import prepare
+from hil.runs.flights import Target, fly_scenario, recorder_for
+from hil.scoring.trace import TraceArrays
 from hil.world import World
 
 Array = NDArray[np.float64]

@@ -5,14 +5,14 @@ from typing import Final
 
 from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
-from flightstack.guidance.route import Route
 from flightstack.model import quaternion
+from flightstack.step.guidance.route import Route
 from hil.faults.line import Line
 from hil.faults.samples import FaultySensors
 from hil.faults.schedule import Schedule
-from hil.judge import Judge
 from hil.plant.aircraft import Aircraft
 from hil.plant.sensors import Sensors
+from hil.scoring.judge import Judge
 
 EPOCH_S: Final = 10.0
 MAX_ROW_S: Final = 0.004001

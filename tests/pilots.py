@@ -4,12 +4,12 @@ from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.model import quaternion
 from flightstack.pilot.cockpit import STICKS, SWITCHES, Cockpit, input_name
-from flightstack.runtime.mission import prepare
-from flightstack.safety.events import Event
-from hil.flights import Target, recorder_for
-from hil.linked import run_linked
-from hil.run import Run
-from hil.trace import TraceArrays
+from flightstack.step.mission import prepare
+from flightstack.step.safety.events import Event
+from hil.runs.flights import Target, recorder_for
+from hil.runs.linked import run_linked
+from hil.runs.run import Run
+from hil.scoring.trace import TraceArrays
 from tests.support import Flown, Ticks
 
 

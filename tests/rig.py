@@ -3,16 +3,16 @@
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from flightstack.config.loading import load_config
 from flightstack.link import messages
 from flightstack.link.autopilot import Autopilot
 from flightstack.link.streams import set_up_streams
 from flightstack.model.telemetry import Command
 from flightstack.runtime.loop import Operator
-from flightstack.runtime.mission import prepare
-from flightstack.runtime.session import Session
-from hil.flights import Target, bench_for
-from hil.linked import Bench
+from flightstack.settings import load_config
+from flightstack.setup.session import Session
+from flightstack.step.mission import prepare
+from hil.runs.flights import Target, bench_for
+from hil.runs.linked import Bench
 from hil.world import World
 from tests.support import PX4_BUILD
 

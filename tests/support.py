@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 import pytest
 
-from flightstack.config.loading import load_config
 from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.errors import FlightstackError
 from flightstack.model import quaternion
 from flightstack.runtime.loop import Observer, Operator
-from flightstack.runtime.mission import prepare
-from flightstack.safety.events import Event
-from hil.flights import Target, fly_scenario, recorder_for
-from hil.run import Verdict
-from hil.trace import TraceArrays
+from flightstack.settings import load_config
+from flightstack.step.mission import prepare
+from flightstack.step.safety.events import Event
+from hil.runs.flights import Target, fly_scenario, recorder_for
+from hil.runs.run import Verdict
+from hil.scoring.trace import TraceArrays
 from hil.world import World
 
 ROOT = Path(__file__).resolve().parents[1]

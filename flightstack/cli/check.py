@@ -12,11 +12,11 @@ from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.link.streams import set_up_streams
-from flightstack.preflight.computer import check_computer
-from flightstack.preflight.result import Check, failures
-from flightstack.preflight.speed import check_speed
-from flightstack.runtime.mission import Mission, prepare
-from flightstack.runtime.session import Session, find_autopilot
+from flightstack.setup.preflight.computer import check_computer
+from flightstack.setup.preflight.result import Check, failures
+from flightstack.setup.preflight.speed import check_speed
+from flightstack.setup.session import Session, find_autopilot
+from flightstack.step.mission import Mission, prepare
 
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 

@@ -14,7 +14,7 @@ from flightstack.config.schema import Config
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
-from flightstack.runtime.mission import prepare
+from flightstack.step.mission import prepare
 
 
 @click.command(short_help="Check a config, and print it resolved.")

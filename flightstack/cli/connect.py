@@ -13,7 +13,7 @@ from flightstack.link.ports import open_port
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
 from flightstack.runtime.loop import Operator
-from flightstack.runtime.session import find_autopilot
+from flightstack.setup.session import find_autopilot
 
 
 @contextmanager

@@ -11,14 +11,14 @@ from rich.table import Table
 from rich.text import Text
 
 from flightstack.cli.output import plain
-from flightstack.guidance.piloting import PilotMode
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import clamp
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import Mission
-from flightstack.runtime.outputs import Outputs
-from flightstack.safety.machine import Mode
+from flightstack.step.guidance.piloting import PilotMode
+from flightstack.step.mission import Mission
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.machine import Mode
 
 WIDTH, HEIGHT = 27, 11
 BAR = 8

@@ -8,7 +8,6 @@ import click
 from rich.live import Live
 from rich.text import Text
 
-from flightstack.bench.sticks import learn_mapping
 from flightstack.cli import options, prompts
 from flightstack.cli.connect import on_the_bench
 from flightstack.cli.display import bar
@@ -20,6 +19,7 @@ from flightstack.link.streams import set_up_streams
 from flightstack.pilot import gamepad
 from flightstack.pilot.cockpit import STICKS, SWITCHES, Reading, control_value, input_name
 from flightstack.pilot.rc import RcSource
+from flightstack.setup.sticks import learn_mapping
 
 POLL_S = 0.03
 

@@ -8,9 +8,9 @@ import click
 from msgspec.structs import replace
 
 from flightstack.config.address import Address, parse_address
-from flightstack.config.loading import load_config
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
+from flightstack.settings import load_config
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

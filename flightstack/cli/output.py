@@ -14,9 +14,9 @@ import click
 
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import Mission, Start
-from flightstack.runtime.outputs import Outputs
-from flightstack.safety.events import Severity
+from flightstack.step.mission import Mission, Start
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Severity
 
 
 def plain(text: str) -> str:

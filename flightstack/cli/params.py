@@ -6,16 +6,16 @@ from pathlib import Path
 
 import click
 
-from flightstack.bench import parameters
-from flightstack.bench.parameters import Change
 from flightstack.cli import options
 from flightstack.cli.connect import on_the_bench
 from flightstack.cli.output import print_json, print_table
-from flightstack.config.saving import write_atomically
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
+from flightstack.setup import parameters
+from flightstack.setup.parameters import Change
+from flightstack.setup.saving import write_atomically
 
 
 @click.command(short_help="Compare, apply, restore or export PX4's parameters.")

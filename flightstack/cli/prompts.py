@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from flightstack.config import shipped
-from flightstack.config.saving import update_config
 from flightstack.errors import FlightstackError, InputError
+from flightstack.setup.saving import update_config
 
 
 def ask(question: str, meanwhile: Callable[[], object]) -> str:

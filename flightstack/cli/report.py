@@ -6,9 +6,9 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.output import print_json
-from flightstack.config.saving import write_atomically
 from flightstack.report.campaign import campaign_page
 from flightstack.report.flight import flight_page, flip_svg, read_logs
+from flightstack.setup.saving import write_atomically
 
 
 @click.command()

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import click
 
-from flightstack.bench.unit import unit_text
 from flightstack.cli import options
 from flightstack.cli.output import tell
 from flightstack.config import shipped
-from flightstack.config.saving import write_atomically
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.runtime.mission import prepare
-from flightstack.safety.events import Severity
+from flightstack.setup.saving import write_atomically
+from flightstack.setup.unit import unit_text
+from flightstack.step.mission import prepare
+from flightstack.step.safety.events import Severity
 
 
 @click.command()

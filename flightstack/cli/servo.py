@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
-from flightstack.bench.servos import ServoBench
 from flightstack.cli import options, prompts
 from flightstack.cli.connect import on_the_bench
 from flightstack.link.streams import set_up_streams
+from flightstack.setup.servos import ServoBench
 
 
 @click.command()

@@ -8,7 +8,6 @@ import msgspec
 
 from flightstack.config import shipped, text, tree
 from flightstack.config.schema import CONFIG_VERSION, Config
-from flightstack.config.sense import check_sense
 from flightstack.config.tree import Node
 from flightstack.config.typed import Reader
 from flightstack.config.vehicle import Vehicle
@@ -74,14 +73,6 @@ def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> L
     for flag in [overrides] if isinstance(overrides, str) else overrides:
         layers.add_flag(flag)
     return layers
-
-
-def load_config(source: str | Path | Config = "reference", overrides: Iterable[str] = ()) -> Config:
-    """A shipped name, a file or a config, with `KEY=VALUE` on top. Raises InputError."""
-    layers = read_layers(source, overrides)
-    config = layers.config()
-    check_sense(config, layers.origins)
-    return config
 
 
 def as_values(config: Config) -> dict[str, Any]:

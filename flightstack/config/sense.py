@@ -1,11 +1,8 @@
 """Settings that are each in range, and yet cannot fly together."""
 
-import math
 import re
 from collections.abc import Iterator
 from itertools import combinations, pairwise
-
-import numpy as np
 
 from flightstack.config import streams
 from flightstack.config.address import parse_address
@@ -13,29 +10,15 @@ from flightstack.config.pilot import Mapping
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Vehicle
 from flightstack.errors import InputError
-from flightstack.model.airframe import Airframe
-from flightstack.model.mixer import Mixer
 
 Problem = tuple[list[str], str]
 
-MIN_THRUST_TO_WEIGHT = 1.1
-MAX_TIP_SPEED_M_S = 270.0
-_THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s", "collective_limit_deg")
 
-
-def check_sense(config: Config, origins: dict[str, str]) -> None:
-    """Raises InputError with the keys of the first problem, and where they were set."""
-    for keys, cause in _problems(config):
-        places = [origins[key] for key in reversed(origins) if key in keys]
-        where = f"{places[0]}: " if places else ""
-        raise InputError(f"{where}{', '.join(keys)}: {cause}")
-
-
-def _problems(config: Config) -> Iterator[Problem]:
+def problems(config: Config) -> Iterator[Problem]:
+    """Each conflict, with the keys that cause it."""
     yield from _linkages(config.vehicle, "vehicle")
     yield from _linkages(config.plant, "plant")
     yield from _pins(config)
-    yield from _airframe(config.vehicle)
     yield from _ranges(config)
     yield from _link(config)
     yield from _mapping(config.pilot.joystick, "pilot.joystick")
@@ -68,38 +51,6 @@ def _pins(config: Config) -> Iterator[Problem]:
     for one, other in combinations(pins, 2):
         if pins[one] == pins[other]:
             yield [one, other], f"both are on pin {pins[one]}"
-
-
-def _airframe(vehicle: Vehicle) -> Iterator[Problem]:
-    airframe = Airframe(vehicle)
-    rotors = [f"vehicle.rotor_{n}" for n in range(1, 5)]
-    if airframe.tip_speed > MAX_TIP_SPEED_M_S:
-        cause = f"the blade tips would move at {airframe.tip_speed:.0f} m/s; is the speed in rpm?"
-        yield ["vehicle.rotor_speed_rad_s", "vehicle.rotor_radius_m"], cause
-    for (i, a), (j, b) in combinations(enumerate(vehicle.rotors), 2):
-        if math.dist((a.x_m, a.y_m), (b.x_m, b.y_m)) < vehicle.rotor_radius_m:
-            yield (
-                [rotors[i], rotors[j], "vehicle.rotor_radius_m"],
-                "one's blades hit the other's hub",
-            )
-    arms = np.array([np.ones(4), airframe.ahead, airframe.right])
-    mixer = Mixer(airframe) if np.linalg.matrix_rank(arms) == 3 else None
-    if mixer is None or min(mixer.thrust) < 0.2 * max(mixer.thrust):
-        yield rotors, "the centre of gravity must lie well between the four rotors"
-    elif min(spin * free for spin, free in zip(airframe.spin, mixer.free, strict=True)) < 0.2:
-        yield [f"{rotor}.spin" for rotor in rotors], "neighbours must spin in opposite directions"
-    elif (
-        ratio := airframe.max_coefficient / (airframe.weight * max(mixer.thrust))
-    ) < MIN_THRUST_TO_WEIGHT:
-        cause = (
-            f"the vehicle cannot hover: full collective ({math.degrees(airframe.limit):.1f} deg) "
-            f"lifts {ratio:.2f} times its weight, and it needs {MIN_THRUST_TO_WEIGHT}"
-        )
-        yield [f"vehicle.{key}" for key in _THRUST_KEYS], cause
-    reach = vehicle.rotor_radius_m + max(math.hypot(r.x_m, r.y_m) for r in vehicle.rotors)
-    if max(vehicle.inertia_kg_m2) > vehicle.mass_kg * reach**2:
-        cause = "the inertia is more than if all the mass were at the blade tips"
-        yield ["vehicle.inertia_kg_m2", "vehicle.mass_kg"], cause
 
 
 def _ranges(config: Config) -> Iterator[Problem]:

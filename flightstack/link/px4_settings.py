@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.config.streams import budget_bytes_s
-from flightstack.control.outputs import PinMap
+from flightstack.model.pins import PinMap
 
 FIRST_ACTUATOR_SET: Final = 301
 MOTOR_1: Final = 101

@@ -15,7 +15,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.logs import ulog
 from flightstack.logs.topics import LOG_VERSION
-from flightstack.runtime.mission import Mission
+from flightstack.step.mission import Mission
 from flightstack.version import VERSION
 
 SETUP_KEY = "flightstack_setup"

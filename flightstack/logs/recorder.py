@@ -14,9 +14,9 @@ from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Four, Vec3
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import Mission, Start
-from flightstack.runtime.outputs import Outputs
-from flightstack.safety.events import Severity
+from flightstack.step.mission import Mission, Start
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Severity
 
 Truth = tuple[float, Vec3, Vec3, Quat, Four]
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flightstack.config.loading import load_config
-from flightstack.control.laws import BUILT_IN
 from flightstack.errors import InputError
-from flightstack.estimation.navigation import can_start
 from flightstack.logs import header, topics
 from flightstack.logs.reader import LogReader, rows
-from flightstack.runtime.flight import Flight
-from flightstack.runtime.mission import Mission, Start, prepare
+from flightstack.settings import load_config
+from flightstack.step.control.laws import BUILT_IN
+from flightstack.step.estimation.navigation import can_start
+from flightstack.step.flight import Flight
+from flightstack.step.mission import Mission, Start, prepare
 
 Row = dict[str, Any]
 

@@ -16,7 +16,7 @@ from flightstack.model.telemetry import (
     Status,
 )
 from flightstack.model.vector import GRAVITY
-from flightstack.runtime.outputs import Outputs
+from flightstack.step.outputs import Outputs
 
 LOG_VERSION: Final = 1
 LAWS: Final = ("ndi", "ndi-paper", "pid")

@@ -6,7 +6,7 @@ from flightstack.config.pilot import Mapping, Pilot
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.model.vector import clamp
 from flightstack.runtime.loop import NOBODY, Operator
-from flightstack.safety.machine import Mode
+from flightstack.step.safety.machine import Mode
 
 Reading = dict[str, float]
 

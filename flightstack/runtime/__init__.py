@@ -1,1 +1,1 @@
-"""The step, and the loop that calls it."""
+"""The real-time loop and systemd: everything that has a clock."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Final, Protocol
 
 from flightstack.errors import FlightstackError
-from flightstack.estimation.navigation import can_start
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
-from flightstack.runtime.flight import Flight
-from flightstack.runtime.mission import Mission, Start
-from flightstack.runtime.outputs import Outputs
-from flightstack.safety.events import Event, Notice, Severity
-from flightstack.safety.machine import Mode
+from flightstack.step.estimation.navigation import can_start
+from flightstack.step.flight import Flight
+from flightstack.step.mission import Mission, Start
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Event, Notice, Severity
+from flightstack.step.safety.machine import Mode
 
 # After this many periods with no IMU sample, the loop ticks on the model.
 PATIENCE: Final = 2.5

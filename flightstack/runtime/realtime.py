@@ -8,7 +8,7 @@ import sys
 from typing import Final
 
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import Mission, Start
+from flightstack.step.mission import Mission, Start
 
 PRIORITY: Final = 50
 # A background thread gives the interpreter back this soon after the loop wants it.

@@ -7,7 +7,7 @@ from typing import Final
 
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.outputs import Outputs
+from flightstack.step.outputs import Outputs
 
 PET_S: Final = 0.25
 EXTEND_US: Final = 10_000_000

@@ -13,11 +13,11 @@ import numpy as np
 
 from flightstack.cli import options
 from flightstack.cli.output import plain, print_json, print_table, tell
-from flightstack.config.saving import write_atomically
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION
-from hil.campaign import Plan, Trial, load_mission, run_campaign
+from flightstack.setup.saving import write_atomically
+from hil.campaign.trials import Plan, Trial, load_mission, run_campaign
 from hil.cli import common
 
 WORST = 5

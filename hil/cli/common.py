@@ -18,15 +18,15 @@ from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer, Operator
-from flightstack.runtime.mission import Mission, prepare
-from flightstack.runtime.outputs import Outputs
-from flightstack.safety.events import Event, Severity
+from flightstack.step.mission import Mission, prepare
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Event, Severity
+from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
-from hil.flights import Target, fly_scenario, recorder_for
-from hil.linked import Bench
-from hil.pace import Pace
-from hil.run import Verdict
-from hil.trace import TraceFile
+from hil.runs.flights import Target, fly_scenario, recorder_for
+from hil.runs.linked import Bench
+from hil.runs.run import Verdict
+from hil.scoring.trace import TraceFile
 from hil.world import World
 
 seed = click.option(

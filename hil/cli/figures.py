@@ -6,10 +6,10 @@ from flightstack.cli import options
 from flightstack.cli.output import print_json, print_table
 from flightstack.figure_names import shown
 from hil.api import simulate
-from hil.campaign import workers
+from hil.campaign.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
+from hil.campaign.trials import workers
 from hil.cli import common
 from hil.cli.campaign import cores, jobs
-from hil.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
 
 Column = tuple[str, str, bool]
 Measured = dict[Case, dict[str, float] | None]

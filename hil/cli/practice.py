@@ -15,15 +15,15 @@ from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
 from flightstack.pilot import keyboard
 from flightstack.pilot.cockpit import SWITCHES, Cockpit
-from flightstack.runtime.mission import prepare
-from flightstack.runtime.session import Session
-from flightstack.safety.machine import Mode
+from flightstack.setup.session import Session
+from flightstack.step.mission import prepare
+from flightstack.step.safety.machine import Mode
 from hil.cli.common import show_verdict, tracing
+from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
-from hil.flights import Target, bench_for, recorder_for
-from hil.linked import run_linked
-from hil.pace import Pace
-from hil.run import Run
+from hil.runs.flights import Target, bench_for, recorder_for
+from hil.runs.linked import run_linked
+from hil.runs.run import Run
 from hil.world import World
 
 

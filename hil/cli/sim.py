@@ -7,7 +7,7 @@ import click
 from flightstack.cli import options
 from flightstack.config.scenario_loading import load_scenario
 from hil.cli import common
-from hil.flights import Target
+from hil.runs.flights import Target
 
 
 @click.command()

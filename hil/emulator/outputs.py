@@ -3,8 +3,8 @@
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.control.outputs import PinMap
 from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, MOTOR_1, pin_prefix
+from flightstack.model.pins import PinMap
 from flightstack.model.vector import clamp
 
 PINS: Final = 6

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from flightstack.config.address import parse_address
 from flightstack.link.ports import Port, open_port
-from hil.commentary import Commentary
+from hil.emulator.commentary import Commentary
+from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
 from hil.emulator.terminal import PseudoTerminal, is_free
-from hil.judge import Crashed
-from hil.pace import Pace
-from hil.wire import Wire
+from hil.emulator.wire import Wire
+from hil.scoring.judge import Crashed
 from hil.world import World
 
 

@@ -5,13 +5,13 @@ import time as clock
 from collections.abc import Callable
 from typing import Final
 
-from flightstack.control.outputs import PinMap
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.frames import Frame, Parser, Writer
 from flightstack.link.messages import message
 from flightstack.link.ports import Port
-from hil.pace import Pace
+from flightstack.model.pins import PinMap
+from hil.emulator.pace import Pace
 from hil.px4.sensors import HilSensors
 from hil.world import World
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from flightstack.errors import FlightstackError
 from flightstack.link.ports import Port
-from hil.commentary import Commentary
-from hil.judge import Crashed
+from hil.emulator.commentary import Commentary
 from hil.px4.bridge import Bridge
+from hil.scoring.judge import Crashed
 from hil.world import World
 
 

@@ -13,10 +13,10 @@ from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.streams import highest_rate_hz
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import prepare
-from flightstack.runtime.outputs import Outputs
 from flightstack.runtime.realtime import NoGarbageCollection
-from hil.flights import Target, fly_scenario, recorder_for
+from flightstack.step.mission import prepare
+from flightstack.step.outputs import Outputs
+from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.world import World
 
 BAUD_RATES = (115200, 230400, 460800, 921600, 1500000)

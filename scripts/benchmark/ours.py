@@ -5,9 +5,6 @@ from pathlib import Path
 
 from flightstack import load_config
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.control.ndi import Ndi
-from flightstack.estimation.estimator import Estimator
-from flightstack.estimation.navigation import Navigation
 from flightstack.link.autopilot import Autopilot
 from flightstack.link.connection import Connection
 from flightstack.link.frames import Writer
@@ -17,11 +14,14 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.telemetry import Inputs
-from flightstack.preflight.speed import Playback, slow_news
 from flightstack.runtime.loop import Observer, Operator, fly
-from flightstack.runtime.mission import Start, prepare
-from flightstack.runtime.outputs import Outputs
-from hil.flights import Target, fly_scenario
+from flightstack.setup.preflight.speed import Playback, slow_news
+from flightstack.step.control.ndi import Ndi
+from flightstack.step.estimation.estimator import Estimator
+from flightstack.step.estimation.navigation import Navigation
+from flightstack.step.mission import Start, prepare
+from flightstack.step.outputs import Outputs
+from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from flightstack.link.frames import Parser
 from flightstack.link.messages import DO_SET_ACTUATOR
-from flightstack.preflight.speed import swaying_hover
 from flightstack.runtime.realtime import go_real_time
+from flightstack.setup.preflight.speed import swaying_hover
 from hil.emulator.terminal import PseudoTerminal
 
 PERIOD = 0.004

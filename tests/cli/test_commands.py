@@ -12,7 +12,7 @@ import pytest
 
 from flightstack import load_config
 from flightstack.cli.main import BUILT_IN, run
-from hil.trace import COLUMNS
+from hil.scoring.trace import COLUMNS
 from tests.support import free_port
 
 FLIGHTSTACK = [sys.executable, "-m", "flightstack"]

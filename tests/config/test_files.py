@@ -8,10 +8,10 @@ from flightstack import InputError, load_config
 from flightstack.config.address import Address, parse_address
 from flightstack.config.loading import as_values, from_values
 from flightstack.config.reference import settings_reference
-from flightstack.config.saving import update_config
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.schema import Config
 from flightstack.config.table import read_table
+from flightstack.setup.saving import update_config
 from tests.support import ROOT
 
 CLEAN = "extends: reference\n# Größe\nvehicle:\n  mass_kg: 1.5\n"

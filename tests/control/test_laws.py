@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 import flightstack
 import hil
 from flightstack import InputError, Setpoint, State, load_config
-from flightstack.control.laws import BUILT_IN, find_law
-from flightstack.control.outputs import PinMap
-from flightstack.control.pid import Pid
 from flightstack.model import quaternion
+from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean
+from flightstack.step.control.laws import BUILT_IN, find_law
+from flightstack.step.control.pid import Pid
 from tests.support import EXAMPLES
 
 CONFIG = load_config()

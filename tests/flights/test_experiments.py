@@ -7,9 +7,9 @@ import pytest
 
 import hil
 from flightstack.model import quaternion
-from flightstack.safety.events import Event
-from hil.campaign import Plan, run_trial
-from hil.experiments import LINES, SCENARIOS, Case, measure, stick_response
+from flightstack.step.safety.events import Event
+from hil.campaign.experiments import LINES, SCENARIOS, Case, measure, stick_response
+from hil.campaign.trials import Plan, run_trial
 from tests.support import EXAMPLES, fly, runs, scenario
 
 

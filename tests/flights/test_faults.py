@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from flightstack.control.controller import Controller
-from flightstack.estimation import navigation
 from flightstack.link.autopilot import Autopilot
 from flightstack.model.telemetry import PositionSample
 from flightstack.runtime import loop
-from flightstack.runtime.session import Session
-from flightstack.safety.events import Event, Response
-from hil import judge
-from hil.campaign import Plan, run_trial
+from flightstack.setup.session import Session
+from flightstack.step.control.controller import Controller
+from flightstack.step.estimation import navigation
+from flightstack.step.safety.events import Event, Response
+from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
+from hil.scoring import judge
 from tests.support import fly, runs, scenario
 
 PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}

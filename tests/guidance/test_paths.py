@@ -6,10 +6,10 @@ import pytest
 
 from flightstack import InputError, load_config
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.guidance import paths
-from flightstack.guidance.motion import Blend, Motion
-from flightstack.guidance.table_path import TablePath
-from flightstack.runtime.mission import prepare
+from flightstack.step.guidance import paths
+from flightstack.step.guidance.motion import Blend, Motion
+from flightstack.step.guidance.table_path import TablePath
+from flightstack.step.mission import prepare
 from tests.support import scenario
 
 HERE = (1.0, 2.0, -3.0)

@@ -16,7 +16,7 @@ from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.link.parameters import Parameter, read_parameters, write_parameter
 from flightstack.link.ports import open_port
-from flightstack.preflight.speed import Playback, swaying_hover
+from flightstack.setup.preflight.speed import Playback, swaying_hover
 from hil.emulator.serve import serving_port
 from hil.emulator.terminal import PseudoTerminal
 from tests.rig import IDLE, rig

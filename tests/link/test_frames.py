@@ -15,11 +15,11 @@ from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import CRC_EXTRA, message
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
-from flightstack.preflight.speed import Playback, swaying_hover
-from flightstack.runtime.flight import Flight
 from flightstack.runtime.loop import read_inputs
-from flightstack.runtime.mission import Start, prepare
-from flightstack.safety.machine import Mode
+from flightstack.setup.preflight.speed import Playback, swaying_hover
+from flightstack.step.flight import Flight
+from flightstack.step.mission import Start, prepare
+from flightstack.step.safety.machine import Mode
 from tests.support import runs, shared_data
 
 MISSION = prepare(load_config())

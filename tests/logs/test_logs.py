@@ -15,7 +15,7 @@ from flightstack.logs.recorder import Recorder
 from flightstack.logs.replay import replay
 from flightstack.logs.store import Store
 from flightstack.runtime.loop import Observer
-from flightstack.runtime.mission import prepare
+from flightstack.step.mission import prepare
 from tests.support import EXAMPLES, fly, scenario, shared_data
 
 KEPT = Path(__file__).with_name("format-1.ulg")

@@ -7,13 +7,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from flightstack.bench.sticks import learn_mapping
 from flightstack.config.schema import Config
 from flightstack.logs.replay import replay
 from flightstack.pilot.cockpit import centred, input_name, shaped
 from flightstack.pilot.gamepad import Gamepad, device_names, sdl2, start_sdl
-from flightstack.safety.events import Event
-from flightstack.safety.machine import Mode
+from flightstack.setup.sticks import learn_mapping
+from flightstack.step.safety.events import Event
+from flightstack.step.safety.machine import Mode
 from tests.pilots import Piloted
 from tests.rig import rig
 

@@ -11,8 +11,8 @@ from flightstack.model.telemetry import PilotInput, Request
 from flightstack.pilot.keyboard import Keyboard
 from flightstack.pilot.rc import RcSource
 from flightstack.runtime.loop import Operator
-from flightstack.safety.events import Event
-from flightstack.safety.machine import Mode
+from flightstack.step.safety.events import Event
+from flightstack.step.safety.machine import Mode
 from tests.pilots import Piloted, Station
 from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario

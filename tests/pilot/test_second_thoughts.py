@@ -4,8 +4,8 @@ import pytest
 
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
-from flightstack.runtime.session import Stopped
-from flightstack.safety.events import Event
+from flightstack.setup.session import Stopped
+from flightstack.step.safety.events import Event
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
 from tests.support import Ticks, scenario

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from flightstack.config.loading import load_config
 from flightstack.config.vehicle import Plant
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.vector import GRAVITY
+from flightstack.settings import load_config
 from hil.plant.aircraft import Aircraft
 from hil.plant.rotor import Rotor
 from hil.plant.sensors import Sensors

@@ -3,7 +3,7 @@
 import pytest
 
 from flightstack.logs.replay import replay
-from flightstack.safety.events import Event
+from flightstack.step.safety.events import Event
 from tests.support import fly, needs_px4, scenario
 
 pytestmark = needs_px4

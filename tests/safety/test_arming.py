@@ -16,10 +16,10 @@ from flightstack.model.telemetry import (
     Status,
 )
 from flightstack.pilot.cockpit import Cockpit
-from flightstack.runtime.flight import Flight
-from flightstack.runtime.mission import Start, prepare
-from flightstack.safety.events import Response
-from flightstack.safety.machine import Mode, decide
+from flightstack.step.flight import Flight
+from flightstack.step.mission import Start, prepare
+from flightstack.step.safety.events import Response
+from flightstack.step.safety.machine import Mode, decide
 from tests.pilots import Hands
 from tests.support import scenario
 

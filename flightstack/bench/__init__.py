@@ -1,1 +1,0 @@
-"""Set-up on the bench, with the motor off."""

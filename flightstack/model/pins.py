@@ -1,0 +1,39 @@
+"""From collectives and throttle to the values on the pins."""
+
+import math
+
+from flightstack.config.schema import Config
+from flightstack.config.vehicle import Rotor
+from flightstack.model.vector import Four, interpolate
+
+
+class ServoMap:
+    """One rotor's calibration, read backward."""
+
+    def __init__(self, rotor: Rotor, limit_deg: float) -> None:
+        table = rotor.calibration_deg or ((-1.0, -limit_deg), (1.0, limit_deg))
+        rows = sorted((math.radians(degrees), output) for output, degrees in table)
+        self.pin = rotor.output - 1
+        self._collectives = [row[0] for row in rows]
+        self._outputs = [row[1] for row in rows]
+
+    def output(self, collective: float) -> float:
+        """The value, from -1 to 1, that sets this blade pitch."""
+        return interpolate(collective, self._collectives, self._outputs)
+
+
+class PinMap:
+    """The six values of MAV_CMD_DO_SET_ACTUATOR. The unused one is 0."""
+
+    def __init__(self, config: Config) -> None:
+        vehicle = config.vehicle
+        self.servos = [ServoMap(rotor, vehicle.collective_limit_deg) for rotor in vehicle.rotors]
+        self._throttle_pin = config.drive.output - 1
+
+    def pins(self, collectives: Four, throttle: float) -> tuple[float, ...]:
+        """Each value lies between -1 and 1."""
+        values = [0.0] * 6
+        for servo, collective in zip(self.servos, collectives, strict=True):
+            values[servo.pin] = servo.output(collective)
+        values[self._throttle_pin] = 2.0 * throttle - 1.0
+        return tuple(values)

@@ -1,0 +1,1 @@
+"""What comes before a flight: parameters, calibration, checks, and waiting to be armed."""

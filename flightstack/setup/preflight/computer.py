@@ -1,0 +1,65 @@
+"""Checks of the companion computer."""
+
+import shutil
+from pathlib import Path
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.link.diagnosis import other_holder
+from flightstack.link.ports import Port
+from flightstack.runtime import realtime
+from flightstack.setup.preflight.result import Check, judged
+
+THROTTLED: Final = "sys/devices/platform/soc/soc:firmware/get_throttled"
+_CAUSES: Final = ("under-voltage", "a capped clock", "throttling", "the temperature limit")
+LEAST_FREE_MB: Final = 500.0
+
+
+def check_computer(config: Config, port: Port, root: Path = Path("/")) -> list[Check]:
+    """The serial console, real-time priority, throttling and disk space."""
+    return [serial_console(port, root), _priority(), _throttling(root), _disk(config)]
+
+
+def serial_console(port: Port, root: Path = Path("/")) -> Check:
+    """Whether anything else has the UART."""
+    holder = other_holder(Path(port.name), root) if port.baud else ""
+    return judged("serial console", not holder, holder or "nothing else has the port", "")
+
+
+def _priority() -> Check:
+    allowed = realtime.may_be_real_time()
+    cure = "Other programs can delay the loop: run it as the service, which has the right"
+    return judged(
+        "real-time priority", allowed, "allowed" if allowed else "not allowed", cure, "warn"
+    )
+
+
+def _throttling(root: Path) -> Check:
+    try:
+        flags = int((root / THROTTLED).read_text(), 16)
+    except (OSError, ValueError):
+        return Check("throttling", "ok", "this computer does not report it")
+    now = [cause for bit, cause in enumerate(_CAUSES) if flags >> bit & 1]
+    past = [cause for bit, cause in enumerate(_CAUSES) if flags >> bit + 16 & 1]
+    cure = "Give the Pi its own 5 V, 5 A supply, and cool it"
+    if now:
+        return Check("throttling", "fail", " and ".join(now), cure)
+    return judged(
+        "throttling", not past, f"{' and '.join(past) or 'none'} since boot", cure, "warn"
+    )
+
+
+def _disk(config: Config) -> Check:
+    folder = Path(config.log.directory).expanduser().absolute()
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        free = shutil.disk_usage(nearest).free / 1e6
+        used = sum(path.stat().st_size for path in folder.glob("*.[ut]l*g")) / 1e6
+    except OSError as error:
+        return Check("disk", "warn", f"{folder}: {error.strerror}", "Flights will have no log")
+    if not config.log.delete_oldest:
+        free = min(free, max(config.log.max_total_mb - used, 0.0))
+    cure = "Move old logs away, raise log.max_total_mb or set log.delete_oldest"
+    return judged(
+        "disk", free >= LEAST_FREE_MB, f"{free:.0f} MB for logs in {folder}", cure, "warn"
+    )

@@ -1,0 +1,73 @@
+"""Checks of how PX4 and the airframe are set up. They do not change by waiting."""
+
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.link.connection import Connection
+from flightstack.link.parameters import read_parameters
+from flightstack.link.px4_settings import required_settings
+from flightstack.setup.preflight.result import Check, Level, judged
+
+OLDEST: Final = (1, 14)
+NEWEST: Final = (1, 16)
+# Only a board whose MAIN pins are on an IO chip has AUX pins.
+HAS_IO: Final = "PWM_AUX_FUNC1"
+
+
+def check_setup(connection: Connection, config: Config) -> list[Check]:
+    """Firmware, parameters, pins and calibration."""
+    connection.identify()
+    return [_firmware(connection.firmware), *_parameters(connection, config), _calibration(config)]
+
+
+def _firmware(version: tuple[int, int, int] | None) -> Check:
+    cure = "Flash PX4 v1.16"
+    if version is None:
+        return Check("firmware", "fail", "PX4 does not give its version", cure)
+    name = "PX4 v" + ".".join(map(str, version))
+    if version[:2] < OLDEST:
+        return Check("firmware", "fail", f"{name} is older than v1.14", cure)
+    untested = "It is newer than v1.16, so test it in HIL first"
+    return judged("firmware", version[:2] <= NEWEST, name, untested, "warn")
+
+
+def _parameters(connection: Connection, config: Config) -> list[Check]:
+    settings = required_settings(config, connection.port.baud)
+    on_main = config.px4.bank == "MAIN" and not config.px4.sitl
+    found = read_parameters(connection, [s.name for s in settings] + [HAS_IO] * on_main)
+    absent = [s.name for s in settings if s.name not in found and not s.optional]
+    off = [s for s in settings if s.name in found and not s.holds(found[s.name].value)]
+    wrong = [
+        f"{s.name} is {found[s.name].value:g}, not {s.wanted(found[s.name].value):g}"
+        for s in sorted(off, key=lambda s: s.advice)
+    ]
+    if absent:
+        cure = "Set px4.bank to this board's FMU pins, or use --config sitl for PX4 SITL"
+        parameters = Check("parameters", "fail", f"PX4 has no {_some(absent)}", cure)
+    else:
+        finding = _some(wrong) or f"all {len(found)} are as the config needs"
+        level: Level = "warn" if all(s.advice for s in off) else "fail"
+        parameters = judged(
+            "parameters", not wrong, finding, "Run `flightstack params apply`", level
+        )
+    on_io = on_main and HAS_IO in found
+    finding = (
+        "MAIN is on the IO chip, which sets its pins at about 50 Hz" if on_io else config.px4.bank
+    )
+    cure = "Move the servos and the ESC to the FMU pins, and set px4.bank to AUX"
+    return [parameters, judged("pins", not on_io, finding, cure)]
+
+
+def _some(items: list[str]) -> str:
+    more = f"; and {len(items) - 3} more" * (len(items) > 3)
+    return "; ".join(items[:3]) + more
+
+
+def _calibration(config: Config) -> Check:
+    bare = [str(n) for n, rotor in enumerate(config.vehicle.rotors, 1) if not rotor.calibration_deg]
+    if config.px4.sitl or not bare:
+        return Check(
+            "calibration", "ok", "not needed in SITL" if bare else "each rotor has a table"
+        )
+    finding = f"rotor {', '.join(bare)} taken as linear"
+    return Check("calibration", "warn", finding, "Run `flightstack servo calibrate`")

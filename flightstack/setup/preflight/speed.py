@@ -1,0 +1,112 @@
+"""Time the tick on this computer: from bytes in to bytes out, with the log's record packed."""
+
+import math
+import statistics
+import time
+from typing import Final
+
+from flightstack.link import messages
+from flightstack.link.autopilot import Autopilot
+from flightstack.link.connection import Connection
+from flightstack.link.frames import Writer
+from flightstack.link.messages import message
+from flightstack.link.ports import Port
+from flightstack.logs import topics
+from flightstack.model import quaternion
+from flightstack.model.vector import GRAVITY
+from flightstack.runtime.loop import Operator, read_inputs
+from flightstack.setup.preflight.result import Check
+from flightstack.step.flight import Flight
+from flightstack.step.mission import Mission, Start
+from flightstack.step.safety.machine import Mode
+
+TICKS: Final = 300
+COMFORTABLE: Final = 0.4
+TOO_SLOW: Final = 0.8
+
+
+def _frames(writer: Writer, sent: dict[str, dict[str, float]]) -> bytes:
+    return b"".join(
+        writer.frame(message(name).id, message(name).pack(**f)) for name, f in sent.items()
+    )
+
+
+def slow_news() -> bytes:
+    """The frames that say that a vehicle is armed, in offboard and in the air, with a position."""
+    mode = {"base_mode": messages.ARMED_FLAG, "custom_mode": messages.OFFBOARD_MODE << 16}
+    sent: dict[str, dict[str, float]] = {
+        "HEARTBEAT": {"autopilot": 12, **mode},
+        "ESTIMATOR_STATUS": {"flags": 63},
+        "EXTENDED_SYS_STATE": {"landed_state": 2},
+    }
+    return _frames(Writer(1, messages.AUTOPILOT_COMPONENT), sent)
+
+
+def swaying_hover(ticks: int, period: float) -> list[bytes]:
+    """The frames of each tick, from a vehicle that hovers and sways."""
+    writer, news, chunks = Writer(1, messages.AUTOPILOT_COMPONENT), slow_news(), []
+    for tick in range(ticks):
+        t = 100.0 + tick * period
+        sway, speed, stamp = 0.02 * math.sin(5.0 * t), 0.1 * math.cos(5.0 * t), round(1000.0 * t)
+        w, x, y, z = quaternion.from_euler(sway, -sway, 0.3)
+        sent: dict[str, dict[str, float]] = {
+            "ATTITUDE_QUATERNION": {"time_boot_ms": stamp, "q1": w, "q2": x, "q3": y, "q4": z},
+            "LOCAL_POSITION_NED": {"time_boot_ms": stamp, "x": sway, "z": -3.0, "vx": speed},
+            "HIGHRES_IMU": {
+                "time_usec": round(1e6 * t),
+                "zacc": -GRAVITY,
+                "xgyro": speed,
+                "ygyro": -speed,
+            },
+        }
+        chunks.append(news * (tick % 25 == 0) + _frames(writer, sent))
+    return chunks
+
+
+class Playback(Port):
+    """Gives a chunk on each read, on a clock of its own."""
+
+    def __init__(self, chunks: list[bytes], period: float) -> None:
+        super().__init__("playback")
+        self._chunks, self._period, self._count = chunks, period, 0
+
+    def now(self) -> float:
+        return self._count * self._period
+
+    def read(self, timeout: float) -> bytes:
+        self._count += 1
+        return self._chunks[self._count - 1] if self._count <= len(self._chunks) else b""
+
+    def write(self, data: bytes) -> None:
+        """Nobody listens."""
+
+
+def tick_time(mission: Mission) -> float:
+    """The median, in seconds."""
+    period = 1.0 / mission.config.control.rate_hz
+    link, operator = (
+        Autopilot(Connection(Playback(swaying_hover(TICKS + 1, period), period), 1)),
+        Operator(),
+    )
+    link.wait(period)
+    flight, times = Flight(mission, Start.TAKE_OVER, read_inputs(link, operator, Mode.HOLD)), []
+    for tick in range(TICKS):
+        start = time.perf_counter()
+        link.wait(period)
+        inputs = read_inputs(link, operator, Mode.HOLD)
+        outputs = flight.tick(inputs)
+        link.send(outputs.command)
+        topics.pack_inputs(0, tick, inputs)
+        topics.pack_outputs(0, tick, inputs, outputs, 0.0)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def check_speed(mission: Mission) -> Check:
+    """Whether the tick leaves enough of its period spare."""
+    rate, taken = mission.config.control.rate_hz, tick_time(mission)
+    finding = f"{1000.0 * taken:.2f} ms, which is {100.0 * taken * rate:.0f} % of the period"
+    if taken * rate <= COMFORTABLE:
+        return Check("tick time", "ok", finding)
+    cure = "Use a faster computer, or lower control.rate_hz"
+    return Check("tick time", "warn" if taken * rate <= TOO_SLOW else "fail", finding, cure)

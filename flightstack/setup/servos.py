@@ -1,0 +1,172 @@
+"""Move the blades with the motor held off, and find what is miswired."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.config.text import parse_number
+from flightstack.errors import FlightstackError
+from flightstack.link import messages
+from flightstack.link.connection import Connection
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, pin_prefix
+from flightstack.model import quaternion
+from flightstack.model.pins import PinMap
+from flightstack.model.state import Lean, Setpoint, State
+from flightstack.model.vector import Four
+from flightstack.setup.parameters import needed_changes
+from flightstack.step.control.pid import Pid
+from flightstack.step.estimation.navigation import attitude_is_sane
+
+Ask = Callable[[str], str]
+Table = list[tuple[float, float]]
+
+TEST_PITCH: Final = math.radians(10.0)
+# If this program dies, PX4 lets the servos go after this long.
+TEST_TIMEOUT_S: Final = 1.0
+_CORNERS: Final = {"fl": "front left", "fr": "front right", "rr": "rear right", "rl": "rear left"}
+
+
+class ServoBench:
+    """It uses PX4's actuator test, which works only while disarmed, and never on the throttle."""
+
+    def __init__(self, connection: Connection, config: Config) -> None:
+        self._connection, self._config = connection, config
+        self.servos = PinMap(config).servos
+        self.outputs = [servo.output(0.0) for servo in self.servos]
+        # With a wrong function on a pin, a servo's test could reach the ESC. A servo's own resting
+        # pulses do not matter here, and each calibration moves them.
+        prefix = pin_prefix(config)
+        resting = {f"{prefix}_{kind}{s.pin + 1}" for s in self.servos for kind in ("DIS", "FAIL")}
+        for change in needed_changes(connection, config):
+            if change.name.startswith(prefix) and change.name not in resting:
+                raise FlightstackError(
+                    f"no servo is moved until PX4 is set up: {change.name} is "
+                    f"{change.present.value:g}, not {change.wanted:g}. Run `flightstack params apply`"
+                )
+        connection.command(
+            messages.DO_SET_ACTUATOR, *PinMap(config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
+        )
+
+    def hold(self, seconds: float = 0.15) -> None:
+        """Send `outputs`, and wait. Call it again and again."""
+        self._send(TEST_TIMEOUT_S)
+        self._connection.pause(seconds)
+
+    def release(self) -> None:
+        """Give the servos back to PX4."""
+        self._send(0.0)
+
+    def set_collectives(self, collectives: Four) -> None:
+        """Through the calibration."""
+        self.outputs = [
+            servo.output(value) for servo, value in zip(self.servos, collectives, strict=True)
+        ]
+
+    def identify(self, ask: Ask) -> Iterator[tuple[bool, str]]:
+        """Move each rotor in turn. Yields whether it is right, and what was found."""
+        rotors = self._config.vehicle.rotors
+        for index, rotor in enumerate(rotors):
+            a, b, c, d = (TEST_PITCH * (i == index) for i in range(4))
+            self.set_collectives((a, b, c, d))
+            key, pin = f"vehicle.rotor_{index + 1}", f"pin {rotor.output}"
+            moved = _choose(ask, f"Which rotor has moved, on {pin}?", [*_CORNERS, "none"])
+            if moved == "none":
+                yield False, f"Nothing moves on {pin}: check its plug and the servo rail's power."
+                continue
+            there = next(
+                (n for n, r in enumerate(rotors, 1) if r.place == _CORNERS[moved]), index + 1
+            )
+            rises = _choose(ask, "Are its leading edges up or down?", ["up", "down"]) == "up"
+            if _CORNERS[moved] != rotor.place:
+                found = f"Swapped: {pin} moves the {_CORNERS[moved]} rotor, not the {rotor.place}."
+                yield (
+                    False,
+                    f"{found} Move the plug, or set vehicle.rotor_{there}.output to {rotor.output}.",
+                )
+            if not rises:
+                yield (
+                    False,
+                    f"Reversed: the servo on {pin} lowers the pitch. `flightstack servo calibrate` mends it.",
+                )
+            elif _CORNERS[moved] == rotor.place:
+                yield True, f"{key}, {rotor.place}, {pin}: right."
+
+    def calibrate(self, index: int, points: int, ask: Ask, tell: Callable[[str], None]) -> Table:
+        """Work outward from the middle, so that the user can stop before a linkage binds."""
+        place, steps = self._config.vehicle.rotors[index].place, points // 2
+        table: Table = []
+        for sign, first in ((1, 0), (-1, 1)):
+            for step in range(first, steps + 1):
+                self.outputs[index] = output = round(sign * step / steps, 4)
+                degrees = _reading(
+                    ask, tell, f"Rotor {index + 1}, {place}, output {output:+.2f}: pitch in deg"
+                )
+                if degrees is None:
+                    break
+                table.append((output, degrees))
+        self.outputs[index] = self.servos[index].output(0.0)
+        table.sort()
+        rises = [after[1] - before[1] for before, after in pairwise(table)]
+        if (
+            len(table) < 3
+            or not (min(rises) > 0.0 or max(rises) < 0.0)
+            or table[0][1] * table[-1][1] >= 0.0
+        ):
+            readings = ", ".join(f"{degrees:g}" for _, degrees in table)
+            tell(
+                f"The readings {readings} must run one way, through zero. Measure this rotor again."
+            )
+            return self.calibrate(index, points, ask, tell)
+        return table
+
+    def follow_tilt(self) -> str:
+        """Answer the present tilt as `pid` would in a hover, and say what should be seen."""
+        sample = self._connection.telemetry.attitude
+        if math.isnan(sample.stamp) or not attitude_is_sane(sample):
+            return "waiting for PX4's attitude"
+        roll, pitch, heading = quaternion.to_euler(sample.attitude)
+        level = Setpoint(lean=Lean(quaternion.from_heading(heading)), collective=0.0)
+        collectives = Pid(self._config).update(State(attitude=sample.attitude), level, 0.0)
+        self.set_collectives(collectives)
+        low = ["right"] * (roll > 0.09) + ["left"] * (roll < -0.09)
+        low += ["tail"] * (pitch > 0.09) + ["nose"] * (pitch < -0.09)
+        rotors = zip(self._config.vehicle.rotors, collectives, strict=True)
+        blades = "  ".join(
+            f"{rotor.place} {round(math.degrees(value)):+3}" for rotor, value in rotors
+        )
+        return f"{' and '.join(low) + ' low' if low else 'level':18} {blades}"
+
+    def _send(self, timeout: float) -> None:
+        for servo, output in zip(self.servos, self.outputs, strict=True):
+            function = 1000 + FIRST_ACTUATOR_SET + servo.pin
+            result = self._connection.command(
+                messages.ACTUATOR_TEST, output, timeout, 0.0, 0.0, function
+            )
+            if result != messages.ACCEPTED and timeout:
+                raise FlightstackError(
+                    "PX4 refuses to move the servos: it must be disarmed, with its safety switch "
+                    "pressed and COM_MOT_TEST_EN = 1"
+                )
+
+
+def _choose(ask: Ask, question: str, answers: list[str]) -> str:
+    spelt = {words: short for short, words in _CORNERS.items()} | {"u": "up", "d": "down"}
+    while True:
+        typed = " ".join(ask(f"{question} [{'/'.join(answers)}]").lower().replace("-", " ").split())
+        if (answer := spelt.get(typed, typed)) in answers:
+            return answer
+        question = "Type one of these."
+
+
+def _reading(ask: Ask, tell: Callable[[str], None], question: str) -> float | None:
+    while (typed := ask(question).strip().lower()) != "stop":
+        try:
+            degrees = parse_number(typed.removesuffix("deg").rstrip("° ").replace(",", "."))
+            if abs(degrees) <= 60.0:
+                return degrees
+            tell("That is over 60 deg.")
+        except ValueError as error:
+            tell(f"{error}; or type stop where the linkage would bind.")
+    return None

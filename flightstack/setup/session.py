@@ -1,0 +1,213 @@
+"""Between flights: find the autopilot, set it up, check it, and wait to be asked to arm."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Final
+
+from flightstack.errors import FlightstackError
+from flightstack.link import diagnosis
+from flightstack.link.autopilot import Autopilot
+from flightstack.link.connection import Connection
+from flightstack.link.streams import request_at_once, set_up_streams
+from flightstack.model.telemetry import Command, Inputs, Request
+from flightstack.model.vector import norm
+from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
+from flightstack.setup.announcer import Announcer, Say
+from flightstack.setup.preflight.link import check_link
+from flightstack.setup.preflight.readiness import check_readiness
+from flightstack.setup.preflight.result import Check, failures
+from flightstack.setup.preflight.setup import check_setup
+from flightstack.step.estimation.navigation import can_start
+from flightstack.step.mission import Mission, Start
+from flightstack.step.safety.events import Severity
+from flightstack.step.safety.machine import Mode
+
+COMPLAIN_S: Final = 3.0
+SILENCE_S: Final = 1.5
+RECHECK_S: Final = 5.0
+READY: Final = "Ready: arm with the interlock off and the collective down"
+
+
+class Stopped(FlightstackError):
+    """A signal came while the vehicle was on the ground."""
+
+
+def find_autopilot(connection: Connection, timeout: float, say: Say) -> None:
+    """Wait for its heartbeat, saying why there is none. Raises FlightstackError at the timeout."""
+    deadline, said = connection.port.now() + timeout, ""
+    while not connection.bind(min(COMPLAIN_S, deadline - connection.port.now())):
+        cause = diagnosis.silence(connection)
+        if connection.port.now() >= deadline:
+            raise FlightstackError(f"no autopilot after {timeout:g} s: {cause}")
+        if cause != said:
+            say(f"Waiting for PX4: {(said := cause)}", Severity.WARNING)
+
+
+class Session:
+    """`more_checks` are the companion computer's. `idle` is given every sample between flights."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        mission: Mission,
+        operator: Operator,
+        observers: Sequence[Observer],
+        say: Say,
+    ) -> None:
+        self.autopilot = Autopilot(connection)
+        self.link: Link = self.autopilot
+        self.operator = operator
+        self.more_checks: Callable[[], list[Check]] = list
+        self.idle: Callable[[Inputs], None] = lambda inputs: None
+        self.alive: Callable[[float], None] = lambda now: None
+        self._connection, self._mission, self._observers = connection, mission, observers
+        self._config = mission.config
+        self.news = Announcer(say, self.autopilot.say)
+        # Once seen disarmed, it cannot be in the air until this session flies it.
+        self._parked = False
+        connection.while_waiting = self._while_waiting
+
+    def connect(self, timeout: float) -> Outcome | None:
+        """A vehicle that is found armed is dealt with first, and that flight's outcome returned."""
+        find_autopilot(self._connection, timeout, self.news.journal)
+        outcome = self.recover() if self._connection.telemetry.status.armed else None
+        set_up_streams(self._connection, self._config)
+        return outcome
+
+    def recover(self) -> Outcome:
+        """Take over a vehicle that flies, and disarm one that does not."""
+        flying = self._in_flight() and not self._parked
+        return self.fly(Start.TAKE_OVER if flying else Start.FOUND_ARMED)
+
+    def survey(self, unattended: bool) -> list[Check]:
+        """Every check."""
+        return self._lasting_checks() + self._readiness(unattended)
+
+    def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
+        """For a scenario. Raises FlightstackError with the checks that still fail at the timeout."""
+        deadline = self.autopilot.now() + timeout
+        checks = check_setup(self._connection, self._config) + self.more_checks()
+        passing = not failures(checks)
+        while passing:
+            self.news.checks(checks, {"warn"})
+            checks = check_link(self.autopilot, self._config)
+            checks += self._readiness(True) if on_the_ground else []
+            if not failures(checks):
+                self.news.checks(checks, {"warn"})
+                return
+            self.news.checks(failures(checks), {"fail"}, "Waiting")
+            passing = self.autopilot.now() < deadline
+        lines = "".join(f"\n  {check}" for check in failures(checks))
+        raise FlightstackError(f"not arming, because of these checks:{lines}")
+
+    def fly(self, start: Start) -> Outcome:
+        """One flight."""
+        self._parked = False
+        return fly(self.link, self._mission, start, self.operator, self._observers)
+
+    def serve(self, timeout: float, once: bool = False) -> Outcome | None:
+        """Fly flight after flight for a pilot until a signal comes. Returns the last outcome."""
+        outcome = None
+        try:
+            outcome = self.connect(timeout)
+            while not (once and outcome):
+                try:
+                    outcome = self._stand_by() or outcome
+                    if not (once and outcome):
+                        outcome = self._reconnect() or outcome
+                except Stopped:
+                    raise
+                except FlightstackError as error:
+                    self.news.journal(str(error), Severity.ERROR)
+                    self._connection.system = 0
+                    self._connection.pause(1.0)
+        except Stopped:
+            pass
+        return outcome
+
+    def _reconnect(self) -> Outcome | None:
+        connection = self._connection
+        if connection.system and connection.request("HEARTBEAT"):
+            outcome = self.recover() if connection.telemetry.status.armed else None
+            set_up_streams(connection, self._config)
+            return outcome
+        return self.connect(math.inf)
+
+    def _stand_by(self) -> Outcome | None:
+        """Until a flight is over, or PX4 needs to be set up or checked again."""
+        autopilot, telemetry = self.autopilot, self._connection.telemetry
+        if not self._connection.system:
+            return None
+        reboots, self._parked = telemetry.status.reboots, True
+        checks = self._lasting_checks()
+        self.news.checks(checks, {"warn", "fail"})
+        lasting = failures(checks)
+        heard = checked = look_at = autopilot.now()
+        while telemetry.status.reboots == reboots and not telemetry.status.armed:
+            self._while_waiting()
+            heard = autopilot.now() if autopilot.wait(0.1) else heard
+            autopilot.send(Command())
+            inputs = read_inputs(autopilot, self.operator, Mode.DONE)
+            self.idle(inputs)
+            if inputs.now - heard > SILENCE_S or (lasting and inputs.now - checked > RECHECK_S):
+                break
+            if inputs.now >= look_at:
+                look_at = inputs.now + 1.0
+                self._tell_readiness(inputs, inputs.pilot.present and not lasting)
+            refusal = self.operator.refusal()
+            if inputs.pilot.requests & Request.ARM:
+                # A ground station may have changed a parameter since the survey.
+                fresh = lasting or failures(check_setup(self._connection, self._config))
+                refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
+                refusal = refusal or self.operator.second_thoughts()
+                if not refusal:
+                    self.news.said.clear()
+                    return self.fly(Start.PILOT)
+            if refusal:
+                self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
+        if telemetry.status.reboots != reboots:
+            self.news.announce("PX4 rebooted: setting it up again", Severity.WARNING)
+        return None
+
+    def _lasting_checks(self) -> list[Check]:
+        setup = check_setup(self._connection, self._config)
+        return setup + check_link(self.autopilot, self._config) + self.more_checks()
+
+    def _readiness(self, unattended: bool) -> list[Check]:
+        inputs = read_inputs(self.autopilot, self.operator, Mode.DONE)
+        return check_readiness(self._connection, self._config, inputs, self.operator, unattended)
+
+    def _tell_readiness(self, inputs: Inputs, may_arm: bool) -> None:
+        checks = check_readiness(self._connection, self._config, inputs, self.operator, False)
+        self.news.checks(checks, {"warn", "fail"})
+        if may_arm and not failures(checks):
+            self.news.once(READY, Severity.INFO)
+        else:
+            self.news.said.discard(READY)
+
+    def _in_flight(self) -> bool:
+        """Nothing is sent to the pins until this is known, since either guess could do harm."""
+        connection, telemetry = self._connection, self._connection.telemetry
+        since = self.autopilot.now()
+        request_at_once(connection, self._config)
+
+        def known() -> bool:
+            inputs = Inputs(0.0, *self.autopilot.samples(), NOBODY)
+            slow = ("EXTENDED_SYS_STATE", "ESTIMATOR_STATUS", "LOCAL_POSITION_NED")
+            return can_start(inputs) and all(telemetry.heard(name, since - 0.3) for name in slow)
+
+        connection.wait_for(known, 0.3)
+        status, where = telemetry.status, telemetry.position
+        moving = norm(where.velocity) > 0.5 or norm(telemetry.imu.body_rate) > 1.0
+        return status.in_air or moving or (not status.on_ground and -where.position[2] > 0.5)
+
+    def _while_waiting(self) -> None:
+        now, telemetry = self.autopilot.now(), self._connection.telemetry
+        self.alive(now)
+        while telemetry.texts:
+            severity, text = telemetry.texts.popleft()
+            if severity <= Severity.WARNING:
+                self.news.once(f"PX4: {text}", Severity.WARNING, aloud=False)
+        armed = telemetry.status.armed and telemetry.heard("HEARTBEAT", now - SILENCE_S)
+        if self.operator.stop and not armed:
+            raise Stopped("stopped before the flight")

@@ -1,0 +1,134 @@
+"""`ndi`: the paper's three loops, made flyable.
+
+It is given the state predicted over the delay and the observers' disturbances, and so has no memory
+of its own. `force` is the paper's (-x'', -y'', g - z''): the thrust per mass that the rotors must
+make, pointing along the wanted body z of an upright vehicle.
+"""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model import quaternion
+from flightstack.model.airframe import Airframe
+from flightstack.model.gains import Gains
+from flightstack.model.mixer import Mixer
+from flightstack.model.state import Lean, Setpoint, State
+from flightstack.model.vector import (
+    GRAVITY,
+    Four,
+    Vec3,
+    add,
+    add_scaled,
+    approach_rate,
+    clamp,
+    cross,
+    dot,
+    limit,
+    norm,
+    scale,
+    sub,
+)
+from flightstack.step.control.allocation import Allocator
+
+MAX_POSITION_ERROR: Final = 1.5
+# Some upward force is always kept, because the wanted attitude is its direction.
+MIN_LIFT: Final = 0.25 * GRAVITY
+# Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
+MAX_CANCELLED_SPIN: Final = 1.6
+
+
+class Ndi:
+    """Nonlinear dynamic inversion, upright, inverted and in between."""
+
+    def __init__(self, config: Config) -> None:
+        self._airframe = Airframe(config.vehicle)
+        self._gains = Gains(config, self._airframe, Mixer(self._airframe))
+        self._allocator = Allocator(config)
+
+    def update(self, state: State, setpoint: Setpoint, dt: float) -> Four:
+        """The four collectives."""
+        force = self._outer_loop(state, setpoint)
+        lean = setpoint.lean or self._lean(force, setpoint)
+        moment = self._inner_loop(state, setpoint, lean)
+        return self._allocator.collectives(
+            state.rotors, self._thrust(state, setpoint, force), moment
+        )
+
+    def _outer_loop(self, state: State, setpoint: Setpoint) -> Vec3:
+        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first."""
+        gains, drag = self._gains, self._airframe.drag
+        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR)
+        slip = sub(setpoint.velocity, state.velocity)
+        known = sub(
+            add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
+        )
+        most = gains.max_thrust * state.disturbance.thrust_gain
+        sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
+        lift = clamp(GRAVITY - sink, MIN_LIFT, max(most, GRAVITY))
+        if setpoint.lean is not None:
+            down = quaternion.body_z(setpoint.lean.attitude)
+            return scale(down, lift / down[2])
+        stiffness, damping = gains.position_stiffness, gains.position_damping
+        north = known[0] + stiffness * error[0] + damping * slip[0]
+        east = known[1] + stiffness * error[1] + damping * slip[1]
+        steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
+        spare = math.sqrt(max(most * most - lift * lift, 0.09 * lift * lift))
+        north, east, _ = limit((north, east, 0.0), min(steepest * lift, spare))
+        return -north, -east, lift
+
+    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
+        """The force projected on the rotor axis, which passes smoothly through zero in a flip."""
+        airframe = self._airframe
+        if setpoint.collective is not None:
+            pitch = setpoint.collective - 0.25 * sum(state.rotors.inflow)
+            return 4.0 * airframe.force_scale * airframe.thrust_coefficient(pitch)
+        along = dot(force, quaternion.body_z(state.attitude))
+        along += setpoint.turn.extra_thrust * norm(force)
+        return airframe.mass * along / state.disturbance.thrust_gain
+
+    def _lean(self, force: Vec3, setpoint: Setpoint) -> Lean:
+        """The attitude of `outer_loop_DI_formulation`, with its rates from jerk and snap."""
+        drag = self._airframe.drag
+        north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
+        planned = (north, east, min(sink - GRAVITY, -MIN_LIFT))
+        change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
+        inverse = 1.0 / dot(planned, planned)
+        rate = scale(cross(planned, change), inverse)
+        bend = scale(cross(planned, add_scaled(setpoint.snap, setpoint.jerk, drag)), inverse)
+        acceleration = add_scaled(bend, rate, -2.0 * dot(planned, change) * inverse)
+        per_force = 1.0 / norm(force)
+        return Lean(
+            quaternion.from_axis(force, setpoint.heading),
+            add_scaled(rate, force, setpoint.heading_rate * per_force),
+            add_scaled(acceleration, force, setpoint.heading_acceleration * per_force),
+        )
+
+    def _inner_loop(self, state: State, setpoint: Setpoint, lean: Lean) -> Vec3:
+        """Equations `error_dyn_at_di` and `body_acc_2_moments`, on a quaternion error."""
+        gains, turn, rate = self._gains, setpoint.turn, state.body_rate
+        wanted = quaternion.multiply(lean.attitude, turn.attitude)
+        roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
+        slip = sub(add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate), rate)
+        planned = add(
+            quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
+        )
+        known = sub(planned, state.disturbance.angular_acceleration)
+
+        damping = gains.attitude_damping
+        tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
+        effect = state.disturbance.moment_gain
+        braking = gains.tilt_braking * min(effect[0], effect[1], 1.0)
+        closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
+        closing = min(closing, gains.max_body_rate) / tilt
+        # The twist means little while the rotor axis is far off.
+        twist = yaw * max(math.cos(tilt), 0.0)
+        turning = approach_rate(twist, gains.yaw_stiffness / gains.yaw_damping, gains.yaw_braking)
+        most = 0.8 * gains.authority[2]
+        angular_acceleration = (
+            (known[0] + damping * (closing * roll + slip[0])) / effect[0],
+            (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
+            clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
+        )
+        spin = clamp(rate[2], -MAX_CANCELLED_SPIN, MAX_CANCELLED_SPIN)
+        return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))

@@ -1,0 +1,125 @@
+"""Refuse a route that the vehicle cannot fly, naming the time and the limit."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.errors import InputError
+from flightstack.model.airframe import Airframe
+from flightstack.model.mixer import Mixer
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, cross, dot, norm, sub
+from flightstack.step.guidance import motion, paths
+from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
+from flightstack.step.guidance.motion import Motion
+from flightstack.step.guidance.route import Leg, Route
+
+MAX_JOIN_OFFSET_M: Final = 1.5
+MAX_YAW_RATE: Final = math.radians(180.0)
+MAX_DESCENT_ACCELERATION: Final = 0.75 * GRAVITY
+
+
+def weak_vehicle(airframe: Airframe) -> str:
+    """Why no flip could be planned."""
+    if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
+        ratio = f"{airframe.thrust_to_weight:.2f}"
+        return f"thrust is {ratio} times the weight, and a flip needs {MIN_THRUST_TO_WEIGHT}"
+    return "the thrust and the servos' speed are too little to turn it over in time"
+
+
+def check_route(route: Route, config: Config, plans: FlipPlans) -> None:
+    """Raises InputError at the first thing that is beyond a limit."""
+    limits = _Limits(config)
+    velocity: Vec3 = ZERO
+    for leg in route.legs:
+        path = leg.path
+        _require(route, leg, 0.0, _join(norm(sub(path.at(0.0).velocity, velocity))))
+        climbing = isinstance(path, paths.Grounded) or path.origin == ZERO
+        for t in path.telling_times():
+            point = path.at(t)
+            turning = path.heading(t)
+            cause = limits.demand(point, turning[1] if turning else 0.0)
+            _require(route, leg, t, cause or limits.place(point.position, climbing))
+        velocity = path.at(path.duration).velocity
+    inverted, free_at = False, -math.inf
+    for flip in route.flips:
+        leg = next(x for x in reversed(route.legs) if x.start <= flip.time)
+        t = flip.time - leg.start
+        plan = plans.choose(flip.direction)
+        height, least = -leg.path.at(t).position[2], config.flip.min_height_m
+        cause = ""
+        if plan is None:
+            cause = weak_vehicle(limits.airframe)
+        elif flip.time > route.end:
+            cause = f"the scenario ends before it, at {route.end:.2f} s"
+        elif flip.time < free_at:
+            cause = f"the flip before it lasts until {free_at:.2f} s"
+        elif height < least and not inverted:
+            cause = f"the height is {height:.2f} m, below flip.min_height_m = {least:g}"
+        _require(route, leg, t, cause and f"the flip is refused: {cause}")
+        inverted, free_at = not inverted, flip.time + (plan.duration if plan else 0.0)
+
+
+def _require(route: Route, leg: Leg, t: float, cause: str) -> None:
+    if cause:
+        when = "on the way to its start" if leg.step < 0 else f"at t = {leg.start + t:.2f} s"
+        raise InputError(f"{route.file.where(max(leg.step, 0))}: cannot be flown {when}: {cause}")
+
+
+def _join(step: float) -> str:
+    offset = motion.PEAK_OFFSET * step / motion.blend_rate(step)
+    if offset <= MAX_JOIN_OFFSET_M:
+        return ""
+    return (
+        f"the speed jumps by {step:.1f} m/s, which leaves the vehicle {offset:.1f} m behind, over "
+        f"the limit of {MAX_JOIN_OFFSET_M} m; start and end it more slowly"
+    )
+
+
+class _Limits:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.airframe = Airframe(config.vehicle)
+        mixer = Mixer(self.airframe)
+        inertia = self.airframe.inertia
+        self._per_thrust = self.airframe.mass * max(mixer.thrust)
+        self._per_turn = max(inertia[0] * max(mixer.roll), inertia[1] * max(mixer.pitch))
+
+    def place(self, position: Vec3, climbing: bool) -> str:
+        safety = self._config.safety
+        height, distance = -position[2], math.hypot(position[0], position[1])
+        if height < safety.floor_m - 1e-6 and not climbing:
+            hint = " (z is down, so heights are negative)" * (height < -0.1)
+            return f"the height is {height:.2f} m, below safety.floor_m = {safety.floor_m:g}{hint}"
+        if height > safety.ceiling_m:
+            return f"the height is {height:.2f} m, above safety.ceiling_m = {safety.ceiling_m:g}"
+        if distance > safety.fence_radius_m:
+            fence = safety.fence_radius_m
+            return f"it is {distance:.1f} m out, beyond safety.fence_radius_m = {fence:g}"
+        return ""
+
+    def demand(self, point: Motion, yaw_rate: float) -> str:
+        airframe, control = self.airframe, self._config.control
+        if (speed := norm(point.velocity)) > control.max_speed_m_s:
+            return (
+                f"it needs {speed:.1f} m/s, over control.max_speed_m_s = {control.max_speed_m_s:g}"
+            )
+        if abs(yaw_rate) > MAX_YAW_RATE:
+            return f"it yaws at {abs(math.degrees(yaw_rate)):.0f} deg/s, over the limit of 180"
+        north, east, sink = add_scaled(point.acceleration, point.velocity, airframe.drag)
+        if sink > MAX_DESCENT_ACCELERATION:
+            most = MAX_DESCENT_ACCELERATION
+            return f"it accelerates down at {sink:.1f} m/s2, over the limit of {most:.1f}"
+        force = (north, east, sink - GRAVITY)
+        tilt = math.degrees(math.atan2(math.hypot(north, east), -force[2]))
+        if tilt > control.max_tilt_deg:
+            return f"it needs {tilt:.0f} deg of tilt, over control.max_tilt_deg = {control.max_tilt_deg:g}"
+        size = norm(force)
+        turning = norm(cross(force, point.snap)) / (size * size)
+        collective = airframe.collective(self._per_thrust * size + self._per_turn * turning)
+        collective += airframe.pitch_per_climb * dot(point.velocity, force) / size
+        if collective > airframe.limit:
+            return (
+                f"it needs {math.degrees(collective):.1f} deg of collective, over "
+                f"vehicle.collective_limit_deg = {math.degrees(airframe.limit):g}"
+            )
+        return ""

@@ -1,0 +1,184 @@
+"""The shapes that a scenario is made of. Each is a function of the time since it began."""
+
+import math
+from collections.abc import Iterator
+from typing import Final
+
+from flightstack.config.scenario import Sticks
+from flightstack.model.vector import Vec3, add, clamp, norm, sub
+from flightstack.step.guidance.motion import Motion, along
+
+CHECK_STEP_S: Final = 0.02
+# Of the smooth step, over a unit distance in unit time.
+PEAK_SPEED: Final = 2.1875
+PEAK_ACCELERATION: Final = 7.52
+MOVE_ACCELERATION: Final = 2.5
+
+
+def smooth_step(t: float, duration: float) -> list[float]:
+    """From 0 to 1 with no velocity, acceleration or jerk at the ends; and four derivatives."""
+    if not 0.0 < t < duration:
+        return [0.0 if t <= 0.0 < duration else 1.0, 0.0, 0.0, 0.0, 0.0]
+    u, k = t / duration, 1.0 / duration
+    bump, slope = u * (1.0 - u), 1.0 - 2.0 * u
+    return [
+        u * u * u * u * (35.0 + u * (-84.0 + u * (70.0 - 20.0 * u))),
+        140.0 * k * bump * bump * bump,
+        420.0 * k * k * bump * bump * slope,
+        840.0 * k * k * k * bump * (1.0 - 5.0 * bump),
+        840.0 * k * k * k * k * slope * (1.0 - 10.0 * bump),
+    ]
+
+
+class Path:
+    """Staying at a point, and the base of the paths that move."""
+
+    def __init__(self, origin: Vec3, duration: float, heading: float | None = None) -> None:
+        self.origin = origin
+        self.end = origin
+        self.duration = duration
+        self.moves = False
+        # The part in which tracking is judged, if any.
+        self.tracked: tuple[float, float] | None = None
+        self._heading = heading
+        self._still = Motion(origin)
+
+    def at(self, t: float) -> Motion:
+        """The motion to fly. It goes on past `duration`, since the controller looks ahead."""
+        return self._still
+
+    def asked(self, t: float) -> Vec3:
+        """The position before any shaping."""
+        return self.at(t).position
+
+    def heading(self, t: float) -> tuple[float, float] | None:
+        """The heading and its rate. None keeps the last."""
+        return None if self._heading is None else (self._heading, 0.0)
+
+    def telling_times(self) -> Iterator[float]:
+        """Enough times to show every demand that the path makes."""
+        return _times(0.0, self.duration if self.moves else 0.0)
+
+
+def _times(start: float, end: float) -> Iterator[float]:
+    count = math.ceil(clamp((end - start) / CHECK_STEP_S, 40.0, 200_000.0)) if end > start else 0
+    return (start + (end - start) * i / max(count, 1) for i in range(count + 1))
+
+
+class Grounded(Path):
+    """Waiting on the ground for the rotors to reach their speed."""
+
+
+class HeldSticks(Path):
+    """Scripted sticks. Only the height is known beforehand."""
+
+    def __init__(self, origin: Vec3, sticks: Sticks) -> None:
+        super().__init__(origin, sticks.duration_s)
+        self.sticks = sticks
+        self.end = self.at(self.duration).position
+
+    def at(self, t: float) -> Motion:
+        return along(self.origin, (0.0, 0.0, -self.sticks.climb_m_s), [t, 1.0, 0.0, 0.0, 0.0])
+
+    def telling_times(self) -> Iterator[float]:
+        return _times(0.0, self.duration)
+
+
+class Move(Path):
+    """A straight line from rest to rest."""
+
+    def __init__(self, origin: Vec3, end: Vec3, duration: float, heading: float | None) -> None:
+        super().__init__(origin, duration, heading)
+        self.end, self.moves = end, True
+        self._line = sub(end, origin)
+
+    def at(self, t: float) -> Motion:
+        return along(self.origin, self._line, smooth_step(t, self.duration))
+
+
+def move_time(origin: Vec3, end: Vec3, speed: float) -> float:
+    """The time for a gentle `Move` at up to this speed."""
+    length = norm(sub(end, origin))
+    by_acceleration = math.sqrt(PEAK_ACCELERATION * length / MOVE_ACCELERATION)
+    return max(PEAK_SPEED * length / speed, by_acceleration, 1.0)
+
+
+class Periodic(Path):
+    """A path that repeats between a ramp at each end."""
+
+    def __init__(self, origin: Vec3, steady: float, period: float, ramp: float) -> None:
+        super().__init__(origin, steady + 2.0 * ramp)
+        self.moves, self.tracked = True, (ramp, ramp + steady)
+        self._period, self._ramp = period, ramp
+        self._rate = 2.0 * math.pi / period
+
+    def telling_times(self) -> Iterator[float]:
+        first = min(self._ramp + self._period, self.duration)
+        yield from _times(0.0, first)
+        yield from _times(max(self.duration - self._ramp, first), self.duration)
+
+
+class Sinusoid(Periodic):
+    """A swing on a line, whose phase is zero when the first ramp ends."""
+
+    def __init__(
+        self, origin: Vec3, amplitude: Vec3, steady: float, period: float, ramp: float
+    ) -> None:
+        super().__init__(origin, steady, period, ramp)
+        self._amplitude = amplitude
+        self.end = self.at(self.duration).position
+
+    def at(self, t: float) -> Motion:
+        w, ramp = self._rate, self._ramp
+        s0, s1 = math.sin(w * (t - ramp)), w * math.cos(w * (t - ramp))
+        s2, s3 = -w * w * s0, -w * w * s1
+        s4 = -w * w * s2
+        if ramp == 0.0 or ramp <= t <= self.duration - ramp:
+            return along(self.origin, self._amplitude, [s0, s1, s2, s3, s4])
+        e0, e1, e2, e3, e4 = smooth_step(min(t, self.duration - t), ramp)
+        if t > ramp:
+            e1, e3 = -e1, -e3
+        product = [
+            e0 * s0,
+            e0 * s1 + e1 * s0,
+            e0 * s2 + 2.0 * e1 * s1 + e2 * s0,
+            e0 * s3 + 3.0 * (e1 * s2 + e2 * s1) + e3 * s0,
+            e0 * s4 + 4.0 * (e1 * s3 + e3 * s1) + 6.0 * e2 * s2 + e4 * s0,
+        ]
+        return along(self.origin, self._amplitude, product)
+
+
+class Circle(Periodic):
+    """Level turns that speed up from rest and slow down to it."""
+
+    def __init__(
+        self, origin: Vec3, radius: float, period: float, turns: float, right: bool
+    ) -> None:
+        ramp = min(max(0.5 * period, 2.0), turns * period)
+        super().__init__(origin, turns * period - ramp, period, ramp)
+        self._radius, self._side = radius, 1.0 if right else -1.0
+        self._total = 2.0 * math.pi * turns
+        self.tracked = (0.0, self.duration)
+        self.end = self.at(self.duration).position
+
+    def at(self, t: float) -> Motion:
+        rate, ramp = self._rate, self._ramp
+        near = max(min(t, self.duration - t), 0.0)
+        u = min(near / ramp, 1.0)
+        # The integral of the smooth step.
+        swept = ramp * u**5 * (7.0 + u * (-14.0 + u * (10.0 - 2.5 * u))) + max(near - ramp, 0.0)
+        w, a, j, s, _ = (rate * value for value in smooth_step(near, ramp))
+        angle = rate * swept
+        if t > 0.5 * self.duration:
+            angle, a, s = self._total - angle, -a, -s
+        point = self._radius * complex(math.sin(angle), -math.cos(angle))
+        return Motion(
+            add(self.origin, self._level(point + 1j * self._radius)),
+            self._level(point * complex(0.0, w)),
+            self._level(point * complex(-w * w, a)),
+            self._level(point * complex(-3.0 * w * a, j - w**3)),
+            self._level(point * complex(w**4 - 4.0 * w * j - 3.0 * a * a, s - 6.0 * w * w * a)),
+        )
+
+    def _level(self, point: complex) -> Vec3:
+        return point.real, self._side * point.imag, 0.0

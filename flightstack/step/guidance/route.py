@@ -1,0 +1,145 @@
+"""Lay a scenario's steps out on one clock, before the flight."""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.config import scenario as schema
+from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.config.schema import Config
+from flightstack.model.vector import ZERO, Vec3
+from flightstack.step.guidance import paths
+from flightstack.step.guidance.paths import Path
+from flightstack.step.guidance.table_path import TablePath
+
+LIFT_RAMP_S: Final = 0.5
+SETTLE_S: Final = 2.0
+TRANSIT_M_S: Final = 1.5
+TRACKING_WINDOW_S: Final = 8.0
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A path, its time, and the index of its step. What leads up to the scenario has step -1."""
+
+    start: float
+    path: Path
+    step: int
+
+
+@dataclass(frozen=True)
+class PlannedFlip:
+    """When a flip is commanded."""
+
+    time: float
+    direction: str
+    step: int
+
+
+class Route:
+    """Time 0 is the start of the first step. Getting there, where needed, takes negative time."""
+
+    def __init__(self, file: ScenarioFile, config: Config, from_ground: bool) -> None:
+        scenario = file.scenario
+        self.file = file
+        self.takes_off = scenario.steps[0].takeoff is not None
+        self.from_ground = from_ground or self.takes_off
+        self.lands = self.from_ground or scenario.steps[-1].land is not None
+        self.legs: list[Leg] = []
+        self.flips: list[PlannedFlip] = []
+        self.end = 0.0
+        self._spool_s = config.drive.spool_up_s + config.drive.settle_s + LIFT_RAMP_S
+        self._here: Vec3 = ZERO
+        self._step = -1
+        if not self.takes_off:
+            self._lead_in(scenario.start)
+        for self._step, step in enumerate(scenario.steps):
+            self._add_step(step)
+        self.flips.sort(key=lambda flip: flip.time)
+        self.begin = self.legs[0].start
+
+    @property
+    def tracking_window(self) -> tuple[float, float] | None:
+        """The last 8 s of the last step that follows a path."""
+        for leg in reversed(self.legs):
+            if leg.path.tracked:
+                first, last = leg.path.tracked
+                if isinstance(leg.path, paths.Move):
+                    first = min(x.start for x in self.legs if x.step == leg.step) - leg.start
+                return leg.start + max(first, last - TRACKING_WINDOW_S), leg.start + last
+        return None
+
+    def _add(self, path: Path) -> Path:
+        self.legs.append(Leg(self.end, path, self._step))
+        self.end += path.duration
+        self._here = path.end
+        return path
+
+    def _move(self, to: Vec3, speed: float, heading: float | None = None) -> None:
+        self._add(paths.Move(self._here, to, paths.move_time(self._here, to, speed), heading))
+
+    def _take_off(self, height: float, speed: float) -> None:
+        self._add(paths.Grounded(ZERO, self._spool_s))
+        self._move((0.0, 0.0, -height), speed)
+
+    def _lead_in(self, start: schema.Start) -> None:
+        point = (start.north_m, start.east_m, -start.height_m)
+        heading = None if start.heading_deg is None else math.radians(start.heading_deg)
+        if self.from_ground:
+            self._take_off(start.height_m, TRANSIT_M_S)
+            self._move(point, TRANSIT_M_S, heading)
+        settle = 0.0 if start.upset else SETTLE_S * (2.0 if self.from_ground else 1.0)
+        self._add(Path(point, settle, heading))
+        self.legs = [Leg(leg.start - self.end, leg.path, -1) for leg in self.legs]
+        self.end = 0.0
+
+    def _add_step(self, step: schema.Step) -> None:
+        settings = getattr(step, step.kinds[0])
+        if isinstance(settings, schema.Manoeuvre):
+            self.flips += [
+                PlannedFlip(self.end + flip.at_s, flip.direction, self._step)
+                for flip in settings.flips
+            ]
+        here = self._here
+        match settings:
+            case schema.Takeoff():
+                self._take_off(settings.height_m, settings.speed_m_s)
+            case schema.Hold():
+                self._add(Path(here, settings.duration_s))
+            case schema.FlipStep():
+                self.flips.append(PlannedFlip(self.end, settings.direction, self._step))
+                self._add(Path(here, settings.duration_s))
+            case schema.Sinusoid():
+                shape = (settings.duration_s, settings.period_s, settings.ramp_s)
+                self._add(paths.Sinusoid(here, settings.amplitude_m, *shape))
+            case schema.Circle():
+                size = (settings.radius_m, settings.period_s, settings.turns)
+                self._add(paths.Circle(here, *size, settings.direction == "right"))
+            case schema.Waypoints():
+                for point in settings.points:
+                    self._add_waypoint(point, settings.speed_m_s)
+            case schema.Table():
+                self._add_table(settings)
+            case schema.Sticks():
+                self._add(paths.HeldSticks(here, settings))
+
+    def _add_waypoint(self, point: schema.Waypoint, speed: float) -> None:
+        north, east, down = here = self._here
+        to = (
+            north if point.north_m is None else point.north_m,
+            east if point.east_m is None else point.east_m,
+            down if point.height_m is None else -point.height_m,
+        )
+        heading = None if point.heading_deg is None else math.radians(point.heading_deg)
+        duration = point.duration_s or paths.move_time(here, to, speed)
+        self._add(paths.Move(here, to, duration, heading)).tracked = (0.0, duration)
+        if point.hold_s:
+            self._add(Path(to, point.hold_s))
+
+    def _add_table(self, table: schema.Table) -> None:
+        rows = self.file.tables[table.file]
+        north, east, down = (float(value) for value in rows[0, 1:4])
+        if not table.relative and math.dist(self._here, (north, east, down)) > 1e-6:
+            heading = math.radians(rows[0, 4]) if rows.shape[1] > 4 else None
+            self._move((north, east, down), TRANSIT_M_S, heading)
+        self._add(TablePath(self._here, rows))

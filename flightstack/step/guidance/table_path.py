@@ -1,0 +1,109 @@
+"""A user's table as a path that is smooth enough to feed forward up to the snap."""
+
+import math
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightstack.model.vector import Vec3, clamp
+from flightstack.step.guidance.motion import Motion
+from flightstack.step.guidance.paths import Path
+
+Array = NDArray[np.float64]
+
+STEP_S: Final = 0.02
+# Rounded cells and corners are noise in the snap. This removes what is faster than about 2 Hz.
+SMOOTHING_S: Final = 0.12
+LOOK_AHEAD_S: Final = 0.4
+# The position and its four central differences, from five samples.
+_DIFFERENCES: Final = np.array(
+    [
+        [0.0, 0.0, 1.0, 0.0, 0.0],
+        [0.0, -0.5, 0.0, 0.5, 0.0],
+        [0.0, 1.0, -2.0, 1.0, 0.0],
+        [-0.5, 1.0, 0.0, -1.0, 0.5],
+        [1.0, -4.0, 6.0, -4.0, 1.0],
+    ]
+) / STEP_S ** np.arange(5.0).reshape(5, 1)
+
+
+class TablePath(Path):
+    """Rows of t, x, y, z and perhaps yaw_deg, with the first row at time 0 and at `origin`."""
+
+    def __init__(self, origin: Vec3, rows: Array) -> None:
+        times = rows[:, 0] - rows[0, 0]
+        super().__init__(origin, float(times[-1]))
+        self.moves, self.tracked = True, (0.0, self.duration)
+        self._has_heading = rows.shape[1] > 4
+        values = np.zeros((len(rows), 4))
+        values[:, :3] = rows[:, 1:4] - rows[0, 1:4] + origin
+        if self._has_heading:
+            values[:, 3] = np.unwrap(np.radians(rows[:, 4]))
+        self.end = (float(values[-1, 0]), float(values[-1, 1]), float(values[-1, 2]))
+        self._asked = _resampled(times, values)
+        self._smooth = _smoothed(self._asked)
+
+    def at(self, t: float) -> Motion:
+        x, v, a, j, s = self._derivatives(t)
+        return Motion(
+            (x[0], x[1], x[2]),
+            (v[0], v[1], v[2]),
+            (a[0], a[1], a[2]),
+            (j[0], j[1], j[2]),
+            (s[0], s[1], s[2]),
+        )
+
+    def asked(self, t: float) -> Vec3:
+        place = clamp(t, 0.0, self.duration) / STEP_S
+        index = min(int(place), len(self._asked) - 2)
+        before, after = self._asked[index : index + 2]
+        north, east, down, _ = (before + (place - index) * (after - before)).tolist()
+        return north, east, down
+
+    def heading(self, t: float) -> tuple[float, float] | None:
+        if not self._has_heading:
+            return None
+        angle, rate, *_ = self._derivatives(t)
+        return angle[3], rate[3]
+
+    def _derivatives(self, t: float) -> list[list[float]]:
+        place = clamp(t / STEP_S, 0.0, len(self._smooth) - 6.0)
+        index = int(place)
+        window = self._smooth[index : index + 6]
+        between = window[:5] + (place - index) * (window[1:] - window[:5])
+        # An explicit sum, because a matrix product's last bits differ between computers.
+        result: list[list[float]] = (_DIFFERENCES[:, :, None] * between).sum(axis=1).tolist()
+        return result
+
+
+def _resampled(times: Array, values: Array) -> Array:
+    """A cubic through every row, at even steps."""
+    slopes = np.gradient(values, times, axis=0, edge_order=2 if len(times) > 2 else 1)
+    # Where a column stays the same, the user means it to, so the cubic may not bulge there.
+    same = values[1:] == values[:-1]
+    slopes[1:][same] = 0.0
+    slopes[:-1][same] = 0.0
+    grid = np.arange(math.ceil(times[-1] / STEP_S - 1e-9) + 1) * STEP_S
+    inside = np.minimum(grid, times[-1])
+    row = np.clip(np.searchsorted(times, inside, side="right") - 1, 0, len(times) - 2)
+    span = (times[row + 1] - times[row])[:, None]
+    u = (inside - times[row])[:, None] / span
+    rise = values[row + 1] - values[row]
+    bend = (1.0 - u) * (slopes[row] * span - rise) - u * (slopes[row + 1] * span - rise)
+    result: Array = values[row] + u * rise + u * (1.0 - u) * bend
+    result[-1] += slopes[-1] * (grid[-1] - inside[-1])
+    return result
+
+
+def _smoothed(samples: Array) -> Array:
+    """Twice a Gaussian less its square, which leaves cubics as they are. Row 2 is time 0."""
+    reach = math.ceil(6.0 * SMOOTHING_S / STEP_S)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * STEP_S / SMOOTHING_S) ** 2)
+    bell /= bell.sum()
+    kernel = 2.0 * np.pad(bell, reach) - np.convolve(bell, bell)
+    after = math.ceil(LOOK_AHEAD_S / STEP_S) + 4
+    edges = ((2 * reach + 2, 2 * reach + after), (0, 0))
+    padded = np.pad(samples, edges, mode="reflect", reflect_type="odd")
+    columns = [np.convolve(column, kernel, mode="valid") for column in padded.T]
+    return np.round(np.stack(columns, axis=1), 10)

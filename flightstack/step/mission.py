@@ -1,0 +1,58 @@
+"""Everything that is settled before a flight, so that no tick has to plan."""
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+
+from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.config.schema import Config
+from flightstack.errors import InputError
+from flightstack.step.control.laws import Law, LawFactory, find_law
+from flightstack.step.guidance.feasibility import check_route
+from flightstack.step.guidance.flip_plan import FlipPlans
+from flightstack.step.guidance.route import Route
+
+_plans = lru_cache(maxsize=8)(FlipPlans)
+
+
+class Start(Enum):
+    """How a flight begins. The values are stored in logs."""
+
+    PILOT = "pilot"
+    UNATTENDED = "unattended"
+    IN_THE_AIR = "air"
+    TAKE_OVER = "take_over"
+    FOUND_ARMED = "found_armed"
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A config, a law, the flips' plans and perhaps a route."""
+
+    config: Config
+    law: Law
+    plans: FlipPlans
+    route: Route | None
+
+
+def prepare(
+    config: Config,
+    law: str | LawFactory | None = None,
+    scenario: ScenarioFile | None = None,
+    *,
+    from_ground: bool = True,
+    checked: bool = True,
+) -> Mission:
+    """Raises InputError for a law that cannot be built, or a scenario that cannot be flown."""
+    plans = _plans(config.vehicle, config.flip)
+    route = None
+    if scenario is not None:
+        if from_ground and scenario.scenario.start.upset:
+            raise InputError(
+                f"{scenario.name}: it starts by letting go of a tilted vehicle, which only `sim` "
+                "and the embedded emulator can do"
+            )
+        route = Route(scenario, config, from_ground)
+        if checked:
+            check_route(route, config, plans)
+    return Mission(config, find_law(law, config), plans, route)

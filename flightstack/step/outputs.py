@@ -1,0 +1,34 @@
+"""What a tick returns."""
+
+from msgspec import Struct
+
+from flightstack.model.quaternion import Quat
+from flightstack.model.state import Setpoint, State
+from flightstack.model.telemetry import Command
+from flightstack.model.vector import Four, Vec3
+from flightstack.step.safety.events import Notice
+from flightstack.step.safety.machine import Mode
+
+
+class Outputs(Struct, frozen=True, gc=False):
+    """The command, and what the log, the display and the judge need to know.
+
+    `time` is on the autopilot's clock, and `scenario_zero` is the time of the scenario's t = 0, or
+    NaN. The state and the setpoint are both for `horizon` after `time`.
+    """
+
+    command: Command
+    time: float
+    scenario_zero: float
+    horizon: float
+    mode: Mode
+    pilot_mode: int
+    law: str
+    state: State
+    setpoint: Setpoint
+    collectives: Four
+    throttle: float
+    saturated: bool
+    asked_position: Vec3
+    asked_attitude: Quat
+    notices: tuple[Notice, ...]

@@ -1,0 +1,1 @@
+"""Many flights at once: campaigns, and the published experiments."""

@@ -1,0 +1,117 @@
+"""Put a simulated flight together: the world, its log, its trace, and the autopilot to fly it on."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from flightstack.config.address import parse_address
+from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.config.schema import Config
+from flightstack.errors import InputError
+from flightstack.link.ports import open_port
+from flightstack.logs.recorder import Recorder, Truth
+from flightstack.runtime.loop import Observer, Operator
+from flightstack.settings import load_config
+from flightstack.setup.announcer import Say
+from flightstack.step.mission import Mission
+from hil.faults.schedule import WITH_REAL_PX4
+from hil.px4.bridge import Bridge
+from hil.px4.process import check_build, running_px4
+from hil.runs.linked import Bench, emulated, run_linked
+from hil.runs.run import Run, Verdict, run_direct
+from hil.world import World
+
+START_S = 30.0
+# From a sample to its outputs, PX4 in lockstep takes two of the bridge's steps itself.
+SITL_DELAY_S = 0.004
+
+
+@dataclass(frozen=True)
+class Target:
+    """`kind` is sim, hil, px4 or pixhawk. `place` is the build's folder, or the board's link."""
+
+    kind: str
+    place: str = ""
+
+    @property
+    def real(self) -> bool:
+        """Whether PX4 itself is in the loop."""
+        return self.kind in ("px4", "pixhawk")
+
+    def adapt(self, config: Config, scenario: ScenarioFile | None) -> Config:
+        """The config as this autopilot needs it. Raises InputError for what it cannot do."""
+        for fault in scenario.scenario.faults if scenario and self.real else ():
+            if fault.kind not in WITH_REAL_PX4:
+                raise InputError(
+                    f"faults: {fault.kind} can be injected in the emulator, but not in real PX4"
+                )
+        if self.kind == "px4":
+            check_build(Path(self.place))
+            return replace(config, px4=replace(config.px4, sitl=True, bank="MAIN"))
+        if self.kind == "pixhawk" and not config.px4.sitl:
+            return load_config(config, ["px4.bank=HITL"])
+        return config
+
+
+@contextmanager
+def bench_for(world: World, target: Target, link: str = "") -> Iterator[Bench]:
+    """`link` is the loop's way to a board, if that is not the port of the HIL messages."""
+    if target.kind == "hil":
+        yield emulated(world)
+        return
+    with ExitStack() as stack:
+        if target.kind == "px4":
+            sitl = stack.enter_context(running_px4(Path(target.place), world.config))
+            bridge, delay = Bridge(world, sitl.simulator, sitl.companion), SITL_DELAY_S
+            bridge.check = sitl.check
+        else:
+            addresses = [
+                parse_address(url, world.config.link.baud) for url in (target.place, link) if url
+            ]
+            ports = [stack.enter_context(closing(open_port(address))) for address in addresses]
+            bridge, delay = Bridge(world, ports[0], ports[-1]), 1.0
+        bridge.await_px4(START_S)
+        yield Bench(world, bridge, 0, delay)
+
+
+def recorder_for(world: World, mission: Mission, target: Target, say: Say) -> Recorder:
+    """It logs the true state and the judge's verdict too."""
+    aircraft, judge = world.aircraft, world.judge
+
+    def truth() -> Truth:
+        a, b, c, d = aircraft.servos.pitch
+        time = max(aircraft.time - judge.clock_offset, 0.0)
+        return time, aircraft.position, aircraft.velocity, aircraft.attitude, (a, b, c, d)
+
+    def result() -> dict[str, Any]:
+        return {"crash": judge.crash, "figures": judge.figures.values(), "seed": world.seed}
+
+    recorder = Recorder(mission, target.kind, say, patient=True)
+    recorder.truth, recorder.result = truth, result
+    return recorder
+
+
+def fly_scenario(
+    world: World,
+    mission: Mission,
+    target: Target,
+    observers: Sequence[Observer] = (),
+    operator: Operator | None = None,
+    say: Say = lambda text, severity: None,
+    on_bench: Callable[[Bench], None] = lambda bench: None,
+    link: str = "",
+) -> Verdict:
+    """The mission's scenario, unattended."""
+    run = Run(world, mission, operator or Operator(), observers)
+    if target.kind == "sim":
+        return run_direct(run)
+    with bench_for(world, target, link) as bench:
+        for observer in observers:
+            if isinstance(observer, Recorder):
+                observer.connection = bench.connection
+        on_bench(bench)
+        return run_linked(run, bench, say)

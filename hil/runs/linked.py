@@ -1,0 +1,78 @@
+"""`hil`: the loop of `fly`, over MAVLink, against the emulator or real PX4."""
+
+from collections.abc import Callable
+from typing import Final
+
+from flightstack.link.connection import Connection
+from flightstack.model.telemetry import Command
+from flightstack.setup.announcer import Say
+from flightstack.setup.session import Session
+from flightstack.step.mission import Start
+from hil.emulator.pixhawk import Pixhawk
+from hil.emulator.wire import Board, LockstepPort, Wire
+from hil.runs.run import Run, Verdict
+from hil.world import World
+
+CONNECT_S: Final = 30.0
+READY_S: Final = 60.0
+
+
+class Bench:
+    """A board, the wire to it, and the companion's connection over that wire."""
+
+    def __init__(self, world: World, board: Board, baud: int, board_delay: float = 0.0) -> None:
+        self.world, self.board = world, board
+        self.wire = Wire(world, board, baud, board_delay)
+        name = "the emulator" if isinstance(board, Pixhawk) else "PX4"
+        self.port = LockstepPort(self.wire, name, baud)
+        self.connection = Connection(self.port, world.config.link.system_id)
+
+
+def emulated(world: World) -> Bench:
+    """The emulated Pixhawk on a serial line, or for a config of SITL on a network."""
+    baud = 0 if world.config.px4.sitl else world.config.link.baud
+    return Bench(world, Pixhawk(world, baud), baud)
+
+
+def run_linked(
+    run: Run,
+    bench: Bench,
+    say: Say,
+    piloted: bool = False,
+    prepare: Callable[[Session], None] = lambda session: None,
+) -> Verdict:
+    """Fly the scenario; or, if `piloted`, what the pilot asks for. `prepare` sees each session."""
+
+    def session(connection: Connection) -> Session:
+        made = Session(connection, run.mission, run.operator, run.observers, say)
+        made.link = run.link(made.autopilot, bench.port.stall)
+        prepare(made)
+        return made
+
+    def first() -> None:
+        flying = session(bench.connection)
+        if piloted:
+            flying.serve(CONNECT_S)
+            return
+        flying.connect(CONNECT_S)
+        flying.get_ready(READY_S, on_the_ground=not run.world.in_the_air)
+        if run.world.in_the_air and isinstance(bench.board, Pixhawk):
+            _launch(flying, bench.board)
+        flying.fly(Start.IN_THE_AIR if run.world.in_the_air else Start.UNATTENDED)
+
+    def again() -> None:
+        # A new process knows nothing, and finds the port's buffer empty.
+        bench.wire.take()
+        bench.connection = Connection(bench.port, run.world.config.link.system_id)
+        session(bench.connection).connect(CONNECT_S)
+
+    return run.finish(first, again)
+
+
+def _launch(session: Session, board: Pixhawk) -> None:
+    """The aircraft is held at its start until the loop has heard that it is armed."""
+    autopilot = session.autopilot
+    while not autopilot.samples()[3].armed:
+        board.commander.start_flying(autopilot.now())
+        autopilot.wait(0.01)
+        autopilot.send(Command())

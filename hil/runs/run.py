@@ -1,0 +1,108 @@
+"""What `sim` and `hil` share: fly a mission in a world, and give the result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from flightstack.errors import FlightstackError
+from flightstack.model.telemetry import Inputs
+from flightstack.runtime.loop import Link, Observer, Operator, fly
+from flightstack.step.mission import Mission, Start
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Notice, Severity
+from hil.faults.companion import FaultyLink, FaultyOperator, Restarted
+from hil.runs.direct import DirectLink
+from hil.scoring.judge import Crashed
+from hil.world import World
+
+MAX_NOTICES = 1000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`crash` and `failure` are empty for a flight that went as planned."""
+
+    crash: str
+    failure: str
+    figures: dict[str, float]
+    notices: list[tuple[float, Notice]] = field(repr=False)
+
+    @property
+    def completed(self) -> bool:
+        """No crash, and no failsafe."""
+        return not (self.crash or self.failure)
+
+
+class Run(Observer):
+    """One or more flights in one world. It lets a held aircraft go as the loop starts."""
+
+    def __init__(
+        self, world: World, mission: Mission, operator: Operator, observers: Sequence[Observer]
+    ) -> None:
+        self.world, self.mission = world, mission
+        faults = mission.route.file.scenario.faults if mission.route else ()
+        watching = any(fault.kind == "pilot_lost" for fault in faults)
+        self.operator = FaultyOperator(operator, world.schedule, watching) if faults else operator
+        self.observers = [self, world.judge, *observers]
+        self._faulty = bool(faults)
+        self._notices: list[tuple[float, Notice]] = []
+        self._failure = ""
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        if self.world.in_the_air:
+            self.world.aircraft.held = False
+        for notice in outputs.notices:
+            if len(self._notices) < MAX_NOTICES:
+                self._notices.append((outputs.time + self.world.judge.clock_offset, notice))
+            if notice.event.severity == Severity.ERROR:
+                self._failure = self._failure or notice.text
+
+    def link(self, link: Link, stall: Callable[[float], None]) -> Link:
+        """The link, with the scenario's faults of the companion."""
+        return FaultyLink(link, self.world.schedule, stall) if self._faulty else link
+
+    def finish(self, first: Callable[[], object], again: Callable[[], object]) -> Verdict:
+        """Call `first` to fly, and `again` each time that the loop is restarted."""
+        judge, action = self.world.judge, first
+        while True:
+            try:
+                action()
+            except Restarted:
+                action = again
+                continue
+            except Crashed:
+                judge.end()
+            except FlightstackError as error:
+                if not self._notices and judge.zero != judge.zero:
+                    raise
+                self._failure = self._failure or str(error)
+            zero = (
+                judge.zero
+                if judge.zero == judge.zero
+                else self._notices[0][0]
+                if self._notices
+                else 0.0
+            )
+            notices = [(time - zero, notice) for time, notice in self._notices]
+            return Verdict(judge.crash, self._failure, judge.figures.values(), notices)
+
+
+def run_direct(run: Run, start: Start | None = None) -> Verdict:
+    """`sim`: the step straight on the plant."""
+    world = run.world
+    direct = DirectLink(world)
+    link = run.link(direct, direct.stall)
+    if world.in_the_air:
+        direct.commander.start_flying(direct.now())
+    start = start or (Start.IN_THE_AIR if world.in_the_air else Start.UNATTENDED)
+
+    def again() -> None:
+        if direct.commander.armed:
+            found = Start.FOUND_ARMED if direct.commander.landed else Start.TAKE_OVER
+            fly(link, run.mission, found, run.operator, run.observers)
+
+    def first() -> None:
+        fly(link, run.mission, start, run.operator, run.observers)
+        if not world.in_the_air or not direct.commander.armed:
+            direct.stall(0.05)
+
+    return run.finish(first, again)

@@ -1,0 +1,1 @@
+"""The judge, the figures and the trace, all taken from the true state."""

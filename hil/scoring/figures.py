@@ -1,0 +1,116 @@
+"""The figures by which flights are compared, gathered row by row in constant memory."""
+
+import math
+from typing import Final
+
+from msgspec import Struct
+
+from flightstack.model import quaternion
+from flightstack.model.quaternion import Quat
+from flightstack.model.vector import Four, Vec3, norm, sub
+from flightstack.step.guidance.route import Route
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Event
+from flightstack.step.safety.machine import Mode
+
+SETTLED_ANGLE: Final = math.radians(2.0)
+SETTLED_M: Final = 0.02
+FLIPPED: Final = math.cos(math.radians(10.0))
+MOVING_FLIP_S: Final = 2.0
+
+
+class Row(Struct, frozen=True, gc=False):
+    """The true state at one time, and what was asked then, which is NaN where it is unknown."""
+
+    t: float
+    position: Vec3
+    attitude: Quat
+    asked_position: Vec3
+    asked_attitude: Quat
+    pitch: Four
+
+
+class Figures:
+    """The flip's figures are those of the first, for as long as its starting point is held."""
+
+    def __init__(self, route: Route | None) -> None:
+        self.off_course = 0.0
+        self._upset = route is not None and route.file.scenario.start.upset
+        self._window = route.tracking_window if route else None
+        self._flip_at = route.flips[0].time if route and route.flips else math.inf
+        self._flip_until = route.flips[1].time if route and len(route.flips) > 1 else math.inf
+        self._flipped = self._flip_moves = False
+        self._flip_point: Vec3 | None = None
+        self._scenario_until = math.inf
+        self._attitude_settled = self._position_settled = self._peak = self._duration = 0.0
+        self._flip_time = self._horizontal = self._vertical = 0.0
+        self._squares, self._count = 0.0, 0
+        self._touchdown = math.nan
+
+    def note(self, t: float, outputs: Outputs) -> None:
+        """What the loop did at this time."""
+        if outputs.mode != Mode.SCENARIO and t >= 0.0:
+            self._scenario_until = min(self._scenario_until, t)
+        for notice in outputs.notices:
+            self._flipped |= notice.event is Event.FLIP
+
+    def touch_down(self, speed: float) -> None:
+        """The ground was met at this speed."""
+        if self._duration > 0.0:
+            self._touchdown = speed if not self._touchdown > speed else self._touchdown
+
+    def take(self, row: Row) -> None:
+        """The next row."""
+        t, (a, b, c, d) = row.t, row.pitch
+        self._duration = t
+        peak = self._peak
+        if not (
+            -peak <= a <= peak and -peak <= b <= peak and -peak <= c <= peak and -peak <= d <= peak
+        ):
+            self._peak = max(map(abs, row.pitch))
+        distance = math.dist(row.position, row.asked_position)
+        if distance != distance:
+            return
+        self.off_course = distance
+        if t > self._scenario_until:
+            return
+        if self._upset:
+            if distance > SETTLED_M:
+                self._position_settled = t
+            if quaternion.angle_between(row.attitude, row.asked_attitude) > SETTLED_ANGLE:
+                self._attitude_settled = t
+        if self._window is not None and self._window[0] <= t <= self._window[1]:
+            self._squares, self._count = self._squares + distance * distance, self._count + 1
+        if self._flip_at <= t < self._flip_until:
+            self._take_flip(row, sub(row.position, row.asked_position))
+
+    def values(self) -> dict[str, float]:
+        """Those that apply to this flight."""
+        figures = {"duration_s": self._duration, "peak_collective_deg": math.degrees(self._peak)}
+        if self._upset:
+            figures["attitude_settled_s"] = self._attitude_settled
+            figures["position_settled_s"] = self._position_settled
+        if self._flipped and self._flip_point is not None:
+            if not self._flip_moves:
+                figures["flip_time_s"] = self._flip_time
+            figures["flip_horizontal_m"] = self._horizontal
+            figures["flip_vertical_m"] = self._vertical
+        if self._count and self._window and self._scenario_until >= self._window[1] - 0.1:
+            figures["tracking_error_m"] = math.sqrt(self._squares / self._count)
+        if self._touchdown > 0.0:
+            figures["touchdown_m_s"] = self._touchdown
+        return figures
+
+    def _take_flip(self, row: Row, miss: Vec3) -> None:
+        age = row.t - self._flip_at
+        if self._flip_point is None:
+            self._flip_point = row.asked_position
+        if norm(sub(row.asked_position, self._flip_point)) > 1e-9:
+            self._flip_moves |= age < 0.5 * MOVING_FLIP_S
+            if age > MOVING_FLIP_S or not self._flip_moves:
+                self._flip_until = row.t
+                return
+        self._horizontal = max(self._horizontal, math.hypot(miss[0], miss[1]))
+        self._vertical = max(self._vertical, abs(miss[2]))
+        if -quaternion.body_z(row.attitude)[2] < FLIPPED:
+            self._flip_time = age
