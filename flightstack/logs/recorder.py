@@ -12,13 +12,13 @@ from flightstack.logs.spool import Spool
 from flightstack.logs.store import Store
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import Four, Vec3
+from flightstack.model.vector import Collectives, Vec3
 from flightstack.runtime.loop import Observer
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Severity
 
-Truth = tuple[float, Vec3, Vec3, Quat, Four]
+Truth = tuple[float, Vec3, Vec3, Quat, Collectives]
 
 
 class Recorder(Observer):

@@ -12,7 +12,7 @@ from flightstack.logs import header, topics
 from flightstack.logs.reader import LogReader, rows
 from flightstack.settings import load_config
 from flightstack.step.control.laws import BUILT_IN
-from flightstack.step.estimation.navigation import can_start
+from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import Flight
 from flightstack.step.mission import Mission, Start, prepare
 

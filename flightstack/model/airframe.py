@@ -7,7 +7,7 @@ collective is theta_0. Thrust is signed, along body -z. Nothing here knows the r
 import math
 
 from flightstack.config.vehicle import Vehicle
-from flightstack.model.vector import GRAVITY, Four, Vec3
+from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench
 
 
 class Airframe:
@@ -34,11 +34,11 @@ class Airframe:
         self.delay = vehicle.delay_ms / 1000.0
         self.limit = _reachable_collective(vehicle)
         a, b, c, d = vehicle.rotors
-        self.ahead: Four = (a.x_m, b.x_m, c.x_m, d.x_m)
-        self.right: Four = (a.y_m, b.y_m, c.y_m, d.y_m)
+        self.ahead: PerRotor = (a.x_m, b.x_m, c.x_m, d.x_m)
+        self.right: PerRotor = (a.y_m, b.y_m, c.y_m, d.y_m)
         # A rotor that spins counter-clockwise turns the body clockwise, which is positive yaw.
         turns = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in vehicle.rotors]
-        self.spin: Four = (turns[0], turns[1], turns[2], turns[3])
+        self.spin: PerRotor = (turns[0], turns[1], turns[2], turns[3])
         self.weight = self.mass * GRAVITY
         self.hover_coefficient = self.weight / (4.0 * self.force_scale)
         self.hover_collective = self.collective(self.hover_coefficient)
@@ -57,7 +57,7 @@ class Airframe:
         root = 2.0 * collective / (b + math.sqrt(b * b + 4.0 * self._linear * abs(collective)))
         return root * abs(root)
 
-    def inflow(self, climb: float, body_rate: Vec3) -> Four:
+    def inflow(self, climb: float, body_rate: Vec3) -> PerRotor:
         """The blade pitch that each rotor loses to its hub's speed along the thrust."""
         k = self.pitch_per_climb
         p, q, _ = body_rate
@@ -69,7 +69,7 @@ class Airframe:
             k * (climb + q * x[3] - p * y[3]),
         )
 
-    def yaw_moment(self, coefficients: Four) -> float:
+    def yaw_moment(self, coefficients: PerRotor) -> float:
         """The last row of equation `force_omega`."""
         a, b, c, d = coefficients
         a, b, c, d = abs(a), abs(b), abs(c), abs(d)
@@ -81,7 +81,7 @@ class Airframe:
             + s[3] * d * math.sqrt(d)
         )
 
-    def wrench(self, coefficients: Four) -> Four:
+    def wrench(self, coefficients: PerRotor) -> Wrench:
         """Equation `force_omega`: thrust, and the roll, pitch and yaw moments."""
         a, b, c, d = coefficients
         k, x, y = self.force_scale, self.ahead, self.right
@@ -98,7 +98,7 @@ class Airframe:
         ixx, iyy, izz = self.inertia
         return (izz - iyy) * q * r, (ixx - izz) * p * r, (iyy - ixx) * p * q
 
-    def swing(self, body_rate: Vec3) -> Vec3:
+    def gyroscopic_acceleration(self, body_rate: Vec3) -> Vec3:
         """The angular acceleration that those terms cause, with no moment from the rotors."""
         (roll, pitch, yaw), (ixx, iyy, izz) = self.gyroscopic_moment(body_rate), self.inertia
         return -roll / ixx, -pitch / iyy, -yaw / izz

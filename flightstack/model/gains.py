@@ -59,6 +59,8 @@ class Gains:
         self.yaw_rate_filter: float = 2.5 * self.yaw_damping
         # The allocation loop drives the servos past their goal, to respond with this lag instead.
         self.allocation_lag: float = 0.4 * airframe.servo_lag
+        # From a command's arrival at the servo to the middle of its effect.
+        self.command_lag: float = self.allocation_lag + 0.5 * self.period
 
         self.max_tilt_tangent: float = math.tan(math.radians(control.max_tilt_deg))
         self.max_thrust: float = GRAVITY * airframe.thrust_to_weight

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flightstack.model.airframe import Airframe
-from flightstack.model.vector import Four, Vec3
+from flightstack.model.vector import PerRotor, Vec3
 
 
 class Mixer:
@@ -16,10 +16,10 @@ class Mixer:
         linear = np.array([np.ones(4), -np.array(airframe.right), airframe.ahead])
         shares = np.linalg.pinv(linear)
         free = np.array(airframe.spin) - shares @ linear @ airframe.spin
-        self.thrust = _four(shares[:, 0].tolist(), 1.0 / k)
-        self.roll = _four(shares[:, 1].tolist(), 1.0 / k)
-        self.pitch = _four(shares[:, 2].tolist(), 1.0 / k)
-        self.free = _four(free.tolist(), 1.0)
+        self.thrust = _per_rotor(shares[:, 0].tolist(), 1.0 / k)
+        self.roll = _per_rotor(shares[:, 1].tolist(), 1.0 / k)
+        self.pitch = _per_rotor(shares[:, 2].tolist(), 1.0 / k)
+        self.free = _per_rotor(free.tolist(), 1.0)
 
         hover = airframe.hover_coefficient
         spare = max(min(airframe.max_coefficient - hover, hover), 0.0)
@@ -33,7 +33,7 @@ class Mixer:
             spare / _largest(self.free) * self.hover_yaw_slope / inertia[2],
         )
 
-    def coefficients(self, thrust: float, roll: float, pitch: float) -> Four:
+    def coefficients(self, thrust: float, roll: float, pitch: float) -> PerRotor:
         """The smallest C_T that give this thrust and these moments."""
         t, r, p = self.thrust, self.roll, self.pitch
         return (
@@ -44,12 +44,12 @@ class Mixer:
         )
 
 
-def _four(values: list[float], factor: float) -> Four:
+def _per_rotor(values: list[float], factor: float) -> PerRotor:
     # Rounding hides the last bits, which differ between linear algebra libraries, so that a log
     # replays exactly on another computer.
     a, b, c, d = (round(value, 10) * factor for value in values)
     return a, b, c, d
 
 
-def _largest(values: Four) -> float:
+def _largest(values: PerRotor) -> float:
     return max(1e-12, *(abs(value) for value in values))

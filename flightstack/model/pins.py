@@ -4,7 +4,7 @@ import math
 
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Rotor
-from flightstack.model.vector import Four, interpolate
+from flightstack.model.vector import Collectives, interpolate
 
 
 class ServoMap:
@@ -30,7 +30,7 @@ class PinMap:
         self.servos = [ServoMap(rotor, vehicle.collective_limit_deg) for rotor in vehicle.rotors]
         self._throttle_pin = config.drive.output - 1
 
-    def pins(self, collectives: Four, throttle: float) -> tuple[float, ...]:
+    def pins(self, collectives: Collectives, throttle: float) -> tuple[float, ...]:
         """Each value lies between -1 and 1."""
         values = [0.0] * 6
         for servo, collective in zip(self.servos, collectives, strict=True):

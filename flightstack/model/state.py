@@ -3,17 +3,17 @@
 from msgspec import Struct
 
 from flightstack.model.quaternion import LEVEL, Quat
-from flightstack.model.vector import ZERO, Four, Vec3
+from flightstack.model.vector import ZERO, Collectives, PerRotor, Vec3, Wrench
 
 
 class Rotors(Struct, frozen=True, gc=False):
     """The model's rotors at the moment when a new command will reach them."""
 
-    collective: Four = (0.0, 0.0, 0.0, 0.0)
-    inflow: Four = (0.0, 0.0, 0.0, 0.0)
-    thrust_coefficient: Four = (0.0, 0.0, 0.0, 0.0)
+    collective: Collectives = (0.0, 0.0, 0.0, 0.0)
+    inflow: PerRotor = (0.0, 0.0, 0.0, 0.0)
+    thrust_coefficient: PerRotor = (0.0, 0.0, 0.0, 0.0)
     # The thrust, and the roll, pitch and yaw moments, that those coefficients make.
-    wrench: Four = (0.0, 0.0, 0.0, 0.0)
+    wrench: Wrench = (0.0, 0.0, 0.0, 0.0)
 
 
 class Disturbance(Struct, frozen=True, gc=False):

@@ -5,7 +5,12 @@ from bisect import bisect_left
 from typing import Final
 
 Vec3 = tuple[float, float, float]
-Four = tuple[float, float, float, float]
+# One number for each of rotors 1 to 4.
+PerRotor = tuple[float, float, float, float]
+# Their blade pitches, in radians.
+Collectives = PerRotor
+# Thrust in N along body -z, and then the roll, pitch and yaw moments in N m.
+Wrench = tuple[float, float, float, float]
 
 ZERO: Final[Vec3] = (0.0, 0.0, 0.0)
 GRAVITY: Final = 9.81

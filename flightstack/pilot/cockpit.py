@@ -106,7 +106,7 @@ class Cockpit(Operator):
         refusal, self._refusal = self._refusal, ""
         return refusal
 
-    def second_thoughts(self) -> str:
+    def gesture_withdrawn(self) -> str:
         withdrawn = not self.mapping.momentary and "arm" not in self._on
         return "the arm switch is off" if withdrawn else self._obstacle()
 

@@ -7,7 +7,7 @@ from typing import Final, Protocol
 
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
-from flightstack.step.estimation.navigation import can_start
+from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import Flight
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
@@ -53,7 +53,7 @@ class Operator:
         """Why the last arming gesture did not count. It is told once."""
         return ""
 
-    def second_thoughts(self) -> str:
+    def gesture_withdrawn(self) -> str:
         """Why a gesture that was made before the last checks holds no longer."""
         return ""
 

@@ -14,10 +14,10 @@ from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, pin_prefix
 from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean, Setpoint, State
-from flightstack.model.vector import Four
+from flightstack.model.vector import Collectives
 from flightstack.setup.parameters import needed_changes
 from flightstack.step.control.pid import Pid
-from flightstack.step.estimation.navigation import attitude_is_sane
+from flightstack.step.estimation.screening import attitude_is_sane
 
 Ask = Callable[[str], str]
 Table = list[tuple[float, float]]
@@ -58,7 +58,7 @@ class ServoBench:
         """Give the servos back to PX4."""
         self._send(0.0)
 
-    def set_collectives(self, collectives: Four) -> None:
+    def set_collectives(self, collectives: Collectives) -> None:
         """Through the calibration."""
         self.outputs = [
             servo.output(value) for servo, value in zip(self.servos, collectives, strict=True)

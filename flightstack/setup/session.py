@@ -17,7 +17,7 @@ from flightstack.setup.preflight.link import check_link
 from flightstack.setup.preflight.readiness import check_readiness
 from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.setup import check_setup
-from flightstack.step.estimation.navigation import can_start
+from flightstack.step.estimation.screening import can_start
 from flightstack.step.mission import Mission, Start
 from flightstack.step.safety.events import Severity
 from flightstack.step.safety.machine import Mode
@@ -159,7 +159,7 @@ class Session:
                 # A ground station may have changed a parameter since the survey.
                 fresh = lasting or failures(check_setup(self._connection, self._config))
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
-                refusal = refusal or self.operator.second_thoughts()
+                refusal = refusal or self.operator.gesture_withdrawn()
                 if not refusal:
                     self.news.said.clear()
                     return self.fly(Start.PILOT)

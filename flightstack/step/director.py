@@ -78,12 +78,12 @@ class Director:
         """Raise the events of the scenario, the hold and the landing."""
         events, route, sequencer = self._events, self._mission.route, self.sequencer
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            if direction := sequencer.advance(self._estimator.navigation.time):
+            if direction := sequencer.advance(self._estimator.clock.time):
                 self._flip(direction, Event.SCENARIO_ABORTED)
             if isinstance(sequencer.path, Grounded) and self._ground.resting:
                 # PX4's estimate may still be settling, so the take-off point is its recent mean.
                 navigation = self._estimator.navigation
-                navigation.set_home(share(HOME_RATE, navigation.dt))
+                navigation.move_home(share(HOME_RATE, self._estimator.clock.dt))
             if sequencer.over:
                 events.add(Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER)
             elif not self._ground.airborne:
@@ -102,8 +102,8 @@ class Director:
         route, navigation = self._mission.route, self._estimator.navigation
         if mode == Mode.SCENARIO and route is not None:
             if route.from_ground:
-                navigation.set_home()
-            self.sequencer = Sequencer(route, self._shaper, navigation.time)
+                navigation.move_home(1.0)
+            self.sequencer = Sequencer(route, self._shaper, self._estimator.clock.time)
         elif mode == Mode.PILOT and before == Mode.ARMING:
             self._change_mode(True)
         elif mode in (Mode.HOLD, Mode.LAND) and abrupt:
@@ -127,11 +127,11 @@ class Director:
             return self.piloting.setpoint(self._pilot, self._ground.resting, at_speed)
         if mode == Mode.LAND:
             return self._recovery.land(
-                estimator.navigation.position_valid, estimator.velocity_known
+                estimator.navigation.translation.position_valid, estimator.velocity_known
             )
         if mode in (Mode.HOLD, Mode.CUT):
             return self._recovery.hold(
-                estimator.navigation.position_valid, estimator.velocity_known
+                estimator.navigation.translation.position_valid, estimator.velocity_known
             )
         return self._shaper.rest()
 
@@ -163,11 +163,13 @@ class Director:
             return "it starts from the ground, armed"
         if not self._pilot.interlock:
             return "the interlock is off"
-        return "" if self._estimator.navigation.position_valid else "no position estimate"
+        return (
+            "" if self._estimator.navigation.translation.position_valid else "no position estimate"
+        )
 
     def _best_mode(self) -> int:
         navigation = self._estimator.navigation
-        return int(navigation.height_valid) + int(navigation.position_valid)
+        return int(navigation.translation.height_valid) + int(navigation.translation.position_valid)
 
     def _change_mode(self, taking_over: bool) -> None:
         """A pilot who takes over gets the best mode there is. One who flies keeps the last."""
@@ -200,10 +202,12 @@ class Director:
             return ""
         if turner.plans.choose(direction) is None:
             return weak_vehicle(self._airframe)
-        if not (navigation.height_valid and self._ground.airborne):
+        if not (navigation.translation.height_valid and self._ground.airborne):
             return "no height estimate" if self._ground.airborne else "on the ground"
         # A descent goes on through the flip.
-        height = -navigation.position[2] - 0.5 * max(navigation.velocity[2] - 0.2, 0.0)
+        height = -navigation.translation.position[2] - 0.5 * max(
+            navigation.translation.velocity[2] - 0.2, 0.0
+        )
         least = self._mission.config.flip.min_height_m
         if height < least - 0.1:
             return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {least:g}"

@@ -16,9 +16,9 @@ from flightstack.model.vector import clamp
 from flightstack.step.control.controller import NONE, Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.director import Director
+from flightstack.step.estimation.disturbance import DisturbanceObserver
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.estimation.ground import GroundContact
-from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.guidance.motion import coasted
 from flightstack.step.guidance.piloting import PilotMode
 from flightstack.step.guidance.route import LIFT_RAMP_S
@@ -40,14 +40,16 @@ class Flight:
         airframe = Airframe(config.vehicle)
         gains = Gains(config, airframe, Mixer(airframe))
         flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER)
-        navigation = self._navigation = Navigation(gains.period, first)
-        if not flying:
-            navigation.set_home()
-        w, x, y, z = navigation.attitude
+        self._airframe, self._gains = airframe, gains
+        w, x, y, z = first.attitude.attitude
         inverted = start == Start.TAKE_OVER and x * x + y * y > w * w + z * z
         collective = airframe.hover_collective * (-1.0 if inverted else float(flying))
         self._start = start
-        self._estimator = Estimator(airframe, gains, navigation, collective)
+        self._estimator = Estimator.start(airframe, gains.period, first, collective)
+        self._navigation, self._clock = self._estimator.navigation, self._estimator.clock
+        if not flying:
+            self._navigation.move_home(1.0)
+        self._estimator.aim_inflow(self._estimator.present(flying), False)
         self._ground = GroundContact(flying)
         self._events = events = Events()
         self._system = SystemMonitor(config.safety, events, first)
@@ -66,19 +68,19 @@ class Flight:
             Start.FOUND_ARMED: Event.FOUND_ARMED,
         }.get(start)
         self.mode = Mode.HOLD if self._opening else Mode.ARMING
-        self._mode_since = navigation.time
+        self._mode_since = self._clock.time
         if start == Start.IN_THE_AIR:
             self._change_mode(Mode.SCENARIO, False)
 
     def tick(self, inputs: Inputs) -> Outputs:
         """One step."""
-        estimator, navigation, controller = self._estimator, self._navigation, self._controller
+        estimator, controller = self._estimator, self._controller
         airborne = self._ground.airborne
-        estimator.update(inputs, airborne)
+        estimator.update(self._airframe, self._gains, inputs, controller.collectives, airborne)
         self._ground.update(estimator, self._lowering)
-        self._events.begin(navigation.time)
+        self._events.begin(self._clock.time)
         if self._ground.resting:
-            estimator.observer.reset()
+            estimator.observer = DisturbanceObserver()
         elif self._ground.airborne and not airborne:
             self._events.add(Event.AIRBORNE)
 
@@ -89,11 +91,11 @@ class Flight:
         if controller.predicts != predicted:
             # The new law looks at another moment, so the setpoint moves there too.
             self._shaper.motion = coasted(self._shaper.motion, horizon or -estimator.horizon)
-        state = (
-            estimator.predicted(airborne) if controller.predicts else estimator.present(airborne)
-        )
+        ahead = controller.predicts and airborne
+        state = estimator.predicted(self._gains) if ahead else estimator.present(airborne)
+        estimator.aim_inflow(state, ahead)
         self._shaper.planned_flips = controller.follows_plans
-        self._shaper.begin(state, navigation.dt)
+        self._shaper.begin(state, self._clock.dt)
         self._watch(inputs, state)
         self._respond(0)
         setpoint = director.setpoint(self.mode, horizon, self._motor.at_speed)
@@ -103,7 +105,7 @@ class Flight:
         sequencer = director.sequencer
         return Outputs(
             self._command(inputs, throttle),
-            navigation.time,
+            self._clock.time,
             math.nan if sequencer is None else sequencer.zero,
             horizon,
             self.mode,
@@ -121,11 +123,11 @@ class Flight:
 
     def _watch(self, inputs: Inputs, state: State) -> None:
         mode, navigation, director = self.mode, self._navigation, self._director
-        age = navigation.time - self._mode_since
+        age = self._clock.time - self._mode_since
         if self._opening is not None:
             self._events.add(self._opening)
             self._opening = None
-        self._system.update(inputs, navigation, mode, age)
+        self._system.update(inputs, self._clock, navigation, mode, age)
         if mode >= Mode.DISARMING:
             return
         director.hear_pilot(inputs.pilot, mode)
@@ -144,7 +146,7 @@ class Flight:
         # A rotor may well be at its limit for yaw's sake, while the vehicle holds its place.
         behind = miss > BEHIND_M
         short = self._controller.saturated and behind
-        self._envelope.watch_effort(state, short, inverted, navigation.dt)
+        self._envelope.watch_effort(state, short, inverted, self._clock.dt)
 
     def _respond(self, first: int) -> None:
         """Let the machine decide on this tick's events, from the one at `first`."""
@@ -163,12 +165,12 @@ class Flight:
             self._controller.soften()
 
     def _change_mode(self, mode: Mode, abrupt: bool) -> None:
-        before, self.mode, self._mode_since = self.mode, mode, self._navigation.time
+        before, self.mode, self._mode_since = self.mode, mode, self._clock.time
         self._director.enter(mode, before, abrupt)
 
     def _actuate(self, inputs: Inputs, state: State, setpoint: Setpoint) -> float:
         """Set the collectives, and return the throttle."""
-        mode, motor, controller, dt = self.mode, self._motor, self._controller, self._navigation.dt
+        mode, motor, controller, dt = self.mode, self._motor, self._controller, self._clock.dt
         live = Mode.ARMING < mode < Mode.DISARMING
         idling = mode == Mode.PILOT and self._ground.resting
         was_at_speed = motor.at_speed
@@ -188,7 +190,6 @@ class Flight:
             if controller.failure and not failed:
                 self._events.add(Event.LAW_FAILED, controller.failure)
                 self._respond(len(self._events.notices) - 1)
-        self._estimator.actuators.command = controller.collectives
         return motor.throttle(controller.collectives)
 
     def _command(self, inputs: Inputs, throttle: float) -> Command:

@@ -5,7 +5,7 @@ from msgspec import Struct
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command
-from flightstack.model.vector import Four, Vec3
+from flightstack.model.vector import Collectives, Vec3
 from flightstack.step.safety.events import Notice
 from flightstack.step.safety.machine import Mode
 
@@ -26,7 +26,7 @@ class Outputs(Struct, frozen=True, gc=False):
     law: str
     state: State
     setpoint: Setpoint
-    collectives: Four
+    collectives: Collectives
     throttle: float
     saturated: bool
     asked_position: Vec3

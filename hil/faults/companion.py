@@ -63,5 +63,5 @@ class FaultyOperator(Operator):
     def refusal(self) -> str:
         return self._operator.refusal()
 
-    def second_thoughts(self) -> str:
-        return self._operator.second_thoughts()
+    def gesture_withdrawn(self) -> str:
+        return self._operator.gesture_withdrawn()

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
-from flightstack.model.vector import Four, Vec3, norm, sub
+from flightstack.model.vector import Collectives, Vec3, norm, sub
 from flightstack.step.guidance.route import Route
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event
@@ -27,7 +27,7 @@ class Row(Struct, frozen=True, gc=False):
     attitude: Quat
     asked_position: Vec3
     asked_attitude: Quat
-    pitch: Four
+    pitch: Collectives
 
 
 class Figures:

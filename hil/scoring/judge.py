@@ -8,7 +8,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import Four, Vec3, add_scaled, norm, sub
+from flightstack.model.vector import Collectives, Vec3, add_scaled, norm, sub
 from flightstack.runtime.loop import Observer
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
@@ -46,7 +46,7 @@ class Judge(Observer):
         self.clock_offset = 0.0
         self.zero = math.nan if route else aircraft.time
         self._aircraft, self._route = aircraft, route
-        self._truth: deque[tuple[float, Vec3, Quat, Four]] = deque()
+        self._truth: deque[tuple[float, Vec3, Quat, Collectives]] = deque()
         self._asked: tuple[float, Vec3, Quat] = (-math.inf, NOWHERE, NO_ATTITUDE)
         self._speed = 0.0
         self._deadline = math.inf

@@ -18,7 +18,6 @@ from flightstack.runtime.loop import Observer, Operator, fly
 from flightstack.setup.preflight.speed import Playback, slow_news
 from flightstack.step.control.ndi import Ndi
 from flightstack.step.estimation.estimator import Estimator
-from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.mission import Start, prepare
 from flightstack.step.outputs import Outputs
 from hil.runs.flights import Target, fly_scenario
@@ -68,13 +67,20 @@ class Ours:
         config = self._mission.config
         airframe = Airframe(config.vehicle)
         gains, law = Gains(config, airframe, Mixer(airframe)), Ndi(config)
-        navigation = Navigation(self.period, self._ticks[0][0])
-        estimator = Estimator(airframe, gains, navigation, airframe.hover_collective)
+        estimator = Estimator.start(
+            airframe, self.period, self._ticks[0][0], airframe.hover_collective
+        )
         cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
-        actuators, period, start = estimator.actuators, self.period, time.perf_counter()
+        command, period, start = (
+            estimator.actuators.rotors.collective,
+            self.period,
+            time.perf_counter(),
+        )
         for inputs, setpoint in cases:
-            estimator.update(inputs, True)
-            actuators.command = law.update(estimator.predicted(True), setpoint, period)
+            estimator.update(airframe, gains, inputs, command, True)
+            state = estimator.predicted(gains)
+            estimator.aim_inflow(state, True)
+            command = law.update(state, setpoint, period)
         return (time.perf_counter() - start) / len(cases)
 
     def tick(self) -> float:

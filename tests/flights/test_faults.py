@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from flightstack.link.autopilot import Autopilot
+from flightstack.model import quaternion
 from flightstack.model.telemetry import PositionSample
 from flightstack.runtime import loop
 from flightstack.setup.session import Session
 from flightstack.step.control.controller import Controller
-from flightstack.step.estimation import navigation
+from flightstack.step.estimation import attitude_filter, position_filter, screening
+from flightstack.step.estimation.clock import Clock
 from flightstack.step.safety.events import Event, Response
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
@@ -55,15 +57,15 @@ def without(owner, name, value):
 
 def trusting(patch):
     for name in ("imu_is_sane", "attitude_is_sane", "position_is_sane"):
-        patch.setattr(navigation, name, lambda sample: True)
+        patch.setattr(screening, name, lambda sample: True)
 
 
 def stampless(patch):
-    def advance_clock(self, inputs):
+    def advance(self, inputs, period):
         self.measured, self.dt, self.time = True, inputs.imu.stamp - self.time, inputs.imu.stamp
         self.imu_stamp = self.time
 
-    patch.setattr(navigation.Navigation, "advance_clock", advance_clock)
+    patch.setattr(Clock, "advance", advance)
 
 
 def unguarded(self, state, setpoint, dt, lift, fault):
@@ -106,7 +108,7 @@ ROWS = {
     "attitude gap": Row(
         "attitude_gap",
         carries_on(Event.GAP),
-        without(navigation.quaternion, "turned", lambda q, r, dt: q),
+        without(quaternion, "turned", lambda q, r, dt: q),
     ),
     "long gap": Row(
         "imu_gap", stopped_the_keep_alive, no_response(Event.GAP_LIMIT), (("duration_s", 3),)
@@ -120,12 +122,12 @@ ROWS = {
     "position jump": Row(
         "position_jump",
         carries_on(Event.ESTIMATE_JUMPED, 0.09),
-        without(navigation, "POSITION_JUMP", 9.0),
+        without(position_filter, "JUMP_M", 9.0),
     ),
     "heading jump": Row(
         "heading_jump",
         carries_on(Event.ESTIMATE_JUMPED, 0.09),
-        without(navigation, "HEADING_JUMP", 9.0),
+        without(attitude_filter, "HEADING_JUMP_RAD", 9.0),
     ),
     "nan": Row("nan", carries_on(Event.BAD_SAMPLE), trusting),
     "infinity": Row("infinity", carries_on(Event.BAD_SAMPLE), trusting),

@@ -10,7 +10,7 @@ from flightstack.model.telemetry import Inputs
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.runtime.loop import Operator
 from flightstack.setup.preflight.result import Check, judged
-from flightstack.step.estimation.navigation import can_start
+from flightstack.step.estimation.screening import can_start
 
 MAX_SPEED: Final = 0.5
 MAX_TILT: Final = math.radians(20.0)

@@ -14,10 +14,11 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Four, Vec3, clamp
+from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
 
 # Below this share of hover's yaw slope, yaw is let go.
 YAW_DAMPING: Final = 0.3
+# Larger demands, in N or N m, are cut to this so that no product overflows.
 MAX_DEMAND: Final = 1e6
 # Beyond this many times what the rotors can give, a moment is scaled down whole.
 FAR_OFF: Final = 1.15
@@ -27,7 +28,7 @@ def _signed_root(value: float) -> float:
     return math.sqrt(value) if value >= 0.0 else -math.sqrt(-value)
 
 
-def _along(start: Four, direction: Four, distance: float) -> Four:
+def _along(start: PerRotor, direction: PerRotor, distance: float) -> PerRotor:
     return (
         start[0] + distance * direction[0],
         start[1] + distance * direction[1],
@@ -36,7 +37,7 @@ def _along(start: Four, direction: Four, distance: float) -> Four:
     )
 
 
-def _tamed(demand: float) -> float:
+def _finite(demand: float) -> float:
     if -MAX_DEMAND < demand < MAX_DEMAND:
         return demand
     return math.copysign(MAX_DEMAND, demand) if demand == demand else 0.0
@@ -56,7 +57,7 @@ class Allocator:
         self._share = 1.0 - math.exp(-gains.period / lag) if lag > 0.0 else 1.0
         self._servo_share = airframe.servo_share(gains.period)
         # The furthest that a command may lead the blade before the servo is at its top speed.
-        self._reach = airframe.servo_rate * gains.period / self._servo_share
+        self._slew_limit = airframe.servo_rate * gains.period / self._servo_share
         self._damping = (YAW_DAMPING * mixer.hover_yaw_slope) ** 2
         reach = FAR_OFF * airframe.max_coefficient
         self._per_roll = min(map(abs, mixer.roll)) / reach
@@ -67,24 +68,26 @@ class Allocator:
         ]
         self._free_size = sum(part * part for part in mixer.free)
 
-    def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Four:
+    def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Collectives:
         """The next command, for a thrust in N along body -z and a moment in N m."""
         mixer, share, present = self._mixer, self._share, rotors.wrench
-        lift = share * (_tamed(thrust) - present[0])
-        roll, pitch = _tamed(moment[0]), _tamed(moment[1])
+        lift = share * (_finite(thrust) - present[0])
+        roll, pitch = _finite(moment[0]), _finite(moment[1])
         # A step toward a far-off moment would stop at the first limit, pointing the wrong way.
         excess = max(abs(roll) * self._per_roll + abs(pitch) * self._per_pitch, 1.0)
         roll, pitch = share * (roll / excess - present[1]), share * (pitch / excess - present[2])
-        yaw = present[3] + share * (_tamed(moment[2]) - present[3])
+        yaw = present[3] + share * (_finite(moment[2]) - present[3])
 
         linear = _along(rotors.thrust_coefficient, mixer.coefficients(lift, roll, pitch), 1.0)
         command = self._command(rotors, _along(linear, mixer.free, self._yaw_step(linear, yaw)))
         if self._fits(rotors.collective, command):
             return command
         tilt = mixer.coefficients(0.0, roll, pitch)
-        return self._bounded(rotors, self._command(rotors, self._ration(rotors, tilt, lift, yaw)))
+        return self._bounded(
+            rotors, self._command(rotors, self._prioritised(rotors, tilt, lift, yaw))
+        )
 
-    def _yaw_step(self, coefficients: Four, wanted: float) -> float:
+    def _yaw_step(self, coefficients: PerRotor, wanted: float) -> float:
         """A damped Newton step along the free direction, toward the wanted yaw moment."""
         airframe, free = self._airframe, self._mixer.free
         (a, b, c, d), turn = coefficients, self._yaw_per_root
@@ -101,7 +104,7 @@ class Allocator:
         step = slope * error - self._share * slack * offset / self._free_size
         return step / (slope * slope + self._damping)
 
-    def _command(self, rotors: Rotors, coefficients: Four) -> Four:
+    def _command(self, rotors: Rotors, coefficients: PerRotor) -> Collectives:
         """What to send so that the lagging servos reach these C_T in one tick."""
         airframe, lead = self._airframe, 1.0 / self._servo_share
         at, inflow = rotors.collective, rotors.inflow
@@ -112,16 +115,18 @@ class Allocator:
             at[3] + lead * (airframe.collective(coefficients[3]) + inflow[3] - at[3]),
         )
 
-    def _fits(self, at: Four, command: Four) -> bool:
+    def _fits(self, at: Collectives, command: Collectives) -> bool:
         a, b, c, d = command
         lead = max(abs(a - at[0]), abs(b - at[1]), abs(c - at[2]), abs(d - at[3]))
-        return lead <= self._reach and max(abs(a), abs(b), abs(c), abs(d)) <= self._airframe.limit
+        return (
+            lead <= self._slew_limit and max(abs(a), abs(b), abs(c), abs(d)) <= self._airframe.limit
+        )
 
     def _bound(self, at: float, command: float) -> float:
         limit = self._airframe.limit
-        return clamp(clamp(command, at - self._reach, at + self._reach), -limit, limit)
+        return clamp(clamp(command, at - self._slew_limit, at + self._slew_limit), -limit, limit)
 
-    def _bounded(self, rotors: Rotors, command: Four) -> Four:
+    def _bounded(self, rotors: Rotors, command: Collectives) -> Collectives:
         at = rotors.collective
         return (
             self._bound(at[0], command[0]),
@@ -136,7 +141,7 @@ class Allocator:
         pitch = at + self._servo_share * (self._bound(at, command) - at) - rotors.inflow[i]
         return self._airframe.thrust_coefficient(pitch) - rotors.thrust_coefficient[i]
 
-    def _ration(self, rotors: Rotors, tilt: Four, lift: float, yaw: float) -> Four:
+    def _prioritised(self, rotors: Rotors, tilt: PerRotor, lift: float, yaw: float) -> PerRotor:
         """The C_T that serve the priorities in turn, when the whole step does not fit.
 
         Rotor i allows the step s along the free direction to lie between low[i] and high[i], less

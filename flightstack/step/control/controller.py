@@ -6,14 +6,14 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.model.state import Setpoint, State
-from flightstack.model.vector import Four, clamp, share
+from flightstack.model.vector import Collectives, clamp, share
 from flightstack.step.control.laws import ControlLaw, Law
 from flightstack.step.control.ndi import Ndi
 from flightstack.step.control.ndi_paper import NdiPaper
 from flightstack.step.control.pid import Pid
 
 FADE_RATE: Final = 10.0
-NONE: Final[Four] = (0.0, 0.0, 0.0, 0.0)
+NONE: Final[Collectives] = (0.0, 0.0, 0.0, 0.0)
 
 
 def _described(error: Exception) -> str:
@@ -35,7 +35,7 @@ class Controller:
             self._for_position = ("ndi", Ndi(config))
         self.name, self._law = self._chosen
         self.failure = ""
-        self.collectives: Four = (collective, collective, collective, collective)
+        self.collectives: Collectives = (collective, collective, collective, collective)
         self.saturated = False
         self._fade = NONE
         self._fading = False
@@ -90,7 +90,7 @@ class Controller:
             a, b, c, d = (clamp(value, -most, most) for value in (a, b, c, d))
         self.collectives = (lift * a, lift * b, lift * c, lift * d)
 
-    def _ask(self, state: State, setpoint: Setpoint, dt: float, fault: int) -> Four:
+    def _ask(self, state: State, setpoint: Setpoint, dt: float, fault: int) -> Collectives:
         if fault == 1:
             raise ArithmeticError("an injected fault")
         a, b, c, d = self._law.update(state, setpoint, dt)

@@ -3,7 +3,7 @@
 import math
 
 from flightstack.config.schema import Drive
-from flightstack.model.vector import Four, interpolate
+from flightstack.model.vector import Collectives, interpolate
 
 
 class Motor:
@@ -26,7 +26,7 @@ class Motor:
         self._running_s = self._running_s + dt if run else 0.0
         self.at_speed = self._running_s >= self._ready_s
 
-    def throttle(self, collectives: Four) -> float:
+    def throttle(self, collectives: Collectives) -> float:
         """From 0 to 1."""
         ramp = 1.0 if self.at_speed else min(self._running_s / self._drive.spool_up_s, 1.0)
         if len(self._throttles) == 1:

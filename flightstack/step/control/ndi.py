@@ -16,7 +16,7 @@ from flightstack.model.mixer import Mixer
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
-    Four,
+    Collectives,
     Vec3,
     add,
     add_scaled,
@@ -46,7 +46,7 @@ class Ndi:
         self._gains = Gains(config, self._airframe, Mixer(self._airframe))
         self._allocator = Allocator(config)
 
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Four:
+    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """The four collectives."""
         force = self._outer_loop(state, setpoint)
         lean = setpoint.lean or self._lean(force, setpoint)

@@ -13,7 +13,17 @@ from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Setpoint, State
-from flightstack.model.vector import GRAVITY, Four, Vec3, clamp, norm, scale, sub, wrap
+from flightstack.model.vector import (
+    GRAVITY,
+    Collectives,
+    PerRotor,
+    Vec3,
+    clamp,
+    norm,
+    scale,
+    sub,
+    wrap,
+)
 
 # Table `control_parameters`.
 OUTER_DAMPING, OUTER_FREQUENCY = 0.95, 4.7
@@ -40,11 +50,11 @@ class NdiPaper:
         roll, pitch, yaw = scale(INNER_FREQUENCY, factor)
         self._frequencies = (roll, pitch, yaw * factor)
         self._outer_frequency = OUTER_FREQUENCY * factor**0.7
-        self._coefficients: Four | None = None
+        self._coefficients: PerRotor | None = None
         self._inverted = False
         self._flipping = False
 
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Four:
+    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """The four collectives."""
         airframe = self._airframe
         if self._coefficients is None:
@@ -97,7 +107,7 @@ class NdiPaper:
         return math.copysign(thrust, math.cos(phi)), (phi_d + math.pi * inverted, theta_d, psi)
 
     def _allocation_loop(
-        self, coefficients: Four, thrust: float, wanted: Vec3, state: State
+        self, coefficients: PerRotor, thrust: float, wanted: Vec3, state: State
     ) -> list[float]:
         """Equations `error_dyn_atT_di` to `thrusT_momenT_rates`: the rates of C_T.
 

@@ -17,7 +17,7 @@ from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
-    Four,
+    Collectives,
     Vec3,
     add,
     add_scaled,
@@ -58,7 +58,7 @@ class Pid:
         """Another law takes over. The next update starts afresh."""
         self._engaged = False
 
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Four:
+    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """The four collectives."""
         if not self._engaged or not state.airborne:
             # The observers' estimates are zero on the ground, and in the air make a change of law
@@ -128,7 +128,7 @@ class Pid:
         self._integral = (integral[0], integral[1], integral[2])
         return result[0], result[1], result[2]
 
-    def _allocate(self, collective: float, angular_acceleration: Vec3) -> Four:
+    def _allocate(self, collective: float, angular_acceleration: Vec3) -> Collectives:
         """Linear about hover. At the pitch limit, yaw gives way first and then the collective."""
         airframe, mixer, slope = self._airframe, self._mixer, self._pitch_per_coefficient
         roll, pitch, yaw = airframe.moment(angular_acceleration, ZERO)

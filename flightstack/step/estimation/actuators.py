@@ -4,18 +4,22 @@ The servo model runs on each command as it is sent, so it is one delay ahead of 
 totals of its accelerations then answer both questions by subtraction, at any length of delay.
 """
 
-from collections import deque
+from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Four, Vec3, clamp
+from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
 
+# Thrust per mass, and then the angular acceleration about each axis; or their integrals.
+Effect = tuple[float, float, float, float]
+
+NO_EFFECT: Final[Effect] = (0.0, 0.0, 0.0, 0.0)
+# Collectives times the ticks in the longest delay at the highest rate.
 MAX_HISTORY: Final = 1024
-NONE: Final[Four] = (0.0, 0.0, 0.0, 0.0)
 
 
-def _toward(a: Four, b: Four, k: float) -> Four:
+def _toward(a: Effect, b: Effect, k: float) -> Effect:
     return (
         a[0] + k * (b[0] - a[0]),
         a[1] + k * (b[1] - a[1]),
@@ -24,65 +28,78 @@ def _toward(a: Four, b: Four, k: float) -> Four:
     )
 
 
-def _plus(a: Four, b: Four, k: float) -> Four:
+def _plus(a: Effect, b: Effect, k: float) -> Effect:
     return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2], a[3] + k * b[3]
 
 
+def _rotors(airframe: Airframe, collective: Collectives, inflow: PerRotor) -> Rotors:
+    coefficients = (
+        airframe.thrust_coefficient(collective[0] - inflow[0]),
+        airframe.thrust_coefficient(collective[1] - inflow[1]),
+        airframe.thrust_coefficient(collective[2] - inflow[2]),
+        airframe.thrust_coefficient(collective[3] - inflow[3]),
+    )
+    return Rotors(collective, inflow, coefficients, airframe.wrench(coefficients))
+
+
+def _effect(airframe: Airframe, rotors: Rotors) -> Effect:
+    (thrust, roll, pitch, yaw), (ixx, iyy, izz) = rotors.wrench, airframe.inertia
+    return thrust / airframe.mass, roll / ixx, pitch / iyy, yaw / izz
+
+
+@dataclass(slots=True)
 class Actuators:
-    """Each `Four` of effect is thrust per mass, then the angular acceleration on each axis."""
+    """The modelled servos and rotors."""
 
-    def __init__(self, airframe: Airframe, time: float, collective: float) -> None:
-        self._airframe = airframe
-        self.command: Four = (collective, collective, collective, collective)
-        self.rotors = Rotors(self.command)
-        self.effect: Four = NONE
-        # The effect, integrated over the sensors' last step and over the delay ahead of them.
-        self.felt: Four = NONE
-        self.pending: Four = NONE
-        self._model(self.command, NONE)
-        self._total: Four = NONE
-        self._felt_total: Four | None = None
-        self._history: deque[tuple[float, Four]] = deque(maxlen=MAX_HISTORY)
-        self._history.append((time - 1.0, _plus(NONE, self.effect, -1.0)))
-        self._history.append((time, NONE))
+    rotors: Rotors
+    effect: Effect
+    # The running total of the effect at each past tick that the sensors have yet to feel.
+    history: list[tuple[float, Effect]]
+    felt_total: Effect | None = None
+    # The effect, integrated over the sensors' last step, and over the delay ahead of them.
+    felt: Effect = NO_EFFECT
+    pending: Effect = NO_EFFECT
 
-    def advance(self, time: float, dt: float, delay: float, climb: float, body_rate: Vec3) -> None:
-        """Let the last command act for dt."""
-        airframe = self._airframe
+    @staticmethod
+    def start(airframe: Airframe, time: float, collective: float) -> "Actuators":
+        """As if this collective had been held for a second."""
+        rotors = _rotors(airframe, (collective, collective, collective, collective), NO_EFFECT)
+        effect = _effect(airframe, rotors)
+        history = [(time - 1.0, _plus(NO_EFFECT, effect, -1.0)), (time, NO_EFFECT)]
+        return Actuators(rotors, effect, history)
+
+    def advance(
+        self,
+        airframe: Airframe,
+        command: Collectives,
+        climb: float,
+        body_rate: Vec3,
+        time: float,
+        dt: float,
+        delay: float,
+    ) -> None:
+        """Let the last command act for dt. `climb` is the airspeed along the thrust."""
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
-        (a, b, c, d), to = self.rotors.collective, self.command
+        (a, b, c, d), to = self.rotors.collective, command
         w, x, y, z = k * (to[0] - a), k * (to[1] - b), k * (to[2] - c), k * (to[3] - d)
         if w * w + x * x + y * y + z * z > most * most:
-            w, x, y, z = (clamp(step, -most, most) for step in (w, x, y, z))
-        collective = (a + w, b + x, c + y, d + z)
-        before = self.effect
-        self._model(collective, airframe.inflow(climb, body_rate))
+            w, x = clamp(w, -most, most), clamp(x, -most, most)
+            y, z = clamp(y, -most, most), clamp(z, -most, most)
+        inflow, before = airframe.inflow(climb, body_rate), self.effect
+        self.rotors = _rotors(airframe, (a + w, b + x, c + y, d + z), inflow)
+        self.effect = _effect(airframe, self.rotors)
         mean = _toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
-        self._total = _plus(self._total, mean, dt)
-        self._history.append((time, self._total))
+        history = self.history
+        total = _plus(history[-1][1], mean, dt)
+        history.append((time, total))
 
-        last = self._felt_total or self._total_at(time - dt - delay)
-        felt_total = self._felt_total = self._total_at(time - delay)
+        last = self.felt_total or self._total_at(time - dt - delay)
+        while len(history) > MAX_HISTORY or (len(history) > 2 and history[1][0] <= time - delay):
+            del history[0]
+        felt_total = self.felt_total = self._total_at(time - delay)
         self.felt = _plus(felt_total, last, -1.0)
-        self.pending = _plus(self._total, felt_total, -1.0)
+        self.pending = _plus(total, felt_total, -1.0)
 
-    def _model(self, collective: Four, inflow: Four) -> None:
-        airframe = self._airframe
-        coefficients = (
-            airframe.thrust_coefficient(collective[0] - inflow[0]),
-            airframe.thrust_coefficient(collective[1] - inflow[1]),
-            airframe.thrust_coefficient(collective[2] - inflow[2]),
-            airframe.thrust_coefficient(collective[3] - inflow[3]),
-        )
-        thrust, roll, pitch, yaw = wrench = airframe.wrench(coefficients)
-        self.rotors = Rotors(collective, inflow, coefficients, wrench)
-        ixx, iyy, izz = airframe.inertia
-        self.effect = (thrust / airframe.mass, roll / ixx, pitch / iyy, yaw / izz)
-
-    def _total_at(self, time: float) -> Four:
-        history = self._history
-        while len(history) > 2 and history[1][0] <= time:
-            history.popleft()
-        start, first = history[0]
-        end, second = history[1]
+    def _total_at(self, time: float) -> Effect:
+        (start, first), (end, second) = self.history[0], self.history[1]
         return _toward(first, second, (time - start) / (end - start))

@@ -41,15 +41,15 @@ class GroundContact:
     def update(self, estimator: Estimator, lowering: bool) -> None:
         """`lowering` is whether a descent may be what is asked for. Only then can it touch down."""
         navigation = estimator.navigation
-        dt, upright = navigation.dt, estimator.down[2]
-        sink, down = navigation.velocity[2], navigation.position[2]
+        dt, upright = estimator.clock.dt, estimator.down[2]
+        sink, down = navigation.translation.velocity[2], navigation.translation.position[2]
         quick = share(15.0, dt)
         self._thrust += quick * (estimator.thrust * upright - self._thrust)
         self._support += quick * (-navigation.specific_force[2] - self._support)
         load = self._thrust / self._hover
         level = upright > 0.85 and self._support > 0.85 * GRAVITY
         still = abs(sink) < STILL_M_S
-        may_touch = level and lowering and navigation.measured
+        may_touch = level and lowering and estimator.clock.measured
         carried = may_touch and still and load < LIGHT_THRUST
         self._carried_s = self._carried_s + dt if carried else 0.0
         self._unloaded_s = self._unloaded_s + dt if carried and load < RESTING_THRUST else 0.0

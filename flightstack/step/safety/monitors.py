@@ -8,6 +8,7 @@ from flightstack.model import quaternion
 from flightstack.model.state import State
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import norm
+from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.safety.events import Event, Notice
 from flightstack.step.safety.machine import Mode
@@ -60,7 +61,9 @@ class SystemMonitor:
         self._lost_time = 0.0
         self.overruns = 0
 
-    def update(self, inputs: Inputs, navigation: Navigation, mode: Mode, mode_age: float) -> None:
+    def update(
+        self, inputs: Inputs, clock: Clock, navigation: Navigation, mode: Mode, mode_age: float
+    ) -> None:
         """One tick."""
         events, status = self._events, inputs.status
         if mode == Mode.DISARMING:
@@ -89,20 +92,25 @@ class SystemMonitor:
         if status.battery <= self._safety.low_battery_percent and not self._low_battery:
             self._low_battery = True
             events.add(Event.LOW_BATTERY, f"{status.battery:.0f} %")
-        self._watch_samples(navigation, mode, mode_age)
-        self._watch_timing(inputs.late, navigation.dt)
+        self._watch_samples(clock, navigation, mode, mode_age)
+        self._watch_timing(inputs.late, clock.dt)
 
     def lost_position(self, navigation: Navigation) -> bool:
         """True on the tick when position or height stops being valid."""
-        position, height = navigation.position_valid, navigation.height_valid
+        position, height = (
+            navigation.translation.position_valid,
+            navigation.translation.height_valid,
+        )
         lost = (self._had_position and not position) or (self._had_height and not height)
         if position and not self._had_position:
             self._events.repeat(Event.POSITION_BACK)
         self._had_position, self._had_height = position, height
         return lost
 
-    def _watch_samples(self, navigation: Navigation, mode: Mode, mode_age: float) -> None:
-        events, gap = self._events, navigation.gap
+    def _watch_samples(
+        self, clock: Clock, navigation: Navigation, mode: Mode, mode_age: float
+    ) -> None:
+        events, gap = self._events, clock.time - min(clock.imu_stamp, navigation.rotation.stamp)
         if navigation.rejected:
             events.repeat(Event.BAD_SAMPLE)
         if navigation.jumped:
@@ -141,9 +149,9 @@ class EnvelopeMonitor:
 
     def watch_place(self, navigation: Navigation, floored: bool) -> None:
         """`floored` is whether the floor applies."""
-        safety, (north, east, down) = self._safety, navigation.position
+        safety, (north, east, down) = self._safety, navigation.translation.position
         distance = math.sqrt(north * north + east * east)
-        if navigation.position_valid and distance > self._fence:
+        if navigation.translation.position_valid and distance > self._fence:
             self._fence = distance + FENCE_STEP_M
             self._events.add(Event.FENCE)
         elif distance < safety.fence_radius_m - 0.2:

@@ -1,0 +1,117 @@
+"""A complementary filter: the accelerometer carries position and velocity, and PX4 corrects them."""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model.telemetry import PositionSample, Status
+from flightstack.model.vector import (
+    ZERO,
+    Vec3,
+    add,
+    add_scaled,
+    limit,
+    norm,
+    scale,
+    share,
+    sub,
+    travelled,
+)
+from flightstack.step.estimation.clock import Clock
+from flightstack.step.estimation.screening import STALE_S
+
+# Where the accelerometer's noise and PX4's add up to the least servo motion.
+VELOCITY_RATE_PER_S: Final = 35.0
+POSITION_RATE_PER_S: Final = 4.5
+# EKF2's velocity is not quite the rate of its position, and the difference would hold the vehicle
+# off its setpoint. It is learnt as a bias.
+BIAS_RATE_PER_S: Final = 1.2
+MAX_VELOCITY_BIAS_M_S: Final = 0.3
+# A position error is a reset of PX4's estimator if it exceeds the sum of these: a fixed part, a
+# multiple of the usual error, the velocity error over a time, and more after a gap.
+JUMP_M: Final = 0.05
+JUMP_SCATTERS: Final = 6.0
+JUMP_SLIP_S: Final = 0.25
+JUMP_AFTER_GAP_M: Final = 0.3
+SCATTER_RATE_PER_S: Final = 2.0
+# Each jump adds this share of its size to the usual error, so a noisy source stops looking like jumps.
+SCATTER_PER_JUMP: Final = 0.002
+
+
+@dataclass(slots=True)
+class PositionFilter:
+    """Position is continuous: when PX4's position jumps, `origin` moves with it."""
+
+    position: Vec3 = ZERO
+    velocity: Vec3 = ZERO
+    # The take-off point, in PX4's local frame.
+    origin: Vec3 = ZERO
+    stamp: float = -1.0
+    position_valid: bool = False
+    height_valid: bool = False
+    last_valid_time: float = -math.inf
+    # Set after a gap, so that the next sample is taken whole.
+    unsure: bool = False
+    # False on a tick whose change of velocity says nothing about the forces on the vehicle.
+    settled: bool = False
+    scatter: float = 0.0
+    velocity_bias: Vec3 = ZERO
+    velocity_correction: Vec3 = ZERO
+
+    def move_home(self, weight: float) -> None:
+        """Move the take-off point this share of the way to the vehicle."""
+        step = scale(self.position, weight)
+        self.origin, self.position = add(self.origin, step), sub(self.position, step)
+
+    def propagate(self, acceleration: Vec3, dt: float, after_gap: bool) -> None:
+        """Integrate an acceleration in world axes."""
+        self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
+        self.unsure = self.unsure or after_gap
+        self.settled = not self.unsure
+
+    def correct(
+        self, sample: PositionSample, status: Status, acceleration: Vec3, time: float
+    ) -> bool:
+        """Take in PX4's position and velocity. Returns whether its position jumped."""
+        since, age = min(sample.stamp - self.stamp, 1.0), time - sample.stamp
+        self.stamp = sample.stamp
+        if not status.height_valid:
+            return False
+        there = add_scaled(sub(sample.position, self.origin), sample.velocity, age)
+        miss = sub(there, self.position)
+        velocity = add(sample.velocity, self.velocity_bias)
+        slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
+        if not status.position_valid:
+            miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
+        size = norm(miss)
+        unsure, self.unsure = self.unsure, False
+        explained = JUMP_M + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
+        jumped = size > explained + JUMP_AFTER_GAP_M * float(unsure)
+        regained = status.position_valid and not self.position_valid
+        if jumped or regained:
+            self.origin = add(self.origin, miss)
+            self.scatter += SCATTER_PER_JUMP * min(size, 1.0)
+        else:
+            self.scatter += share(SCATTER_RATE_PER_S, since) * (size - self.scatter)
+            weight = 1.0 if unsure else share(POSITION_RATE_PER_S, since)
+            self.position = add_scaled(self.position, miss, weight)
+            if not unsure:
+                learnt = add_scaled(self.velocity_bias, miss, weight * BIAS_RATE_PER_S)
+                self.velocity_bias = limit(learnt, MAX_VELOCITY_BIAS_M_S)
+        self.settled = not (unsure or regained)
+        weight = share(VELOCITY_RATE_PER_S, since) if self.settled else 1.0
+        self.velocity_correction = scale(slip, weight)
+        self.velocity = add(self.velocity, self.velocity_correction)
+        return jumped and not regained
+
+    def correct_height(self, step: float, rate: float) -> None:
+        """One step of a critically damped filter of this rate, on another source of height."""
+        self.position = add_scaled(self.position, (0.0, 0.0, step), 2.0)
+        self.velocity = add_scaled(self.velocity, (0.0, 0.0, step), rate)
+
+    def check_validity(self, status: Status, clock: Clock) -> None:
+        """An estimate is valid if PX4 says so, and its samples are still arriving."""
+        self.height_valid = clock.imu_stamp - self.stamp < STALE_S and status.height_valid
+        self.position_valid = self.height_valid and status.position_valid
+        if self.position_valid:
+            self.last_valid_time = clock.time
