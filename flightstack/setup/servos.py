@@ -16,7 +16,7 @@ from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import Collectives
 from flightstack.setup.parameters import needed_changes
-from flightstack.step.control.pid import Pid
+from flightstack.step.control.pid import Pid, PidMemory
 from flightstack.step.estimation.screening import attitude_is_sane
 
 Ask = Callable[[str], str]
@@ -128,7 +128,9 @@ class ServoBench:
             return "waiting for PX4's attitude"
         roll, pitch, heading = quaternion.to_euler(sample.attitude)
         level = Setpoint(lean=Lean(quaternion.from_heading(heading)), collective=0.0)
-        collectives = Pid(self._config).update(State(attitude=sample.attitude), level, 0.0)
+        collectives = Pid(self._config).update(
+            PidMemory(), State(attitude=sample.attitude), level, 0.0
+        )
         self.set_collectives(collectives)
         low = ["right"] * (roll > 0.09) + ["left"] * (roll < -0.09)
         low += ["tail"] * (pitch > 0.09) + ["nose"] * (pitch < -0.09)

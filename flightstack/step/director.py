@@ -16,6 +16,7 @@ from flightstack.step.guidance.piloting import Piloting, PilotMode
 from flightstack.step.guidance.recovery import Recovery
 from flightstack.step.guidance.sequencer import Sequencer
 from flightstack.step.guidance.shaper import Shaper
+from flightstack.step.guidance.situation import Situation
 from flightstack.step.mission import Mission
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
@@ -39,12 +40,14 @@ class Director:
         ground: GroundContact,
         shaper: Shaper,
         events: Events,
+        now: Situation,
     ) -> None:
+        self.now = now
         self._mission, self._airframe, self._estimator = mission, airframe, estimator
         self._ground, self._shaper, self._events = ground, shaper, events
-        self.piloting = Piloting(mission.config, airframe, shaper)
+        self.piloting = Piloting()
         self.sequencer: Sequencer | None = None
-        self._recovery = Recovery(mission.config.safety, shaper)
+        self._recovery = Recovery()
         self._pilot = PilotInput()
         self._pilot_lost = False
         self._sticks_centred = False
@@ -78,17 +81,17 @@ class Director:
         """Raise the events of the scenario, the hold and the landing."""
         events, route, sequencer = self._events, self._mission.route, self.sequencer
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            if direction := sequencer.advance(self._estimator.clock.time):
+            if direction := sequencer.advance(route, self._shaper, self._estimator.clock.time):
                 self._flip(direction, Event.SCENARIO_ABORTED)
-            if isinstance(sequencer.path, Grounded) and self._ground.resting:
+            if isinstance(route.legs[sequencer.leg].path, Grounded) and self._ground.resting:
                 # PX4's estimate may still be settling, so the take-off point is its recent mean.
                 navigation = self._estimator.navigation
                 navigation.move_home(share(HOME_RATE, self._estimator.clock.dt))
-            if sequencer.over:
+            if sequencer.time >= route.end and not self._shaper.turner.flipping:
                 events.add(Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER)
             elif not self._ground.airborne:
-                ahead = self._shaper.state.position[2] - self._shaper.motion.position[2]
-                if ahead > LIFT_OFF_M or not sequencer.taking_off:
+                ahead = self.now.state.position[2] - self._shaper.motion.position[2]
+                if ahead > LIFT_OFF_M or not (route.from_ground and sequencer.leg < 2):
                     events.add(Event.NO_LIFT_OFF)
         waited = mode == Mode.HOLD and mode_age > self._mission.config.safety.hold_s
         if waited and not self.pilot_available:
@@ -103,37 +106,54 @@ class Director:
         if mode == Mode.SCENARIO and route is not None:
             if route.from_ground:
                 navigation.move_home(1.0)
-            self.sequencer = Sequencer(route, self._shaper, self._estimator.clock.time)
+            self.sequencer = Sequencer(self._estimator.clock.time - route.begin, route.begin)
+            self._shaper.rejoin()
         elif mode == Mode.PILOT and before == Mode.ARMING:
             self._change_mode(True)
         elif mode in (Mode.HOLD, Mode.LAND) and abrupt:
-            self._shaper.brake()
+            self._shaper.brake(self.now)
 
     def degrade(self) -> None:
         """Position or height is lost: give the pilot what is left, and come upright."""
         wanted = min(self._pilot.mode, self._best_mode())
         if self.pilot_available:
-            self.piloting.engage(PilotMode(wanted), self._pilot)
+            self.piloting.engage(PilotMode(wanted), self._pilot, self.now.state.airborne)
             self._events.add(Event.PILOT_MODE, f"{self.piloting.mode.name.lower()} mode")
         self._righting = True
 
     def setpoint(self, mode: Mode, horizon: float, at_speed: bool) -> Setpoint:
         """This tick's."""
         estimator = self._estimator
-        if mode == Mode.SCENARIO and self.sequencer is not None:
-            return self.sequencer.setpoint(horizon)
+        if mode == Mode.SCENARIO and self.sequencer is not None and self._mission.route:
+            return self.sequencer.setpoint(self._mission.route, self._shaper, self.now, horizon)
         if mode == Mode.PILOT:
-            self._righting = self._righting and not self._shaper.come_upright()
-            return self.piloting.setpoint(self._pilot, self._ground.resting, at_speed)
+            self._righting = self._righting and not self._shaper.come_upright(self.now)
+            return self.piloting.setpoint(
+                self._mission.config,
+                self._airframe,
+                self._shaper,
+                self.now,
+                self._pilot,
+                self._ground.resting,
+                at_speed,
+            )
         if mode == Mode.LAND:
             return self._recovery.land(
-                estimator.navigation.translation.position_valid, estimator.velocity_known
+                self._mission.config.safety,
+                self._shaper,
+                self.now,
+                estimator.navigation.translation.position_valid,
+                estimator.velocity_known,
             )
         if mode in (Mode.HOLD, Mode.CUT):
             return self._recovery.hold(
-                estimator.navigation.translation.position_valid, estimator.velocity_known
+                self._mission.config.safety,
+                self._shaper,
+                self.now,
+                estimator.navigation.translation.position_valid,
+                estimator.velocity_known,
             )
-        return self._shaper.rest()
+        return self._shaper.rest(self.now)
 
     def _hear_requests(self, requests: Request, mode: Mode, resting: bool) -> None:
         events = self._events
@@ -180,7 +200,7 @@ class Director:
             if not taking_over:
                 return
         self._pilot_lost = False
-        self.piloting.engage(PilotMode(min(wanted, best)), self._pilot)
+        self.piloting.engage(PilotMode(min(wanted, best)), self._pilot, self.now.state.airborne)
         self._events.add(Event.PILOT_MODE, f"{self.piloting.mode.name.lower()} mode")
 
     def _flip(self, direction: str, refusal: Event) -> None:
@@ -189,7 +209,7 @@ class Director:
             if refusal != Event.FLIP_REFUSED:
                 self._events.add(refusal)
             return
-        self._shaper.flip(direction)
+        self._shaper.flip(self.now, direction)
         self._events.add(
             Event.FLIP, "to inverted" if self._shaper.turner.inverted else "to upright"
         )
@@ -200,7 +220,7 @@ class Director:
             return "one is under way"
         if turner.inverted:
             return ""
-        if turner.plans.choose(direction) is None:
+        if self.now.plans.choose(direction) is None:
             return weak_vehicle(self._airframe)
         if not (navigation.translation.height_valid and self._ground.airborne):
             return "no height estimate" if self._ground.airborne else "on the ground"

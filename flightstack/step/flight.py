@@ -13,8 +13,8 @@ from flightstack.model.pins import PinMap
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command, Inputs
 from flightstack.model.vector import clamp
-from flightstack.step.control.controller import NONE, Controller
-from flightstack.step.control.motor import Motor
+from flightstack.step.control.controller import Controller, Laws
+from flightstack.step.control.motor import Motor, ThrottleCurve
 from flightstack.step.director import Director
 from flightstack.step.estimation.disturbance import DisturbanceObserver
 from flightstack.step.estimation.estimator import Estimator
@@ -23,6 +23,7 @@ from flightstack.step.guidance.motion import coasted
 from flightstack.step.guidance.piloting import PilotMode
 from flightstack.step.guidance.route import LIFT_RAMP_S
 from flightstack.step.guidance.shaper import Shaper
+from flightstack.step.guidance.situation import Situation
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event, Response, Severity
@@ -54,12 +55,25 @@ class Flight:
         self._events = events = Events()
         self._system = SystemMonitor(config.safety, events, first)
         self._envelope = EnvelopeMonitor(config.safety, events)
-        self._shaper = Shaper(gains, mission.plans, self._estimator.present(flying), inverted)
+        self._shaper = Shaper.start(self._estimator.present(flying), inverted)
         self._director = Director(
-            mission, airframe, self._estimator, self._ground, self._shaper, events
+            mission,
+            airframe,
+            self._estimator,
+            self._ground,
+            self._shaper,
+            events,
+            Situation(gains, mission.plans, self._estimator.present(flying), 0.0, True),
         )
-        self._controller = Controller(config, mission.law, airframe.limit, collective)
-        self._motor = Motor(config.drive, flying)
+        self._controller = Controller(
+            mission.law.name, (collective, collective, collective, collective)
+        )
+        self._mission, self._laws, self._curve = (
+            mission,
+            Laws(config, mission.law),
+            ThrottleCurve(config.drive),
+        )
+        self._motor = Motor(self._curve.ready_s * flying, flying)
         self._pins = PinMap(config)
         self._lift = float(flying)
         self._lowering = False
@@ -86,7 +100,9 @@ class Flight:
 
         airborne, director = self._ground.airborne, self._director
         predicted = controller.predicts
-        controller.choose(self.mode == Mode.PILOT and director.piloting.mode == PilotMode.POSITION)
+        controller.choose(
+            self._laws, self.mode == Mode.PILOT and director.piloting.mode == PilotMode.POSITION
+        )
         horizon = estimator.horizon if controller.predicts else 0.0
         if controller.predicts != predicted:
             # The new law looks at another moment, so the setpoint moves there too.
@@ -94,8 +110,10 @@ class Flight:
         ahead = controller.predicts and airborne
         state = estimator.predicted(self._gains) if ahead else estimator.present(airborne)
         estimator.aim_inflow(state, ahead)
-        self._shaper.planned_flips = controller.follows_plans
-        self._shaper.begin(state, self._clock.dt)
+        director.now = Situation(
+            self._gains, self._mission.plans, state, self._clock.dt, controller.follows_plans
+        )
+        self._shaper.begin(director.now)
         self._watch(inputs, state)
         self._respond(0)
         setpoint = director.setpoint(self.mode, horizon, self._motor.at_speed)
@@ -110,7 +128,7 @@ class Flight:
             horizon,
             self.mode,
             director.piloting.mode,
-            controller.name,
+            controller.law,
             state,
             setpoint,
             controller.collectives,
@@ -139,8 +157,8 @@ class Flight:
         inverted, sequencer = self._shaper.turner.inverted, director.sequencer
         miss = math.dist(self._shaper.motion.position, state.position)
         floored = inverted and mode == Mode.PILOT
-        if mode == Mode.SCENARIO and sequencer is not None:
-            floored = not sequencer.taking_off
+        if mode == Mode.SCENARIO and sequencer is not None and self._mission.route:
+            floored = not (self._mission.route.from_ground and sequencer.leg < 2)
             self._envelope.watch_tracking(miss)
         self._envelope.watch_place(navigation, floored)
         # A rotor may well be at its limit for yaw's sake, while the vehicle holds its place.
@@ -162,7 +180,7 @@ class Flight:
         if Event.POSITION_LOST in events and mode == Mode.PILOT:
             self._director.degrade()
         if response in (Response.TO_PILOT, Response.DEGRADE):
-            self._controller.soften()
+            self._controller.starts_fade = True
 
     def _change_mode(self, mode: Mode, abrupt: bool) -> None:
         before, self.mode, self._mode_since = self.mode, mode, self._clock.time
@@ -174,7 +192,7 @@ class Flight:
         live = Mode.ARMING < mode < Mode.DISARMING
         idling = mode == Mode.PILOT and self._ground.resting
         was_at_speed = motor.at_speed
-        motor.update(live and (inputs.pilot.interlock or not idling), dt)
+        motor.update(self._curve, live and (inputs.pilot.interlock or not idling), dt)
         if motor.at_speed and not was_at_speed:
             self._events.add(Event.AT_SPEED)
         lifting = motor.at_speed and (self._director.piloting.wants_lift or not idling)
@@ -183,14 +201,14 @@ class Flight:
         ramped = clamp(self._lift + (dt if lifting else -dt) / LIFT_RAMP_S, 0.0, 1.0)
         self._lift = 0.0 if not live else 1.0 if state.airborne and motor.at_speed else ramped
         if self._lift == 0.0:
-            controller.collectives = NONE
+            controller.collectives = (0.0, 0.0, 0.0, 0.0)
         else:
             failed = bool(controller.failure)
-            controller.update(state, setpoint, dt, self._lift, inputs.law_fault)
+            controller.update(self._laws, state, setpoint, dt, self._lift, inputs.law_fault)
             if controller.failure and not failed:
                 self._events.add(Event.LAW_FAILED, controller.failure)
                 self._respond(len(self._events.notices) - 1)
-        return motor.throttle(controller.collectives)
+        return motor.throttle(self._curve, controller.collectives)
 
     def _command(self, inputs: Inputs, throttle: float) -> Command:
         mode, status = self.mode, inputs.status

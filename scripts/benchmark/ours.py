@@ -71,16 +71,12 @@ class Ours:
             airframe, self.period, self._ticks[0][0], airframe.hover_collective
         )
         cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
-        command, period, start = (
-            estimator.actuators.rotors.collective,
-            self.period,
-            time.perf_counter(),
-        )
+        command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
             estimator.update(airframe, gains, inputs, command, True)
             state = estimator.predicted(gains)
             estimator.aim_inflow(state, True)
-            command = law.update(state, setpoint, period)
+            command = law.update(state, setpoint)
         return (time.perf_counter() - start) / len(cases)
 
     def tick(self) -> float:

@@ -1,5 +1,6 @@
 import math
 import runpy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from flightstack import InputError, Setpoint, State, load_config
 from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean
-from flightstack.step.control.laws import BUILT_IN, find_law
-from flightstack.step.control.pid import Pid
+from flightstack.step.control.controller import Controller, Laws
+from flightstack.step.control.laws import BUILT_IN, Law, find_law
+from flightstack.step.control.pid import Pid, PidMemory
 from tests.support import EXAMPLES
 
 CONFIG = load_config()
@@ -26,31 +28,34 @@ angles = st.floats(-math.pi, math.pi) | st.sampled_from([math.pi / 2, math.pi, 0
 )
 def test_every_attitude_is_regular(law, euler, position, velocity, rate):
     state = State(position, velocity, quaternion.from_euler(*euler), rate, True)
-    assert np.isfinite(BUILT_IN[law](CONFIG).update(state, Setpoint(), 0.004)).all()
+    controller = Controller(law, (0.0, 0.0, 0.0, 0.0))
+    controller.update(Laws(CONFIG, Law(law)), state, Setpoint(), 0.004, 1.0, 0)
+    assert not controller.failure and np.isfinite(controller.collectives).all()
+
+
+def fresh_pid():
+    return partial(Pid(CONFIG).update, PidMemory())
 
 
 @pytest.mark.parametrize(("airborne", "winds_up"), [(False, False), (True, True)])
 def test_the_pid_integrates_only_in_the_air(airborne, winds_up):
-    pid, level = Pid(CONFIG), Setpoint(lean=Lean(), collective=0.2)
+    pid, level = fresh_pid(), Setpoint(lean=Lean(), collective=0.2)
     sloping = State(attitude=quaternion.from_euler(0.05, 0.0, 0.0), airborne=airborne)
-    commands = [pid.update(sloping, level, 0.004) for _ in range(500)]
+    commands = [pid(sloping, level, 0.004) for _ in range(500)]
     assert (commands[-1] != commands[0]) == winds_up
 
 
 def test_the_pid_does_not_wind_up_in_saturation():
-    pid, stuck = Pid(CONFIG), State(attitude=quaternion.from_euler(0.3, 0.0, 0.0), airborne=True)
+    pid, stuck = fresh_pid(), State(attitude=quaternion.from_euler(0.3, 0.0, 0.0), airborne=True)
     for _ in range(1000):
-        pid.update(stuck, Setpoint(lean=Lean(), collective=math.radians(22)), 0.004)
-    assert (
-        np.ptp(pid.update(State(airborne=True), Setpoint(lean=Lean(), collective=0.2), 0.004))
-        < 1e-3
-    )
+        pid(stuck, Setpoint(lean=Lean(), collective=math.radians(22)), 0.004)
+    assert np.ptp(pid(State(airborne=True), Setpoint(lean=Lean(), collective=0.2), 0.004)) < 1e-3
 
 
 def test_the_pids_derivative_is_filtered():
-    pid, level = Pid(CONFIG), Setpoint(lean=Lean(), collective=0.2)
-    pid.update(State(), level, 0.004)
-    spread = [np.ptp(pid.update(State(body_rate=(0.5, 0.0, 0.0)), level, 0.004)) for _ in range(50)]
+    pid, level = fresh_pid(), Setpoint(lean=Lean(), collective=0.2)
+    pid(State(), level, 0.004)
+    spread = [np.ptp(pid(State(body_rate=(0.5, 0.0, 0.0)), level, 0.004)) for _ in range(50)]
     assert spread[0] < 0.5 * spread[-1]
 
 

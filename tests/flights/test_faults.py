@@ -68,8 +68,8 @@ def stampless(patch):
     patch.setattr(Clock, "advance", advance)
 
 
-def unguarded(self, state, setpoint, dt, lift, fault):
-    self.collectives = self._ask(state, setpoint, dt, fault)
+def unguarded(self, laws, state, setpoint, dt, lift, fault):
+    self.collectives = self._ask(laws, state, setpoint, dt, fault)
 
 
 def deaf_to_offboard(self, command, now, real=Autopilot._request):

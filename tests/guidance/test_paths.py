@@ -53,7 +53,7 @@ def test_a_blend_starts_as_the_old_motion_and_ends_as_the_new():
         Motion(HERE, (1.0, 0.0, 0.0), (0.0, 2.0, 0.0), (0.0, 0.0, 3.0)),
         Motion((1.2, 2.0, -3.0)),
     )
-    blend = Blend(old, new)
+    blend = Blend.between(old, new)
     motions = np.array([as_array(blend.apply(new, 0.001)) for _ in range(8000)])
     assert motions[0, :4] == pytest.approx(as_array(old)[:4])
     assert np.gradient(motions, 0.001, axis=0)[1:-1, :4] == pytest.approx(

@@ -12,9 +12,6 @@ from flightstack.config.schema import Config
 from flightstack.config.typed import nearest
 from flightstack.errors import InputError
 from flightstack.model.state import Setpoint, State
-from flightstack.step.control.ndi import Ndi
-from flightstack.step.control.ndi_paper import NdiPaper
-from flightstack.step.control.pid import Pid
 
 
 class ControlLaw(Protocol):
@@ -25,35 +22,35 @@ class ControlLaw(Protocol):
 
 
 LawFactory = Callable[[Config], ControlLaw]
-BUILT_IN: dict[str, LawFactory] = {"ndi": Ndi, "ndi-paper": NdiPaper, "pid": Pid}
+BUILT_IN = ("ndi", "ndi-paper", "pid")
 
 
 @dataclass(frozen=True)
 class Law:
-    """A law, and the name that logs know it by."""
+    """The name that logs know a law by; and for a user's own law, the class that builds it."""
 
     name: str
-    build: LawFactory
+    build: LawFactory | None = None
 
 
 def find_law(law: str | LawFactory | None, config: Config) -> Law:
     """A built-in name, `FILE.py:Class`, `module:Class` or a class. None takes the config's."""
     law = law or config.control.law
     if not isinstance(law, str):
-        found = Law(f"{law.__module__}:{getattr(law, '__qualname__', 'law')}", law)
+        name, build = f"{law.__module__}:{getattr(law, '__qualname__', 'law')}", law
     elif law in BUILT_IN:
-        return Law(law, BUILT_IN[law])
+        return Law(law)
     elif ":" in law:
-        found = Law(law, _imported(law))
+        name, build = law, _imported(law)
     else:
         raise InputError(f"--law {law}: {nearest(law, list(BUILT_IN))} (or FILE.py:Class)")
     try:
-        usable = callable(getattr(found.build(config), "update", None))
+        usable = callable(getattr(build(config), "update", None))
     except Exception as error:
-        raise InputError(f"law {found.name}: cannot be built from a config: {error!r}") from None
+        raise InputError(f"law {name}: cannot be built from a config: {error!r}") from None
     if not usable:
-        raise InputError(f"law {found.name}: it has no update(state, setpoint, dt)")
-    return found
+        raise InputError(f"law {name}: it has no update(state, setpoint, dt)")
+    return Law(name, build)
 
 
 def _imported(name: str) -> LawFactory:

@@ -1,35 +1,45 @@
-"""The motor's throttle."""
+"""The motor's throttle: the spool-up ramp, and a constant or a curve in flight."""
 
 import math
+from dataclasses import dataclass
 
 from flightstack.config.schema import Drive
 from flightstack.model.vector import Collectives, interpolate
 
 
-class Motor:
-    """The spool-up ramp, and the throttle in flight."""
+class ThrottleCurve:
+    """The drive's fixed settings. A governor has a curve of one point."""
 
-    def __init__(self, drive: Drive, running: bool) -> None:
-        self._drive = drive
-        self._ready_s = drive.spool_up_s + drive.settle_s
-        self._running_s = self._ready_s if running else 0.0
-        # Whether the rotors have had their time to reach flying speed.
-        self.at_speed = running
+    def __init__(self, drive: Drive) -> None:
+        self.spool_up_s = drive.spool_up_s
+        self.ready_s = drive.spool_up_s + drive.settle_s
         curve = (
             drive.curve_deg_percent if drive.kind == "curve" else ((0.0, drive.throttle_percent),)
         )
         self._collectives = [math.radians(degrees) for degrees, _ in curve]
         self._throttles = [percent / 100.0 for _, percent in curve]
 
-    def update(self, run: bool, dt: float) -> None:
-        """A motor that was stopped always starts from the foot of the ramp."""
-        self._running_s = self._running_s + dt if run else 0.0
-        self.at_speed = self._running_s >= self._ready_s
-
-    def throttle(self, collectives: Collectives) -> float:
-        """From 0 to 1."""
-        ramp = 1.0 if self.at_speed else min(self._running_s / self._drive.spool_up_s, 1.0)
+    def at(self, collectives: Collectives) -> float:
+        """The throttle in flight, from 0 to 1."""
         if len(self._throttles) == 1:
-            return ramp * self._throttles[0]
+            return self._throttles[0]
         load = 0.25 * sum(map(abs, collectives))
-        return ramp * interpolate(load, self._collectives, self._throttles)
+        return interpolate(load, self._collectives, self._throttles)
+
+
+@dataclass(slots=True)
+class Motor:
+    """A motor that was stopped always starts from the foot of the ramp."""
+
+    running_s: float = 0.0
+    # Whether the rotors have had their time to reach flying speed.
+    at_speed: bool = False
+
+    def update(self, curve: ThrottleCurve, run: bool, dt: float) -> None:
+        """One step."""
+        self.running_s = self.running_s + dt if run else 0.0
+        self.at_speed = self.running_s >= curve.ready_s
+
+    def throttle(self, curve: ThrottleCurve, collectives: Collectives) -> float:
+        """From 0 to 1."""
+        return min(self.running_s / curve.spool_up_s, 1.0) * curve.at(collectives)

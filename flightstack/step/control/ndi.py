@@ -31,11 +31,12 @@ from flightstack.model.vector import (
 )
 from flightstack.step.control.allocation import Allocator
 
-MAX_POSITION_ERROR: Final = 1.5
+# A larger error asks for no more acceleration, so that the return does not overshoot.
+MAX_POSITION_ERROR_M: Final = 1.5
 # Some upward force is always kept, because the wanted attitude is its direction.
-MIN_LIFT: Final = 0.25 * GRAVITY
+MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 # Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
-MAX_CANCELLED_SPIN: Final = 1.6
+MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
 
 
 class Ndi:
@@ -46,7 +47,7 @@ class Ndi:
         self._gains = Gains(config, self._airframe, Mixer(self._airframe))
         self._allocator = Allocator(config)
 
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
+    def update(self, state: State, setpoint: Setpoint) -> Collectives:
         """The four collectives."""
         force = self._outer_loop(state, setpoint)
         lean = setpoint.lean or self._lean(force, setpoint)
@@ -58,14 +59,14 @@ class Ndi:
     def _outer_loop(self, state: State, setpoint: Setpoint) -> Vec3:
         """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first."""
         gains, drag = self._gains, self._airframe.drag
-        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR)
+        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
         known = sub(
             add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
         )
         most = gains.max_thrust * state.disturbance.thrust_gain
         sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
-        lift = clamp(GRAVITY - sink, MIN_LIFT, max(most, GRAVITY))
+        lift = clamp(GRAVITY - sink, MIN_LIFT_M_S2, max(most, GRAVITY))
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
             return scale(down, lift / down[2])
@@ -73,8 +74,8 @@ class Ndi:
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
         steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
-        spare = math.sqrt(max(most * most - lift * lift, 0.09 * lift * lift))
-        north, east, _ = limit((north, east, 0.0), min(steepest * lift, spare))
+        thrust_margin = math.sqrt(max(most * most - lift * lift, 0.09 * lift * lift))
+        north, east, _ = limit((north, east, 0.0), min(steepest * lift, thrust_margin))
         return -north, -east, lift
 
     def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
@@ -91,7 +92,7 @@ class Ndi:
         """The attitude of `outer_loop_DI_formulation`, with its rates from jerk and snap."""
         drag = self._airframe.drag
         north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
-        planned = (north, east, min(sink - GRAVITY, -MIN_LIFT))
+        planned = (north, east, min(sink - GRAVITY, -MIN_LIFT_M_S2))
         change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
         inverse = 1.0 / dot(planned, planned)
         rate = scale(cross(planned, change), inverse)
@@ -130,5 +131,5 @@ class Ndi:
             (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
             clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
         )
-        spin = clamp(rate[2], -MAX_CANCELLED_SPIN, MAX_CANCELLED_SPIN)
+        spin = clamp(rate[2], -MAX_CANCELLED_SPIN_RAD_S, MAX_CANCELLED_SPIN_RAD_S)
         return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))

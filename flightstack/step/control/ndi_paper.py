@@ -6,6 +6,7 @@ phi, theta and psi are roll, pitch and yaw; p, q and r are the body rates.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,10 +32,22 @@ INNER_DAMPING, INNER_FREQUENCY = 0.92, (30.5, 30.5, 20.5)
 ALLOCATION_DAMPING, ALLOCATION_FREQUENCY = 0.91, (50.0, 50.0, 25.0)
 THRUST_GAIN = 10.0
 
+# The inner loop's frequency times the sum of all lags may be this much before it rings.
 INNER_LAG_PRODUCT = 0.3
 
-FLIPPED = math.radians(10.0)
+# A flip is over when the roll is this near its goal.
+FLIPPED_RAD = math.radians(10.0)
+# The least determinant of the allocation matrix, as a share of that in hover.
 SINGULAR = 0.02
+
+
+@dataclass(slots=True)
+class PaperMemory:
+    """The thrust coefficients that the allocation loop integrates, and the paper's flip flag."""
+
+    coefficients: PerRotor | None = None
+    inverted: bool = False
+    flipping: bool = False
 
 
 class NdiPaper:
@@ -50,35 +63,36 @@ class NdiPaper:
         roll, pitch, yaw = scale(INNER_FREQUENCY, factor)
         self._frequencies = (roll, pitch, yaw * factor)
         self._outer_frequency = OUTER_FREQUENCY * factor**0.7
-        self._coefficients: PerRotor | None = None
-        self._inverted = False
-        self._flipping = False
 
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
+    def update(
+        self, memory: PaperMemory, state: State, setpoint: Setpoint, dt: float
+    ) -> Collectives:
         """The four collectives."""
         airframe = self._airframe
-        if self._coefficients is None:
-            self._coefficients = state.rotors.thrust_coefficient
+        if memory.coefficients is None:
+            memory.coefficients = state.rotors.thrust_coefficient
         euler = quaternion.to_euler(state.attitude)
-        thrust, wanted = self._outer_loop(state, setpoint, euler[0])
+        thrust, wanted = self._outer_loop(memory, state, setpoint, euler[0])
         angular_acceleration = _inner_loop(wanted, euler, state.body_rate, self._frequencies)
-        rates = self._allocation_loop(self._coefficients, thrust, angular_acceleration, state)
+        rates = self._allocation_loop(memory.coefficients, thrust, angular_acceleration, state)
         most = airframe.max_coefficient
         a, b, c, d = (
             clamp(coefficient + rate * dt, -most, most)
-            for coefficient, rate in zip(self._coefficients, rates, strict=True)
+            for coefficient, rate in zip(memory.coefficients, rates, strict=True)
         )
-        self._coefficients = (a, b, c, d)
+        memory.coefficients = (a, b, c, d)
         collective = airframe.collective
         return collective(a), collective(b), collective(c), collective(d)
 
-    def _outer_loop(self, state: State, setpoint: Setpoint, phi: float) -> tuple[float, Vec3]:
+    def _outer_loop(
+        self, memory: PaperMemory, state: State, setpoint: Setpoint, phi: float
+    ) -> tuple[float, Vec3]:
         """Equations `outer_loop_DI_formulation` and `phid_inverted`: thrust and Euler angles."""
         airframe = self._airframe
         inverted = quaternion.body_z(setpoint.turn.attitude)[2] < 0.0
-        self._flipping |= inverted != self._inverted
-        self._inverted = inverted
-        self._flipping &= abs(wrap(phi - math.pi * inverted)) > FLIPPED
+        memory.flipping |= inverted != memory.inverted
+        memory.inverted = inverted
+        memory.flipping &= abs(wrap(phi - math.pi * inverted)) > FLIPPED_RAD
         error, slip = sub(setpoint.position, state.position), sub(setpoint.velocity, state.velocity)
         north, east, sink = (
             setpoint.acceleration[i]
@@ -86,7 +100,7 @@ class NdiPaper:
             + self._outer_frequency**2 * error[i]
             for i in range(3)
         )
-        if self._flipping:
+        if memory.flipping:
             north = east = 0.0
         force = (-north, -east, GRAVITY - sink)
         if setpoint.lean is not None:

@@ -6,6 +6,7 @@ it, so that a vehicle on its fallback does not drift off in the wind.
 """
 
 import math
+from dataclasses import dataclass
 from typing import Final
 
 from flightstack.config.schema import Config
@@ -32,8 +33,21 @@ DAMPING: Final = 1.0
 INTEGRAL: Final = 0.25
 DERIVATIVE_FILTER: Final = 14.0
 # A larger error is a manoeuvre, and no bias to learn.
-INTEGRATE_BELOW: Final = math.radians(20.0)
-MAX_ERROR: Final = math.radians(75.0)
+INTEGRATE_BELOW_RAD: Final = math.radians(20.0)
+# A larger error turns the vehicle no faster, so that it can still stop in time.
+MAX_ERROR_RAD: Final = math.radians(75.0)
+
+
+@dataclass(slots=True)
+class PidMemory:
+    """Clearing `engaged` makes the next update start afresh."""
+
+    engaged: bool = False
+    saturated: bool = False
+    # The filtered gyro, and the integrals as accelerations.
+    rate: Vec3 = ZERO
+    integral: Vec3 = ZERO
+    lift_integral: float = 0.0
 
 
 class Pid:
@@ -48,28 +62,19 @@ class Pid:
         hover = airframe.hover_coefficient
         rise = airframe.collective(1.01 * hover) - airframe.collective(0.99 * hover)
         self._pitch_per_coefficient = rise / (0.02 * hover)
-        self._engaged = False
-        self._saturated = False
-        self._rate: Vec3 = ZERO
-        self._integral: Vec3 = ZERO
-        self._lift_integral = 0.0
 
-    def release(self) -> None:
-        """Another law takes over. The next update starts afresh."""
-        self._engaged = False
-
-    def update(self, state: State, setpoint: Setpoint, dt: float) -> Collectives:
+    def update(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """The four collectives."""
-        if not self._engaged or not state.airborne:
+        if not memory.engaged or not state.airborne:
             # The observers' estimates are zero on the ground, and in the air make a change of law
             # bumpless.
-            self._integral = sub(ZERO, state.disturbance.angular_acceleration)
-            self._lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
-        if not self._engaged:
-            self._engaged, self._rate = True, state.body_rate
+            memory.integral = sub(ZERO, state.disturbance.angular_acceleration)
+            memory.lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
+        if not memory.engaged:
+            memory.engaged, memory.rate = True, state.body_rate
         lean = setpoint.lean or self._lean_toward(state, setpoint)
-        collective = self._collective(state, setpoint, dt)
-        return self._allocate(collective, self._attitude(state, setpoint, lean, dt))
+        collective = self._collective(memory, state, setpoint, dt)
+        return self._allocate(memory, collective, self._attitude(memory, state, setpoint, lean, dt))
 
     def _lean_toward(self, state: State, setpoint: Setpoint) -> Lean:
         frequency = 0.2 * self._bandwidth[0]
@@ -83,52 +88,56 @@ class Pid:
         attitude = quaternion.from_axis((-north, -east, lift), setpoint.heading)
         return Lean(attitude, (0.0, 0.0, setpoint.heading_rate))
 
-    def _collective(self, state: State, setpoint: Setpoint, dt: float) -> float:
+    def _collective(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> float:
         airframe = self._airframe
         if setpoint.collective is not None:
-            self._lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
+            memory.lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
             return setpoint.collective
         frequency = 0.45 * self._bandwidth[0]
         error = clamp(state.position[2] - setpoint.position[2], -1.0, 1.0)
         upright = quaternion.body_z(state.attitude)[2]
-        if state.airborne and not self._saturated and abs(upright) > 0.7:
-            grown = self._lift_integral + INTEGRAL * frequency**3 * error * dt
-            self._lift_integral = clamp(grown, -0.5 * GRAVITY, 0.6 * GRAVITY)
+        if state.airborne and not memory.saturated and abs(upright) > 0.7:
+            grown = memory.lift_integral + INTEGRAL * frequency**3 * error * dt
+            memory.lift_integral = clamp(grown, -0.5 * GRAVITY, 0.6 * GRAVITY)
         slip = state.velocity[2] - setpoint.velocity[2]
-        lift = GRAVITY - setpoint.acceleration[2] + self._lift_integral
+        lift = GRAVITY - setpoint.acceleration[2] + memory.lift_integral
         lift += frequency * (frequency * error + 2.0 * DAMPING * slip)
         lift = clamp(lift, 0.0, self._gains.max_thrust)
         # 1 / upright near level on either side, and through zero on edge.
         thrust = lift * (upright / max(upright * upright, 0.6) + setpoint.turn.extra_thrust)
         return airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
 
-    def _attitude(self, state: State, setpoint: Setpoint, lean: Lean, dt: float) -> Vec3:
+    def _attitude(
+        self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, dt: float
+    ) -> Vec3:
         turn, bandwidth = setpoint.turn, self._bandwidth
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
         tilt = math.sqrt(roll * roll + pitch * pitch)
-        roll, pitch, _ = limit((roll, pitch, 0.0), MAX_ERROR)
+        roll, pitch, _ = limit((roll, pitch, 0.0), MAX_ERROR_RAD)
         error = (roll, pitch, clamp(yaw, -0.7, 0.7) * max(math.cos(tilt), 0.0))
         wanted_rate = add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate)
         ahead = add(
             quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
         )
-        learning = state.airborne and not self._saturated and tilt < INTEGRATE_BELOW
+        learning = state.airborne and not memory.saturated and tilt < INTEGRATE_BELOW_RAD
 
-        rate, integral, result = list(self._rate), list(self._integral), [0.0, 0.0, 0.0]
+        rate, integral, result = list(memory.rate), list(memory.integral), [0.0, 0.0, 0.0]
         for i in range(3):
             frequency, most = bandwidth[i], 0.6 * self._gains.authority[i]
             rate[i] += share(DERIVATIVE_FILTER * frequency, dt) * (state.body_rate[i] - rate[i])
-            if learning and abs(error[i]) < INTEGRATE_BELOW:
+            if learning and abs(error[i]) < INTEGRATE_BELOW_RAD:
                 grown = integral[i] + INTEGRAL * frequency**3 * error[i] * dt
                 integral[i] = clamp(grown, -most, most)
             derivative = 2.0 * DAMPING * frequency * (wanted_rate[i] - rate[i])
             result[i] = ahead[i] + frequency * frequency * error[i] + integral[i] + derivative
-        self._rate = (rate[0], rate[1], rate[2])
-        self._integral = (integral[0], integral[1], integral[2])
+        memory.rate = (rate[0], rate[1], rate[2])
+        memory.integral = (integral[0], integral[1], integral[2])
         return result[0], result[1], result[2]
 
-    def _allocate(self, collective: float, angular_acceleration: Vec3) -> Collectives:
+    def _allocate(
+        self, memory: PidMemory, collective: float, angular_acceleration: Vec3
+    ) -> Collectives:
         """Linear about hover. At the pitch limit, yaw gives way first and then the collective."""
         airframe, mixer, slope = self._airframe, self._mixer, self._pitch_per_coefficient
         roll, pitch, yaw = airframe.moment(angular_acceleration, ZERO)
@@ -139,7 +148,7 @@ class Pid:
         if spread > 2.0 * airframe.limit:
             tilt = [part * 2.0 * airframe.limit / spread for part in tilt]
         common = clamp(collective, -airframe.limit - min(tilt), airframe.limit - max(tilt))
-        self._saturated = common != collective
+        memory.saturated = common != collective
         room = max(airframe.limit - max(abs(common + part) for part in tilt), 0.0)
         room = min(room, 0.6 * airframe.hover_collective)
         # Torque grows with the size of the collective, so yaw reverses with the thrust.

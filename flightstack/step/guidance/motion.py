@@ -1,14 +1,20 @@
 """A position with its derivatives, and a smooth way from one such motion to another."""
 
 import math
+from dataclasses import dataclass
 from typing import Final
 
 from msgspec import Struct
 
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, norm, sub
 
-BLEND_ACCELERATION: Final = 6.5
-FASTEST_BLEND: Final = 4.0
+# A blend adds at most this acceleration, which is a lean of 34 deg.
+BLEND_ACCELERATION_M_S2: Final = 6.5
+# A faster blend would be beyond the position loop, and a slower one would never seem to end.
+FASTEST_BLEND_PER_S: Final = 4.0
+SLOWEST_BLEND_PER_S: Final = 0.3
+# After this many time constants, less than a micrometre of each metre is left.
+BLEND_TIME_CONSTANTS: Final = 22.0
 # For a step of velocity v at rate w, the offset's peak is 1.37 v / w and its acceleration's 0.63 v w.
 PEAK_OFFSET: Final = 1.37
 PEAK_ACCELERATION: Final = 0.63
@@ -45,11 +51,12 @@ def coasted(motion: Motion, dt: float) -> Motion:
 
 
 def blend_rate(velocity_step: float) -> float:
-    """The fastest blend that keeps within `BLEND_ACCELERATION`."""
-    rate = BLEND_ACCELERATION / (PEAK_ACCELERATION * max(velocity_step, 0.1))
-    return clamp(rate, 0.3, FASTEST_BLEND)
+    """The fastest blend that keeps within `BLEND_ACCELERATION_M_S2`."""
+    rate = BLEND_ACCELERATION_M_S2 / (PEAK_ACCELERATION * max(velocity_step, 0.1))
+    return clamp(rate, SLOWEST_BLEND_PER_S, FASTEST_BLEND_PER_S)
 
 
+@dataclass(slots=True)
 class Blend:
     """The difference between two motions, dying away with four equal poles.
 
@@ -57,25 +64,31 @@ class Blend:
     wanted attitude and its rate do not jump.
     """
 
-    def __init__(self, old: Motion, new: Motion) -> None:
+    rate: float
+    # On each axis the offset is (c0 + c1 t + c2 t^2 / 2 + c3 t^3 / 6) exp(-rate t).
+    axes: list[tuple[float, float, float, float]]
+    age: float = 0.0
+
+    @staticmethod
+    def between(old: Motion, new: Motion) -> "Blend":
+        """The blend that starts now."""
         position, velocity = sub(old.position, new.position), sub(old.velocity, new.velocity)
         acceleration, jerk = sub(old.acceleration, new.acceleration), sub(old.jerk, new.jerk)
-        w = self._rate = blend_rate(norm(velocity) + norm(position))
-        # On each axis the offset is (c0 + c1 t + c2 t^2 / 2 + c3 t^3 / 6) exp(-w t).
-        self._axes = [
+        w = blend_rate(norm(velocity) + norm(position))
+        axes = [
             (x, v + w * x, a + w * (2.0 * v + w * x), j + w * (3.0 * a + w * (3.0 * v + w * x)))
             for x, v, a, j in zip(position, velocity, acceleration, jerk, strict=True)
         ]
-        self._age = 0.0
+        return Blend(w, axes)
 
     def apply(self, motion: Motion, dt: float) -> Motion:
         """The motion with the offset, which then ages by dt."""
-        t, w = self._age, self._rate
-        if w * t > 22.0:
+        t, w = self.age, self.rate
+        if w * t > BLEND_TIME_CONSTANTS:
             return motion
-        self._age += dt
+        self.age += dt
         fade, offsets = math.exp(-w * t), []
-        for c0, c1, c2, c3 in self._axes:
+        for c0, c1, c2, c3 in self.axes:
             d0 = fade * (c0 + t * (c1 + t * (c2 + t * c3 / 3.0) / 2.0))
             d1, d2, d3 = fade * (c1 + t * (c2 + t * c3 / 2.0)), fade * (c2 + t * c3), fade * c3
             # Each derivative of the product takes (d/dt - w) once more.

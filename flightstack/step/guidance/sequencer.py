@@ -1,6 +1,7 @@
 """Fly a route."""
 
 import math
+from dataclasses import dataclass
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
@@ -9,88 +10,73 @@ from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import Shaper
+from flightstack.step.guidance.situation import Situation
 
 
+@dataclass(slots=True)
 class Sequencer:
     """Steps change on the scenario's clock. Within a step, the path is read `horizon` ahead."""
 
-    def __init__(self, route: Route, shaper: Shaper, now: float) -> None:
-        self._route, self._shaper = route, shaper
-        self.zero = now - route.begin
-        self.time = route.begin
-        self._leg = 0
-        self.path = route.legs[0].path
-        self._flip = 0
-        # Scripted sticks leave the vehicle somewhere unplanned, and the rest is flown from there.
-        self._shift: Vec3 = ZERO
-        self._headed = -1
-        shaper.rejoin()
+    # The step's time at the scenario's t = 0, and the scenario's time now.
+    zero: float
+    time: float
+    leg: int = 0
+    flip: int = 0
+    # Scripted sticks leave the vehicle somewhere unplanned, and the rest is flown from there.
+    shift: Vec3 = ZERO
+    # The last leg whose heading was asked for.
+    headed: int = -1
 
-    @property
-    def over(self) -> bool:
-        """Whether the last step has had its time."""
-        return self.time >= self._route.end and not self._shaper.turner.flipping
-
-    @property
-    def on_sticks(self) -> bool:
-        """Whether the present step needs no position."""
-        return isinstance(self.path, paths.HeldSticks)
-
-    @property
-    def taking_off(self) -> bool:
-        """Whether the route is still on the ground or climbing away from it."""
-        return self._route.from_ground and self._leg < 2
-
-    def advance(self, now: float) -> str:
+    def advance(self, route: Route, shaper: Shaper, now: float) -> str:
         """Move the clock. Returns the direction of a flip that is now due, or nothing."""
         self.time = now - self.zero
-        legs, flips = self._route.legs, self._route.flips
-        while self._leg + 1 < len(legs) and self.time + 1e-9 >= legs[self._leg + 1].start:
-            if self.on_sticks:
-                north, east, _ = sub(self._shaper.motion.position, self.path.end)
-                self._shift = (north, east, 0.0)
-            self._aim(self.path.duration)
-            self._leg += 1
-            self.path = legs[self._leg].path
-            self._shaper.rejoin()
-            self._shaper.heading.asked_rate = 0.0
-        if self._flip < len(flips) and self.time + 1e-9 >= flips[self._flip].time:
-            if self._shaper.turner.flipping:
+        legs, flips = route.legs, route.flips
+        while self.leg + 1 < len(legs) and self.time + 1e-9 >= legs[self.leg + 1].start:
+            path = legs[self.leg].path
+            if isinstance(path, paths.HeldSticks):
+                north, east, _ = sub(shaper.motion.position, path.end)
+                self.shift = (north, east, 0.0)
+            self._aim(path, shaper, path.duration)
+            self.leg += 1
+            shaper.rejoin()
+            shaper.heading.asked_rate = 0.0
+        if self.flip < len(flips) and self.time + 1e-9 >= flips[self.flip].time:
+            if shaper.turner.flipping:
                 return ""
-            self._flip += 1
-            return flips[self._flip - 1].direction
+            self.flip += 1
+            return flips[self.flip - 1].direction
         return ""
 
-    def setpoint(self, horizon: float) -> Setpoint:
+    def setpoint(self, route: Route, shaper: Shaper, now: Situation, horizon: float) -> Setpoint:
         """This tick's."""
-        shaper, path = self._shaper, self.path
-        t = self.time - self._route.legs[self._leg].start
+        path = route.legs[self.leg].path
+        t = self.time - route.legs[self.leg].start
         if isinstance(path, paths.Grounded):
             shaper.asked_position = path.origin
-            shaper.rest()
-            return shaper.follow(Motion(shaper.state.position))
+            shaper.rest(now)
+            return shaper.follow(now, Motion(now.state.position))
         if isinstance(path, paths.HeldSticks):
             sticks = path.sticks
-            shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), shaper.dt)
+            shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), now.dt)
             roll, pitch = math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg)
-            return shaper.lean(roll, pitch, sticks.climb_m_s, None)
-        self._aim(t + horizon)
-        shaper.asked_position = add(path.asked(t), self._shift)
+            return shaper.lean(now, roll, pitch, sticks.climb_m_s, None)
+        self._aim(path, shaper, t + horizon)
+        shaper.asked_position = add(path.asked(t), self.shift)
         if not path.moves:
             nose = shaper.heading.asked + math.pi * shaper.turner.reverses_nose
             level = quaternion.from_heading(nose)
             shaper.asked_attitude = quaternion.multiply(level, shaper.turner.side)
         ahead = path.at(t + horizon)
-        if self._shift is ZERO:
-            return shaper.follow(ahead)
-        there = add(ahead.position, self._shift)
+        if self.shift == ZERO:
+            return shaper.follow(now, ahead)
+        there = add(ahead.position, self.shift)
         return shaper.follow(
-            Motion(there, ahead.velocity, ahead.acceleration, ahead.jerk, ahead.snap)
+            now, Motion(there, ahead.velocity, ahead.acceleration, ahead.jerk, ahead.snap)
         )
 
-    def _aim(self, t: float) -> None:
+    def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
         """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""
-        turning, heading = self.path.heading(t), self._shaper.heading
-        if turning is not None and (self._headed != self._leg or turning[1] != 0.0):
+        turning, heading = path.heading(t), shaper.heading
+        if turning is not None and (self.headed != self.leg or turning[1] != 0.0):
             heading.asked, heading.asked_rate = turning
-            self._headed = self._leg
+            self.headed = self.leg
