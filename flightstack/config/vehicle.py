@@ -101,6 +101,43 @@ class Board(Section, frozen=True):
     ] = 0.0
 
 
+class Terrain(Section, frozen=True):
+    """The ground. It has the same slope wherever the vehicle comes down."""
+
+    slope_deg: Annotated[float, within(0, 30, "Of the ground.")] = 0.0
+    uphill_deg: Annotated[float, within(-360, 360, "The bearing in which the ground rises.")] = 0.0
+    landing_height_m: Annotated[
+        float,
+        within(-100, 100, "The ground's height once the vehicle has flown 0.3 m above it."),
+    ] = 0.0
+
+
+class Skids(Section, frozen=True):
+    """Four sprung feet."""
+
+    grip: Annotated[
+        bool, about("Static friction. Without it, the vehicle creeps slowly under a side force.")
+    ] = False
+    friction: Annotated[float, within(0, 3, "Side force over load at which a foot slides.")] = 0.8
+    height_m: Annotated[
+        float, within(0, 1, "Below the centre of gravity. Tall skids can tip the vehicle over.")
+    ] = 0.0
+    half_width_m: Annotated[
+        Annotated[float, within(0.02, 2)] | None,
+        about("From the centre to each foot, on x and on y. Empty takes the radius of gyration."),
+    ] = None
+
+
+class Obstacle(Section, frozen=True):
+    """An upright cylinder, such as a bush, in which a vehicle that enters it is wedged."""
+
+    radius_m: Annotated[float, within(0, 1000, "Zero means that there is none.")] = 0.0
+    north_m: Annotated[float, within(-5000, 5000, "From the take-off point.")] = 0.0
+    east_m: Annotated[float, within(-5000, 5000, "From the take-off point.")] = 0.0
+    height_m: Annotated[float, within(0, 1000, "Of its top, above the take-off point.")] = 1.0
+    tilt_deg: Annotated[float, within(0, 180, "The roll at which it holds the vehicle.")] = 45.0
+
+
 class Plant(Vehicle, frozen=True):
     """The simulated truth. It also takes every key of `vehicle`, and follows it otherwise."""
 
@@ -122,8 +159,19 @@ class Plant(Vehicle, frozen=True):
         tuple[WindSpeed, WindSpeed, WindSpeed], about("The air's velocity: north, east, down.")
     ] = (0.0, 0.0, 0.0)
     gust_m_s: Annotated[float, within(0, 10, "Standard deviation of horizontal gusts.")] = 0.0
+    vertical_gust_m_s: Annotated[
+        Annotated[float, within(0, 10)] | None,
+        about("Standard deviation of vertical gusts. Empty means half of `gust_m_s`."),
+    ] = None
+    tether_m: Annotated[
+        Annotated[float, within(0, 1000)] | None,
+        about("Length of a line from the take-off point to the vehicle. Empty means none."),
+    ] = None
     ground: Annotated[
         bool, about("Whether there is a ground. A flight that starts on it always has one.")
     ] = True
+    terrain: Terrain = Terrain()
+    skids: Skids = Skids()
+    obstacle: Obstacle = Obstacle()
     noise: Noise = Noise()
     board: Board = Board()

@@ -9,6 +9,7 @@ from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, travelled
 from hil.plant.drive import Drive
 from hil.plant.ground import Ground
+from hil.plant.restraints import Obstacle, tether_pull
 from hil.plant.rotor import Rotor
 from hil.plant.servos import Servos
 from hil.plant.wind import Wind
@@ -51,10 +52,15 @@ class Aircraft:
         self.servos = Servos(config, time, min(hover, limit) * flying, throttle * flying)
         self.drive = Drive(config, idle, hovering, full, flying)
         self.wind = Wind(plant, seed)
-        self._ground = Ground(plant)
+        self.ground, self.obstacle = Ground(plant), Obstacle(plant)
+        self._has_obstacle = plant.obstacle.radius_m > 0.0
+        # What a test can change: the tether's length.
+        self.tether = plant.tether_m
+        if not flying:
+            self.attitude = quaternion.from_axis(self.ground.normal, 0.0)
         self.has_ground = plant.ground or not flying
         self._acceleration: Vec3 = ZERO
-        self._felt: tuple[Quat, Vec3] = (LEVEL, (0.0, 0.0, -GRAVITY))
+        self._felt: tuple[Quat, Vec3] = (self.attitude, (0.0, 0.0, -GRAVITY))
         self._angular_acceleration: Vec3 = ZERO
 
     @property
@@ -67,21 +73,22 @@ class Aircraft:
         start, span = self.time, time - self.time
         if span <= 0.0:
             return
-        low = self.has_ground and self.position[2] > -self._ground.reach - 0.2
-        steps = math.ceil(span / (GROUND_STEP_S if low else AIR_STEP_S))
+        self.ground.follow(self.position)
+        low = self.has_ground and self.ground.clearance(self.position) < self.ground.reach + 0.2
+        steps = math.ceil(span / (GROUND_STEP_S if low or self.obstacle.caught else AIR_STEP_S))
         dt = span / steps
         for step in range(steps):
             self.servos.advance(start + (step + 0.5) * dt)
             if self.held:
                 self._felt = (self.attitude, (0.0, 0.0, -GRAVITY))
             else:
-                self._step(dt)
+                self._step(dt, low)
         self.servos.advance(time)
         self.wind.advance(span)
         self.attitude = quaternion.normalised(self.attitude)
         self.time = time
 
-    def _step(self, dt: float) -> None:
+    def _step(self, dt: float, low: bool) -> None:
         """The midpoint rule, with the middle foreseen from the last step's accelerations."""
         half = 0.5 * dt
         velocity = vx, vy, vz = add_scaled(self.velocity, self._acceleration, half)
@@ -96,15 +103,19 @@ class Aircraft:
             push[1] - lift * dy - drag * ay,
             push[2] - lift * dz - drag * az,
         )
-        depth = self.position[2] + half * velocity[2]
-        self.touching = False
-        if self.has_ground and depth > -self._ground.reach:
-            self.touching = self._ground.touches(depth, attitude)
-            force, torque = self._ground.reaction(depth, velocity, attitude, rate)
+        position = add_scaled(self.position, velocity, half)
+        ixx, iyy, izz = self._inertia
+        self.touching = low and self.ground.touches(position, attitude)
+        if low:
+            force, torque = self.ground.reaction(position, velocity, attitude, rate, dt)
             felt, moment = add_scaled(felt, force, 1.0 / self._mass), add(moment, torque)
+        if self.tether is not None:
+            felt = add(felt, tether_pull(self.tether, position, velocity))
+        if self._has_obstacle:
+            force, (x, y, z) = self.obstacle.reaction(position, velocity, attitude, rate, dt)
+            felt, moment = add(felt, force), add(moment, (ixx * x, iyy * y, izz * z))
 
         p, q, r = rate
-        ixx, iyy, izz = self._inertia
         dp = (moment[0] - (izz - iyy) * q * r) / ixx
         dq = (moment[1] - (ixx - izz) * p * r) / iyy
         dr = (moment[2] - (iyy - ixx) * p * q) / izz

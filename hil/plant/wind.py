@@ -17,9 +17,10 @@ class Wind:
     def __init__(self, plant: Plant, seed: int) -> None:
         self.velocity: Vec3 = plant.wind_m_s
         self._steady: Vec3 = plant.wind_m_s
-        self._gusty = plant.gust_m_s > 0.0
-        size = plant.gust_m_s
-        self._noise = Normals(seed, 1, [size, size, VERTICAL_SHARE * size])
+        size, vertical = plant.gust_m_s, plant.vertical_gust_m_s
+        vertical = VERTICAL_SHARE * size if vertical is None else vertical
+        self._gusty = size > 0.0 or vertical > 0.0
+        self._noise = Normals(seed, 1, [size, size, vertical])
         self._gust = self._noise.draw()
 
     def advance(self, dt: float) -> None:
