@@ -10,8 +10,8 @@ from hil.faults.schedule import Schedule
 _WATCHING = PilotInput(present=True, interlock=True, mode=2)
 
 
-class Restarted(Exception):
-    """The loop's process has died, and another starts."""
+class Restarted(BaseException):
+    """The loop's process has died, and another starts. No guard in the loop may catch that."""
 
 
 class FaultyLink:

@@ -34,7 +34,6 @@ class Figures:
     """The flip's figures are those of the first, for as long as its starting point is held."""
 
     def __init__(self, route: Route | None) -> None:
-        self.off_course = 0.0
         self._upset = route is not None and route.file.scenario.start.upset
         self._window = route.tracking_window if route else None
         self._flip_at = route.flips[0].time if route and route.flips else math.inf
@@ -71,7 +70,6 @@ class Figures:
         distance = math.dist(row.position, row.asked_position)
         if distance != distance:
             return
-        self.off_course = distance
         if t > self._scenario_until:
             return
         if self._upset:

@@ -18,7 +18,7 @@ from flightstack.step.estimation.clock import Clock
 from flightstack.step.safety.events import Event, Response
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
-from hil.scoring import judge
+from hil.scoring import crashes
 from tests.support import fly, runs, scenario
 
 PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
@@ -376,7 +376,7 @@ def test_it_lands_in_wind_on_ground_that_is_not_at_the_take_off_height(ground, m
         return PositionSample(stamp, (north, east, down - drift), sample.velocity)
 
     monkeypatch.setattr(Sensors, "position", drifting)
-    monkeypatch.setattr(judge, "OFF_COURSE_M", 3.0)
+    monkeypatch.setattr(crashes, "OFF_COURSE_M", 3.0)
     steps = ({"takeoff": {}}, {"hold": {"duration_s": 18}}, {"land": {}})
     flown = fly(scenario(*steps), "plant.wind_m_s=[0,5,0]", "plant.gust_m_s=1.2")
     assert flown.landed()
