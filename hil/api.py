@@ -8,12 +8,12 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.settings import load_config
 from flightstack.step.control.laws import LawFactory
 from flightstack.step.mission import prepare
+from hil.draws.flight import load_flight
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.scoring.trace import TraceArrays
 from hil.world import World
@@ -55,8 +55,9 @@ def simulate(
     settings = replace(
         settings, log=replace(settings.log, directory=str(log_dir or settings.log.directory))
     )
-    mission = prepare(settings, law, load_scenario(scenario), from_ground=False)
-    world, arrays = World(settings, seed, mission.route), TraceArrays()
+    flight = load_flight(scenario, settings, seed)
+    mission = prepare(flight.config, law, flight.file, from_ground=False)
+    world, arrays = World(flight.config, seed, mission.route), TraceArrays()
     world.judge.sinks.append(arrays.add)
     recorders = (
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []

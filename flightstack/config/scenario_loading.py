@@ -34,7 +34,11 @@ class ScenarioFile:
 
 def load_scenario(name: str | Path, faults: Sequence[str] = ()) -> ScenarioFile:
     """A shipped name, a YAML file, or a CSV table; with more faults, each as KIND@SECONDS."""
-    file = _load(name)
+    return with_faults(_load(name), faults)
+
+
+def with_faults(file: ScenarioFile, faults: Sequence[str]) -> ScenarioFile:
+    """The scenario with more faults, each as KIND@SECONDS."""
     more = tuple(map(_fault, faults))
     return replace(
         file, scenario=structs.replace(file.scenario, faults=file.scenario.faults + more)

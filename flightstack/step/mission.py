@@ -35,6 +35,11 @@ class Mission:
     route: Route | None
 
 
+def flip_plans(config: Config) -> FlipPlans:
+    """Planning takes a while, so the last few vehicles' plans are kept."""
+    return _plans(config.vehicle, config.flip)
+
+
 def prepare(
     config: Config,
     law: str | LawFactory | None = None,
@@ -44,7 +49,7 @@ def prepare(
     checked: bool = True,
 ) -> Mission:
     """Raises InputError for a law that cannot be built, or a scenario that cannot be flown."""
-    plans = _plans(config.vehicle, config.flip)
+    plans = flip_plans(config)
     route = None
     if scenario is not None:
         if from_ground and scenario.scenario.start.upset:

@@ -55,8 +55,12 @@ def cores() -> int:
     metavar="N",
     help="Of the first run.  [default: 0]",
 )
+@common.faults
 @click.option(
-    "--faults", is_flag=True, help="Instead of a plant, draw one survivable fault and its time."
+    "--faults",
+    "draws_fault",
+    is_flag=True,
+    help="Also draw one survivable fault and its time for each run.",
 )
 @jobs
 @options.log_dir
@@ -68,18 +72,22 @@ def campaign(
     overrides: tuple[str, ...],
     law: str | None,
     seed: int,
-    faults: bool,
+    faults: tuple[str, ...],
+    draws_fault: bool,
     jobs: int | None,
     log_dir: str | None,
     as_json: bool,
 ) -> int:
     """Fly a scenario on many plants, drawn from the ranges under `campaign` in the config.
 
+    With the scenario `random`, each run also draws its own mission, from take-off to landing, and
+    the ground that it flies from.
+
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed
     or a flip was refused.
     """
-    plan = Plan(scenario, source, overrides, law, faults)
-    mission = load_mission(plan)
+    plan = Plan(scenario, source, overrides, law, draws_fault, faults)
+    mission = load_mission(plan, seed)
     trials: list[Trial] = []
     with common.progress_bar() as bar:
         task = bar.add_task("starting", total=runs)

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from flightstack.config.scenario_loading import load_scenario
 from hil.cli import common, practice, serving
+from hil.draws.flight import load_flight
 from hil.runs.flights import Target
 
 
@@ -59,7 +59,7 @@ def hil(
 ) -> int:
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
-    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table. With
+    SCENARIO is demo, flip, inverted, pilot, random, track or upset; a YAML file; or a CSV table. With
     --pilot the start switch starts it, and with --serve only its faults are used.
     """
     if sum(flag is not None for flag in (build, board, serve)) > 1:
@@ -73,7 +73,10 @@ def hil(
             "--serve runs no loop: give --pilot to the `fly` that connects to it"
         )
     config = options.settings(source, overrides, log_dir=log_dir)
-    file = None if scenario is None else load_scenario(scenario, faults)
+    file = None
+    if scenario is not None:
+        flight = load_flight(scenario, config, seed, faults)
+        file, config = flight.file, flight.config
     options.spare(trace, Path(source), *(file.paths if file else ()))
     target = Target("hil")
     if build is not None or board is not None:

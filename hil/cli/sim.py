@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from flightstack.config.scenario_loading import load_scenario
 from hil.cli import common
+from hil.draws.flight import load_flight
 from hil.runs.flights import Target
 
 
@@ -33,8 +33,9 @@ def sim(
     """Fly a scenario straight on the plant, as fast as it will go.
 
     SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table.
+    `random` repeats the run of `campaign random` that has the same seed.
     """
     config = options.settings(source, overrides, log_dir=log_dir)
-    file = load_scenario(scenario, faults)
-    options.spare(trace, Path(source), *file.paths)
-    return common.run_scenario(file, config, Target("sim"), law, seed, trace, as_json)
+    flight = load_flight(scenario, config, seed, faults)
+    options.spare(trace, Path(source), *flight.file.paths)
+    return common.run_scenario(flight.file, flight.config, Target("sim"), law, seed, trace, as_json)

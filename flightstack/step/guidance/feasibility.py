@@ -26,15 +26,15 @@ def weak_vehicle(airframe: Airframe) -> str:
     return "the thrust and the servos' speed are too little to turn it over in time"
 
 
-def check_route(route: Route, config: Config, plans: FlipPlans) -> None:
-    """Raises InputError at the first thing that is beyond a limit."""
+def check_route(route: Route, config: Config, plans: FlipPlans, first_step: int = -1) -> None:
+    """Raises InputError at the first thing beyond a limit. Paths before `first_step` are trusted."""
     limits = _Limits(config)
     velocity: Vec3 = ZERO
     for leg in route.legs:
         path = leg.path
         _require(route, leg, 0.0, _join(norm(sub(path.at(0.0).velocity, velocity))))
         climbing = isinstance(path, paths.Grounded) or path.origin == ZERO
-        for t in path.telling_times():
+        for t in path.telling_times() if leg.step >= first_step else ():
             point = path.at(t)
             turning = path.heading(t)
             cause = limits.demand(point, turning[1] if turning else 0.0)
@@ -42,7 +42,7 @@ def check_route(route: Route, config: Config, plans: FlipPlans) -> None:
         velocity = path.at(path.duration).velocity
     inverted, free_at = False, -math.inf
     for flip in route.flips:
-        leg = next(x for x in reversed(route.legs) if x.start <= flip.time)
+        leg = route.leg_at(flip.time)
         t = flip.time - leg.start
         plan = plans.choose(flip.direction)
         height, least = -leg.path.at(t).position[2], config.flip.min_height_m

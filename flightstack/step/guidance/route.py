@@ -69,6 +69,10 @@ class Route:
                 return leg.start + max(first, last - TRACKING_WINDOW_S), leg.start + last
         return None
 
+    def leg_at(self, time: float) -> Leg:
+        """The leg that is flown at this time."""
+        return next(leg for leg in reversed(self.legs) if leg.start <= time)
+
     def _add(self, path: Path) -> Path:
         self.legs.append(Leg(self.end, path, self._step))
         self.end += path.duration

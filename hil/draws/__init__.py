@@ -1,0 +1,1 @@
+"""What a campaign draws at random. The controller is never told a draw."""
