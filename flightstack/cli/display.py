@@ -15,10 +15,9 @@ from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import clamp
 from flightstack.runtime.loop import Observer
-from flightstack.step.guidance.piloting import PilotMode
 from flightstack.step.mission import Mission
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, PilotMode
 
 WIDTH, HEIGHT = 27, 11
 BAR = 8

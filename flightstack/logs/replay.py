@@ -13,8 +13,10 @@ from flightstack.logs.reader import LogReader, rows
 from flightstack.settings import load_config
 from flightstack.step.control.laws import BUILT_IN
 from flightstack.step.estimation.screening import can_start
-from flightstack.step.flight import Flight
+from flightstack.step.flight import tick
+from flightstack.step.memory import Memory, initial_memory
 from flightstack.step.mission import Mission, Start, prepare
+from flightstack.step.parameters import Parameters
 
 Row = dict[str, Any]
 
@@ -35,7 +37,7 @@ class Comparison:
 def replay(path: Path, overrides: Sequence[str] = (), law: str | None = None) -> Comparison:
     """The inputs are those that were logged, so a different command does not move the vehicle."""
     reader, result = LogReader(path), Comparison()
-    flight: Flight | None = None
+    flight: tuple[Parameters, Memory] | None = None
     squares, start = [0.0] * 4, 0.0
     try:
         for given, logged in _ticks(reader):
@@ -47,11 +49,9 @@ def replay(path: Path, overrides: Sequence[str] = (), law: str | None = None) ->
                 mission = _mission(reader, result, overrides, law)
                 if not can_start(inputs):
                     raise ValueError("its first sample is not usable")
-                flight, start = (
-                    Flight(mission, Start(reader.info[header.START_KEY]), inputs),
-                    inputs.imu.stamp,
-                )
-            outputs = flight.tick(inputs)
+                parameters = Parameters(mission, Start(reader.info[header.START_KEY]))
+                flight, start = (parameters, initial_memory(parameters, inputs)), inputs.imu.stamp
+            outputs = tick(*flight, inputs)
             result.ticks += 1
             if outputs.command != topics.unpack_command(logged):
                 result.differing += 1

@@ -8,9 +8,11 @@ from typing import Final, Protocol
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
 from flightstack.step.estimation.screening import can_start
-from flightstack.step.flight import Flight
+from flightstack.step.flight import tick
+from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
+from flightstack.step.parameters import Parameters
 from flightstack.step.safety.events import Event, Notice, Severity
 from flightstack.step.safety.machine import Mode
 
@@ -98,17 +100,18 @@ def fly(
     link: Link, mission: Mission, start: Start, operator: Operator, observers: Sequence[Observer]
 ) -> Outcome:
     """One flight, from arming or taking over until it is disarmed."""
-    period = 1.0 / mission.config.control.rate_hz
+    parameters = Parameters(mission, start)
+    period = parameters.gains.period
     notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
     failure = ""
     try:
         for observer in observers:
             observer.begin(mission, start)
         inputs = _first_inputs(link, operator)
-        flight = Flight(mission, start, inputs)
+        memory = initial_memory(parameters, inputs)
         woke = link.now()
         while True:
-            outputs = flight.tick(inputs)
+            outputs = tick(parameters, memory, inputs)
             link.send(outputs.command)
             busy = link.now() - woke
             for notice in outputs.notices:

@@ -6,6 +6,7 @@ from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command
 from flightstack.model.vector import Collectives, Vec3
+from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Notice
 from flightstack.step.safety.machine import Mode
 
@@ -22,6 +23,7 @@ class Outputs(Struct, frozen=True, gc=False):
     scenario_zero: float
     horizon: float
     mode: Mode
+    phase: Phase
     pilot_mode: int
     law: str
     state: State

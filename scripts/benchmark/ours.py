@@ -10,16 +10,14 @@ from flightstack.link.connection import Connection
 from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.logs.recorder import Recorder
-from flightstack.model.airframe import Airframe
-from flightstack.model.gains import Gains
-from flightstack.model.mixer import Mixer
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer, Operator, fly
 from flightstack.setup.preflight.speed import Playback, slow_news
-from flightstack.step.control.ndi import Ndi
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.mission import Start, prepare
 from flightstack.step.outputs import Outputs
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.table import RULES, Phase
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
@@ -64,19 +62,14 @@ class Ours:
 
     def control_step(self) -> float:
         """Mean time of the filter, the servo model, the observers, the law and the allocation."""
-        config = self._mission.config
-        airframe = Airframe(config.vehicle)
-        gains, law = Gains(config, airframe, Mixer(airframe)), Ndi(config)
-        estimator = Estimator.start(
-            airframe, self.period, self._ticks[0][0], airframe.hover_collective
-        )
+        parameters, rules = Parameters(self._mission, Start.IN_THE_AIR), RULES[Phase.FLYING]
+        law, hover = parameters.laws.ndi, parameters.airframe.hover_collective
+        estimator = Estimator.start(parameters, self._ticks[0][0], hover, True)
         cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
         command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
-            estimator.update(airframe, gains, inputs, command, True)
-            state = estimator.predicted(gains)
-            estimator.aim_inflow(state, True)
-            command = law.update(state, setpoint)
+            estimate = estimator.update(parameters, inputs, rules, 0.0, command, True)
+            command = law.update(estimate.state, setpoint)
         return (time.perf_counter() - start) / len(cases)
 
     def tick(self) -> float:

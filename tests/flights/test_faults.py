@@ -68,7 +68,7 @@ def stampless(patch):
     patch.setattr(Clock, "advance", advance)
 
 
-def unguarded(self, laws, state, setpoint, dt, lift, fault):
+def unguarded(self, laws, state, setpoint, dt, fault):
     self.collectives = self._ask(laws, state, setpoint, dt, fault)
 
 

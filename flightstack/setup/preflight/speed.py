@@ -16,8 +16,10 @@ from flightstack.model import quaternion
 from flightstack.model.vector import GRAVITY
 from flightstack.runtime.loop import Operator, read_inputs
 from flightstack.setup.preflight.result import Check
-from flightstack.step.flight import Flight
+from flightstack.step.flight import tick
+from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Mission, Start
+from flightstack.step.parameters import Parameters
 from flightstack.step.safety.machine import Mode
 
 TICKS: Final = 300
@@ -45,8 +47,8 @@ def slow_news() -> bytes:
 def swaying_hover(ticks: int, period: float) -> list[bytes]:
     """The frames of each tick, from a vehicle that hovers and sways."""
     writer, news, chunks = Writer(1, messages.AUTOPILOT_COMPONENT), slow_news(), []
-    for tick in range(ticks):
-        t = 100.0 + tick * period
+    for number in range(ticks):
+        t = 100.0 + number * period
         sway, speed, stamp = 0.02 * math.sin(5.0 * t), 0.1 * math.cos(5.0 * t), round(1000.0 * t)
         w, x, y, z = quaternion.from_euler(sway, -sway, 0.3)
         sent: dict[str, dict[str, float]] = {
@@ -59,7 +61,7 @@ def swaying_hover(ticks: int, period: float) -> list[bytes]:
                 "ygyro": -speed,
             },
         }
-        chunks.append(news * (tick % 25 == 0) + _frames(writer, sent))
+        chunks.append(news * (number % 25 == 0) + _frames(writer, sent))
     return chunks
 
 
@@ -89,15 +91,16 @@ def tick_time(mission: Mission) -> float:
         Operator(),
     )
     link.wait(period)
-    flight, times = Flight(mission, Start.TAKE_OVER, read_inputs(link, operator, Mode.HOLD)), []
-    for tick in range(TICKS):
+    parameters, times = Parameters(mission, Start.TAKE_OVER), []
+    memory = initial_memory(parameters, read_inputs(link, operator, Mode.HOLD))
+    for number in range(TICKS):
         start = time.perf_counter()
         link.wait(period)
         inputs = read_inputs(link, operator, Mode.HOLD)
-        outputs = flight.tick(inputs)
+        outputs = tick(parameters, memory, inputs)
         link.send(outputs.command)
-        topics.pack_inputs(0, tick, inputs)
-        topics.pack_outputs(0, tick, inputs, outputs, 0.0)
+        topics.pack_inputs(0, number, inputs)
+        topics.pack_outputs(0, number, inputs, outputs, 0.0)
         times.append(time.perf_counter() - start)
     return statistics.median(times)
 

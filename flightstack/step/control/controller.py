@@ -61,10 +61,8 @@ class Controller:
         if law != self.law and not self.failure:
             self.law, self.starts_fade, self.pid.engaged = law, True, False
 
-    def update(
-        self, laws: Laws, state: State, setpoint: Setpoint, dt: float, lift: float, fault: int
-    ) -> None:
-        """Set `collectives`: always finite and within the limit, and scaled by `lift`."""
+    def update(self, laws: Laws, state: State, setpoint: Setpoint, dt: float, fault: int) -> None:
+        """Set `collectives`: always finite and within the limit."""
         try:
             wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault)
         except Exception as error:
@@ -72,7 +70,7 @@ class Controller:
             self.law, self.fade, self.starts_fade, self.pid.engaged = "pid", None, False, False
             wanted = self._ask(laws, state, setpoint, dt, 0)
         a, b, c, d = wanted
-        if self.starts_fade and lift == 1.0:
+        if self.starts_fade:
             last = self.collectives
             self.fade = (last[0] - a, last[1] - b, last[2] - c, last[3] - d)
         self.starts_fade = False
@@ -88,7 +86,13 @@ class Controller:
         if self.saturated:
             a, b = clamp(a, -most, most), clamp(b, -most, most)
             c, d = clamp(c, -most, most), clamp(d, -most, most)
-        self.collectives = (lift * a, lift * b, lift * c, lift * d)
+        self.collectives = (a, b, c, d)
+
+    def unload(self, lift: float, rest: float) -> None:
+        """Keep the share `lift` of the command, and make up the rest with the pitch `rest`."""
+        (a, b, c, d), base = self.collectives, (1.0 - lift) * rest
+        self.collectives = (base + lift * a, base + lift * b, base + lift * c, base + lift * d)
+        self.starts_fade, self.fade = False, None
 
     def _ask(
         self, laws: Laws, state: State, setpoint: Setpoint, dt: float, fault: int

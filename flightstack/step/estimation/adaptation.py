@@ -42,6 +42,10 @@ class Fit:
     lag: float = 0.0
     lag_variance: float = LAG_DEVIATION_S**2
 
+    def copy(self) -> "Fit":
+        """One that shares nothing with this."""
+        return Fit(list(self.gain), list(self.gain_variance), self.lag, self.lag_variance)
+
 
 def _band_pass(state: Vec3, signal: float, slow: float, fast: float) -> Vec3:
     """The three states are the signal's slow part, and two low-pass stages."""

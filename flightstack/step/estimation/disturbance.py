@@ -9,11 +9,16 @@ from typing import Final
 
 from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, limit
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, limit, sub
 
 # True over modelled thrust. With less, no vehicle that passes the config's checks can hover.
 MIN_THRUST_GAIN: Final = 0.5
 MAX_THRUST_GAIN: Final = 1.8
+# The updraft that changes the thrust about as much as one more unit of gain would.
+UPDRAFT_PER_GAIN_M_S: Final = 4.0
+MAX_UPDRAFT_M_S: Final = 12.0
+# The wind's push is averaged over this long, which is several gusts.
+STEADY_S: Final = 15.0
 # The largest steady push that is learnt, which takes a lean of 31 deg.
 MAX_PUSH_M_S2: Final = 0.6 * GRAVITY
 # The share of each axis's authority that a learnt moment may take, leaving the rest for control.
@@ -32,6 +37,24 @@ class DisturbanceObserver:
     push: Vec3 = ZERO
     trim: Vec3 = ZERO
     imbalance: Vec3 = ZERO
+    # In m/s. Thrust beyond the largest gain is put down to rising air, in which a hover may take no
+    # pitch at all. No gain could explain that.
+    updraft: float = 0.0
+    # The mean of `push`, and the time that it has been taken over.
+    steady_push: Vec3 = ZERO
+    steady_s: float = 0.0
+
+    def copy(self) -> "DisturbanceObserver":
+        """One that shares nothing with this."""
+        return DisturbanceObserver(
+            self.thrust_gain,
+            self.push,
+            self.trim,
+            self.imbalance,
+            self.updraft,
+            self.steady_push,
+            self.steady_s,
+        )
 
     def estimate(self, thrust: float, moment_gain: Vec3) -> Disturbance:
         """The disturbance at this thrust per mass."""
@@ -48,16 +71,21 @@ class DisturbanceObserver:
         self.imbalance = _within_authority(add_scaled(self.imbalance, step, load), gains.authority)
 
     def learn_force(
-        self, gains: Gains, surprise: Vec3, thrust: float, down: Vec3, horizontal: bool
+        self, gains: Gains, surprise: Vec3, thrust: float, down: Vec3, horizontal: bool, dt: float
     ) -> None:
         """Take in a change of velocity that `estimate` did not explain."""
         along = dot(surprise, down)
         step = -gains.thrust_observer * along * thrust / max(thrust * thrust, GRAVITY * GRAVITY)
-        self.thrust_gain = clamp(self.thrust_gain + step, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
+        gain = self.thrust_gain + self.updraft / UPDRAFT_PER_GAIN_M_S + step
+        self.thrust_gain = clamp(gain, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
+        self.updraft = clamp((gain - MAX_THRUST_GAIN) * UPDRAFT_PER_GAIN_M_S, 0.0, MAX_UPDRAFT_M_S)
         if horizontal:
             north, east, _ = add_scaled(surprise, down, -along)
             push = add_scaled(self.push, (north, east, 0.0), gains.force_observer)
             self.push = limit(push, MAX_PUSH_M_S2)
+            self.steady_s = min(self.steady_s + dt, STEADY_S)
+            change = sub(self.push, self.steady_push)
+            self.steady_push = add_scaled(self.steady_push, change, dt / self.steady_s)
 
 
 def _within_authority(moment: Vec3, authority: Vec3) -> Vec3:

@@ -1,4 +1,4 @@
-"""The state now, and the state when this tick's command will act."""
+"""The estimation stage: the state now, and the state when this tick's command will act."""
 
 from dataclasses import dataclass, field
 from typing import Final
@@ -25,7 +25,11 @@ from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.estimation.learning import Checkpoints
 from flightstack.step.estimation.navigation import Navigation
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.table import Rules
 
 # The longest round trip that is predicted over, which is the most that `vehicle.delay_ms` takes.
 MAX_DELAY_S: Final = 0.2
@@ -53,36 +57,38 @@ class Estimator:
     body_rate: Vec3
     # The body's z axis in world axes.
     down: Vec3
-    # The modelled thrust per mass that the sensors have just felt.
-    thrust: float
     gyroscopic_acceleration: Vec3
     adaptation: Adaptation = field(default_factory=Adaptation)
     observer: DisturbanceObserver = field(default_factory=DisturbanceObserver)
     disturbance: Disturbance = field(default_factory=Disturbance)
     # From a sample to its command at the servo. It is negative until the first tick.
     delay: float = -1.0
-    # From a sample to the middle of its command's effect.
-    horizon: float = 0.0
     # The acceleration with no thrust: gravity, wind and drag.
     coasting_acceleration: Vec3 = ZERO
     # The airspeed along the thrust and the body rate that the last command was worked out for.
     inflow_climb: float = 0.0
     inflow_rate: Vec3 = ZERO
+    checkpoints: Checkpoints = field(default_factory=Checkpoints)
+    learning: bool = False
     was_measured: bool = True
     unbroken_s: float = 0.0
 
     @staticmethod
-    def start(airframe: Airframe, period: float, first: Inputs, collective: float) -> "Estimator":
+    def start(
+        parameters: Parameters, first: Inputs, collective: float, flying: bool
+    ) -> "Estimator":
         """From the first samples, and the collective that the rotors are taken to be at."""
-        imu = first.imu
+        imu, airframe, period = first.imu, parameters.airframe, parameters.gains.period
         clock = Clock(imu.stamp, period, imu.stamp, first.now, first.now, imu.body_rate)
         navigation = Navigation.start(first, clock)
+        if not flying:
+            navigation.move_home(1.0)
         actuators = Actuators.start(airframe, imu.stamp, collective)
         down = quaternion.body_z(navigation.rotation.attitude)
         gyroscopic = airframe.gyroscopic_acceleration(imu.body_rate)
-        return Estimator(
-            clock, navigation, actuators, imu.body_rate, down, actuators.effect[0], gyroscopic
-        )
+        estimator = Estimator(clock, navigation, actuators, imu.body_rate, down, gyroscopic)
+        estimator._aim_inflow(estimator.present(flying), imu.body_rate)
+        return estimator
 
     @property
     def velocity_known(self) -> bool:
@@ -90,27 +96,58 @@ class Estimator:
         return self.clock.time - self.navigation.translation.last_valid_time < DEAD_RECKONING_S
 
     def update(
-        self, airframe: Airframe, gains: Gains, inputs: Inputs, command: Collectives, airborne: bool
-    ) -> None:
-        """Take in one tick's samples, and the command that the last tick sent."""
-        clock, navigation = self.clock, self.navigation
-        actuators, adaptation = self.actuators, self.adaptation
-        rotation, translation = navigation.rotation, navigation.translation
+        self,
+        parameters: Parameters,
+        inputs: Inputs,
+        rules: Rules,
+        home_share: float,
+        command: Collectives,
+        predicts: bool,
+    ) -> Estimate:
+        """One tick. All but the first two arguments are as the later stages left them on the last."""
+        airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
+        if home_share > 0.0:
+            self.navigation.move_home(home_share)
+        if self.learning and not rules.learns:
+            self.observer, self.adaptation.fit = self.checkpoints.roll_back()
+        self.learning = rules.learns
+
         clock.advance(inputs, gains.period)
-        dt = clock.dt
-        self._follow_delay(airframe, inputs.status.round_trip, dt)
+        self._follow_delay(airframe, inputs.status.round_trip, clock.dt)
         climb, rate = self.inflow_climb, self.inflow_rate
-        actuators.advance(airframe, command, climb, rate, clock.time, dt, self.delay)
-        adaptation.correct(actuators, dt)
-        self.horizon = self.delay + gains.command_lag + adaptation.fit.lag
-        thrust_impulse, roll, pitch, yaw = adaptation.felt
-        thrust = self.thrust = thrust_impulse / dt
-        disturbance = self.observer.estimate(thrust, adaptation.gain)
+        self.actuators.advance(airframe, command, climb, rate, clock.time, clock.dt, self.delay)
+        self.adaptation.correct(self.actuators, clock.dt)
+        horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
+        self._filter(airframe, gains, inputs, rules)
+        if rules.learns:
+            self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
+
+        self.disturbance = self.observer.estimate(self.actuators.effect[0], self.adaptation.gain)
+        north, east, sink = self.disturbance.acceleration
+        airspeed = self._known(self.navigation.translation.velocity)
+        self.coasting_acceleration = add_scaled(
+            (north, east, sink + GRAVITY), airspeed, -airframe.drag
+        )
+        if predicts and rules.in_air:
+            state = self._predicted(gains, horizon, rules.learns)
+            self._aim_inflow(state, state.body_rate)
+        else:
+            state = self.present(rules.learns)
+            self._aim_inflow(state, self.body_rate)
+        return self._result(airframe, gains, state, horizon)
+
+    def _filter(self, airframe: Airframe, gains: Gains, inputs: Inputs, rules: Rules) -> None:
+        """Correct the model with the samples, and learn from what it missed."""
+        clock, navigation, dt = self.clock, self.navigation, self.clock.dt
+        rotation, translation = navigation.rotation, navigation.translation
+        thrust_impulse, roll, pitch, yaw = self.adaptation.felt
+        thrust = thrust_impulse / dt
+        disturbance = self.observer.estimate(thrust, self.adaptation.gain)
         lift = disturbance.thrust_gain * thrust
 
         gyro, velocity, down = rotation.body_rate, translation.velocity, self.down
         gyroscopic = self.gyroscopic_acceleration
-        if airborne:
+        if rules.in_air:
             unpowered = add(gyroscopic, disturbance.angular_acceleration)
             turned, force = add_scaled((roll, pitch, yaw), unpowered, dt), (0.0, 0.0, -lift)
         else:
@@ -118,44 +155,71 @@ class Estimator:
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
         navigation.update(inputs, clock, expected, force)
         self.down = quaternion.body_z(rotation.attitude)
-
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
+
         miss = sub(rotation.body_rate, expected)
-        continuous = airborne and self.was_measured and clock.measured
+        continuous = rules.in_air and self.was_measured and clock.measured
         self.was_measured = clock.measured
         tilt = share(gains.rate_filter, dt) if continuous else 1.0
         twist = share(gains.yaw_rate_filter, dt) if continuous else 1.0
         correction = (tilt * miss[0], tilt * miss[1], twist * miss[2])
         self.body_rate = add(expected, correction)
-        if continuous:
-            self.observer.learn_moment(gains, correction, thrust)
-            self.unbroken_s += dt
-        else:
+        if not (continuous and rules.learns):
             self.unbroken_s = 0.0
-        if continuous and gains.adaptive:
+            return
+        self.unbroken_s += dt
+        self.observer.learn_moment(gains, correction, thrust)
+        if gains.adaptive:
             driven = add_scaled(sub(rotation.body_rate, gyro), gyroscopic, -dt)
-            adaptation.learn(
-                gains.authority, driven, actuators.felt, dt, self.unbroken_s > SETTLE_S
-            )
-        if continuous and translation.settled:
+            trusted = self.unbroken_s > SETTLE_S
+            self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+        if translation.settled:
             change = add_scaled(
                 sub(translation.velocity, velocity), self.coasting_acceleration, -dt
             )
             surprise = add_scaled(change, add(down, self.down), 0.5 * lift * dt)
             self.observer.learn_force(
-                gains, surprise, thrust, self.down, translation.position_valid
+                gains, surprise, thrust, self.down, translation.position_valid, dt
             )
 
-        self.disturbance = self.observer.estimate(actuators.effect[0], adaptation.gain)
-        north, east, sink = self.disturbance.acceleration
-        self.coasting_acceleration = add_scaled(
-            (north, east, sink + GRAVITY), self._airspeed(translation.velocity), -airframe.drag
-        )
-
-    def aim_inflow(self, state: State, predicted: bool) -> None:
+    def _aim_inflow(self, state: State, body_rate: Vec3) -> None:
         """The servo model's next step uses the airflow of the state that the law is given."""
-        self.inflow_climb = -dot(self._airspeed(state.velocity), quaternion.body_z(state.attitude))
-        self.inflow_rate = state.body_rate if predicted else self.body_rate
+        north, east, sink = self._known(state.velocity)
+        airspeed = (north, east, sink + self.observer.updraft)
+        self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
+        self.inflow_rate = body_rate
+
+    def _result(self, airframe: Airframe, gains: Gains, state: State, horizon: float) -> Estimate:
+        clock, navigation, before = self.clock, self.navigation, self.checkpoints.oldest
+        rotation, translation = navigation.rotation, navigation.translation
+        per_climb, (a, b, c, d) = airframe.pitch_per_climb, state.rotors.collective
+        own_climb = self.inflow_climb + self.observer.updraft * self.down[2]
+        pitch = 0.25 * (a + b + c + d) - per_climb * own_climb
+        hover = airframe.collective(airframe.hover_coefficient / before.thrust_gain)
+        _, roll_effort, pitch_effort, _ = self.actuators.effect
+        return Estimate(
+            clock.time,
+            clock.dt,
+            horizon,
+            state,
+            translation.position,
+            translation.velocity,
+            rotation.attitude,
+            rotation.body_rate,
+            navigation.specific_force,
+            self.down[2],
+            pitch / airframe.hover_collective,
+            (hover - per_climb * before.updraft) / airframe.hover_collective,
+            abs(roll_effort) / gains.authority[0] + abs(pitch_effort) / gains.authority[1],
+            self.observer.steady_push,
+            clock.measured,
+            navigation.rejected,
+            navigation.jumped,
+            clock.time - min(clock.imu_stamp, rotation.stamp),
+            translation.position_valid,
+            translation.height_valid,
+            self.velocity_known,
+        )
 
     def present(self, airborne: bool) -> State:
         """The state at the last sample, with the gyro as it read."""
@@ -170,11 +234,11 @@ class Estimator:
             self.disturbance,
         )
 
-    def predicted(self, gains: Gains) -> State:
+    def _predicted(self, gains: Gains, horizon: float, airborne: bool) -> State:
         """The state in the air, `horizon` ahead: the commands under way, and then the last held."""
         translation, disturbance = self.navigation.translation, self.disturbance
         pending, effect = self.adaptation.pending, self.adaptation.effect
-        held, horizon, rate = gains.command_lag, self.horizon, self.body_rate
+        held, rate = gains.command_lag, self.body_rate
         driven = (
             pending[1] + held * effect[1],
             pending[2] + held * effect[2],
@@ -191,10 +255,10 @@ class Estimator:
         travel = add(translation.velocity, velocity)
         position = add_scaled(translation.position, travel, 0.5 * horizon)
         return State(
-            position, velocity, attitude, body_rate, True, self.actuators.rotors, disturbance
+            position, velocity, attitude, body_rate, airborne, self.actuators.rotors, disturbance
         )
 
-    def _airspeed(self, velocity: Vec3) -> Vec3:
+    def _known(self, velocity: Vec3) -> Vec3:
         return velocity if self.velocity_known else (0.0, 0.0, velocity[2])
 
     def _follow_delay(self, airframe: Airframe, round_trip: float, dt: float) -> None:

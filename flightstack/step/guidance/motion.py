@@ -42,6 +42,17 @@ def along(origin: Vec3, direction: Vec3, profile: list[float]) -> Motion:
     )
 
 
+def superposed(a: Motion, b: Motion) -> Motion:
+    """The sum of two motions."""
+    return Motion(
+        add(a.position, b.position),
+        add(a.velocity, b.velocity),
+        add(a.acceleration, b.acceleration),
+        add(a.jerk, b.jerk),
+        add(a.snap, b.snap),
+    )
+
+
 def coasted(motion: Motion, dt: float) -> Motion:
     """The motion a short time later."""
     acceleration = add_scaled(motion.acceleration, motion.jerk, dt)
@@ -97,10 +108,4 @@ class Blend:
             g0, g1 = f1 - w * f0, f2 - w * f1
             offsets.append((d0, e0, f0, g0, g1 - w * g0))
         position, velocity, acceleration, jerk, snap = zip(*offsets, strict=True)
-        return Motion(
-            add(motion.position, position),
-            add(motion.velocity, velocity),
-            add(motion.acceleration, acceleration),
-            add(motion.jerk, jerk),
-            add(motion.snap, snap),
-        )
+        return superposed(motion, Motion(position, velocity, acceleration, jerk, snap))

@@ -1,18 +1,24 @@
 """The shapes that a scenario is made of. Each is a function of the time since it began."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from typing import Final
 
 from flightstack.config.scenario import Sticks
-from flightstack.model.vector import Vec3, add, clamp, norm, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp, norm, sub
 from flightstack.step.guidance.motion import Motion, along
 
+# The feasibility check samples a path this often, which shows a demand of up to about 5 Hz.
 CHECK_STEP_S: Final = 0.02
 # Of the smooth step, over a unit distance in unit time.
 PEAK_SPEED: Final = 2.1875
 PEAK_ACCELERATION: Final = 7.52
-MOVE_ACCELERATION: Final = 2.5
+# Gentle: a lean of 14 deg.
+MOVE_ACCELERATION_M_S2: Final = 2.5
+# A vehicle that lingers with its skids just touching is dragged along by the wind, and tips over.
+LIFT_OFF_M: Final = 0.35
+LIFT_OFF_S: Final = 1.2
 
 
 def smooth_step(t: float, duration: float) -> list[float]:
@@ -83,6 +89,14 @@ class HeldSticks(Path):
     def telling_times(self) -> Iterator[float]:
         return _times(0.0, self.duration)
 
+    def final_velocity(self, start: complex, drag: float) -> complex:
+        """In still air. The real part is along the nose, and the imaginary part to its right."""
+        sticks = self.sticks
+        lean = complex(-math.radians(sticks.pitch_deg), math.radians(sticks.roll_deg))
+        push = cmath.rect(GRAVITY * math.tan(min(abs(lean), 0.4 * math.pi)), cmath.phase(lean))
+        decay = complex(max(drag, 1e-6), math.radians(sticks.yaw_rate_deg_s))
+        return push / decay + (start - push / decay) * cmath.exp(-decay * self.duration)
+
 
 class Move(Path):
     """A straight line from rest to rest."""
@@ -96,10 +110,20 @@ class Move(Path):
         return along(self.origin, self._line, smooth_step(t, self.duration))
 
 
+class TakeOff(Move):
+    """A climb from the take-off point."""
+
+    def lift_off(self, t: float) -> Motion:
+        """What is added to the climb, so that its first part is brisk however slow the rest is."""
+        height = min(LIFT_OFF_M, -self.end[2])
+        brisk, slow = smooth_step(t, min(LIFT_OFF_S, self.duration)), smooth_step(t, self.duration)
+        return along(ZERO, (0.0, 0.0, -height), [brisk[i] - slow[i] for i in range(5)])
+
+
 def move_time(origin: Vec3, end: Vec3, speed: float) -> float:
     """The time for a gentle `Move` at up to this speed."""
     length = norm(sub(end, origin))
-    by_acceleration = math.sqrt(PEAK_ACCELERATION * length / MOVE_ACCELERATION)
+    by_acceleration = math.sqrt(PEAK_ACCELERATION * length / MOVE_ACCELERATION_M_S2)
     return max(PEAK_SPEED * length / speed, by_acceleration, 1.0)
 
 
@@ -119,7 +143,7 @@ class Periodic(Path):
 
 
 class Sinusoid(Periodic):
-    """A swing on a line, whose phase is zero when the first ramp ends."""
+    """A sinusoid along a line, whose phase is zero when the first ramp ends."""
 
     def __init__(
         self, origin: Vec3, amplitude: Vec3, steady: float, period: float, ramp: float

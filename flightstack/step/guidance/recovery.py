@@ -1,81 +1,79 @@
 """Come upright and stop, and land."""
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.config.schema import Safety
+from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import clamp, norm
+from flightstack.model.vector import GRAVITY, clamp
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
 
+# The last metre is flown at a speed that leaves room for a gust and for some drift.
 TOUCHDOWN_M_S: Final = 0.4
 SLOW_BELOW_M: Final = 1.0
+# Above this height a pilot may descend faster, by this much for each metre.
 FAST_ABOVE_M: Final = 2.5
+DESCENT_PER_S: Final = 0.5
+# With no position the height is less sure too, so the descent slows this much sooner.
+HEIGHT_DOUBT_M: Final = 2.0
+# A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
 MARGIN_M: Final = 0.3
+HOLD_CLIMB_M_S: Final = 1.0
+HOLD_SINK_M_S: Final = 0.7
+# A landing starts down once the setpoint has slowed to this.
+STOPPED_M_S: Final = 1.0
+# Turning over swings a rotor down by an arm's length and loses some height. Nearer the ground than
+# this, an inverted vehicle climbs first.
+ROOM_TO_TURN_M: Final = 1.2
 
 
 def descent_speed(height: float, normal: float, fastest: float) -> float:
-    """How fast to come down at this height above the take-off point."""
+    """How fast to come down at this height above the ground."""
     if height < SLOW_BELOW_M:
         return min(TOUCHDOWN_M_S, normal)
-    return max(normal, min(fastest, normal + 0.5 * (height - FAST_ABOVE_M)))
+    return max(normal, min(fastest, normal + DESCENT_PER_S * (height - FAST_ABOVE_M)))
 
 
 @dataclass(slots=True)
 class Recovery:
-    """With no horizontal velocity to go by, it holds the vehicle level instead."""
+    """With no horizontal velocity to go by, it leans into the wind that it last knew."""
 
     upright: bool = False
 
-    def hold(
-        self,
-        safety: Safety,
-        shaper: Shaper,
-        now: Situation,
-        position_valid: bool,
-        velocity_known: bool,
-    ) -> Setpoint:
+    def hold(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Stop, between the floor and the ceiling."""
+        safety = now.parameters.config.safety
         height = -shaper.motion.position[2]
         lowest = safety.floor_m + MARGIN_M
         wanted = clamp(height, lowest, max(safety.ceiling_m - MARGIN_M, lowest))
-        return self._fly(
-            shaper, now, clamp(height - wanted, -1.0, 0.7), position_valid, velocity_known
-        )
+        return self._fly(shaper, now, clamp(height - wanted, -HOLD_CLIMB_M_S, HOLD_SINK_M_S))
 
-    def land(
-        self,
-        safety: Safety,
-        shaper: Shaper,
-        now: Situation,
-        position_valid: bool,
-        velocity_known: bool,
-    ) -> Setpoint:
+    def land(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Stop, and descend until the ground takes the weight."""
-        normal = safety.descent_m_s
+        estimate, normal = now.estimate, now.parameters.config.safety.descent_m_s
         north, east, _ = shaper.motion.velocity
-        stopped = not velocity_known or norm((north, east, 0.0)) < 1.0
-        sink = descent_speed(-now.state.position[2], normal, normal)
-        return self._fly(
-            shaper, now, sink if self.upright and stopped else 0.0, position_valid, velocity_known
-        )
+        stopped = not estimate.velocity_known or math.hypot(north, east) < STOPPED_M_S
+        height = now.footing.height - (0.0 if estimate.position_valid else HEIGHT_DOUBT_M)
+        sink = descent_speed(height, normal, normal)
+        return self._fly(shaper, now, sink if self.upright and stopped else 0.0)
 
-    def _fly(
-        self,
-        shaper: Shaper,
-        now: Situation,
-        sink: float,
-        position_valid: bool,
-        velocity_known: bool,
-    ) -> Setpoint:
-        self.upright = shaper.come_upright(now)
+    def _fly(self, shaper: Shaper, now: Situation, sink: float) -> Setpoint:
+        estimate = now.estimate
+        if shaper.holds_inverted(now) and 0.0 < now.footing.height < ROOM_TO_TURN_M:
+            sink = -HOLD_CLIMB_M_S
+        else:
+            self.upright = shaper.come_upright(now)
         shaper.heading.asked_rate = 0.0
-        if velocity_known:
+        if estimate.velocity_known:
             setpoint = shaper.glide(now, (0.0, 0.0, sink))
         else:
-            setpoint = shaper.lean(now, 0.0, 0.0, -sink, None)
+            level = quaternion.from_heading(shaper.heading.angle)
+            ahead, right, _ = quaternion.to_body(level, estimate.steady_push)
+            roll, pitch = -math.atan(right / GRAVITY), math.atan(ahead / GRAVITY)
+            setpoint = shaper.lean(now, roll, pitch, -sink, None)
         shaper.asked_attitude = NO_ATTITUDE
-        if not position_valid:
+        if not estimate.position_valid:
             shaper.asked_position = NOWHERE
         return setpoint

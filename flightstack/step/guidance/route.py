@@ -10,12 +10,19 @@ from flightstack.config.schema import Config
 from flightstack.model.vector import ZERO, Vec3
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.paths import Path
+from flightstack.step.guidance.reference_filters import HORIZONTAL_ACCELERATION_M_S2
 from flightstack.step.guidance.table_path import TablePath
+from flightstack.step.phase.machine import LIFT_RAMP_S
 
-LIFT_RAMP_S: Final = 0.5
+# The hover before a scenario that starts in the air, in which the estimates settle.
 SETTLE_S: Final = 2.0
+# The speed on the way to a scenario's start, or to a table's first row.
 TRANSIT_M_S: Final = 1.5
 TRACKING_WINDOW_S: Final = 8.0
+# Scripted sticks that leave the vehicle faster than this are followed by time to brake. Below it,
+# the vehicle can brake and fly the next step at once.
+BRAKE_ABOVE_M_S: Final = 3.5
+BRAKE_SETTLE_S: Final = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,7 @@ class Route:
         self._spool_s = config.drive.spool_up_s + config.drive.settle_s + LIFT_RAMP_S
         self._here: Vec3 = ZERO
         self._step = -1
+        self._drag, self._stick_velocity = config.vehicle.drag_per_s, 0j
         if not self.takes_off:
             self._lead_in(scenario.start)
         for self._step, step in enumerate(scenario.steps):
@@ -84,7 +92,8 @@ class Route:
 
     def _take_off(self, height: float, speed: float) -> None:
         self._add(paths.Grounded(ZERO, self._spool_s))
-        self._move((0.0, 0.0, -height), speed)
+        top = (0.0, 0.0, -height)
+        self._add(paths.TakeOff(ZERO, top, paths.move_time(ZERO, top, speed), None))
 
     def _lead_in(self, start: schema.Start) -> None:
         point = (start.north_m, start.east_m, -start.height_m)
@@ -99,6 +108,8 @@ class Route:
 
     def _add_step(self, step: schema.Step) -> None:
         settings = getattr(step, step.kinds[0])
+        if not isinstance(settings, schema.Sticks | schema.Land):
+            self._brake()
         if isinstance(settings, schema.Manoeuvre):
             self.flips += [
                 PlannedFlip(self.end + flip.at_s, flip.direction, self._step)
@@ -125,7 +136,14 @@ class Route:
             case schema.Table():
                 self._add_table(settings)
             case schema.Sticks():
-                self._add(paths.HeldSticks(here, settings))
+                sticks = paths.HeldSticks(here, settings)
+                self._stick_velocity = sticks.final_velocity(self._stick_velocity, self._drag)
+                self._add(sticks)
+
+    def _brake(self) -> None:
+        speed, self._stick_velocity = abs(self._stick_velocity), 0j
+        if speed > BRAKE_ABOVE_M_S:
+            self._add(Path(self._here, speed / HORIZONTAL_ACCELERATION_M_S2 + BRAKE_SETTLE_S))
 
     def _add_waypoint(self, point: schema.Waypoint, speed: float) -> None:
         north, east, down = here = self._here

@@ -2,77 +2,99 @@
 
 import math
 from dataclasses import dataclass
+from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import ZERO, Vec3, add, sub
+from flightstack.model.vector import add, add_scaled, clamp, limit, sub
 from flightstack.step.guidance import paths
-from flightstack.step.guidance.motion import Motion
+from flightstack.step.guidance.motion import Motion, superposed
+from flightstack.step.guidance.reference_filters import toward_velocity
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
+from flightstack.step.phase.machine import LIFT_RAMP_S
+
+# A time this near an edge has reached it, whatever the rounding.
+EPSILON_S: Final = 1e-9
+# Once the motion that scripted sticks left has slowed to the first figure, the height that they
+# missed by is given up, at no more than the second.
+SLOWED_M_S: Final = 0.3
+RETURN_M_S: Final = 0.25
 
 
 @dataclass(slots=True)
 class Sequencer:
-    """Steps change on the scenario's clock. Within a step, the path is read `horizon` ahead."""
+    """Steps change on the scenario's clock. Within a step, the path is read one horizon ahead."""
 
-    # The step's time at the scenario's t = 0, and the scenario's time now.
+    # The step's time at the scenario's t = 0.
     zero: float
-    time: float
     leg: int = 0
     flip: int = 0
-    # Scripted sticks leave the vehicle somewhere unplanned, and the rest is flown from there.
-    shift: Vec3 = ZERO
+    # Scripted sticks leave the vehicle moving, somewhere unplanned. This offset from the route
+    # starts as that motion and brakes to a stop, and the rest is flown from there.
+    offset: Motion | None = None
     # The last leg whose heading was asked for.
     headed: int = -1
 
-    def advance(self, route: Route, shaper: Shaper, now: float) -> str:
-        """Move the clock. Returns the direction of a flip that is now due, or nothing."""
-        self.time = now - self.zero
-        legs, flips = route.legs, route.flips
-        while self.leg + 1 < len(legs) and self.time + 1e-9 >= legs[self.leg + 1].start:
-            path = legs[self.leg].path
+    def is_taking_off(self, route: Route) -> bool:
+        """Whether the route is still on the ground, or climbing away from it."""
+        return route.from_ground and self.leg < 2
+
+    def wants_lift(self, route: Route, time: float) -> bool:
+        """The thrust comes on just before the climb begins."""
+        return self.is_taking_off(route) and time - self.zero >= route.legs[1].start - LIFT_RAMP_S
+
+    def due_flip(self, route: Route, time: float) -> str:
+        """The direction of the next flip if its time has come, or nothing."""
+        flips = route.flips
+        due = self.flip < len(flips) and time - self.zero + EPSILON_S >= flips[self.flip].time
+        return flips[self.flip].direction if due else ""
+
+    def advance(self, route: Route, shaper: Shaper, time: float) -> None:
+        """Move on to the leg of this time."""
+        legs, t = route.legs, time - self.zero
+        while self.leg + 1 < len(legs) and t + EPSILON_S >= legs[self.leg + 1].start:
+            path, motion = legs[self.leg].path, shaper.motion
             if isinstance(path, paths.HeldSticks):
-                north, east, _ = sub(shaper.motion.position, path.end)
-                self.shift = (north, east, 0.0)
+                self.offset = Motion(
+                    sub(motion.position, path.end), motion.velocity, motion.acceleration
+                )
             self._aim(path, shaper, path.duration)
             self.leg += 1
             shaper.rejoin()
             shaper.heading.asked_rate = 0.0
-        if self.flip < len(flips) and self.time + 1e-9 >= flips[self.flip].time:
-            if shaper.turner.flipping:
-                return ""
-            self.flip += 1
-            return flips[self.flip - 1].direction
-        return ""
 
-    def setpoint(self, route: Route, shaper: Shaper, now: Situation, horizon: float) -> Setpoint:
+    def setpoint(self, route: Route, shaper: Shaper, now: Situation) -> Setpoint:
         """This tick's."""
-        path = route.legs[self.leg].path
-        t = self.time - route.legs[self.leg].start
+        leg, horizon = route.legs[self.leg], now.estimate.horizon
+        path, t = leg.path, now.estimate.time - self.zero - leg.start
+        if isinstance(path, paths.HeldSticks):
+            sticks, steepest = path.sticks, math.atan(now.footing.max_tilt_tangent)
+            shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), now.dt)
+            lean = (math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg), 0.0)
+            roll, pitch, _ = limit(lean, steepest)
+            return shaper.lean(now, roll, pitch, sticks.climb_m_s, None)
         if isinstance(path, paths.Grounded):
             shaper.asked_position = path.origin
             shaper.rest(now)
             return shaper.follow(now, Motion(now.state.position))
-        if isinstance(path, paths.HeldSticks):
-            sticks = path.sticks
-            shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), now.dt)
-            roll, pitch = math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg)
-            return shaper.lean(now, roll, pitch, sticks.climb_m_s, None)
         self._aim(path, shaper, t + horizon)
-        shaper.asked_position = add(path.asked(t), self.shift)
         if not path.moves:
             nose = shaper.heading.asked + math.pi * shaper.turner.reverses_nose
             level = quaternion.from_heading(nose)
             shaper.asked_attitude = quaternion.multiply(level, shaper.turner.side)
-        ahead = path.at(t + horizon)
-        if self.shift == ZERO:
-            return shaper.follow(now, ahead)
-        there = add(ahead.position, self.shift)
-        return shaper.follow(
-            now, Motion(there, ahead.velocity, ahead.acceleration, ahead.jerk, ahead.snap)
-        )
+        asked, ahead = path.asked(t), path.at(t + horizon)
+        if isinstance(path, paths.TakeOff):
+            ahead = superposed(ahead, path.lift_off(t + horizon))
+        if (offset := self.offset) is not None:
+            slowed = abs(offset.velocity[2]) < SLOWED_M_S
+            sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
+            offset = self.offset = toward_velocity(offset, (0.0, 0.0, sink), now.dt)
+            asked = add(asked, add_scaled(offset.position, offset.velocity, -horizon))
+            ahead = superposed(ahead, offset)
+        shaper.asked_position = asked
+        return shaper.follow(now, ahead)
 
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
         """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""

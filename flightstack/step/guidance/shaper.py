@@ -12,16 +12,19 @@ from flightstack.step.guidance.motion import Blend, Motion, coasted
 from flightstack.step.guidance.reference_filters import HeadingFilter, TiltFilter, toward_velocity
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.guidance.turner import INVERTED, UPRIGHT, Turner
+from flightstack.step.phase.table import Phase
 
 # How far a gliding setpoint may get from the vehicle before it is dragged along.
 LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
-# The tangent of the steepest lean at the height of the take-off point, and its growth with height.
-GROUND_TILT: Final = 0.17
-TILT_PER_M: Final = 1.5
-DESCENDING_M_S: Final = 0.15
+# Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
+TETHER_LEAD_M: Final = 0.04
+# A stick's lean is limited so that holding the height takes no more than this share of the thrust.
+# The least lean that is always allowed is one that takes next to none.
+LEAN_THRUST_SHARE: Final = 0.88
+LEAST_LEAN_COSINE: Final = math.cos(math.radians(15.0))
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
 NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
@@ -42,7 +45,6 @@ class Shaper:
     asked_attitude: Quat = NO_ATTITUDE
     leaning: bool = False
     skidding: bool = False
-    blocked: bool = False
 
     @staticmethod
     def start(state: State, inverted: bool) -> "Shaper":
@@ -56,16 +58,22 @@ class Shaper:
     def begin(self, now: Situation) -> None:
         """Start a tick."""
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
-        if self.turner.update(now.plans, now.state.disturbance, now.dt):
+        if self.turner.update(now.parameters.plans, now.state.disturbance, now.dt):
             self._end_flip(self.turner.inverted, self.turner.reverses_nose)
 
     def flip(self, now: Situation, direction: str) -> None:
         """Turn over. A law with no use for a plan is just asked for the other side."""
         self.turner.start(
-            now.plans, direction, self.heading.angle, now.state.disturbance.thrust_gain
+            now.parameters.plans, direction, self.heading.angle, now.state.disturbance.thrust_gain
         )
         if not (now.planned_flips and self.turner.flipping):
             self.turner.settle(self.turner.inverted)
+
+    def holds_inverted(self, now: Situation) -> bool:
+        """Whether the vehicle is inverted on purpose, and under control."""
+        return (
+            self.turner.inverted and not self.turner.flipping and -now.estimate.upright > IN_CONTROL
+        )
 
     def come_upright(self, now: Situation) -> bool:
         """Take the best way to upright from here. True once the vehicle is there."""
@@ -75,7 +83,7 @@ class Shaper:
         level = quaternion.from_heading(self.heading.angle)
         wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
         if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (
-            turner.inverted and turner.is_preparing(now.plans)
+            turner.inverted and turner.is_preparing(now.parameters.plans)
         ):
             self._end_flip(False, False)
         elif not turner.flipping:
@@ -94,39 +102,41 @@ class Shaper:
         self.heading.steer(0.0, 0.0)
 
     def rest(self, now: Situation) -> Setpoint:
-        """On the ground, with no thrust."""
+        """With the thrust off or going off. It takes the attitude that the ground gives the vehicle."""
         state = now.state
         self.motion, self.blend, self.leaning = Motion(state.position), None, False
         self.heading.reset(quaternion.heading_of(state.attitude))
-        return self._setpoint(now, self._level(), 0.0)
+        upright = now.estimate.upright > IN_CONTROL
+        return self._setpoint(now, Lean(state.attitude) if upright else self._level(), None)
 
     def follow(self, now: Situation, motion: Motion) -> Setpoint:
         """Along a path."""
-        if now.state.airborne and self.skidding:
-            # The wind may have pushed it along while it was light on its skids.
-            (north, east, _), (vn, ve, _), held = (
-                now.state.position,
-                now.state.velocity,
-                self.motion,
-            )
-            position, velocity = (north, east, held.position[2]), (vn, ve, held.velocity[2])
-            self.motion, self.blend = (
-                Motion(position, velocity, held.acceleration, held.jerk),
+        in_air, held = now.footing.rules.in_air, self.motion
+        if in_air and self.skidding:
+            # The wind may have pushed the vehicle along while it was light on its skids.
+            position, velocity = now.state.position, now.state.velocity
+            self.blend, self.motion = (
                 None,
+                Motion(
+                    (position[0], position[1], held.position[2]),
+                    (velocity[0], velocity[1], held.velocity[2]),
+                    held.acceleration,
+                    held.jerk,
+                ),
             )
-        self.skidding = not now.state.airborne
+        self.skidding = not in_air
         if self.blend is None:
             self.blend = Blend.between(coasted(self.motion, now.dt), motion)
         self.motion, self.leaning = self.blend.apply(motion, now.dt), False
-        return self._setpoint(now, None if now.state.airborne else self._level(), None)
+        return self._setpoint(now, None if in_air else self._level(), None)
 
     def glide(self, now: Situation, velocity: Vec3) -> Setpoint:
         """Toward a velocity, and so to a stop where it is zero."""
-        if not now.state.airborne:
+        if not now.footing.rules.in_air:
             return self.lean(now, 0.0, 0.0, -velocity[2], None)
         self._glide(now, velocity)
         self.leaning, self.asked_position = False, self.motion.position
-        return self._setpoint(now, None, None, self._is_blocked(now))
+        return self._setpoint(now, None, None)
 
     def lean(
         self, now: Situation, roll: float, pitch: float, climb: float, collective: float | None
@@ -137,7 +147,11 @@ class Shaper:
             w, x, y, z = turner.turn.attitude
             self.tilt.reset(quaternion.multiply(state.attitude, (w, -x, -y, -z)))
         self.leaning = True
-        lean = self.tilt.update(now.gains, roll, pitch, self.heading, now.dt)
+        steepest = (
+            _steepest_lean(now) if collective is None or not now.footing.rules.in_air else math.pi
+        )
+        right, back, _ = limit((roll, pitch, 0.0), steepest)
+        lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
         self._glide(now, (0.0, 0.0, -climb))
         # What the sticks move directly follows the vehicle, ready for the next mode.
         held, down = self.motion, quaternion.body_z(lean.attitude)
@@ -162,15 +176,16 @@ class Shaper:
         north, east, _ = limit((north, east, 0.0), LEASH_M)
         position = add(here, (north, east, clamp(down, -LEASH_M, LEASH_DOWN_M)))
         self.motion = Motion(position, moved.velocity, moved.acceleration, moved.jerk)
+        if now.footing.phase == Phase.TETHERED:
+            (north, east, _), (vn, ve, _), (an, ae, _) = (
+                position,
+                moved.velocity,
+                moved.acceleration,
+            )
+            self.motion = Motion(
+                (north, east, here[2] - TETHER_LEAD_M), (vn, ve, 0.0), (an, ae, 0.0)
+            )
         self.blend = None
-
-    def _is_blocked(self, now: Situation) -> bool:
-        """The ground may be at any height. It shows as a descent that does not happen."""
-        motion, state = self.motion, now.state
-        sink, behind = motion.velocity[2], motion.position[2] - state.position[2]
-        slow = state.velocity[2] < (0.9 if self.blocked else 0.6) * sink
-        self.blocked = sink > DESCENDING_M_S and slow and behind > 0.0 and not self.turner.flipping
-        return self.blocked
 
     def _level(self) -> Lean:
         return Lean(quaternion.from_heading(self.heading.angle))
@@ -185,12 +200,9 @@ class Shaper:
             self.heading.shift(math.pi)
             self.leaning = False
 
-    def _setpoint(
-        self, now: Situation, lean: Lean | None, collective: float | None, touching: bool = False
-    ) -> Setpoint:
+    def _setpoint(self, now: Situation, lean: Lean | None, collective: float | None) -> Setpoint:
         motion, heading, turner = self.motion, self.heading, self.turner
-        clearance = 0.0 if touching else max(abs(now.state.position[2]) - 0.1, 0.0)
-        heading.update(now.gains, now.dt)
+        heading.update(now.parameters.gains, now.dt)
         return Setpoint(
             add(motion.position, turner.offset),
             add(motion.velocity, turner.drift),
@@ -203,5 +215,16 @@ class Shaper:
             turner.turn,
             lean,
             collective,
-            GROUND_TILT + TILT_PER_M * clearance,
+            now.footing.max_tilt_tangent,
         )
+
+
+def _steepest_lean(now: Situation) -> float:
+    """Height comes first. At speed, the flow through the rotors takes some of their thrust."""
+    if not now.footing.rules.in_air:
+        return math.atan(now.footing.max_tilt_tangent)
+    airframe, state = now.parameters.airframe, now.state
+    inflow = 0.25 * sum(state.rotors.inflow) * (1.0 if now.estimate.upright > 0.0 else -1.0)
+    most = airframe.thrust_coefficient(airframe.limit - inflow) / airframe.hover_coefficient
+    usable = LEAN_THRUST_SHARE * most * state.disturbance.thrust_gain
+    return math.acos(min(1.0 / max(usable, 1.0), LEAST_LEAN_COSINE))

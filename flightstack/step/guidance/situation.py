@@ -2,17 +2,20 @@
 
 from msgspec import Struct
 
-from flightstack.model.gains import Gains
 from flightstack.model.state import State
-from flightstack.step.guidance.flip_plan import FlipPlans
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
 
 
 class Situation(Struct, frozen=True, gc=False):
-    """The fixed parameters that guidance needs, and the earlier stages' results."""
+    """The fixed parameters, and the earlier stages' results. `state` and `dt` are the estimate's."""
 
-    gains: Gains
-    plans: FlipPlans
+    parameters: Parameters
+    estimate: Estimate
+    footing: Footing
     state: State
     dt: float
+    at_speed: bool
     # False for a law that is simply asked for the other side.
     planned_flips: bool

@@ -6,7 +6,10 @@ from msgspec import Struct
 
 
 class Response(IntEnum):
-    """From the mildest to the most severe. Of several in one tick, the most severe is taken."""
+    """From the mildest to the most severe. Of several in one tick, the most severe is taken.
+
+    Where the phase lets the motor stop, everything from HOLD up disarms.
+    """
 
     NONE = 0
     PROCEED = 1
@@ -18,7 +21,7 @@ class Response(IntEnum):
     RESCUE = 7
     LAND = 8
     CUT = 9
-    DISARM = 10
+    KILL = 10
     END = 11
 
 
@@ -40,10 +43,13 @@ class Event(Enum):
         self.words, self.response, self.severity = words, response, severity
 
     ARMED = "Armed", _R.PROCEED, _S.INFO
-    ARMING_FAILED = "PX4 did not arm", _R.DISARM, _S.ERROR
+    ARMING_FAILED = "PX4 did not arm", _R.LAND, _S.ERROR
     AT_SPEED = "Rotors at speed", _R.NONE, _S.INFO
     AIRBORNE = "Airborne", _R.NONE, _S.INFO
     NO_LIFT_OFF = "No lift-off: check the drive and the mass", _R.LAND, _S.ERROR
+    TETHERED = "Held down, as by a tether: landing", _R.LAND, _S.ERROR
+    HELD_DOWN = "Held down, as by a tether: thrust is limited", _R.NONE, _S.WARNING
+    MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO
     FLIP_REFUSED = "Flip refused", _R.NONE, _S.WARNING
     SCENARIO_STARTED = "Scenario started", _R.START, _S.INFO
@@ -51,7 +57,7 @@ class Event(Enum):
     SCENARIO_ABORTED = "Scenario aborted: holding", _R.HOLD, _S.ERROR
     SCENARIO_DONE = "Scenario done: landing", _R.LAND, _S.INFO
     SCENARIO_OVER = "Scenario done", _R.END, _S.INFO
-    LANDED = "Landed", _R.DISARM, _S.INFO
+    LANDED = "Landed", _R.LAND, _S.INFO
     DISARMED = "Disarmed", _R.END, _S.INFO
     DISARM_FAILED = "PX4 did not confirm disarming: stay clear", _R.END, _S.ERROR
 
@@ -59,16 +65,16 @@ class Event(Enum):
     MODE_REFUSED = "Mode refused", _R.NONE, _S.WARNING
     RESCUE = "Rescue: coming upright and holding", _R.RESCUE, _S.INFO
     LAND = "Landing", _R.LAND, _S.INFO
-    DISARM = "Disarming", _R.DISARM, _S.INFO
+    DISARM = "Disarming", _R.LAND, _S.INFO
     STOP_REFUSED = "In the air, only the kill switch stops the motor", _R.NONE, _S.WARNING
-    KILL = "Kill switch: motor cut", _R.DISARM, _S.ERROR
+    KILL = "Kill switch: motor cut", _R.KILL, _S.ERROR
     PILOT_LOST = "Sticks lost: holding, then landing", _R.HOLD, _S.ERROR
     HOLD_OVER = "Nobody took over: landing", _R.LAND, _S.WARNING
 
     GAP = "Gap in IMU or attitude: flying on the model", _R.NONE, _S.WARNING
     GAP_LIMIT = "No IMU or attitude: PX4 will cut the motor", _R.CUT, _S.ERROR
     GAP_OVER = "IMU and attitude are back: landing", _R.RESUME, _S.WARNING
-    CUT_OVERDUE = "Still no IMU or attitude: motor cut", _R.DISARM, _S.ERROR
+    CUT_OVERDUE = "Still no IMU or attitude: motor cut", _R.KILL, _S.ERROR
     BAD_SAMPLE = "Bad sensor sample rejected", _R.NONE, _S.WARNING
     ESTIMATE_JUMPED = "Estimate jumped: setpoint moved with it", _R.NONE, _S.WARNING
     POSITION_LOST = "Position lost: coming upright", _R.DEGRADE, _S.ERROR
@@ -80,16 +86,20 @@ class Event(Enum):
     TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR
     SATURATION = "Out of blade pitch: landing", _R.LAND, _S.ERROR
     LAW_FAILED = "Control law failed: PID is holding", _R.HOLD, _S.ERROR
+    STAGE_FAILED = "Software fault: the backup law is landing", _R.LAND, _S.ERROR
+    LINK_FAILED = "Software fault in the link: landing", _R.LAND, _S.ERROR
+    STICKS_FAILED = "Software fault in reading the sticks", _R.NONE, _S.WARNING
+    REPORTING_FAILED = "Logging or display failed: flying on", _R.NONE, _S.WARNING
     OVERRUN = "The loop ran late", _R.NONE, _S.WARNING
     OVERRUNS_PERSIST = "The loop keeps running late: landing", _R.LAND, _S.ERROR
     OFFBOARD_LOST = "PX4 left offboard: entering it again", _R.NONE, _S.WARNING
-    PX4_DISARMED = "PX4 disarmed", _R.DISARM, _S.ERROR
-    PX4_KILLED = "PX4 cut the motor", _R.DISARM, _S.ERROR
-    PX4_REBOOTED = "PX4 rebooted: staying disarmed", _R.DISARM, _S.ERROR
+    PX4_DISARMED = "PX4 disarmed", _R.KILL, _S.ERROR
+    PX4_KILLED = "PX4 cut the motor", _R.KILL, _S.ERROR
+    PX4_REBOOTED = "PX4 rebooted: staying disarmed", _R.KILL, _S.ERROR
     SHUTDOWN = "Asked to stop: landing first", _R.LAND, _S.WARNING
     TOOK_OVER = "Started in flight: holding", _R.HOLD, _S.ERROR
-    FOUND_ARMED = "Found armed on the ground: disarming", _R.DISARM, _S.WARNING
-    CRASHED = "Lying on the ground: motor cut", _R.DISARM, _S.ERROR
+    FOUND_ARMED = "Found armed on the ground: disarming", _R.LAND, _S.WARNING
+    CRASHED = "Lying or wedged on the ground: motor cut", _R.LAND, _S.ERROR
 
 
 class Notice(Struct, frozen=True):

@@ -1,8 +1,13 @@
-"""The mode machine. It has no memory but the mode, and no way back to arming."""
+"""The mode machine, which decides who steers. It has no memory, and no way back to arming."""
 
 from enum import IntEnum
+from typing import Final
 
+from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.events import Response
+
+# A hold that begins this near the ground would be a take-off that nobody asked for.
+NEAR_GROUND_M: Final = 0.25
 
 
 class Mode(IntEnum):
@@ -18,15 +23,27 @@ class Mode(IntEnum):
     DONE = 7
 
 
-def decide(mode: Mode, response: Response, resting: bool, pilot: bool, unattended: bool) -> Mode:
-    """The next mode. `resting` is on the ground, and `pilot` is whether there are sticks."""
+class PilotMode(IntEnum):
+    """In the order of the estimates that they need."""
+
+    ATTITUDE = 0
+    ALTITUDE = 1
+    POSITION = 2
+
+
+def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, unattended: bool) -> Mode:
+    """The next mode. `pilot` is whether there are sticks.
+
+    Only a kill disarms where the phase does not allow the motor to stop.
+    """
+    may_stop = footing.rules.motor_may_stop
     if mode == Mode.DONE or response == Response.END:
         return Mode.DONE
-    if mode == Mode.DISARMING or response == Response.DISARM:
+    if mode == Mode.DISARMING or response == Response.KILL:
         return Mode.DISARMING
     if response == Response.NONE:
         return mode
-    if response >= Response.HOLD and resting:
+    if response >= Response.HOLD and may_stop:
         return Mode.DISARMING
     if response == Response.CUT:
         return Mode.CUT
@@ -34,13 +51,16 @@ def decide(mode: Mode, response: Response, resting: bool, pilot: bool, unattende
         return Mode.LAND if response in (Response.RESUME, Response.LAND) else mode
     if response == Response.LAND:
         return Mode.LAND
-    if response in (Response.HOLD, Response.RESCUE):
+    if response == Response.RESCUE:
+        return Mode.HOLD if footing.rules.in_air else Mode.LAND
+    if response == Response.HOLD:
+        clear = footing.rules.in_air and abs(footing.height) > NEAR_GROUND_M
         # Only the pilot can call a landing off.
-        return mode if (mode, response) == (Mode.LAND, Response.HOLD) else Mode.HOLD
+        return Mode.HOLD if clear and mode != Mode.LAND else Mode.LAND
     if response == Response.DEGRADE:
         if pilot and mode != Mode.ARMING:
             return Mode.LAND if mode == Mode.LAND else Mode.PILOT
-        return Mode.DISARMING if resting else Mode.LAND
+        return Mode.DISARMING if may_stop else Mode.LAND
     if mode == Mode.ARMING:
         armed = Mode.SCENARIO if unattended else Mode.PILOT
         return armed if response == Response.PROCEED else mode

@@ -1,0 +1,156 @@
+"""Brake, come upright, descend, and stop the motor on the ground."""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.state import Setpoint, State
+from flightstack.model.telemetry import Command, Inputs, Request
+from flightstack.model.vector import GRAVITY, ZERO, Collectives, Vec3, add_scaled, limit, sub
+from flightstack.step.backup.law import SimpleLaw
+from flightstack.step.backup.senses import Senses
+from flightstack.step.estimation.estimator import Estimator
+from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
+from flightstack.step.outputs import Outputs
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import PhaseMachine
+from flightstack.step.phase.table import Phase
+from flightstack.step.safety.events import Event, Notice
+from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.supervisor import Supervisor
+from flightstack.step.safety.system import disarming_event
+
+LAW_NAME: Final = "backup"
+BRAKING_M_S2: Final = 4.0
+# It knows nothing of the ground's height, so it comes all the way down at a landing's speed.
+DESCENT_M_S: Final = 0.5
+STOPPED_M_S: Final = 1.0
+UPRIGHT_TILT: Final = math.cos(math.radians(30.0))
+# Turning over with no plan loses about a metre. Below this height an inverted vehicle climbs first.
+ROOM_TO_TURN_M: Final = 3.0
+CLIMB_M_S: Final = 1.5
+# After this long it comes down, even if it could not climb, turn over or stop.
+PATIENCE_S: Final = 8.0
+# The phase machine's two signs of the ground, and for how long both must hold: the accelerometer
+# feels the weight carried while the rotors push down, and the vehicle does not descend.
+PUSHING_DOWN: Final = -0.3
+CARRIED_SHARE: Final = 0.8
+STILL_M_S: Final = 0.3
+GROUNDED_S: Final = 0.5
+
+
+def _finite(vector: Vec3) -> Vec3:
+    return vector if math.isfinite(sum(vector)) else ZERO
+
+
+@dataclass(slots=True)
+class Lander:
+    """The kill switch still works. No other switch or stick does."""
+
+    senses: Senses
+    law: SimpleLaw
+    since: float
+    # What went wrong, until it has been reported.
+    cause: str
+    # The horizontal velocity setpoint, which falls to zero.
+    velocity: Vec3
+    inverted: bool
+    mode: Mode
+    grounded_s: float = 0.0
+
+    @staticmethod
+    def take_over(
+        parameters: Parameters,
+        inputs: Inputs,
+        estimator: Estimator,
+        phase: PhaseMachine,
+        safety: Supervisor,
+        cause: str,
+    ) -> "Lander":
+        """Start from what the stages knew, as far as that is finite."""
+        time = estimator.clock.time if math.isfinite(estimator.clock.time) else inputs.imu.stamp
+        origin = _finite(estimator.navigation.translation.origin)
+        senses = Senses(time, inputs.now, inputs.now, origin)
+        senses.update(inputs)
+        gain = estimator.disturbance.thrust_gain
+        law = SimpleLaw(
+            1.0 / gain if 0.0 < gain < math.inf else 1.0,
+            sub(ZERO, _finite(estimator.disturbance.angular_acceleration)),
+            sub(ZERO, _finite(estimator.observer.steady_push)),
+        )
+        if phase.phase == Phase.TOUCHDOWN:
+            law.hover *= phase.lift
+        north, east, _ = senses.velocity
+        inverted = quaternion.body_z(senses.attitude)[2] < 0.0
+        stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode >= Mode.DISARMING
+        mode = Mode.DISARMING if stopping else Mode.LAND
+        return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)
+
+    def update(self, parameters: Parameters, inputs: Inputs) -> Outputs:
+        """One tick."""
+        senses, status = self.senses, inputs.status
+        senses.update(inputs)
+        notices = [Notice(Event.STAGE_FAILED, self.cause)] if self.cause else []
+        self.cause = ""
+        if self.mode == Mode.DISARMING:
+            event = disarming_event(status, senses.time - self.since)
+        else:
+            event = self._reason_to_stop(inputs)
+        if event is not None:
+            notices.append(Notice(event))
+            self.mode = Mode.DONE if self.mode == Mode.DISARMING else Mode.DISARMING
+            self.since = senses.time
+
+        flying = self.mode == Mode.LAND
+        collectives: Collectives = self._fly(parameters) if flying else (0.0, 0.0, 0.0, 0.0)
+        throttle = parameters.throttle.at(collectives) if flying else 0.0
+        blind = inputs.now - senses.heard > parameters.config.safety.gap_limit_ms / 1000.0
+        pins, offboard = parameters.pins.pins(collectives, throttle), flying and not status.offboard
+        return Outputs(
+            Command(pins, not blind, flying, offboard, False, self.mode == Mode.DISARMING),
+            senses.time,
+            math.nan,
+            0.0,
+            self.mode,
+            Phase.FLYING if flying else Phase.LANDED,
+            0,
+            LAW_NAME,
+            State(senses.position, senses.velocity, senses.attitude, senses.body_rate, flying),
+            Setpoint(senses.position, self.velocity),
+            collectives,
+            throttle,
+            False,
+            NOWHERE,
+            NO_ATTITUDE,
+            tuple(notices),
+        )
+
+    def _reason_to_stop(self, inputs: Inputs) -> Event | None:
+        senses, status = self.senses, inputs.status
+        if inputs.pilot.present and inputs.pilot.requests & Request.KILL:
+            return Event.KILL
+        if status.terminated or not status.armed:
+            return Event.PX4_KILLED if status.terminated else Event.PX4_DISARMED
+        carried = self.law.lift < PUSHING_DOWN and senses.support > CARRIED_SHARE * GRAVITY
+        grounded = carried and abs(senses.velocity[2]) < STILL_M_S
+        self.grounded_s = max(self.grounded_s + (senses.dt if grounded else -senses.dt), 0.0)
+        return Event.LANDED if self.grounded_s > GROUNDED_S else None
+
+    def _fly(self, parameters: Parameters) -> Collectives:
+        senses = self.senses
+        self.velocity = add_scaled(
+            self.velocity, limit(self.velocity, BRAKING_M_S2 * senses.dt), -1.0
+        )
+        patient = senses.time - self.since < PATIENCE_S
+        self.inverted = self.inverted and patient and -senses.position[2] < ROOM_TO_TURN_M
+        north, east, _ = self.velocity
+        upright = quaternion.body_z(senses.attitude)[2] > UPRIGHT_TILT
+        ready = (upright and math.hypot(north, east) < STOPPED_M_S) or not patient
+        sink = -CLIMB_M_S if self.inverted else DESCENT_M_S if ready else 0.0
+        settling = (
+            ready
+            and abs(senses.velocity[2]) < STILL_M_S
+            and senses.support > CARRIED_SHARE * GRAVITY
+        )
+        return self.law.update(parameters, senses, (north, east, sink), self.inverted, settling)

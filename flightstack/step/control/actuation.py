@@ -1,0 +1,66 @@
+"""The control stage: run the law and the motor, as far as the mode and the phase allow."""
+
+from dataclasses import dataclass
+
+from flightstack.model.state import Setpoint
+from flightstack.model.telemetry import Command, Inputs
+from flightstack.step.control.controller import Controller
+from flightstack.step.control.motor import Motor
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
+from flightstack.step.safety.decision import Decision
+from flightstack.step.safety.machine import Mode, PilotMode
+
+
+@dataclass(slots=True)
+class Actuation:
+    """`law` is the one that made the last command. The controller has already chosen the next."""
+
+    controller: Controller
+    motor: Motor
+    law: str
+    throttle: float = 0.0
+
+    def update(
+        self,
+        parameters: Parameters,
+        inputs: Inputs,
+        estimate: Estimate,
+        footing: Footing,
+        decision: Decision,
+        setpoint: Setpoint,
+    ) -> Command:
+        """One tick."""
+        controller, motor, mode, status = self.controller, self.motor, decision.mode, inputs.status
+        may_stop = footing.rules.motor_may_stop
+        switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
+        running = Mode.ARMING < mode < Mode.DISARMING and not switched_off
+        motor.update(parameters.throttle, running, estimate.dt)
+
+        lift = rest = 0.0
+        if motor.at_speed:
+            lift, rest = (
+                footing.lift,
+                footing.rest_pitch_share * parameters.airframe.hover_collective,
+            )
+        controller.starts_fade |= decision.pilot_engaged
+        if lift > 0.0:
+            controller.update(
+                parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault
+            )
+        if lift < 1.0:
+            controller.unload(lift, max(rest, -parameters.airframe.limit))
+        self.law = controller.law
+        self.throttle = motor.throttle(parameters.throttle, controller.collectives)
+        position_mode = mode == Mode.PILOT and decision.pilot_mode == PilotMode.POSITION
+        controller.choose(parameters.laws, position_mode)
+
+        return Command(
+            parameters.pins.pins(controller.collectives, self.throttle),
+            mode != Mode.CUT,
+            not may_stop and mode < Mode.DISARMING,
+            mode < Mode.CUT and not status.offboard,
+            mode == Mode.ARMING and status.offboard and not status.armed,
+            mode == Mode.DISARMING,
+        )

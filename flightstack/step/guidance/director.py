@@ -1,0 +1,128 @@
+"""The guidance stage: let whoever steers in this mode move the one running setpoint."""
+
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.state import Setpoint
+from flightstack.model.telemetry import PilotInput
+from flightstack.model.vector import ZERO, share
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.motion import coasted
+from flightstack.step.guidance.piloting import Piloting
+from flightstack.step.guidance.recovery import Recovery
+from flightstack.step.guidance.sequencer import Sequencer
+from flightstack.step.guidance.shaper import Shaper
+from flightstack.step.guidance.situation import Situation
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.demand import Demand
+from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import Phase
+from flightstack.step.safety.decision import Decision
+from flightstack.step.safety.machine import Mode
+
+# PX4's estimate may still be settling during the spool-up, so the take-off point is its recent mean.
+HOME_RATE_PER_S: Final = 0.9
+# A scenario's setpoint that sinks faster than this may be meant to reach the ground.
+DESCENDING_M_S: Final = 0.15
+
+
+@dataclass(slots=True)
+class Director:
+    """`demand` is read by the phase machine on the next tick, and `home_share` by the estimator."""
+
+    shaper: Shaper
+    sequencer: Sequencer | None = None
+    piloting: Piloting = field(default_factory=Piloting)
+    recovery: Recovery = field(default_factory=Recovery)
+    demand: Demand = field(default_factory=Demand)
+    # The share of the way that the take-off point is to move toward the vehicle.
+    home_share: float = 0.0
+    # How far ahead the last setpoint was. It is negative until the first tick.
+    horizon: float = -1.0
+    # Whether a pilot who lost an estimate is still being brought upright.
+    righting: bool = False
+
+    def update(
+        self,
+        parameters: Parameters,
+        pilot: PilotInput,
+        estimate: Estimate,
+        footing: Footing,
+        decision: Decision,
+        at_speed: bool,
+        planned_flips: bool,
+    ) -> Setpoint:
+        """One tick."""
+        now = Situation(
+            parameters, estimate, footing, estimate.state, estimate.dt, at_speed, planned_flips
+        )
+        shaper, horizon = self.shaper, estimate.horizon
+        if self.horizon >= 0.0 and (horizon == 0.0) != (self.horizon == 0.0):
+            # The new law looks at another moment, so the setpoint moves there too.
+            shaper.motion = coasted(shaper.motion, horizon - self.horizon)
+        self.horizon, self.home_share = horizon, 0.0
+        shaper.begin(now)
+        if decision.notices:
+            self._obey(now, pilot, decision)
+        setpoint, lift, down = self._steer(now, pilot, decision)
+        self.demand = Demand(
+            lift,
+            down,
+            shaper.turner.inverted,
+            shaper.turner.flipping,
+            setpoint.collective is None,
+            setpoint.position[2],
+            setpoint.velocity[2],
+        )
+        return setpoint
+
+    def _obey(self, now: Situation, pilot: PilotInput, decision: Decision) -> None:
+        mode, route = decision.mode, now.parameters.route
+        if decision.flip:
+            self.shaper.flip(now, decision.flip)
+            if mode == Mode.SCENARIO and self.sequencer is not None:
+                self.sequencer.flip += 1
+        if decision.entered:
+            self.righting, self.recovery = False, Recovery()
+            if mode == Mode.SCENARIO and route is not None:
+                self.sequencer = Sequencer(now.estimate.time - route.begin)
+                self.home_share = 1.0
+            elif mode in (Mode.HOLD, Mode.LAND) and decision.abrupt:
+                self.shaper.brake(now)
+        if decision.pilot_engaged:
+            self.piloting.engage(pilot)
+        self.righting |= decision.degraded
+
+    def _steer(
+        self, now: Situation, pilot: PilotInput, decision: Decision
+    ) -> tuple[Setpoint, bool, bool]:
+        """The setpoint, and whether a lift-off is wanted, and whether a touchdown is."""
+        mode, shaper, route, sequencer = (
+            decision.mode,
+            self.shaper,
+            now.parameters.route,
+            self.sequencer,
+        )
+        has_thrust = now.footing.rules.thrust
+        if mode == Mode.SCENARIO and route is not None and sequencer is not None:
+            sequencer.advance(route, shaper, now.estimate.time)
+            if sequencer.is_taking_off(route) and now.footing.phase == Phase.LANDED:
+                shaper.asked_position = ZERO
+                self.home_share = max(self.home_share, share(HOME_RATE_PER_S, now.dt))
+            setpoint = sequencer.setpoint(route, shaper, now) if has_thrust else shaper.rest(now)
+            return (
+                setpoint,
+                sequencer.wants_lift(route, now.estimate.time),
+                setpoint.velocity[2] > DESCENDING_M_S,
+            )
+        if mode == Mode.PILOT:
+            self.righting = self.righting and not shaper.come_upright(now)
+            lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
+            if has_thrust:
+                return self.piloting.setpoint(shaper, now, pilot, decision.pilot_mode), lift, down
+            return shaper.rest(now), lift, down
+        if mode == Mode.LAND and has_thrust:
+            return self.recovery.land(shaper, now), False, True
+        if mode in (Mode.HOLD, Mode.CUT) and has_thrust:
+            return self.recovery.hold(shaper, now), False, not now.footing.rules.in_air
+        return shaper.rest(now), False, True

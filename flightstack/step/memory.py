@@ -1,0 +1,60 @@
+"""All that the step remembers from one tick to the next, as one tree of typed records."""
+
+from dataclasses import dataclass
+
+from flightstack.model import quaternion
+from flightstack.model.telemetry import Inputs
+from flightstack.step.backup.lander import Lander
+from flightstack.step.control.actuation import Actuation
+from flightstack.step.control.controller import Controller
+from flightstack.step.control.motor import Motor
+from flightstack.step.estimation.estimator import Estimator
+from flightstack.step.guidance.director import Director
+from flightstack.step.guidance.sequencer import Sequencer
+from flightstack.step.guidance.shaper import Shaper
+from flightstack.step.mission import Start
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import PhaseMachine
+from flightstack.step.phase.table import Phase
+from flightstack.step.safety.envelope import EnvelopeMonitor
+from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.supervisor import Supervisor
+from flightstack.step.safety.system import SystemMonitor
+
+
+@dataclass(slots=True)
+class Memory:
+    """One branch for each stage, which only that stage writes. It holds plain data and no parameter."""
+
+    estimation: Estimator
+    phase: PhaseMachine
+    safety: Supervisor
+    guidance: Director
+    control: Actuation
+    # Set once a stage has raised an exception. It then flies in place of them all.
+    backup: Lander | None = None
+
+
+def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
+    """From the first inputs, which must pass `can_start`."""
+    start, route, safety = parameters.start, parameters.route, parameters.config.safety
+    flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER)
+    inverted = start == Start.TAKE_OVER and quaternion.body_z(first.attitude.attitude)[2] < 0.0
+    pitch = parameters.airframe.hover_collective * (-1.0 if inverted else float(flying))
+    estimator = Estimator.start(parameters, first, pitch, flying)
+    time, status = first.imu.stamp, first.status
+
+    mode = Mode.HOLD if start in (Start.TAKE_OVER, Start.FOUND_ARMED) else Mode.ARMING
+    director = Director(Shaper.start(estimator.present(flying), inverted))
+    if start == Start.IN_THE_AIR and route is not None:
+        mode, director.sequencer = Mode.SCENARIO, Sequencer(time - route.begin)
+    system = SystemMonitor(status.reboots, status.position_valid, status.height_valid)
+    envelope = EnvelopeMonitor(safety.fence_radius_m, safety.ceiling_m)
+    law, motor = parameters.laws.chosen, Motor(parameters.throttle.ready_s * flying, flying)
+    return Memory(
+        estimator,
+        PhaseMachine(Phase.FLYING if flying else Phase.LANDED, float(flying)),
+        Supervisor(mode, time, system, envelope, flying, flying),
+        director,
+        Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor, law),
+    )

@@ -1,0 +1,25 @@
+"""Everything that stays fixed from arming to disarming."""
+
+from flightstack.model.airframe import Airframe
+from flightstack.model.gains import Gains
+from flightstack.model.mixer import Mixer
+from flightstack.model.pins import PinMap
+from flightstack.step.control.controller import Laws
+from flightstack.step.control.motor import ThrottleCurve
+from flightstack.step.mission import Mission, Start
+
+
+class Parameters:
+    """No stage writes to any of it. All that changes is in `Memory`."""
+
+    def __init__(self, mission: Mission, start: Start) -> None:
+        config = self.config = mission.config
+        self.start = start
+        self.route = mission.route
+        self.plans = mission.plans
+        self.airframe = Airframe(config.vehicle)
+        self.mixer = Mixer(self.airframe)
+        self.gains = Gains(config, self.airframe, self.mixer)
+        self.laws = Laws(config, mission.law)
+        self.throttle = ThrottleCurve(config.drive)
+        self.pins = PinMap(config)

@@ -1,0 +1,81 @@
+"""The phase stage: follow the table, and work out the limits that go with the phase."""
+
+from dataclasses import dataclass, field
+from typing import Final
+
+from msgspec import Struct
+
+from flightstack.model.vector import clamp
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.phase.demand import Demand
+from flightstack.step.phase.signs import Signs
+from flightstack.step.phase.table import RULES, Phase, Rules, next_phase
+
+# The thrust comes on and goes off over this time, so that the skids load and unload smoothly.
+LIFT_RAMP_S: Final = 0.5
+# With no thrust wanted, the blades go to this share of the hover pitch below zero, and further for
+# a vehicle that hovered on less pitch than configured. That holds it down even in an updraft.
+HOLD_DOWN_SHARE: Final = 0.15
+# The tangent of the steepest lean on the ground, 10 deg, and how it grows with the height above a
+# margin. It keeps the rotors of a vehicle with arms of up to 0.6 m clear of the ground.
+GROUND_TILT_TANGENT: Final = 0.17
+TILT_TANGENT_PER_M: Final = 1.5
+TILT_MARGIN_M: Final = 0.1
+
+
+class Footing(Struct, frozen=True, gc=False):
+    """The phase stage's result. Later stages decide nothing about ground and air for themselves."""
+
+    phase: Phase
+    rules: Rules
+    # Seconds in this phase, which is zero on the tick that enters it.
+    age: float
+    # Above the ground that the vehicle last stood on. It is negative over lower ground.
+    height: float
+    max_tilt_tangent: float
+    # The share of the law's command that reaches the blades. The rest is this share of hover pitch.
+    lift: float
+    rest_pitch_share: float
+
+
+@dataclass(slots=True)
+class PhaseMachine:
+    """A flight that starts in the air takes the ground to be at the take-off point."""
+
+    phase: Phase
+    lift: float
+    age: float = 0.0
+    ground_down: float = 0.0
+    rest_pitch_share: float = 0.0
+    signs: Signs = field(default_factory=Signs)
+
+    @property
+    def rules(self) -> Rules:
+        """Those of the present phase."""
+        return RULES[self.phase]
+
+    def update(self, estimate: Estimate, demand: Demand, at_speed: bool) -> Footing:
+        """One tick. `demand` and `at_speed` are from the last one."""
+        self.age += estimate.dt
+        signs = self.signs.update(estimate, demand, at_speed, self.lift == 0.0, self.age)
+        phase = next_phase(self.phase, signs)
+        if phase != self.phase:
+            self.phase, self.age = phase, 0.0
+            self.signs.restart(estimate)
+        rules = self.rules
+        if phase == Phase.LANDED:
+            self.ground_down = estimate.position[2]
+        if rules.in_air:
+            self.lift = 1.0
+            self.rest_pitch_share = min(estimate.hover_pitch_share - 1.0, 0.0) - HOLD_DOWN_SHARE
+        elif phase == Phase.WEDGED:
+            self.lift = 0.0
+        else:
+            step = estimate.dt / LIFT_RAMP_S
+            self.lift = clamp(self.lift + (step if rules.thrust else -step), 0.0, 1.0)
+
+        height = self.ground_down - estimate.position[2]
+        # Below the last known ground, the next may be anywhere, so the limit opens out again.
+        clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
+        tilt = GROUND_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
+        return Footing(phase, rules, self.age, height, tilt, self.lift, self.rest_pitch_share)

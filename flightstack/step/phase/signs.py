@@ -1,0 +1,161 @@
+"""Measure the signs that move the phase machine.
+
+None of them uses the height above the take-off point, because the ground may be anywhere. Thrust is
+judged against what held the vehicle up a second ago, and not against the config, so a wrong mass,
+a wrong rotor speed or a steady updraft looks like nothing.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, norm, share, sub
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.phase.demand import Demand
+from flightstack.step.phase.table import Sign
+
+# The accelerometer and the gyro are filtered at this rate, which leaves 3 % of a rotor's vibration.
+FILTER_RATE_PER_S: Final = 8.0
+# Shares of the weight that the accelerometer feels. They allow for 10 m/s2 RMS of vibration.
+CARRIED_SHARE: Final = 0.8
+WEIGHTLESS_SHARE: Final = 0.5
+
+# More than PX4's estimate wanders by in the second that a lift-off takes.
+MOVED_M: Final = 0.1
+MOVING_M_S: Final = 0.3
+# A gain in sink rate that tipping onto a slope stays below, and free fall reaches in 0.05 s.
+FALLING_M_S: Final = 0.45
+# A vertical speed that is noise. An estimate with a bias may show up to the second figure at rest,
+# and then counts at a slower pace.
+STILL_M_S: Final = 0.25
+BIASED_M_S: Final = 1.5
+BIASED_PACE: Final = 0.3
+AT_REST_S: Final = 0.3
+
+# Blade pitch below and above the hover's, as shares of the configured hover pitch. Gusts move it by
+# less within a second. At a pitch below the last, no vehicle hovers in air that it can fly in.
+CONTACT_PITCH_SHARE: Final = 0.12
+HELD_PITCH_SHARE: Final = 0.3
+IDLE_PITCH_SHARE: Final = 0.15
+# How far the setpoint is beyond a vehicle that has stopped. Height is held more closely in the air.
+BLOCKED_M: Final = 0.03
+# This far beyond, the vehicle is blocked whatever its velocity estimate says.
+FAR_BLOCKED_M: Final = 0.2
+# A vehicle that is blocked moves at less than this speed, or this share of the wanted one.
+BLOCKED_M_S: Final = 0.12
+BLOCKED_SPEED_SHARE: Final = 0.4
+CONTACT_S: Final = 0.12
+HELD_DOWN_S: Final = 0.25
+# After lift-off or a failed test, the thrust observer needs this long before its error is a sign.
+SETTLE_S: Final = 0.8
+
+# Beyond the steepest slope that arming accepts.
+STUCK_TILT: Final = math.cos(math.radians(25.0))
+TIPPED_TILT: Final = math.cos(math.radians(30.0))
+UPRIGHT_TILT: Final = math.cos(math.radians(35.0))
+# A vehicle that turns or accelerates more than this is manoeuvring.
+STEADY_RAD_S: Final = 0.5
+STEADY_M_S2: Final = 2.5
+# Share of the roll and pitch authority in use. Holding a lean against the wind takes far less.
+STRAINING_SHARE: Final = 0.15
+STUCK_S: Final = 0.3
+
+
+def _counted(seconds: float, present: bool, dt: float) -> float:
+    """Up while a sign is present, and down twice as fast, so that one noisy sample resets nothing."""
+    return seconds + dt if present else max(seconds - 2.0 * dt, 0.0)
+
+
+@dataclass(slots=True)
+class Signs:
+    """The filters behind the signs, and how long each has lasted."""
+
+    # The specific force in world axes, and the body rate.
+    force: Vec3 = (0.0, 0.0, -GRAVITY)
+    rate: Vec3 = ZERO
+    # The vertical position and speed when the phase began.
+    start_down: float = 0.0
+    start_sink: float = 0.0
+    contact_s: float = 0.0
+    held_s: float = 0.0
+    stuck_s: float = 0.0
+    carried_s: float = 0.0
+    at_rest_s: float = 0.0
+
+    def restart(self, estimate: Estimate) -> None:
+        """A phase begins, and has to gather its own evidence."""
+        self.start_down, self.start_sink = estimate.position[2], estimate.velocity[2]
+        self.contact_s = self.held_s = self.stuck_s = self.carried_s = self.at_rest_s = 0.0
+
+    def update(
+        self, estimate: Estimate, demand: Demand, at_speed: bool, unloaded: bool, phase_age: float
+    ) -> int:
+        """This tick's `Sign` flags. `unloaded` is whether the thrust has been taken away."""
+        if estimate.measured:
+            self._filter(estimate)
+            self._time_rest(estimate, unloaded)
+            self._time_blockage(estimate, demand)
+        sink, settled = estimate.velocity[2], phase_age > SETTLE_S
+        moved = abs(estimate.position[2] - self.start_down) > MOVED_M or abs(sink) > MOVING_M_S
+        return (
+            Sign.LIFT_WANTED * (demand.lift and at_speed)
+            | Sign.DOWN_WANTED * demand.down
+            | Sign.MOVED * moved
+            | Sign.FALLING * (sink > max(self.start_sink, 0.0) + FALLING_M_S)
+            | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
+            | Sign.HELD_DOWN * (settled and self.held_s > HELD_DOWN_S)
+            | Sign.STUCK * (self.stuck_s > STUCK_S)
+            | Sign.WEIGHT_CARRIED * (self.carried_s > AT_REST_S)
+            | Sign.AT_REST * (self.at_rest_s > AT_REST_S)
+            | Sign.TIPPED_OVER * (estimate.upright < TIPPED_TILT)
+            | Sign.WEIGHTLESS * (at_speed and -self.force[2] < WEIGHTLESS_SHARE * GRAVITY)
+        )
+
+    def _filter(self, estimate: Estimate) -> None:
+        k = share(FILTER_RATE_PER_S, estimate.dt)
+        force = quaternion.to_world(estimate.attitude, estimate.specific_force)
+        self.force = add_scaled(self.force, sub(force, self.force), k)
+        self.rate = add_scaled(self.rate, sub(estimate.body_rate, self.rate), k)
+
+    def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
+        if not unloaded:
+            self.carried_s = self.at_rest_s = 0.0
+            return
+        dt, speed = estimate.dt, abs(estimate.velocity[2])
+        carried = -self.force[2] > CARRIED_SHARE * GRAVITY
+        self.carried_s = min(_counted(self.carried_s, carried, dt), 2.0 * AT_REST_S)
+        pace = BIASED_PACE if STILL_M_S < speed < BIASED_M_S else 1.0
+        self.at_rest_s = min(
+            _counted(self.at_rest_s, speed < BIASED_M_S, pace * dt), 2.0 * AT_REST_S
+        )
+
+    def _time_blockage(self, estimate: Estimate, demand: Demand) -> None:
+        dt, sink, (north, east, down) = estimate.dt, estimate.velocity[2], self.force
+        steady = (
+            abs(sink) < BIASED_M_S
+            and -down > CARRIED_SHARE * GRAVITY
+            and math.hypot(north, east) < STEADY_M_S2
+            and not demand.flipping
+        )
+        side = -1.0 if demand.inverted else 1.0
+        right_side_up = side * estimate.upright > UPRIGHT_TILT
+        extra_pitch = side * estimate.pitch_share - estimate.hover_pitch_share
+        light = extra_pitch < -CONTACT_PITCH_SHARE or side * estimate.pitch_share < IDLE_PITCH_SHARE
+        if demand.holds_height:
+            below = demand.position_down - estimate.state.position[2]
+            slow = abs(sink) < max(BLOCKED_M_S, BLOCKED_SPEED_SHARE * abs(demand.sink))
+            blocked_down = below > FAR_BLOCKED_M or (slow and below > BLOCKED_M)
+            blocked_up = slow and -below > BLOCKED_M
+        else:
+            blocked_down = blocked_up = abs(sink) < BLOCKED_M_S
+        contact = steady and right_side_up and light and blocked_down
+        held = steady and right_side_up and extra_pitch > HELD_PITCH_SHARE and blocked_up
+        tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
+        # There are no skids on top, so a vehicle that meets the ground inverted is stuck too.
+        stuck = (steady and tilted) or (contact and demand.inverted)
+        self.contact_s = min(
+            _counted(self.contact_s, contact and not demand.inverted, dt), 2.0 * CONTACT_S
+        )
+        self.held_s = min(_counted(self.held_s, held, dt), 2.0 * HELD_DOWN_S)
+        self.stuck_s = _counted(self.stuck_s, stuck and norm(self.rate) < STEADY_RAD_S, dt)

@@ -1,0 +1,126 @@
+"""The flight phases: what each allows, and which signs lead from one to the next.
+
+The motor may stop only in LANDED and WRECKED. From the air, the way there leads through a phase
+that first takes the thrust away. A vehicle that is still flying then starts to fall, and is flown
+again within a fraction of a second. So a wrong guess about the ground costs some height, and never
+the motor.
+"""
+
+from enum import IntEnum
+from typing import Final
+
+from msgspec import Struct
+
+
+class Phase(IntEnum):
+    """The numbers are stored in logs."""
+
+    LANDED = 0
+    # Thrust is on, and the skids still carry some of the weight.
+    LIGHT = 1
+    FLYING = 2
+    # Something holds the vehicle down.
+    TETHERED = 3
+    # The thrust is being taken away, to test whether the ground carries the vehicle.
+    TOUCHDOWN = 4
+    # The same test, for a vehicle that is stuck at an angle.
+    WEDGED = 5
+    WRECKED = 6
+
+
+class Rules(Struct, frozen=True, gc=False):
+    """What a phase allows."""
+
+    # The law's command reaches the blades.
+    thrust: bool
+    # The vehicle moves as the model says, so its state is predicted and its position is held.
+    in_air: bool
+    # Integrators, observers and the adaptation run. When they stop, the last second is unlearnt.
+    learns: bool
+    motor_may_stop: bool
+
+
+class Sign:
+    """Flags for the evidence of one tick. `signs.py` says how each is measured."""
+
+    # What guidance asks for, with the rotors up to speed.
+    LIFT_WANTED: Final = 1
+    DOWN_WANTED: Final = 2
+    # The height has changed since the phase began.
+    MOVED: Final = 4
+    FALLING: Final = 8
+    # Too little thrust to hover, and yet no descent.
+    CONTACT: Final = 16
+    # Much more thrust than a hover takes, and yet no climb.
+    HELD_DOWN: Final = 32
+    # Far from the wanted attitude, and not turning though the rotors try.
+    STUCK: Final = 64
+    # The accelerometer feels the vehicle's weight carried, with the thrust taken away.
+    WEIGHT_CARRIED: Final = 128
+    # The navigation estimate shows no climb and no descent, with the thrust taken away.
+    AT_REST: Final = 256
+    TIPPED_OVER: Final = 512
+    # The accelerometer feels less than half the weight, with the rotors up to speed.
+    WEIGHTLESS: Final = 1024
+
+
+# Two independent signs: one from the accelerometer, and one from PX4's velocity.
+ON_THE_GROUND: Final = Sign.WEIGHT_CARRIED | Sign.AT_REST
+
+# fmt: off
+RULES: Final[dict[Phase, Rules]] = {
+    #                      thrust in_air learns motor_may_stop
+    Phase.LANDED:    Rules(False, False, False, True),
+    Phase.LIGHT:     Rules(True,  False, False, False),
+    Phase.FLYING:    Rules(True,  True,  True,  False),
+    Phase.TETHERED:  Rules(True,  True,  False, False),
+    Phase.TOUCHDOWN: Rules(False, False, False, False),
+    Phase.WEDGED:    Rules(False, False, False, False),
+    Phase.WRECKED:   Rules(False, False, False, True),
+}
+
+# For each phase, the first row whose signs are all present is taken.
+TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
+    Phase.LANDED: [
+        (Sign.FALLING | Sign.WEIGHTLESS,   Phase.FLYING),
+        (ON_THE_GROUND | Sign.TIPPED_OVER, Phase.WRECKED),
+        (Sign.LIFT_WANTED,                 Phase.LIGHT),
+    ],
+    Phase.LIGHT: [
+        (Sign.STUCK,                       Phase.WEDGED),
+        (Sign.MOVED,                       Phase.FLYING),
+        (Sign.DOWN_WANTED,                 Phase.TOUCHDOWN),
+    ],
+    Phase.FLYING: [
+        (Sign.STUCK,                       Phase.WEDGED),
+        (Sign.CONTACT | Sign.DOWN_WANTED,  Phase.TOUCHDOWN),
+        (Sign.CONTACT,                     Phase.LIGHT),
+        (Sign.HELD_DOWN,                   Phase.TETHERED),
+    ],
+    Phase.TETHERED: [
+        (Sign.STUCK,                       Phase.WEDGED),
+        (Sign.MOVED,                       Phase.FLYING),
+        (Sign.DOWN_WANTED,                 Phase.FLYING),
+    ],
+    Phase.TOUCHDOWN: [
+        (Sign.FALLING,                     Phase.FLYING),
+        (Sign.WEIGHTLESS,                  Phase.FLYING),
+        (Sign.LIFT_WANTED,                 Phase.LIGHT),
+        (ON_THE_GROUND,                    Phase.LANDED),
+    ],
+    Phase.WEDGED: [
+        (Sign.FALLING,                     Phase.FLYING),
+        (Sign.WEIGHTLESS,                  Phase.FLYING),
+        (ON_THE_GROUND,                    Phase.WRECKED),
+    ],
+    Phase.WRECKED: [],
+}
+# fmt: on
+
+
+def next_phase(phase: Phase, signs: int) -> Phase:
+    """The phase that follows, given this tick's signs."""
+    for needed, following in TRANSITIONS[phase]:
+        if signs & needed == needed:
+            return following
+    return phase

@@ -1,0 +1,23 @@
+"""The safety stage's result."""
+
+from msgspec import Struct
+
+from flightstack.step.safety.events import Notice
+from flightstack.step.safety.machine import Mode, PilotMode
+
+
+class Decision(Struct, frozen=True, gc=False):
+    """Who steers. Everything after `pilot_mode` is set for one tick only."""
+
+    mode: Mode
+    pilot_mode: PilotMode
+    notices: tuple[Notice, ...] = ()
+    # The direction of a flip that begins now.
+    flip: str = ""
+    # The mode begins now; and the running setpoint is not to be trusted, so brake from the vehicle.
+    entered: bool = False
+    abrupt: bool = False
+    # The pilot's mode begins now.
+    pilot_engaged: bool = False
+    # An estimate was lost, so come upright though the pilot flies.
+    degraded: bool = False

@@ -1,0 +1,44 @@
+"""Whether a flip may begin now."""
+
+import math
+from typing import Final
+
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.feasibility import weak_vehicle
+from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
+from flightstack.step.guidance.turner import Turner
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import Phase
+
+# The estimate of the thrust wanders, so a flip is refused in flight only when it is clearly short.
+THRUST_ALLOWANCE: Final = 0.93
+# A descent goes on through the flip. Beyond a speed that is noise, this much of it is allowed for.
+DESCENT_NOISE_M_S: Final = 0.2
+DESCENT_S: Final = 0.5
+# A scenario may flip at exactly the least height, so tracking errors of this size are allowed.
+HEIGHT_ALLOWANCE_M: Final = 0.1
+
+
+def flip_obstacle(
+    parameters: Parameters, estimate: Estimate, footing: Footing, turner: Turner, direction: str
+) -> str:
+    """Why not, or nothing. A flip back to upright is always allowed."""
+    if turner.flipping:
+        return "one is under way"
+    if turner.inverted:
+        return ""
+    if parameters.plans.choose(direction) is None:
+        return weak_vehicle(parameters.airframe)
+    if footing.phase != Phase.FLYING:
+        return "held down" if footing.phase == Phase.TETHERED else "on the ground"
+    if not estimate.height_valid:
+        return "no height estimate"
+    height = footing.height - DESCENT_S * max(estimate.velocity[2] - DESCENT_NOISE_M_S, 0.0)
+    least = parameters.config.flip.min_height_m
+    if height < least - HEIGHT_ALLOWANCE_M:
+        return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {least:g}"
+    ratio = parameters.airframe.thrust_to_weight * estimate.state.disturbance.thrust_gain
+    if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
+        return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
+    return ""

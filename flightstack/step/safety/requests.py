@@ -1,0 +1,115 @@
+"""Turn the pilot's switches and sticks into events, and choose the pilot's mode."""
+
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model.telemetry import PilotInput, Request
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.phase.machine import Footing
+from flightstack.step.safety.events import Event, Notice
+from flightstack.step.safety.machine import Mode, PilotMode
+
+# Shares of a stick's travel. A stick takes over only after it has been seen at its centre.
+CENTRED_STICK: Final = 0.1
+TAKE_OVER_STICK: Final = 0.3
+# With the roll stick further left than this, the flip switch flips to the left.
+FLIP_LEFT_STICK: Final = -0.2
+
+
+@dataclass(slots=True)
+class PilotMonitor:
+    """`mode` is the pilot's mode that is flown, which may be less than the one on the switch."""
+
+    mode: PilotMode = PilotMode.ATTITUDE
+    present: bool = False
+    interlock: bool = False
+    # A pilot who was lost counts again only after asking.
+    lost: bool = False
+    sticks_centred: bool = False
+
+    @property
+    def available(self) -> bool:
+        """Whether there is a pilot to hand the vehicle to."""
+        return self.present and not self.lost
+
+    def update(
+        self,
+        pilot: PilotInput,
+        estimate: Estimate,
+        footing: Footing,
+        mode: Mode,
+        may_take_over: bool,
+        notices: list[Notice],
+    ) -> None:
+        """Add the events of everything but the flip and start switches to `notices`."""
+        switched_off = self.interlock and not pilot.interlock
+        if self.present and not pilot.present:
+            self.lost = True
+            notices.append(Notice(Event.PILOT_LOST))
+        self.present, self.interlock = pilot.present, pilot.interlock
+        if not pilot.present:
+            return
+        requests, in_air = pilot.requests, footing.rules.in_air
+        stop = Notice(Event.STOP_REFUSED if in_air else Event.DISARM)
+        # For a pilot on the ground, the interlock only stops the motor, and the vehicle stays armed.
+        if switched_off and (mode == Mode.SCENARIO or in_air):
+            notices.append(stop)
+        if requests & Request.KILL:
+            notices.append(Notice(Event.KILL))
+        if requests & Request.DISARM:
+            notices.append(stop)
+        if requests & Request.LAND:
+            notices.append(Notice(Event.LAND))
+        if requests & Request.RESCUE and (
+            mode == Mode.SCENARIO or not footing.rules.motor_may_stop
+        ):
+            notices.append(Notice(Event.RESCUE if in_air else Event.DISARM))
+        if requests & Request.MODE and Mode.SCENARIO <= mode <= Mode.LAND:
+            self.select(pilot, estimate, mode != Mode.PILOT, notices)
+        moved = max(abs(pilot.roll), abs(pilot.pitch), abs(pilot.yaw))
+        self.sticks_centred |= moved < CENTRED_STICK
+        if may_take_over and moved > TAKE_OVER_STICK and self.sticks_centred and not self.lost:
+            self.select(pilot, estimate, True, notices)
+
+    def select(
+        self, pilot: PilotInput, estimate: Estimate, taking_over: bool, notices: list[Notice]
+    ) -> None:
+        """A pilot who takes over gets the best mode there is. One who flies keeps the last."""
+        if pilot.mode > _best_mode(estimate):
+            lacking = "position" if pilot.mode == PilotMode.POSITION else "height"
+            notices.append(Notice(Event.MODE_REFUSED, f"no {lacking} estimate"))
+            if not taking_over:
+                return
+        self.lost = False
+        self.engage(pilot, estimate, notices)
+
+    def engage(self, pilot: PilotInput, estimate: Estimate, notices: list[Notice]) -> None:
+        """Take the mode on the switch, or the best one below it that the estimate allows."""
+        self.mode = PilotMode(min(pilot.mode, _best_mode(estimate)))
+        notices.append(Notice(Event.PILOT_MODE, f"{self.mode.name.lower()} mode"))
+
+
+def _best_mode(estimate: Estimate) -> int:
+    return int(estimate.height_valid) + int(estimate.position_valid)
+
+
+def flip_direction(pilot: PilotInput) -> str:
+    """The way that the pilot asks to flip on this tick, or nothing."""
+    if not (pilot.present and pilot.requests & Request.FLIP):
+        return ""
+    return "left" if pilot.roll < FLIP_LEFT_STICK else "right"
+
+
+def start_notice(
+    pilot: PilotInput, estimate: Estimate, footing: Footing, mode: Mode, has_scenario: bool
+) -> Notice:
+    """The answer to the switch that starts the scenario."""
+    if not has_scenario:
+        return Notice(Event.SCENARIO_REFUSED, "no scenario was given")
+    if mode != Mode.PILOT or not footing.rules.motor_may_stop:
+        return Notice(Event.SCENARIO_REFUSED, "it starts from the ground, armed")
+    if not pilot.interlock:
+        return Notice(Event.SCENARIO_REFUSED, "the interlock is off")
+    if not estimate.position_valid:
+        return Notice(Event.SCENARIO_REFUSED, "no position estimate")
+    return Notice(Event.SCENARIO_STARTED)

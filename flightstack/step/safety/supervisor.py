@@ -1,0 +1,197 @@
+"""The safety stage: the monitors raise events, and the mode machine decides once on them all."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.telemetry import Inputs, PilotInput, Request
+from flightstack.step.control.actuation import Actuation
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.director import Director
+from flightstack.step.guidance.route import Route
+from flightstack.step.guidance.sequencer import Sequencer
+from flightstack.step.mission import Start
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import Phase
+from flightstack.step.safety.decision import Decision
+from flightstack.step.safety.envelope import EnvelopeMonitor
+from flightstack.step.safety.events import Event, Notice, Response, Severity
+from flightstack.step.safety.flips import flip_obstacle
+from flightstack.step.safety.machine import Mode, decide
+from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
+from flightstack.step.safety.system import SystemMonitor
+
+# A take-off has failed once the setpoint is this far above a vehicle that is still on its skids, or
+# after this long. Either has asked for all the thrust there is.
+NO_LIFT_OFF_M: Final = 0.6
+NO_LIFT_OFF_S: Final = 3.0
+
+
+@dataclass(slots=True)
+class Supervisor:
+    """It reads guidance's and control's memory as the last tick left them."""
+
+    mode: Mode
+    mode_since: float
+    system: SystemMonitor
+    envelope: EnvelopeMonitor
+    # What has been reported already.
+    airborne: bool
+    at_speed: bool
+    law_failed: bool = False
+    started: bool = False
+    pilot: PilotMonitor = field(default_factory=PilotMonitor)
+
+    def update(
+        self,
+        parameters: Parameters,
+        inputs: Inputs,
+        estimate: Estimate,
+        footing: Footing,
+        guidance: Director,
+        control: Actuation,
+    ) -> Decision:
+        """One tick."""
+        safety, mode, pilot = parameters.config.safety, self.mode, inputs.pilot
+        age, flip = estimate.time - self.mode_since, ""
+        notices: list[Notice] = []
+        if not self.started and parameters.start in (Start.TAKE_OVER, Start.FOUND_ARMED):
+            taking_over = parameters.start == Start.TAKE_OVER
+            notices.append(Notice(Event.TOOK_OVER if taking_over else Event.FOUND_ARMED))
+        self.started = True
+        self.system.update(safety, inputs, estimate, mode, age, notices)
+        if mode < Mode.DISARMING:
+            may_take_over = mode == Mode.SCENARIO or (
+                mode == Mode.HOLD and guidance.recovery.upright
+            )
+            self.pilot.update(pilot, estimate, footing, mode, may_take_over, notices)
+            if pilot.present and pilot.requests & Request.START:
+                has_scenario = parameters.route is not None
+                notices.append(start_notice(pilot, estimate, footing, mode, has_scenario))
+            self._watch_control(control, notices)
+            self._watch_phase(footing, notices)
+            self._watch_path(parameters, estimate, footing, guidance, control, notices)
+            flip = self._watch_flips(parameters, pilot, estimate, footing, guidance, notices)
+            if mode == Mode.HOLD and age > safety.hold_s and not self.pilot.available:
+                notices.append(Notice(Event.HOLD_OVER))
+        if not notices:
+            return Decision(mode, self.pilot.mode)
+        return self._decide(parameters, pilot, estimate, footing, flip, notices)
+
+    def _watch_control(self, control: Actuation, notices: list[Notice]) -> None:
+        if control.motor.at_speed and not self.at_speed:
+            notices.append(Notice(Event.AT_SPEED))
+        if control.controller.failure and not self.law_failed:
+            notices.append(Notice(Event.LAW_FAILED, control.controller.failure))
+        self.at_speed, self.law_failed = control.motor.at_speed, bool(control.controller.failure)
+
+    def _watch_phase(self, footing: Footing, notices: list[Notice]) -> None:
+        phase, mode = footing.phase, self.mode
+        if phase == Phase.FLYING and not self.airborne:
+            self.airborne = True
+            notices.append(Notice(Event.AIRBORNE))
+        elif phase == Phase.TETHERED and footing.age == 0.0:
+            notices.append(Notice(Event.HELD_DOWN if mode == Mode.PILOT else Event.TETHERED))
+        elif phase == Phase.WRECKED:
+            notices.append(Notice(Event.CRASHED))
+        elif phase == Phase.LANDED:
+            if mode in (Mode.HOLD, Mode.LAND):
+                notices.append(Notice(Event.LANDED))
+            elif mode == Mode.SCENARIO and self.airborne:
+                notices.append(Notice(Event.MET_GROUND))
+            self.airborne = False
+
+    def _watch_path(
+        self,
+        parameters: Parameters,
+        estimate: Estimate,
+        footing: Footing,
+        guidance: Director,
+        control: Actuation,
+        notices: list[Notice],
+    ) -> None:
+        safety, shaper, mode = parameters.config.safety, guidance.shaper, self.mode
+        route, sequencer = parameters.route, guidance.sequencer
+        miss = math.dist(shaper.motion.position, estimate.state.position)
+        floored = mode == Mode.PILOT and shaper.turner.inverted
+        if mode == Mode.SCENARIO and route is not None and sequencer is not None:
+            floored = not sequencer.is_taking_off(route)
+            event = _scenario_event(route, sequencer, estimate, footing, guidance)
+            if event is not None:
+                notices.append(Notice(event))
+            elif self.airborne and miss > safety.tracking_error_m:
+                notices.append(Notice(Event.TRACKING_ERROR))
+        if footing.rules.in_air and mode != Mode.CUT:
+            self.envelope.watch_place(safety, estimate, floored, notices)
+            saturated = control.controller.saturated
+            self.envelope.watch_effort(safety, saturated, miss, estimate.dt, notices)
+
+    def _watch_flips(
+        self,
+        parameters: Parameters,
+        pilot: PilotInput,
+        estimate: Estimate,
+        footing: Footing,
+        guidance: Director,
+        notices: list[Notice],
+    ) -> str:
+        """Returns the direction of a flip that is asked for and may begin."""
+        route, sequencer, turner = parameters.route, guidance.sequencer, guidance.shaper.turner
+        direction = flip_direction(pilot)
+        if direction and self.mode != Mode.PILOT:
+            notices.append(Notice(Event.FLIP_REFUSED, "take over first"))
+            direction = ""
+        if self.mode == Mode.SCENARIO and route is not None and sequencer is not None:
+            direction = "" if turner.flipping else sequencer.due_flip(route, estimate.time)
+        if not direction:
+            return ""
+        if obstacle := flip_obstacle(parameters, estimate, footing, turner, direction):
+            notices.append(Notice(Event.FLIP_REFUSED, obstacle))
+            if self.mode == Mode.SCENARIO:
+                notices.append(Notice(Event.SCENARIO_ABORTED))
+            return ""
+        notices.append(Notice(Event.FLIP, "to upright" if turner.inverted else "to inverted"))
+        return direction
+
+    def _decide(
+        self,
+        parameters: Parameters,
+        pilot: PilotInput,
+        estimate: Estimate,
+        footing: Footing,
+        flip: str,
+        notices: list[Notice],
+    ) -> Decision:
+        events, before = [notice.event for notice in notices], self.mode
+        response = Response(max([event.response for event in events]))
+        unattended = parameters.start == Start.UNATTENDED
+        mode = self.mode = decide(before, response, footing, self.pilot.available, unattended)
+        entered = mode != before or Event.RESCUE in events
+        abrupt = Event.RESCUE in events or any(e.severity == Severity.ERROR for e in events)
+        degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
+        if entered:
+            self.mode_since, self.pilot.sticks_centred = estimate.time, False
+        if (before, mode) == (Mode.ARMING, Mode.PILOT):
+            self.pilot.select(pilot, estimate, True, notices)
+        elif degraded and self.pilot.available:
+            self.pilot.engage(pilot, estimate, notices)
+        engaged = any(notice.event is Event.PILOT_MODE for notice in notices)
+        return Decision(
+            mode, self.pilot.mode, tuple(notices), flip, entered, abrupt, engaged, degraded
+        )
+
+
+def _scenario_event(
+    route: Route, sequencer: Sequencer, estimate: Estimate, footing: Footing, guidance: Director
+) -> Event | None:
+    """The end of the scenario, or of a take-off that is not happening."""
+    if estimate.time - sequencer.zero >= route.end and not guidance.shaper.turner.flipping:
+        return Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER
+    if footing.phase == Phase.LIGHT:
+        behind = estimate.state.position[2] - guidance.shaper.motion.position[2]
+        if footing.age > NO_LIFT_OFF_S or (
+            sequencer.is_taking_off(route) and behind > NO_LIFT_OFF_M
+        ):
+            return Event.NO_LIFT_OFF
+    return None

@@ -1,0 +1,134 @@
+"""Watch the samples, the loop, the battery and PX4 itself, and raise an event when one changes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.config.schema import Safety
+from flightstack.model.telemetry import Inputs, Status
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.safety.events import Event, Notice
+from flightstack.step.safety.machine import Mode
+
+# Ten missing samples at the usual rate. Fewer happen on any serial link.
+GAP_WARNING_S: Final = 0.04
+# How long PX4 is given to confirm. Arming includes entering offboard.
+ARMING_S: Final = 8.0
+DISARMING_S: Final = 3.0
+# An arming command may still be on its way for this long, so earlier news of disarming is not enough.
+IN_TRANSIT_S: Final = 0.3
+# PX4's offboard-loss failsafe acts within this. If it has not, the companion disarms.
+CUT_S: Final = 0.6
+# A warning that holds for many ticks is repeated this often.
+REPEAT_S: Final = 2.0
+# Overruns persist once this much time is lost, beyond the allowed share of the time that passes.
+# One long stall counts for no more than the last figure.
+LOST_TIME_S: Final = 0.4
+ALLOWED_LOST_SHARE: Final = 0.1
+MAX_COUNTED_STALL_S: Final = 0.1
+
+
+@dataclass(slots=True)
+class SystemMonitor:
+    """Most of its memory is what it has already reported."""
+
+    reboots: int
+    had_position: bool
+    had_height: bool
+    stopping: bool = False
+    low_battery: bool = False
+    overruns_persist: bool = False
+    lost_s: float = 0.0
+    warned_at: dict[str, float] = field(default_factory=dict)
+
+    def update(
+        self,
+        safety: Safety,
+        inputs: Inputs,
+        estimate: Estimate,
+        mode: Mode,
+        mode_age: float,
+        notices: list[Notice],
+    ) -> None:
+        """Add this tick's events to `notices`."""
+        status = inputs.status
+        if mode == Mode.DISARMING:
+            if (event := disarming_event(status, mode_age)) is not None:
+                notices.append(Notice(event))
+            return
+        self._watch_px4(status, estimate.time, mode, mode_age, notices)
+        if inputs.stop and not self.stopping:
+            self.stopping = True
+            notices.append(Notice(Event.SHUTDOWN))
+        if status.battery <= safety.low_battery_percent and not self.low_battery:
+            self.low_battery = True
+            notices.append(Notice(Event.LOW_BATTERY, f"{status.battery:.0f} %"))
+        self._watch_samples(safety, estimate, mode, mode_age, notices)
+        self._watch_timing(inputs.late, estimate, notices)
+        self._watch_position(estimate, notices)
+
+    def _warn(self, event: Event, time: float, notices: list[Notice]) -> None:
+        if time - self.warned_at.get(event.name, -math.inf) >= REPEAT_S:
+            self.warned_at[event.name] = time
+            notices.append(Notice(event))
+
+    def _watch_px4(
+        self, status: Status, time: float, mode: Mode, mode_age: float, notices: list[Notice]
+    ) -> None:
+        if status.reboots != self.reboots:
+            notices.append(Notice(Event.PX4_REBOOTED))
+        elif status.terminated:
+            notices.append(Notice(Event.PX4_KILLED))
+        elif mode == Mode.ARMING:
+            if status.armed and status.offboard:
+                notices.append(Notice(Event.ARMED))
+            elif mode_age > ARMING_S:
+                cause = "" if status.offboard else "it refuses offboard"
+                notices.append(Notice(Event.ARMING_FAILED, cause))
+        elif not status.armed:
+            notices.append(Notice(Event.PX4_DISARMED))
+        elif not status.offboard:
+            self._warn(Event.OFFBOARD_LOST, time, notices)
+
+    def _watch_samples(
+        self, safety: Safety, estimate: Estimate, mode: Mode, mode_age: float, notices: list[Notice]
+    ) -> None:
+        if estimate.rejected:
+            self._warn(Event.BAD_SAMPLE, estimate.time, notices)
+        if estimate.jumped:
+            self._warn(Event.ESTIMATE_JUMPED, estimate.time, notices)
+        if mode == Mode.CUT:
+            if estimate.gap < GAP_WARNING_S:
+                notices.append(Notice(Event.GAP_OVER))
+            elif mode_age > CUT_S:
+                notices.append(Notice(Event.CUT_OVERDUE))
+        elif estimate.gap > safety.gap_limit_ms / 1000.0:
+            notices.append(Notice(Event.GAP_LIMIT))
+        elif estimate.gap > GAP_WARNING_S:
+            self._warn(Event.GAP, estimate.time, notices)
+
+    def _watch_timing(self, late: float, estimate: Estimate, notices: list[Notice]) -> None:
+        lost = min(late, MAX_COUNTED_STALL_S) - ALLOWED_LOST_SHARE * estimate.dt
+        self.lost_s = max(self.lost_s + lost, 0.0)
+        if late > 0.0:
+            self._warn(Event.OVERRUN, estimate.time, notices)
+        if self.lost_s > LOST_TIME_S and not self.overruns_persist:
+            self.overruns_persist = True
+            notices.append(Notice(Event.OVERRUNS_PERSIST))
+
+    def _watch_position(self, estimate: Estimate, notices: list[Notice]) -> None:
+        position, height = estimate.position_valid, estimate.height_valid
+        if (self.had_position and not position) or (self.had_height and not height):
+            notices.append(Notice(Event.POSITION_LOST))
+        if position and not self.had_position:
+            self._warn(Event.POSITION_BACK, estimate.time, notices)
+        self.had_position, self.had_height = position, height
+
+
+def disarming_event(status: Status, waited: float) -> Event | None:
+    """What ends the wait for PX4 to disarm, if anything does yet."""
+    if not status.armed and waited > IN_TRANSIT_S:
+        return Event.DISARMED
+    if waited > DISARMING_S:
+        return Event.DISARMED if status.terminated else Event.DISARM_FAILED
+    return None
