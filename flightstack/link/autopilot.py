@@ -8,7 +8,8 @@ from flightstack.link.connection import Connection
 from flightstack.link.messages import message
 from flightstack.model.telemetry import Command, Samples
 
-KEEP_ALIVE_S: Final = 0.04
+# PX4 cuts the motor after 0.3 s with none. At this interval that takes over 35 losses in a row.
+KEEP_ALIVE_S: Final = 0.006
 RETRY_S: Final = 0.2
 # PX4 sends its heartbeat once a second, which is too slow a way to learn of a change of mode.
 POLL_S: Final = 0.1
@@ -29,6 +30,7 @@ class Autopilot:
         self._keep_alive_at = self._retry_at = self._poll_at = self._timesync_at = -math.inf
         self._asked: tuple[float, ...] = ()
         self._text_id = 0
+        self._kept_alive = False
 
     def now(self) -> float:
         """The companion's monotonic clock."""
@@ -54,10 +56,14 @@ class Autopilot:
         connection, now = self.connection, self._port.now()
         if command.pins:
             self._port.write(connection.command_frame(messages.DO_SET_ACTUATOR, *command.pins))
+        # A request may be due on every tick of a slow loop, so the keep-alive takes turns with it.
+        extra = b"" if self._kept_alive else self._keep_alive(command, now)
+        self._kept_alive = bool(extra)
         if (
-            extra := self._keep_alive(command, now)
+            extra := extra
             or self._request(command, now)
             or self._chore(now)
+            or self._keep_alive(command, now)
         ):
             self._port.write(extra)
 
