@@ -12,6 +12,7 @@ FIGURES: Final = {
     "tracking_error_m": ("tracking error", 1000.0, "mm", 1),
     "peak_collective_deg": ("peak collective", 1.0, "deg", 1),
     "touchdown_m_s": ("touchdown speed", 1.0, "m/s", 2),
+    "slowed_by_s": ("time lost for lack of thrust", 1.0, "s", 2),
     "duration_s": ("duration", 1.0, "s", 1),
 }
 

@@ -45,6 +45,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         command,
         estimate.time,
         math.nan if guidance.sequencer is None else guidance.sequencer.zero,
+        0.0 if guidance.sequencer is None else guidance.sequencer.pacing.delay,
         estimate.horizon,
         decision.mode,
         footing.phase,

@@ -21,6 +21,8 @@ class Outputs(Struct, frozen=True, gc=False):
     command: Command
     time: float
     scenario_zero: float
+    # How far the scenario's clock has fallen behind, where a path had to be flown more slowly.
+    scenario_delay: float
     horizon: float
     mode: Mode
     phase: Phase

@@ -45,11 +45,13 @@ class Figures:
         self._flip_time = self._horizontal = self._vertical = 0.0
         self._squares, self._count = 0.0, 0
         self._touchdown = math.nan
+        self._delay = 0.0
 
     def note(self, t: float, outputs: Outputs) -> None:
         """What the loop did at this time."""
         if outputs.mode != Mode.SCENARIO and t >= 0.0:
             self._scenario_until = min(self._scenario_until, t)
+        self._delay = max(self._delay, outputs.scenario_delay)
         for notice in outputs.notices:
             self._flipped |= notice.event is Event.FLIP
 
@@ -77,10 +79,11 @@ class Figures:
                 self._position_settled = t
             if quaternion.angle_between(row.attitude, row.asked_attitude) > SETTLED_ANGLE:
                 self._attitude_settled = t
+        t -= self._delay
         if self._window is not None and self._window[0] <= t <= self._window[1]:
             self._squares, self._count = self._squares + distance * distance, self._count + 1
         if self._flip_at <= t < self._flip_until:
-            self._take_flip(row, sub(row.position, row.asked_position))
+            self._take_flip(t, row, sub(row.position, row.asked_position))
 
     def values(self) -> dict[str, float]:
         """Those that apply to this flight."""
@@ -95,18 +98,20 @@ class Figures:
             figures["flip_vertical_m"] = self._vertical
         if self._count and self._window and self._scenario_until >= self._window[1] - 0.1:
             figures["tracking_error_m"] = math.sqrt(self._squares / self._count)
+        if self._delay > 0.0:
+            figures["slowed_by_s"] = self._delay
         if self._touchdown > 0.0:
             figures["touchdown_m_s"] = self._touchdown
         return figures
 
-    def _take_flip(self, row: Row, miss: Vec3) -> None:
-        age = row.t - self._flip_at
+    def _take_flip(self, t: float, row: Row, miss: Vec3) -> None:
+        age = t - self._flip_at
         if self._flip_point is None:
             self._flip_point = row.asked_position
         if norm(sub(row.asked_position, self._flip_point)) > 1e-9:
             self._flip_moves |= age < 0.5 * MOVING_FLIP_S
             if age > MOVING_FLIP_S or not self._flip_moves:
-                self._flip_until = row.t
+                self._flip_until = t
                 return
         self._horizontal = max(self._horizontal, math.hypot(miss[0], miss[1]))
         self._vertical = max(self._vertical, abs(miss[2]))

@@ -112,6 +112,7 @@ class Lander:
             senses.time,
             math.nan,
             0.0,
+            0.0,
             self.mode,
             Phase.FLYING if flying else Phase.LANDED,
             0,

@@ -7,7 +7,7 @@ from typing import Final
 from flightstack.config import scenario as schema
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
-from flightstack.model.vector import ZERO, Vec3
+from flightstack.model.vector import ZERO, Vec3, norm
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.paths import Path
 from flightstack.step.guidance.reference_filters import HORIZONTAL_ACCELERATION_M_S2
@@ -18,6 +18,8 @@ from flightstack.step.phase.machine import LIFT_RAMP_S
 SETTLE_S: Final = 2.0
 # The speed on the way to a scenario's start, or to a table's first row.
 TRANSIT_M_S: Final = 1.5
+# About how long a flip and the recovery from it take.
+FLIP_S: Final = 1.5
 TRACKING_WINDOW_S: Final = 8.0
 # Scripted sticks that leave the vehicle faster than this are followed by time to brake. Below it,
 # the vehicle can brake and fly the next step at once.
@@ -64,6 +66,7 @@ class Route:
         for self._step, step in enumerate(scenario.steps):
             self._add_step(step)
         self.flips.sort(key=lambda flip: flip.time)
+        self.flip_accelerations = [self._acceleration_during(flip) for flip in self.flips]
         self.begin = self.legs[0].start
 
     @property
@@ -80,6 +83,12 @@ class Route:
     def leg_at(self, time: float) -> Leg:
         """The leg that is flown at this time."""
         return next(leg for leg in reversed(self.legs) if leg.start <= time)
+
+    def _acceleration_during(self, flip: PlannedFlip) -> float:
+        """The path's largest."""
+        times = [flip.time + FLIP_S * n / 5.0 for n in range(6)]
+        legs = [(self.leg_at(time), time) for time in times if time <= self.end]
+        return max([0.0, *[norm(leg.path.at(time - leg.start).acceleration) for leg, time in legs]])
 
     def _add(self, path: Path) -> Path:
         self.legs.append(Leg(self.end, path, self._step))

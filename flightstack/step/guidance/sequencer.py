@@ -1,16 +1,17 @@
 """Fly a route."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import add, add_scaled, clamp, limit, sub
+from flightstack.model.vector import add, add_scaled, clamp, limit, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
+from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
 from flightstack.step.guidance.reference_filters import toward_velocity
-from flightstack.step.guidance.route import Route
+from flightstack.step.guidance.route import FLIP_S, Route
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.phase.machine import LIFT_RAMP_S
@@ -36,6 +37,11 @@ class Sequencer:
     offset: Motion | None = None
     # The last leg whose heading was asked for.
     headed: int = -1
+    pacing: Pacing = field(default_factory=Pacing)
+
+    def clock(self, time: float) -> float:
+        """The scenario's time at this time of the step."""
+        return time - self.zero - self.pacing.delay
 
     def is_taking_off(self, route: Route) -> bool:
         """Whether the route is still on the ground, or climbing away from it."""
@@ -43,17 +49,17 @@ class Sequencer:
 
     def wants_lift(self, route: Route, time: float) -> bool:
         """The thrust comes on just before the climb begins."""
-        return self.is_taking_off(route) and time - self.zero >= route.legs[1].start - LIFT_RAMP_S
+        return self.is_taking_off(route) and self.clock(time) >= route.legs[1].start - LIFT_RAMP_S
 
     def due_flip(self, route: Route, time: float) -> str:
         """The direction of the next flip if its time has come, or nothing."""
         flips = route.flips
-        due = self.flip < len(flips) and time - self.zero + EPSILON_S >= flips[self.flip].time
+        due = self.flip < len(flips) and self.clock(time) + EPSILON_S >= flips[self.flip].time
         return flips[self.flip].direction if due else ""
 
     def advance(self, route: Route, shaper: Shaper, time: float) -> None:
         """Move on to the leg of this time."""
-        legs, t = route.legs, time - self.zero
+        legs, t = route.legs, self.clock(time)
         while self.leg + 1 < len(legs) and t + EPSILON_S >= legs[self.leg + 1].start:
             path, motion = legs[self.leg].path, shaper.motion
             if isinstance(path, paths.HeldSticks):
@@ -68,7 +74,10 @@ class Sequencer:
     def setpoint(self, route: Route, shaper: Shaper, now: Situation) -> Setpoint:
         """This tick's."""
         leg, horizon = route.legs[self.leg], now.estimate.horizon
-        path, t = leg.path, now.estimate.time - self.zero - leg.start
+        path, t = leg.path, self.clock(now.estimate.time) - leg.start
+        if not path.moves:
+            self.pacing.resume()
+        horizon *= self.pacing.pace
         if isinstance(path, paths.HeldSticks):
             sticks, steepest = path.sticks, math.atan(now.footing.max_tilt_tangent)
             shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), now.dt)
@@ -87,6 +96,10 @@ class Sequencer:
         asked, ahead = path.asked(t), path.at(t + horizon)
         if isinstance(path, paths.TakeOff):
             ahead = superposed(ahead, path.lift_off(t + horizon))
+        if path.moves and now.footing.rules.in_air:
+            coming = self._flip_acceleration(route, leg.start + t)
+            self.pacing.update(now, shaper.motion, norm(ahead.velocity), coming)
+            ahead = self.pacing.scaled(ahead)
         if (offset := self.offset) is not None:
             slowed = abs(offset.velocity[2]) < SLOWED_M_S
             sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
@@ -96,9 +109,17 @@ class Sequencer:
         shaper.asked_position = asked
         return shaper.follow(now, ahead)
 
+    def _flip_acceleration(self, route: Route, t: float) -> float:
+        """The path's acceleration in a flip that is coming or under way, or zero."""
+        most = 0.0
+        for i in range(max(self.flip - 1, 0), min(self.flip + 1, len(route.flips))):
+            if -FLIP_S < route.flips[i].time - t < FLIP_NOTICE_S:
+                most = max(most, route.flip_accelerations[i])
+        return most
+
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
         """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""
         turning, heading = path.heading(t), shaper.heading
         if turning is not None and (self.headed != self.leg or turning[1] != 0.0):
-            heading.asked, heading.asked_rate = turning
+            heading.asked, heading.asked_rate = turning[0], turning[1] * self.pacing.pace
             self.headed = self.leg

@@ -220,11 +220,7 @@ class Shaper:
 
 
 def _steepest_lean(now: Situation) -> float:
-    """Height comes first. At speed, the flow through the rotors takes some of their thrust."""
+    """On the ground that is the phase's limit. In the air, holding the height comes first."""
     if not now.footing.rules.in_air:
         return math.atan(now.footing.max_tilt_tangent)
-    airframe, state = now.parameters.airframe, now.state
-    inflow = 0.25 * sum(state.rotors.inflow) * (1.0 if now.estimate.upright > 0.0 else -1.0)
-    most = airframe.thrust_coefficient(airframe.limit - inflow) / airframe.hover_coefficient
-    usable = LEAN_THRUST_SHARE * most * state.disturbance.thrust_gain
-    return math.acos(min(1.0 / max(usable, 1.0), LEAST_LEAN_COSINE))
+    return math.acos(min(1.0 / (LEAN_THRUST_SHARE * now.thrust_available), LEAST_LEAN_COSINE))

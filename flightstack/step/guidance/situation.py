@@ -19,3 +19,11 @@ class Situation(Struct, frozen=True, gc=False):
     at_speed: bool
     # False for a law that is simply asked for the other side.
     planned_flips: bool
+
+    @property
+    def thrust_available(self) -> float:
+        """In weights. At speed, the flow through the rotors takes some of their thrust."""
+        airframe, state = self.parameters.airframe, self.state
+        inflow = 0.25 * sum(state.rotors.inflow) * (1.0 if self.estimate.upright > 0.0 else -1.0)
+        most = airframe.thrust_coefficient(airframe.limit - inflow) / airframe.hover_coefficient
+        return max(most * state.disturbance.thrust_gain, 1.0)

@@ -54,6 +54,7 @@ class Event(Enum):
     FLIP_REFUSED = "Flip refused", _R.NONE, _S.WARNING
     SCENARIO_STARTED = "Scenario started", _R.START, _S.INFO
     SCENARIO_REFUSED = "Scenario refused", _R.NONE, _S.WARNING
+    PATH_SLOWED = "Short of thrust: flying the path more slowly", _R.NONE, _S.WARNING
     SCENARIO_ABORTED = "Scenario aborted: holding", _R.HOLD, _S.ERROR
     SCENARIO_DONE = "Scenario done: landing", _R.LAND, _S.INFO
     SCENARIO_OVER = "Scenario done", _R.END, _S.INFO

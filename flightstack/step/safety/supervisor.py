@@ -26,6 +26,8 @@ from flightstack.step.safety.system import SystemMonitor
 # after this long. Either has asked for all the thrust there is.
 NO_LIFT_OFF_M: Final = 0.6
 NO_LIFT_OFF_S: Final = 3.0
+# A scenario whose clock has lost this much time is reported as slowed.
+SLOWED_S: Final = 0.01
 
 
 @dataclass(slots=True)
@@ -40,6 +42,7 @@ class Supervisor:
     airborne: bool
     at_speed: bool
     law_failed: bool = False
+    slowed: bool = False
     started: bool = False
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
 
@@ -117,6 +120,9 @@ class Supervisor:
         floored = mode == Mode.PILOT and shaper.turner.inverted
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             floored = not sequencer.is_taking_off(route)
+            if sequencer.pacing.delay > SLOWED_S and not self.slowed:
+                self.slowed = True
+                notices.append(Notice(Event.PATH_SLOWED))
             event = _scenario_event(route, sequencer, estimate, footing, guidance)
             if event is not None:
                 notices.append(Notice(event))
@@ -186,7 +192,7 @@ def _scenario_event(
     route: Route, sequencer: Sequencer, estimate: Estimate, footing: Footing, guidance: Director
 ) -> Event | None:
     """The end of the scenario, or of a take-off that is not happening."""
-    if estimate.time - sequencer.zero >= route.end and not guidance.shaper.turner.flipping:
+    if sequencer.clock(estimate.time) >= route.end and not guidance.shaper.turner.flipping:
         return Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER
     if footing.phase == Phase.LIGHT:
         behind = estimate.state.position[2] - guidance.shaper.motion.position[2]
