@@ -1,5 +1,6 @@
 """`flightstack replay`."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,16 +14,33 @@ from flightstack.version import VERSION
 
 @click.command()
 @click.argument("log", type=options.FILE)
+@click.option(
+    "--from",
+    "from_s",
+    type=click.FloatRange(0.0, 1e9),
+    default=0.0,
+    metavar="SECONDS",
+    help="Start at the last snapshot before this time, which counts from the start of the log.",
+)
 @options.overrides
 @options.law
 @options.as_json
-def replay(log: Path, overrides: tuple[str, ...], law: str | None, as_json: bool) -> int:
+def replay(
+    log: Path, from_s: float, overrides: tuple[str, ...], law: str | None, as_json: bool
+) -> int:
     """Run a log's inputs through the step. Exit status 0 if every command is the same.
 
     With --set or --law it shows how the commands would differ. The vehicle's motion stays as it
     was logged, so this shows what would have been sent, and not how it would have flown.
     """
-    result = compare(log, overrides, law)
+    if math.isnan(from_s):
+        raise click.BadParameter("nan is not a time", param_hint="--from")
+    result = compare(log, overrides, law, from_s)
+    if from_s and not as_json:
+        snapshot = f"Starting from the snapshot at {result.started_s:.2f} s."
+        click.echo(
+            f"Starting from the beginning, because {result.note}." if result.note else snapshot
+        )
     if as_json:
         print_json({"same": not result.differing, **asdict(result)})
     elif not result.differing:

@@ -1,19 +1,21 @@
 """Write each flight to a ULog, and if asked its MAVLink traffic to a .tlog."""
 
 import json
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from flightstack.link.connection import Connection
-from flightstack.logs import header, topics, ulog
+from flightstack.logs import header, snapshots, topics, ulog
 from flightstack.logs.spool import Spool
 from flightstack.logs.store import Store
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Collectives, Vec3
 from flightstack.runtime.loop import Observer
+from flightstack.step.memory import Memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Severity
@@ -41,6 +43,8 @@ class Recorder(Observer):
         self._put: Callable[[bytes], None] = lambda record: None
         self._traffic: list[bytes] = []
         self._put_traffic: Callable[[bytes], None] = self._put
+        self._memory: Memory | None = None
+        self._snapshot_at = -math.inf
         self._tick = 0
         self._warned = False
 
@@ -58,6 +62,9 @@ class Recorder(Observer):
         self._tick, self._warned = 0, False
         spool.start()
 
+    def watch_memory(self, memory: Memory) -> None:
+        self._memory, self._snapshot_at = memory, -math.inf
+
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         stamp, tick = int(outputs.time * 1e6), self._tick
         self._tick += 1
@@ -71,6 +78,9 @@ class Recorder(Observer):
         for notice in outputs.notices:
             text = f"[{notice.event.name}] {notice.text}"
             record += ulog.logged_text(stamp, notice.event.severity, text)
+        if self._memory is not None and outputs.time >= self._snapshot_at:
+            self._snapshot_at = outputs.time + snapshots.INTERVAL_S
+            record += snapshots.pack_snapshot(stamp, tick, self._memory)
         self._put(record)
         if self._traffic:
             self._put_traffic(b"".join(self._traffic))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flightstack.errors import InputError
-from flightstack.logs import header, topics
+from flightstack.logs import header, snapshots, topics
 from flightstack.logs.reader import LogReader, rows
 from flightstack.settings import load_config
 from flightstack.step.control.laws import BUILT_IN
@@ -16,6 +16,7 @@ from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import tick
 from flightstack.step.memory import Memory, initial_memory
 from flightstack.step.mission import Mission, Start, prepare
+from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
 
 Row = dict[str, Any]
@@ -23,7 +24,10 @@ Row = dict[str, Any]
 
 @dataclass
 class Comparison:
-    """Differences are of the collectives, in degrees. `stopped` says why it ended early, if so."""
+    """Differences are of the collectives, in degrees. Times count from the log's first tick.
+
+    `note` says why a replay began earlier than asked, and `stopped` why it ended early.
+    """
 
     recorded_with: str = ""
     ticks: int = 0
@@ -32,45 +36,93 @@ class Comparison:
     largest_deg: list[float] = field(default_factory=lambda: [0.0] * 4)
     rms_deg: list[float] = field(default_factory=lambda: [0.0] * 4)
     stopped: str = ""
+    started_s: float = 0.0
+    note: str = ""
 
 
-def replay(path: Path, overrides: Sequence[str] = (), law: str | None = None) -> Comparison:
+def replay(
+    path: Path, overrides: Sequence[str] = (), law: str | None = None, from_s: float = 0.0
+) -> Comparison:
     """The inputs are those that were logged, so a different command does not move the vehicle."""
     reader, result = LogReader(path), Comparison()
-    flight: tuple[Parameters, Memory] | None = None
-    squares, start = [0.0] * 4, 0.0
+    parameters: Parameters | None = None
+    memory: Memory | None = None
+    squares, start_us, number = [0.0] * 4, 0, 0
     try:
         for given, logged in _ticks(reader):
-            if given["tick"] != result.ticks or logged["tick"] != result.ticks:
+            if parameters is None:
+                mission, start_us = _mission(reader, result, overrides, law), given["timestamp"]
+                parameters = Parameters(mission, Start(reader.info[header.START_KEY]))
+                if from_s > 0.0:
+                    number, memory = _resume(path, parameters, start_us, from_s, result)
+            if given["tick"] < number and not result.ticks:
+                continue
+            if given["tick"] != number or logged["tick"] != number:
                 result.stopped = "the log lost data here"
                 break
-            inputs = topics.unpack_inputs(given)
-            if flight is None:
-                mission = _mission(reader, result, overrides, law)
+            inputs, time = topics.unpack_inputs(given), 1e-6 * (given["timestamp"] - start_us)
+            if memory is None:
                 if not can_start(inputs):
                     raise ValueError("its first sample is not usable")
-                parameters = Parameters(mission, Start(reader.info[header.START_KEY]))
-                flight, start = (parameters, initial_memory(parameters, inputs)), inputs.imu.stamp
-            outputs = tick(*flight, inputs)
-            result.ticks += 1
-            if outputs.command != topics.unpack_command(logged):
-                result.differing += 1
-                if result.first_difference_s is None:
-                    result.first_difference_s = outputs.time - start
-                for i, (new, old) in enumerate(
-                    zip(outputs.collectives, logged["collective"], strict=True)
-                ):
-                    difference = abs(math.degrees(new - old))
-                    result.largest_deg[i] = max(result.largest_deg[i], difference)
-                    squares[i] += difference * difference
+                memory = initial_memory(parameters, inputs)
+            if not result.ticks:
+                result.started_s = time
+            _compare(tick(parameters, memory, inputs), logged, time, result, squares)
+            number += 1
     except (KeyError, ValueError, OverflowError) as error:
-        raise InputError(f"{path}: the log is damaged at tick {result.ticks}: {error}") from None
-    if flight is None:
+        raise InputError(f"{path}: the log is damaged at tick {number}: {error}") from None
+    if parameters is None:
         _mission(reader, result, overrides, law)
     if not result.stopped and header.RESULT_KEY not in reader.info:
         result.stopped = "the log was cut short here"
     result.rms_deg = [math.sqrt(total / max(result.ticks, 1)) for total in squares]
     return result
+
+
+def _compare(
+    outputs: Outputs, logged: Row, time: float, result: Comparison, squares: list[float]
+) -> None:
+    result.ticks += 1
+    if outputs.command == topics.unpack_command(logged):
+        return
+    result.differing += 1
+    if result.first_difference_s is None:
+        result.first_difference_s = time
+    for i, (new, old) in enumerate(zip(outputs.collectives, logged["collective"], strict=True)):
+        difference = abs(math.degrees(new - old))
+        result.largest_deg[i] = max(result.largest_deg[i], difference)
+        squares[i] += difference * difference
+
+
+def _resume(
+    path: Path, parameters: Parameters, start_us: int, from_s: float, result: Comparison
+) -> tuple[int, Memory | None]:
+    """The tick to start at and the memory before it; or, with the reason in `result`, the first tick."""
+    reader, stored, end_us = LogReader(path), topics.MEMORY.name, start_us
+
+    def records() -> Iterator[Any]:
+        nonlocal end_us
+        for piece in reader.pieces((stored, topics.RATE.name)):
+            if topics.RATE.name in piece:
+                end_us = int(piece[topics.RATE.name]["timestamp"][-1])
+            if stored in piece:
+                yield piece[stored]
+
+    found = snapshots.last_snapshot(records(), start_us + 1e6 * from_s)
+    if from_s > (length := 1e-6 * (end_us - start_us)):
+        raise InputError(f"--from {from_s:g}: {path} is only {length:.1f} s long")
+    setup = header.read_setup(reader.info, str(path))
+    if found is None:
+        result.note = "the log has no snapshot before that time"
+    elif parameters.laws.own is not None:
+        result.note = "a snapshot cannot hold the memory of your own law"
+    elif setup is not None and setup.law != parameters.laws.chosen:
+        result.note = "its snapshots are of another law"
+    elif (memory := snapshots.unpack_snapshot(found[1])) is None:
+        result.note = "its snapshots are damaged, or from another version"
+    else:
+        return found[0] + 1, memory
+    return 0, None
 
 
 def _ticks(reader: LogReader) -> Iterator[tuple[Row, Row]]:

@@ -19,8 +19,8 @@ from flightstack.model.vector import GRAVITY
 from flightstack.step.outputs import Outputs
 
 LOG_VERSION: Final = 1
-LAWS: Final = ("ndi", "ndi-paper", "pid")
-OWN_LAW: Final = len(LAWS)
+OWN_LAW: Final = 3
+LAWS: Final = {"ndi": 0, "ndi-paper": 1, "pid": 2, "backup": 4}
 
 INPUT: Final = Topic(
     0,
@@ -43,7 +43,8 @@ OUTPUT: Final = Topic(
     double[4] collective; double throttle; float[4] thrust_coefficient; bool saturated;
     uint8_t mode; uint8_t pilot_mode; uint8_t law; bool airborne;
     double scenario_zero; float horizon; float busy;
-    float thrust_gain; float[3] disturbance; float[3] angular_disturbance""",
+    float thrust_gain; float[3] disturbance; float[3] angular_disturbance;
+    uint8_t phase; float scenario_delay""",
 )
 ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
 RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
@@ -57,7 +58,13 @@ POSITION_SETPOINT: Final = Topic(
 )
 TRUE_ATTITUDE: Final = Topic(7, "vehicle_attitude_groundtruth", "float[4] q; float[4] collective")
 TRUE_POSITION: Final = Topic(8, "vehicle_local_position_groundtruth", _MOTION)
+# A snapshot of the step's memory takes several records with the same tick.
+MEMORY_WORDS: Final = 64
+MEMORY: Final = Topic(
+    9, "flightstack_memory", f"uint32_t tick; uint32_t size; uint64_t[{MEMORY_WORDS}] words"
+)
 EVERY_FLIGHT: Final = (
+    MEMORY,
     INPUT,
     OUTPUT,
     ATTITUDE,
@@ -124,7 +131,7 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
     """
     command, state, setpoint = outputs.command, outputs.state, outputs.setpoint
     disturbance, status = state.disturbance, inputs.status
-    law = LAWS.index(outputs.law) if outputs.law in LAWS else OWN_LAW
+    law = LAWS.get(outputs.law, OWN_LAW)
     ahead = stamp + int(outputs.horizon * 1e6)
     return b"".join((
         OUTPUT.pack(
@@ -134,6 +141,7 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
             outputs.mode, outputs.pilot_mode, law, state.airborne,
             outputs.scenario_zero, outputs.horizon, busy,
             disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
+            outputs.phase, outputs.scenario_delay,
         ),
         ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
         RATE.pack(*RATE.head, ahead, *state.body_rate),

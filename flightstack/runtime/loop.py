@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final, Protocol
 
+from msgspec.structs import replace
+
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
+from flightstack.runtime.guards import Faults
 from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import tick
-from flightstack.step.memory import initial_memory
+from flightstack.step.memory import Memory, initial_memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
@@ -18,6 +21,7 @@ from flightstack.step.safety.machine import Mode
 
 # After this many periods with no IMU sample, the loop ticks on the model.
 PATIENCE: Final = 2.5
+MAX_NOTICES: Final = 1000
 NOBODY: Final = PilotInput()
 
 
@@ -61,10 +65,19 @@ class Operator:
 
 
 class Observer:
-    """Sees a flight. `tick` is called after the command has gone, and must not block."""
+    """Sees a flight. `tick` is called after the command has gone, and must not block.
+
+    An exception in an observer is reported, and the flight goes on. A simulation's own observers are
+    `essential`: an exception there ends the run, since nothing would be judging it.
+    """
+
+    essential = False
 
     def begin(self, mission: Mission, start: Start) -> None:
         """Before the first tick."""
+
+    def watch_memory(self, memory: Memory) -> None:
+        """Before the first tick. The step goes on changing this memory, which may only be read."""
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         """`busy` is the time from the sample's arrival to the command."""
@@ -86,13 +99,13 @@ class Outcome:
         return any(notice.event is Event.SCENARIO_DONE for _, notice in self.notices)
 
 
-def read_inputs(link: Link, operator: Operator, mode: Mode, late: float = 0.0) -> Inputs:
-    """Everything for one tick."""
+def read_inputs(link: Link, operator: Operator, mode: Mode) -> Inputs:
+    """Everything for one tick, outside a flight."""
     now = link.now()
     imu, attitude, position, status = link.samples()
     pilot = operator.pilot(now, mode)
     return Inputs(
-        now, imu, attitude, position, status, pilot, operator.stop, late, operator.law_fault
+        now, imu, attitude, position, status, pilot, operator.stop, 0.0, operator.law_fault
     )
 
 
@@ -100,39 +113,84 @@ def fly(
     link: Link, mission: Mission, start: Start, operator: Operator, observers: Sequence[Observer]
 ) -> Outcome:
     """One flight, from arming or taking over until it is disarmed."""
-    parameters = Parameters(mission, start)
+    parameters, faults = Parameters(mission, start), Faults()
     period = parameters.gains.period
-    notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
+    notices: deque[tuple[float, Notice]] = deque(maxlen=MAX_NOTICES)
     failure = ""
     try:
-        for observer in observers:
-            observer.begin(mission, start)
+        _tell(observers, faults, "begin", mission, start)
         inputs = _first_inputs(link, operator)
         memory = initial_memory(parameters, inputs)
+        _tell(observers, faults, "watch_memory", memory)
         woke = link.now()
         while True:
             outputs = tick(parameters, memory, inputs)
-            link.send(outputs.command)
+            _send(link, outputs.command, faults)
             busy = link.now() - woke
+            if reported := faults.take():
+                outputs = replace(outputs, notices=outputs.notices + reported)
             for notice in outputs.notices:
-                link.say(notice.text, notice.event.severity)
+                _announce(link, notice, faults)
                 notices.append((outputs.time, notice))
                 if notice.event.severity == Severity.ERROR:
                     failure = failure or notice.text
-            for observer in observers:
-                observer.tick(inputs, outputs, busy)
+            _tell(observers, faults, "tick", inputs, outputs, busy)
             if outputs.mode == Mode.DONE:
                 return Outcome(tuple(notices), failure)
             worked = link.now() - woke
-            link.wait(max(PATIENCE * period - worked, 0.0))
+            _wait(link, max(PATIENCE * period - worked, 0.0), faults)
             before, woke = woke, link.now()
             # The wait would have ended sooner, so the loop itself was held up.
             stalled = woke - before > (PATIENCE + 1.0) * period
             late = (woke - before if stalled else worked) - period
-            inputs = read_inputs(link, operator, outputs.mode, max(late, 0.0))
+            inputs = _next_inputs(link, operator, outputs.mode, max(late, 0.0), faults)
     finally:
-        for observer in observers:
-            observer.end()
+        _tell(observers, faults, "end")
+
+
+def _tell(observers: Sequence[Observer], faults: Faults, method: str, *arguments: object) -> None:
+    for observer in observers:
+        try:
+            getattr(observer, method)(*arguments)
+        except Exception as error:
+            if observer.essential:
+                raise
+            faults.report(Event.REPORTING_FAILED, type(observer).__name__, error)
+
+
+def _announce(link: Link, notice: Notice, faults: Faults) -> None:
+    try:
+        link.say(notice.text, notice.event.severity)
+    except Exception as error:
+        faults.report(Event.REPORTING_FAILED, "announcements", error)
+
+
+def _send(link: Link, command: Command, faults: Faults) -> None:
+    try:
+        link.send(command)
+    except Exception as error:
+        faults.link_raised(error)
+
+
+def _wait(link: Link, timeout: float, faults: Faults) -> None:
+    try:
+        if link.wait(timeout):
+            faults.link_worked()
+    except Exception as error:
+        faults.link_raised(error)
+
+
+def _next_inputs(link: Link, operator: Operator, mode: Mode, late: float, faults: Faults) -> Inputs:
+    """Sticks that cannot be read count as lost, and a fault in the link asks for a landing."""
+    now, samples = link.now(), link.samples()
+    try:
+        pilot = operator.pilot(now, mode)
+    except Exception as error:
+        pilot = NOBODY
+        faults.report(Event.STICKS_FAILED, "sticks", error)
+    return Inputs(
+        now, *samples, pilot, operator.stop or faults.link_failed, late, operator.law_fault
+    )
 
 
 def _first_inputs(link: Link, operator: Operator) -> Inputs:

@@ -35,6 +35,8 @@ class Verdict:
 class Run(Observer):
     """One or more flights in one world. It lets a held aircraft go as the loop starts."""
 
+    essential = True
+
     def __init__(
         self, world: World, mission: Mission, operator: Operator, observers: Sequence[Observer]
     ) -> None:

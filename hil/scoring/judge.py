@@ -36,6 +36,8 @@ class Judge(Observer):
     of the figures, but a crash there still counts.
     """
 
+    essential = True
+
     def __init__(self, aircraft: Aircraft, route: Route | None) -> None:
         self.figures = Figures(route)
         self.sinks: list[Callable[[Row], None]] = []

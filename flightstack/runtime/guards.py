@@ -1,0 +1,42 @@
+"""Keep a software fault outside the step from ending the flight."""
+
+from typing import Final
+
+from flightstack.errors import FlightstackError, describe
+from flightstack.step.safety.events import Event, Notice
+
+# A link that raises on this many calls in a row is dead, and PX4's failsafe has long since acted.
+MAX_LINK_FAULTS: Final = 500
+
+
+class Faults:
+    """Each part that fails is reported once, and is still called on later ticks."""
+
+    def __init__(self) -> None:
+        self.link_failed = False
+        self._link_faults = 0
+        self._reported: set[str] = set()
+        self._waiting: list[Notice] = []
+
+    def report(self, event: Event, part: str, error: Exception) -> None:
+        """Note an exception, to be announced with the next notices."""
+        if part not in self._reported:
+            self._reported.add(part)
+            self._waiting.append(Notice(event, f"{part}: {describe(error)}"))
+
+    def link_raised(self, error: Exception) -> None:
+        """Raises the error again if the link itself gives up, or has stopped working altogether."""
+        self._link_faults += 1
+        if isinstance(error, FlightstackError) or self._link_faults > MAX_LINK_FAULTS:
+            raise error
+        self.link_failed = True
+        self.report(Event.LINK_FAILED, "link", error)
+
+    def link_worked(self) -> None:
+        """A sample has arrived."""
+        self._link_faults = 0
+
+    def take(self) -> tuple[Notice, ...]:
+        """What has yet to be announced."""
+        notices, self._waiting = tuple(self._waiting), []
+        return notices
