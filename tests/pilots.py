@@ -10,7 +10,7 @@ from hil.runs.flights import Target, recorder_for
 from hil.runs.linked import run_linked
 from hil.runs.run import Run
 from hil.scoring.trace import TraceArrays
-from tests.support import Flown, Ticks
+from tests.support import Flown, Ticks, loud
 
 
 class Hands:
@@ -62,6 +62,7 @@ class Scripted(Cockpit):
         self._script, self._each_tick = script, each_tick
         self._until, self._deadline = lambda: True, 1e9
 
+    @loud
     def pilot(self, now, mode):
         self._each_tick(now)
         assert now < self._deadline or self.stop, "the script waited in vain"

@@ -3,6 +3,7 @@
 import os
 import socket
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import msgspec
@@ -44,13 +45,34 @@ def scenario(*steps, **fields):
     return ScenarioFile("test", msgspec.convert({"steps": steps, **fields}, Scenario))
 
 
+def loud(method):
+    """The loop survives an exception in the sticks, so a script's failure has to be more than that."""
+
+    def call(*arguments):
+        try:
+            return method(*arguments)
+        except Exception as error:
+            pytest.fail(f"the script failed: {error!r}")
+
+    return call
+
+
 class Ticks(Observer):
-    def __init__(self):
-        self.inputs, self.outputs = [], []
+    """With a `world`, it also keeps some of the truth at each tick."""
+
+    essential = True
+
+    def __init__(self, world=None):
+        self.world, self.inputs, self.outputs = world, [], []
+        self.clearance, self.caught = [], []
 
     def tick(self, inputs, outputs, busy):
         self.inputs.append(inputs)
         self.outputs.append(outputs)
+        if self.world is not None:
+            aircraft = self.world.aircraft
+            self.clearance.append(aircraft.ground.clearance(aircraft.position))
+            self.caught.append(aircraft.obstacle.caught)
         if len(self.outputs) > 30_000:
             raise FlightstackError("the flight does not end")
 
@@ -90,10 +112,14 @@ class Flown:
     def time_of(self, event):
         return next(t for t, notice in self.verdict.notices if notice.event is event)
 
+    @property
+    def phases(self):
+        return [phase for phase, _ in groupby(outputs.phase for outputs in self.ticks.outputs)]
+
     def landed(self):
-        aircraft = self.world.aircraft
-        level = quaternion.body_z(aircraft.attitude)[2] > 0.99
-        down = abs(aircraft.position[2]) < 0.02 and aircraft.servos.throttle == 0.0
+        aircraft, ground = self.world.aircraft, self.world.aircraft.ground
+        level = np.dot(quaternion.body_z(aircraft.attitude), ground.normal) > 0.99
+        down = abs(ground.clearance(aircraft.position)) < 0.02 and aircraft.servos.throttle == 0.0
         return not self.verdict.crash and level and down and Event.DISARMED in self.events
 
 
@@ -109,7 +135,7 @@ def fly(
     log_dir=None,
     **more,
 ):
-    """`on` is sim, hil or px4."""
+    """`on` is sim, hil or px4. With `judged=False` the flight goes on after a crash."""
     file = file if isinstance(file, ScenarioFile) else load_scenario(file, faults)
     target = Target(on, PX4_BUILD)
     logging = [f"log.directory={log_dir}"] if log_dir else []
@@ -117,7 +143,9 @@ def fly(
     mission = prepare(
         settings, law, file, from_ground=target.real, checked=more.pop("checked", True)
     )
-    world, arrays, ticks = World(settings, seed, mission.route), TraceArrays(), Ticks()
+    world, arrays = World(settings, seed, mission.route), TraceArrays()
+    ticks = Ticks(world)
+    world.judge.crash = "" if more.pop("judged", True) else "not judged"
     world.judge.sinks.append(arrays.add)
     recorders = (
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []

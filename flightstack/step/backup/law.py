@@ -41,7 +41,7 @@ class SimpleLaw:
     def update(
         self, parameters: Parameters, senses: Senses, velocity: Vec3, inverted: bool, settling: bool
     ) -> Collectives:
-        """Fly at this velocity, or level if there is no position. `settling` is near touchdown."""
+        """Fly at this velocity, or lean into the wind if it is not known. `settling` is near touchdown."""
         frequency, dt = parameters.gains.pid_bandwidth, senses.dt
         north, east, sink = sub(velocity, senses.velocity)
         upright = quaternion.body_z(senses.attitude)[2]
@@ -54,7 +54,7 @@ class SimpleLaw:
         self.lift = max(self.hover - gain * sink, -MAX_PUSH_DOWN)
 
         gain = HORIZONTAL_SHARE * frequency
-        slip = (gain * north, gain * east, 0.0) if senses.position_valid else ZERO
+        slip = (gain * north, gain * east, 0.0) if senses.velocity_known else ZERO
         self.wind = limit(add_scaled(self.wind, slip, INTEGRAL_SHARE * gain * dt), MAX_WIND_M_S2)
         north, east, _ = limit(add_scaled(self.wind, slip, 1.0), MAX_TILT_TANGENT * GRAVITY)
         turning = self._turning(parameters, senses, (-north, -east, GRAVITY), inverted)

@@ -12,6 +12,8 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, sha
 # A longer step would upset the integrators, and an older position no longer describes the vehicle.
 MAX_STEP_S: Final = 0.05
 STALE_S: Final = 0.3
+# How long the accelerometer alone is trusted for horizontal velocity.
+DEAD_RECKONING_S: Final = 12.0
 # Filters on the gyro, the accelerometer and the barometer, in 1/s.
 GYRO_RATE_PER_S: Final = 150.0
 SUPPORT_RATE_PER_S: Final = 8.0
@@ -33,11 +35,17 @@ class Senses:
     body_rate: Vec3 = ZERO
     position: Vec3 = ZERO
     velocity: Vec3 = ZERO
-    position_valid: bool = False
+    # The companion's clock when the position was last valid.
+    position_time: float = -math.inf
     # The upward specific force, filtered.
     support: float = GRAVITY
     # The filtered pressure altitude, which gives the sink rate when PX4 does not.
     altitude: float = math.nan
+
+    @property
+    def velocity_known(self) -> bool:
+        """Whether horizontal velocity is measured, or was so recently."""
+        return self.last_tick - self.position_time < DEAD_RECKONING_S
 
     def update(self, inputs: Inputs) -> None:
         """Take in one tick's samples."""
@@ -47,22 +55,28 @@ class Senses:
         self.last_tick = inputs.now
         if abs(math.hypot(*inputs.attitude.attitude) - 1.0) < 0.01:
             self.attitude = inputs.attitude.attitude
+        north = east = 0.0
         lift = GRAVITY
         if imu.stamp != self.imu_stamp and math.isfinite(sum(imu.body_rate + imu.specific_force)):
             gyro = share(GYRO_RATE_PER_S, dt) if self.imu_stamp >= 0.0 else 1.0
             self.imu_stamp, self.heard = imu.stamp, inputs.now
             self.body_rate = add_scaled(self.body_rate, sub(imu.body_rate, self.body_rate), gyro)
-            lift = -quaternion.to_world(self.attitude, imu.specific_force)[2]
+            north, east, down = quaternion.to_world(self.attitude, imu.specific_force)
+            lift = -down
             self.support += share(SUPPORT_RATE_PER_S, dt) * (lift - self.support)
         usable = imu.stamp - where.stamp < STALE_S and math.isfinite(
             sum(where.position + where.velocity)
         )
-        self.position_valid = usable and status.height_valid and status.position_valid
+        north, east, _ = add_scaled(self.velocity, (north, east, 0.0), dt)
+        if usable and status.height_valid and status.position_valid:
+            north, east, _ = where.velocity
+            self.position_time = inputs.now
         if usable and status.height_valid:
             self.position, self.velocity = sub(where.position, self.origin), where.velocity
             self.altitude = math.nan
         else:
             self._follow_barometer(imu.pressure_altitude, GRAVITY - lift, dt)
+        self.velocity = (north, east, self.velocity[2])
 
     def _follow_barometer(self, altitude: float, acceleration: float, dt: float) -> None:
         if math.isnan(self.altitude):

@@ -14,8 +14,8 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot
 # True over modelled thrust. With less, no vehicle that passes the config's checks can hover.
 MIN_THRUST_GAIN: Final = 0.5
 MAX_THRUST_GAIN: Final = 1.8
-# The updraft that changes the thrust about as much as one more unit of gain would.
-UPDRAFT_PER_GAIN_M_S: Final = 4.0
+# The updraft, in m/s, that adds 1 m/s2 of thrust at the largest gain.
+UPDRAFT_PER_M_S2: Final = 0.6
 MAX_UPDRAFT_M_S: Final = 12.0
 # The wind's push is averaged over this long, which is several gusts.
 STEADY_S: Final = 15.0
@@ -75,10 +75,13 @@ class DisturbanceObserver:
     ) -> None:
         """Take in a change of velocity that `estimate` did not explain."""
         along = dot(surprise, down)
-        step = -gains.thrust_observer * along * thrust / max(thrust * thrust, GRAVITY * GRAVITY)
-        gain = self.thrust_gain + self.updraft / UPDRAFT_PER_GAIN_M_S + step
-        self.thrust_gain = clamp(gain, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
-        self.updraft = clamp((gain - MAX_THRUST_GAIN) * UPDRAFT_PER_GAIN_M_S, 0.0, MAX_UPDRAFT_M_S)
+        excess = -gains.thrust_observer * along
+        if self.thrust_gain == MAX_THRUST_GAIN:
+            updraft = self.updraft + excess * down[2] * UPDRAFT_PER_M_S2
+            self.updraft = clamp(updraft, 0.0, MAX_UPDRAFT_M_S)
+        if self.updraft == 0.0:
+            step = excess * thrust / max(thrust * thrust, GRAVITY * GRAVITY)
+            self.thrust_gain = clamp(self.thrust_gain + step, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
         if horizontal:
             north, east, _ = add_scaled(surprise, down, -along)
             push = add_scaled(self.push, (north, east, 0.0), gains.force_observer)

@@ -18,6 +18,7 @@ from flightstack.model.vector import (
     clamp,
     dot,
     limit,
+    norm,
     share,
     sub,
 )
@@ -39,6 +40,10 @@ DELAY_SLEW: Final = 0.05
 MAX_MODEL_RATE_RAD_S: Final = 35.0
 # How long inertial velocity is trusted after the position is lost.
 DEAD_RECKONING_S: Final = 12.0
+# In a wind, the gusts would carry a vehicle off faster than that velocity drifts. So it is trusted
+# for this long for each m/s2 of the wind's push, up to the time of a landing from the ceiling.
+RECKONING_PER_PUSH_S: Final = 200.0
+MAX_RECKONING_S: Final = 90.0
 # After lift-off or a gap, the band-pass filters need this long before the fit can use them.
 SETTLE_S: Final = 0.15
 
@@ -93,7 +98,10 @@ class Estimator:
     @property
     def velocity_known(self) -> bool:
         """Whether horizontal velocity is measured, or was so recently."""
-        return self.clock.time - self.navigation.translation.last_valid_time < DEAD_RECKONING_S
+        age = self.clock.time - self.navigation.translation.last_valid_time
+        return age < DEAD_RECKONING_S or age < min(
+            RECKONING_PER_PUSH_S * norm(self.observer.steady_push), MAX_RECKONING_S
+        )
 
     def update(
         self,

@@ -36,6 +36,12 @@ def smooth_step(t: float, duration: float) -> list[float]:
     ]
 
 
+def smooth_step_integral(t: float, duration: float) -> float:
+    """From the step's start."""
+    u = clamp(t / duration, 0.0, 1.0)
+    return duration * u**5 * (7.0 + u * (-14.0 + u * (10.0 - 2.5 * u))) + max(t - duration, 0.0)
+
+
 class Path:
     """Staying at a point, and the base of the paths that move."""
 
@@ -188,11 +194,8 @@ class Circle(Periodic):
     def at(self, t: float) -> Motion:
         rate, ramp = self._rate, self._ramp
         near = max(min(t, self.duration - t), 0.0)
-        u = min(near / ramp, 1.0)
-        # The integral of the smooth step.
-        swept = ramp * u**5 * (7.0 + u * (-14.0 + u * (10.0 - 2.5 * u))) + max(near - ramp, 0.0)
         w, a, j, s, _ = (rate * value for value in smooth_step(near, ramp))
-        angle = rate * swept
+        angle = rate * smooth_step_integral(near, ramp)
         if t > 0.5 * self.duration:
             angle, a, s = self._total - angle, -a, -s
         point = self._radius * complex(math.sin(angle), -math.cos(angle))

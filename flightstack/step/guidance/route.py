@@ -1,16 +1,22 @@
 """Lay a scenario's steps out on one clock, before the flight."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Final
 
 from flightstack.config import scenario as schema
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
-from flightstack.model.vector import ZERO, Vec3, norm
+from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
+from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
 from flightstack.step.guidance.paths import Path
-from flightstack.step.guidance.reference_filters import HORIZONTAL_ACCELERATION_M_S2
+from flightstack.step.guidance.reference_filters import (
+    HORIZONTAL_ACCELERATION_M_S2,
+    VERTICAL_ACCELERATION_M_S2,
+)
 from flightstack.step.guidance.table_path import TablePath
 from flightstack.step.phase.machine import LIFT_RAMP_S
 
@@ -67,6 +73,7 @@ class Route:
             self._add_step(step)
         self.flips.sort(key=lambda flip: flip.time)
         self.flip_accelerations = [self._acceleration_during(flip) for flip in self.flips]
+        self.corners = self._find_corners()
         self.begin = self.legs[0].start
 
     @property
@@ -83,6 +90,32 @@ class Route:
     def leg_at(self, time: float) -> Leg:
         """The leg that is flown at this time."""
         return next(leg for leg in reversed(self.legs) if leg.start <= time)
+
+    def _find_corners(self) -> list[Corner]:
+        """The jumps in velocity that are to be rounded off, in order."""
+        corners, last_jump = [], -math.inf
+        for before, after in pairwise(self.legs):
+            if isinstance(before.path, paths.HeldSticks) or isinstance(
+                after.path, paths.HeldSticks
+            ):
+                continue
+            leaving = before.path.at(before.path.duration).velocity
+            corner = Corner(after.start, sub(after.path.at(0.0).velocity, leaving))
+            flipped = bisect_right(self.flips, corner.time + FLIP_S, key=lambda flip: flip.time)
+            last_flip = self.flips[flipped - 1].time if flipped else -math.inf
+            # A hover is not left early for a flip's sake, since the flip is to be flown on the spot.
+            if needs_rounding(
+                corner, max(last_jump, last_flip if before.path.moves else -math.inf)
+            ):
+                corners.append(corner)
+            if norm(corner.jump) > JUMP_M_S:
+                last_jump = corner.time
+        path = self.legs[-1].path
+        sink = path.at(path.duration).velocity[2]
+        if self.lands and sink > 0.0 and sink * sink > -VERTICAL_ACCELERATION_M_S2 * path.end[2]:
+            # The route ends in a descent that could not be stopped afterwards, above the ground.
+            corners.append(Corner(self.end, (0.0, 0.0, -sink)))
+        return corners
 
     def _acceleration_during(self, flip: PlannedFlip) -> float:
         """The path's largest."""

@@ -18,6 +18,8 @@ from flightstack.step.phase.machine import LIFT_RAMP_S
 
 # A time this near an edge has reached it, whatever the rounding.
 EPSILON_S: Final = 1e-9
+# No rounded corner reaches further than this, since the feasibility check limits the jump.
+CORNER_REACH_S: Final = 4.0
 # Once the motion that scripted sticks left has slowed to the first figure, the height that they
 # missed by is given up, at no more than the second.
 SLOWED_M_S: Final = 0.3
@@ -32,6 +34,7 @@ class Sequencer:
     zero: float
     leg: int = 0
     flip: int = 0
+    corner: int = 0
     # Scripted sticks leave the vehicle moving, somewhere unplanned. This offset from the route
     # starts as that motion and brakes to a stop, and the rest is flown from there.
     offset: Motion | None = None
@@ -96,6 +99,7 @@ class Sequencer:
         asked, ahead = path.asked(t), path.at(t + horizon)
         if isinstance(path, paths.TakeOff):
             ahead = superposed(ahead, path.lift_off(t + horizon))
+        ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
             coming = self._flip_acceleration(route, leg.start + t)
             self.pacing.update(now, shaper.motion, norm(ahead.velocity), coming)
@@ -108,6 +112,18 @@ class Sequencer:
             ahead = superposed(ahead, offset)
         shaper.asked_position = asked
         return shaper.follow(now, ahead)
+
+    def _rounded(self, route: Route, motion: Motion, t: float) -> Motion:
+        corners, start = route.corners, route.legs[self.leg].start
+        while self.corner < len(corners) and corners[self.corner].time + CORNER_REACH_S < t:
+            self.corner += 1
+        for i in range(self.corner, len(corners)):
+            corner = corners[i]
+            if corner.time - t > CORNER_REACH_S:
+                break
+            if abs(corner.time - t) < 0.5 * corner.duration:
+                motion = superposed(motion, corner.rounding(t, corner.time <= start))
+        return motion
 
     def _flip_acceleration(self, route: Route, t: float) -> float:
         """The path's acceleration in a flip that is coming or under way, or zero."""

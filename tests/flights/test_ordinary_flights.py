@@ -1,0 +1,184 @@
+"""Flights that a user writes on the first day, on plants and ground that nobody tuned for."""
+
+import numpy as np
+import pytest
+
+from flightstack.step.phase.table import Phase
+from flightstack.step.safety.events import Event
+from hil.campaign.trials import Plan, run_trial
+from tests.sticks import fly_sticks
+from tests.support import fly, runs, scenario
+
+SLOPE = ["plant.terrain.slope_deg=9", "plant.skids.grip=true", "plant.skids.height_m=0.1"]
+
+
+def up_and_down(height, speed=2.5, hold=1, **more):
+    takeoff = {"takeoff": {"height_m": height, "speed_m_s": speed}}
+    return scenario(takeoff, {"hold": {"duration_s": hold}}, {"land": {}}, **more)
+
+
+@pytest.mark.parametrize(("height", "seed"), [(2, 11), (7, 12), (24, 13)])
+def test_take_off_hold_and_land_on_a_drawn_plant(height, seed, tmp_path):
+    path = tmp_path / "hop.yaml"
+    path.write_text(
+        f"steps:\n- takeoff: {{height_m: {height}}}\n- hold: {{duration_s: 1}}\n- land\n"
+    )
+    trial = run_trial(Plan(str(path), "reference", ("campaign.wind_m_s=[5,6]",), None), seed)
+    assert not (trial.crash or trial.failure) and trial.figures["touchdown_m_s"] < 0.6
+
+
+@pytest.mark.parametrize("law", ["ndi", "pid"])
+def test_a_slow_take_off_in_wind_leaves_the_ground_briskly(law):
+    flown = fly(up_and_down(6, speed=0.8), "plant.wind_m_s=[5,-4,0]", *SLOPE, law=law)
+    assert flown.verdict.completed and flown.landed()
+    assert flown.height[flown.t > flown.time_of(Event.AT_SPEED) + 1.8][0] > 0.25
+
+
+@pytest.mark.parametrize(
+    "plant", ["rotor_speed_rad_s=445", "rotor_speed_rad_s=235", "mass_kg=0.55"]
+)
+def test_thrust_far_from_the_configs_is_not_taken_for_the_ground(plant):
+    flown = fly(up_and_down(3, hold=3), f"plant.{plant}")
+    assert flown.verdict.completed and flown.landed()
+    assert flown.phases == [Phase.LANDED, Phase.LIGHT, Phase.FLYING, Phase.TOUCHDOWN, Phase.LANDED]
+
+
+def test_the_demo_flies_with_rotors_much_faster_than_configured():
+    flown = fly("demo", "plant.rotor_speed_rad_s=415")
+    assert flown.verdict.completed and flown.landed()
+
+
+@pytest.mark.parametrize("wind", [-7, -4.5, 4])
+def test_a_landing_through_rising_or_sinking_air(wind):
+    file = scenario({"hold": {"duration_s": 1}}, {"land": {}}, start={"height_m": 7})
+    flown = fly(file, f"plant.wind_m_s=[0,0,{wind}]", "plant.vertical_gust_m_s=0.7")
+    assert flown.verdict.completed and flown.landed()
+
+
+@pytest.mark.parametrize("level", [-3.0, 2.5])
+def test_it_lands_on_a_slope_above_or_below_the_take_off_point(level):
+    site = [
+        f"plant.terrain.landing_height_m={level}",
+        "plant.wind_m_s=[0,5,0]",
+        "plant.gust_m_s=1.2",
+    ]
+    flown = fly(up_and_down(4), *site, *SLOPE)
+    assert flown.verdict.completed and flown.landed()
+    assert flown.height[-1] == pytest.approx(level, abs=0.05)
+
+
+def test_a_path_that_meets_higher_ground_lands_there():
+    down = {"waypoints": {"points": [{"height_m": 1}], "speed_m_s": 0.6}}
+    file = scenario({"takeoff": {"height_m": 3}}, down, {"hold": {"duration_s": 5}})
+    flown = fly(file, "plant.terrain.landing_height_m=2")
+    assert Event.MET_GROUND in flown.events and flown.landed()
+
+
+def test_touchdown_is_seen_through_vibration():
+    flown = fly(up_and_down(1.5), "plant.noise.accelerometer_m_s2=7")
+    assert flown.verdict.completed and flown.landed()
+    assert flown.t[-1] - flown.t[flown.height > 0.05][-1] < 3
+
+
+@pytest.mark.parametrize("law", ["ndi", "pid"])
+def test_a_touchdown_teaches_nothing(law):
+    flown = fly(up_and_down(2, hold=3), "plant.mass_kg=1.5", *SLOPE, law=law)
+    before = flown.ticks.outputs[np.flatnonzero(np.array(flown.ticks.clearance) > 0.3)[-1]]
+    flying, landed = before.state.disturbance, flown.ticks.outputs[-1].state.disturbance
+    assert landed.thrust_gain == pytest.approx(flying.thrust_gain, abs=0.03) != 1.0
+    assert landed.moment_gain == pytest.approx(flying.moment_gain, abs=0.01)
+    assert landed.acceleration == pytest.approx(flying.acceleration, abs=0.15)
+    assert landed.angular_acceleration == pytest.approx(flying.angular_acceleration, abs=1.0)
+
+
+@pytest.mark.parametrize(("length", "event"), [(0.0, Event.NO_LIFT_OFF), (0.7, Event.TETHERED)])
+def test_a_scenario_that_is_held_down_says_so_and_lands(length, event):
+    flown = fly(up_and_down(4, speed=1), f"plant.tether_m={length}")
+    assert event in flown.events and flown.landed()
+
+
+@pytest.mark.parametrize("law", ["ndi", "pid"])
+def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
+    def script(you):
+        you.set(collective=0.4)
+        yield lambda: you.last.phase == Phase.TETHERED
+        yield 4.0
+        assert you.last.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
+        assert np.degrees(np.mean(you.last.collectives)) < 16
+        you.set(collective=0.0)
+        you.aircraft.tether = None
+        yield 3.0
+
+    flown = fly_sticks(script, "plant.tether_m=1.3", mode=1, law=law)
+    assert Event.HELD_DOWN in flown.events and flown.landed() and flown.height.max() < 1.6
+
+
+@pytest.mark.parametrize("mode", [0, 1, 2])
+def test_sticks_lost_while_light_on_the_skids_end_on_the_ground(mode):
+    def script(you):
+        you.set(collective=-0.25 if mode == 0 else 0.3)
+        yield lambda: you.last.phase == Phase.LIGHT
+        yield 1.5 if mode == 0 else 0.35
+        you.set(present=False)
+        yield 5.0
+
+    flown = fly_sticks(script, mode=mode)
+    assert Event.PILOT_LOST in flown.events and flown.landed() and flown.height.max() < 0.01
+
+
+def test_sticks_lost_just_after_the_skids_touch_end_on_the_ground():
+    def script(you):
+        yield from you.take_off(0.6)
+        you.set(collective=-0.3)
+        yield lambda: you.aircraft.touching
+        you.set(collective=0.0, present=False)
+        yield 8.0
+
+    flown = fly_sticks(script)
+    touched = np.flatnonzero((flown.t > 7) & (flown.height < 0.005))[0]
+    assert flown.landed() and flown.height[touched:].max() < 0.05
+
+
+def test_a_pilot_lands_higher_up_and_takes_off_again_with_the_limits_of_that_ground():
+    def script(you):
+        yield from you.take_off(4.0, stick=1.0)
+        you.set(collective=-0.5)
+        yield lambda: you.last.phase == Phase.LANDED
+        yield from you.take_off(0.4, stick=0.3)
+        assert you.last.setpoint.max_tilt_tangent < 1.2
+        you.request = 8
+        yield 0.5
+
+    flown = fly_sticks(script, "plant.terrain.landing_height_m=3")
+    assert flown.landed() and any(text.startswith("Flip refused: 0.") for text in flown.texts)
+
+
+@pytest.mark.parametrize(("on", "loss"), [("sim", 35), ("sim", 55), ("hil", 35), ("hil", 55)])
+def test_a_lossy_link_flies_lands_and_stops_the_motor(on, loss):
+    flown = fly(up_and_down(2, faults=[{"kind": "packet_loss", "at_s": 0, "size": loss}]), on=on)
+    assert flown.verdict.completed and flown.landed()
+    assert flown.t[-1] - flown.t[flown.height > 0.05][-1] < 3
+
+
+def test_scripted_sticks_are_braked_before_the_next_step():
+    dash = {"sticks": {"duration_s": 2.5, "pitch_deg": -40, "climb_m_s": 2}}
+    flown = fly(scenario(dash, {"flip": {}}), "plant.wind_m_s=[4,0,0]")
+    assert flown.verdict.completed and np.nanmax(flown.error) < 0.6 and flown.upright[-1] < -0.9
+
+
+def test_a_vehicle_too_heavy_for_its_path_flies_the_same_path_more_slowly():
+    circle = scenario({"circle": {"radius_m": 3, "period_s": 3.45, "turns": 2}})
+    heavy, nominal = fly(circle, "plant.mass_kg=2.05"), fly(circle)
+    assert Event.PATH_SLOWED in heavy.events and heavy.verdict.completed
+    assert np.abs(np.hypot(heavy.trace[:, 1], heavy.trace[:, 2] - 3) - 3).max() < 0.8
+    assert heavy.t[-1] - nominal.t[-1] == pytest.approx(
+        heavy.verdict.figures["slowed_by_s"], abs=0.01
+    )
+    assert Event.PATH_SLOWED not in nominal.events and "slowed_by_s" not in nominal.verdict.figures
+
+
+@pytest.mark.parametrize("faults", [False, True])
+def test_a_sample_of_the_random_campaign(faults):
+    for seed in range(900 + 50 * faults, 900 + 50 * faults + runs(3)):
+        trial = run_trial(Plan("random", "reference", (), None, faults), seed)
+        assert not trial.crash and (faults or not trial.failure), trial

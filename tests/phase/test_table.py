@@ -1,0 +1,53 @@
+"""What follows from the tables alone, for every combination of signs and responses."""
+
+from itertools import product
+from pathlib import Path
+
+from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import RULES, TRANSITIONS, Phase, Sign, next_phase
+from flightstack.step.safety.events import Event, Response
+from flightstack.step.safety.machine import Mode, decide
+from tests.support import ROOT
+
+SIGNS = {name: flag for name, flag in vars(Sign).items() if name.isupper()}
+EVERY_COMBINATION = range(2 * max(SIGNS.values()))
+
+
+def test_the_motor_may_stop_only_after_the_thrust_is_off_and_both_signs_agree():
+    entries = 0
+    for phase, signs in product(Phase, EVERY_COMBINATION):
+        if RULES[next_phase(phase, signs)].motor_may_stop and not RULES[phase].motor_may_stop:
+            entries += 1
+            assert not RULES[phase].thrust and not signs & (Sign.FALLING | Sign.WEIGHTLESS)
+            assert signs & Sign.WEIGHT_CARRIED and signs & Sign.AT_REST
+    assert entries > 0
+
+
+def test_only_free_flight_learns():
+    assert [phase for phase in Phase if RULES[phase].learns] == [Phase.FLYING]
+
+
+def test_only_a_kill_disarms_where_the_motor_may_not_stop():
+    flying = (Mode.SCENARIO, Mode.PILOT, Mode.HOLD, Mode.LAND, Mode.CUT)
+    for phase, mode, response, pilot in product(Phase, flying, Response, (False, True)):
+        footing = Footing(phase, RULES[phase], 1.0, 2.0, 1.0, 1.0, 0.0)
+        if decide(mode, response, footing, pilot, False) == Mode.DISARMING:
+            assert response == Response.KILL or RULES[phase].motor_may_stop
+    kills = {event.name for event in Event if event.response == Response.KILL}
+    assert kills == {"KILL", "PX4_DISARMED", "PX4_KILLED", "PX4_REBOOTED", "CUT_OVERDUE"}
+
+
+def test_the_manual_shows_the_table_as_it_is():
+    manual = Path(ROOT, "docs", "development.md").read_text()
+    for phase, rules in RULES.items():
+        allowed = (rules.thrust, rules.in_air, rules.learns, rules.motor_may_stop)
+        ways = [
+            " + ".join(name for name, flag in SIGNS.items() if needed & flag) + f" → {to.name}"
+            for needed, to in TRANSITIONS[phase]
+        ]
+        cells = [
+            phase.name,
+            *("yes" if rule else "no" for rule in allowed),
+            "; ".join(ways) or "none",
+        ]
+        assert f"| {' | '.join(cells)} |" in manual
