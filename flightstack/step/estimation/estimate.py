@@ -25,6 +25,7 @@ class Estimate(Struct, frozen=True, gc=False):
     # the mean blade pitch, and the pitch that a hover took about a second ago.
     pitch_share: float
     hover_pitch_share: float
+    near_pitch_limit: bool
     # The share of the roll and pitch authority that the rotors are using.
     effort_share: float
     # The wind's mean push over the last several seconds with a position.

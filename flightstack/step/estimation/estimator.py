@@ -46,6 +46,8 @@ RECKONING_PER_PUSH_S: Final = 200.0
 MAX_RECKONING_S: Final = 90.0
 # After lift-off or a gap, the band-pass filters need this long before the fit can use them.
 SETTLE_S: Final = 0.15
+# Roll and pitch take the rest of the blades' travel, so the mean pitch never reaches the limit.
+NEAR_LIMIT_SHARE: Final = 0.88
 
 
 @dataclass(slots=True)
@@ -218,6 +220,7 @@ class Estimator:
             self.down[2],
             pitch / airframe.hover_collective,
             (hover - per_climb * before.updraft) / airframe.hover_collective,
+            0.25 * abs(a + b + c + d) > NEAR_LIMIT_SHARE * airframe.limit,
             abs(roll_effort) / gains.authority[0] + abs(pitch_effort) / gains.authority[1],
             self.observer.steady_push,
             clock.measured,

@@ -106,15 +106,13 @@ class Director:
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             sequencer.advance(route, shaper, now.estimate.time)
-            if sequencer.is_taking_off(route) and now.footing.phase == Phase.LANDED:
+            landed = now.footing.phase == Phase.LANDED
+            if landed and sequencer.is_taking_off(route):
                 shaper.asked_position = ZERO
                 self.home_share = max(self.home_share, share(HOME_RATE_PER_S, now.dt))
             setpoint = sequencer.setpoint(route, shaper, now) if has_thrust else shaper.rest(now)
-            return (
-                setpoint,
-                sequencer.wants_lift(route, now.estimate.time),
-                setpoint.velocity[2] > DESCENDING_M_S,
-            )
+            lift = landed and sequencer.wants_lift(route, now.estimate.time)
+            return setpoint, lift, setpoint.velocity[2] > DESCENDING_M_S
         if mode == Mode.PILOT:
             self.righting = self.righting and not shaper.come_upright(now)
             lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)

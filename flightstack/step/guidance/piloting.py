@@ -38,12 +38,12 @@ class Piloting:
 
     picked_up: bool = False
     last_stick: float = 0.0
-    # In attitude mode on the ground: whether the stick has been at the bottom since the spool-up.
-    was_at_bottom: bool = False
+    # In attitude mode on the ground, the blades follow a stick that has been at the bottom, or has flown.
+    follows_from_bottom: bool = False
 
     def engage(self, pilot: PilotInput) -> None:
         """Start in a mode, or change to it."""
-        self.picked_up, self.was_at_bottom, self.last_stick = False, False, pilot.collective
+        self.picked_up, self.follows_from_bottom, self.last_stick = False, False, pilot.collective
 
     def read_collective(
         self, now: Situation, pilot: PilotInput, mode: PilotMode
@@ -53,18 +53,19 @@ class Piloting:
         crossed = stick * self.last_stick < 0.0 or abs(stick) <= CENTRED_STICK
         self.last_stick = stick
         if footing.rules.motor_may_stop and not now.at_speed:
-            self.picked_up = self.was_at_bottom = False
+            self.picked_up = self.follows_from_bottom = False
         elif footing.rules.in_air:
             self.picked_up |= crossed
+            self.follows_from_bottom = self.picked_up
         else:
             self.picked_up |= stick <= CENTRED_STICK
-            self.was_at_bottom |= stick < BOTTOM_STICK
+            self.follows_from_bottom |= stick < BOTTOM_STICK
         if not (pilot.interlock or footing.rules.in_air):
             return False, True
         if not self.picked_up:
             return False, False
         if mode == PilotMode.ATTITUDE:
-            lifts_at = OFF_BOTTOM_STICK if self.was_at_bottom else CLIMB_STICK
+            lifts_at = OFF_BOTTOM_STICK if self.follows_from_bottom else CLIMB_STICK
             return stick > lifts_at, stick < BOTTOM_STICK
         return stick > CLIMB_STICK, stick < -CENTRED_STICK
 

@@ -40,15 +40,20 @@ HELD_PITCH_SHARE: Final = 0.3
 IDLE_PITCH_SHARE: Final = 0.15
 # How far the setpoint is beyond a vehicle that has stopped. Height is held more closely in the air.
 BLOCKED_M: Final = 0.03
-# This far beyond, the vehicle is blocked whatever its velocity estimate says.
+# This far beyond, a height that does not change is enough, whatever the velocity estimate says.
 FAR_BLOCKED_M: Final = 0.2
 # A vehicle that is blocked moves at less than this speed, or this share of the wanted one.
 BLOCKED_M_S: Final = 0.12
 BLOCKED_SPEED_SHARE: Final = 0.4
 CONTACT_S: Final = 0.12
 HELD_DOWN_S: Final = 0.25
-# After lift-off or a failed test, the thrust observer needs this long before its error is a sign.
+# With no descent asked for, meeting the ground is unlikely, and takes a larger and longer sign.
+UNASKED_PITCH_SHARE: Final = 0.3
+UNASKED_CONTACT_S: Final = 0.5
+# After lift-off or a failed test, the thrust observer needs the first time to settle. The hover
+# pitch, which is taken from a checkpoint of it, needs the second.
 SETTLE_S: Final = 0.8
+HOVER_KNOWN_S: Final = 1.8
 
 # Beyond the steepest slope that arming accepts.
 STUCK_TILT: Final = math.cos(math.radians(25.0))
@@ -74,6 +79,8 @@ class Signs:
     # The specific force in world axes, and the body rate.
     force: Vec3 = (0.0, 0.0, -GRAVITY)
     rate: Vec3 = ZERO
+    # The vertical position, filtered. How far it lags gives a speed that has no bias.
+    down: float = 0.0
     # The vertical position and speed when the phase began.
     start_down: float = 0.0
     start_sink: float = 0.0
@@ -95,7 +102,7 @@ class Signs:
         if estimate.measured:
             self._filter(estimate)
             self._time_rest(estimate, unloaded)
-            self._time_blockage(estimate, demand)
+            self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S)
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(estimate.position[2] - self.start_down) > MOVED_M or abs(sink) > MOVING_M_S
         return (
@@ -117,6 +124,7 @@ class Signs:
         force = quaternion.to_world(estimate.attitude, estimate.specific_force)
         self.force = add_scaled(self.force, sub(force, self.force), k)
         self.rate = add_scaled(self.rate, sub(estimate.body_rate, self.rate), k)
+        self.down += k * (estimate.position[2] - self.down)
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
         if not unloaded:
@@ -130,7 +138,7 @@ class Signs:
             _counted(self.at_rest_s, speed < BIASED_M_S, pace * dt), 2.0 * AT_REST_S
         )
 
-    def _time_blockage(self, estimate: Estimate, demand: Demand) -> None:
+    def _time_blockage(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
         dt, sink, (north, east, down) = estimate.dt, estimate.velocity[2], self.force
         steady = (
             abs(sink) < BIASED_M_S
@@ -141,21 +149,27 @@ class Signs:
         side = -1.0 if demand.inverted else 1.0
         right_side_up = side * estimate.upright > UPRIGHT_TILT
         extra_pitch = side * estimate.pitch_share - estimate.hover_pitch_share
-        light = extra_pitch < -CONTACT_PITCH_SHARE or side * estimate.pitch_share < IDLE_PITCH_SHARE
+        expected = demand.down or not demand.holds_height
+        light = extra_pitch < -(CONTACT_PITCH_SHARE if expected else UNASKED_PITCH_SHARE)
+        light = (light or side * estimate.pitch_share < IDLE_PITCH_SHARE) and (
+            expected or hover_known
+        )
+        heavy = extra_pitch > HELD_PITCH_SHARE and (hover_known or estimate.near_pitch_limit)
         if demand.holds_height:
             below = demand.position_down - estimate.state.position[2]
             slow = abs(sink) < max(BLOCKED_M_S, BLOCKED_SPEED_SHARE * abs(demand.sink))
-            blocked_down = below > FAR_BLOCKED_M or (slow and below > BLOCKED_M)
+            stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
+            blocked_down = (slow and below > BLOCKED_M) or (stopped and below > FAR_BLOCKED_M)
             blocked_up = slow and -below > BLOCKED_M
         else:
             blocked_down = blocked_up = abs(sink) < BLOCKED_M_S
         contact = steady and right_side_up and light and blocked_down
-        held = steady and right_side_up and extra_pitch > HELD_PITCH_SHARE and blocked_up
+        held = steady and right_side_up and heavy and blocked_up
         tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
         # There are no skids on top, so a vehicle that meets the ground inverted is stuck too.
-        stuck = (steady and tilted) or (contact and demand.inverted)
-        self.contact_s = min(
-            _counted(self.contact_s, contact and not demand.inverted, dt), 2.0 * CONTACT_S
-        )
+        stuck = (steady and tilted) or (contact and demand.inverted and hover_known)
+        pace = 1.0 if expected or not contact else CONTACT_S / UNASKED_CONTACT_S
+        contact_s = _counted(self.contact_s, contact and not demand.inverted, pace * dt)
+        self.contact_s = min(contact_s, 2.0 * CONTACT_S)
         self.held_s = min(_counted(self.held_s, held, dt), 2.0 * HELD_DOWN_S)
         self.stuck_s = _counted(self.stuck_s, stuck and norm(self.rate) < STEADY_RAD_S, dt)

@@ -93,8 +93,7 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
     ],
     Phase.FLYING: [
         (Sign.STUCK,                       Phase.WEDGED),
-        (Sign.CONTACT | Sign.DOWN_WANTED,  Phase.TOUCHDOWN),
-        (Sign.CONTACT,                     Phase.LIGHT),
+        (Sign.CONTACT,                     Phase.TOUCHDOWN),
         (Sign.HELD_DOWN,                   Phase.TETHERED),
     ],
     Phase.TETHERED: [
