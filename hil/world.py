@@ -18,6 +18,10 @@ EPOCH_S: Final = 10.0
 MAX_ROW_S: Final = 0.004001
 
 
+class SimulationFailed(BaseException):
+    """Carries an exception in the plant or the judge past the loop's guards, which would fly on."""
+
+
 class World:
     """With a route that starts in the air, the aircraft is held there until it is released."""
 
@@ -47,6 +51,12 @@ class World:
 
     def advance(self, time: float) -> None:
         """Up to this time. Raises Crashed."""
+        try:
+            self._advance(time)
+        except Exception as error:
+            raise SimulationFailed from error
+
+    def _advance(self, time: float) -> None:
         aircraft, schedule = self.aircraft, self.schedule
         while aircraft.time < time:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)

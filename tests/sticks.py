@@ -15,10 +15,10 @@ SPOOL_UP_S = 4.3
 class Thumbs(Operator):
     """The script sets `controls`, and yields seconds or a condition to wait for. Then it lands."""
 
-    def __init__(self, world, script, mode):
+    def __init__(self, world, script):
         super().__init__()
         self.world, self.aircraft, self.ticks = world, world.aircraft, Ticks(world)
-        self.controls = {"present": True, "interlock": True, "collective": -1.0, "mode": mode}
+        self.controls = {"present": True, "interlock": True, "collective": -1.0, "mode": 2}
         self.request = 0
         self._script, self._until = script(self), None
 
@@ -51,13 +51,14 @@ class Thumbs(Operator):
         return PilotInput(**self.controls, requests=request)
 
 
-def fly_sticks(script, *overrides, mode=2, law=None, seed=0, faults=(), judged=True):
+def fly_sticks(script, *overrides, law=None, seed=0, faults=(), judged=True, **controls):
     """With `judged` off, the flight goes on after what the judge would call a crash."""
     config = load_config("reference", overrides)
     world, arrays = World(config, seed, None, faults), TraceArrays()
     world.start_faults()
     world.judge.sinks.append(arrays.add)
     world.judge.crash = "" if judged else "not judged"
-    thumbs = Thumbs(world, script, mode)
+    thumbs = Thumbs(world, script)
+    thumbs.set(**controls)
     verdict = run_direct(Run(world, prepare(config, law), thumbs, [thumbs.ticks]), Start.PILOT)
     return Flown(verdict, arrays.table(), thumbs.ticks, world)

@@ -13,6 +13,7 @@ import pytest
 from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.errors import FlightstackError
+from flightstack.logs.replay import replay
 from flightstack.model import quaternion
 from flightstack.runtime.loop import Observer, Operator
 from flightstack.settings import load_config
@@ -84,6 +85,12 @@ class Flown:
     ticks: Ticks
     world: World
     log: Path | None = None
+    # Whether the test breaks the software on purpose. Otherwise an exception is a bug, however well
+    # the backup then lands.
+    faulty: bool = False
+
+    def __post_init__(self):
+        assert self.faulty or not self.verdict.software_fault
 
     @property
     def events(self):
@@ -116,6 +123,10 @@ class Flown:
     def phases(self):
         return [phase for phase, _ in groupby(outputs.phase for outputs in self.ticks.outputs)]
 
+    def replays(self, **more):
+        result = replay(self.log, **more)
+        return (result.ticks, result.differing, result.stopped) == (len(self.ticks.outputs), 0, "")
+
     def landed(self):
         aircraft, ground = self.world.aircraft, self.world.aircraft.ground
         level = np.dot(quaternion.body_z(aircraft.attitude), ground.normal) > 0.99
@@ -133,6 +144,7 @@ def fly(
     faults=(),
     operator=None,
     log_dir=None,
+    faulty=False,
     **more,
 ):
     """`on` is sim, hil or px4. With `judged=False` the flight goes on after a crash."""
@@ -152,7 +164,9 @@ def fly(
     )
     observers = [ticks, *recorders, *more.pop("observers", ())]
     verdict = fly_scenario(world, mission, target, observers, operator or Operator(), **more)
-    return Flown(verdict, arrays.table(), ticks, world, recorders[0].path if recorders else None)
+    return Flown(
+        verdict, arrays.table(), ticks, world, recorders[0].path if recorders else None, faulty
+    )
 
 
 def free_port():

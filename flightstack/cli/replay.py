@@ -41,9 +41,12 @@ def replay(
         click.echo(
             f"Starting from the beginning, because {result.note}." if result.note else snapshot
         )
+    same = result.ticks > 0 and not result.differing
     if as_json:
-        print_json({"same": not result.differing, **asdict(result)})
-    elif not result.differing:
+        print_json({"same": same, **asdict(result)})
+    elif not result.ticks:
+        click.echo("There is no command to compare.")
+    elif same:
         click.echo(f"All {result.ticks} commands are the same, bit for bit.")
     else:
         click.echo(
@@ -58,4 +61,4 @@ def replay(
             )
     if result.stopped and not as_json:
         click.echo(f"Stopped after {result.ticks} ticks: {result.stopped}.")
-    return int(bool(result.differing))
+    return int(not same)

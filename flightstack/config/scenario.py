@@ -110,7 +110,7 @@ class FlipStep(Section, frozen=True):
 
 
 class Sinusoid(Manoeuvre, frozen=True):
-    """Swing about the present point."""
+    """Move to and fro about the present point."""
 
     duration_s: Seconds
     amplitude_m: Annotated[tuple[Metres, Metres, Metres], about("North, east and down.")] = (
@@ -120,7 +120,8 @@ class Sinusoid(Manoeuvre, frozen=True):
     )
     period_s: Period = 4.0
     ramp_s: Annotated[
-        float, within(0, 60, "Extra time before and after, in which the swing grows and dies.")
+        float,
+        within(0, 60, "Extra time before and after, over which the amplitude ramps up and down."),
     ] = 0.0
 
 

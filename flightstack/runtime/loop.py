@@ -119,7 +119,7 @@ def fly(
     failure = ""
     try:
         _tell(observers, faults, "begin", mission, start)
-        inputs = _first_inputs(link, operator)
+        inputs = _first_inputs(link, operator, faults)
         memory = initial_memory(parameters, inputs)
         _tell(observers, faults, "watch_memory", memory)
         woke = link.now()
@@ -193,9 +193,11 @@ def _next_inputs(link: Link, operator: Operator, mode: Mode, late: float, faults
     )
 
 
-def _first_inputs(link: Link, operator: Operator) -> Inputs:
+def _first_inputs(link: Link, operator: Operator, faults: Faults) -> Inputs:
     deadline = link.now() + 2.0
     while link.now() < deadline:
-        if link.wait(0.1) and can_start(inputs := read_inputs(link, operator, Mode.ARMING)):
+        if link.wait(0.1) and can_start(
+            inputs := _next_inputs(link, operator, Mode.ARMING, 0.0, faults)
+        ):
             return inputs
     raise FlightstackError("PX4 sends no usable IMU and attitude")

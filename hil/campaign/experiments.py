@@ -7,8 +7,10 @@ from typing import Final
 import numpy as np
 
 from flightstack.model import quaternion
+from flightstack.settings import load_config
 from hil.api import Result, simulate
 
+NEAR_LIMIT_SHARE: Final = 0.9
 SCENARIOS: Final = ("upset", "track", "inverted", "flip")
 
 
@@ -20,14 +22,21 @@ class Line:
     claim: str
     scenario: str
     key: str
-    targets: tuple[float, float]
+    targets: tuple[float | None, float | None]
+
+    def is_met(self, config: str, value: float) -> bool:
+        """Whether a value of `ndi` on this config is within its target, if it has one."""
+        target = self.targets[config == "reference"]
+        return target is None or value <= target
 
 
-# The targets are for `ndi`, on `paper` and on `reference`.
+# The targets are for `ndi`, on `paper` and on `reference`. The upset takes the blades of
+# `reference` to their limit, which they cannot pass, so there the target is how long they stay.
 LINES: Final = (
     Line("upset: attitude settled", "1 s", "upset", "attitude_settled_s", (0.7, 1.2)),
     Line("upset: position settled", "1.5 s", "upset", "position_settled_s", (1.0, 1.5)),
-    Line("upset: peak collective", "16 deg", "upset", "peak_collective_deg", (16.0, 22.0)),
+    Line("upset: peak collective", "16 deg", "upset", "peak_collective_deg", (16.0, None)),
+    Line("upset: time near the pitch limit", "", "upset", "near_limit_s", (None, 0.25)),
     Line("tracking error, upright", '"accurate"', "track", "tracking_error_m", (0.003, 0.02)),
     Line("tracking error, inverted", '"accurate"', "inverted", "tracking_error_m", (0.003, 0.02)),
     Line("flip time", "1 s", "flip", "flip_time_s", (0.3, 0.7)),
@@ -55,7 +64,10 @@ def measure(case: Case) -> dict[str, float] | None:
     )
     if not result.completed:
         return None
-    return result.figures | ({"jitter_deg": jitter(result)} if case.scenario == "flip" else {})
+    limit = load_config(case.config).vehicle.collective_limit_deg
+    near = np.abs(result.collective_deg).max(axis=1) > NEAR_LIMIT_SHARE * limit
+    figures = result.figures | {"near_limit_s": float(np.diff(result.t)[near[1:]].sum())}
+    return figures | ({"jitter_deg": jitter(result)} if case.scenario == "flip" else {})
 
 
 def jitter(result: Result) -> float:

@@ -18,7 +18,7 @@ from flightstack.step.mission import Mission, prepare
 from flightstack.step.safety.events import Event
 from hil.draws.flight import is_random, load_flight
 from hil.draws.plant import draw_plant
-from hil.faults.schedule import SURVIVABLE
+from hil.faults.schedule import SURVIVABLE_IN_SIM
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
@@ -35,6 +35,7 @@ class Trial:
     failure: str
     flip_refused: bool
     figures: dict[str, float]
+    software_fault: bool
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     faults = []
     if plan.faults:
         chance = random.Random(f"fault {seed}")
-        kind = chance.choice(SURVIVABLE)
+        kind = chance.choice(SURVIVABLE_IN_SIM)
         time = chance.uniform(0.0, _duration(Route(file, believed, False), believed))
         faults, drawn = [f"{kind}@{time:.3f}"], drawn | {"time of the fault, s": time}
         file = with_faults(file, faults)
@@ -81,8 +82,17 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     verdict = fly_scenario(World(true, seed, mission.route), mission, Target("sim"))
     refused = any(notice.event is Event.FLIP_REFUSED for _, notice in verdict.notices)
     faults = [*plan.given_faults, *faults]
+    failure = verdict.software_fault or verdict.failure
     return Trial(
-        seed, overrides, faults, drawn, verdict.crash, verdict.failure, refused, verdict.figures
+        seed,
+        overrides,
+        faults,
+        drawn,
+        verdict.crash,
+        failure,
+        refused,
+        verdict.figures,
+        bool(verdict.software_fault),
     )
 
 

@@ -83,8 +83,8 @@ def campaign(
     With the scenario `random`, each run also draws its own mission, from take-off to landing, and
     the ground that it flies from.
 
-    The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed
-    or a flip was refused.
+    The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed,
+    a flip was refused, or the flight software raised an exception.
     """
     plan = Plan(scenario, source, overrides, law, draws_fault, faults)
     mission = load_mission(plan, seed)
@@ -99,7 +99,7 @@ def campaign(
         summary, trials, Path(log_dir or mission.config.log.directory).expanduser()
     )
     print_json(summary) if as_json else _show(summary)
-    return int(any(trial.crash or trial.flip_refused for trial in trials))
+    return int(any(trial.crash or trial.flip_refused or trial.software_fault for trial in trials))
 
 
 def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
@@ -116,7 +116,7 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
     key = next((key for key in _RANKED_BY if key in percentiles), _RANKED_BY[-1])
     ranked = sorted(
         trials,
-        key=lambda t: (bool(t.crash), bool(t.failure), t.figures.get(key, 0.0)),
+        key=lambda t: (bool(t.crash), t.software_fault, bool(t.failure), t.figures.get(key, 0.0)),
         reverse=True,
     )
     return {
@@ -126,6 +126,7 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
         "crashes": len(trials) - len(flown),
         "refused_flips": sum(trial.flip_refused for trial in trials),
         "not_completed": sum(bool(trial.failure) for trial in flown),
+        "slowed": sum("slowed_by_s" in trial.figures for trial in flown),
         "percentiles": percentiles,
         "ranked_by": key,
         "worst": [_worst(plan, trial, key) for trial in ranked[:WORST]],
@@ -178,5 +179,7 @@ def _show(summary: dict[str, Any]) -> None:
         click.echo(f"  seed {worst['seed']}: {plain(worst['why'])}\n    {plain(worst['command'])}")
     counts = "{runs} runs: {crashes} crashes, {refused_flips} refused flips, {not_completed} other failsafes."
     click.echo("\n" + counts.format(**summary))
+    if summary["slowed"]:
+        click.echo(f"{summary['slowed']} flew a path more slowly than asked, for lack of thrust.")
     if summary["file"]:
         click.echo(f"For plots: flightstack report {shlex.quote(str(summary['file']))}")

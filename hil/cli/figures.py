@@ -4,7 +4,7 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.output import print_json, print_table
-from flightstack.figure_names import shown
+from flightstack.figure_names import FIGURES, shown
 from hil.api import simulate
 from hil.campaign.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
 from hil.campaign.trials import workers
@@ -56,7 +56,7 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         f"{line.name} ({name})"
         for name, (config, law, _) in COLUMNS.items()
         for line, (value, failed) in zip(LINES, worst[name], strict=True)
-        if law == "ndi" and (failed or value is None or value > line.targets[config == "reference"])
+        if law == "ndi" and (failed or value is None or not line.is_met(config, value))
     ]
     error, overshoot = stick_response(simulate("pilot", law="pid"))
     if as_json:
@@ -97,5 +97,7 @@ def _worst(measured: Measured, column: Column, line: Line) -> tuple[float | None
 def _cell(line: Line, value: float | None, failed: int) -> str:
     if value is None:
         return "fails"
-    text = f"{value:.2f} deg" if line.key == "jitter_deg" else shown(line.key, value)
+    text = (
+        shown(line.key, value) if line.key in FIGURES else f"{value:.2f} {line.key.split('_')[-1]}"
+    )
     return text + f", {failed} fail" * bool(failed)

@@ -46,6 +46,9 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
 SURVIVABLE: Final = tuple(
     kind for kind in DEFAULTS if kind not in ("px4_disarm", "px4_kill", "px4_reboot", "hang")
 )
+# These act on bytes, which `sim` does not have.
+ON_BYTES: Final = ("line_noise", "foreign_traffic")
+SURVIVABLE_IN_SIM: Final = tuple(kind for kind in SURVIVABLE if kind not in ON_BYTES)
 # Real PX4's estimator and its switches cannot be reached from outside.
 WITH_REAL_PX4: Final = frozenset(DEFAULTS) - {
     *("imu_gap", "attitude_gap", "position_gap", "position_jump", "heading_jump"),
@@ -73,6 +76,7 @@ class Schedule:
         self.zero = math.nan
         self.active: dict[str, Injected] = {}
         self._faults = [Injected(fault) for fault in faults]
+        self.kinds = {fault.kind for fault in faults}
         self._untaken: dict[str, Injected] = {}
         self._past = -math.inf
         self._next = min((fault.start for fault in self._faults), default=math.inf)

@@ -8,13 +8,19 @@ from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Link, Observer, Operator, fly
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Notice, Severity
+from flightstack.step.safety.events import Event, Notice, Severity
 from hil.faults.companion import FaultyLink, FaultyOperator, Restarted
 from hil.runs.direct import DirectLink
 from hil.scoring.judge import Crashed
-from hil.world import World
+from hil.world import SimulationFailed, World
 
 MAX_NOTICES = 1000
+SOFTWARE_FAULTS = (
+    Event.STAGE_FAILED,
+    Event.LINK_FAILED,
+    Event.STICKS_FAILED,
+    Event.REPORTING_FAILED,
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,11 @@ class Verdict:
     failure: str
     figures: dict[str, float]
     notices: list[tuple[float, Notice]] = field(repr=False)
+
+    @property
+    def software_fault(self) -> str:
+        """An exception that the flight lived through, which is a bug all the same."""
+        return next((n.text for _, n in self.notices if n.event in SOFTWARE_FAULTS), "")
 
     @property
     def completed(self) -> bool:
@@ -41,8 +52,8 @@ class Run(Observer):
         self, world: World, mission: Mission, operator: Operator, observers: Sequence[Observer]
     ) -> None:
         self.world, self.mission = world, mission
-        faults = mission.route.file.scenario.faults if mission.route else ()
-        watching = any(fault.kind == "pilot_lost" for fault in faults)
+        faults = world.schedule.kinds
+        watching = "pilot_lost" in faults
         self.operator = FaultyOperator(operator, world.schedule, watching) if faults else operator
         self.observers = [self, world.judge, *observers]
         self._faulty = bool(faults)
@@ -71,6 +82,8 @@ class Run(Observer):
             except Restarted:
                 action = again
                 continue
+            except SimulationFailed as failed:
+                raise failed.__cause__ or failed from None
             except Crashed:
                 judge.end()
             except FlightstackError as error:

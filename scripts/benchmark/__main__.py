@@ -62,7 +62,10 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
     "--rate", default=250, type=click.IntRange(100, 400), help="The loop rate of that flight."
 )
 def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: int) -> None:
-    """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer."""
+    """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer.
+
+    Exit status 1 if a ratio misses its target.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         tell("Timing the law, the tick and the simulation")
@@ -80,7 +83,12 @@ def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: i
                 results |= fresh.submit(limits.memory_over, hours, rate, folder).result()
     if as_json:
         print_json(results)
-        return
+    else:
+        _show(results)
+    raise SystemExit(int(not all(results[key] <= most for key, most in TARGETS.items())))
+
+
+def _show(results: dict[str, float]) -> None:
     verdicts = [
         (k, f"{results[k]:.3f}", f"{most:g}", "met" if results[k] <= most else "MISSED")
         for k, most in TARGETS.items()

@@ -46,7 +46,9 @@ def memory_over(hours: float, rate_hz: int, log_dir: Path) -> dict[str, float]:
         _Memory(sorted({min(0.1, hours), min(1.0, hours), hours})),
     )
     recorder = recorder_for(world, mission, Target("sim"), lambda text, severity: None)
-    fly_scenario(world, mission, Target("sim"), [NoGarbageCollection(), recorder, memory])
+    verdict = fly_scenario(world, mission, Target("sim"), [NoGarbageCollection(), recorder, memory])
+    if not verdict.completed or verdict.software_fault:
+        raise RuntimeError(f"the long flight went wrong: {verdict}")
     return memory.readings
 
 

@@ -18,6 +18,7 @@ from flightstack.step.mission import Start, prepare
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import RULES, Phase
+from flightstack.step.safety.events import Event
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
@@ -80,7 +81,8 @@ class Ours:
             _Stopwatch(),
         )
         outcome = fly(link, self._mission, Start.IN_THE_AIR, Operator(), [recorder, stopwatch])
-        if outcome.failure or recorder.path is None or recorder.lost:
+        unlogged = any(notice.event is Event.REPORTING_FAILED for _, notice in outcome.notices)
+        if outcome.failure or recorder.path is None or recorder.lost or unlogged:
             raise RuntimeError(f"the timed flight went wrong: {outcome.failure or 'it has no log'}")
         recorder.path.unlink()
         return (stopwatch.last - stopwatch.first) / (stopwatch.count - 1)

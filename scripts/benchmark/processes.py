@@ -99,6 +99,8 @@ def race(seconds: float, log_dir: Path) -> dict[str, float]:
                 for side, port in enumerate(ports):
                     time.sleep(max(start + (tick + 0.5 * side) * PERIOD - time.perf_counter(), 0.0))
                     times[tick, side] = 1e3 * _exchange(port, chunk, 0.1)
+            if not np.isfinite(np.median(times[100:], axis=0)).all():
+                raise RuntimeError("one of the two loops stopped answering")
             results.setdefault("flying_cpu_percent", 100.0 * (cpu_seconds(pid) - cpu) / seconds)
             for side, name in enumerate(("fly", "bare")):
                 for label, share in (("p50", 50), ("p99", 99), ("p99.9", 99.9), ("worst", 100)):

@@ -7,6 +7,8 @@ import pytest
 
 import hil
 from flightstack.model import quaternion
+from flightstack.step.guidance.director import DESCENDING_M_S
+from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
 from hil.campaign.experiments import LINES, SCENARIOS, Case, measure, stick_response
 from hil.campaign.trials import Plan, run_trial
@@ -21,14 +23,16 @@ def test_ndi_meets_its_targets(name, config, mavlink):
     figures = measure(Case(config, "ndi", mavlink, name, 1))
     for line in LINES:
         if line.scenario == name:
-            assert 0 <= figures[line.key] <= line.targets[config == "reference"], line.name
+            assert line.is_met(config, figures[line.key]), (line.name, figures[line.key])
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_papers_law_flies_the_papers_vehicle(name):
     figures = measure(Case("paper", "ndi-paper", False, name, 0))
-    assert figures.get("tracking_error_m", 0) < 0.03 and figures.get("position_settled_s", 0) < 1.5
-    assert figures.get("flip_time_s", 0) < 1.0
+    key, most = {"upset": ("position_settled_s", 1.5), "flip": ("flip_time_s", 1.0)}.get(
+        name, ("tracking_error_m", 0.03)
+    )
+    assert 0 < figures[key] < most
 
 
 def test_the_figures_follow_their_definitions():
@@ -93,11 +97,11 @@ def test_a_vehicle_that_cannot_lift_off_disarms():
     assert Event.NO_LIFT_OFF in flown.events and flown.landed()
 
 
-def test_a_light_vehicle_in_a_hover_is_not_taken_to_have_landed():
-    flown = fly(scenario({"hold": {"duration_s": 3}}), "plant.mass_kg=0.85")
-    assert flown.verdict.completed and all(
-        outputs.state.airborne for outputs in flown.ticks.outputs
-    )
+def test_a_light_vehicle_that_descends_slowly_is_not_taken_to_have_landed():
+    down = {"waypoints": {"points": [{"height_m": 2.4}], "speed_m_s": 0.2}}
+    flown = fly(scenario(down, {"hold": {"duration_s": 1}}), "plant.mass_kg=0.6")
+    assert flown.verdict.completed and flown.phases == [Phase.FLYING]
+    assert max(outputs.setpoint.velocity[2] for outputs in flown.ticks.outputs) > DESCENDING_M_S
 
 
 @pytest.mark.parametrize("direction", ["right", "left", "forward", "back"])
@@ -178,7 +182,8 @@ def test_it_is_the_learnt_response_that_calms_a_twitchy_vehicle():
 
 def test_drawn_plants_take_off_and_land_in_wind():
     for seed in range(3, 3 + runs(4)):
-        assert not run_trial(Plan("demo", "reference", (), None), seed).crash, seed
+        trial = run_trial(Plan("demo", "reference", (), None), seed)
+        assert not (trial.crash or trial.failure), trial
 
 
 def test_a_finer_integration_step_gives_the_same_flight(monkeypatch):

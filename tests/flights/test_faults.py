@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,23 +25,26 @@ from tests.support import fly, runs, scenario
 PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
 
 
-def rehearse(kind, at, *overrides, on="hil", seconds=4.0, **fault):
+def rehearse(kind, at, *overrides, on="hil", seconds=4.0, faulty=False, **fault):
     steps = ({"hold": {"duration_s": 1}}, {"flip": {"duration_s": seconds}})
     return fly(
         scenario(*steps, faults=[{"kind": kind, "at_s": at, **fault}]),
         *overrides,
         on=on,
         checked=False,
+        faulty=faulty,
     )
 
 
 def carries_on(event, within=0.15):
-    return lambda f: (
-        event in f.events
-        and f.verdict.completed
-        and f.error.max() < within
-        and f.upright[-1] < -0.99
-    )
+    """With the response taken out the event goes too, so the flight itself has to show the harm."""
+
+    def holds(f, heard=True):
+        flies_on = f.verdict.completed and f.error.max() < within and f.upright[-1] < -0.99
+        return flies_on and (event in f.events or not heard)
+
+    holds.whatever_is_heard = partial(holds, heard=False)
+    return holds
 
 
 def lands(event):
@@ -77,10 +81,8 @@ def deaf_to_offboard(self, command, now, real=Autopilot._request):
 
 
 def taken_over_by_pid(flown):
-    failed = next(
-        o for o in flown.ticks.outputs if o.notices and o.notices[-1].event is Event.LAW_FAILED
-    )
-    return failed.law == "pid" and np.isfinite(failed.command.pins).all() and flown.landed()
+    laws = {outputs.law for outputs in flown.ticks.outputs}
+    return Event.LAW_FAILED in flown.events and laws == {"ndi", "pid"} and flown.landed()
 
 
 def never_idled(flown):
@@ -172,11 +174,8 @@ def test_the_response(name, phase):
 def test_it_fails_with_the_response_taken_out(name, monkeypatch):
     row = ROWS[name]
     row.sabotage(monkeypatch)
-    try:
-        flown = rehearse(row.kind, PHASES["mid-flip"], **dict(row.fault))
-    except (ArithmeticError, ValueError):
-        return
-    assert not row.holds(flown)
+    flown = rehearse(row.kind, PHASES["mid-flip"], faulty=True, **dict(row.fault))
+    assert not getattr(row.holds, "whatever_is_heard", row.holds)(flown)
 
 
 LIMITS = {
@@ -353,7 +352,7 @@ def test_each_event_reaches_the_ground_station():
 def test_random_survivable_faults():
     for seed in range(runs(4)):
         trial = run_trial(Plan("demo", "reference", (), None, True), seed)
-        assert not trial.crash, trial
+        assert not (trial.crash or trial.software_fault), trial
 
 
 def test_a_heading_jump_inside_a_gap_is_still_a_jump():
@@ -366,7 +365,7 @@ def test_a_heading_jump_inside_a_gap_is_still_a_jump():
 
 
 @pytest.mark.parametrize("ground", [-2.0, 1.0])
-def test_it_lands_in_wind_on_ground_that_is_not_at_the_take_off_height(ground, monkeypatch):
+def test_it_lands_in_wind_though_the_height_estimate_has_drifted(ground, monkeypatch):
     real = Sensors.position
 
     def drifting(self, stamp):

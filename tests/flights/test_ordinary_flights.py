@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from flightstack.model.telemetry import PositionSample, Request
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
 from hil.campaign.trials import Plan, run_trial
+from hil.plant.sensors import Sensors
 from tests.sticks import fly_sticks
 from tests.support import fly, runs, scenario
 
@@ -113,6 +115,25 @@ def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
     assert Event.HELD_DOWN in flown.events and flown.landed() and flown.height.max() < 1.6
 
 
+def test_the_first_hover_on_a_tether_as_the_manual_gives_it():
+    def script(you):
+        for stick in np.arange(-1.0, 0.5, 0.05):
+            you.set(collective=float(stick))
+            yield 0.1
+        yield 4.0
+        assert you.last.phase == Phase.TETHERED
+        assert you.last.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
+        you.set(collective=-0.03)
+        yield lambda: you.height < 0.01
+        you.set(collective=-1.0)
+        yield lambda: you.last.phase == Phase.LANDED
+
+    flown = fly_sticks(
+        script, "plant.tether_m=0.5", "plant.board.position_fix=false", mode=0, law="pid"
+    )
+    assert flown.verdict.completed and flown.landed()
+
+
 @pytest.mark.parametrize("mode", [0, 1, 2])
 def test_sticks_lost_while_light_on_the_skids_end_on_the_ground(mode):
     def script(you):
@@ -139,6 +160,35 @@ def test_sticks_lost_just_after_the_skids_touch_end_on_the_ground():
     assert flown.landed() and flown.height[touched:].max() < 0.05
 
 
+@pytest.mark.parametrize("mode", [0, 1])
+def test_a_pilot_can_land_and_stop_the_motor_while_the_height_estimate_drifts(mode, monkeypatch):
+    def drifting(self, stamp, real=Sensors.position):
+        (north, east, down), (vn, ve, vd) = (sample := real(self, stamp)).position, sample.velocity
+        since = max(self.time - 17.0, 0.0)
+        return PositionSample(
+            stamp, (north, east, down + 0.3 * since), (vn, ve, vd + 0.3 * (since > 0))
+        )
+
+    def script(you):
+        yield from you.take_off(0.5, stick=0.2)
+        you.set(collective=-0.08 if mode == 0 else -0.5)
+        yield lambda: you.aircraft.touching
+        you.set(collective=-1.0)
+        yield 3.0
+        assert you.last.phase == Phase.LANDED
+
+    monkeypatch.setattr(Sensors, "position", drifting)
+    assert fly_sticks(script, mode=mode).landed()
+
+
+def test_sticks_that_are_lost_before_the_first_tick_disarm():
+    def script(you):
+        yield 5.0
+
+    flown = fly_sticks(script, present=False)
+    assert Event.PILOT_LOST in flown.events and flown.landed() and flown.t[-1] < 1
+
+
 def test_a_pilot_lands_higher_up_and_takes_off_again_with_the_limits_of_that_ground():
     def script(you):
         yield from you.take_off(4.0, stick=1.0)
@@ -146,7 +196,7 @@ def test_a_pilot_lands_higher_up_and_takes_off_again_with_the_limits_of_that_gro
         yield lambda: you.last.phase == Phase.LANDED
         yield from you.take_off(0.4, stick=0.3)
         assert you.last.setpoint.max_tilt_tangent < 1.2
-        you.request = 8
+        you.request = Request.FLIP
         yield 0.5
 
     flown = fly_sticks(script, "plant.terrain.landing_height_m=3")
@@ -181,4 +231,4 @@ def test_a_vehicle_too_heavy_for_its_path_flies_the_same_path_more_slowly():
 def test_a_sample_of_the_random_campaign(faults):
     for seed in range(900 + 50 * faults, 900 + 50 * faults + runs(3)):
         trial = run_trial(Plan("random", "reference", (), None, faults), seed)
-        assert not trial.crash and (faults or not trial.failure), trial
+        assert not (trial.crash or trial.software_fault) and (faults or not trial.failure), trial

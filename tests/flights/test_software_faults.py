@@ -1,5 +1,7 @@
 """An exception in each part of the loop in turn."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,10 @@ from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.supervisor import Supervisor
 from hil.runs.direct import DirectLink
-from tests.support import fly, scenario
+from tests import support
+from tests.support import scenario
+
+fly = partial(support.fly, faulty=True)
 
 STAGES = [Estimator, PhaseMachine, Supervisor, Director, Actuation]
 ROUGH = [
@@ -69,6 +74,15 @@ def test_the_backup_climbs_before_it_turns_over_near_the_ground(monkeypatch):
 def test_the_backup_lands_with_no_position(monkeypatch):
     break_from(monkeypatch, Supervisor, "update", 600)
     assert fly("track", faults=["position_gap@3"]).landed()
+
+
+@pytest.mark.parametrize("tilt", [35, 80, 170])
+def test_the_backup_stops_the_motor_of_a_wedged_vehicle(tilt, monkeypatch):
+    break_from(monkeypatch, PhaseMachine, "update", 600)
+    bush = f"plant.obstacle={{radius_m: 3, height_m: 2, tilt_deg: {tilt}}}"
+    flown = fly(scenario({"hold": {"duration_s": 3}}), bush, judged=False)
+    wedged = flown.ticks.outputs[flown.ticks.caught.index(True) :]
+    assert next(o.time for o in wedged if o.throttle == 0.0) - wedged[0].time < 2.0
 
 
 def test_the_kill_switch_works_under_the_backup(monkeypatch):

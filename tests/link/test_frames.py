@@ -17,8 +17,10 @@ from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
 from flightstack.runtime.loop import read_inputs
 from flightstack.setup.preflight.speed import Playback, swaying_hover
-from flightstack.step.flight import Flight
+from flightstack.step.flight import tick
+from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Start, prepare
+from flightstack.step.parameters import Parameters
 from flightstack.step.safety.machine import Mode
 from tests.support import runs, shared_data
 
@@ -128,19 +130,21 @@ def damaged(chunk, harm):
 @given(st.lists(damage, max_size=30))
 def test_no_bytes_raise_or_make_a_bad_command(harms):
     chunks = swaying_hover(40, 0.004)
-    for tick, harm in harms:
-        chunks[tick] = damaged(chunks[tick], harm)
+    for at, harm in harms:
+        chunks[at] = damaged(chunks[at], harm)
     connection = Connection(Playback(chunks, 0.004), 1)
     connection.firmware = (1, 16, 0)
     link, pilot = Autopilot(connection), MISSION.config.pilot
     operator = Cockpit(RcSource(connection, None), pilot, pilot.rc)
     link.wait(0.004)
-    flight = Flight(MISSION, Start.TAKE_OVER, read_inputs(link, operator, Mode.HOLD))
+    parameters = Parameters(MISSION, Start.TAKE_OVER)
+    memory = initial_memory(parameters, read_inputs(link, operator, Mode.HOLD))
     for _ in chunks:
         link.wait(0.001)
-        command = flight.tick(read_inputs(link, operator, flight.mode)).command
+        command = tick(parameters, memory, read_inputs(link, operator, memory.safety.mode)).command
         link.send(command)
         assert all(-1.0 <= pin <= 1.0 for pin in command.pins) and not command.arm
+    assert memory.backup is None
 
 
 def test_noise_whose_checksum_fits_by_chance_swallows_no_good_frame():

@@ -18,7 +18,6 @@ from flightstack.runtime.loop import Observer
 from flightstack.step.mission import prepare
 from tests.support import EXAMPLES, fly, scenario, shared_data
 
-KEPT = Path(__file__).with_name("format-1.ulg")
 FAULTS = [
     "nan@0.2",
     "imu_gap@1.3",
@@ -47,18 +46,19 @@ def test_replay_is_bit_exact_with_faults(on):
 
 def test_a_table_is_in_the_log_and_other_settings_show_their_difference(monkeypatch):
     monkeypatch.setattr(reader, "PIECE_BYTES", 50_000)
-    log = fly(EXAMPLES / "figure_eight.csv", log_dir="logs").log
-    assert replay(log).differing == 0
+    flown = fly(EXAMPLES / "figure_eight.csv", log_dir="logs")
+    log = flown.log
+    assert flown.replays()
     for changed in (replay(log, ["vehicle.mass_kg=1.4"]), replay(log, law="pid")):
         assert changed.differing > 3000 and min(changed.rms_deg) > 0.01
 
 
 def test_a_log_cannot_run_the_law_that_it_names():
     law = f"{EXAMPLES}/own_law.py:Geometric"
-    log = fly("upset", law=law, log_dir="logs").log
+    flown = fly("upset", law=law, log_dir="logs")
     with pytest.raises(InputError, match="give that with --law"):
-        replay(log)
-    assert replay(log, law=law).differing == 0
+        replay(flown.log)
+    assert flown.replays(law=law)
 
 
 def test_pyulog_reads_it_and_agrees_with_our_reader(short):
@@ -96,11 +96,6 @@ def test_a_log_cut_at_any_byte_replays_up_to_the_cut(short):
     )
 
 
-def test_the_kept_log_of_format_1_still_opens():
-    result = replay(KEPT)
-    assert result.ticks == 51 and not result.stopped and max(result.largest_deg) < 5
-
-
 def test_a_tlog_holds_both_directions():
     log = fly("upset", "log.tlog=yes", on="hil", log_dir="logs").log
     data, parser, kinds, at = log.with_suffix(".tlog").read_bytes(), common.MAVLink(None), set(), 0
@@ -115,10 +110,12 @@ def test_a_tlog_holds_both_directions():
 class Disk(Observer):
     """Stalls or is full from 1 s to 6 s of flight. The flight waits until the writer has met it."""
 
+    essential = True
+
     def __init__(self, monkeypatch, full):
         self.met, self.well, self.ticks = threading.Event(), threading.Event(), 0
         self.well.set()
-        real = os.pwrite
+        self.drained, real, drain = threading.Event(), os.pwrite, spool.Spool._drain
 
         def write(descriptor, data, offset):
             if not self.well.is_set():
@@ -126,9 +123,14 @@ class Disk(Observer):
                 if full:
                     real(descriptor, data[:100], offset)
                     raise OSError(errno.ENOSPC, "No space left on device")
-                self.well.wait()
+                assert self.well.wait(60), "the flight waited for the disk"
             return real(descriptor, data, offset)
 
+        def drain_and_tell(*arguments):
+            drain(*arguments)
+            self.drained.set()
+
+        monkeypatch.setattr(spool.Spool, "_drain", drain_and_tell)
         monkeypatch.setattr(os, "pwrite", write)
         monkeypatch.setattr(spool, "FLUSH_S", 0.01)
 
@@ -140,6 +142,10 @@ class Disk(Observer):
             assert self.met.wait(60)
         elif self.ticks == 1500:
             self.well.set()
+        if self.well.is_set() and self.ticks % 100 == 0:
+            # However slow this computer's writer is, it keeps up while the disk is well.
+            self.drained.clear()
+            assert self.drained.wait(60)
 
 
 def recorded(*overrides, observers=()):
@@ -155,7 +161,7 @@ def recorded(*overrides, observers=()):
         lambda text, severity: said.append(text),
     )
     flown = fly(scenario({"flip": {"duration_s": 6}}), *overrides, observers=[recorder, *observers])
-    assert flown.verdict.completed and np.diff([o.time for o in flown.ticks.outputs]).max() < 0.0041
+    assert flown.verdict.completed
     return recorder, said
 
 

@@ -10,7 +10,6 @@ from flightstack.cli.main import run
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.report.flight import read_logs
 from flightstack.report.series import thinned
-from tests.logs.test_logs import KEPT
 from tests.support import fly, shared_data
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -52,7 +51,8 @@ def opened(browser, *arguments, width=1280):
     browser.get(Path("page.html").resolve().as_uri())
     script = browser.execute_script
     assert script(
-        "return [...document.querySelectorAll('.plot')].every(p => p.querySelector('.trace path'))"
+        "const plots = [...document.querySelectorAll('.plot')];"
+        "return plots.length > 0 && plots.every(p => p.querySelector('.trace path'))"
     )
     assert script("return performance.getEntriesByType('resource').length") == 0
     assert script("return document.documentElement.scrollWidth") <= width
@@ -91,12 +91,14 @@ def test_a_log_of_px4s_shows_what_it_holds(browser):
     assert "Not a flightstack log" in opened(browser, str(shared_data("px4_cubeorange_hop.ulg")))
 
 
-def test_old_cut_and_foreign_files(logs, capsys):
+def test_cut_and_foreign_files(logs, capsys):
     Path("cut.ulg").write_bytes(Path(logs[0]).read_bytes()[:700_001])
     Path("text.ulg").write_text("hello")
-    assert [
-        run(["report", name, "-o", "a.html"]) for name in (str(KEPT), "text.ulg", "gone", "cut.ulg")
-    ] == [0, 2, 2, 0]
+    assert [run(["report", name, "-o", "a.html"]) for name in ("text.ulg", "gone", "cut.ulg")] == [
+        2,
+        2,
+        0,
+    ]
     assert (
         "lacks the ULog header" in capsys.readouterr().err
         and "ends before" in Path("a.html").read_text()

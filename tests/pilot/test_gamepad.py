@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from flightstack.config.schema import Config
-from flightstack.logs.replay import replay
 from flightstack.pilot.cockpit import centred, input_name, shaped
 from flightstack.pilot.gamepad import Gamepad, device_names, sdl2, start_sdl
 from flightstack.setup.sticks import learn_mapping
@@ -101,7 +100,7 @@ def test_a_whole_flight(pad, source):
     # Noise alone moves `ndi`'s command by up to 2 deg in a tick.
     assert len(changes) == 4
     assert all(steps[i - 1 : i + 1].max() < 0.5 and steps[i : i + 25].max() < 3.0 for i in changes)
-    assert replay(flown.log).differing == 0
+    assert flown.replays()
 
 
 def test_unplugged_while_inverted_it_rights_itself_and_lands(pad, source):

@@ -88,7 +88,9 @@ def test_arming_is_refused_with_the_reason_and_does_not_follow_by_itself(you, co
         you.hands.set(collective=-1, interlock=0, kill=0)
         yield 3.0
 
-    assert not you.fly(script()).ticks.outputs and any(reason in text for text in you.px4.said)
+    assert not you.fly(script()).ticks.outputs and any(
+        text.startswith("Not arming") and reason in text for text in you.px4.said
+    )
 
 
 def test_flight_after_flight_and_a_reboot_between(you):
@@ -136,13 +138,13 @@ def test_a_switch_starts_the_scenario_and_a_stick_takes_it_over(you):
 
 def test_the_kill_switch_cuts_the_motor(you):
     def script():
-        yield from you.take_off(1.0)
+        yield from you.take_off(0.3, 0.4)
         yield from you.press("flip")
         yield from you.press("kill")
 
     flown = you.fly(script())
     assert "motor was cut" in flown.verdict.crash and any(
-        "needs 1.5" in text or "Flip" in text for text in flown.texts
+        text.endswith("m up, needs 1.5") for text in flown.texts
     )
 
 

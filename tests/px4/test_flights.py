@@ -2,7 +2,6 @@
 
 import pytest
 
-from flightstack.logs.replay import replay
 from flightstack.step.safety.events import Event
 from tests.support import fly, needs_px4, scenario
 
@@ -20,7 +19,7 @@ def rehearse(*faults):
 
 def test_the_demo():
     flown = fly("demo", on="px4", log_dir="logs")
-    assert flown.verdict.completed and flown.landed() and replay(flown.log).differing == 0
+    assert flown.verdict.completed and flown.landed() and flown.replays()
     figures = flown.verdict.figures
     assert (
         max(figures["flip_horizontal_m"], figures["flip_vertical_m"]) < 0.15
@@ -31,7 +30,7 @@ def test_the_demo():
 def test_a_change_of_mode_and_then_sigterm_while_inverted():
     flown = rehearse(("offboard_exit", 8.6), ("sigterm", 10))
     assert {Event.OFFBOARD_LOST, Event.SHUTDOWN} <= set(flown.events) and flown.landed()
-    assert flown.ticks.inputs[-200].status.offboard and replay(flown.log).differing == 0
+    assert flown.ticks.inputs[-200].status.offboard and flown.replays()
 
 
 def test_a_ground_station_disarms_it_as_it_spools_up():

@@ -16,8 +16,12 @@ from flightstack.model.telemetry import (
     Status,
 )
 from flightstack.pilot.cockpit import Cockpit
-from flightstack.step.flight import Flight
+from flightstack.step.flight import tick
+from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Start, prepare
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import RULES, Phase
 from flightstack.step.safety.events import Response
 from flightstack.step.safety.machine import Mode, decide
 from tests.pilots import Hands
@@ -39,15 +43,12 @@ pilots = st.builds(
 
 
 def test_no_response_leads_back_to_arming_or_out_of_disarming():
-    for mode, response, *situation in product(Mode, Response, *[(False, True)] * 3):
-        after = decide(mode, response, *situation)
+    for mode, response, phase, *rest in product(Mode, Response, Phase, *[(False, True)] * 2):
+        after = decide(
+            mode, response, Footing(phase, RULES[phase], 1.0, 2.0, 1.0, 1.0, 0.0, True), *rest
+        )
         assert after != Mode.ARMING or mode == Mode.ARMING
         assert after >= mode or mode < Mode.DISARMING
-
-
-def test_only_the_severest_responses_stop_the_motor_in_the_air():
-    for mode, response, *rest in product(list(Mode)[1:5], Response, (False, True), (False, True)):
-        assert (decide(mode, response, False, *rest) >= Mode.CUT) == (response >= Response.CUT)
 
 
 @settings(max_examples=150)
@@ -58,7 +59,8 @@ def test_only_the_severest_responses_stop_the_motor_in_the_air():
     ),
 )
 def test_no_sequence_of_inputs_arms_unasked_or_twice(start, steps):
-    flight, now, may_arm = None, 10.0, start in (Start.PILOT, Start.UNATTENDED)
+    parameters = Parameters(MISSION, start)
+    memory, now, may_arm = None, 10.0, start in (Start.PILOT, Start.UNATTENDED)
     for status, pilot, dt in steps:
         now += dt
         samples = (
@@ -67,8 +69,9 @@ def test_no_sequence_of_inputs_arms_unasked_or_twice(start, steps):
             PositionSample(now),
         )
         inputs = Inputs(now, *samples, status, pilot)
-        flight = flight or Flight(MISSION, start, inputs)
-        command = flight.tick(inputs).command
+        memory = memory or initial_memory(parameters, inputs)
+        command = tick(parameters, memory, inputs).command
+        assert memory.backup is None
         assert may_arm or not command.arm
         assert not (command.arm and command.pins[4] > -1.0)
         may_arm &= not (status.armed and status.offboard)

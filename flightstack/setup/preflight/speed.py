@@ -5,6 +5,7 @@ import statistics
 import time
 from typing import Final
 
+from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.autopilot import Autopilot
 from flightstack.link.connection import Connection
@@ -20,6 +21,7 @@ from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.parameters import Parameters
+from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
 
 TICKS: Final = 300
@@ -102,6 +104,9 @@ def tick_time(mission: Mission) -> float:
         topics.pack_inputs(0, number, inputs)
         topics.pack_outputs(0, number, inputs, outputs, 0.0)
         times.append(time.perf_counter() - start)
+        for notice in outputs.notices:
+            if notice.event is Event.STAGE_FAILED:
+                raise FlightstackError(f"the step failed in a trial hover: {notice.detail}")
     return statistics.median(times)
 
 

@@ -38,6 +38,11 @@ PUSHING_DOWN: Final = -0.3
 CARRIED_SHARE: Final = 0.8
 STILL_M_S: Final = 0.3
 GROUNDED_S: Final = 0.5
+# A vehicle this far from the wanted attitude, and turning this slowly, for this long, may be wedged.
+# Its blades go to zero pitch, which is then what the two signs are taken with.
+STUCK_RAD: Final = math.radians(20.0)
+STUCK_RAD_S: Final = 0.5
+STUCK_S: Final = 0.5
 
 
 def _finite(vector: Vec3) -> Vec3:
@@ -58,6 +63,7 @@ class Lander:
     inverted: bool
     mode: Mode
     grounded_s: float = 0.0
+    stuck_s: float = 0.0
 
     @staticmethod
     def take_over(
@@ -133,8 +139,11 @@ class Lander:
             return Event.KILL
         if status.terminated or not status.armed:
             return Event.PX4_KILLED if status.terminated else Event.PX4_DISARMED
-        carried = self.law.lift < PUSHING_DOWN and senses.support > CARRIED_SHARE * GRAVITY
-        grounded = carried and abs(senses.velocity[2]) < STILL_M_S
+        carried = senses.support > CARRIED_SHARE * GRAVITY
+        stuck = self.law.tilt_error > STUCK_RAD and math.hypot(*senses.body_rate) < STUCK_RAD_S
+        self.stuck_s = max(self.stuck_s + (senses.dt if stuck else -senses.dt), 0.0) * carried
+        unloaded = self.law.lift < PUSHING_DOWN or self.stuck_s > STUCK_S
+        grounded = unloaded and carried and abs(senses.velocity[2]) < STILL_M_S
         self.grounded_s = max(self.grounded_s + (senses.dt if grounded else -senses.dt), 0.0)
         return Event.LANDED if self.grounded_s > GROUNDED_S else None
 
@@ -154,4 +163,7 @@ class Lander:
             and abs(senses.velocity[2]) < STILL_M_S
             and senses.support > CARRIED_SHARE * GRAVITY
         )
-        return self.law.update(parameters, senses, (north, east, sink), self.inverted, settling)
+        collectives = self.law.update(
+            parameters, senses, (north, east, sink), self.inverted, settling
+        )
+        return (0.0, 0.0, 0.0, 0.0) if self.stuck_s > STUCK_S else collectives

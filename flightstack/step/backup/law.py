@@ -37,6 +37,8 @@ class SimpleLaw:
     wind: Vec3 = ZERO
     # What the last update asked for along the vertical, in weights.
     lift: float = 1.0
+    # How far the rotor axis was from the wanted one.
+    tilt_error: float = 0.0
 
     def update(
         self, parameters: Parameters, senses: Senses, velocity: Vec3, inverted: bool, settling: bool
@@ -71,7 +73,8 @@ class SimpleLaw:
         roll, pitch, _ = quaternion.tilt_and_twist(senses.attitude, wanted)
         w, (p, q, r) = parameters.gains.pid_bandwidth, senses.body_rate
         error = limit((roll, pitch, 0.0), MAX_TILT_ERROR_RAD)
-        if math.hypot(roll, pitch) < BIAS_BELOW_RAD:
+        self.tilt_error = math.hypot(roll, pitch)
+        if self.tilt_error < BIAS_BELOW_RAD:
             self.bias = add_scaled(self.bias, error, INTEGRAL_SHARE * w**3 * senses.dt)
             self.bias = limit(self.bias, 0.5 * parameters.gains.authority[0])
         damping = (-2.0 * w * p, -2.0 * w * q, -YAW_DAMPING_PER_S * r)

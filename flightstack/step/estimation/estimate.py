@@ -26,7 +26,7 @@ class Estimate(Struct, frozen=True, gc=False):
     pitch_share: float
     hover_pitch_share: float
     near_pitch_limit: bool
-    # The share of the roll and pitch authority that the rotors are using.
+    # The share of the roll and pitch authority in use, beyond what a hover took a second ago.
     effort_share: float
     # The wind's mean push over the last several seconds with a position.
     steady_push: Vec3

@@ -206,7 +206,8 @@ class Estimator:
         own_climb = self.inflow_climb + self.observer.updraft * self.down[2]
         pitch = 0.25 * (a + b + c + d) - per_climb * own_climb
         hover = airframe.collective(airframe.hover_coefficient / before.thrust_gain)
-        _, roll_effort, pitch_effort, _ = self.actuators.effect
+        thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
+        trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
         return Estimate(
             clock.time,
             clock.dt,
@@ -221,7 +222,8 @@ class Estimator:
             pitch / airframe.hover_collective,
             (hover - per_climb * before.updraft) / airframe.hover_collective,
             0.25 * abs(a + b + c + d) > NEAR_LIMIT_SHARE * airframe.limit,
-            abs(roll_effort) / gains.authority[0] + abs(pitch_effort) / gains.authority[1],
+            abs(roll_effort + trim[0]) / gains.authority[0]
+            + abs(pitch_effort + trim[1]) / gains.authority[1],
             self.observer.steady_push,
             clock.measured,
             navigation.rejected,

@@ -105,7 +105,7 @@ class Director:
         )
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            sequencer.advance(route, shaper, now.estimate.time)
+            sequencer.advance(route, shaper, now)
             landed = now.footing.phase == Phase.LANDED
             if landed and sequencer.is_taking_off(route):
                 shaper.asked_position = ZERO

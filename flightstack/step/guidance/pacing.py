@@ -43,11 +43,11 @@ class Pacing:
         self.pace, self.change = 1.0, 0.0
 
     def update(
-        self, now: Situation, wanted: Motion, speed: float, flip_acceleration: float
+        self, now: Situation, wanted: Motion, speed: float, flip_acceleration: tuple[float, float]
     ) -> None:
         """`wanted` is the last setpoint. The others are the path's own, at full pace."""
         miss = math.dist(wanted.position, now.state.position)
-        if self.pace == 1.0 and miss < BEHIND_M and flip_acceleration == 0.0:
+        if self.pace == 1.0 and miss < BEHIND_M and flip_acceleration == (0.0, 0.0):
             return
         thrust = now.thrust_available * GRAVITY
         sideways = min(
@@ -57,7 +57,10 @@ class Pacing:
         north, east, down = _needed(now, wanted)
         used = max(math.hypot(north, east, down) / thrust, math.hypot(north, east) / sideways)
         excess = (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0
-        flip_used = flip_acceleration * self.pace * self.pace / (FLIP_SHARE * sideways)
+        in_flip = flip_acceleration[0] / sideways + flip_acceleration[1] / max(
+            thrust - GRAVITY, 1.0
+        )
+        flip_used = in_flip * self.pace * self.pace / FLIP_SHARE
         # Both are 1 where the clock is to slow as fast as it may.
         excess = clamp(max(excess, 4.0 * (flip_used - 1.0)), 0.0, 1.0)
         change = -excess * min(BRAKING_M_S2 / max(speed, 0.1), MAX_SLOWING_PER_S)

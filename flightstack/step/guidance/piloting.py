@@ -14,6 +14,7 @@ from flightstack.model.vector import limit
 from flightstack.step.guidance.recovery import descent_speed
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
+from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.machine import PilotMode
 
 # The collective stick, from -1 to 1. Within the first figure it is at its centre. Where it sets a
@@ -54,7 +55,7 @@ class Piloting:
         self.last_stick = stick
         if footing.rules.motor_may_stop and not now.at_speed:
             self.picked_up = self.follows_from_bottom = False
-        elif footing.rules.in_air:
+        elif footing.phase in MAYBE_FLYING:
             self.picked_up |= crossed
             self.follows_from_bottom = self.picked_up
         else:

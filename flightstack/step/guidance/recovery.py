@@ -25,8 +25,9 @@ HOLD_SINK_M_S: Final = 0.7
 # A landing starts down once the setpoint has slowed to this.
 STOPPED_M_S: Final = 1.0
 # Turning over swings a rotor down by an arm's length and loses some height. Nearer the ground than
-# this, an inverted vehicle climbs first.
+# this, an inverted vehicle climbs first, but not for longer than a healthy one needs.
 ROOM_TO_TURN_M: Final = 1.2
+MAX_CLIMB_S: Final = 3.0
 
 
 def descent_speed(height: float, normal: float, fastest: float) -> float:
@@ -41,6 +42,7 @@ class Recovery:
     """With no horizontal velocity to go by, it leans into the wind that it last knew."""
 
     upright: bool = False
+    climbing_s: float = 0.0
 
     def hold(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Stop, between the floor and the ceiling."""
@@ -61,7 +63,9 @@ class Recovery:
 
     def _fly(self, shaper: Shaper, now: Situation, sink: float) -> Setpoint:
         estimate = now.estimate
-        if shaper.holds_inverted(now) and 0.0 < now.footing.height < ROOM_TO_TURN_M:
+        low = 0.0 < now.footing.height < ROOM_TO_TURN_M and self.climbing_s < MAX_CLIMB_S
+        if low and shaper.holds_inverted(now):
+            self.climbing_s += now.dt
             sink = -HOLD_CLIMB_M_S
         else:
             self.upright = shaper.come_upright(now)

@@ -26,6 +26,7 @@ SETTLE_S: Final = 2.0
 TRANSIT_M_S: Final = 1.5
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5
+FLIP_SAMPLES: Final = 8
 TRACKING_WINDOW_S: Final = 8.0
 # Scripted sticks that leave the vehicle faster than this are followed by time to brake. Below it,
 # the vehicle can brake and fly the next step at once.
@@ -117,11 +118,15 @@ class Route:
             corners.append(Corner(self.end, (0.0, 0.0, -sink)))
         return corners
 
-    def _acceleration_during(self, flip: PlannedFlip) -> float:
-        """The path's largest."""
-        times = [flip.time + FLIP_S * n / 5.0 for n in range(6)]
-        legs = [(self.leg_at(time), time) for time in times if time <= self.end]
-        return max([0.0, *[norm(leg.path.at(time - leg.start).acceleration) for leg, time in legs]])
+    def _acceleration_during(self, flip: PlannedFlip) -> tuple[float, float]:
+        """The path's largest sideways, and its largest upward."""
+        sideways = upward = 0.0
+        for n in range(FLIP_SAMPLES):
+            time = min(flip.time + FLIP_S * n / (FLIP_SAMPLES - 1), self.end)
+            leg = self.leg_at(time)
+            north, east, down = leg.path.at(time - leg.start).acceleration
+            sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
+        return sideways, upward
 
     def _add(self, path: Path) -> Path:
         self.legs.append(Leg(self.end, path, self._step))

@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import add, add_scaled, clamp, limit, norm, sub
+from flightstack.model.vector import Vec3, add, add_scaled, clamp, limit, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
 from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
@@ -24,6 +24,8 @@ CORNER_REACH_S: Final = 4.0
 # missed by is given up, at no more than the second.
 SLOWED_M_S: Final = 0.3
 RETURN_M_S: Final = 0.25
+# Half the usual limit on the tracking error.
+BRAKING_LEASH_M: Final = 0.6
 
 
 @dataclass(slots=True)
@@ -60,12 +62,14 @@ class Sequencer:
         due = self.flip < len(flips) and self.clock(time) + EPSILON_S >= flips[self.flip].time
         return flips[self.flip].direction if due else ""
 
-    def advance(self, route: Route, shaper: Shaper, time: float) -> None:
+    def advance(self, route: Route, shaper: Shaper, now: Situation) -> None:
         """Move on to the leg of this time."""
-        legs, t = route.legs, self.clock(time)
+        legs, t = route.legs, self.clock(now.estimate.time)
         while self.leg + 1 < len(legs) and t + EPSILON_S >= legs[self.leg + 1].start:
-            path, motion = legs[self.leg].path, shaper.motion
-            if isinstance(path, paths.HeldSticks):
+            path, following = legs[self.leg].path, legs[self.leg + 1].path
+            if isinstance(path, paths.HeldSticks) and not isinstance(following, paths.HeldSticks):
+                shaper.restart(now)
+                motion = shaper.motion
                 self.offset = Motion(
                     sub(motion.position, path.end), motion.velocity, motion.acceleration
                 )
@@ -104,10 +108,10 @@ class Sequencer:
             coming = self._flip_acceleration(route, leg.start + t)
             self.pacing.update(now, shaper.motion, norm(ahead.velocity), coming)
             ahead = self.pacing.scaled(ahead)
-        if (offset := self.offset) is not None:
-            slowed = abs(offset.velocity[2]) < SLOWED_M_S
-            sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
-            offset = self.offset = toward_velocity(offset, (0.0, 0.0, sink), now.dt)
+        if self.offset is not None:
+            offset = self.offset = _braked(
+                self.offset, sub(now.state.position, shaper.motion.position), now.dt
+            )
             asked = add(asked, add_scaled(offset.position, offset.velocity, -horizon))
             ahead = superposed(ahead, offset)
         shaper.asked_position = asked
@@ -125,13 +129,14 @@ class Sequencer:
                 motion = superposed(motion, corner.rounding(t, corner.time <= start))
         return motion
 
-    def _flip_acceleration(self, route: Route, t: float) -> float:
-        """The path's acceleration in a flip that is coming or under way, or zero."""
-        most = 0.0
+    def _flip_acceleration(self, route: Route, t: float) -> tuple[float, float]:
+        """The path's, sideways and upward, in a flip that is coming or under way."""
+        sideways = upward = 0.0
         for i in range(max(self.flip - 1, 0), min(self.flip + 1, len(route.flips))):
             if -FLIP_S < route.flips[i].time - t < FLIP_NOTICE_S:
-                most = max(most, route.flip_accelerations[i])
-        return most
+                one, other = route.flip_accelerations[i]
+                sideways, upward = max(sideways, one), max(upward, other)
+        return sideways, upward
 
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
         """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""
@@ -139,3 +144,13 @@ class Sequencer:
         if turning is not None and (self.headed != self.leg or turning[1] != 0.0):
             heading.asked, heading.asked_rate = turning[0], turning[1] * self.pacing.pace
             self.headed = self.leg
+
+
+def _braked(offset: Motion, miss: Vec3, dt: float) -> Motion:
+    """One step. Nobody chose where it stops, so it is dragged by a vehicle that brakes less well."""
+    if norm(offset.velocity) > SLOWED_M_S:
+        dragged = add(offset.position, sub(miss, limit(miss, BRAKING_LEASH_M)))
+        offset = Motion(dragged, offset.velocity, offset.acceleration, offset.jerk)
+    slowed = abs(offset.velocity[2]) < SLOWED_M_S
+    sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
+    return toward_velocity(offset, (0.0, 0.0, sink), dt)

@@ -21,10 +21,15 @@ LEASH_DOWN_M: Final = 0.5
 IN_CONTROL: Final = math.cos(math.radians(40.0))
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
 TETHER_LEAD_M: Final = 0.04
+# A vehicle that climbs, but not as fast as asked, holds its setpoint back to this far above it.
+CLIMB_LEAD_M: Final = 0.1
+CLIMBING_M_S: Final = 0.3
 # A stick's lean is limited so that holding the height takes no more than this share of the thrust.
 # The least lean that is always allowed is one that takes next to none.
 LEAN_THRUST_SHARE: Final = 0.88
 LEAST_LEAN_COSINE: Final = math.cos(math.radians(15.0))
+# The thrust, in weights, that is kept from the lean for each metre that the vehicle is too low.
+CATCH_UP_PER_M: Final = 1.0
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
 NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
@@ -94,6 +99,12 @@ class Shaper:
         """The next `follow` has a new path, and blends into it."""
         self.blend = None
 
+    def restart(self, now: Situation) -> None:
+        """Take the setpoint to the vehicle, and keep its acceleration."""
+        state, turner = now.state, self.turner
+        position, velocity = sub(state.position, turner.offset), sub(state.velocity, turner.drift)
+        self.motion = Motion(position, velocity, self.motion.acceleration)
+
     def brake(self, now: Situation) -> None:
         """Take the setpoint to the vehicle, to stop from there. A descent is stopped at once."""
         state = now.state
@@ -148,7 +159,9 @@ class Shaper:
             self.tilt.reset(quaternion.multiply(state.attitude, (w, -x, -y, -z)))
         self.leaning = True
         steepest = (
-            _steepest_lean(now) if collective is None or not now.footing.rules.in_air else math.pi
+            _steepest_lean(now, self.motion)
+            if collective is None or not now.footing.rules.in_air
+            else math.pi
         )
         right, back, _ = limit((roll, pitch, 0.0), steepest)
         lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
@@ -174,17 +187,22 @@ class Shaper:
         here = sub(now.state.position, self.turner.offset)
         north, east, down = sub(moved.position, here)
         north, east, _ = limit((north, east, 0.0), LEASH_M)
-        position = add(here, (north, east, clamp(down, -LEASH_M, LEASH_DOWN_M)))
-        self.motion = Motion(position, moved.velocity, moved.acceleration, moved.jerk)
+        down, sink, push = (
+            clamp(down, -LEASH_M, LEASH_DOWN_M),
+            moved.velocity[2],
+            moved.acceleration[2],
+        )
+        flown_sink = now.state.velocity[2] - self.turner.drift[2]
         if now.footing.phase == Phase.TETHERED:
-            (north, east, _), (vn, ve, _), (an, ae, _) = (
-                position,
-                moved.velocity,
-                moved.acceleration,
-            )
-            self.motion = Motion(
-                (north, east, here[2] - TETHER_LEAD_M), (vn, ve, 0.0), (an, ae, 0.0)
-            )
+            down, sink, push = -TETHER_LEAD_M, 0.0, 0.0
+        elif down < -CLIMB_LEAD_M and sink < flown_sink < -CLIMBING_M_S:
+            down, sink, push = -CLIMB_LEAD_M, flown_sink, 0.0
+        self.motion = Motion(
+            add(here, (north, east, down)),
+            (moved.velocity[0], moved.velocity[1], sink),
+            (moved.acceleration[0], moved.acceleration[1], push),
+            moved.jerk,
+        )
         self.blend = None
 
     def _level(self) -> Lean:
@@ -219,8 +237,10 @@ class Shaper:
         )
 
 
-def _steepest_lean(now: Situation) -> float:
+def _steepest_lean(now: Situation, wanted: Motion) -> float:
     """On the ground that is the phase's limit. In the air, holding the height comes first."""
     if not now.footing.rules.in_air:
         return math.atan(now.footing.max_tilt_tangent)
-    return math.acos(min(1.0 / (LEAN_THRUST_SHARE * now.thrust_available), LEAST_LEAN_COSINE))
+    behind = max(now.state.position[2] - wanted.position[2], 0.0)
+    lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + CATCH_UP_PER_M * behind
+    return math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), LEAST_LEAN_COSINE))

@@ -21,6 +21,8 @@ HOLD_DOWN_SHARE: Final = 0.15
 GROUND_TILT_TANGENT: Final = 0.17
 TILT_TANGENT_PER_M: Final = 1.5
 TILT_MARGIN_M: Final = 0.1
+# Within this of the ground, a climb would be a take-off.
+NEAR_GROUND_M: Final = 0.25
 
 
 class Footing(Struct, frozen=True, gc=False):
@@ -36,6 +38,8 @@ class Footing(Struct, frozen=True, gc=False):
     # The share of the law's command that reaches the blades. The rest is this share of hover pitch.
     lift: float
     rest_pitch_share: float
+    # In the air, away from the last known ground, and with no hint of a contact.
+    clear: bool
 
 
 @dataclass(slots=True)
@@ -62,6 +66,11 @@ class PhaseMachine:
         if phase != self.phase:
             self.phase, self.age = phase, 0.0
             self.signs.restart(estimate)
+            if phase == Phase.TOUCHDOWN:
+                # The law is asked for a hover, so start from the share of that which is flown now.
+                rest = self.rest_pitch_share
+                flown = (estimate.pitch_share - rest) / (estimate.hover_pitch_share - rest)
+                self.lift = clamp(flown, 0.0, self.lift)
         rules = self.rules
         if phase == Phase.LANDED:
             self.ground_down = estimate.position[2]
@@ -78,4 +87,6 @@ class PhaseMachine:
         # Below the last known ground, the next may be anywhere, so the limit opens out again.
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
         tilt = GROUND_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
-        return Footing(phase, rules, self.age, height, tilt, self.lift, self.rest_pitch_share)
+        rest = self.rest_pitch_share if estimate.upright > 0.0 else -self.rest_pitch_share
+        clear = rules.in_air and abs(height) > NEAR_GROUND_M and self.signs.contact_s == 0.0
+        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear)

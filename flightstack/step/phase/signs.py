@@ -45,11 +45,12 @@ FAR_BLOCKED_M: Final = 0.2
 # A vehicle that is blocked moves at less than this speed, or this share of the wanted one.
 BLOCKED_M_S: Final = 0.12
 BLOCKED_SPEED_SHARE: Final = 0.4
-CONTACT_S: Final = 0.12
+CONTACT_S: Final = 0.08
 HELD_DOWN_S: Final = 0.25
-# With no descent asked for, meeting the ground is unlikely, and takes a larger and longer sign.
-UNASKED_PITCH_SHARE: Final = 0.3
-UNASKED_CONTACT_S: Final = 0.5
+# A larger and longer sign is needed where no descent is asked for, or where a drifting estimate
+# does not show the vehicle blocked.
+DOUBTFUL_PITCH_SHARE: Final = 0.35
+DOUBTFUL_CONTACT_S: Final = 0.6
 # After lift-off or a failed test, the thrust observer needs the first time to settle. The hover
 # pitch, which is taken from a checkpoint of it, needs the second.
 SETTLE_S: Final = 0.8
@@ -62,7 +63,7 @@ UPRIGHT_TILT: Final = math.cos(math.radians(35.0))
 # A vehicle that turns or accelerates more than this is manoeuvring.
 STEADY_RAD_S: Final = 0.5
 STEADY_M_S2: Final = 2.5
-# Share of the roll and pitch authority in use. Holding a lean against the wind takes far less.
+# Share of the roll and pitch authority in use. Holding a lean against the wind takes none.
 STRAINING_SHARE: Final = 0.15
 STUCK_S: Final = 0.3
 
@@ -139,37 +140,59 @@ class Signs:
         )
 
     def _time_blockage(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
-        dt, sink, (north, east, down) = estimate.dt, estimate.velocity[2], self.force
+        dt, (north, east, down) = estimate.dt, self.force
         steady = (
-            abs(sink) < BIASED_M_S
+            abs(estimate.velocity[2]) < BIASED_M_S
             and -down > CARRIED_SHARE * GRAVITY
             and math.hypot(north, east) < STEADY_M_S2
             and not demand.flipping
         )
         side = -1.0 if demand.inverted else 1.0
-        right_side_up = side * estimate.upright > UPRIGHT_TILT
-        extra_pitch = side * estimate.pitch_share - estimate.hover_pitch_share
-        expected = demand.down or not demand.holds_height
-        light = extra_pitch < -(CONTACT_PITCH_SHARE if expected else UNASKED_PITCH_SHARE)
-        light = (light or side * estimate.pitch_share < IDLE_PITCH_SHARE) and (
-            expected or hover_known
-        )
-        heavy = extra_pitch > HELD_PITCH_SHARE and (hover_known or estimate.near_pitch_limit)
-        if demand.holds_height:
-            below = demand.position_down - estimate.state.position[2]
-            slow = abs(sink) < max(BLOCKED_M_S, BLOCKED_SPEED_SHARE * abs(demand.sink))
-            stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
-            blocked_down = (slow and below > BLOCKED_M) or (stopped and below > FAR_BLOCKED_M)
-            blocked_up = slow and -below > BLOCKED_M
-        else:
-            blocked_down = blocked_up = abs(sink) < BLOCKED_M_S
-        contact = steady and right_side_up and light and blocked_down
-        held = steady and right_side_up and heavy and blocked_up
+        contact_pace, held = 0.0, False
+        if steady and side * estimate.upright > UPRIGHT_TILT:
+            pitch = side * estimate.pitch_share
+            blocked_down, blocked_up = self._blocked(estimate, demand)
+            contact_pace = _contact_pace(
+                demand, pitch, estimate.hover_pitch_share, blocked_down, hover_known
+            )
+            heavy = pitch - estimate.hover_pitch_share > HELD_PITCH_SHARE
+            held = heavy and blocked_up and (hover_known or estimate.near_pitch_limit)
         tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
-        # There are no skids on top, so a vehicle that meets the ground inverted is stuck too.
-        stuck = (steady and tilted) or (contact and demand.inverted and hover_known)
-        pace = 1.0 if expected or not contact else CONTACT_S / UNASKED_CONTACT_S
-        contact_s = _counted(self.contact_s, contact and not demand.inverted, pace * dt)
+        stuck = steady and tilted
+        if demand.inverted:
+            # There are no skids on top, so an inverted vehicle that is blocked either way is stuck.
+            stuck, contact_pace, held = (
+                stuck or held or (hover_known and contact_pace > 0.0),
+                0.0,
+                False,
+            )
+        contact_s = _counted(self.contact_s, contact_pace > 0.0, (contact_pace or 1.0) * dt)
         self.contact_s = min(contact_s, 2.0 * CONTACT_S)
         self.held_s = min(_counted(self.held_s, held, dt), 2.0 * HELD_DOWN_S)
         self.stuck_s = _counted(self.stuck_s, stuck and norm(self.rate) < STEADY_RAD_S, dt)
+
+    def _blocked(self, estimate: Estimate, demand: Demand) -> tuple[bool, bool]:
+        """Whether the vehicle fails to go down as it should, and whether it fails to go up."""
+        sink = estimate.velocity[2]
+        if not demand.holds_height:
+            return abs(sink) < BLOCKED_M_S, abs(sink) < BLOCKED_M_S
+        below = demand.position_down - estimate.state.position[2]
+        slowest = max(BLOCKED_M_S, BLOCKED_SPEED_SHARE * abs(demand.sink))
+        # On a slope the first skid to touch may kick the vehicle up a little.
+        slow = -(MOVING_M_S if demand.down else slowest) < sink < slowest
+        stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
+        return (slow and below > BLOCKED_M) or (
+            stopped and below > FAR_BLOCKED_M
+        ), slow and -below > BLOCKED_M
+
+
+def _contact_pace(
+    demand: Demand, pitch: float, hover: float, blocked: bool, hover_known: bool
+) -> float:
+    """How fast the time toward CONTACT runs: at 1 for the clearest sign, and 0 for none."""
+    idle, shortfall = pitch < IDLE_PITCH_SHARE, hover - pitch
+    if blocked and (demand.down or not demand.holds_height):
+        return float(idle or shortfall > CONTACT_PITCH_SHARE)
+    if (idle and blocked) or shortfall > DOUBTFUL_PITCH_SHARE:
+        return CONTACT_S / DOUBTFUL_CONTACT_S * (hover_known and (blocked or demand.down))
+    return 0.0

@@ -28,6 +28,10 @@ class Phase(IntEnum):
     WRECKED = 6
 
 
+# The phases in which the vehicle is known, or may yet prove, to be in the air.
+MAYBE_FLYING: Final = frozenset({Phase.FLYING, Phase.TETHERED, Phase.TOUCHDOWN, Phase.WEDGED})
+
+
 class Rules(Struct, frozen=True, gc=False):
     """What a phase allows."""
 

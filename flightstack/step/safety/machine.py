@@ -1,13 +1,10 @@
 """The mode machine, which decides who steers. It has no memory, and no way back to arming."""
 
 from enum import IntEnum
-from typing import Final
 
 from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.events import Response
-
-# A hold that begins this near the ground would be a take-off that nobody asked for.
-NEAR_GROUND_M: Final = 0.25
 
 
 class Mode(IntEnum):
@@ -52,11 +49,10 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, unatte
     if response == Response.LAND:
         return Mode.LAND
     if response == Response.RESCUE:
-        return Mode.HOLD if footing.rules.in_air else Mode.LAND
+        return Mode.HOLD if footing.phase in MAYBE_FLYING else Mode.LAND
     if response == Response.HOLD:
-        clear = footing.rules.in_air and abs(footing.height) > NEAR_GROUND_M
-        # Only the pilot can call a landing off.
-        return Mode.HOLD if clear and mode != Mode.LAND else Mode.LAND
+        # A hold from the ground would be a take-off. And only the pilot can call a landing off.
+        return Mode.HOLD if footing.clear and mode != Mode.LAND else Mode.LAND
     if response == Response.DEGRADE:
         if pilot and mode != Mode.ARMING:
             return Mode.LAND if mode == Mode.LAND else Mode.PILOT

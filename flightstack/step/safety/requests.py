@@ -6,6 +6,7 @@ from typing import Final
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.machine import Footing
+from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.events import Event, Notice
 from flightstack.step.safety.machine import Mode, PilotMode
 
@@ -43,7 +44,7 @@ class PilotMonitor:
     ) -> None:
         """Add the events of everything but the flip and start switches to `notices`."""
         switched_off = self.interlock and not pilot.interlock
-        if self.present and not pilot.present:
+        if not pilot.present and (self.present or mode == Mode.PILOT):
             self.lost = True
             notices.append(Notice(Event.PILOT_LOST))
         self.present, self.interlock = pilot.present, pilot.interlock
@@ -63,7 +64,7 @@ class PilotMonitor:
         if requests & Request.RESCUE and (
             mode == Mode.SCENARIO or not footing.rules.motor_may_stop
         ):
-            notices.append(Notice(Event.RESCUE if in_air else Event.DISARM))
+            notices.append(Notice(Event.RESCUE if footing.phase in MAYBE_FLYING else Event.DISARM))
         if requests & Request.MODE and Mode.SCENARIO <= mode <= Mode.LAND:
             self.select(pilot, estimate, mode != Mode.PILOT, notices)
         moved = max(abs(pilot.roll), abs(pilot.pitch), abs(pilot.yaw))

@@ -1,0 +1,46 @@
+"""What `random` draws, and that a run can be repeated."""
+
+import json
+import shlex
+
+from flightstack import load_config
+from flightstack.cli.main import run
+from flightstack.config.scenario import Step
+from flightstack.step.mission import prepare
+from hil.draws.flight import load_flight
+
+
+def test_the_draws_cover_every_kind_of_step_and_pass_the_feasibility_check():
+    flights = [load_flight("random", load_config(), seed) for seed in range(30)]
+    missions = [flight.file.scenario.steps for flight in flights]
+    assert {step.kinds[0] for steps in missions for step in steps} == set(Step.__struct_fields__)
+    assert {len(steps) for steps in missions} == set(range(2, 9))
+    heights = [steps[0].takeoff.height_m for steps in missions]
+    levels = [flight.config.plant.terrain.landing_height_m for flight in flights]
+    assert 1 <= min(heights) < 5 and 35 < max(heights) <= 40
+    assert -2 <= min(levels) < -1.5 and 1.5 < max(levels) <= 2
+    for flight in flights:
+        assert prepare(flight.config, None, flight.file).route.lands
+
+
+def test_sim_repeats_a_campaigns_run_with_its_fault(capfd):
+    low = ["--set", "safety.ceiling_m=4", "--fault", "packet_loss@1,size=20"]
+    assert run(["campaign", "random", "--runs", "1", "--seed", "7", *low, "--json"]) == 0
+    campaign = json.loads(capfd.readouterr().out)
+    assert [campaign[key] for key in ("runs", "crashes", "refused_flips", "not_completed")] == [
+        1,
+        0,
+        0,
+        0,
+    ]
+    command = shlex.split(campaign["worst"][0]["command"])
+    assert "packet_loss@1,size=20" in command and run([*command[1:], "--json"]) == 0
+    figures = json.loads(capfd.readouterr().out)["figures"]
+    assert figures["touchdown_m_s"] == campaign["percentiles"]["touchdown_m_s"]["worst"]
+
+
+def test_a_bad_fault_and_a_config_with_no_room_are_refused(capfd):
+    assert run(["campaign", "flip", "--fault", "imu_gup@1"]) == 2
+    assert run(["campaign", "random", "--set", "safety={floor_m: 0, ceiling_m: 0.8}"]) == 2
+    said = capfd.readouterr().err
+    assert "imu_gap" in said and "accepts no take-off" in said

@@ -1,0 +1,69 @@
+"""Files that release 0.1.0 wrote or accepted still open, whole. They are never regenerated."""
+
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+
+import hil
+from flightstack import load_config
+from flightstack.cli.main import run
+from flightstack.config.loading import as_values
+from flightstack.logs.replay import replay
+from flightstack.setup.parameters import read_file, wanted_parameters
+
+KEPT = Path(__file__).with_name("release-0.1.0")
+
+
+def leaves(tree, prefix=""):
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def test_a_config_keeps_every_value():
+    stored = dict(leaves(yaml.safe_load((KEPT / "config.yaml").read_text())))
+    loaded = dict(leaves(as_values(load_config(KEPT / "config.yaml"))))
+    assert len(stored) > 100 and {key: loaded[key] for key in stored} == stored
+
+
+def test_a_scenario_with_every_kind_of_step_flies_on_the_same_clock():
+    result = hil.simulate(KEPT / "scenario.yaml")
+    times = {text: time for time, text in result.events}
+    assert result.completed
+    assert [
+        times[text] for text in ("Flip: to inverted", "Flip: to upright", "Scenario done: landing")
+    ] == pytest.approx([7.444, 8.744, 21.444], abs=0.01)
+
+
+def test_a_log_replays_and_reports():
+    result = replay(KEPT / "flight.ulg")
+    assert (result.recorded_with, result.ticks, result.stopped) == ("0.1.0", 51, "")
+    # A flight that stays in the air is flown as it was. Another maths library may change the last bits.
+    assert max(result.largest_deg) < 1e-6
+    assert run(["report", str(KEPT / "flight.ulg"), "-o", "flight.html"]) == 0
+
+
+def test_a_replay_that_differs_names_the_version_that_wrote_the_log(capsys):
+    flags = ["--set", "vehicle.mass_kg=1.5", "--from", "0.1"]
+    assert run(["replay", str(KEPT / "flight.ulg"), *flags]) == 1
+    said = capsys.readouterr().out
+    assert "recorded by version 0.1.0" in said and "largest difference" in said
+    assert "from the beginning, because the log has no snapshot" in said
+
+
+def test_a_campaign_reports():
+    assert run(["report", str(KEPT / "campaign.json"), "-o", "campaign.html"]) == 0
+    page, saved = (
+        Path("campaign.html").read_text(),
+        json.loads((KEPT / "campaign.json").read_text()),
+    )
+    assert "3 runs: 0 crashes" in page and f"Seed {saved['worst'][0]['seed']}" in page
+
+
+def test_a_pixhawk_that_the_release_set_up_needs_no_new_parameters():
+    wanted = {name: found.value for name, found in wanted_parameters(load_config()).items()}
+    assert read_file(KEPT / "parameters.params") == pytest.approx(wanted)
