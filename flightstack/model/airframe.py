@@ -36,6 +36,7 @@ class Airframe:
         a, b, c, d = vehicle.rotors
         self.ahead: PerRotor = (a.x_m, b.x_m, c.x_m, d.x_m)
         self.right: PerRotor = (a.y_m, b.y_m, c.y_m, d.y_m)
+        self.arm = max(math.hypot(rotor.x_m, rotor.y_m) for rotor in vehicle.rotors)
         # A rotor that spins counter-clockwise turns the body clockwise, which is positive yaw.
         turns = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in vehicle.rotors]
         self.spin: PerRotor = (turns[0], turns[1], turns[2], turns[3])

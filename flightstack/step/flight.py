@@ -32,9 +32,15 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
     law, at_speed = control.controller, control.motor.at_speed
 
     estimate = memory.estimation.update(
-        parameters, inputs, phase.rules, guidance.home_share, law.collectives, law.predicts
+        parameters,
+        inputs,
+        phase.rules,
+        phase.may_be_touching,
+        guidance.home_share,
+        law.collectives,
+        law.predicts,
     )
-    footing = phase.update(estimate, guidance.demand, at_speed)
+    footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
     decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)
     setpoint = guidance.update(
         parameters, inputs.pilot, estimate, footing, decision, at_speed, law.follows_plans

@@ -69,7 +69,7 @@ class Ours:
         cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
         command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
-            estimate = estimator.update(parameters, inputs, rules, 0.0, command, True)
+            estimate = estimator.update(parameters, inputs, rules, False, 0.0, command, True)
             command = law.update(estimate.state, setpoint)
         return (time.perf_counter() - start) / len(cases)
 

@@ -110,6 +110,7 @@ class Estimator:
         parameters: Parameters,
         inputs: Inputs,
         rules: Rules,
+        paused: bool,
         home_share: float,
         command: Collectives,
         predicts: bool,
@@ -128,7 +129,7 @@ class Estimator:
         self.actuators.advance(airframe, command, climb, rate, clock.time, clock.dt, self.delay)
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
-        self._filter(airframe, gains, inputs, rules)
+        self._filter(airframe, gains, inputs, rules.in_air, rules.learns and not paused)
         if rules.learns:
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
 
@@ -146,7 +147,9 @@ class Estimator:
             self._aim_inflow(state, self.body_rate)
         return self._result(airframe, gains, state, horizon)
 
-    def _filter(self, airframe: Airframe, gains: Gains, inputs: Inputs, rules: Rules) -> None:
+    def _filter(
+        self, airframe: Airframe, gains: Gains, inputs: Inputs, in_air: bool, learns: bool
+    ) -> None:
         """Correct the model with the samples, and learn from what it missed."""
         clock, navigation, dt = self.clock, self.navigation, self.clock.dt
         rotation, translation = navigation.rotation, navigation.translation
@@ -157,7 +160,7 @@ class Estimator:
 
         gyro, velocity, down = rotation.body_rate, translation.velocity, self.down
         gyroscopic = self.gyroscopic_acceleration
-        if rules.in_air:
+        if in_air:
             unpowered = add(gyroscopic, disturbance.angular_acceleration)
             turned, force = add_scaled((roll, pitch, yaw), unpowered, dt), (0.0, 0.0, -lift)
         else:
@@ -168,13 +171,13 @@ class Estimator:
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
 
         miss = sub(rotation.body_rate, expected)
-        continuous = rules.in_air and self.was_measured and clock.measured
+        continuous = in_air and self.was_measured and clock.measured
         self.was_measured = clock.measured
         tilt = share(gains.rate_filter, dt) if continuous else 1.0
         twist = share(gains.yaw_rate_filter, dt) if continuous else 1.0
         correction = (tilt * miss[0], tilt * miss[1], twist * miss[2])
         self.body_rate = add(expected, correction)
-        if not (continuous and rules.learns):
+        if not (continuous and learns):
             self.unbroken_s = 0.0
             return
         self.unbroken_s += dt

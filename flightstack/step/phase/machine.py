@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec import Struct
 
+from flightstack.model.airframe import Airframe
 from flightstack.model.vector import clamp
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.demand import Demand
@@ -21,6 +22,9 @@ HOLD_DOWN_SHARE: Final = 0.15
 GROUND_TILT_TANGENT: Final = 0.17
 TILT_TANGENT_PER_M: Final = 1.5
 TILT_MARGIN_M: Final = 0.1
+# As the thrust drops at a touchdown, a small sideways demand becomes a steep lean, which would roll
+# the vehicle over its first skid. So from the first hint, the lean is held to 4 deg.
+TOUCHING_TILT_TANGENT: Final = 0.07
 # Within this of the ground, a climb would be a take-off.
 NEAR_GROUND_M: Final = 0.25
 
@@ -58,10 +62,19 @@ class PhaseMachine:
         """Those of the present phase."""
         return RULES[self.phase]
 
-    def update(self, estimate: Estimate, demand: Demand, at_speed: bool) -> Footing:
+    @property
+    def may_be_touching(self) -> bool:
+        """Learning pauses meanwhile. It would take the first skid's push for a trim, and tip the vehicle."""
+        return self.signs.may_be_touching
+
+    def update(
+        self, airframe: Airframe, estimate: Estimate, demand: Demand, at_speed: bool
+    ) -> Footing:
         """One tick. `demand` and `at_speed` are from the last one."""
         self.age += estimate.dt
-        signs = self.signs.update(estimate, demand, at_speed, self.lift == 0.0, self.age)
+        signs = self.signs.update(
+            airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.age
+        )
         phase = next_phase(self.phase, signs)
         if phase != self.phase:
             self.phase, self.age = phase, 0.0
@@ -86,7 +99,14 @@ class PhaseMachine:
         height = self.ground_down - estimate.position[2]
         # Below the last known ground, the next may be anywhere, so the limit opens out again.
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
-        tilt = GROUND_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
         rest = self.rest_pitch_share if estimate.upright > 0.0 else -self.rest_pitch_share
-        clear = rules.in_air and abs(height) > NEAR_GROUND_M and self.signs.contact_s == 0.0
+        touching = self.signs.may_be_touching or (self.signs.contact_s > 0.0 and demand.down)
+        tilt = (
+            TOUCHING_TILT_TANGENT
+            if touching
+            else GROUND_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
+        )
+        clear = (
+            rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
+        )
         return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear)

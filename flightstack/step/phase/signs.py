@@ -24,8 +24,10 @@ WEIGHTLESS_SHARE: Final = 0.5
 # More than PX4's estimate wanders by in the second that a lift-off takes.
 MOVED_M: Final = 0.1
 MOVING_M_S: Final = 0.3
-# A gain in sink rate that tipping onto a slope stays below, and free fall reaches in 0.05 s.
+# A fall is this gain in sink rate, over a drop of this share of the arm. Settling from one skid
+# onto a slope of 15 deg is as fast, but less far.
 FALLING_M_S: Final = 0.45
+FALLING_ARM_SHARE: Final = 0.17
 # A vertical speed that is noise. An estimate with a bias may show up to the second figure at rest,
 # and then counts at a slower pace.
 STILL_M_S: Final = 0.25
@@ -51,6 +53,11 @@ HELD_DOWN_S: Final = 0.25
 # does not show the vehicle blocked.
 DOUBTFUL_PITCH_SHARE: Final = 0.35
 DOUBTFUL_CONTACT_S: Final = 0.6
+# The first hint of a touchdown is a descent that has slowed to this share, and fallen this far
+# behind. The hint lapses after the time, which is longer than CONTACT takes to follow.
+HINT_SPEED_SHARE: Final = 0.7
+HINT_M: Final = 0.01
+HINT_S: Final = 0.4
 # After lift-off or a failed test, the thrust observer needs the first time to settle. The hover
 # pitch, which is taken from a checkpoint of it, needs the second.
 SETTLE_S: Final = 0.8
@@ -86,31 +93,51 @@ class Signs:
     start_down: float = 0.0
     start_sink: float = 0.0
     contact_s: float = 0.0
+    hint_s: float = 0.0
     held_s: float = 0.0
     stuck_s: float = 0.0
     carried_s: float = 0.0
     at_rest_s: float = 0.0
 
+    @property
+    def may_be_touching(self) -> bool:
+        """A hint that is too weak to act on, but that comes within a few ticks of the first skid."""
+        return 0.0 < self.hint_s < HINT_S
+
     def restart(self, estimate: Estimate) -> None:
         """A phase begins, and has to gather its own evidence."""
         self.start_down, self.start_sink = estimate.position[2], estimate.velocity[2]
-        self.contact_s = self.held_s = self.stuck_s = self.carried_s = self.at_rest_s = 0.0
+        self.contact_s = self.hint_s = self.held_s = self.stuck_s = self.carried_s = (
+            self.at_rest_s
+        ) = 0.0
 
     def update(
-        self, estimate: Estimate, demand: Demand, at_speed: bool, unloaded: bool, phase_age: float
+        self,
+        arm: float,
+        estimate: Estimate,
+        demand: Demand,
+        at_speed: bool,
+        unloaded: bool,
+        phase_age: float,
     ) -> int:
         """This tick's `Sign` flags. `unloaded` is whether the thrust has been taken away."""
         if estimate.measured:
             self._filter(estimate)
             self._time_rest(estimate, unloaded)
             self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S)
+            slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
+            behind = demand.position_down - estimate.state.position[2] > HINT_M
+            landing = demand.down and demand.sink < BIASED_M_S
+            self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
+        drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
-        moved = abs(estimate.position[2] - self.start_down) > MOVED_M or abs(sink) > MOVING_M_S
+        moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
+        falling = sink > max(self.start_sink, 0.0) + FALLING_M_S and drop > FALLING_ARM_SHARE * arm
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)
             | Sign.DOWN_WANTED * demand.down
             | Sign.MOVED * moved
-            | Sign.FALLING * (sink > max(self.start_sink, 0.0) + FALLING_M_S)
+            | Sign.FALLING * falling
             | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
             | Sign.HELD_DOWN * (settled and self.held_s > HELD_DOWN_S)
             | Sign.STUCK * (self.stuck_s > STUCK_S)
