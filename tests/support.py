@@ -26,6 +26,7 @@ from hil.world import World
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
+MAX_TICKS = 30_000
 PX4_BUILD = os.environ.get("PX4_BUILD", "")
 needs_px4 = pytest.mark.skipif(not PX4_BUILD, reason="PX4_BUILD does not name a PX4 SITL build")
 
@@ -74,7 +75,7 @@ class Ticks(Observer):
             aircraft = self.world.aircraft
             self.clearance.append(aircraft.ground.clearance(aircraft.position))
             self.caught.append(aircraft.obstacle.caught)
-        if len(self.outputs) > 30_000:
+        if len(self.outputs) > MAX_TICKS:
             raise FlightstackError("the flight does not end")
 
 

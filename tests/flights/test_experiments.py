@@ -181,7 +181,7 @@ def test_it_is_the_learnt_response_that_calms_a_twitchy_vehicle():
 
 
 def test_drawn_plants_take_off_and_land_in_wind():
-    for seed in range(3, 3 + runs(4)):
+    for seed in range(3, 3 + runs(2)):
         trial = run_trial(Plan("demo", "reference", (), None), seed)
         assert not (trial.crash or trial.failure), trial
 

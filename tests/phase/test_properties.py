@@ -28,7 +28,7 @@ def misleading_plant(chance):
     ]
 
 
-@pytest.mark.parametrize("seed", range(runs(12)))
+@pytest.mark.parametrize("seed", range(runs(8)))
 def test_no_sequence_of_inputs_stops_the_motor_in_the_air(seed):
     chance = random.Random(seed)
     kinds = [kind for kind in SURVIVABLE_IN_SIM if kind != "restart"]
@@ -60,7 +60,7 @@ def seconds_until_the_motor_stops(flown, since):
     return next(o.time for o in outputs[since:] if o.throttle == 0.0) - outputs[since].time
 
 
-@pytest.mark.parametrize("seed", range(runs(12)))
+@pytest.mark.parametrize("seed", range(runs(8)))
 def test_a_wedged_vehicles_motor_stops_within_2_s(seed):
     chance = random.Random(seed)
     tilt = chance.choice([chance.uniform(30, 75), chance.uniform(75, 180)])

@@ -40,8 +40,9 @@ def test_a_scenario_with_every_kind_of_step_flies_on_the_same_clock():
 
 
 def test_a_log_replays_and_reports():
-    result = replay(KEPT / "flight.ulg")
+    result, earlier = replay(KEPT / "flight.ulg"), replay(KEPT / "earlier-flight.ulg")
     assert (result.recorded_with, result.ticks, result.stopped) == ("0.1.0", 51, "")
+    assert (earlier.ticks, earlier.stopped) == (51, "")
     # A flight that stays in the air is flown as it was. Another maths library may change the last bits.
     assert max(result.largest_deg) < 1e-6
     assert run(["report", str(KEPT / "flight.ulg"), "-o", "flight.html"]) == 0

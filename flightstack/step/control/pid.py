@@ -36,6 +36,13 @@ DERIVATIVE_FILTER: Final = 14.0
 INTEGRATE_BELOW_RAD: Final = math.radians(20.0)
 # A larger error turns the vehicle no faster, so that it can still stop in time.
 MAX_ERROR_RAD: Final = math.radians(75.0)
+# The height and position loops' frequencies, as shares of the bandwidth: slow enough to ignore it.
+HEIGHT_SHARE: Final = 0.45
+POSITION_SHARE: Final = 0.2
+# Larger errors ask for no more acceleration, and the position loop leans by at most 31 deg.
+MAX_HEIGHT_ERROR_M: Final = 1.0
+MAX_POSITION_ERROR_M: Final = 2.0
+MAX_TILT_TANGENT: Final = 0.6
 
 
 @dataclass(slots=True)
@@ -44,10 +51,9 @@ class PidMemory:
 
     engaged: bool = False
     saturated: bool = False
-    # The filtered gyro, and the integrals as accelerations.
+    # The filtered gyro, and the integral as an angular acceleration.
     rate: Vec3 = ZERO
     integral: Vec3 = ZERO
-    lift_integral: float = 0.0
 
 
 class Pid:
@@ -66,46 +72,49 @@ class Pid:
     def update(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """The four collectives."""
         if not memory.engaged or not state.airborne:
-            # The observers' estimates are zero on the ground, and in the air make a change of law
-            # bumpless.
+            # The observer's estimate makes a change of law bumpless, and unlearns a touchdown.
             memory.integral = sub(ZERO, state.disturbance.angular_acceleration)
-            memory.lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
         if not memory.engaged:
             memory.engaged, memory.rate = True, state.body_rate
         lean = setpoint.lean or self._lean_toward(state, setpoint)
-        collective = self._collective(memory, state, setpoint, dt)
+        collective = self._collective(state, setpoint)
         return self._allocate(memory, collective, self._attitude(memory, state, setpoint, lean, dt))
 
     def _lean_toward(self, state: State, setpoint: Setpoint) -> Lean:
-        frequency = 0.2 * self._bandwidth[0]
-        error = limit(sub(setpoint.position, state.position), 2.0)
+        frequency = POSITION_SHARE * self._bandwidth[0]
+        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         wanted = add_scaled(setpoint.acceleration, error, frequency * frequency)
         wanted = add_scaled(wanted, sub(setpoint.velocity, state.velocity), 1.8 * frequency)
         # The attitude loop's lag is made up for by leaning early.
         north, east, _ = add_scaled(wanted, setpoint.jerk, 2.0 * DAMPING / self._bandwidth[0])
         lift = max(GRAVITY - setpoint.acceleration[2], 0.5 * GRAVITY)
-        north, east, _ = limit((north, east, 0.0), min(0.6, setpoint.max_tilt_tangent) * lift)
+        north, east, _ = limit(
+            (north, east, 0.0), min(MAX_TILT_TANGENT, setpoint.max_tilt_tangent) * lift
+        )
         attitude = quaternion.from_axis((-north, -east, lift), setpoint.heading)
         return Lean(attitude, (0.0, 0.0, setpoint.heading_rate))
 
-    def _collective(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> float:
+    def _collective(self, state: State, setpoint: Setpoint) -> float:
+        """Altitude hold is a PD. The thrust observer takes the place of its integral."""
         airframe = self._airframe
         if setpoint.collective is not None:
-            memory.lift_integral = GRAVITY / state.disturbance.thrust_gain - GRAVITY
             return setpoint.collective
-        frequency = 0.45 * self._bandwidth[0]
-        error = clamp(state.position[2] - setpoint.position[2], -1.0, 1.0)
+        frequency = HEIGHT_SHARE * self._bandwidth[0]
+        error = clamp(
+            state.position[2] - setpoint.position[2], -MAX_HEIGHT_ERROR_M, MAX_HEIGHT_ERROR_M
+        )
         upright = quaternion.body_z(state.attitude)[2]
-        if state.airborne and not memory.saturated and abs(upright) > 0.7:
-            grown = memory.lift_integral + INTEGRAL * frequency**3 * error * dt
-            memory.lift_integral = clamp(grown, -0.5 * GRAVITY, 0.6 * GRAVITY)
         slip = state.velocity[2] - setpoint.velocity[2]
-        lift = GRAVITY - setpoint.acceleration[2] + memory.lift_integral
-        lift += frequency * (frequency * error + 2.0 * DAMPING * slip)
-        lift = clamp(lift, 0.0, self._gains.max_thrust)
+        lift = (
+            GRAVITY
+            - setpoint.acceleration[2]
+            + frequency * (frequency * error + 2.0 * DAMPING * slip)
+        )
+        lift = clamp(lift / state.disturbance.thrust_gain, 0.0, self._gains.max_thrust)
         # 1 / upright near level on either side, and through zero on edge.
         thrust = lift * (upright / max(upright * upright, 0.6) + setpoint.turn.extra_thrust)
-        return airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
+        pitch = airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
+        return pitch + 0.25 * sum(state.rotors.inflow)
 
     def _attitude(
         self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, dt: float

@@ -17,8 +17,8 @@ PEAK_ACCELERATION: Final = 7.52
 # Gentle: a lean of 14 deg.
 MOVE_ACCELERATION_M_S2: Final = 2.5
 # A vehicle that lingers with its skids just touching is dragged along by the wind, and tips over.
-LIFT_OFF_M: Final = 0.35
-LIFT_OFF_S: Final = 1.2
+LIFT_OFF_M: Final = 0.22
+LIFT_OFF_S: Final = 1.0
 
 
 def smooth_step(t: float, duration: float) -> list[float]:

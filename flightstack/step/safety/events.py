@@ -47,7 +47,6 @@ class Event(Enum):
     AT_SPEED = "Rotors at speed", _R.NONE, _S.INFO
     AIRBORNE = "Airborne", _R.NONE, _S.INFO
     NO_LIFT_OFF = "No lift-off: check the drive and the mass", _R.LAND, _S.ERROR
-    TETHERED = "Held down, as by a tether: landing", _R.LAND, _S.ERROR
     HELD_DOWN = "Held down, as by a tether: thrust is limited", _R.NONE, _S.WARNING
     MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO

@@ -95,7 +95,9 @@ class Supervisor:
             self.airborne = True
             notices.append(Notice(Event.AIRBORNE))
         elif phase == Phase.TETHERED and footing.age == 0.0:
-            notices.append(Notice(Event.HELD_DOWN if mode == Mode.PILOT else Event.TETHERED))
+            # A failing drive looks just the same, so a flight with no pilot names neither for sure.
+            unattended = Notice(Event.SATURATION, "it does not climb. Is it held down?")
+            notices.append(Notice(Event.HELD_DOWN) if mode == Mode.PILOT else unattended)
         elif phase == Phase.WRECKED:
             notices.append(Notice(Event.CRASHED))
         elif phase == Phase.LANDED:
