@@ -8,12 +8,14 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY, Vec3
 
+# Damping ratios. Attitude and position are one system, which these two damp well together.
 ATTITUDE_DAMPING: Final = 0.68
 POSITION_DAMPING: Final = 0.8
 HEIGHT_DAMPING: Final = 0.9
 YAW_DAMPING: Final = 0.9
 # Attitude bandwidth times the sum of all lags. The prediction, and the learnt lag, allow this much.
 BANDWIDTH_LAG_PRODUCT: Final = 0.44
+# In rad/s. Faster than this gains little, and passes gyro noise on to the servos.
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 
 

@@ -10,6 +10,7 @@ from typing import Final
 from flightstack.runtime.loop import Observer
 from flightstack.step.mission import Mission, Start
 
+# SCHED_FIFO, level with the kernel's interrupt threads, which the serial port needs.
 PRIORITY: Final = 50
 # A background thread gives the interpreter back this soon after the loop wants it.
 SWITCH_INTERVAL_S: Final = 0.0002

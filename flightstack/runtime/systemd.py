@@ -9,6 +9,7 @@ from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
 from flightstack.step.outputs import Outputs
 
+# Several times within the watchdog's timeout. Each pet in a landing asks for this much longer to stop.
 PET_S: Final = 0.25
 EXTEND_US: Final = 10_000_000
 

@@ -22,7 +22,8 @@ from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import disarming_event
 
 LAW_NAME: Final = "backup"
-BRAKING_M_S2: Final = 4.0
+# A lean of 31 deg.
+BRAKING_M_S2: Final = 6.0
 # It knows nothing of the ground's height, so it comes all the way down at a landing's speed.
 DESCENT_M_S: Final = 0.5
 STOPPED_M_S: Final = 1.0

@@ -28,6 +28,7 @@ from flightstack.model.vector import (
     sub,
 )
 
+# The damping ratio of every loop: critical, so that a stick's step does not overshoot.
 DAMPING: Final = 1.0
 # The integral's corner and the derivative filter's, as multiples of the bandwidth.
 INTEGRAL: Final = 0.25

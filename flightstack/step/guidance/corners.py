@@ -1,22 +1,27 @@
 """Round off a jump in velocity between two steps, by starting to change speed before it.
 
 Most jumps are left to the blend, which starts at the jump and so keeps the earlier step exact. That
-leaves the vehicle up to 1.5 m behind. A large jump, or one that comes while the vehicle is still
-catching up from the last, is rounded instead, which takes a quarter of the distance.
+leaves the vehicle up to 1.5 m behind. A large jump, or one that comes while the vehicle is busy
+with something else, is rounded instead, which takes a quarter of the distance.
 """
 
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.vector import ZERO, Vec3, norm
+from flightstack.model.vector import ZERO, Vec3, dot, norm
 from flightstack.step.guidance.motion import Motion, along
-from flightstack.step.guidance.paths import PEAK_SPEED, smooth_step, smooth_step_integral
+from flightstack.step.guidance.paths import PEAK_SPEED, Path, smooth_step, smooth_step_integral
 
 # The blend keeps a jump of this size within 1 m.
 LARGE_JUMP_M_S: Final = 2.75
 # A jump of this size matters when it comes this soon after another, or after a flip.
 JUMP_M_S: Final = 1.2
 CATCHING_UP_S: Final = 2.5
+# It also matters if, at these times after it, the next path itself accelerates this much the same
+# way, or this much any way. The blend's acceleration would then not fit on top.
+BLENDING_S: Final = (0.2, 0.4, 0.6)
+SAME_WAY_M_S2: Final = 1.5
+BUSY_M_S2: Final = 5.0
 # The peak acceleration of a rounded corner. The paths on either side take their own on top of it.
 ACCELERATION_M_S2: Final = 3.5
 SHORTEST_S: Final = 0.5
@@ -43,7 +48,13 @@ class Corner:
         return along(ZERO, self.jump, [distance, speed - after, acceleration, jerk, snap])
 
 
-def needs_rounding(corner: Corner, last_upset: float) -> bool:
+def needs_rounding(corner: Corner, last_upset: float, following: Path) -> bool:
     """`last_upset` is the time of the last jump or flip before it."""
     size = norm(corner.jump)
-    return size > LARGE_JUMP_M_S or (size > JUMP_M_S and corner.time - last_upset < CATCHING_UP_S)
+    if size <= JUMP_M_S:
+        return False
+    accelerations = [following.at(t).acceleration for t in BLENDING_S]
+    loaded = any(
+        dot(a, corner.jump) > SAME_WAY_M_S2 * size or norm(a) > BUSY_M_S2 for a in accelerations
+    )
+    return size > LARGE_JUMP_M_S or loaded or corner.time - last_upset < CATCHING_UP_S

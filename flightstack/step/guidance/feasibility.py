@@ -13,9 +13,12 @@ from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.route import Leg, Route
 
+# How far a blend may leave the vehicle behind its path, short of the 2 m that count as a crash.
 MAX_JOIN_OFFSET_M: Final = 1.5
-MAX_YAW_RATE: Final = math.radians(180.0)
-MAX_DESCENT_ACCELERATION: Final = 0.75 * GRAVITY
+# Yaw comes from rotor torque alone, and a faster turn takes the pitch that the path needs.
+MAX_YAW_RATE_RAD_S: Final = math.radians(180.0)
+# The law keeps a quarter of the weight as thrust, since the wanted attitude is its direction.
+MAX_DESCENT_M_S2: Final = 0.75 * GRAVITY
 
 
 def weak_vehicle(airframe: Airframe) -> str:
@@ -103,11 +106,11 @@ class _Limits:
             return (
                 f"it needs {speed:.1f} m/s, over control.max_speed_m_s = {control.max_speed_m_s:g}"
             )
-        if abs(yaw_rate) > MAX_YAW_RATE:
+        if abs(yaw_rate) > MAX_YAW_RATE_RAD_S:
             return f"it yaws at {abs(math.degrees(yaw_rate)):.0f} deg/s, over the limit of 180"
         north, east, sink = add_scaled(point.acceleration, point.velocity, airframe.drag)
-        if sink > MAX_DESCENT_ACCELERATION:
-            most = MAX_DESCENT_ACCELERATION
+        if sink > MAX_DESCENT_M_S2:
+            most = MAX_DESCENT_M_S2
             return f"it accelerates down at {sink:.1f} m/s2, over the limit of {most:.1f}"
         force = (north, east, sink - GRAVITY)
         tilt = math.degrees(math.atan2(math.hypot(north, east), -force[2]))

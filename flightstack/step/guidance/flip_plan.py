@@ -20,15 +20,20 @@ from flightstack.model.vector import GRAVITY
 
 Array = NDArray[np.float64]
 
+# With less, the height lost in the turn cannot be won back.
 MIN_THRUST_TO_WEIGHT: Final = 1.3
-WEAK: Final = 0.72
+# The second plan is for a vehicle with this share of the configured thrust.
+WEAK_SHARE: Final = 0.72
+# A slower turn falls too far to be called a flip.
 LONGEST_TURN_S: Final = 2.0
 # The climb before the turn and the recovery after it, as shares of its length, for a vehicle that
 # has a whole weight of thrust to spare. With less, both take longer.
 PREPARATION: Final = 0.4
 RECOVERY: Final = 0.6
+# The thrust is a line through knots, checked at several samples between them.
 KNOTS_PER_TURN: Final = 12.5
 SAMPLES_PER_KNOT: Final = 4
+# The share by which a plan may exceed its part of a limit.
 TOLERANCE: Final = 0.04
 
 
@@ -64,7 +69,7 @@ class FlipPlans:
 
     def __init__(self, vehicle: Vehicle, settings: Flip) -> None:
         airframe = Airframe(vehicle)
-        strength = max(WEAK, 1.001 * MIN_THRUST_TO_WEIGHT / airframe.thrust_to_weight)
+        strength = max(WEAK_SHARE, 1.001 * MIN_THRUST_TO_WEIGHT / airframe.thrust_to_weight)
         weak = Airframe(replace(vehicle, mass_kg=vehicle.mass_kg / strength))
         self._threshold = 0.5 * (1.0 + strength)
         self._plans = [plan_flip(airframe, settings, axis) for axis in (0, 1)]

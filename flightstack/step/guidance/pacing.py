@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.vector import GRAVITY, Vec3, add_scaled, clamp, scale, share, sub
+from flightstack.model.vector import GRAVITY, add_scaled, clamp, dot, norm, scale, share, sub
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.situation import Situation
 
@@ -16,6 +16,11 @@ from flightstack.step.guidance.situation import Situation
 # and the vehicle is also this far from its setpoint. A flight that tracks keeps its timing.
 SHORT_SHARE: Final = 0.8
 BEHIND_M: Final = 0.2
+# Where the path alone takes all there is, it slows at the first slip.
+OUT_OF_REACH_SHARE: Final = 0.97
+SLIPPING_M: Final = 0.06
+# And it always waits for a vehicle this far behind, which is more than a blend leaves it.
+FAR_BEHIND_M: Final = 1.25
 # Slowing down brakes along the path by no more than this, and is never faster than the second.
 BRAKING_M_S2: Final = 4.0
 MAX_SLOWING_PER_S: Final = 1.5
@@ -26,7 +31,7 @@ CHANGE_RATE_PER_S: Final = 15.0
 MIN_PACE: Final = 0.33
 # In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards.
 # So a flip's part of the path may take only this share of the acceleration that there is.
-FLIP_SHARE: Final = 0.55
+FLIP_SHARE: Final = 0.45
 FLIP_NOTICE_S: Final = 2.0
 
 
@@ -43,28 +48,39 @@ class Pacing:
         self.pace, self.change = 1.0, 0.0
 
     def update(
-        self, now: Situation, wanted: Motion, speed: float, flip_acceleration: tuple[float, float]
+        self, now: Situation, path: Motion, wanted: Motion, flip_acceleration: tuple[float, float]
     ) -> None:
-        """`wanted` is the last setpoint. The others are the path's own, at full pace."""
+        """`path` and the flip's acceleration are at full pace. `wanted` is the last setpoint."""
         miss = math.dist(wanted.position, now.state.position)
-        if self.pace == 1.0 and miss < BEHIND_M and flip_acceleration == (0.0, 0.0):
+        speed = max(norm(path.velocity), 0.1)
+        lag = dot(sub(path.position, now.state.position), path.velocity) / speed
+        if (
+            self.pace == 1.0
+            and miss < SLIPPING_M
+            and lag < FAR_BEHIND_M
+            and not any(flip_acceleration)
+        ):
             return
         thrust = now.thrust_available * GRAVITY
         sideways = min(
             math.sqrt(max(thrust * thrust - GRAVITY * GRAVITY, 1.0)),
             now.parameters.gains.max_tilt_tangent * GRAVITY,
         )
-        north, east, down = _needed(now, wanted)
-        used = max(math.hypot(north, east, down) / thrust, math.hypot(north, east) / sideways)
-        excess = (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0
+        used = _share_used(now, wanted, thrust, sideways)
         in_flip = flip_acceleration[0] / sideways + flip_acceleration[1] / max(
             thrust - GRAVITY, 1.0
         )
         flip_used = in_flip * self.pace * self.pace / FLIP_SHARE
-        # Both are 1 where the clock is to slow as fast as it may.
-        excess = clamp(max(excess, 4.0 * (flip_used - 1.0)), 0.0, 1.0)
-        change = -excess * min(BRAKING_M_S2 / max(speed, 0.1), MAX_SLOWING_PER_S)
-        if used < SHORT_SHARE and miss < BEHIND_M and flip_used < SHORT_SHARE:
+        out_of_reach = _share_used(now, self.scaled(path), thrust, sideways) > OUT_OF_REACH_SHARE
+        # Each is 1 where the clock is to slow as fast as it may.
+        urgency = max(
+            (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
+            (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
+            (lag - FAR_BEHIND_M) / BEHIND_M,
+            (flip_used - 1.0) / (1.0 - SHORT_SHARE),
+        )
+        change = -clamp(urgency, 0.0, 1.0) * min(BRAKING_M_S2 / speed, MAX_SLOWING_PER_S)
+        if urgency <= 0.0 and used < SHORT_SHARE and miss < BEHIND_M and flip_used < SHORT_SHARE:
             change = RECOVERY_PER_S
         self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
         self.pace = clamp(self.pace + self.change * now.dt, MIN_PACE, 1.0)
@@ -86,7 +102,8 @@ class Pacing:
         )
 
 
-def _needed(now: Situation, motion: Motion) -> Vec3:
-    """The thrust per mass that a motion takes."""
+def _share_used(now: Situation, motion: Motion, thrust: float, sideways: float) -> float:
+    """Of the thrust or of the sideways acceleration that there is, whichever is the larger share."""
     acceleration = add_scaled(motion.acceleration, motion.velocity, now.parameters.airframe.drag)
-    return sub(sub(acceleration, now.state.disturbance.acceleration), (0.0, 0.0, GRAVITY))
+    north, east, down = sub(acceleration, now.state.disturbance.acceleration)
+    return max(math.hypot(north, east, down - GRAVITY) / thrust, math.hypot(north, east) / sideways)

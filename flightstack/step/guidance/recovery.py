@@ -7,6 +7,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import GRAVITY, clamp
+from flightstack.step.guidance.reference_filters import BRAKING_M_S2
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
 
@@ -71,7 +72,7 @@ class Recovery:
             self.upright = shaper.come_upright(now)
         shaper.heading.asked_rate = 0.0
         if estimate.velocity_known:
-            setpoint = shaper.glide(now, (0.0, 0.0, sink))
+            setpoint = shaper.glide(now, (0.0, 0.0, sink), BRAKING_M_S2)
         else:
             level = quaternion.from_heading(shaper.heading.angle)
             ahead, right, _ = quaternion.to_body(level, estimate.steady_push)

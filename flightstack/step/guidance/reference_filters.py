@@ -28,6 +28,8 @@ JERK_RATE_PER_S: Final = 20.0
 # Accelerations that leave thrust for control on a vehicle that lifts 1.5 times its weight.
 HORIZONTAL_ACCELERATION_M_S2: Final = 4.0
 VERTICAL_ACCELERATION_M_S2: Final = 3.0
+# A rescue brakes harder, at a lean of 31 deg or less, since drag helps.
+BRAKING_M_S2: Final = 6.0
 MAX_TURN_RATE_RAD_S: Final = math.radians(90.0)
 # How far a stick's heading may run ahead of the setpoint, so that a turn ends soon after the stick.
 MAX_HEADING_LEAD_RAD: Final = 0.5
@@ -40,12 +42,14 @@ MAX_START_TILT_RAD: Final = 1.1
 MAX_STEP_S: Final = 0.02
 
 
-def toward_velocity(motion: Motion, velocity: Vec3, dt: float) -> Motion:
-    """One step toward this velocity, critically damped and with bounded acceleration."""
+def toward_velocity(
+    motion: Motion, velocity: Vec3, dt: float, most: float = HORIZONTAL_ACCELERATION_M_S2
+) -> Motion:
+    """One step toward this velocity, critically damped. `most` bounds the horizontal acceleration."""
     moved = coasted(motion, min(dt, MAX_STEP_S))
     across, up = HORIZONTAL_RATE_PER_S, VERTICAL_RATE_PER_S
     north, east, down = sub(velocity, moved.velocity)
-    north, east, _ = limit((across * north, across * east, 0.0), HORIZONTAL_ACCELERATION_M_S2)
+    north, east, _ = limit((across * north, across * east, 0.0), most)
     down = clamp(up * down, -VERTICAL_ACCELERATION_M_S2, VERTICAL_ACCELERATION_M_S2)
     north, east, down = sub((north, east, down), moved.acceleration)
     # Horizontal jerk is a body rate, which cannot step.

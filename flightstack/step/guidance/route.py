@@ -105,9 +105,8 @@ class Route:
             flipped = bisect_right(self.flips, corner.time + FLIP_S, key=lambda flip: flip.time)
             last_flip = self.flips[flipped - 1].time if flipped else -math.inf
             # A hover is not left early for a flip's sake, since the flip is to be flown on the spot.
-            if needs_rounding(
-                corner, max(last_jump, last_flip if before.path.moves else -math.inf)
-            ):
+            last_upset = max(last_jump, last_flip if before.path.moves else -math.inf)
+            if needs_rounding(corner, last_upset, after.path):
                 corners.append(corner)
             if norm(corner.jump) > JUMP_M_S:
                 last_jump = corner.time

@@ -106,13 +106,16 @@ class Sequencer:
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
             coming = self._flip_acceleration(route, leg.start + t)
-            self.pacing.update(now, shaper.motion, norm(ahead.velocity), coming)
+            flown = (
+                ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
+            )
+            self.pacing.update(now, flown, shaper.motion, coming)
             ahead = self.pacing.scaled(ahead)
         if self.offset is not None:
             offset = self.offset = _braked(
                 self.offset, sub(now.state.position, shaper.motion.position), now.dt
             )
-            asked = add(asked, add_scaled(offset.position, offset.velocity, -horizon))
+            asked = add(asked, add_scaled(offset.position, offset.velocity, -now.estimate.horizon))
             ahead = superposed(ahead, offset)
         shaper.asked_position = asked
         return shaper.follow(now, ahead)

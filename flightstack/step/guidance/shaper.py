@@ -7,9 +7,14 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Lean, Setpoint, State
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp, dot, limit, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp, dot, limit, sub
 from flightstack.step.guidance.motion import Blend, Motion, coasted
-from flightstack.step.guidance.reference_filters import HeadingFilter, TiltFilter, toward_velocity
+from flightstack.step.guidance.reference_filters import (
+    HORIZONTAL_ACCELERATION_M_S2,
+    HeadingFilter,
+    TiltFilter,
+    toward_velocity,
+)
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.guidance.turner import INVERTED, UPRIGHT, Turner
 from flightstack.step.phase.table import Phase
@@ -141,12 +146,17 @@ class Shaper:
         self.motion, self.leaning = self.blend.apply(motion, now.dt), False
         return self._setpoint(now, None if in_air else self._level(), None)
 
-    def glide(self, now: Situation, velocity: Vec3) -> Setpoint:
-        """Toward a velocity, and so to a stop where it is zero."""
+    def glide(
+        self, now: Situation, velocity: Vec3, most: float = HORIZONTAL_ACCELERATION_M_S2
+    ) -> Setpoint:
+        """Toward a velocity, and so to a stop where it is zero. `most` bounds the acceleration."""
         if not now.footing.rules.in_air:
             return self.lean(now, 0.0, 0.0, -velocity[2], None)
-        self._glide(now, velocity)
-        self.leaning, self.asked_position = False, self.motion.position
+        self._glide(now, velocity, most)
+        self.leaning = False
+        self.asked_position = add_scaled(
+            self.motion.position, self.motion.velocity, -now.estimate.horizon
+        )
         return self._setpoint(now, None, None)
 
     def lean(
@@ -165,7 +175,7 @@ class Shaper:
         )
         right, back, _ = limit((roll, pitch, 0.0), steepest)
         lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
-        self._glide(now, (0.0, 0.0, -climb))
+        self._glide(now, (0.0, 0.0, -climb), 0.0)
         # What the sticks move directly follows the vehicle, ready for the next mode.
         held, down = self.motion, quaternion.body_z(lean.attitude)
         here, speed = sub(state.position, turner.offset), sub(state.velocity, turner.drift)
@@ -182,8 +192,8 @@ class Shaper:
         self.asked_attitude = quaternion.multiply(asked, turner.side)
         return self._setpoint(now, lean, collective)
 
-    def _glide(self, now: Situation, velocity: Vec3) -> None:
-        moved = toward_velocity(self.motion, velocity, now.dt)
+    def _glide(self, now: Situation, velocity: Vec3, most: float) -> None:
+        moved = toward_velocity(self.motion, velocity, now.dt, most)
         here = sub(now.state.position, self.turner.offset)
         north, east, down = sub(moved.position, here)
         north, east, _ = limit((north, east, 0.0), LEASH_M)

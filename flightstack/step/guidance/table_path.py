@@ -12,9 +12,11 @@ from flightstack.step.guidance.paths import Path
 
 Array = NDArray[np.float64]
 
+# The table is resampled at this step, which is ten times finer than the smoothing lets through.
 STEP_S: Final = 0.02
 # Rounded cells and corners are noise in the snap. This removes what is faster than about 2 Hz.
 SMOOTHING_S: Final = 0.12
+# The path goes on this far past its end, which is more than any prediction horizon.
 LOOK_AHEAD_S: Final = 0.4
 # The position and its four central differences, from five samples.
 _DIFFERENCES: Final = np.array(

@@ -107,9 +107,8 @@ class Signs:
     def restart(self, estimate: Estimate) -> None:
         """A phase begins, and has to gather its own evidence."""
         self.start_down, self.start_sink = estimate.position[2], estimate.velocity[2]
-        self.contact_s = self.hint_s = self.held_s = self.stuck_s = self.carried_s = (
-            self.at_rest_s
-        ) = 0.0
+        self.contact_s = self.hint_s = self.held_s = self.stuck_s = 0.0
+        self.carried_s = self.at_rest_s = 0.0
 
     def update(
         self,
@@ -125,10 +124,7 @@ class Signs:
             self._filter(estimate)
             self._time_rest(estimate, unloaded)
             self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S)
-            slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
-            behind = demand.position_down - estimate.state.position[2] > HINT_M
-            landing = demand.down and demand.sink < BIASED_M_S
-            self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
+            self._time_hint(estimate, demand)
         drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
@@ -153,6 +149,12 @@ class Signs:
         self.force = add_scaled(self.force, sub(force, self.force), k)
         self.rate = add_scaled(self.rate, sub(estimate.body_rate, self.rate), k)
         self.down += k * (estimate.position[2] - self.down)
+
+    def _time_hint(self, estimate: Estimate, demand: Demand) -> None:
+        slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
+        behind = demand.position_down - estimate.state.position[2] > HINT_M
+        landing = demand.down and demand.sink < BIASED_M_S
+        self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
         if not unloaded:
@@ -220,6 +222,9 @@ def _contact_pace(
     idle, shortfall = pitch < IDLE_PITCH_SHARE, hover - pitch
     if blocked and (demand.down or not demand.holds_height):
         return float(idle or shortfall > CONTACT_PITCH_SHARE)
-    if (idle and blocked) or shortfall > DOUBTFUL_PITCH_SHARE:
-        return CONTACT_S / DOUBTFUL_CONTACT_S * (hover_known and (blocked or demand.down))
+    low = shortfall > DOUBTFUL_PITCH_SHARE
+    unasked = blocked and (idle or low)
+    unseen = demand.down and low and pitch < DOUBTFUL_PITCH_SHARE
+    if hover_known and (unasked or unseen):
+        return CONTACT_S / DOUBTFUL_CONTACT_S
     return 0.0
