@@ -35,8 +35,23 @@ from flightstack.step.control.allocation import Allocator
 MAX_POSITION_ERROR_M: Final = 1.5
 # Some upward force is always kept, because the wanted attitude is its direction.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
+# Short of thrust, height comes first. But where the sideways error is larger by a margin, and the
+# tilt limit shows that the ground is not near, some height is traded for it.
+MIN_SIDEWAYS_SHARE: Final = 0.3
+MAX_SIDEWAYS_SHARE: Final = 0.8
+SIDEWAYS_SHARE_PER_M: Final = 2.0
+BALANCE_M: Final = 0.1
+CLEAR_TILT_TANGENT: Final = 2.5
 # Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
 MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
+
+
+def _sideways_share(error: Vec3, setpoint: Setpoint) -> float:
+    """The sideways force that is kept when the height wants all the thrust, as a share of the lift."""
+    excess = math.hypot(error[0], error[1]) - abs(error[2]) - BALANCE_M
+    if excess <= 0.0 or setpoint.max_tilt_tangent < CLEAR_TILT_TANGENT:
+        return MIN_SIDEWAYS_SHARE
+    return min(MIN_SIDEWAYS_SHARE + SIDEWAYS_SHARE_PER_M * excess, MAX_SIDEWAYS_SHARE)
 
 
 class Ndi:
@@ -74,7 +89,8 @@ class Ndi:
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
         steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
-        thrust_margin = math.sqrt(max(most * most - lift * lift, 0.09 * lift * lift))
+        kept = _sideways_share(error, setpoint) * lift
+        thrust_margin = math.sqrt(max(most * most - lift * lift, kept * kept))
         north, east, _ = limit((north, east, 0.0), min(steepest * lift, thrust_margin))
         return -north, -east, lift
 
