@@ -216,6 +216,14 @@ def test_scripted_sticks_are_braked_before_the_next_step():
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.6 and flown.upright[-1] < -0.9
 
 
+def test_a_path_that_ends_at_speed_in_mid_flip_brakes():
+    sinusoid = {"amplitude_m": [3, 0, 0], "period_s": 6, "duration_s": 3, "flips": [{"at_s": 2.9}]}
+    flown = fly(scenario({"sinusoid": sinusoid}, {"land": {}}))
+    assert (
+        flown.verdict.completed and flown.landed() and np.nanmax(flown.error[flown.t > 2.9]) < 0.5
+    )
+
+
 def test_a_vehicle_too_heavy_for_its_path_flies_the_same_path_more_slowly():
     circle = scenario({"circle": {"radius_m": 3, "period_s": 3.45, "turns": 2}})
     heavy, nominal = fly(circle, "plant.mass_kg=2.05"), fly(circle)

@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import Vec3, add, add_scaled, clamp, limit, norm, sub
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, limit, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
 from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
@@ -91,6 +91,9 @@ class Sequencer:
             lean = (math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg), 0.0)
             roll, pitch, _ = limit(lean, steepest)
             return shaper.lean(now, roll, pitch, sticks.climb_m_s, None)
+        if path.moves and leg.start + t > route.end:
+            # The route is over, and only a flip that is still under way keeps the scenario going.
+            return shaper.glide(now, ZERO)
         if isinstance(path, paths.Grounded):
             shaper.asked_position = path.origin
             shaper.rest(now)
