@@ -224,6 +224,14 @@ def test_a_path_that_ends_at_speed_in_mid_flip_brakes():
     )
 
 
+def test_an_inverted_descent_is_stopped_before_the_vehicle_turns_over_to_land():
+    dive = {"sticks": {"duration_s": 1.9, "climb_m_s": -2.4}}
+    flown = fly(
+        scenario({"flip": {}}, dive, {"land": {}}, start={"height_m": 5.2}), "plant.mass_kg=1.55"
+    )
+    assert flown.landed() and flown.height[np.abs(flown.upright) < 0.5].min() > 0.7
+
+
 def test_a_vehicle_too_heavy_for_its_path_flies_the_same_path_more_slowly():
     circle = scenario({"circle": {"radius_m": 3, "period_s": 3.45, "turns": 2}})
     heavy, nominal = fly(circle, "plant.mass_kg=2.05"), fly(circle)

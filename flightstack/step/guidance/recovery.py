@@ -29,6 +29,8 @@ STOPPED_M_S: Final = 1.0
 # this, an inverted vehicle climbs first, but not for longer than a healthy one needs.
 ROOM_TO_TURN_M: Final = 1.2
 MAX_CLIMB_S: Final = 3.0
+# A descent cannot be braked while the vehicle turns over, which takes about this long.
+TURN_S: Final = 1.0
 
 
 def descent_speed(height: float, normal: float, fastest: float) -> float:
@@ -64,7 +66,8 @@ class Recovery:
 
     def _fly(self, shaper: Shaper, now: Situation, sink: float) -> Setpoint:
         estimate = now.estimate
-        low = 0.0 < now.footing.height < ROOM_TO_TURN_M and self.climbing_s < MAX_CLIMB_S
+        room = ROOM_TO_TURN_M + TURN_S * max(estimate.velocity[2], 0.0)
+        low = 0.0 < now.footing.height < room and self.climbing_s < MAX_CLIMB_S
         if low and shaper.holds_inverted(now):
             self.climbing_s += now.dt
             sink = -HOLD_CLIMB_M_S
