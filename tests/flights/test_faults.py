@@ -16,6 +16,7 @@ from flightstack.setup.session import Session
 from flightstack.step.control.controller import Controller
 from flightstack.step.estimation import attitude_filter, position_filter, screening
 from flightstack.step.estimation.clock import Clock
+from flightstack.step.guidance import pacing
 from flightstack.step.safety.events import Event, Response
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
@@ -225,8 +226,15 @@ def saturate(at):
 
 
 @pytest.mark.parametrize("at", [0.0, 0.35, 1.5], ids=list(PHASES))
-def test_long_saturation_lands(at):
+def test_long_saturation_lands(at, monkeypatch):
+    monkeypatch.setattr(pacing, "MIN_PACE", 1.0)
     assert lands(Event.SATURATION)(saturate(at))
+
+
+def test_a_weak_drive_that_can_still_climb_finishes_the_climb_more_slowly():
+    flown = saturate(1.5)
+    assert flown.verdict.completed and Event.PATH_SLOWED in flown.events
+    assert flown.height[-1] == pytest.approx(26, abs=0.2)
 
 
 def test_saturation_fails_with_the_response_taken_out(monkeypatch):

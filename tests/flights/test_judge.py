@@ -26,7 +26,7 @@ def test_braking_from_speed_is_not_drift():
     dash = {"waypoints": {"points": [{"north_m": 40}], "speed_m_s": 9.5}}
     flown = fly(scenario(dash, faults=[{"kind": "low_battery", "at_s": 5.4}]))
     north = flown.trace[:, 1]
-    assert flown.landed() and north[-1] - north[flown.t > 5.4][0] > 8
+    assert flown.landed() and north[-1] - north[flown.t > 5.4][0] > crashes.DRIFT_M + 1
 
 
 @pytest.mark.parametrize(("slope", "crashed"), [(17, False), (24, True)])
