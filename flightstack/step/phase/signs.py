@@ -153,7 +153,8 @@ class Signs:
     def _time_hint(self, estimate: Estimate, demand: Demand) -> None:
         slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
         behind = demand.position_down - estimate.state.position[2] > HINT_M
-        landing = demand.down and demand.sink < BIASED_M_S
+        skids_down = not (demand.flipping or demand.inverted)
+        landing = demand.down and demand.sink < BIASED_M_S and skids_down
         self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
