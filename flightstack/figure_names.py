@@ -12,6 +12,8 @@ FIGURES: Final = {
     "tracking_error_m": ("tracking error", 1000.0, "mm", 1),
     "peak_collective_deg": ("peak collective", 1.0, "deg", 1),
     "touchdown_m_s": ("touchdown speed", 1.0, "m/s", 2),
+    "catch_drop_m": ("height lost in the catch", 1.0, "m", 2),
+    "motor_stop_s": ("from touchdown to the motor's stop", 1.0, "s", 1),
     "slowed_by_s": ("time lost for lack of thrust", 1.0, "s", 2),
     "duration_s": ("duration", 1.0, "s", 1),
 }

@@ -1,21 +1,26 @@
 """The aircraft with its sensors, its faults and its judge, on one clock."""
 
 import math
+from collections.abc import Callable
 from typing import Final
 
 from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
 from flightstack.model import quaternion
+from flightstack.model.catch import offboard_timeout
 from flightstack.step.guidance.route import Route
 from hil.faults.line import Line
+from hil.faults.people import People
 from hil.faults.samples import FaultySensors
-from hil.faults.schedule import Schedule
+from hil.faults.schedule import CAUGHT, Injected, Schedule
 from hil.plant.aircraft import Aircraft
 from hil.plant.sensors import Sensors
 from hil.scoring.judge import Judge
 
 EPOCH_S: Final = 10.0
 MAX_ROW_S: Final = 0.004001
+# With the motor off for this long, nothing more happens until the loop is back.
+IDLE_S: Final = 3.0
 
 
 class SimulationFailed(BaseException):
@@ -37,7 +42,9 @@ class World:
             self.true_sensors, self.schedule, config.plant.board.position_fix
         )
         self.line = Line(self.schedule, seed)
+        self.people = People(config, self.schedule)
         self.judge = Judge(aircraft, route)
+        self._caught: Injected | None = None
         self._scripted = route is not None
         self._healthy = (aircraft.servos.lag[0], aircraft.servos.speed[0])
         if route is not None and self.in_the_air:
@@ -66,6 +73,15 @@ class World:
                 self._apply_faults()
             self.judge.watch()
 
+    def wait_while_powered(self, stall: Callable[[float], None], seconds: float) -> None:
+        """Let this long pass with no loop, or less if the motor has stopped for good."""
+        left, powered_at = seconds, self.aircraft.time
+        while left > 1e-9 and self.aircraft.time < powered_at + IDLE_S:
+            stall(min(left, 0.5))
+            left -= 0.5
+            if self.aircraft.servos.throttle > 0.0:
+                powered_at = self.aircraft.time
+
     def start_faults(self) -> None:
         """Start their clock, where there is no route to do so."""
         if math.isnan(self.schedule.zero):
@@ -73,6 +89,11 @@ class World:
 
     def _apply_faults(self) -> None:
         aircraft, schedule = self.aircraft, self.schedule
+        for fault in schedule.active.values() if self.config.px4.route == "mixer" else ():
+            brief = fault.duration <= offboard_timeout(self.config) and fault.kind != "restart"
+            if fault.kind in CAUGHT and fault is not self._caught and not brief:
+                self._caught = fault
+                self.judge.catch.begin()
         aircraft.push = (0.0, schedule.size("push"), 0.0)
         aircraft.drive.health = min(max(1.0 - schedule.size("weak_drive") / 100.0, 0.0), 1.0)
         servos, (lag, speed) = aircraft.servos, self._healthy

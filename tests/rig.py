@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from flightstack.link import messages
 from flightstack.link.autopilot import Autopilot
+from flightstack.link.routes import open_route
 from flightstack.link.streams import set_up_streams
 from flightstack.model.telemetry import Command
 from flightstack.runtime.loop import Operator
@@ -41,6 +42,8 @@ class Rig:
     def connect(self):
         assert self.connection.bind(30.0)
         set_up_streams(self.connection, self.config)
+        if self.config.plant.board.configured:
+            self.autopilot.route = open_route(self.connection, self.config)
         return self
 
     def hold(self, seconds, until=lambda: False, **command):

@@ -1,5 +1,6 @@
 """`flightstack check`."""
 
+import sys
 from contextlib import closing
 from dataclasses import asdict
 
@@ -8,11 +9,13 @@ import click
 from flightstack.cli import options
 from flightstack.cli.connect import require_disarmed, sticks
 from flightstack.cli.output import plain, print_json, tell
+from flightstack.config.scenario_loading import load_scenario
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.link.streams import set_up_streams
 from flightstack.setup.preflight.computer import check_computer
+from flightstack.setup.preflight.radio import NOT_TRIED, check_radio
 from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.speed import check_speed
 from flightstack.setup.session import Session, find_autopilot
@@ -24,8 +27,14 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @click.command(short_help="Run the pre-flight checks.")
 @options.link
 @options.config
+@click.option("--scenario", metavar="NAME|FILE", help="Also check its heights against PX4's catch.")
 @click.option(
     "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
+)
+@click.option(
+    "--radio/--no-radio",
+    default=None,
+    help="Have the pilot turn the transmitter off once.  [default: on a terminal, with a receiver]",
 )
 @options.log_dir
 @options.timeout
@@ -34,7 +43,9 @@ def check(
     link: str | None,
     source: str,
     overrides: tuple[str, ...],
+    scenario: str | None,
     pilot: str | None,
+    radio: bool | None,
     log_dir: str | None,
     timeout: float,
     as_json: bool,
@@ -44,7 +55,9 @@ def check(
     `fly` runs the same checks, and will not arm on a failure.
     """
     config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
-    checks = _survey(prepare(config), timeout)
+    file = None if scenario is None else load_scenario(scenario)
+    attended = sys.stdin.isatty() and not as_json
+    checks = _survey(prepare(config, None, file), timeout, attended if radio is None else radio)
     failed = len(failures(checks))
     if as_json:
         print_json({"ready": not failed, "checks": [asdict(found) for found in checks]})
@@ -58,7 +71,7 @@ def check(
     return int(bool(failed))
 
 
-def _survey(mission: Mission, timeout: float) -> list[Check]:
+def _survey(mission: Mission, timeout: float, radio: bool) -> list[Check]:
     config = mission.config
     with closing(open_port(options.address(config))) as port:
         connection = Connection(port, config.link.system_id)
@@ -69,7 +82,11 @@ def _survey(mission: Mission, timeout: float) -> list[Check]:
                 find_autopilot(connection, timeout, tell)
                 require_disarmed(connection)
                 set_up_streams(connection, config)
-                return session.survey(config.pilot.source == "none") + computer
+                checks = session.survey(config.pilot.source == "none")
+                receiver = config.pilot.source == "rc" and config.pilot.rc_input == "receiver"
+                if receiver and any(c.name == "sticks" and c.level == "ok" for c in checks):
+                    checks.append(check_radio(connection, config, tell) if radio else NOT_TRIED)
+                return checks + computer
             except InputError:
                 raise
             except FlightstackError as error:

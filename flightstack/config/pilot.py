@@ -1,5 +1,6 @@
 """The schema of the sticks."""
 
+import re
 from typing import Annotated, Literal
 
 from flightstack.config.fields import Section, about, within
@@ -30,6 +31,17 @@ class Mapping(Section, frozen=True):
         about("For each axis, its lowest, resting and highest reading."),
     ] = {}
 
+    @property
+    def channels(self) -> dict[int, str]:
+        """The receiver's channels that are in use, each with its control."""
+        inputs = {name: getattr(self, name) for name in self.__struct_fields__}
+        return {
+            int(found[1]): name
+            for name, value in inputs.items()
+            if isinstance(value, str)
+            and (found := re.fullmatch(r"-?\s*channel (\d{1,2})", value.strip().lower()))
+        }
+
 
 class Pilot(Section, frozen=True):
     """The sticks."""
@@ -44,6 +56,13 @@ class Pilot(Section, frozen=True):
     ground_station_id: Annotated[
         Annotated[int, within(1, 255)] | None,
         about("The system whose forwarded joystick buttons count as `button N`. Empty: nobody's."),
+    ] = None
+    safety_channel: Annotated[
+        Annotated[int, within(5, 18)] | None,
+        about(
+            "The receiver's channel of the safety pilot's switch: low for the companion, middle for "
+            "PX4's Position mode, high for its Altitude mode. Empty keeps PX4's own mode switch."
+        ),
     ] = None
     device: Annotated[str, about("Part of the joystick's name. Empty takes the first.")] = ""
     dead_band: Annotated[float, within(0, 0.4, "Travel about the centre that reads zero.")] = 0.06

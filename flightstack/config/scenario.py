@@ -38,6 +38,7 @@ FaultKind = Literal[
     "law_nan",
     "overrun",
     "offboard_exit",
+    "safety_pilot",
     "px4_disarm",
     "px4_kill",
     "px4_reboot",

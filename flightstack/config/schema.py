@@ -75,7 +75,7 @@ class Safety(Section, frozen=True):
     saturation_s: Annotated[float, within(0.3, 30, "Time spent short of pitch.")] = 2.5
     low_battery_percent: Annotated[float, within(0, 90, "Land at or below this charge.")] = 20.0
     gap_limit_ms: Annotated[
-        float, within(100, 2000, "Longest gap in IMU or attitude before the keep-alive stops.")
+        float, within(100, 2000, "Longest gap in IMU or attitude before the loop lets go.")
     ] = 300.0
     hold_s: Annotated[float, within(0, 600, "Hover after a rescue with no pilot, then land.")] = 3.0
     descent_m_s: Annotated[float, within(0.2, 0.9, "Speed of a landing above 1 m.")] = 0.7
@@ -98,17 +98,36 @@ class Link(Section, frozen=True):
 class Px4(Section, frozen=True):
     """How PX4 is wired and set up."""
 
+    route: Annotated[
+        Literal["mixer", "direct"],
+        about(
+            "What `params apply` writes; `fly` follows the board. On `direct`, PX4 cannot catch the "
+            "vehicle and no safety pilot can take it."
+        ),
+    ] = "mixer"
     sitl: Annotated[bool, about("PX4 SITL, which has no pulse widths and no serial port.")] = False
     bank: Annotated[
         Literal["AUX", "MAIN", "HITL"],
         about("The pins in use: FMU pins, not IO pins. `HITL` is a board in hardware-in-the-loop."),
     ] = "AUX"
     spare_output: Annotated[
-        int, within(1, 8, "An unconnected pin. A motor function on it speeds the driver up.")
+        int,
+        within(
+            1, 8, "An unconnected pin. On `direct`, a motor function on it speeds the driver up."
+        ),
     ] = 6
     timers: Annotated[
         tuple[Annotated[int, within(0, 7)], ...], about("The timer groups of the servo pins.")
     ] = (0,)
+    throttle_timer: Annotated[
+        Annotated[int, within(0, 7)] | None,
+        about(
+            "The timer group of the ESC's pin. Empty means 0 for pins 1 to 4, and 1 for the rest."
+        ),
+    ] = None
+    throttle_frame_hz: Annotated[
+        int, within(50, 400, "Pulse rate of the ESC's pin, unless it shares a group with a servo.")
+    ] = 400
     servo_us: Annotated[tuple[Pulse, Pulse], about("Servo pulses at -1 and +1.")] = (1000, 2000)
     throttle_us: Annotated[tuple[Pulse, Pulse], about("ESC pulses at off and full.")] = (1000, 2000)
     mavlink_instance: Annotated[int, within(0, 2, "The n of `MAV_n_*` for the companion.")] = 1

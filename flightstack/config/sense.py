@@ -23,6 +23,8 @@ def problems(config: Config) -> Iterator[Problem]:
     yield from _link(config)
     yield from _mapping(config.pilot.joystick, "pilot.joystick")
     yield from _mapping(config.pilot.rc, "pilot.rc")
+    if control := config.pilot.rc.channels.get(channel := config.pilot.safety_channel or 0):
+        yield ["pilot.safety_channel", f"pilot.rc.{control}"], f"both are on channel {channel}"
     for section, names in (
         ("px4", config.px4.parameters),
         ("plant.board", config.plant.board.parameters),

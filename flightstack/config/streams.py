@@ -1,5 +1,6 @@
 """What the loop needs PX4 to send, and what that costs on the wire."""
 
+import math
 from typing import Final
 
 from flightstack.config.schema import Config
@@ -25,10 +26,22 @@ HOUSEKEEPING_BYTES_S: Final = 700
 BITS_PER_BYTE: Final = 10
 # A fuller wire makes frames queue, which is delay.
 USABLE_SHARE: Final = 0.87
+# Faster than most receivers send; and the share of the spare bytes that may go to that.
+EVERY_FRAME_HZ: Final = 100.0
+SPARE_SHARE: Final = 0.5
 
 
-def stream_rates(config: Config) -> dict[str, float]:
-    """In Hz."""
+def stream_rates(config: Config, baud: int) -> dict[str, float]:
+    """In Hz. The receiver's frames take what the wire has to spare, so that a switch counts sooner."""
+    rates = _least_rates(config)
+    if "RC_CHANNELS" in rates:
+        spare = budget_bytes_s(baud) - downlink_bytes_s(config) if baud else math.inf
+        more = SPARE_SHARE * max(spare, 0.0) / STICKS["RC_CHANNELS"][1]
+        rates["RC_CHANNELS"] = min(rates["RC_CHANNELS"] + more, EVERY_FRAME_HZ)
+    return rates
+
+
+def _least_rates(config: Config) -> dict[str, float]:
     slow = SLOW | (STICKS if config.pilot.source == "rc" else {})
     slow |= GROUND_STATION if config.link.shared else {}
     fast = dict.fromkeys(FAST, float(config.control.rate_hz))
@@ -36,9 +49,9 @@ def stream_rates(config: Config) -> dict[str, float]:
 
 
 def downlink_bytes_s(config: Config) -> float:
-    """From the Pixhawk, which is the busier direction."""
+    """From the Pixhawk, which is the busier direction. It allows for the direct route's ACKs."""
     sizes = FAST | {name: size for name, (_, size) in (SLOW | STICKS | GROUND_STATION).items()}
-    streams = sum(rate * sizes[name] for name, rate in stream_rates(config).items())
+    streams = sum(rate * sizes[name] for name, rate in _least_rates(config).items())
     return streams + ACK_BYTES * config.control.rate_hz + HOUSEKEEPING_BYTES_S
 
 

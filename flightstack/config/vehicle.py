@@ -89,7 +89,8 @@ class Board(Section, frozen=True):
     """The simulated autopilot."""
 
     firmware: Annotated[
-        Literal["1.13", "1.14", "1.15", "1.16"], about("The PX4 release that is emulated.")
+        Literal["1.13", "1.14", "1.15", "1.16", "1.18"],
+        about("The PX4 release that is emulated."),
     ] = "1.16"
     configured: Annotated[
         bool, about("Whether it starts as `params apply` leaves it, or as it left the factory.")

@@ -6,17 +6,16 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.connection import Connection
 from flightstack.link.messages import message
+from flightstack.link.routes import DirectRoute, OutputRoute
+from flightstack.link.telemetry import TAKEN_BACK_MARK
 from flightstack.model.telemetry import Command, Samples
 
-# PX4 cuts the motor after 0.3 s with none. At this interval that takes over 35 losses in a row.
-KEEP_ALIVE_S: Final = 0.006
 RETRY_S: Final = 0.2
 # PX4 sends its heartbeat once a second, which is too slow a way to learn of a change of mode.
 POLL_S: Final = 0.1
 TIMESYNC_S: Final = 0.2
 TEXT_BYTES: Final = 50
-IGNORE_ATTITUDE: Final = 128
-_TARGET: Final = message("SET_ATTITUDE_TARGET")
+MARK_INTERVAL_US: Final = 50_000.0
 _TIMESYNC: Final = message("TIMESYNC")
 _TEXT: Final = message("STATUSTEXT")
 
@@ -27,10 +26,11 @@ class Autopilot:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._port = connection.port
-        self._keep_alive_at = self._retry_at = self._poll_at = self._timesync_at = -math.inf
+        self.route: OutputRoute = DirectRoute(connection)
+        self._retry_at = self._poll_at = self._timesync_at = -math.inf
         self._asked: tuple[float, ...] = ()
         self._text_id = 0
-        self._kept_alive = False
+        self._kept_up = False
 
     def now(self) -> float:
         """The companion's monotonic clock."""
@@ -53,17 +53,17 @@ class Autopilot:
 
     def send(self, command: Command) -> None:
         """The pins go first and alone. One more frame at most follows, so PX4's queue keeps up."""
-        connection, now = self.connection, self._port.now()
-        if command.pins:
-            self._port.write(connection.command_frame(messages.DO_SET_ACTUATOR, *command.pins))
-        # A request may be due on every tick of a slow loop, so the keep-alive takes turns with it.
-        extra = b"" if self._kept_alive else self._keep_alive(command, now)
-        self._kept_alive = bool(extra)
+        route, now = self.route, self._port.now()
+        if pins := route.pins(command):
+            self._port.write(pins)
+        # A request may be due on every tick of a slow loop, so the route's upkeep takes turns with it.
+        extra = b"" if self._kept_up else route.upkeep(command, now)
+        self._kept_up = bool(extra)
         if (
             extra := extra
             or self._request(command, now)
             or self._chore(now)
-            or self._keep_alive(command, now)
+            or route.upkeep(command, now)
         ):
             self._port.write(extra)
 
@@ -79,21 +79,6 @@ class Autopilot:
             )
             self._port.write(self.connection.frame(_TEXT.id, payload))
 
-    def _keep_alive(self, command: Command, now: float) -> bytes:
-        if not command.keep_alive or now < self._keep_alive_at:
-            return b""
-        self._keep_alive_at = now + KEEP_ALIVE_S
-        connection = self.connection
-        # The thrust moves nothing. It tells PX4's land detector whether the vehicle flies.
-        payload = _TARGET.pack(
-            q=(1.0, 0.0, 0.0, 0.0),
-            thrust=0.5 * command.flying,
-            target_system=connection.system,
-            target_component=connection.component,
-            type_mask=IGNORE_ATTITUDE,
-        )
-        return connection.frame(_TARGET.id, payload)
-
     def _request(self, command: Command, now: float) -> bytes:
         if command.disarm:
             asked: tuple[float, ...] = (messages.ARM_DISARM, 0.0, messages.FORCE)
@@ -101,6 +86,8 @@ class Autopilot:
             asked = (messages.DO_SET_MODE, 1.0, messages.OFFBOARD_MODE)
         elif command.arm:
             asked = (messages.ARM_DISARM, 1.0)
+        elif command.taken_back and not self.connection.telemetry.status.taken_back:
+            asked = (messages.SET_MESSAGE_INTERVAL, TAKEN_BACK_MARK.id, MARK_INTERVAL_US)
         else:
             return b""
         if asked == self._asked and now < self._retry_at:

@@ -15,6 +15,7 @@ from flightstack.link.telemetry import Telemetry
 LISTEN_S: Final = 1.1
 REPLY_S: Final = 0.25
 TRIES: Final = 8
+KEPT_BYTES: Final = 512
 NO_AUTOPILOT: Final = 8
 _HEARTBEAT: Final = message("HEARTBEAT")
 _COMMAND: Final = message("COMMAND_LONG")
@@ -41,6 +42,10 @@ class Connection:
         self.tap: Callable[[bytes], None] | None = None
         self.system = self.component = 0
         self.autopilots: set[int] = set()
+        # The MAV_AUTOPILOT of each system that runs something other than PX4.
+        self.foreign: dict[int, int] = {}
+        # The last bytes that came before an autopilot was found.
+        self.unbound_bytes = b""
         self.firmware: tuple[int, int, int] | None = None
         self.parameters: deque[messages.Fields] = deque(maxlen=200)
         self.station: int | None = None
@@ -58,6 +63,8 @@ class Connection:
         if not data:
             return
         now, telemetry = self.port.now(), self.telemetry
+        if not self.system:
+            self.unbound_bytes = (self.unbound_bytes + data)[-KEPT_BYTES:]
         for frame in self.parser.feed(data):
             if self.tap is not None:
                 self.tap(frame.raw)
@@ -129,6 +136,7 @@ class Connection:
         """Find the autopilot afresh. Raises FlightstackError if there are two, and no id is set."""
         self.system = self.component = 0
         self.autopilots.clear()
+        self.foreign.clear()
         self.port.keep_peer(None)
         deadline = self.port.now() + timeout
         # A vehicle in the air cannot wait a second for the next heartbeat, so ask for one.
@@ -188,7 +196,11 @@ class Connection:
             self.station_buttons = (now, _MANUAL_CONTROL.unpack(frame.payload)["buttons"])
         if frame.id != _HEARTBEAT.id or frame.component != messages.AUTOPILOT_COMPONENT:
             return False
-        if _HEARTBEAT.unpack(frame.payload)["autopilot"] == NO_AUTOPILOT or not frame.system:
+        maker = _HEARTBEAT.unpack(frame.payload)["autopilot"]
+        if maker == NO_AUTOPILOT or not frame.system:
+            return False
+        if maker != messages.PX4_AUTOPILOT:
+            self.foreign[frame.system] = maker
             return False
         self.autopilots.add(frame.system)
         if self.system or self._wanted not in (None, frame.system):

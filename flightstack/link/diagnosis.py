@@ -1,9 +1,20 @@
 """Why no autopilot is heard, with the likely cure."""
 
 import os
+import re
 from pathlib import Path
+from typing import Final
 
+from flightstack.link import messages
 from flightstack.link.connection import Connection
+
+# A console also echoes what we send it, so not all of its bytes are text. In noise, about one byte
+# in eight is in a readable run.
+READABLE_SHARE: Final = 0.5
+QUOTED_LETTERS: Final = 70
+_ESCAPES: Final = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
+_READABLE: Final = re.compile(rb"[ -~]{4,}")
+_WORD: Final = re.compile(rb"[a-z]{3}|[A-Z]{4}")
 
 
 def silence(connection: Connection) -> str:
@@ -12,6 +23,10 @@ def silence(connection: Connection) -> str:
     if port.problem:
         cure = "; add your user to the group dialout" * ("Permission" in port.problem)
         return f"cannot open {port.name}: {port.problem}{cure}"
+    for system, maker in connection.foreign.items():
+        if not connection.autopilots:
+            name = messages.autopilot_name(maker)
+            return f"system {system} on {port.name} runs {name}, which is not supported: flash PX4 v1.16"
     if connection.autopilots:
         heard = ", ".join(map(str, sorted(connection.autopilots)))
         return f"{port.name} carries system {heard}, which is not the one in link.system_id"
@@ -19,6 +34,9 @@ def silence(connection: Connection) -> str:
         return f"{port.name} carries MAVLink, but no autopilot's heartbeat: is the Pixhawk powered?"
     if port.baud and (holder := other_holder(Path(port.name))):
         return f"no heartbeat on {port.name}, and {holder}"
+    if line := console_line(connection.unbound_bytes):
+        cure = "use a port that MAV_n_CONFIG names, such as TELEM2, and not the debug port"
+        return f'a console is on {port.name}, not MAVLink. It says "{line}": {cure}'
     if parser.bytes:
         cure = "is another program sending to it?"
         if port.baud:
@@ -28,6 +46,17 @@ def silence(connection: Connection) -> str:
     if port.baud:
         cure = "check the power, that TX goes to RX, and that MAV_n_CONFIG names this port"
     return f"{port.name} is silent: {cure}"
+
+
+def console_line(data: bytes) -> str:
+    """The longest line, if these bytes are mostly readable text. A wrong baud rate never gives that."""
+    text = _ESCAPES.sub(b"", data)
+    runs = [run.strip() for run in _READABLE.findall(text)]
+    readable = sum(map(len, _READABLE.findall(text))) + text.count(b"\n") + text.count(b"\r")
+    words = [run for run in runs if _WORD.search(run)]
+    if not words or readable < READABLE_SHARE * len(text):
+        return ""
+    return bytes(max(words, key=len)[:QUOTED_LETTERS]).decode()
 
 
 def other_holder(device: Path, root: Path = Path("/")) -> str:

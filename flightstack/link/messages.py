@@ -15,11 +15,14 @@ _BY_NAME: Final = {kind.msgname: kind for kind in common.mavlink_map.values()}
 
 AUTOPILOT_COMPONENT: Final = 1
 COMPANION_COMPONENT: Final = 191
+PX4_AUTOPILOT: Final = 12
 ARMED_FLAG: Final = 128
+AUTO_MODE: Final = 4
 OFFBOARD_MODE: Final = 6
 FORCE: Final = 21196.0
 STANDBY: Final = 3
 ACTIVE: Final = 4
+CRITICAL: Final = 5
 TERMINATED: Final = 8
 INT32: Final = 6
 REAL32: Final = 9
@@ -86,6 +89,13 @@ def message(name: str) -> Message:
 def name_of(number: int) -> str:
     """The name of a known id."""
     return str(common.mavlink_map[number].msgname)
+
+
+def autopilot_name(maker: int) -> str:
+    """The firmware that a heartbeat's MAV_AUTOPILOT stands for."""
+    known = common.enums["MAV_AUTOPILOT"].get(maker)
+    name = known.name.removeprefix("MAV_AUTOPILOT_") if known else f"autopilot type {maker}"
+    return "ArduPilot" if name == "ARDUPILOTMEGA" else str(name)
 
 
 def text_of(field: bytes) -> str:

@@ -7,6 +7,7 @@ from typing import Final
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.connection import REPLY_S, TRIES, Connection
+from flightstack.link.setting import Setting
 
 WINDOW: Final = 4
 
@@ -36,6 +37,17 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
         if len(found) >= len(set(names)) or clean:
             break
     return {name: found[name] for name in names if name in found}
+
+
+def read_settings(
+    connection: Connection, settings: list[Setting]
+) -> tuple[list[Setting], dict[str, Parameter]]:
+    """The settings under the names that this board's PX4 has for them, and its present values."""
+    found = read_parameters(connection, [setting.name for setting in settings])
+    renamed = {s.name: s.successor for s in settings if s.successor and s.name not in found}
+    found |= read_parameters(connection, [setting.name for setting in renamed.values()])
+    known = {name: setting for name, setting in renamed.items() if setting.name in found}
+    return [known.get(setting.name, setting) for setting in settings], found
 
 
 def write_parameter(connection: Connection, name: str, parameter: Parameter) -> None:

@@ -24,7 +24,7 @@ def request_at_once(connection: Connection, config: Config) -> None:
     """With no wait for an answer, for a vehicle that may be in the air."""
     frames = [
         connection.command_frame(messages.SET_MESSAGE_INTERVAL, message(name).id, 1e6 / rate)
-        for name, rate in stream_rates(config).items()
+        for name, rate in stream_rates(config, connection.port.baud).items()
     ]
     # The sticks cannot be read until the firmware's version is known.
     version = message("AUTOPILOT_VERSION").id
@@ -35,7 +35,9 @@ def request_at_once(connection: Connection, config: Config) -> None:
 
 def set_up_streams(connection: Connection, config: Config) -> None:
     """PX4 forgets these at a reboot."""
-    wanted = {message(name).id: rate for name, rate in stream_rates(config).items()}
+    wanted = {
+        message(name).id: rate for name, rate in stream_rates(config, connection.port.baud).items()
+    }
     heard = {number for number, count in connection.telemetry.counts.items() if count > 1}
     for number in sorted((heard | set(STOCK)) - UNSTREAMED - set(wanted)):
         connection.command(messages.SET_MESSAGE_INTERVAL, number, -1.0)

@@ -8,12 +8,17 @@ from typing import Final
 from msgspec.structs import replace
 
 from flightstack.link import messages
+from flightstack.link.aiding import Aiding
 from flightstack.link.frames import Frame
 from flightstack.link.messages import message
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample, Status
 
 WRAP_S: Final = 2**32 / 1000.0
 NEW_PRESSURE: Final = 1 << 11
+# A take-over from PX4's failsafe is marked on PX4 itself, where a restarted loop can find it: this
+# stream, which is otherwise off, is turned on. The mark lapses this long after its last message.
+TAKEN_BACK_MARK: Final = message("ALTITUDE")
+MARK_S: Final = 0.5
 _IMU: Final = message("HIGHRES_IMU")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
 _POSITION: Final = message("LOCAL_POSITION_NED")
@@ -31,9 +36,12 @@ class Telemetry:
         self.counts: Counter[int] = Counter()
         self.bytes = 0
         self.texts: deque[tuple[int, str]] = deque(maxlen=20)
+        # Every frame of the receiver's counts, and not only the newest. Each has its time of arrival.
+        self.rc_frames: deque[tuple[float, bytes]] = deque(maxlen=16)
         self.round_trips: deque[float] = deque(maxlen=15)
         self.fresh = False
         self.lost = 0
+        self._aiding = Aiding()
         self._sequence = -1
         self._clock = 0.0
         self._synced_clock = 0
@@ -49,6 +57,8 @@ class Telemetry:
             message("SYS_STATUS").id: self._battery,
             message("TIMESYNC").id: self._timesync,
             message("STATUSTEXT").id: self._text,
+            message("RC_CHANNELS").id: lambda payload: self.rc_frames.append((self._now, payload)),
+            TAKEN_BACK_MARK.id: self._mark,
         }
 
     def take(self, frame: Frame, now: float) -> None:
@@ -100,22 +110,37 @@ class Telemetry:
         armed = bool(fields["base_mode"] & messages.ARMED_FLAG)
         # A clock that steps back in flight is a bad stamp. Only a disarmed PX4 can have rebooted.
         rebooted, self._restarted = self._restarted and not armed, False
+        mode, critical = (
+            fields["custom_mode"] >> 16 & 255,
+            fields["system_status"] == messages.CRITICAL,
+        )
+        marked_at, _ = self.latest.get(TAKEN_BACK_MARK.id, (-math.inf, b""))
         self.status = replace(
             self.status,
             armed=armed,
-            offboard=fields["custom_mode"] >> 16 & 255 == messages.OFFBOARD_MODE,
+            offboard=mode == messages.OFFBOARD_MODE,
+            # A failsafe may also put a pilot in a lesser mode, and then the pilot still flies.
+            failsafe=critical and mode == messages.AUTO_MODE,
+            taken_back=self._now - marked_at < MARK_S,
             terminated=fields["system_status"] == messages.TERMINATED,
             reboots=self.status.reboots + rebooted,
             frames_lost=self.lost,
         )
 
+    def _mark(self, payload: bytes) -> None:
+        self.status = replace(self.status, taken_back=True)
+
     def _estimator(self, payload: bytes) -> None:
-        flags = message("ESTIMATOR_STATUS").unpack(payload)["flags"]
+        fields = message("ESTIMATOR_STATUS").unpack(payload)
+        flags = fields["flags"]
+        unaided = self._aiding.is_lost(
+            fields["time_usec"] * 1e-6, fields["pos_horiz_accuracy"], flags
+        )
         self.status = replace(
             self.status,
             attitude_valid=bool(flags & 1),
             height_valid=bool(flags & 4 and flags & (32 | 64)),
-            position_valid=bool(flags & 2 and flags & (8 | 16)),
+            position_valid=bool(flags & 2 and flags & (8 | 16)) and not unaided,
         )
 
     def _landed(self, payload: bytes) -> None:

@@ -76,6 +76,8 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
                 str(stored["name"]), msgspec.convert(stored["content"], Scenario), tables
             )
         words = (str(setup["version"]), str(setup["source"]))
+        # A log that names no route is from before there were two.
+        setup["config"].setdefault("px4", {}).setdefault("route", "direct")
         config = from_values(setup["config"])
         return Setup(*words, config, str(setup["law"]), scenario, setup.get("from_ground", True))
     except (ValueError, KeyError, TypeError, AttributeError) as error:

@@ -38,7 +38,7 @@ class Recorder(Observer):
         self.lost = 0
         self._settings, self._say, self._patient = mission.config.log, say, patient
         self._period_ms = 1000.0 / mission.config.control.rate_hz
-        self._description = header.describe(mission, source)
+        self._source, self._description = source, (mission, header.describe(mission, source))
         self._spool: Spool | None = None
         self._put: Callable[[bytes], None] = lambda record: None
         self._traffic: list[bytes] = []
@@ -50,7 +50,9 @@ class Recorder(Observer):
 
     def begin(self, mission: Mission, start: Start) -> None:
         used = topics.EVERY_FLIGHT + (topics.SIMULATED if self.truth else ())
-        parts = [ulog.file_start(), self._description, ulog.info(header.START_KEY, start.value)]
+        if mission is not self._description[0]:
+            self._description = (mission, header.describe(mission, self._source))
+        parts = [ulog.file_start(), self._description[1], ulog.info(header.START_KEY, start.value)]
         parts += [topic.definition() for topic in used] + [topic.subscription() for topic in used]
         spool = self._spool = Spool(Store(self._settings), self._patient)
         self._put = spool.add_file(

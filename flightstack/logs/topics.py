@@ -33,7 +33,7 @@ INPUT: Final = Topic(
     bool attitude_valid; bool height_valid; bool position_valid;
     uint32_t reboots; double battery; double round_trip; int64_t frames_lost;
     bool pilot_present; double[4] sticks; bool interlock; uint8_t pilot_mode; uint16_t requests;
-    bool stop; double late; uint8_t law_fault""",
+    bool stop; double late; uint8_t law_fault; bool failsafe; bool taken_back""",
 )
 OUTPUT: Final = Topic(
     1,
@@ -44,7 +44,7 @@ OUTPUT: Final = Topic(
     uint8_t mode; uint8_t pilot_mode; uint8_t law; bool airborne;
     double scenario_zero; float horizon; float busy;
     float thrust_gain; float[3] disturbance; float[3] angular_disturbance;
-    uint8_t phase; float scenario_delay""",
+    uint8_t phase; float scenario_delay; double[3] body_rate; bool taken_back""",
 )
 ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
 RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
@@ -89,12 +89,12 @@ def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
         status.reboots, status.battery, status.round_trip, status.frames_lost,
         pilot.present, pilot.roll, pilot.pitch, pilot.yaw, pilot.collective,
         pilot.interlock, pilot.mode, pilot.requests,
-        inputs.stop, inputs.late, inputs.law_fault,
+        inputs.stop, inputs.late, inputs.law_fault, status.failsafe, status.taken_back,
     )  # fmt: skip
 
 
 def unpack_inputs(row: dict[str, Any]) -> Inputs:
-    """The inverse of `pack_inputs`, from fields by name."""
+    """The inverse of `pack_inputs`, from fields by name. An older log lacks the later ones."""
     roll, pitch, yaw, collective = row["sticks"]
     sticks = (roll, pitch, yaw, collective, row["interlock"], row["pilot_mode"], row["requests"])
     return Inputs(
@@ -102,7 +102,7 @@ def unpack_inputs(row: dict[str, Any]) -> Inputs:
         ImuSample(row["imu_stamp"], row["gyro"], row["accelerometer"], row["pressure_altitude"]),
         AttitudeSample(row["attitude_stamp"], row["q"]),
         PositionSample(row["position_stamp"], row["position"], row["velocity"]),
-        Status(**{name: row[name] for name in Status.__struct_fields__}),
+        Status(**{name: row[name] for name in Status.__struct_fields__ if name in row}),
         PilotInput(row["pilot_present"], *sticks),
         row["stop"],
         row["late"],
@@ -112,7 +112,7 @@ def unpack_inputs(row: dict[str, Any]) -> Inputs:
 
 def unpack_command(row: dict[str, Any]) -> Command:
     """From an output record's fields by name."""
-    return Command(**{name: row[name] for name in Command.__struct_fields__})
+    return Command(**{name: row[name] for name in Command.__struct_fields__ if name in row})
 
 
 def _wanted_attitude(setpoint: Setpoint) -> Quat:
@@ -141,7 +141,7 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
             outputs.mode, outputs.pilot_mode, law, state.airborne,
             outputs.scenario_zero, outputs.horizon, busy,
             disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
-            outputs.phase, outputs.scenario_delay,
+            outputs.phase, outputs.scenario_delay, *command.body_rate, command.taken_back,
         ),
         ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
         RATE.pack(*RATE.head, ahead, *state.body_rate),

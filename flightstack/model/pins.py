@@ -8,7 +8,7 @@ from flightstack.model.vector import Collectives, interpolate
 
 
 class ServoMap:
-    """One rotor's calibration, read backward."""
+    """One rotor's calibration."""
 
     def __init__(self, rotor: Rotor, limit_deg: float) -> None:
         table = rotor.calibration_deg or ((-1.0, -limit_deg), (1.0, limit_deg))
@@ -21,9 +21,14 @@ class ServoMap:
         """The value, from -1 to 1, that sets this blade pitch."""
         return interpolate(collective, self._collectives, self._outputs)
 
+    def collective(self, output: float) -> float:
+        """The blade pitch that this value sets."""
+        order = 1 if self._outputs[0] < self._outputs[-1] else -1
+        return interpolate(output, self._outputs[::order], self._collectives[::order])
+
 
 class PinMap:
-    """The six values of MAV_CMD_DO_SET_ACTUATOR. The unused one is 0."""
+    """The values of pins 1 to 6. The unused one is 0."""
 
     def __init__(self, config: Config) -> None:
         vehicle = config.vehicle

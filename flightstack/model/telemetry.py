@@ -48,6 +48,10 @@ class Status(Struct, frozen=True, gc=False):
     battery: float = math.nan
     round_trip: float = 0.0
     frames_lost: int = 0
+    # PX4 flies by itself, in a mode that a failsafe chose.
+    failsafe: bool = False
+    # PX4 holds the mark that `Command.taken_back` asks for.
+    taken_back: bool = False
 
 
 class Request(IntFlag):
@@ -95,7 +99,10 @@ class Inputs(Struct, frozen=True, gc=False):
 
 
 class Command(Struct, frozen=True, gc=False):
-    """What a tick asks of the autopilot. No `pins` means that the outputs are left alone."""
+    """What a tick asks of the autopilot. No `pins` means that the outputs are left alone.
+
+    On the mixer route the pins are themselves the keep-alive, and are sent only with it.
+    """
 
     pins: tuple[float, ...] = ()
     keep_alive: bool = False
@@ -103,6 +110,10 @@ class Command(Struct, frozen=True, gc=False):
     enter_offboard: bool = False
     arm: bool = False
     disarm: bool = False
+    # For the mixer route: what PX4's rate loop will measure while these pins are in force.
+    body_rate: Vec3 = ZERO
+    # The flight has had its one take-over from PX4's failsafe.
+    taken_back: bool = False
 
 
 Samples = tuple[ImuSample, AttitudeSample, PositionSample, Status]

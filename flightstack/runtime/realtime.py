@@ -10,8 +10,8 @@ from typing import Final
 from flightstack.runtime.loop import Observer
 from flightstack.step.mission import Mission, Start
 
-# SCHED_FIFO, level with the kernel's interrupt threads, which the serial port needs.
-PRIORITY: Final = 50
+# SCHED_FIFO. It is below the kernel's interrupt threads, at 50, which the serial port needs.
+PRIORITY: Final = 49
 # A background thread gives the interpreter back this soon after the loop wants it.
 SWITCH_INTERVAL_S: Final = 0.0002
 _LOCK_ALL: Final = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT

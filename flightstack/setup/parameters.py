@@ -9,7 +9,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
-from flightstack.link.parameters import Parameter, read_parameters, write_parameter
+from flightstack.link.parameters import Parameter, read_parameters, read_settings, write_parameter
 from flightstack.link.px4_settings import required_settings
 
 FORMAT_LINE = "# flightstack parameters, version 1"
@@ -24,19 +24,27 @@ class Change:
     wanted: float
     why: str
     reboot: bool
+    # Whether the vehicle may not arm without it.
+    needed: bool = True
 
 
 def needed_changes(connection: Connection, config: Config) -> list[Change]:
     """Raises FlightstackError if PX4 lacks a parameter that cannot be done without."""
-    settings = required_settings(config, connection.port.baud)
-    found = read_parameters(connection, [setting.name for setting in settings])
+    settings, found = read_settings(connection, required_settings(config, connection.port.baud))
     if absent := [s.name for s in settings if s.name not in found and not s.optional]:
         raise FlightstackError(
             f"PX4 has no {', '.join(absent[:4])}{' and more' * (len(absent) > 4)}. Set px4.bank "
             "to this board's FMU pins, or use --config sitl for PX4 SITL"
         )
     return [
-        Change(s.name, found[s.name], s.wanted(found[s.name].value), s.why, s.reboot)
+        Change(
+            s.name,
+            found[s.name],
+            s.wanted(found[s.name].value),
+            s.why,
+            s.reboot,
+            not s.flies(found[s.name].value),
+        )
         for s in settings
         if s.name in found and not s.holds(found[s.name].value)
     ]
@@ -86,7 +94,7 @@ def wanted_parameters(config: Config) -> dict[str, Parameter]:
     """With no board to ask, a bit mask starts from PX4's default."""
     wanted = {}
     for setting in required_settings(config):
-        value = setting.wanted(1)
+        value = setting.offline
         whole = isinstance(value, int) or (
             setting.name in config.px4.parameters and value.is_integer()
         )

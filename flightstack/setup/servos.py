@@ -10,7 +10,9 @@ from flightstack.config.text import parse_number
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
-from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, pin_prefix
+from flightstack.link.parameters import read_parameters
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET, MOTOR_1, pin_prefix
+from flightstack.link.routes import as_on_board, throttle_frame
 from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean, Setpoint, State
@@ -36,18 +38,31 @@ class ServoBench:
         self.servos = PinMap(config).servos
         self.outputs = [servo.output(0.0) for servo in self.servos]
         # With a wrong function on a pin, a servo's test could reach the ESC. A servo's own resting
-        # pulses do not matter here, and each calibration moves them.
+        # pulses and its direction do not matter here, and each calibration moves them.
         prefix = pin_prefix(config)
-        resting = {f"{prefix}_{kind}{s.pin + 1}" for s in self.servos for kind in ("DIS", "FAIL")}
+        config = as_on_board(connection, config)
+        mixer, backward = config.px4.route == "mixer", f"{prefix}_REV"
+        free = {f"{prefix}_{kind}{s.pin + 1}" for s in self.servos for kind in ("DIS", "FAIL")}
+        free |= {backward} if mixer else set()
         for change in needed_changes(connection, config):
-            if change.name.startswith(prefix) and change.name not in resting:
+            if change.name.startswith(prefix) and change.name not in free and change.needed:
                 raise FlightstackError(
                     f"no servo is moved until PX4 is set up: {change.name} is "
                     f"{change.present.value:g}, not {change.wanted:g}. Run `flightstack params apply`"
                 )
-        connection.command(
-            messages.DO_SET_ACTUATOR, *PinMap(config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
-        )
+        found = read_parameters(connection, [backward])
+        if backward not in found:
+            raise FlightstackError(f"PX4 does not give {backward}")
+        # An output is the pin's own value, so PX4's reversing is undone.
+        self._signs = [
+            -1.0 if int(found[backward].value) >> s.pin & 1 else 1.0 for s in self.servos
+        ]
+        self._functions = [
+            MOTOR_1 + n if mixer else FIRST_ACTUATOR_SET + servo.pin
+            for n, servo in enumerate(self.servos)
+        ]
+        # PX4 v1.14.0 and v1.14.1 never acknowledge this command.
+        connection.port.write(throttle_frame(connection, config.drive.output - 1, -1.0))
 
     def hold(self, seconds: float = 0.15) -> None:
         """Send `outputs`, and wait. Call it again and again."""
@@ -141,10 +156,9 @@ class ServoBench:
         return f"{' and '.join(low) + ' low' if low else 'level':18} {blades}"
 
     def _send(self, timeout: float) -> None:
-        for servo, output in zip(self.servos, self.outputs, strict=True):
-            function = 1000 + FIRST_ACTUATOR_SET + servo.pin
+        for function, sign, output in zip(self._functions, self._signs, self.outputs, strict=True):
             result = self._connection.command(
-                messages.ACTUATOR_TEST, output, timeout, 0.0, 0.0, function
+                messages.ACTUATOR_TEST, sign * output, timeout, 0.0, 0.0, 1000 + function
             )
             if result != messages.ACCEPTED and timeout:
                 raise FlightstackError(

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Final
 
 from flightstack.errors import FlightstackError
 from flightstack.link import diagnosis
 from flightstack.link.autopilot import Autopilot
 from flightstack.link.connection import Connection
+from flightstack.link.routes import as_on_board, open_route, throttle_frame
 from flightstack.link.streams import request_at_once, set_up_streams
 from flightstack.model.telemetry import Command, Inputs, Request
 from flightstack.model.vector import norm
 from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
 from flightstack.setup.announcer import Announcer, Say
-from flightstack.setup.preflight.link import check_link
+from flightstack.setup.preflight.catch import check_catch
+from flightstack.setup.preflight.link import check_link, link_is_down
 from flightstack.setup.preflight.readiness import check_readiness
 from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.setup import check_setup
@@ -24,6 +27,7 @@ from flightstack.step.safety.machine import Mode
 
 COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
+QUIET_S: Final = 0.2
 RECHECK_S: Final = 5.0
 READY: Final = "Ready: arm with the interlock off and the collective down"
 
@@ -72,26 +76,31 @@ class Session:
         find_autopilot(self._connection, timeout, self.news.journal)
         outcome = self.recover() if self._connection.telemetry.status.armed else None
         set_up_streams(self._connection, self._config)
+        self._clear_throttle()
         return outcome
 
     def recover(self) -> Outcome:
-        """Take over a vehicle that flies, and disarm one that does not."""
+        """Disarm a vehicle that was armed behind our back. Take over one that flies, or watch PX4."""
+        self._follow_board()
         flying = self._in_flight() and not self._parked
+        if self._config.px4.route == "mixer" and not self._parked:
+            return self.fly(Start.CAUGHT)
         return self.fly(Start.TAKE_OVER if flying else Start.FOUND_ARMED)
 
     def survey(self, unattended: bool) -> list[Check]:
-        """Every check."""
-        return self._lasting_checks() + self._readiness(unattended)
+        """Every check that does not just follow from the failure of another."""
+        lasting = self._lasting_checks()
+        return lasting + ([] if link_is_down(lasting) else self._readiness(unattended))
 
     def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
         """For a scenario. Raises FlightstackError with the checks that still fail at the timeout."""
         deadline = self.autopilot.now() + timeout
-        checks = check_setup(self._connection, self._config) + self.more_checks()
+        checks = self._setup_checks() + self.more_checks()
         passing = not failures(checks)
         while passing:
             self.news.checks(checks, {"warn"})
             checks = check_link(self.autopilot, self._config)
-            checks += self._readiness(True) if on_the_ground else []
+            checks += self._readiness(True) if on_the_ground and not link_is_down(checks) else []
             if not failures(checks):
                 self.news.checks(checks, {"warn"})
                 return
@@ -141,7 +150,7 @@ class Session:
         reboots, self._parked = telemetry.status.reboots, True
         checks = self._lasting_checks()
         self.news.checks(checks, {"warn", "fail"})
-        lasting = failures(checks)
+        lasting, down = failures(checks), link_is_down(checks)
         heard = checked = look_at = autopilot.now()
         while telemetry.status.reboots == reboots and not telemetry.status.armed:
             self._while_waiting()
@@ -151,13 +160,14 @@ class Session:
             self.idle(inputs)
             if inputs.now - heard > SILENCE_S or (lasting and inputs.now - checked > RECHECK_S):
                 break
-            if inputs.now >= look_at:
+            # With the link down, the estimate and the sticks are missing for that reason alone.
+            if inputs.now >= look_at and inputs.now - heard < QUIET_S and not down:
                 look_at = inputs.now + 1.0
                 self._tell_readiness(inputs, inputs.pilot.present and not lasting)
             refusal = self.operator.refusal()
             if inputs.pilot.requests & Request.ARM:
                 # A ground station may have changed a parameter since the survey.
-                fresh = lasting or failures(check_setup(self._connection, self._config))
+                fresh = lasting or failures(self._setup_checks())
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
                 refusal = refusal or self.operator.gesture_withdrawn()
                 if not refusal:
@@ -165,12 +175,41 @@ class Session:
                     return self.fly(Start.PILOT)
             if refusal:
                 self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
+        if autopilot.now() - heard > SILENCE_S:
+            self.news.journal("The link is down: PX4 sends no IMU samples", Severity.WARNING)
         if telemetry.status.reboots != reboots:
             self.news.announce("PX4 rebooted: setting it up again", Severity.WARNING)
         return None
 
+    def _clear_throttle(self) -> None:
+        """After a catch, PX4 still holds the flight's throttle, which would come out at arming."""
+        connection = self._connection
+        if not connection.telemetry.status.armed:
+            connection.port.write(throttle_frame(connection, self._config.drive.output - 1, -1.0))
+
+    def _follow_board(self) -> None:
+        """Fly by the route that the board is set up for, whatever the config says."""
+        config = as_on_board(self._connection, self._config)
+        if config.px4.route != self._config.px4.route:
+            self._config, self._mission = config, replace(self._mission, config=config)
+        self.autopilot.route = open_route(self._connection, config)
+
+    def _setup_checks(self) -> list[Check]:
+        unusable = []
+        try:
+            self._follow_board()
+        except Stopped:
+            raise
+        except FlightstackError as error:
+            unusable = [Check("mixer", "fail", str(error), "Run `flightstack params apply`")]
+        checks = check_setup(self._connection, self._config)
+        return checks if failures(checks) else checks + unusable + check_catch(self._mission)
+
     def _lasting_checks(self) -> list[Check]:
-        setup = check_setup(self._connection, self._config)
+        if not self._connection.request("HEARTBEAT"):
+            cure = "Check the cable, and the wire to the Pixhawk's RX"
+            return [Check("link", "fail", "PX4 does not answer", cure), *self.more_checks()]
+        setup = self._setup_checks()
         return setup + check_link(self.autopilot, self._config) + self.more_checks()
 
     def _readiness(self, unattended: bool) -> list[Check]:

@@ -36,7 +36,7 @@ Restart=always
 RestartSec=1
 # A bad config stays bad.
 RestartPreventExitStatus=2
-# PX4 has cut the motor long before this. It only brings a hung loop back.
+# PX4 has taken the vehicle, or cut its motor, long before this. It only brings a hung loop back.
 WatchdogSec=5
 # SIGTERM lands first. This is a descent from the ceiling, and the loop extends it if need be.
 TimeoutStopSec={stop_s}

@@ -17,6 +17,7 @@ from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.envelope import EnvelopeMonitor
+from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.machine import Mode
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import SystemMonitor
@@ -38,13 +39,18 @@ class Memory:
 def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
     """From the first inputs, which must pass `can_start`."""
     start, route, safety = parameters.start, parameters.route, parameters.config.safety
-    flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER)
+    flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER, Start.CAUGHT)
     inverted = start == Start.TAKE_OVER and quaternion.body_z(first.attitude.attitude)[2] < 0.0
     pitch = parameters.airframe.hover_collective * (-1.0 if inverted else float(flying))
     estimator = Estimator.start(parameters, first, pitch, flying)
     time, status = first.imu.stamp, first.status
 
-    mode = Mode.HOLD if start in (Start.TAKE_OVER, Start.FOUND_ARMED) else Mode.ARMING
+    found = {
+        Start.TAKE_OVER: Mode.HOLD,
+        Start.FOUND_ARMED: Mode.HOLD,
+        Start.CAUGHT: Mode.PX4_FAILSAFE,
+    }
+    mode = found.get(start, Mode.ARMING)
     director = Director(Shaper.start(estimator.present(flying), inverted))
     if start == Start.IN_THE_AIR and route is not None:
         mode, director.sequencer = Mode.SCENARIO, Sequencer(time - route.begin)
@@ -54,7 +60,7 @@ def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
     return Memory(
         estimator,
         PhaseMachine(Phase.FLYING if flying else Phase.LANDED, float(flying)),
-        Supervisor(mode, time, system, envelope, flying, flying),
+        Supervisor(mode, time, system, envelope, Handover(first.now), flying, flying),
         director,
         Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor, law),
     )

@@ -23,6 +23,8 @@ class Start(Enum):
     IN_THE_AIR = "air"
     TAKE_OVER = "take_over"
     FOUND_ARMED = "found_armed"
+    # Found armed on the mixer route, so PX4 has the vehicle or is about to take it.
+    CAUGHT = "caught"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Everything that stays fixed from arming to disarming."""
 
 from flightstack.model.airframe import Airframe
+from flightstack.model.catch import CatchHeight, offboard_timeout
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.pins import PinMap
@@ -23,3 +24,8 @@ class Parameters:
         self.laws = Laws(config, mission.law)
         self.throttle = ThrottleCurve(config.drive)
         self.pins = PinMap(config)
+        self.through_mixer = config.px4.route == "mixer"
+        self.offboard_timeout = offboard_timeout(config)
+        self.catch_height = CatchHeight(config)
+        # PX4 keeps the last throttle when it takes the vehicle, so that must always hold a hover.
+        self.least_load = self.airframe.hover_collective * self.through_mixer

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import random
 import signal
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -16,9 +15,9 @@ from flightstack.settings import load_config
 from flightstack.step.guidance.route import Route
 from flightstack.step.mission import Mission, prepare
 from flightstack.step.safety.events import Event
+from hil.draws.fault import draw_fault, draw_outage
 from hil.draws.flight import is_random, load_flight
 from hil.draws.plant import draw_plant
-from hil.faults.schedule import SURVIVABLE_IN_SIM
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
@@ -49,6 +48,8 @@ class Plan:
     # Whether each run draws a fault; and the faults that every run has, as `--fault` gives them.
     faults: bool = False
     given_faults: tuple[str, ...] = ()
+    # Whether each run draws a hang or a gap in the link.
+    catch: bool = False
 
 
 @cache
@@ -72,12 +73,11 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         overrides, drawn = draw_plant(believed, seed)
         true = load_config(believed, overrides)
     faults = []
-    if plan.faults:
-        chance = random.Random(f"fault {seed}")
-        kind = chance.choice(SURVIVABLE_IN_SIM)
-        time = chance.uniform(0.0, _duration(Route(file, believed, False), believed))
-        faults, drawn = [f"{kind}@{time:.3f}"], drawn | {"time of the fault, s": time}
-        file = with_faults(file, faults)
+    for draw in [draw_fault] * plan.faults + [draw_outage] * plan.catch:
+        if found := draw(Route(file, believed, False), true, seed):
+            faults.append(found[0])
+            drawn = drawn | {"time of the fault, s": found[1]}
+    file = with_faults(file, faults) if faults else file
     mission = prepare(believed, plan.law, file, from_ground=False, checked=False)
     verdict = fly_scenario(World(true, seed, mission.route), mission, Target("sim"))
     refused = any(notice.event is Event.FLIP_REFUSED for _, notice in verdict.notices)
@@ -94,11 +94,6 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         verdict.figures,
         bool(verdict.software_fault),
     )
-
-
-def _duration(route: Route, config: Config) -> float:
-    """With the landing, if there is one."""
-    return route.end - route.lands * route.legs[-1].path.end[2] / config.safety.descent_m_s
 
 
 @contextmanager

@@ -62,6 +62,11 @@ def cores() -> int:
     is_flag=True,
     help="Also draw one survivable fault and its time for each run.",
 )
+@click.option(
+    "--catch",
+    is_flag=True,
+    help="Also draw a hang or a link gap of any length, at a moment high enough for PX4's catch.",
+)
 @jobs
 @options.log_dir
 @options.as_json
@@ -74,6 +79,7 @@ def campaign(
     seed: int,
     faults: tuple[str, ...],
     draws_fault: bool,
+    catch: bool,
     jobs: int | None,
     log_dir: str | None,
     as_json: bool,
@@ -86,7 +92,7 @@ def campaign(
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed,
     a flip was refused, or the flight software raised an exception.
     """
-    plan = Plan(scenario, source, overrides, law, draws_fault, faults)
+    plan = Plan(scenario, source, overrides, law, draws_fault, faults, catch)
     mission = load_mission(plan, seed)
     trials: list[Trial] = []
     with common.progress_bar() as bar:
@@ -126,6 +132,7 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
         "crashes": len(trials) - len(flown),
         "refused_flips": sum(trial.flip_refused for trial in trials),
         "not_completed": sum(bool(trial.failure) for trial in flown),
+        "with_a_fault": sum(bool(trial.faults) for trial in trials),
         "slowed": sum("slowed_by_s" in trial.figures for trial in flown),
         "percentiles": percentiles,
         "ranked_by": key,
@@ -179,6 +186,9 @@ def _show(summary: dict[str, Any]) -> None:
         click.echo(f"  seed {worst['seed']}: {plain(worst['why'])}\n    {plain(worst['command'])}")
     counts = "{runs} runs: {crashes} crashes, {refused_flips} refused flips, {not_completed} other failsafes."
     click.echo("\n" + counts.format(**summary))
+    if 0 < summary["with_a_fault"] < summary["runs"]:
+        low = summary["runs"] - summary["with_a_fault"]
+        click.echo(f"{low} were never high enough for a catch, and flew with no fault.")
     if summary["slowed"]:
         click.echo(f"{summary['slowed']} flew a path more slowly than asked, for lack of thrust.")
     if summary["file"]:

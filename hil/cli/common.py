@@ -18,6 +18,7 @@ from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer, Operator
+from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.mission import Mission, prepare
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event, Severity
@@ -104,6 +105,9 @@ def run_scenario(
     world, operator = World(config, seed, mission.route), Operator()
     if file.note:
         tell(file.note)
+    # Over MAVLink, the pre-flight checks say it.
+    if target.kind == "sim" and (catch := catch_height(mission)).level == "warn":
+        tell(f"Warning: {catch}", Severity.WARNING)
     for fault in file.scenario.faults:
         if mission.route and fault.at_s > mission.route.end and not mission.route.lands:
             late = f"{fault.kind} at {fault.at_s:g} s is after the scenario's end"

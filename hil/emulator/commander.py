@@ -1,4 +1,4 @@
-"""PX4's arming, modes and failsafes, as far as a companion that drives the servos meets them."""
+"""PX4's arming, modes and failsafes, and who moves the pins in each."""
 
 import math
 from collections import deque
@@ -7,25 +7,48 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.px4_settings import required_settings
 from flightstack.model import quaternion
-from hil.emulator.outputs import PINS, OutputDriver
+from flightstack.model.vector import ZERO, Vec3
+from hil.emulator.flight_control import FlightControl
+from hil.emulator.land_detector import LandDetector
+from hil.emulator.outputs import MOTORS, PINS, SOURCES, OutputDriver
 from hil.emulator.parameters import initial_parameters
+from hil.emulator.rate_control import RateControl
+from hil.emulator.sticks import Sticks
+from hil.faults.people import HOLD, LAND
 from hil.world import World
 
-POSITION_MODE: Final = 3
-AUTO_MODE: Final = 4
-# PX4's commander looks at its failsafes this often, and acts on the next look.
-FAILSAFE_LAG_S: Final = 0.06
-LANDED_AFTER_S: Final = 1.0
+# A mode is its main mode and its sub-mode.
+Mode = tuple[int, int]
+
+ALTITUDE: Final = (2, 0)
+POSITION: Final = (3, 0)
+HOLDING: Final = (messages.AUTO_MODE, HOLD)
+LANDING: Final = (messages.AUTO_MODE, LAND)
+OFFBOARD: Final = (messages.OFFBOARD_MODE, 0)
+# By their values in COM_FLTMODEn.
+SLOT_MODES: Final = {1: ALTITUDE, 2: POSITION, 4: HOLDING, 7: OFFBOARD, 11: LANDING}
+# The commander runs this often, and looks for missing setpoints only this often.
+LOOP_S: Final = 0.01
+HEALTH_S: Final = 0.1
+# With no new setpoint, the rate loop runs again after this long.
+RATE_LOOP_S: Final = 0.0045
 TERMINATE: Final = 6
 DISARM: Final = 7
+# At full stick, which is slower than PX4's default.
+PILOT_M_S: Final = 3.0
+PILOT_CLIMB_M_S: Final = 1.5
+PILOT_YAW_RAD_S: Final = 0.8
 
 
 class Commander:
-    """Every call takes the simulation's time. `sim` uses it too, with no MAVLink in between."""
+    """Every call takes the simulation's time. `sim` uses it too, with no MAVLink in between.
+
+    `chosen` is the mode that was last asked for, and `mode` the one that the failsafes leave.
+    """
 
     def __init__(self, world: World, baud: int = 0) -> None:
         self._world = world
-        self.parameters = initial_parameters(world.config, baud)
+        self.parameters = initial_parameters(world.config, baud, world.people.parameters)
         self._boot_only = {s.name for s in required_settings(world.config, baud) if s.reboot}
         self.texts: deque[tuple[int, str]] = deque(maxlen=20)
         self.boots = 0
@@ -33,22 +56,37 @@ class Commander:
         self.reboot_at = math.inf
         self.at_boot = dict(self.parameters)
         self.driver = OutputDriver(world.config, self.parameters)
-        self.armed = self.terminated = self.killed = False
-        self.mode = AUTO_MODE
-        self.landed = True
-        self._driven_at = 0.0
-        self._values = [0.0] * PINS
-        self._tests = [math.nan] * PINS
-        self._tests_end = [math.inf] * PINS
-        self._armed_at = self._setpoint_at = self._busy_at = -math.inf
-        self._flown = self._toppled = False
+        self.sticks = Sticks(world, self.parameters)
+        self.armed = self.terminated = self.failsafe = False
+        self.chosen: Mode = HOLDING
+        self.mode: Mode = HOLDING
+        self._detector = LandDetector(self.parameters, world.aircraft)
+        self._rate_control = RateControl(self.parameters)
+        self._flight: FlightControl | None = None
+        self._rates: Vec3 = ZERO
         self._thrust = 0.0
-        self._look_at = 0.0
+        self._values = [0.0] * SOURCES
+        self._tests = [math.nan] * SOURCES
+        self._tests_end = [math.inf] * SOURCES
+        self._armed_at = self._setpoint_at = self._flown_at = -math.inf
+        self._driven_at = self._mixed_at = self._look_at = self._health_at = 0.0
+        self._toppled = self._setpoints_lost = self._cut = self._kill_switch = False
+        self._slot = 0
 
     @property
     def offboard(self) -> bool:
-        """Whether the dead-man switch is on."""
-        return self.mode == messages.OFFBOARD_MODE
+        """Whether the companion's setpoints count."""
+        return self.mode == OFFBOARD
+
+    @property
+    def killed(self) -> bool:
+        """By its own kill switch, or by a fault."""
+        return self._cut or self._kill_switch
+
+    @property
+    def landed(self) -> bool:
+        """What its land detector says."""
+        return self._detector.landed
 
     @property
     def pulses(self) -> list[float]:
@@ -66,22 +104,31 @@ class Commander:
     def reboot(self, time: float) -> None:
         """Parameters stay, and all else is forgotten."""
         self.boots, self.boot_time, self.at_boot = self.boots + 1, time, dict(self.parameters)
-        self.armed = self.terminated = self.killed = False
-        self.reboot_at = math.inf
-        self.mode, self.landed, self._values = AUTO_MODE, True, [0.0] * PINS
+        self.armed = self.terminated = self._cut = False
+        self.reboot_at, self.chosen, self._values = math.inf, HOLDING, [0.0] * SOURCES
+        self._detector.reset(True)
+        self._choose_mode(time)
         self.set_parameter("SYS_HITL", self.parameters["SYS_HITL"], time)
 
     def set_parameter(self, name: str, value: float, time: float) -> None:
         """Some take effect only at the next boot."""
         self.parameters[name] = value
-        waiting = {key: self.at_boot[key] for key in self._boot_only if "_FUNC" not in key}
+        waiting = {
+            k: v for k, v in self.at_boot.items() if k in self._boot_only and "_FUNC" not in k
+        }
         self.driver = OutputDriver(self._world.config, self.parameters | waiting)
+        self._rate_control = RateControl(self.parameters)
         self._drive(time)
 
     def start_flying(self, time: float) -> None:
         """Be armed and in offboard, for a flight that starts in the air."""
-        self.armed, self.mode, self.landed, self._flown = True, messages.OFFBOARD_MODE, False, True
-        self._setpoint_at, self._thrust = time + 0.5, 0.5
+        self.armed, self.chosen, self.mode, self._flown_at = True, OFFBOARD, OFFBOARD, time
+        self._setpoint_at, self._thrust = time + 0.5, self.parameters["MPC_THR_HOVER"]
+        self._values[self._world.config.drive.output - 1] = (
+            2.0 * self._world.aircraft.servos.throttle - 1.0
+        )
+        self._setpoints_lost = False
+        self._detector.reset(False)
 
     def set_actuators(self, values: tuple[float, ...], time: float) -> None:
         """NaN keeps the last value. A value waits for arming."""
@@ -93,26 +140,35 @@ class Commander:
                 self._values[i] = math.copysign(1.0, value)
         self._drive(time)
 
-    def test_actuator(self, index: int, value: float, timeout: float, time: float) -> int:
+    def test_actuator(self, source: int | None, value: float, timeout: float, time: float) -> int:
         """Move one output while disarmed."""
         if self.armed or self.parameters["COM_MOT_TEST_EN"] != 1:
             return messages.DENIED
-        if 0 <= index < PINS:
-            self._tests[index] = value if timeout > 0.0 else math.nan
-            self._tests_end[index] = time + min(timeout, 3.0)
+        if source is not None:
+            self._tests[source] = value if timeout > 0.0 else math.nan
+            self._tests_end[source] = time + min(timeout, 3.0)
             self._drive(time)
         return messages.ACCEPTED
 
-    def take_setpoint(self, thrust: float, time: float) -> None:
-        """The keep-alive."""
-        self._setpoint_at, self._thrust = time, thrust
+    def take_setpoint(self, rates: Vec3, thrust: float, time: float) -> None:
+        """It counts only in offboard. In the failsafe for its loss, it brings offboard back."""
+        self._setpoint_at, self._setpoints_lost = time, False
+        if self.offboard and math.isfinite(sum(rates) + thrust):
+            self._rates, self._thrust = rates, thrust
+            self._mix(time)
 
-    def set_mode(self, mode: int, time: float) -> int:
-        """Offboard needs its setpoints first."""
-        silent = time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"]
-        if self.terminated or (mode == messages.OFFBOARD_MODE and silent and self.armed):
+    def set_mode(self, mode: Mode, time: float) -> int:
+        """In flight, a mode needs what it flies by: setpoints, sticks or a position."""
+        manual = mode in (ALTITUDE, POSITION)
+        lacking = (
+            (mode == OFFBOARD and time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"])
+            or (manual and self.sticks.axes() is None)
+            or (mode in (POSITION, HOLDING) and not self._world.sensors.position_valid)
+        )
+        if self.terminated or (self.armed and lacking):
             return messages.TEMPORARILY_REJECTED
-        self.mode = mode
+        self.chosen = mode if manual or mode in (OFFBOARD, LANDING) else HOLDING
+        self._choose_mode(time)
         return messages.ACCEPTED
 
     def arm(self, time: float) -> int:
@@ -122,7 +178,7 @@ class Commander:
             self.texts.append((4, "Arming denied: Resolve system health failures first"))
             return messages.TEMPORARILY_REJECTED
         if not self.armed:
-            self.armed, self._armed_at, self._flown = True, time, False
+            self.armed, self._armed_at, self._flown_at = True, time, -math.inf
             self.texts.append((6, "Armed by external command"))
             self._drive(time)
         return messages.ACCEPTED
@@ -132,47 +188,111 @@ class Commander:
         if self.armed and not (force or self.landed):
             self.texts.append((2, "Disarming denied: not landed"))
             return messages.TEMPORARILY_REJECTED
-        self.armed, self.landed = False, True
+        self.armed = False
+        self._detector.reset(True)
+        self._choose_mode(time)
         self._drive(time)
         return messages.ACCEPTED
 
     def update(self, time: float) -> None:
-        """The failsafes, the land detector and the injected faults."""
+        """The controllers, the failsafes, the land detector and the injected faults."""
         if time - self._armed_at < self.driver.ramp_s + 0.01:
             self._drive(time)
-        if time < self._look_at:
-            return
-        self._look_at = time + 0.01
+        if time >= self._look_at:
+            self._look_at = max(self._look_at + LOOP_S, time)
+            self._look(time)
+        if self.driver.has_servos_on_motors:
+            self._rate_control.measure(self._world.aircraft.body_rate, self._world.aircraft.time)
+            if self.armed and self._flight is not None and time > self._mixed_at:
+                self._fly(self._flight, time)
+            elif self.armed and time > self._mixed_at + RATE_LOOP_S:
+                self._mix(time)
+
+    def _look(self, time: float) -> None:
         self._inject(time)
+        self._read_switches(time)
         self._watch_attitude()
-        for i in range(PINS):
-            if time > self._tests_end[i]:
+        for i, end in enumerate(self._tests_end):
+            if time > end:
                 self._tests[i], self._tests_end[i] = math.nan, math.inf
                 self._drive(time)
-        if not self.armed or self.terminated:
-            return
-        self._detect_landing(time)
-        if (
-            self.offboard
-            and time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"] + FAILSAFE_LAG_S
+        if time >= self._health_at:
+            self._health_at = time + HEALTH_S - 1e-6
+            self._setpoints_lost = time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"]
+        if self.armed and not self.terminated:
+            self._choose_mode(time)
+            self._detect_landing(time)
+
+    def _choose_mode(self, time: float) -> None:
+        """Every failsafe that does not stop the motor is played as Land."""
+        mode, action = self.chosen, self.parameters["COM_OBL_RC_ACT"]
+        abandoned = self.armed and mode == OFFBOARD and self._setpoints_lost
+        if abandoned or (
+            self.armed and mode in (ALTITUDE, POSITION) and self.sticks.axes() is None
         ):
+            mode = LANDING
+        elif self.armed and not self._world.sensors.position_valid:
+            mode = {POSITION: ALTITUDE, HOLDING: LANDING}.get(mode, mode)
+        if mode != self.chosen and not self.failsafe:
             self.texts.append((2, "Failsafe activated"))
-            action = self.parameters["COM_OBL_RC_ACT"]
-            self.terminated, self.mode = action == TERMINATE, AUTO_MODE
-            self.armed = action != DISARM
+        self.failsafe = mode != self.chosen
+        if abandoned and action in (TERMINATE, DISARM):
+            self.terminated, self.armed = action == TERMINATE, action != DISARM
+            self._drive(time)
+        flies = self.armed and mode != OFFBOARD and self.driver.has_servos_on_motors
+        if not flies or mode != self.mode or self._flight is None:
+            self._flight = FlightControl(self.parameters, self._world.aircraft) if flies else None
+        self.mode = mode
+
+    def _fly(self, flight: FlightControl, time: float) -> None:
+        aircraft, landing = self._world.aircraft, self.parameters["MPC_LAND_SPEED"]
+        wanted, turn = (0.0, 0.0, landing * (self.mode == LANDING)), 0.0
+        if self.mode in (ALTITUDE, POSITION) and (axes := self.sticks.axes()) is not None:
+            roll, pitch, throttle, yaw = axes
+            level = quaternion.from_heading(quaternion.heading_of(aircraft.attitude))
+            sink = -throttle * (PILOT_CLIMB_M_S if throttle > 0.0 else landing)
+            wanted = quaternion.to_world(level, (PILOT_M_S * pitch, PILOT_M_S * roll, sink))
+            turn = PILOT_YAW_RAD_S * yaw
+        has_position = self._world.sensors.position_valid and self.mode != ALTITUDE
+        dt = min(max(time - self._mixed_at, 1e-3), LOOP_S)
+        self._rates, self._thrust = flight.update(
+            wanted, turn, has_position, self._detector.contact, dt
+        )
+        self._mix(time)
+
+    def _mix(self, time: float) -> None:
+        if self.driver.has_servos_on_motors:
+            self._mixed_at = time
+            self._values[MOTORS] = self._rate_control.motors(self._rates, self._thrust, time)
             self._drive(time)
 
     def _inject(self, time: float) -> None:
-        schedule = self._world.schedule
-        if schedule.take("offboard_exit"):
-            self.mode = POSITION_MODE
+        schedule, people = self._world.schedule, self._world.people
+        if schedule.kinds and (mode := people.station(time, self.offboard)):
+            self.set_mode(mode, time)
+        if people.pilot_present:
+            self.sticks.receiver = people.transmitter(time, self.offboard)
         if schedule.take("px4_disarm"):
             self.disarm(True, time)
         if schedule.take("px4_kill"):
-            self.killed = True
+            self._cut = True
             self._drive(time)
         if schedule.take("px4_reboot") or time > self.reboot_at:
             self.reboot(time)
+
+    def _read_switches(self, time: float) -> None:
+        """The mode switch acts only as it moves."""
+        if (switches := self.sticks.switches(time)) is None:
+            return
+        (kill, slot), moved = switches, switches[1] != self._slot
+        if moved and (self._slot or not self.armed):
+            mode = SLOT_MODES.get(int(self.parameters.get(f"COM_FLTMODE{slot}", -1)))
+            if mode is not None:
+                self.set_mode(mode, time)
+        self._slot = slot
+        if kill != self._kill_switch:
+            self._kill_switch = kill
+            self._drive(time)
 
     def _watch_attitude(self) -> None:
         limits = (self.parameters["FD_FAIL_R"], self.parameters["FD_FAIL_P"])
@@ -187,15 +307,14 @@ class Commander:
         self._toppled = toppled
 
     def _detect_landing(self, time: float) -> None:
-        """It goes by the keep-alive's thrust, and knows nothing of the blades."""
-        north, east, sink = self._world.aircraft.velocity
-        moving = not self.landed and (abs(sink) > 0.25 or math.hypot(north, east) > 1.5)
-        if self._thrust > 0.15 or moving:
-            self._busy_at, self._flown = time, True
-        self.landed = not self._flown or time - self._busy_at > LANDED_AFTER_S
-        wait = self.parameters["COM_DISARM_LAND" if self._flown else "COM_DISARM_PRFLT"]
-        since = self._busy_at + LANDED_AFTER_S if self._flown else self._armed_at
-        if 0.0 < wait < time - since:
+        self._detector.update(
+            self._thrust, self._flight.velocity[2] if self._flight else None, time
+        )
+        if not self.landed:
+            self._flown_at = time
+        flown = self._flown_at > -math.inf
+        wait = self.parameters["COM_DISARM_LAND" if flown else "COM_DISARM_PRFLT"]
+        if 0.0 < wait < time - (self._flown_at if flown else self._armed_at):
             self.disarm(True, time)
 
     def _drive(self, time: float) -> None:

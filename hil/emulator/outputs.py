@@ -1,4 +1,4 @@
-"""PX4's output driver: from the values of DO_SET_ACTUATOR to pulses on the pins."""
+"""PX4's output driver: from the values of its functions to pulses on the pins."""
 
 from typing import Final
 
@@ -8,6 +8,13 @@ from flightstack.model.pins import PinMap
 from flightstack.model.vector import clamp
 
 PINS: Final = 6
+# The functions that are played: the six values of DO_SET_ACTUATOR, and then four motors.
+FUNCTIONS: Final = (
+    *range(FIRST_ACTUATOR_SET, FIRST_ACTUATOR_SET + PINS),
+    *range(MOTOR_1, MOTOR_1 + 4),
+)
+SOURCES: Final = len(FUNCTIONS)
+MOTORS: Final = slice(PINS, SOURCES)
 RAMP_S: Final = 0.5
 FMU_PERIOD_S: Final = 0.004
 IO_PERIOD_S: Final = 0.02
@@ -26,7 +33,9 @@ class OutputDriver:
         on_io = prefix == "PWM_MAIN" and not self._simulated
         self.period = IO_PERIOD_S if on_io else 0.0 if self.has_motor else FMU_PERIOD_S
         self.ramp_s = 0.0 if self._simulated else RAMP_S
-        self._sources = [function - FIRST_ACTUATOR_SET for function in functions[:PINS]]
+        self._sources = [FUNCTIONS.index(f) if f in FUNCTIONS else -1 for f in functions[:PINS]]
+        servos = [rotor.output - 1 for rotor in config.plant.rotors]
+        self.has_servos_on_motors = any(self._sources[pin] >= PINS for pin in servos)
         self._centres: list[float] = []
         self._halves: list[float] = []
         self._disarmed: list[float] = []
@@ -47,10 +56,10 @@ class OutputDriver:
             shortest, longest = (1000, 2000) if self._simulated else wired
             self._wired.append((0.5 * (shortest + longest), 2.0 / (longest - shortest)))
         low_pins, high_pins = (
-            self.pins(self.pulses([end] * PINS, 1.0, False)) for end in (-1.0, 1.0)
+            self.pins(self.pulses([end] * SOURCES, 1.0, False)) for end in (-1.0, 1.0)
         )
         self._lines = [
-            (source if 0 <= source < PINS else 0, 0.5 * (high + low), 0.5 * (high - low))
+            (max(source, 0), 0.5 * (high + low), 0.5 * (high - low))
             for source, low, high in zip(self._sources, low_pins, high_pins, strict=True)
         ]
 
@@ -61,13 +70,15 @@ class OutputDriver:
         pulses = list(self._disarmed)
         for pin in range(PINS):
             source = self._sources[pin]
-            if 0 <= source < PINS and values[source] == values[source]:
+            if source >= 0 and values[source] == values[source]:
                 live = self._centres[pin] + self._halves[pin] * clamp(values[source], -1.0, 1.0)
                 pulses[pin] += ramp * (live - pulses[pin])
         return pulses
 
     def live_pins(self, values: list[float]) -> tuple[float, ...]:
         """`pins` of `pulses` once armed and past the ramp, in one go."""
+        if max(values) > 1.0 or min(values) < -1.0:
+            values = [clamp(value, -1.0, 1.0) for value in values]
         return tuple([offset + gain * values[source] for source, offset, gain in self._lines])
 
     def pins(self, pulses: list[float]) -> tuple[float, ...]:

@@ -9,12 +9,11 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import Fields, message
-from flightstack.link.px4_settings import FIRST_ACTUATOR_SET
 from flightstack.model.vector import interpolate
 from hil.emulator.commander import Commander
-from hil.emulator.sticks import Sticks
+from hil.emulator.outputs import FUNCTIONS
 from hil.emulator.streams import SEND_LOOP_S, Streams
-from hil.world import World
+from hil.world import MAX_ROW_S, World
 
 BOOT_S: Final = 2.0
 # The share of ACKs, and of commands, that is lost at each rate of commands.
@@ -32,8 +31,8 @@ class Pixhawk:
     def __init__(self, world: World, baud: int) -> None:
         self._world = world
         self.commander = Commander(world, baud)
-        self.sticks = Sticks(world, self.commander)
-        self.streams = Streams(world, self.commander, self.sticks, baud)
+        self.sticks = self.commander.sticks
+        self.streams = Streams(world, self.commander, baud)
         self.heard: deque[str] = deque(maxlen=200)
         self.next_time = world.aircraft.time + SEND_LOOP_S
         self.pace: Callable[[float], None] = lambda time: None
@@ -41,6 +40,7 @@ class Pixhawk:
         self._writer = Writer(world.config.link.system_id or 1, messages.AUTOPILOT_COMPONENT)
         self._random = random.Random(world.seed + 3)
         self._boots = 0
+        self._sampled_at = 0.0
         self._speaks_v2 = False
         self._acks: list[bytes] = []
         self._command_times: deque[float] = deque(maxlen=100)
@@ -52,6 +52,7 @@ class Pixhawk:
                 ("PARAM_REQUEST_READ", self._parameter),
                 ("PARAM_SET", self._parameter),
                 ("MANUAL_CONTROL", self._joystick),
+                ("RC_CHANNELS_OVERRIDE", self._receiver),
                 ("STATUSTEXT", self._text),
             )
         }
@@ -61,7 +62,12 @@ class Pixhawk:
         time, commander = self.next_time, self.commander
         self.next_time += SEND_LOOP_S
         self.pace(time)
-        self._world.advance(time)
+        if (sampled := self.streams.sample_time(time)) > self._sampled_at:
+            self._sampled_at = sampled
+            self._world.advance(sampled)
+            self.streams.sample(self._world.aircraft.time - commander.boot_time)
+        if time - self._world.aircraft.time > MAX_ROW_S:
+            self._world.advance(time)
         commander.update(time)
         if commander.boots != self._boots:
             self._boots, self._speaks_v2 = commander.boots, False
@@ -137,10 +143,11 @@ class Pixhawk:
         if command == messages.DO_SET_ACTUATOR:
             if given[6] == 0.0:
                 commander.set_actuators(tuple(given[:6]), time)
-            return [messages.ACCEPTED]
-        a, b, _, _, e, *_ = (value if math.isfinite(value) else 0.0 for value in given)
+            # The first two releases of v1.14 never answer it.
+            return [messages.ACCEPTED] * (self._world.config.plant.board.firmware != "1.14")
+        a, b, c, _, e, *_ = (value if math.isfinite(value) else 0.0 for value in given)
         if command == messages.DO_SET_MODE:
-            return [messages.ACCEPTED, commander.set_mode(int(b) & 255, time)]
+            return [messages.ACCEPTED, commander.set_mode((int(b) & 255, int(c) & 255), time)]
         if command == messages.ARM_DISARM:
             return [
                 commander.arm(time) if a == 1.0 else commander.disarm(b == messages.FORCE, time)
@@ -148,7 +155,8 @@ class Pixhawk:
         if command == messages.SET_MESSAGE_INTERVAL:
             return [self.streams.set_interval(int(a), b)]
         if command == messages.ACTUATOR_TEST:
-            return [commander.test_actuator(int(e) - 1000 - FIRST_ACTUATOR_SET, given[0], b, time)]
+            source = FUNCTIONS.index(int(e) - 1000) if int(e) - 1000 in FUNCTIONS else None
+            return [commander.test_actuator(source, given[0], b, time)]
         if command in (messages.REBOOT, messages.PREFLIGHT_STORAGE):
             if commander.armed:
                 return [messages.DENIED]
@@ -158,7 +166,8 @@ class Pixhawk:
         return [messages.UNSUPPORTED]
 
     def _setpoint(self, fields: Fields, time: float) -> list[bytes]:
-        self.commander.take_setpoint(fields["thrust"], time)
+        rates = (fields["body_roll_rate"], fields["body_pitch_rate"], fields["body_yaw_rate"])
+        self.commander.take_setpoint(rates, fields["thrust"], time)
         return []
 
     def _timesync(self, fields: Fields, time: float) -> list[bytes]:
@@ -189,6 +198,13 @@ class Pixhawk:
 
     def _joystick(self, fields: Fields, time: float) -> list[bytes]:
         self.sticks.take_joystick(fields, time)
+        return []
+
+    def _receiver(self, fields: Fields, time: float) -> list[bytes]:
+        pulses = [fields[f"chan{n}_raw"] for n in range(1, 19)]
+        self.sticks.receiver = [
+            (pulse - 1500) / 500.0 for pulse in pulses if 0 < pulse < 65535
+        ] or None
         return []
 
     def _text(self, fields: Fields, time: float) -> list[bytes]:

@@ -9,12 +9,16 @@ from flightstack.link.frames import OVERHEAD
 from flightstack.link.messages import message
 from flightstack.model.telemetry import AttitudeSample
 from hil.emulator.commander import Commander
-from hil.emulator.sticks import Sticks
 from hil.world import World
 
 SEND_LOOP_S: Final = 0.003
+SIMULATED_GYRO_HZ: Final = 500.0
 RATE_FILTER_S: Final = 0.0056
-PX4: Final = 12
+# EKF2_NOAID_TOUT, and how the accuracy goes meanwhile.
+NO_AID_S: Final = 5.0
+ACCURACY_M: Final = 0.02
+DRIFT_M_S: Final = 0.05
+DRIFT_M_S2: Final = 0.03
 QUADROTOR: Final = 2
 # PX4's onboard link as it boots, in Hz. Those that the loop has no use for are sent as filler.
 STOCK: Final = {
@@ -51,12 +55,17 @@ def _milliseconds(stamp: float) -> int:
 class Streams:
     """Past the budget every stream is slowed, without a word."""
 
-    def __init__(self, world: World, commander: Commander, sticks: Sticks, baud: int) -> None:
+    def __init__(self, world: World, commander: Commander, baud: int) -> None:
         self._world, self._commander, self._baud = world, commander, baud
-        self._builders: dict[int, Callable[[float], bytes | None]] = {
+        self._sampled: dict[int, Callable[[float], bytes | None]] = {
             _IMU.id: self._imu,
             _ATTITUDE.id: self._attitude,
             _POSITION.id: self._position,
+        }
+        self._published: dict[int, bytes | None] = {}
+        self._step = 0
+        self._fix_at = -math.inf
+        self._builders: dict[int, Callable[[float], bytes | None]] = {
             message("HEARTBEAT").id: self._heartbeat,
             message("ESTIMATOR_STATUS").id: self._estimator,
             message("EXTENDED_SYS_STATE").id: self._landed,
@@ -64,8 +73,8 @@ class Streams:
             message("SERVO_OUTPUT_RAW").id: self._servos,
             message("AUTOPILOT_VERSION").id: self._version,
             message("TIMESYNC").id: lambda stamp: message("TIMESYNC").pack(ts1=int(stamp * 1e9)),
-            message("MANUAL_CONTROL").id: lambda stamp: sticks.manual_control(),
-            message("RC_CHANNELS").id: lambda stamp: sticks.channels(),
+            message("MANUAL_CONTROL").id: lambda stamp: commander.sticks.manual_control(),
+            message("RC_CHANNELS").id: commander.sticks.channels,
         }
         self._stock = {message(name).id: rate for name, rate in STOCK.items()}
         self._sizes = {message(name).id: message(name).layout.size + OVERHEAD for name in STOCK}
@@ -77,7 +86,14 @@ class Streams:
 
     def reset(self) -> None:
         """As after a boot."""
-        self._rates = dict(self._stock)
+        self._rates, at_boot = dict(self._stock), self._commander.at_boot
+        # PX4 integrates a whole number of gyro readings, and predicts over a whole number of those.
+        simulated = self._world.config.px4.sitl or at_boot["SYS_HITL"]
+        gyro_hz = SIMULATED_GYRO_HZ if simulated else max(at_boot["IMU_GYRO_RATEMAX"], 100)
+        readings = max(round(gyro_hz / max(at_boot["IMU_INTEG_RATE"], 100)), 1)
+        self._imu_period = readings / gyro_hz
+        samples = max(round(1e-6 * at_boot["EKF2_PREDICT_US"] / self._imu_period), 1)
+        self._position_period = samples * self._imu_period
         self._share_budget()
 
     def set_interval(self, number: int, microseconds: float) -> int:
@@ -89,8 +105,21 @@ class Streams:
         self._share_budget()
         return messages.ACCEPTED
 
+    def sample_time(self, time: float) -> float:
+        """When PX4 published its newest IMU sample."""
+        return self._imu_period * math.floor(time / self._imu_period + 1e-6)
+
+    def sample(self, stamp: float) -> None:
+        """Publish the IMU and the attitude, and the position if it is due. Unsent ones are lost."""
+        before, self._step = self._step, math.floor(stamp / self._position_period + 1e-6)
+        for number, build in self._sampled.items():
+            if number != _POSITION.id or self._step != before:
+                self._published[number] = build(stamp)
+
     def payload(self, number: int, stamp: float) -> bytes | None:
         """None if there is nothing to send."""
+        if number in self._sampled:
+            return self._published.pop(number, None)
         if number in self._builders:
             return self._builders[number](stamp)
         return b"\1" * (self._sizes[number] - OVERHEAD) if number in self._stock else None
@@ -104,7 +133,8 @@ class Streams:
         due = []
         for number, interval in self._intervals.items():
             since = time - self._sent.get(number, -math.inf)
-            if since > interval - 0.3 * SEND_LOOP_S:
+            unpublished = number in self._sampled and number not in self._published
+            if since > interval - 0.3 * SEND_LOOP_S and not unpublished:
                 self._sent[number] = (
                     time - since + interval if since < 1.5 * interval + SEND_LOOP_S else time
                 )
@@ -149,12 +179,13 @@ class Streams:
 
     def _heartbeat(self, stamp: float) -> bytes:
         commander = self._commander
-        state = messages.ACTIVE if commander.armed else messages.STANDBY
+        flying = messages.CRITICAL if commander.failsafe else messages.ACTIVE
+        state = flying if commander.armed else messages.STANDBY
         return message("HEARTBEAT").pack(
             type=QUADROTOR,
-            autopilot=PX4,
+            autopilot=messages.PX4_AUTOPILOT,
             base_mode=1 | messages.ARMED_FLAG * commander.armed,
-            custom_mode=commander.mode << 16,
+            custom_mode=commander.mode[0] << 16 | commander.mode[1] << 24,
             system_status=messages.TERMINATED
             if commander.terminated or commander.killed
             else state,
@@ -162,8 +193,15 @@ class Streams:
         )
 
     def _estimator(self, stamp: float) -> bytes:
-        flags = 1 | 4 | 32 | (2 | 8 | 16 if self._world.sensors.position_valid else 128)
-        return message("ESTIMATOR_STATUS").pack(time_usec=round(stamp * 1e6), flags=flags)
+        """After its last fix, PX4 calls the position valid for a while, as its accuracy worsens."""
+        sensors, time = self._world.sensors, self._world.aircraft.time
+        self._fix_at = time if sensors.position_valid else self._fix_at
+        age = min(time - self._fix_at, NO_AID_S)
+        return message("ESTIMATOR_STATUS").pack(
+            time_usec=round(stamp * 1e6),
+            flags=1 | 4 | 32 | (2 | 8 | 16 if age < NO_AID_S else 128),
+            pos_horiz_accuracy=ACCURACY_M + age * (DRIFT_M_S + DRIFT_M_S2 * age),
+        )
 
     def _landed(self, stamp: float) -> bytes:
         return message("EXTENDED_SYS_STATE").pack(landed_state=1 if self._commander.landed else 2)

@@ -26,10 +26,10 @@ class FaultyLink:
     def wait(self, timeout: float) -> bool:
         schedule = self._schedule
         if restart := schedule.take("restart"):
-            self._stall(min(restart.duration, 60.0))
+            self._stall(restart.duration)
             raise Restarted
         if hang := schedule.take("hang"):
-            self._stall(min(hang.duration, 60.0))
+            self._stall(hang.duration)
         if overrun := schedule.size("overrun"):
             self._stall(overrun / 1000.0)
         return self._link.wait(timeout)

@@ -27,7 +27,8 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "law_raises": (FOR_GOOD, 0.0),
     "law_nan": (FOR_GOOD, 0.0),
     "overrun": (3.0, 15.0),
-    "offboard_exit": (0.0, 0.0),
+    "offboard_exit": (3.0, 0.0),
+    "safety_pilot": (4.0, 0.0),
     "px4_disarm": (0.0, 0.0),
     "px4_kill": (0.0, 0.0),
     "px4_reboot": (0.0, 0.0),
@@ -42,9 +43,19 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "slow_servo": (FOR_GOOD, 3.0),
     "stuck_servo": (0.1, 0.0),
 }
-# At their own duration and size, the vehicle comes through all but these.
-SURVIVABLE: Final = tuple(
-    kind for kind in DEFAULTS if kind not in ("px4_disarm", "px4_kill", "px4_reboot", "hang")
+# At their own duration and size, the vehicle comes through all but these on either route. On the
+# mixer route it comes through the last two as well.
+_FATAL: Final = ("px4_disarm", "px4_kill", "px4_reboot", "hang", "safety_pilot")
+SURVIVABLE: Final = tuple(kind for kind in DEFAULTS if kind not in _FATAL)
+# On the mixer route, these may leave the vehicle to PX4, which needs height to catch it.
+CAUGHT: Final = (
+    "hang",
+    "restart",
+    "link_gap",
+    "imu_gap",
+    "attitude_gap",
+    "offboard_exit",
+    "safety_pilot",
 )
 # These act on bytes, which `sim` does not have.
 ON_BYTES: Final = ("line_noise", "foreign_traffic")

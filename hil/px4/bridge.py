@@ -24,11 +24,9 @@ SILENT_S: Final = 0.03
 LOCKSTEP_FLAG: Final = 1
 _CONTROLS: Final = message("HIL_ACTUATOR_CONTROLS")
 _COMMAND: Final = message("COMMAND_LONG")
-# The mode is Hold, which needs no sticks.
-_INTERFERENCE: Final = {
-    "offboard_exit": (messages.DO_SET_MODE, 1.0, 4.0, 3.0),
-    "px4_disarm": (messages.ARM_DISARM, 0.0, messages.FORCE, 0.0),
-}
+_HEARTBEAT: Final = message("HEARTBEAT")
+_RECEIVER: Final = message("RC_CHANNELS_OVERRIDE")
+RECEIVER_S: Final = 0.014
 
 
 class Bridge:
@@ -47,7 +45,8 @@ class Bridge:
         self._idle = PinMap(world.config).pins((0.0, 0.0, 0.0, 0.0), 0.0)
         self._used = [rotor.output - 1 for rotor in world.config.plant.rotors]
         self._used.append(world.config.drive.output - 1)
-        self._lockstep = False
+        self._lockstep = self._offboard = False
+        self._receiver_at = 0.0
         self._answers_every = 0.0
         self._station, self._system = Writer(255, 190), 1
 
@@ -70,9 +69,13 @@ class Bridge:
             world.aircraft.servos.set_pins(self._idle, time)
         if self._companion is None:
             return []
-        self._interfere(self._companion)
+        self._interfere(self._companion, time)
         if self._companion is not self._simulator:
             frames = self._companion_parser.feed(self._companion.read(0.0))
+        for frame in frames:
+            if frame.id == _HEARTBEAT.id and frame.component == messages.AUTOPILOT_COMPONENT:
+                mode = _HEARTBEAT.unpack(frame.payload)["custom_mode"] >> 16 & 255
+                self._offboard = mode == messages.OFFBOARD_MODE
         return [frame.raw for frame in frames if frame.id != _CONTROLS.id]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:
@@ -94,12 +97,23 @@ class Bridge:
             self._parser.feed(self._simulator.read(0.1))
         self._sensors.epoch = self.next_time - self.step_s
 
-    def _interfere(self, port: Port) -> None:
-        """Play the ground station that a scenario's faults call for."""
-        for kind, (command, *values) in _INTERFERENCE.items():
-            if self._world.schedule.take(kind):
-                payload = _COMMAND.layout.pack(*values, *[0.0] * 4, command, self._system, 0, 0)
-                port.write(self._station.frame(_COMMAND.id, payload))
+    def _interfere(self, port: Port, time: float) -> None:
+        """Play the ground station and the safety pilot that a scenario's faults call for."""
+        people = self._world.people
+        if mode := people.station(time, self._offboard):
+            self._command(port, messages.DO_SET_MODE, 1.0, *mode)
+        if self._world.schedule.take("px4_disarm"):
+            self._command(port, messages.ARM_DISARM, 0.0, messages.FORCE, 0.0)
+        if people.pilot_present and time >= self._receiver_at:
+            self._receiver_at = time + RECEIVER_S - 1e-6
+            channels = enumerate(people.transmitter(time, self._offboard), 1)
+            pulses = {f"chan{n}_raw": round(1500 + 500 * value) for n, value in channels}
+            payload = _RECEIVER.pack(target_system=self._system, **pulses)
+            port.write(self._station.frame(_RECEIVER.id, payload))
+
+    def _command(self, port: Port, command: int, *values: float) -> None:
+        payload = _COMMAND.layout.pack(*values, *[0.0] * 4, command, self._system, 0, 0)
+        port.write(self._station.frame(_COMMAND.id, payload))
 
     def _listen(self, time: float, timeout: float = 0.0) -> list[Frame]:
         frames = self._parser.feed(self._simulator.read(timeout))

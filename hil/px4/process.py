@@ -22,6 +22,14 @@ SIMULATOR_PORT: Final = 4560
 COMPANION_PORT: Final = 14540
 INSTANCES: Final = range(1, 10)
 _DIE_WITH_PARENT: Final = 1
+# With these, PX4 takes RC_CHANNELS_OVERRIDE for a calibrated receiver's frames.
+_RECEIVER: Final[dict[str, float]] = {
+    "RC_CHAN_CNT": 18,
+    "RC_MAP_ROLL": 1,
+    "RC_MAP_PITCH": 2,
+    "RC_MAP_THROTTLE": 3,
+    "RC_MAP_YAW": 4,
+}
 
 
 @dataclass(frozen=True)
@@ -51,13 +59,13 @@ def check_build(build: Path) -> None:
 
 
 @contextmanager
-def running_px4(build: Path, config: Config) -> Iterator[Sitl]:
-    """PX4 boots with the config's parameters. Instance 0 is left free for the user's own."""
+def running_px4(build: Path, config: Config, more: dict[str, float]) -> Iterator[Sitl]:
+    """PX4 boots with the config's parameters, and `more`. Instance 0 is left free for the user's own."""
     check_build(build)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flightstack-px4-")))
         instance, simulator, companion = _free_instance(stack)
-        _lay_out(folder, build.resolve(), config)
+        _lay_out(folder, build.resolve(), config, more)
         environment = {k: v for k, v in os.environ.items() if not k.startswith("PX4_")}
         environment |= {"PX4_SYS_AUTOSTART": AIRFRAME, "PX4_SIM_HOST_ADDR": "127.0.0.1"}
         console = folder / "console.txt"
@@ -96,7 +104,7 @@ def _free_instance(stack: ExitStack) -> tuple[int, Port, Port]:
     raise FlightstackError("the ports of PX4's instances 1 to 9 are all in use")
 
 
-def _lay_out(folder: Path, build: Path, config: Config) -> None:
+def _lay_out(folder: Path, build: Path, config: Config, more: dict[str, float]) -> None:
     """The build's own start-up files, with our parameters after the simulator's defaults.
 
     PX4_PARAM_ variables come before those defaults, and lose to them wherever the wanted value is
@@ -109,9 +117,14 @@ def _lay_out(folder: Path, build: Path, config: Config) -> None:
         for path in (build / "etc" / part).iterdir():
             if not (data / part / path.name).exists():
                 (data / part / path.name).symlink_to(path)
-    values = {
-        s.name: s.wanted(1) for s in required_settings(config)
-    } | config.plant.board.parameters
+    settings = required_settings(config)
+    # PX4 ignores a name that it lacks, so a renamed parameter is set under both.
+    settings += [setting.successor for setting in settings if setting.successor]
+    board = config.plant.board
+    wanted = (
+        {setting.name: setting.offline for setting in settings} | more if board.configured else {}
+    )
+    values = _RECEIVER | wanted | board.parameters
     lines = [f"param set {name} {value:.9g}" for name, value in values.items()]
     _extend(data / "init.d-posix/px4-rc.simulator", ["param set SDLOG_MODE -1", *lines])
     # The last line starts a module that a lean build lacks, and PX4 would exit on its failure.

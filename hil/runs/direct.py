@@ -1,9 +1,12 @@
 """`sim`'s link: the plant's sensors straight to the step, and its commands back after the delay."""
 
+import math
 import random
 from collections import deque
 
-from flightstack.link import messages
+from flightstack.link.messages import AUTO_MODE
+from flightstack.link.px4_settings import pin_prefix
+from flightstack.model.px4_mixer import Px4Mixer
 from flightstack.model.telemetry import (
     AttitudeSample,
     Command,
@@ -12,7 +15,8 @@ from flightstack.model.telemetry import (
     Samples,
     Status,
 )
-from hil.emulator.commander import Commander
+from flightstack.model.vector import ZERO
+from hil.emulator.commander import OFFBOARD, Commander
 from hil.world import World
 
 STATUS_S = 0.05
@@ -33,7 +37,13 @@ class DirectLink:
         self._last_arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
         self._status = Status()
-        self._fresh = False
+        self._fresh = self._taken_back = False
+        self._throttle = math.nan
+        self._mixer: Px4Mixer | None = None
+        if world.config.px4.route == "mixer":
+            parameters = self.commander.parameters
+            backward = int(parameters[f"{pin_prefix(world.config)}_REV"])
+            self._mixer = Px4Mixer(world.config, parameters, backward)
 
     def now(self) -> float:
         return self._world.aircraft.time
@@ -78,14 +88,22 @@ class DirectLink:
 
     def _deliver(self, time: float, command: Command) -> None:
         commander = self.commander
-        if command.pins:
-            commander.set_actuators(command.pins, time)
-        if command.keep_alive:
-            commander.take_setpoint(0.5 * command.flying, time)
+        if self._mixer is None:
+            if command.pins:
+                commander.set_actuators(command.pins, time)
+            if command.keep_alive:
+                commander.take_setpoint(ZERO, 0.5 * command.flying, time)
+        elif command.keep_alive:
+            if (throttle := command.pins[self._world.config.drive.output - 1]) != self._throttle:
+                self._throttle = throttle
+                commander.set_actuators(command.pins, time)
+            roll, pitch, yaw, thrust = self._mixer.setpoint(command.pins, command.body_rate)
+            commander.take_setpoint((roll, pitch, yaw), thrust, time)
+        self._taken_back |= command.taken_back
         if command.disarm:
             commander.disarm(True, time)
         elif command.enter_offboard:
-            commander.set_mode(messages.OFFBOARD_MODE, time)
+            commander.set_mode(OFFBOARD, time)
         elif command.arm:
             commander.arm(time)
 
@@ -120,4 +138,6 @@ class DirectLink:
                 position_valid=sensors.position_valid,
                 reboots=commander.boots,
                 battery=sensors.battery,
+                failsafe=commander.failsafe and commander.mode[0] == AUTO_MODE,
+                taken_back=self._taken_back,
             )

@@ -65,7 +65,9 @@ def bench_for(world: World, target: Target, link: str = "") -> Iterator[Bench]:
         return
     with ExitStack() as stack:
         if target.kind == "px4":
-            sitl = stack.enter_context(running_px4(Path(target.place), world.config))
+            sitl = stack.enter_context(
+                running_px4(Path(target.place), world.config, world.people.parameters)
+            )
             bridge, delay = Bridge(world, sitl.simulator, sitl.companion), SITL_DELAY_S
             bridge.check = sitl.check
         else:
@@ -88,7 +90,7 @@ def recorder_for(world: World, mission: Mission, target: Target, say: Say) -> Re
         return time, aircraft.position, aircraft.velocity, aircraft.attitude, (a, b, c, d)
 
     def result() -> dict[str, Any]:
-        return {"crash": judge.crash, "figures": judge.figures.values(), "seed": world.seed}
+        return {"crash": judge.crash, "figures": judge.values(), "seed": world.seed}
 
     recorder = Recorder(mission, target.kind, say, patient=True)
     recorder.truth, recorder.result = truth, result

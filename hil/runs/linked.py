@@ -9,6 +9,7 @@ from flightstack.setup.announcer import Say
 from flightstack.setup.session import Session
 from flightstack.step.mission import Start
 from hil.emulator.pixhawk import Pixhawk
+from hil.emulator.streams import SEND_LOOP_S
 from hil.emulator.wire import Board, LockstepPort, Wire
 from hil.runs.run import Run, Verdict
 from hil.world import World
@@ -31,7 +32,7 @@ class Bench:
 def emulated(world: World) -> Bench:
     """The emulated Pixhawk on a serial line, or for a config of SITL on a network."""
     baud = 0 if world.config.px4.sitl else world.config.link.baud
-    return Bench(world, Pixhawk(world, baud), baud)
+    return Bench(world, Pixhawk(world, baud), baud, 0.5 * SEND_LOOP_S)
 
 
 def run_linked(

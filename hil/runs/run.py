@@ -1,7 +1,9 @@
 """What `sim` and `hil` share: fly a mission in a world, and give the result."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Inputs
@@ -59,6 +61,7 @@ class Run(Observer):
         self._faulty = bool(faults)
         self._notices: list[tuple[float, Notice]] = []
         self._failure = ""
+        self._stall: Callable[[float], None] = lambda seconds: None
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         if self.world.in_the_air:
@@ -71,7 +74,8 @@ class Run(Observer):
 
     def link(self, link: Link, stall: Callable[[float], None]) -> Link:
         """The link, with the scenario's faults of the companion."""
-        return FaultyLink(link, self.world.schedule, stall) if self._faulty else link
+        self._stall = partial(self.world.wait_while_powered, stall)
+        return FaultyLink(link, self.world.schedule, self._stall) if self._faulty else link
 
     def finish(self, first: Callable[[], object], again: Callable[[], object]) -> Verdict:
         """Call `first` to fly, and `again` each time that the loop is restarted."""
@@ -79,6 +83,8 @@ class Run(Observer):
         while True:
             try:
                 action()
+                if any(notice.event is Event.PX4_SILENT for _, notice in self._notices):
+                    self._stall(math.inf)
             except Restarted:
                 action = again
                 continue
@@ -98,7 +104,7 @@ class Run(Observer):
                 else 0.0
             )
             notices = [(time - zero, notice) for time, notice in self._notices]
-            return Verdict(judge.crash, self._failure, judge.figures.values(), notices)
+            return Verdict(judge.crash, self._failure, judge.values(), notices)
 
 
 def run_direct(run: Run, start: Start | None = None) -> Verdict:
@@ -113,6 +119,7 @@ def run_direct(run: Run, start: Start | None = None) -> Verdict:
     def again() -> None:
         if direct.commander.armed:
             found = Start.FOUND_ARMED if direct.commander.landed else Start.TAKE_OVER
+            found = Start.CAUGHT if world.config.px4.route == "mixer" else found
             fly(link, run.mission, found, run.operator, run.observers)
 
     def first() -> None:

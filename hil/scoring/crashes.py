@@ -66,7 +66,7 @@ class Contact:
 
 
 class Course:
-    """The rules about where the vehicle is. They count only while the loop has a position."""
+    """The rules about where the vehicle is. They count only while the loop flies, with a position."""
 
     def __init__(self, aircraft: Aircraft) -> None:
         self._aircraft = aircraft
@@ -85,6 +85,10 @@ class Course:
         elif self._abort is None:
             braking = norm(self._aircraft.velocity) ** 2 / (2.0 * BRAKING_M_S2)
             self._abort, self._allowed = self._aircraft.position, DRIFT_M + braking
+
+    def suspend(self) -> None:
+        """The loop has stopped ticking, so it is not the one who flies."""
+        self._abort = None
 
     def compare(self, position: Vec3, asked: Vec3) -> None:
         """Take in a true position, and what was asked at its time, which is NaN if unknown."""

@@ -14,6 +14,7 @@ from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.machine import Mode
 from hil.plant.aircraft import Aircraft
+from hil.scoring.catch import Catch
 from hil.scoring.crashes import Contact, Course
 from hil.scoring.figures import Figures, Row
 
@@ -40,6 +41,7 @@ class Judge(Observer):
 
     def __init__(self, aircraft: Aircraft, route: Route | None) -> None:
         self.figures = Figures(route)
+        self.catch = Catch(aircraft)
         self.sinks: list[Callable[[Row], None]] = []
         self.crash = ""
         self.clock_offset = 0.0
@@ -56,6 +58,10 @@ class Judge(Observer):
             self._deadline = route.end + OVERTIME_S + highest / SLOWEST_DESCENT_M_S
         self._over = False
 
+    def values(self) -> dict[str, float]:
+        """The figures that apply to this flight."""
+        return self.figures.values() | self.catch.figures
+
     def watch(self) -> None:
         """Take in the aircraft as it is now. Raises Crashed, once."""
         aircraft = self._aircraft
@@ -70,6 +76,8 @@ class Judge(Observer):
         )
         if aircraft.time - self._truth[0][0] > PATIENCE_S:
             self._pair(aircraft.time - PATIENCE_S, NOWHERE, NO_ATTITUDE)
+            self._course.suspend()
+        self.catch.watch()
         cause = self._contact.crash(self.figures.touch_down) or self._course.crash()
         if aircraft.time - self.zero > self._deadline:
             cause = cause or "it never landed"
@@ -83,7 +91,7 @@ class Judge(Observer):
         route, time = self._route, outputs.time + self.clock_offset
         if route is None and not outputs.command.flying:
             self._home = sub(self._aircraft.position, outputs.state.position)
-        self._contact.piloted = outputs.mode == Mode.PILOT
+        self._contact.piloted = outputs.mode in (Mode.PILOT, Mode.PX4_PILOT)
         self._course.note(inputs, outputs.mode)
         self._pair(time, add(outputs.asked_position, self._home), outputs.asked_attitude)
         self.figures.note(time - self.zero, outputs)

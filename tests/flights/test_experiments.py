@@ -87,7 +87,7 @@ def test_outputs_may_be_on_any_pins():
 
 
 def test_a_throttle_curve_flies_the_demo():
-    flown = fly("demo", "drive.kind=curve")
+    flown = fly("demo", "drive.kind=curve", "px4.route=direct")
     throttle = [outputs.throttle for outputs in flown.ticks.outputs if outputs.state.airborne]
     assert flown.verdict.completed and 0.85 <= min(throttle) < 0.9 and max(throttle) > 0.97
 
@@ -177,7 +177,8 @@ def test_the_corners_of_the_campaign_fly(corner):
 
 
 def test_it_is_the_learnt_response_that_calms_a_twitchy_vehicle():
-    assert not fly("inverted", *TWITCHY, "control.adaptive=false").verdict.completed
+    fixed = ("control.adaptive=false", "px4.route=direct")
+    assert not fly("inverted", *TWITCHY, *fixed).verdict.completed
 
 
 def test_drawn_plants_take_off_and_land_in_wind():

@@ -24,6 +24,7 @@ from hil.scoring import crashes
 from tests import support
 from tests.support import fly, runs, scenario
 
+DIRECT = "px4.route=direct"
 PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
 
 
@@ -105,6 +106,8 @@ class Row:
     holds: Callable
     sabotage: Callable
     fault: tuple = ()
+    # test_catch.py has the mixer route's answers to the rows that name the direct one.
+    route: str = "mixer"
 
 
 ROWS = {
@@ -115,7 +118,11 @@ ROWS = {
         without(quaternion, "turned", lambda q, r, dt: q),
     ),
     "long gap": Row(
-        "imu_gap", stopped_the_keep_alive, no_response(Event.GAP_LIMIT), (("duration_s", 3),)
+        "imu_gap",
+        stopped_the_keep_alive,
+        no_response(Event.GAP_LIMIT),
+        (("duration_s", 3),),
+        "direct",
     ),
     "position lost": Row(
         "position_gap", lands(Event.POSITION_LOST), no_response(Event.POSITION_LOST)
@@ -158,9 +165,13 @@ ROWS = {
         "offboard_exit",
         lambda f: carries_on(Event.OFFBOARD_LOST)(f) and f.ticks.inputs[-1].status.offboard,
         without(Autopilot, "_request", deaf_to_offboard),
+        (("duration_s", 60),),
+        "direct",
     ),
     "sigterm": Row("sigterm", lands(Event.SHUTDOWN), no_response(Event.SHUTDOWN)),
-    "restart": Row("restart", never_idled, without(Session, "_in_flight", lambda self: False)),
+    "restart": Row(
+        "restart", never_idled, without(Session, "_in_flight", lambda self: False), route="direct"
+    ),
 }
 
 
@@ -168,7 +179,7 @@ ROWS = {
 @pytest.mark.parametrize("name", ROWS)
 def test_the_response(name, phase):
     row = ROWS[name]
-    flown = rehearse(row.kind, PHASES[phase], **dict(row.fault))
+    flown = rehearse(row.kind, PHASES[phase], f"px4.route={row.route}", **dict(row.fault))
     assert row.holds(flown), (flown.verdict, flown.texts)
 
 
@@ -177,7 +188,9 @@ def test_the_response(name, phase):
 def test_it_fails_with_the_response_taken_out(name, monkeypatch):
     row = ROWS[name]
     row.sabotage(monkeypatch)
-    flown = rehearse(row.kind, PHASES["mid-flip"], faulty=True, **dict(row.fault))
+    flown = rehearse(
+        row.kind, PHASES["mid-flip"], f"px4.route={row.route}", faulty=True, **dict(row.fault)
+    )
     assert not getattr(row.holds, "whatever_is_heard", row.holds)(flown)
 
 
@@ -244,14 +257,14 @@ def test_saturation_fails_with_the_response_taken_out(monkeypatch):
 
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("on", ["sim", "hil"])
-def test_px4_cuts_the_motor_of_a_hung_loop(phase, on):
-    flown = rehearse("hang", PHASES[phase], on=on)
+def test_on_the_direct_route_px4_cuts_the_motor_of_a_hung_loop(phase, on):
+    flown = rehearse("hang", PHASES[phase], DIRECT, on=on)
     assert "motor was cut" in flown.verdict.crash and flown.t[-1] - PHASES[phase] < 0.5
 
 
 def test_with_no_dead_man_switch_the_motor_of_a_hung_loop_runs_on():
     flown = rehearse(
-        "hang", 0.3, "plant.board.parameters={COM_OF_LOSS_T: 60}", on="sim", duration_s=0.6
+        "hang", 0.3, DIRECT, "plant.board.parameters={COM_OF_LOSS_T: 60}", on="sim", duration_s=0.6
     )
     assert not flown.verdict.crash
 
@@ -293,12 +306,12 @@ def test_sigterm_on_the_ground_disarms():
 
 
 def test_a_loop_that_starts_with_the_vehicle_armed_on_the_ground_disarms_it():
-    flown = fly("demo", faults=["restart@2"], on="hil")
+    flown = fly("demo", DIRECT, faults=["restart@2"], on="hil")
     assert lands(Event.FOUND_ARMED)(flown) and flown.height.max() < 0.001
 
 
 def test_samples_that_return_before_px4_acts_end_in_a_landing():
-    assert lands(Event.GAP_OVER)(rehearse("imu_gap", 0.3, duration_s=0.45))
+    assert lands(Event.GAP_OVER)(rehearse("imu_gap", 0.3, DIRECT, duration_s=0.45))
 
 
 @pytest.mark.parametrize("kind", ["imu_gap", "attitude_gap", "link_gap"])
@@ -349,13 +362,13 @@ def test_a_sick_servo_or_link_shows_and_is_survived(kind):
 def test_the_demo_completes_on_a_lossy_noisy_and_shared_link():
     flown = fly("demo", on="hil", faults=["packet_loss@0", "line_noise@0", "foreign_traffic@0"])
     assert flown.verdict.completed and flown.landed()
-    frames = 4 * 250 * flown.t[-1]
+    frames = 3.15 * 250 * flown.t[-1]
     assert math.isclose(flown.ticks.inputs[-1].status.frames_lost / frames, 0.1, abs_tol=0.02)
 
 
 def test_each_event_reaches_the_ground_station():
     benches = []
-    fly("flip", on="hil", faults=["offboard_exit@2"], on_bench=benches.append)
+    fly("flip", DIRECT, on="hil", faults=["offboard_exit@2"], on_bench=benches.append)
     assert {"Flip: to inverted", Event.OFFBOARD_LOST.words} <= set(benches[0].board.heard)
     assert all(len(event.words) <= 50 for event in Event)
 

@@ -1,4 +1,5 @@
 import os
+import random
 import socket
 from contextlib import closing
 from pathlib import Path
@@ -75,7 +76,12 @@ def test_a_backlog_gives_one_tick_on_its_newest_sample():
     ("chunks", "cause"),
     [
         ([], "is silent: check the power"),
-        ([b"login: " * 99], "SER_TELn_BAUD"),
+        ([random.Random(1).randbytes(2000)], "SER_TELn_BAUD"),
+        (
+            [b"\r\nNuttShell (NSH) NuttX-11.0.0\r\nnsh> \x1b[K\x07"],
+            'a console is on playback, not MAVLink. It says "NuttShell (NSH) NuttX-11.0.0"',
+        ),
+        ([heartbeat(1, 1, 3)], "runs ArduPilot, which is not supported"),
         ([heartbeat(255, 190, 8)], "no autopilot"),
     ],
 )
@@ -111,7 +117,7 @@ def test_past_its_budget_the_emulator_slows_the_streams():
         counts = px4.connect().connection.telemetry.counts
         before = counts[105]
         px4.hold(2.0, pins=IDLE)
-        assert 100 < (counts[105] - before) / 2.0 < 125
+        assert 90 < (counts[105] - before) / 2.0 < 125
 
 
 def test_a_serial_device_may_come_late_go_and_come_back_under_another_name(tmp_path, monkeypatch):

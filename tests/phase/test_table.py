@@ -34,7 +34,14 @@ def test_only_a_kill_disarms_where_the_motor_may_not_stop():
         if decide(mode, response, footing, pilot, False) == Mode.DISARMING:
             assert response == Response.KILL or RULES[phase].motor_may_stop
     kills = {event.name for event in Event if event.response == Response.KILL}
-    assert kills == {"KILL", "PX4_DISARMED", "PX4_KILLED", "PX4_REBOOTED", "CUT_OVERDUE"}
+    assert kills == {
+        "KILL",
+        "PX4_DISARMED",
+        "PX4_KILLED",
+        "PX4_REBOOTED",
+        "PX4_STOPPED",
+        "CUT_OVERDUE",
+    }
 
 
 def test_the_manual_shows_the_table_as_it_is():
@@ -42,7 +49,8 @@ def test_the_manual_shows_the_table_as_it_is():
     for phase, rules in RULES.items():
         allowed = (rules.thrust, rules.in_air, rules.learns, rules.motor_may_stop)
         ways = [
-            " + ".join(name for name, flag in SIGNS.items() if needed & flag) + f" → {to.name}"
+            (" + ".join(name for name, flag in SIGNS.items() if needed & flag) or "at once")
+            + f" → {to.name}"
             for needed, to in TRANSITIONS[phase]
         ]
         cells = [

@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from flightstack.config.scenario import Fault
 from flightstack.model import quaternion
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.pilot.keyboard import Keyboard
@@ -13,6 +14,7 @@ from flightstack.pilot.rc import RcSource
 from flightstack.runtime.loop import Operator
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
+from hil.faults.schedule import Injected
 from tests.pilots import Piloted, Station
 from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario
@@ -156,8 +158,10 @@ def test_with_position_lost_the_pilot_gets_altitude_mode_upright(you, inverted):
         if inverted:
             yield from you.press("flip")
             yield 1.5
-        you.px4.world.sensors._position_fix = False
-        yield 2.5
+        schedule = you.px4.world.schedule
+        schedule.zero = you.aircraft.time
+        schedule.active = {"position_invalid": Injected(Fault("position_invalid", 0.0))}
+        yield 3.5
         outputs = you.ticks.outputs[-1]
         assert (
             (outputs.mode, outputs.pilot_mode) == (Mode.PILOT, 1)

@@ -82,9 +82,7 @@ def test_a_receivers_failsafe_values_are_not_taken_for_switches(kill, failsafe):
             yield lambda: you.height > 1.5
             channels[2] = 0
             # PX4 passes the failsafe's channels on, while it repeats the last good sticks.
-            channels[4:] = [failsafe] * 8
-            yield 0.5
-            sticks.manual_control = lambda: None
+            channels[4:], sticks.signal_lost = [failsafe] * 8, True
             yield you.heard(Event.DISARMED)
 
         flown = you.fly(script(), RcSource(px4.connection, None))
@@ -104,8 +102,9 @@ def test_switches_that_move_together_count_once_the_sticks_have_outlasted_the_do
     assert seen[:12] == [-1.0] * 12 and seen[-3:] == [1.0] * 3
 
 
-def test_the_kill_switch_works_in_a_flight_that_was_taken_over():
-    with rig() as px4:
+@pytest.mark.parametrize("route", ["mixer", "direct"])
+def test_the_kill_switch_works_in_a_flight_that_was_found_under_way(route):
+    with rig(f"px4.route={route}", "plant.board.parameters={RC_MAP_KILL_SW: 18}") as px4:
         px4.board.sticks.receiver = [0, 0, 0, 0, 1, 1, 0, -1, -1, -1, 1, -1]
         px4.connect()
         aircraft, pilot, ticks = px4.world.aircraft, px4.config.pilot, Ticks()
@@ -114,7 +113,7 @@ def test_the_kill_switch_works_in_a_flight_that_was_taken_over():
         px4.hold(0.3)
         cockpit = Cockpit(RcSource(px4.connection, None), pilot, pilot.rc)
         outcome = px4.session(cockpit, observers=[ticks]).connect(10)
-    assert {Event.TOOK_OVER, Event.KILL} <= {notice.event for _, notice in outcome.notices}
+    assert Event.KILL in {notice.event for _, notice in outcome.notices} and not px4.status.armed
     assert len(ticks.outputs) < 250
 
 

@@ -12,6 +12,7 @@ from flightstack.cli.main import run
 from flightstack.config.loading import as_values
 from flightstack.logs.replay import replay
 from flightstack.setup.parameters import read_file, wanted_parameters
+from tests.support import fly, needs_px4
 
 KEPT = Path(__file__).with_name("release-0.1.0")
 
@@ -65,6 +66,23 @@ def test_a_campaign_reports():
     assert "3 runs: 0 crashes" in page and f"Seed {saved['worst'][0]['seed']}" in page
 
 
-def test_a_pixhawk_that_the_release_set_up_needs_no_new_parameters():
-    wanted = {name: found.value for name, found in wanted_parameters(load_config()).items()}
-    assert read_file(KEPT / "parameters.params") == pytest.approx(wanted)
+@pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])
+def test_a_pixhawk_that_the_release_set_up_flies_the_demo_with_no_new_parameters(on):
+    """The config is today's default, whose route is the mixer. The board has the release's values."""
+    stored = read_file(KEPT / ("sitl.params" if on == "px4" else "parameters.params"))
+    board = ("plant.board.configured=no", f"plant.board.parameters={json.dumps(stored)}")
+    flown = fly(
+        "demo", *board, on=on, log_dir="logs", config="sitl" if on == "px4" else "reference"
+    )
+    assert flown.verdict.completed and flown.landed() and flown.replays()
+    assert not any(any(outputs.command.body_rate) for outputs in flown.ticks.outputs)
+
+
+def test_the_direct_route_still_writes_what_the_release_wrote():
+    config = load_config(overrides=["px4.route=direct"])
+    wanted = {name: found.value for name, found in wanted_parameters(config).items()}
+    stored = read_file(KEPT / "parameters.params")
+    # PX4 rounded the release's 500 Hz to 400.
+    assert stored | {"IMU_INTEG_RATE": 250} == pytest.approx(
+        {name: wanted[name] for name in stored}
+    )

@@ -1,4 +1,4 @@
-"""How PX4 behaves towards a companion. Each test runs on the emulator and on real PX4 SITL."""
+"""How PX4 behaves on the direct route. Each test runs on the emulator and on real PX4 SITL."""
 
 import math
 
@@ -21,7 +21,7 @@ MOVED_US = pytest.approx([1750, 1250, 1600, 1400, 1000], abs=1)
 
 @pytest.fixture
 def px4(on):
-    with rig(on=on, config="sitl") as made:
+    with rig("px4.route=direct", on=on, config="sitl") as made:
         yield made.connect()
 
 

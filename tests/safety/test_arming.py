@@ -48,7 +48,7 @@ def test_no_response_leads_back_to_arming_or_out_of_disarming():
             mode, response, Footing(phase, RULES[phase], 1.0, 2.0, 1.0, 1.0, 0.0, True), *rest
         )
         assert after != Mode.ARMING or mode == Mode.ARMING
-        assert after >= mode or mode < Mode.DISARMING
+        assert mode not in (Mode.DISARMING, Mode.DONE) or after in (mode, Mode.DONE)
 
 
 @settings(max_examples=150)

@@ -16,7 +16,7 @@ from flightstack.link.ports import Port
 from flightstack.model import quaternion
 from flightstack.runtime.systemd import Notifier
 from flightstack.setup import parameters
-from flightstack.setup.preflight.computer import THROTTLED, check_computer
+from flightstack.setup.preflight.computer import check_computer
 from flightstack.setup.preflight.result import failures
 from flightstack.setup.saving import update_config
 from flightstack.setup.servos import ServoBench
@@ -44,9 +44,19 @@ def test_a_good_set_up_passes(on):
         (
             "plant.board.parameters={COM_OF_LOSS_T: 1}",
             "parameters",
-            "COM_OF_LOSS_T is 1, not 0.3. Run",
+            "COM_OF_LOSS_T is 1, not 0.11. Run",
         ),
-        ("plant.board.parameters={PWM_AUX_FUNC6: 0}", "parameters", "PWM_AUX_FUNC6"),
+        ("plant.board.parameters={MC_ROLLRATE_I: 0.2}", "parameters", "MC_ROLLRATE_I"),
+        ("plant.board.parameters={MC_ROLLRATE_P: 0.3}", "parameters", "MC_ROLLRATE_P"),
+        ("plant.board.parameters={RC_MAP_KILL_SW: 8}", "PX4's switches", "our flip switch"),
+        ("plant.board.parameters={RC_MAP_ARM_SW: 5}", "PX4's switches", "our arm switch"),
+        ("plant.board.parameters={RC_MAP_FLTM_BTN: 64}", "PX4's switches", "our mode switch"),
+        (
+            "plant.board.parameters={RC_MAP_FLTMODE: 13, COM_FLTMODE6: 8}",
+            "safety pilot",
+            "negative pitch",
+        ),
+        ("vehicle.rotor_2.calibration_deg=[[-1, -22], [-0.5, 0], [1, 30]]", "mixer", "too uneven"),
         ("px4.bank=MAIN", "pins", "IO chip"),
         ("plant.board.adapter_latency_ms=16", "adapter", "latency_timer"),
         ("plant.delay_ms=70", "round trip", "too slow"),
@@ -65,12 +75,30 @@ def test_a_planted_fault_fails_its_check_and_stops_arming(planted, name, words):
 
 
 @pytest.mark.parametrize(("flags", "level"), [("0", "ok"), ("50000", "warn"), ("50005", "fail")])
-def test_throttling(tmp_path, flags, level):
-    (tmp_path / THROTTLED).parent.mkdir(parents=True)
-    (tmp_path / THROTTLED).write_text(flags)
+@pytest.mark.parametrize("soc", ["soc", "soc@107c000000"], ids=["Pi 4", "Pi 5"])
+def test_throttling(tmp_path, soc, flags, level):
+    node = tmp_path / "sys/devices/platform" / soc / f"{soc}:firmware/get_throttled"
+    node.parent.mkdir(parents=True)
+    node.write_text(flags)
     assert {c.name: c.level for c in check_computer(load_config(), Port("x"), tmp_path)}[
         "throttling"
     ] == level
+
+
+def test_a_check_that_could_not_look_says_so(tmp_path, monkeypatch):
+    (tmp_path / "proc/device-tree").mkdir(parents=True)
+    (tmp_path / "proc/device-tree/model").write_bytes(b"Raspberry Pi 5 Model B Rev 1.0\0")
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+    def throttling():
+        return next(
+            c for c in check_computer(load_config(), Port("x"), tmp_path) if c.name == "throttling"
+        )
+
+    assert throttling().level == "warn" and "could not be read" in throttling().finding
+    (tmp_path / "vcgencmd").write_text("#!/bin/sh\necho throttled=0x50005\n")
+    (tmp_path / "vcgencmd").chmod(0o755)
+    assert throttling().level == "fail" and "under-voltage" in throttling().finding
 
 
 def test_parameters_are_applied_saved_and_restored():
@@ -88,7 +116,7 @@ def test_parameters_are_applied_saved_and_restored():
             board.parameters[f"PWM_AUX_{name}"]
             for name in ("FUNC5", "FUNC6", "DIS1", "FAIL2", "FAIL5", "TIM0")
         ]
-        assert pins == [305, 101, 1500, 1545, 1000, 333] and board.parameters["MAV_1_RATE"] == 80000
+        assert pins == [305, 0, 1500, 1545, 1000, 333] and board.parameters["MAV_1_RATE"] == 80000
         exported = parameters.wanted_parameters(px4.config)
         assert all(board.parameters[name] == p.value for name, p in exported.items())
         assert all(

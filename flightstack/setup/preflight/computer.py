@@ -1,6 +1,9 @@
 """Checks of the companion computer."""
 
+import os
 import shutil
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
@@ -10,14 +13,22 @@ from flightstack.link.ports import Port
 from flightstack.runtime import realtime
 from flightstack.setup.preflight.result import Check, judged
 
-THROTTLED: Final = "sys/devices/platform/soc/soc:firmware/get_throttled"
+THROTTLED: Final = "sys/devices/platform/soc*/soc*:firmware/get_throttled"
 _CAUSES: Final = ("under-voltage", "a capped clock", "throttling", "the temperature limit")
+# The load, as a share of the cores, beyond which an ordinary thread has to wait for one.
+BUSY_SHARE: Final = 0.75
 LEAST_FREE_MB: Final = 500.0
 
 
 def check_computer(config: Config, port: Port, root: Path = Path("/")) -> list[Check]:
     """The serial console, real-time priority, throttling and disk space."""
-    return [serial_console(port, root), _priority(), _throttling(root), _disk(config)]
+    return [
+        serial_console(port, root),
+        _priority(),
+        *_serial_worker(port),
+        _throttling(root),
+        _disk(config),
+    ]
 
 
 def serial_console(port: Port, root: Path = Path("/")) -> Check:
@@ -34,11 +45,53 @@ def _priority() -> Check:
     )
 
 
-def _throttling(root: Path) -> Check:
+def _is_raspberry_pi(root: Path) -> bool:
     try:
-        flags = int((root / THROTTLED).read_text(), 16)
-    except (OSError, ValueError):
-        return Check("throttling", "ok", "this computer does not report it")
+        return b"Raspberry Pi" in (root / "proc/device-tree/model").read_bytes()
+    except OSError:
+        return False
+
+
+def _throttled_flags(root: Path) -> int | None:
+    """The firmware's node is in another place on a Pi 5, and some kernels leave it out."""
+    for path in root.glob(THROTTLED):
+        with suppress(OSError, ValueError):
+            return int(path.read_text(), 16)
+    if _is_raspberry_pi(root):
+        with suppress(OSError, ValueError, subprocess.SubprocessError):
+            said = subprocess.run(
+                ["vcgencmd", "get_throttled"], capture_output=True, timeout=2, check=True
+            )
+            return int(said.stdout.partition(b"=")[2], 16)
+    return None
+
+
+def _serial_worker(port: Port) -> list[Check]:
+    """The kernel hands a UART's bytes over in an ordinary thread, which no setting of ours can raise."""
+    if not port.baud:
+        return []
+    cores = os.cpu_count() or 1
+    finding = "the kernel's UART worker runs below the loop's priority"
+    if cores > 1:
+        busy = os.getloadavg()[0] > BUSY_SHARE * cores
+        finding += f", with a load of {os.getloadavg()[0]:.1f} on {cores} cores"
+        return [
+            judged(
+                "serial worker", not busy, finding, "Stop other programs: they can delay it", "warn"
+            )
+        ]
+    return [
+        Check("serial worker", "warn", f"{finding}, on the only core", "Use a Pi with more cores")
+    ]
+
+
+def _throttling(root: Path) -> Check:
+    flags = _throttled_flags(root)
+    if flags is None:
+        if not _is_raspberry_pi(root):
+            return Check("throttling", "ok", "not looked at, since this is no Raspberry Pi")
+        cure = "Install vcgencmd and add your user to the group video, or watch it yourself"
+        return Check("throttling", "warn", "it could not be read on this Pi", cure)
     now = [cause for bit, cause in enumerate(_CAUSES) if flags >> bit & 1]
     past = [cause for bit, cause in enumerate(_CAUSES) if flags >> bit + 16 & 1]
     cure = "Give the Pi its own 5 V, 5 A supply, and cool it"

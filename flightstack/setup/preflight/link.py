@@ -36,12 +36,19 @@ def check_link(autopilot: Autopilot, config: Config) -> list[Check]:
     heard = telemetry.counts - counts
     rates = [heard[message(name).id] / span for name in streams.FAST]
     gaps = [gap for a, b in pairwise(arrivals) if (gap := b - a) > 0.0005]
+    if not heard:
+        return [Check("link", "fail", "PX4 has fallen silent", "Check the cable and the power")]
     return [
         _rates(config, *rates),
         _budget(config, connection.port.baud, (telemetry.bytes - received) / span),
         _bursts(statistics.median(gaps) if gaps else 0.0, rates[0]),
         _round_trip(config, list(telemetry.round_trips)),
     ]
+
+
+def link_is_down(checks: list[Check]) -> bool:
+    """Whether the estimate and the sticks cannot be judged, for want of a link that carries them."""
+    return any(check.level == "fail" and check.name == "link" for check in checks)
 
 
 def _rates(config: Config, imu: float, attitude: float, position: float) -> Check:

@@ -4,9 +4,10 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.link.connection import Connection
-from flightstack.link.parameters import read_parameters
+from flightstack.link.parameters import read_parameters, read_settings
 from flightstack.link.px4_settings import required_settings
-from flightstack.setup.preflight.result import Check, Level, judged
+from flightstack.setup.preflight.result import Check, Level, failures, judged
+from flightstack.setup.preflight.switches import check_switches
 
 OLDEST: Final = (1, 14)
 NEWEST: Final = (1, 16)
@@ -15,9 +16,15 @@ HAS_IO: Final = "PWM_AUX_FUNC1"
 
 
 def check_setup(connection: Connection, config: Config) -> list[Check]:
-    """Firmware, parameters, pins and calibration."""
+    """Firmware, parameters, pins, calibration and PX4's switches."""
     connection.identify()
-    return [_firmware(connection.firmware), *_parameters(connection, config), _calibration(config)]
+    checks = [
+        _firmware(connection.firmware),
+        *_parameters(connection, config),
+        _calibration(config),
+    ]
+    # Until the parameters are applied, there is no more to say of PX4's switches.
+    return checks if failures(checks) else checks + check_switches(connection, config)
 
 
 def _firmware(version: tuple[int, int, int] | None) -> Check:
@@ -27,35 +34,38 @@ def _firmware(version: tuple[int, int, int] | None) -> Check:
     name = "PX4 v" + ".".join(map(str, version))
     if version[:2] < OLDEST:
         return Check("firmware", "fail", f"{name} is older than v1.14", cure)
-    untested = "It is newer than v1.16, so test it in HIL first"
+    untested = "Only v1.16 has been flown, so test it in HIL first"
     return judged("firmware", version[:2] <= NEWEST, name, untested, "warn")
 
 
 def _parameters(connection: Connection, config: Config) -> list[Check]:
-    settings = required_settings(config, connection.port.baud)
+    settings, found = read_settings(connection, required_settings(config, connection.port.baud))
     on_main = config.px4.bank == "MAIN" and not config.px4.sitl
-    found = read_parameters(connection, [s.name for s in settings] + [HAS_IO] * on_main)
     absent = [s.name for s in settings if s.name not in found and not s.optional]
     off = [s for s in settings if s.name in found and not s.holds(found[s.name].value)]
     wrong = [
         f"{s.name} is {found[s.name].value:g}, not {s.wanted(found[s.name].value):g}"
-        for s in sorted(off, key=lambda s: s.advice)
+        for s in sorted(off, key=lambda s: s.flies(found[s.name].value))
     ]
     if absent:
         cure = "Set px4.bank to this board's FMU pins, or use --config sitl for PX4 SITL"
         parameters = Check("parameters", "fail", f"PX4 has no {_some(absent)}", cure)
     else:
         finding = _some(wrong) or f"all {len(found)} are as the config needs"
-        level: Level = "warn" if all(s.advice for s in off) else "fail"
-        parameters = judged(
-            "parameters", not wrong, finding, "Run `flightstack params apply`", level
-        )
-    on_io = on_main and HAS_IO in found
+        level: Level = "warn" if all(s.flies(found[s.name].value) for s in off) else "fail"
+        parameters = judged("parameters", not wrong, finding, _cure(config), level)
+    on_io = on_main and bool(read_parameters(connection, [HAS_IO]))
     finding = (
         "MAIN is on the IO chip, which sets its pins at about 50 Hz" if on_io else config.px4.bank
     )
     cure = "Move the servos and the ESC to the FMU pins, and set px4.bank to AUX"
     return [parameters, judged("pins", not on_io, finding, cure)]
+
+
+def _cure(config: Config) -> str:
+    """A plain `params apply` would change a board's route."""
+    keep = " (with --set px4.route=direct to keep this route)" * (config.px4.route == "direct")
+    return f"Run `flightstack params apply`{keep}"
 
 
 def _some(items: list[str]) -> str:

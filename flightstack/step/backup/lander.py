@@ -17,6 +17,7 @@ from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event, Notice
+from flightstack.step.safety.handover import OVERDUE_S, SILENCE_S
 from flightstack.step.safety.machine import Mode
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import disarming_event
@@ -92,36 +93,50 @@ class Lander:
         inverted = quaternion.body_z(senses.attitude)[2] < 0.0
         stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode >= Mode.DISARMING
         mode = Mode.DISARMING if stopping else Mode.LAND
+        mode = safety.mode if safety.mode.by_px4 else mode
         return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)
 
     def update(self, parameters: Parameters, inputs: Inputs) -> Outputs:
         """One tick."""
         senses, status = self.senses, inputs.status
+        away = inputs.now - senses.heard
         senses.update(inputs)
         notices = [Notice(Event.STAGE_FAILED, self.cause)] if self.cause else []
         self.cause = ""
         if self.mode == Mode.DISARMING:
             event = disarming_event(status, senses.time - self.since)
         else:
+            if self.mode == Mode.LAND and parameters.through_mixer:
+                self._yield_to_px4(parameters, inputs, away, notices)
             event = self._reason_to_stop(inputs)
         if event is not None:
             notices.append(Notice(event))
-            self.mode = Mode.DONE if self.mode == Mode.DISARMING else Mode.DISARMING
+            over = self.mode == Mode.DISARMING or event is Event.PX4_SILENT
+            self.mode = Mode.DONE if over else Mode.DISARMING
             self.since = senses.time
 
         flying = self.mode == Mode.LAND
         collectives: Collectives = self._fly(parameters) if flying else (0.0, 0.0, 0.0, 0.0)
-        throttle = parameters.throttle.at(collectives) if flying else 0.0
+        throttle = parameters.throttle.at(collectives, parameters.least_load) if flying else 0.0
         blind = inputs.now - senses.heard > parameters.config.safety.gap_limit_ms / 1000.0
-        pins, offboard = parameters.pins.pins(collectives, throttle), flying and not status.offboard
+        mixer = parameters.through_mixer
+        command = Command(
+            parameters.pins.pins(collectives, throttle),
+            not (blind or self.mode.by_px4),
+            flying or self.mode.by_px4,
+            flying and not (status.offboard or mixer),
+            False,
+            self.mode == Mode.DISARMING,
+            senses.body_rate if mixer else ZERO,
+        )
         return Outputs(
-            Command(pins, not blind, flying, offboard, False, self.mode == Mode.DISARMING),
+            command,
             senses.time,
             math.nan,
             0.0,
             0.0,
             self.mode,
-            Phase.FLYING if flying else Phase.LANDED,
+            Phase.FLYING if flying else Phase.WATCHING if self.mode.by_px4 else Phase.LANDED,
             0,
             LAW_NAME,
             State(senses.position, senses.velocity, senses.attitude, senses.body_rate, flying),
@@ -134,12 +149,28 @@ class Lander:
             tuple(notices),
         )
 
+    def _yield_to_px4(
+        self, parameters: Parameters, inputs: Inputs, away: float, notices: list[Notice]
+    ) -> None:
+        """Once PX4 has the vehicle, it keeps it."""
+        status = inputs.status
+        if status.failsafe or away > parameters.offboard_timeout + OVERDUE_S:
+            self.mode = Mode.PX4_FAILSAFE
+            notices.append(Notice(Event.PX4_CATCHES))
+        elif status.armed and not status.offboard:
+            self.mode = Mode.PX4_PILOT
+            notices.append(Notice(Event.PX4_PILOT))
+
     def _reason_to_stop(self, inputs: Inputs) -> Event | None:
         senses, status = self.senses, inputs.status
         if inputs.pilot.present and inputs.pilot.requests & Request.KILL:
             return Event.KILL
-        if status.terminated or not status.armed:
-            return Event.PX4_KILLED if status.terminated else Event.PX4_DISARMED
+        if status.terminated:
+            return Event.PX4_KILLED
+        if not status.armed:
+            return Event.PX4_STOPPED if self.mode.by_px4 else Event.PX4_DISARMED
+        if self.mode.by_px4:
+            return Event.PX4_SILENT if inputs.now - senses.heard > SILENCE_S else None
         carried = senses.support > CARRIED_SHARE * GRAVITY
         stuck = self.law.tilt_error > STUCK_RAD and math.hypot(*senses.body_rate) < STUCK_RAD_S
         self.stuck_s = max(self.stuck_s + (senses.dt if stuck else -senses.dt), 0.0) * carried

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Command, Inputs
+from flightstack.model.vector import ZERO
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimate import Estimate
@@ -36,7 +37,8 @@ class Actuation:
         may_stop = footing.rules.motor_may_stop
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
         running = Mode.ARMING < mode < Mode.DISARMING and not switched_off
-        motor.update(parameters.throttle, running, estimate.dt)
+        if not mode.by_px4:
+            motor.update(parameters.throttle, running, estimate.dt)
 
         lift = rest = 0.0
         if motor.at_speed:
@@ -52,15 +54,21 @@ class Actuation:
         if lift < 1.0:
             controller.unload(lift, max(rest, -parameters.airframe.limit))
         self.law = controller.law
-        self.throttle = motor.throttle(parameters.throttle, controller.collectives)
+        flying = not may_stop and (mode < Mode.DISARMING or mode.by_px4)
+        self.throttle = motor.throttle(
+            parameters.throttle, controller.collectives, parameters.least_load * flying
+        )
         position_mode = mode == Mode.PILOT and decision.pilot_mode == PilotMode.POSITION
         controller.choose(parameters.laws, position_mode)
 
+        mixer = parameters.through_mixer
         return Command(
             parameters.pins.pins(controller.collectives, self.throttle),
-            mode != Mode.CUT,
-            not may_stop and mode < Mode.DISARMING,
-            mode < Mode.CUT and not status.offboard,
+            decision.keep_alive,
+            flying,
+            not status.offboard and (mode == Mode.ARMING if mixer else mode < Mode.CUT),
             mode == Mode.ARMING and status.offboard and not status.armed,
             mode == Mode.DISARMING,
+            estimate.px4_body_rate if mixer else ZERO,
+            decision.taken_back,
         )

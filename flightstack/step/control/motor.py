@@ -19,11 +19,11 @@ class ThrottleCurve:
         self._collectives = [math.radians(degrees) for degrees, _ in curve]
         self._throttles = [percent / 100.0 for _, percent in curve]
 
-    def at(self, collectives: Collectives) -> float:
-        """The throttle in flight, from 0 to 1."""
+    def at(self, collectives: Collectives, least_load: float) -> float:
+        """The throttle in flight, from 0 to 1, and no less than for a mean pitch of `least_load`."""
         if len(self._throttles) == 1:
             return self._throttles[0]
-        load = 0.25 * sum(map(abs, collectives))
+        load = max(0.25 * sum(map(abs, collectives)), least_load)
         return interpolate(load, self._collectives, self._throttles)
 
 
@@ -40,6 +40,6 @@ class Motor:
         self.running_s = self.running_s + dt if run else 0.0
         self.at_speed = self.running_s >= curve.ready_s
 
-    def throttle(self, curve: ThrottleCurve, collectives: Collectives) -> float:
+    def throttle(self, curve: ThrottleCurve, collectives: Collectives, least_load: float) -> float:
         """From 0 to 1."""
-        return min(self.running_s / curve.spool_up_s, 1.0) * curve.at(collectives)
+        return min(self.running_s / curve.spool_up_s, 1.0) * curve.at(collectives, least_load)

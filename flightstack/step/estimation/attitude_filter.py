@@ -20,6 +20,8 @@ HEADING_JUMP_RAD: Final = math.radians(3.0)
 TILT_JUMP_RAD: Final = math.radians(5.0)
 # How far the modelled heading may have drifted during a gap in the gyro.
 HEADING_DRIFT_RAD: Final = math.radians(12.0)
+# In a longer gap PX4 may have flown, so the model says nothing about the heading.
+MODELLED_S: Final = 0.15
 
 
 @dataclass(slots=True)
@@ -29,18 +31,18 @@ class AttitudeFilter:
     attitude: Quat
     body_rate: Vec3
     stamp: float
-    # Set after a gap, so that the next sample is taken whole.
-    unsure: bool = False
+    # How long the gyro was missing. After a gap, the next sample is taken whole.
+    blind_s: float = 0.0
     heading_offset: float = 0.0
     # The offset as the last jump left it. `heading_offset` stays between zero and this.
     whole_offset: float = 0.0
     acceleration: Vec3 = ZERO
 
-    def propagate(self, body_rate: Vec3, dt: float, after_gap: bool) -> None:
-        """Turn at the mean of the last body rate and this one."""
+    def propagate(self, body_rate: Vec3, dt: float, gap: float) -> None:
+        """Turn at the mean of the last body rate and this one. `gap` is one that has just ended."""
         self.attitude = quaternion.turned(self.attitude, add(self.body_rate, body_rate), 0.5 * dt)
         self.body_rate = body_rate
-        self.unsure = self.unsure or after_gap
+        self.blind_s += gap
 
     def correct(self, sample: AttitudeSample, clock: Clock) -> bool:
         """Take in PX4's attitude. Returns whether its heading jumped."""
@@ -51,16 +53,17 @@ class AttitudeFilter:
             measured = quaternion.multiply(quaternion.from_heading(self.heading_offset), measured)
         _, x, y, z = quaternion.between(self.attitude, measured)
         error = (2.0 * x, 2.0 * y, 2.0 * z)
-        unsure = self.unsure or clock.time - clock.imu_stamp > LONG_GAP_S
+        unsure = self.blind_s > 0.0 or clock.time - clock.imu_stamp > LONG_GAP_S
         if unsure or dot(error, error) > HEADING_JUMP_RAD * HEADING_JUMP_RAD:
             north, east, down = quaternion.to_world(self.attitude, error)
             tilt = math.sqrt(north * north + east * east)
-            if abs(down) > max(HEADING_JUMP_RAD, tilt) + unsure * (HEADING_DRIFT_RAD + tilt):
+            drift = unsure * (HEADING_DRIFT_RAD + tilt)
+            if abs(down) > max(HEADING_JUMP_RAD, tilt) + drift and self.blind_s < MODELLED_S:
                 jump = 2.0 * math.asin(clamp(0.5 * down, -1.0, 1.0))
                 self.heading_offset = self.whole_offset = wrap(self.heading_offset - jump)
                 return True
             if unsure or tilt > TILT_JUMP_RAD:
-                self.attitude, self.unsure = quaternion.normalised(measured), False
+                self.attitude, self.blind_s = quaternion.normalised(measured), 0.0
                 return False
         corrected = quaternion.turned(self.attitude, error, share(CORRECTION_RATE_PER_S, since))
         self.attitude = quaternion.normalised(corrected)

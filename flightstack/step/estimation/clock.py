@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import Vec3, clamp
+from flightstack.model.vector import Vec3
 from flightstack.step.estimation import screening
 
 # After a longer gap between samples, the filters take the next measurement whole.
@@ -30,29 +30,31 @@ class Clock:
     last_tick: float
     imu_arrival: float
     last_gyro: Vec3
-    # How much later than it might have the last sample came. The next may make that up.
+    # How much later than it might have the last sample came. The next may make that up: after a
+    # stall, the port first gives old samples from its buffer.
     lateness: float = LONG_GAP_S
     allowed_lead: float = LONG_GAP_S
-    # Whether this tick has a new IMU sample, has a bad one, or has the first after a gap.
+    # Whether this tick has a new IMU sample, or a bad one; and the length of a gap that it ends.
     measured: bool = False
     rejected: bool = False
-    after_gap: bool = False
+    ended_gap: float = 0.0
 
     def advance(self, inputs: Inputs, period: float) -> None:
         """Move to the new IMU sample, or on by the companion's clock if there is none."""
         imu = inputs.imu
         lead, waited = imu.stamp - self.imu_stamp, inputs.now - self.imu_arrival
-        self.allowed_lead = MAX_STAMP_LEAD_S if waited > LEAP_S else self.lateness + LONG_GAP_S
+        made_up = (1.0 + 3.0 * CLOCK_DRIFT) * self.lateness + LONG_GAP_S
+        self.allowed_lead = max(MAX_STAMP_LEAD_S * (waited > LEAP_S), made_up)
         self.measured = 0.0 < lead < waited + self.allowed_lead and screening.imu_is_sane(imu)
         # With no new sample the link repeats the last one, which is not a fault of that sample.
         self.rejected = not self.measured and (lead != 0.0 or imu.body_rate != self.last_gyro)
-        self.after_gap = self.measured and lead > LONG_GAP_S
+        self.ended_gap = lead if self.measured and lead > LONG_GAP_S else 0.0
         self.last_gyro = imu.body_rate
         if self.measured:
             step = imu.stamp - self.time
             self.imu_stamp, self.imu_arrival = imu.stamp, inputs.now
             lateness = self.lateness + (1.0 - CLOCK_DRIFT) * waited - lead
-            self.lateness = clamp(lateness, 0.0, MAX_STAMP_LEAD_S)
+            self.lateness = max(lateness, 0.0)
         else:
             step = inputs.now - self.last_tick
         self.dt = max(step, MIN_STEP_SHARE * period)

@@ -40,3 +40,5 @@ class Estimate(Struct, frozen=True, gc=False):
     height_valid: bool
     # Whether horizontal velocity is measured, or dead reckoning can still be trusted.
     velocity_known: bool
+    # The body rate that PX4's filtered gyro will show while this tick's command is in force.
+    px4_body_rate: Vec3

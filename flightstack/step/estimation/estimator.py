@@ -5,6 +5,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
+from flightstack.model.catch import GYRO_FILTER_S
 from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance, State
 from flightstack.model.telemetry import Inputs
@@ -34,6 +35,9 @@ from flightstack.step.phase.table import Rules
 
 # The longest round trip that is predicted over, which is the most that `vehicle.delay_ms` takes.
 MAX_DELAY_S: Final = 0.2
+# PX4 stamps a sample when it publishes it. It was taken about this much earlier, and then waited for
+# the send loop, none of which a round trip shows.
+SAMPLE_AGE_S: Final = 0.002
 # The delay changes by at most this share of the time that passes, so the prediction never jumps.
 DELAY_SLEW: Final = 0.05
 # The model may not spin faster than a Pixhawk's gyro can read.
@@ -145,7 +149,7 @@ class Estimator:
         else:
             state = self.present(rules.learns)
             self._aim_inflow(state, self.body_rate)
-        return self._result(airframe, gains, state, horizon)
+        return self._result(airframe, gains, state, horizon, rules.in_air)
 
     def _filter(
         self, airframe: Airframe, gains: Gains, inputs: Inputs, in_air: bool, learns: bool
@@ -202,7 +206,9 @@ class Estimator:
         self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
         self.inflow_rate = body_rate
 
-    def _result(self, airframe: Airframe, gains: Gains, state: State, horizon: float) -> Estimate:
+    def _result(
+        self, airframe: Airframe, gains: Gains, state: State, horizon: float, in_air: bool
+    ) -> Estimate:
         clock, navigation, before = self.clock, self.navigation, self.checkpoints.oldest
         rotation, translation = navigation.rotation, navigation.translation
         per_climb, (a, b, c, d) = airframe.pitch_per_climb, state.rotors.collective
@@ -235,7 +241,17 @@ class Estimator:
             translation.position_valid,
             translation.height_valid,
             self.velocity_known,
+            self._px4_body_rate(airframe, gains) if in_air else rotation.body_rate,
         )
+
+    def _px4_body_rate(self, airframe: Airframe, gains: Gains) -> Vec3:
+        _, roll, pitch, yaw = self.adaptation.pending
+        ahead = self.delay - airframe.frame_wait + 0.5 * gains.period - GYRO_FILTER_S
+        driven = add_scaled(
+            self.body_rate, (roll, pitch, yaw), ahead / max(self.delay, gains.period)
+        )
+        unpowered = add(self.gyroscopic_acceleration, self.disturbance.angular_acceleration)
+        return add_scaled(driven, unpowered, ahead)
 
     def present(self, airborne: bool) -> State:
         """The state at the last sample, with the gyro as it read."""
@@ -278,7 +294,9 @@ class Estimator:
         return velocity if self.velocity_known else (0.0, 0.0, velocity[2])
 
     def _follow_delay(self, airframe: Airframe, round_trip: float, dt: float) -> None:
-        measured = round_trip if round_trip > airframe.delay else airframe.delay
+        measured = (
+            max(round_trip + SAMPLE_AGE_S, airframe.delay) if round_trip > 0.0 else airframe.delay
+        )
         wanted = min(measured, MAX_DELAY_S) + airframe.frame_wait
         most = DELAY_SLEW * dt
         first = self.delay < 0.0

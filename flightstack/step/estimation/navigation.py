@@ -45,10 +45,10 @@ class Navigation:
         imu, rotation, translation = inputs.imu, self.rotation, self.translation
         dt = min(clock.dt, screening.STALE_S)
         self.specific_force = imu.specific_force if clock.measured else model_force
-        rotation.propagate(imu.body_rate if clock.measured else model_rate, dt, clock.after_gap)
+        rotation.propagate(imu.body_rate if clock.measured else model_rate, dt, clock.ended_gap)
         north, east, down = quaternion.to_world(rotation.attitude, self.specific_force)
         acceleration = (north, east, down + GRAVITY)
-        translation.propagate(acceleration, dt, clock.after_gap)
+        translation.propagate(acceleration, dt, clock.ended_gap)
 
         self.rejected, self.jumped = clock.rejected, False
         self._take_attitude(inputs, clock)

@@ -6,6 +6,7 @@ from typing import Final
 
 from flightstack.model.telemetry import PositionSample, Status
 from flightstack.model.vector import (
+    GRAVITY,
     ZERO,
     Vec3,
     add,
@@ -28,7 +29,8 @@ POSITION_RATE_PER_S: Final = 4.5
 BIAS_RATE_PER_S: Final = 1.2
 MAX_VELOCITY_BIAS_M_S: Final = 0.3
 # A position error is a reset of PX4's estimator if it exceeds the sum of these: a fixed part, a
-# multiple of the usual error, the velocity error over a time, and more after a gap.
+# multiple of the usual error, the velocity error over a time, and more after a gap. In a long gap
+# PX4 may have flown, so what the vehicle could have travelled is no reset either.
 JUMP_M: Final = 0.05
 JUMP_SCATTERS: Final = 6.0
 JUMP_SLIP_S: Final = 0.25
@@ -52,6 +54,8 @@ class PositionFilter:
     last_valid_time: float = -math.inf
     # Set after a gap, so that the next sample is taken whole.
     unsure: bool = False
+    # How long the IMU, too, was missing since the last sample.
+    blind_s: float = 0.0
     # False on a tick whose change of velocity says nothing about the forces on the vehicle.
     settled: bool = False
     scatter: float = 0.0
@@ -63,10 +67,10 @@ class PositionFilter:
         step = scale(self.position, weight)
         self.origin, self.position = add(self.origin, step), sub(self.position, step)
 
-    def propagate(self, acceleration: Vec3, dt: float, after_gap: bool) -> None:
-        """Integrate an acceleration in world axes."""
+    def propagate(self, acceleration: Vec3, dt: float, gap: float) -> None:
+        """Integrate an acceleration in world axes. `gap` is that of the IMU, if one has just ended."""
         self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
-        self.unsure = self.unsure or after_gap
+        self.unsure, self.blind_s = self.unsure or gap > 0.0, self.blind_s + gap
         self.settled = not self.unsure
 
     def correct(
@@ -74,7 +78,7 @@ class PositionFilter:
     ) -> bool:
         """Take in PX4's position and velocity. Returns whether its position jumped."""
         since, age = min(sample.stamp - self.stamp, 1.0), time - sample.stamp
-        self.stamp = sample.stamp
+        blind, self.stamp, self.blind_s = self.blind_s, sample.stamp, 0.0
         if not status.height_valid:
             return False
         there = add_scaled(sub(sample.position, self.origin), sample.velocity, age)
@@ -86,7 +90,7 @@ class PositionFilter:
         size = norm(miss)
         unsure, self.unsure = self.unsure, False
         explained = JUMP_M + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
-        jumped = size > explained + JUMP_AFTER_GAP_M * float(unsure)
+        jumped = size > explained + (JUMP_AFTER_GAP_M + GRAVITY * blind * blind) * float(unsure)
         regained = status.position_valid and not self.position_valid
         if jumped or regained:
             self.origin = add(self.origin, miss)
@@ -111,7 +115,8 @@ class PositionFilter:
 
     def check_validity(self, status: Status, clock: Clock) -> None:
         """An estimate is valid if PX4 says so, and its samples are still arriving."""
-        self.height_valid = clock.imu_stamp - self.stamp < STALE_S and status.height_valid
+        missing = clock.imu_stamp - self.stamp - self.blind_s
+        self.height_valid = missing < STALE_S and status.height_valid
         self.position_valid = self.height_valid and status.position_valid
         if self.position_valid:
             self.last_valid_time = clock.time

@@ -73,6 +73,7 @@ class Director:
             setpoint.collective is None,
             setpoint.position[2],
             setpoint.velocity[2],
+            decision.mode.by_px4,
         )
         return setpoint
 
@@ -89,6 +90,8 @@ class Director:
                 self.home_share = 1.0
             elif mode in (Mode.HOLD, Mode.LAND) and decision.abrupt:
                 self.shaper.brake(now)
+            elif self.demand.px4_flies:
+                self.recovery = Recovery.gentle(now.state.velocity)
         if decision.pilot_engaged:
             self.piloting.engage(pilot)
         self.righting |= decision.degraded
@@ -103,6 +106,8 @@ class Director:
             now.parameters.route,
             self.sequencer,
         )
+        if mode.by_px4:
+            return shaper.shadow(now), False, False
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             sequencer.advance(route, shaper, now)

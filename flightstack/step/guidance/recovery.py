@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import GRAVITY, clamp
+from flightstack.model.vector import GRAVITY, Vec3, clamp
 from flightstack.step.guidance.reference_filters import BRAKING_M_S2
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
@@ -31,6 +31,9 @@ ROOM_TO_TURN_M: Final = 1.2
 MAX_CLIMB_S: Final = 3.0
 # A descent cannot be braked while the vehicle turns over, which takes about this long.
 TURN_S: Final = 1.0
+# A gentle stop takes this long, unless it is over sooner at this deceleration.
+GENTLE_STOP_S: Final = 1.7
+GENTLE_M_S2: Final = 1.5
 
 
 def descent_speed(height: float, normal: float, fastest: float) -> float:
@@ -46,6 +49,13 @@ class Recovery:
 
     upright: bool = False
     climbing_s: float = 0.0
+    braking: float = BRAKING_M_S2
+
+    @staticmethod
+    def gentle(velocity: Vec3) -> "Recovery":
+        """For a vehicle that is handed over in good order, and has no need of an abrupt stop."""
+        speed = math.hypot(velocity[0], velocity[1])
+        return Recovery(braking=clamp(speed / GENTLE_STOP_S, GENTLE_M_S2, BRAKING_M_S2))
 
     def hold(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Stop, between the floor and the ceiling."""
@@ -75,7 +85,7 @@ class Recovery:
             self.upright = shaper.come_upright(now)
         shaper.heading.asked_rate = 0.0
         if estimate.velocity_known:
-            setpoint = shaper.glide(now, (0.0, 0.0, sink), BRAKING_M_S2)
+            setpoint = shaper.glide(now, (0.0, 0.0, sink), self.braking)
         else:
             level = quaternion.from_heading(shaper.heading.angle)
             ahead, right, _ = quaternion.to_body(level, estimate.steady_push)

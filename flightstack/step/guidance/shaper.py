@@ -41,7 +41,7 @@ NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
 @dataclass(slots=True)
 class Shaper:
-    """Call `begin`, and then one of `rest`, `follow`, `glide` and `lean`, on each tick.
+    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide` and `lean`, on each tick.
 
     `asked_position` and `asked_attitude` are what was asked before shaping, or NaN if unknown.
     """
@@ -124,6 +124,22 @@ class Shaper:
         self.heading.reset(quaternion.heading_of(state.attitude))
         upright = now.estimate.upright > IN_CONTROL
         return self._setpoint(now, Lean(state.attitude) if upright else self._level(), None)
+
+    def shadow(self, now: Situation) -> Setpoint:
+        """While PX4 flies. It goes along with the vehicle, so that taking over is no bump."""
+        state = now.state
+        north, east, down = quaternion.body_z(state.attitude)
+        self.turner.settle(down < 0.0)
+        pull = -GRAVITY / down if abs(down) > IN_CONTROL else 0.0
+        push = now.state.disturbance.acceleration
+        self.motion = Motion(
+            state.position, state.velocity, (pull * north + push[0], pull * east + push[1], 0.0)
+        )
+        self.blend, self.leaning = None, False
+        self.heading.reset(quaternion.heading_of(state.attitude))
+        return self._setpoint(
+            now, Lean(state.attitude) if down > IN_CONTROL else self._level(), None
+        )
 
     def follow(self, now: Situation, motion: Motion) -> Setpoint:
         """Along a path."""

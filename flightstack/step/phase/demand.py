@@ -14,3 +14,4 @@ class Demand(Struct, frozen=True, gc=False):
     holds_height: bool = True
     position_down: float = 0.0
     sink: float = 0.0
+    px4_flies: bool = False

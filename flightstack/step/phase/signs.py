@@ -141,6 +141,7 @@ class Signs:
             | Sign.AT_REST * (self.at_rest_s > AT_REST_S)
             | Sign.TIPPED_OVER * (estimate.upright < TIPPED_TILT)
             | Sign.WEIGHTLESS * (at_speed and -self.force[2] < WEIGHTLESS_SHARE * GRAVITY)
+            | Sign.PX4_FLIES * demand.px4_flies
         )
 
     def _filter(self, estimate: Estimate) -> None:

@@ -26,10 +26,14 @@ class Phase(IntEnum):
     # The same test, for a vehicle that is stuck at an angle.
     WEDGED = 5
     WRECKED = 6
+    # PX4 moves the blades, so their pitch tells nothing, and the landing is for PX4 to see.
+    WATCHING = 7
 
 
 # The phases in which the vehicle is known, or may yet prove, to be in the air.
-MAYBE_FLYING: Final = frozenset({Phase.FLYING, Phase.TETHERED, Phase.TOUCHDOWN, Phase.WEDGED})
+MAYBE_FLYING: Final = frozenset(
+    {Phase.FLYING, Phase.TETHERED, Phase.TOUCHDOWN, Phase.WEDGED, Phase.WATCHING}
+)
 
 
 class Rules(Struct, frozen=True, gc=False):
@@ -66,6 +70,7 @@ class Sign:
     TIPPED_OVER: Final = 512
     # The accelerometer feels less than half the weight, with the rotors up to speed.
     WEIGHTLESS: Final = 1024
+    PX4_FLIES: Final = 2048
 
 
 # Two independent signs: one from the accelerometer, and one from PX4's velocity.
@@ -81,6 +86,7 @@ RULES: Final[dict[Phase, Rules]] = {
     Phase.TOUCHDOWN: Rules(False, False, False, False),
     Phase.WEDGED:    Rules(False, False, False, False),
     Phase.WRECKED:   Rules(False, False, False, True),
+    Phase.WATCHING:  Rules(True,  True,  False, False),
 }
 
 # For each phase, the first row whose signs are all present is taken.
@@ -117,12 +123,18 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
         (ON_THE_GROUND,                    Phase.WRECKED),
     ],
     Phase.WRECKED: [],
+    # It lasts for as long as PX4_FLIES does, whatever the phase was before.
+    Phase.WATCHING: [
+        (0,                                Phase.FLYING),
+    ],
 }
 # fmt: on
 
 
 def next_phase(phase: Phase, signs: int) -> Phase:
     """The phase that follows, given this tick's signs."""
+    if signs & Sign.PX4_FLIES:
+        return Phase.WATCHING
     for needed, following in TRANSITIONS[phase]:
         if signs & needed == needed:
             return following

@@ -7,10 +7,13 @@ from flightstack.step.safety.machine import Mode, PilotMode
 
 
 class Decision(Struct, frozen=True, gc=False):
-    """Who steers. Everything after `pilot_mode` is set for one tick only."""
+    """Who steers. Everything from `notices` on is set for one tick only."""
 
     mode: Mode
     pilot_mode: PilotMode
+    # Whether PX4 is to hear from the loop; and whether the flight has had its one take-over.
+    keep_alive: bool
+    taken_back: bool
     notices: tuple[Notice, ...] = ()
     # The direction of a flip that begins now.
     flip: str = ""

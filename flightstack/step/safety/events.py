@@ -8,7 +8,7 @@ from msgspec import Struct
 class Response(IntEnum):
     """From the mildest to the most severe. Of several in one tick, the most severe is taken.
 
-    Where the phase lets the motor stop, everything from HOLD up disarms.
+    Where the phase lets the motor stop, everything from HOLD to CUT disarms.
     """
 
     NONE = 0
@@ -21,8 +21,11 @@ class Response(IntEnum):
     RESCUE = 7
     LAND = 8
     CUT = 9
-    KILL = 10
-    END = 11
+    TAKE_BACK = 10
+    TO_FAILSAFE = 11
+    TO_SAFETY_PILOT = 12
+    KILL = 13
+    END = 14
 
 
 class Severity(IntEnum):
@@ -100,6 +103,14 @@ class Event(Enum):
     TOOK_OVER = "Started in flight: holding", _R.HOLD, _S.ERROR
     FOUND_ARMED = "Found armed on the ground: disarming", _R.LAND, _S.WARNING
     CRASHED = "Lying or wedged on the ground: motor cut", _R.LAND, _S.ERROR
+
+    PX4_CATCHES = "PX4 has the vehicle, and lands it", _R.TO_FAILSAFE, _S.ERROR
+    PX4_PILOT = "PX4's mode was changed: a safety pilot flies", _R.TO_SAFETY_PILOT, _S.WARNING
+    TAKEN_BACK = "Took the vehicle back from PX4: holding", _R.TAKE_BACK, _S.WARNING
+    TAKEN_BACK_LOW = "Too low for PX4's catch: took it back, holding", _R.TAKE_BACK, _S.ERROR
+    HANDED_BACK = "The safety pilot handed it back: holding", _R.TAKE_BACK, _S.INFO
+    PX4_STOPPED = "PX4 has stopped the motor", _R.KILL, _S.INFO
+    PX4_SILENT = "Nothing from PX4, which has the vehicle", _R.END, _S.ERROR
 
 
 class Notice(Struct, frozen=True):

@@ -18,6 +18,14 @@ class Mode(IntEnum):
     CUT = 5
     DISARMING = 6
     DONE = 7
+    # PX4 flies: in its own failsafe, or in a mode that a safety pilot or a ground station chose.
+    PX4_FAILSAFE = 8
+    PX4_PILOT = 9
+
+    @property
+    def by_px4(self) -> bool:
+        """Whether PX4's controllers move the servos."""
+        return self > Mode.DONE
 
 
 class PilotMode(IntEnum):
@@ -38,6 +46,10 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, unatte
         return Mode.DONE
     if mode == Mode.DISARMING or response == Response.KILL:
         return Mode.DISARMING
+    if response >= Response.TO_FAILSAFE:
+        return Mode.PX4_FAILSAFE if response == Response.TO_FAILSAFE else Mode.PX4_PILOT
+    if mode.by_px4:
+        return Mode.HOLD if response == Response.TAKE_BACK else mode
     if response == Response.NONE:
         return mode
     if response >= Response.HOLD and may_stop:

@@ -18,6 +18,7 @@ from flightstack.step.safety.decision import Decision
 from flightstack.step.safety.envelope import EnvelopeMonitor
 from flightstack.step.safety.events import Event, Notice, Response, Severity
 from flightstack.step.safety.flips import flip_obstacle
+from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.machine import Mode, decide
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
 from flightstack.step.safety.system import SystemMonitor
@@ -28,6 +29,12 @@ NO_LIFT_OFF_M: Final = 0.6
 NO_LIFT_OFF_S: Final = 3.0
 # A scenario whose clock has lost this much time is reported as slowed.
 SLOWED_S: Final = 0.01
+# What a flight that the loop did not begin is announced with.
+_FOUND: Final = {
+    Start.TAKE_OVER: Notice(Event.TOOK_OVER),
+    Start.FOUND_ARMED: Notice(Event.FOUND_ARMED),
+    Start.CAUGHT: Notice(Event.PX4_CATCHES, "the loop has started afresh"),
+}
 
 
 @dataclass(slots=True)
@@ -38,6 +45,7 @@ class Supervisor:
     mode_since: float
     system: SystemMonitor
     envelope: EnvelopeMonitor
+    handover: Handover
     # What has been reported already.
     airborne: bool
     at_speed: bool
@@ -59,11 +67,17 @@ class Supervisor:
         safety, mode, pilot = parameters.config.safety, self.mode, inputs.pilot
         age, flip = estimate.time - self.mode_since, ""
         notices: list[Notice] = []
-        if not self.started and parameters.start in (Start.TAKE_OVER, Start.FOUND_ARMED):
-            taking_over = parameters.start == Start.TAKE_OVER
-            notices.append(Notice(Event.TOOK_OVER if taking_over else Event.FOUND_ARMED))
+        if not self.started and parameters.start in _FOUND:
+            notices.append(_FOUND[parameters.start])
         self.started = True
-        self.system.update(safety, inputs, estimate, mode, age, notices)
+        if parameters.through_mixer and parameters.start != Start.FOUND_ARMED:
+            self.handover.update(parameters, inputs, estimate, footing, mode, notices)
+        if notices and not mode.by_px4 and notices[-1].event.response >= Response.TO_FAILSAFE:
+            # PX4 may have flown for some time, so nothing that the monitors would say still holds.
+            mode = Mode.PX4_FAILSAFE
+        self.system.update(parameters.config, inputs, estimate, mode, age, notices)
+        if mode.by_px4 and pilot.present and pilot.requests & Request.KILL:
+            notices.append(Notice(Event.KILL))
         if mode < Mode.DISARMING:
             may_take_over = mode == Mode.SCENARIO or (
                 mode == Mode.HOLD and guidance.recovery.upright
@@ -79,8 +93,15 @@ class Supervisor:
             if mode == Mode.HOLD and age > safety.hold_s and not self.pilot.available:
                 notices.append(Notice(Event.HOLD_OVER))
         if not notices:
-            return Decision(mode, self.pilot.mode)
-        return self._decide(parameters, pilot, estimate, footing, flip, notices)
+            return Decision(
+                mode, self.pilot.mode, self._keeps_alive(inputs), self.handover.taken_back
+            )
+        return self._decide(parameters, inputs, estimate, footing, flip, notices)
+
+    def _keeps_alive(self, inputs: Inputs) -> bool:
+        if self.mode.by_px4:
+            return self.handover.offers(inputs, self.mode)
+        return self.mode != Mode.CUT
 
     def _watch_control(self, control: Actuation, notices: list[Notice]) -> None:
         if control.motor.at_speed and not self.at_speed:
@@ -165,13 +186,13 @@ class Supervisor:
     def _decide(
         self,
         parameters: Parameters,
-        pilot: PilotInput,
+        inputs: Inputs,
         estimate: Estimate,
         footing: Footing,
         flip: str,
         notices: list[Notice],
     ) -> Decision:
-        events, before = [notice.event for notice in notices], self.mode
+        events, before, pilot = [notice.event for notice in notices], self.mode, inputs.pilot
         response = Response(max([event.response for event in events]))
         unattended = parameters.start == Start.UNATTENDED
         mode = self.mode = decide(before, response, footing, self.pilot.available, unattended)
@@ -186,7 +207,16 @@ class Supervisor:
             self.pilot.engage(pilot, estimate, notices)
         engaged = any(notice.event is Event.PILOT_MODE for notice in notices)
         return Decision(
-            mode, self.pilot.mode, tuple(notices), flip, entered, abrupt, engaged, degraded
+            mode,
+            self.pilot.mode,
+            self._keeps_alive(inputs),
+            self.handover.taken_back,
+            tuple(notices),
+            flip,
+            entered,
+            abrupt,
+            engaged,
+            degraded,
         )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.config.schema import Safety
+from flightstack.config.schema import Config
 from flightstack.model.telemetry import Inputs, Status
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice
@@ -43,7 +43,7 @@ class SystemMonitor:
 
     def update(
         self,
-        safety: Safety,
+        config: Config,
         inputs: Inputs,
         estimate: Estimate,
         mode: Mode,
@@ -51,19 +51,28 @@ class SystemMonitor:
         notices: list[Notice],
     ) -> None:
         """Add this tick's events to `notices`."""
-        status = inputs.status
+        status, safety, direct = inputs.status, config.safety, config.px4.route == "direct"
         if mode == Mode.DISARMING:
             if (event := disarming_event(status, mode_age)) is not None:
                 notices.append(Notice(event))
             return
-        self._watch_px4(status, estimate.time, mode, mode_age, notices)
+        self._watch_px4(status, mode, mode_age, notices)
+        if mode.by_px4:
+            # Whatever still holds when the vehicle comes back is then acted on afresh.
+            self.stopping = self.low_battery = self.overruns_persist = False
+            self.had_position, self.had_height = estimate.position_valid, estimate.height_valid
+            return
+        if direct and mode != Mode.ARMING and status.armed and not status.offboard:
+            self._warn(Event.OFFBOARD_LOST, estimate.time, notices)
         if inputs.stop and not self.stopping:
             self.stopping = True
             notices.append(Notice(Event.SHUTDOWN))
         if status.battery <= safety.low_battery_percent and not self.low_battery:
             self.low_battery = True
             notices.append(Notice(Event.LOW_BATTERY, f"{status.battery:.0f} %"))
-        self._watch_samples(safety, estimate, mode, mode_age, notices)
+        # On the mixer route, a long gap in flight is for `Handover` to deal with.
+        limit = safety.gap_limit_ms / 1000.0 if direct or mode == Mode.ARMING else math.inf
+        self._watch_samples(limit, estimate, mode, mode_age, notices)
         self._watch_timing(inputs.late, estimate, notices)
         self._watch_position(estimate, notices)
 
@@ -73,7 +82,7 @@ class SystemMonitor:
             notices.append(Notice(event))
 
     def _watch_px4(
-        self, status: Status, time: float, mode: Mode, mode_age: float, notices: list[Notice]
+        self, status: Status, mode: Mode, mode_age: float, notices: list[Notice]
     ) -> None:
         if status.reboots != self.reboots:
             notices.append(Notice(Event.PX4_REBOOTED))
@@ -86,12 +95,10 @@ class SystemMonitor:
                 cause = "" if status.offboard else "it refuses offboard"
                 notices.append(Notice(Event.ARMING_FAILED, cause))
         elif not status.armed:
-            notices.append(Notice(Event.PX4_DISARMED))
-        elif not status.offboard:
-            self._warn(Event.OFFBOARD_LOST, time, notices)
+            notices.append(Notice(Event.PX4_STOPPED if mode.by_px4 else Event.PX4_DISARMED))
 
     def _watch_samples(
-        self, safety: Safety, estimate: Estimate, mode: Mode, mode_age: float, notices: list[Notice]
+        self, limit: float, estimate: Estimate, mode: Mode, mode_age: float, notices: list[Notice]
     ) -> None:
         if estimate.rejected:
             self._warn(Event.BAD_SAMPLE, estimate.time, notices)
@@ -102,7 +109,7 @@ class SystemMonitor:
                 notices.append(Notice(Event.GAP_OVER))
             elif mode_age > CUT_S:
                 notices.append(Notice(Event.CUT_OVERDUE))
-        elif estimate.gap > safety.gap_limit_ms / 1000.0:
+        elif estimate.gap > limit:
             notices.append(Notice(Event.GAP_LIMIT))
         elif estimate.gap > GAP_WARNING_S:
             self._warn(Event.GAP, estimate.time, notices)

@@ -1,0 +1,48 @@
+"""One PX4 parameter that a config needs."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What it should be, and why."""
+
+    name: str
+    value: float
+    why: str
+    reboot: bool = False
+    # A board may lack it.
+    optional: bool = False
+    # If not 0, only these bits matter.
+    mask: int = 0
+    # PX4's own value, which the other bits keep where there is no board to ask.
+    default: int = 0
+    # A wrong value does not stop arming.
+    advice: bool = False
+    # A value within this share of the wanted one does not stop arming either.
+    slack: float = 0.0
+    # Any value but 0 is the user's own choice, and is kept.
+    keeps_choice: bool = False
+    # What takes its place in a later PX4.
+    successor: "Setting | None" = None
+
+    @property
+    def offline(self) -> float:
+        """What it should be, with no board to ask."""
+        return self.wanted(self.default)
+
+    def wanted(self, present: float) -> float:
+        """What it should be, given what it is."""
+        if self.mask and math.isfinite(present):
+            return int(present) & ~self.mask | int(self.value)
+        return present if self.keeps_choice and present else self.value
+
+    def holds(self, present: float) -> bool:
+        """Whether this value needs no change."""
+        return math.isclose(present, self.wanted(present), rel_tol=1e-6)
+
+    def flies(self, present: float) -> bool:
+        """Whether the vehicle may arm with this value."""
+        near = math.isclose(present, self.value, rel_tol=self.slack) and self.slack > 0.0
+        return self.advice or near or self.holds(present)

@@ -1,0 +1,66 @@
+"""Checks of what happens if the companion stops in flight."""
+
+import math
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.catch import CatchHeight
+from flightstack.model.px4_airframe import Px4Airframe
+from flightstack.setup.preflight.result import Check
+from flightstack.step.guidance.clearance import lowest_inverted
+from flightstack.step.mission import Mission
+
+# PX4's rate loop has no integrator, so each degree between the rotors leaves it a lean of about 3 deg.
+UNEVEN_DEG: Final = 2.0
+TOO_UNEVEN_DEG: Final = 4.0
+# A table that stops short of this output was stopped there because the linkage would bind.
+FULL_TRAVEL: Final = 0.95
+
+
+def check_catch(mission: Mission) -> list[Check]:
+    """The route, the height that a catch needs, and whether PX4 can fly this calibration."""
+    mixer = mission.config.px4.route == "mixer"
+    return [catch_height(mission), *([_balance(mission.config)] if mixer else [])]
+
+
+def catch_height(mission: Mission) -> Check:
+    """It warns of a scenario that is inverted below that height."""
+    if mission.config.px4.route == "direct":
+        finding = "none on the direct route: if the companion stops, the vehicle falls, and no safety pilot can take it"
+        return Check("catch", "warn", finding, "`flightstack params apply` sets the mixer route up")
+    catch = CatchHeight(mission.config)
+    finding = (
+        f"from a hover, PX4 needs {catch.upright:g} m upright, and {catch.inverted:g} m inverted"
+    )
+    if mission.route and (low := lowest_inverted(mission.route, catch)):
+        finding += (
+            f"; at t = {low.time:.1f} s the scenario is inverted at {low.height:.1f} m, where it "
+            f"needs {low.needed:g} m"
+        )
+        return Check(
+            "catch", "warn", finding, f"Fly it {low.needed - low.height + 0.049:.1f} m higher"
+        )
+    return Check("catch", "ok", finding)
+
+
+def _balance(config: Config) -> Check:
+    spread, index = Px4Airframe(config).imbalance()
+    degrees = math.degrees(spread)
+    if degrees > UNEVEN_DEG:
+        finding = (
+            f"the calibration is too uneven for PX4's linear mixer: away from a hover, rotor "
+            f"{index + 1} is up to {degrees:.1f} deg off the others"
+        )
+        cure = "Adjust the linkages so that zero pitch is at mid-travel, and calibrate again"
+        return Check("mixer", "fail" if degrees > TOO_UNEVEN_DEG else "warn", finding, cure)
+    for number, rotor in enumerate(config.vehicle.rotors, 1):
+        outputs = [output for output, _ in rotor.calibration_deg] or [-1.0, 1.0]
+        if (reach := min(max(outputs), -min(outputs))) < FULL_TRAVEL:
+            finding = (
+                f"rotor {number} is calibrated only to {reach:g}, and PX4 uses the whole travel"
+            )
+            cure = "If the linkage binds beyond that, narrow px4.servo_us and calibrate again"
+            return Check("mixer", "warn", finding, cure)
+    return Check(
+        "mixer", "ok", f"the rotors stay within {degrees:.1f} deg of each other while PX4 flies"
+    )

@@ -1,0 +1,79 @@
+"""Checks of PX4's own switches, which act on the receiver's channels without the companion."""
+
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.link.connection import Connection
+from flightstack.link.parameters import read_parameters
+from flightstack.link.px4_settings import ALTITUDE_SLOT, OFFBOARD_SLOT, POSITION_SLOT
+from flightstack.pilot.receiver import as_reading, pulses_of
+from flightstack.setup.preflight.result import Check, Level, judged
+
+KILL: Final = "RC_MAP_KILL_SW"
+MODE: Final = "RC_MAP_FLTMODE"
+BUTTONS: Final = "RC_MAP_FLTM_BTN"
+# Each of these changes the mode or disarms.
+OTHERS: Final = ("RC_MAP_RETURN_SW", "RC_MAP_LOITER_SW", "RC_MAP_OFFB_SW", "RC_MAP_ARM_SW")
+SLOTS: Final = tuple(f"COM_FLTMODE{n}" for n in range(1, 7))
+# Besides a safety pilot's modes: unassigned, Hold, Return and Land. In any other, the stick sets the
+# thrust directly, and MPC_MANTHR_MIN makes a low stick full negative pitch.
+SAFE_SLOTS: Final = (ALTITUDE_SLOT, POSITION_SLOT, OFFBOARD_SLOT, -1, 4, 5, 11)
+
+
+def check_switches(connection: Connection, config: Config) -> list[Check]:
+    """None are needed without a receiver."""
+    if config.pilot.rc_input != "receiver":
+        return []
+    found = read_parameters(connection, [KILL, MODE, BUTTONS, *OTHERS, *SLOTS])
+    values = {name: int(parameter.value) for name, parameter in found.items()}
+    checks = [_channels(config, values)]
+    if config.px4.route == "mixer":
+        checks.append(_safety_pilot(connection, values))
+    return checks
+
+
+def _channels(config: Config, values: dict[str, int]) -> Check:
+    mixer = config.px4.route == "mixer"
+    ours = config.pilot.rc.channels if config.pilot.source == "rc" else {}
+    theirs = [(name, values[name]) for name in (KILL, MODE, *OTHERS) if values.get(name)]
+    theirs += [(BUTTONS, bit + 1) for bit in range(18) if values.get(BUTTONS, 0) >> bit & 1]
+    for name, channel in theirs:
+        if channel in ours and (name, ours[channel]) != (KILL, "kill"):
+            finding = f"PX4's {name} is on channel {channel}, which is our {ours[channel]} switch"
+            return Check("PX4's switches", "fail", finding, "Move one of them, or set it to 0")
+    if not values.get(KILL):
+        # Release 0.1.0 did not ask for one, and a board that it set up has to keep flying.
+        level: Level = "fail" if mixer else "warn"
+        cure = f"Set {KILL} in QGroundControl, or nothing stops the motor without the companion"
+        return Check("PX4's switches", level, "PX4 has no kill switch of its own", cure)
+    stray = [f"{name} on channel {channel}" for name, channel in theirs if name not in (KILL, MODE)]
+    finding = f"{', '.join(stray)} can change the mode or disarm in flight"
+    if stray:
+        return Check("PX4's switches", "warn", finding, "Set it to 0 unless that is meant")
+    return Check("PX4's switches", "ok", f"its kill switch is on channel {values[KILL]}")
+
+
+def _safety_pilot(connection: Connection, values: dict[str, int]) -> Check:
+    name, channel = "safety pilot", values.get(MODE, 0)
+    slots = [values.get(slot, -1) for slot in SLOTS]
+    cure = "Set pilot.safety_channel, and run `flightstack params apply`"
+    if (channel or values.get(BUTTONS)) and any(slot not in SAFE_SLOTS for slot in slots):
+        finding = "PX4's mode switch has a mode in which a low stick gives full negative pitch"
+        return Check(name, "fail", finding, cure)
+    if not channel or not {ALTITUDE_SLOT, POSITION_SLOT} & set(slots):
+        return Check(
+            name, "warn", "no switch gives the vehicle to PX4's Position or Altitude mode", cure
+        )
+    if OFFBOARD_SLOT not in slots:
+        return Check(
+            name, "warn", f"the switch on channel {channel} cannot hand the vehicle back", cure
+        )
+    frame = connection.telemetry.heard("RC_CHANNELS", connection.port.now() - 1.0)
+    position = as_reading(pulses_of(frame)).get(f"channel {channel}") if frame else -1.0
+    if position is None:
+        return Check(name, "warn", f"the receiver has no channel {channel}", cure)
+    # PX4 acts on the switch only as it moves, so one that starts in a pilot's slot cannot take over.
+    slot = slots[min(int(3.0 * (position + 1.0)), 5)]
+    ready = frame is None or slot == OFFBOARD_SLOT
+    finding = f"the switch is on channel {channel}" + ", and is not at offboard" * (not ready)
+    return judged(name, ready, finding, "Put it there before arming", "warn")

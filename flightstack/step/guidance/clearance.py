@@ -1,0 +1,58 @@
+"""Where a route is too low for PX4 to catch the vehicle."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model.catch import CatchHeight
+from flightstack.model.vector import GRAVITY
+from flightstack.step.guidance.paths import HeldSticks, Path
+from flightstack.step.guidance.route import FLIP_S, Route
+
+# Fine enough for any path that the vehicle can fly. A very long route is sampled more coarsely.
+STEP_S: Final = 0.05
+MAX_SAMPLES: Final = 20_000
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A point of a route, and the height that a catch would need there."""
+
+    time: float
+    inverted: bool
+    height: float
+    needed: float
+
+
+def moments(route: Route, catch: CatchHeight) -> Iterator[Moment]:
+    """From t = 0 on. The vehicle counts as inverted from the start of one flip to the end of the next."""
+    step = max(STEP_S, route.end / MAX_SAMPLES)
+    ends = [flip.time + FLIP_S for flip in route.flips[1::2]] + [math.inf]
+    spans = [(flip.time, end) for flip, end in zip(route.flips[::2], ends, strict=False)]
+    drift = 0.0
+    for leg in route.legs:
+        # Where scripted sticks go is not known, so they are taken to gather all the speed they can.
+        gained = _speed_gained(leg.path)
+        speed, drift = drift + gained, (drift + gained) * isinstance(leg.path, HeldSticks)
+        for n in range(math.ceil(leg.path.duration / step) + 1 if leg.step >= 0 else 0):
+            t = min(n * step, leg.path.duration)
+            point, time = leg.path.at(t), leg.start + t
+            inverted = any(start <= time <= end for start, end in spans)
+            needed = catch.needed(
+                inverted, (math.hypot(*point.velocity[:2]) + speed, 0.0, point.velocity[2])
+            )
+            yield Moment(time, inverted, -point.position[2], needed)
+
+
+def _speed_gained(path: Path) -> float:
+    if not isinstance(path, HeldSticks):
+        return 0.0
+    lean = min(math.hypot(path.sticks.roll_deg, path.sticks.pitch_deg), 60.0)
+    return GRAVITY * math.tan(math.radians(lean)) * path.duration
+
+
+def lowest_inverted(route: Route, catch: CatchHeight) -> Moment | None:
+    """The inverted moment that is furthest below the height that it needs, if any is below it."""
+    low = [m for m in moments(route, catch) if m.inverted and m.height < m.needed]
+    return min(low, key=lambda moment: moment.height - moment.needed, default=None)

@@ -1,0 +1,43 @@
+"""Draw a fault for a flight, and its time."""
+
+import math
+import random
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.catch import CatchHeight
+from flightstack.step.guidance.clearance import moments
+from flightstack.step.guidance.route import Route
+from hil.faults.schedule import SURVIVABLE_IN_SIM
+
+# From a few ticks to longer than any landing takes. Each decade is as likely as the next.
+OUTAGE_S: Final = (0.02, 200.0)
+
+
+def draw_fault(route: Route, config: Config, seed: int) -> tuple[str, float]:
+    """A survivable one, as `--fault` takes it, and its time. `config` has the drawn plant in it."""
+    chance = random.Random(f"fault {seed}")
+    kind = chance.choice(SURVIVABLE_IN_SIM)
+    time = chance.uniform(0.0, route.end + _landing_s(route, config))
+    # The loop can do nothing for a vehicle that a ground station takes from it too low.
+    if kind == "offboard_exit" and config.px4.route == "mixer":
+        time = chance.choice(_high_enough(route, config) or [0.0])
+    return f"{kind}@{time:.3f}", time
+
+
+def draw_outage(route: Route, config: Config, seed: int) -> tuple[str, float] | None:
+    """A `hang` or a `link_gap`, at a moment above the catch's height. None if there is no such moment."""
+    chance, (shortest, longest) = random.Random(f"outage {seed}"), OUTAGE_S
+    if not (times := _high_enough(route, config)):
+        return None
+    time, duration = chance.choice(times), shortest * math.pow(longest / shortest, chance.random())
+    return f"{chance.choice(('hang', 'link_gap'))}@{time:.3f},duration_s={duration:.3f}", time
+
+
+def _landing_s(route: Route, config: Config) -> float:
+    return -route.lands * route.legs[-1].path.end[2] / config.safety.descent_m_s
+
+
+def _high_enough(route: Route, config: Config) -> list[float]:
+    ground = max(config.plant.terrain.landing_height_m, 0.0)
+    return [m.time for m in moments(route, CatchHeight(config)) if m.height - ground >= m.needed]
