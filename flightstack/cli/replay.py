@@ -8,6 +8,7 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.output import plain, print_json, print_table
+from flightstack.logs.flyers import COMPANION
 from flightstack.logs.replay import replay as compare
 from flightstack.version import VERSION
 
@@ -59,6 +60,9 @@ def replay(
             click.echo(
                 plain(f"It was recorded by version {result.recorded_with}, and this is {VERSION}.")
             )
+    if not as_json and any(stretch.who != COMPANION for stretch in result.flown_by):
+        turns = [(f"{s.start_s:.2f} s", f"{s.end_s:.2f} s", s.who) for s in result.flown_by]
+        print_table(("from", "to", "flown by"), turns)
     if result.stopped and not as_json:
         click.echo(f"Stopped after {result.ticks} ticks: {result.stopped}.")
     return int(not same)

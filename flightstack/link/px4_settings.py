@@ -155,6 +155,18 @@ def _estimator(config: Config) -> list[Setting]:
         ]
         why = "follow the simulated GPS as closely as it deserves"
         settings += [Setting(name, value, why, advice=True) for name, value in _TUNING.items()]
+        # PX4 raises the second to the longest delay of any sensor, so the first goes first.
+        settings += [
+            Setting(
+                name,
+                value,
+                "with no late sensor, EKF2 can run nearer the present",
+                True,
+                True,
+                advice=True,
+            )
+            for name, value in (("EKF2_ASP_DELAY", 0.0), ("EKF2_DELAY_MAX", 30.0))
+        ]
     if not config.px4.sitl:
         settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
     return settings

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flightstack.errors import InputError
-from flightstack.logs import header, snapshots, topics
+from flightstack.logs import flyers, header, snapshots, topics
 from flightstack.logs.reader import LogReader, rows
 from flightstack.settings import load_config
 from flightstack.step.control.laws import BUILT_IN
@@ -38,6 +38,7 @@ class Comparison:
     stopped: str = ""
     started_s: float = 0.0
     note: str = ""
+    flown_by: list[flyers.Stretch] = field(default_factory=list)
 
 
 def replay(
@@ -68,6 +69,7 @@ def replay(
             if not result.ticks:
                 result.started_s = time
             _compare(tick(parameters, memory, inputs), logged, time, result, squares)
+            flyers.extend(result.flown_by, time, logged["mode"])
             number += 1
     except (KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: the log is damaged at tick {number}: {error}") from None

@@ -31,7 +31,7 @@ MAX_TURN_RAD_S: Final = math.radians(1200.0)
 WEAK_SHARE: Final = 0.72
 LEAST_BRAKING_M_S2: Final = 0.5
 # A flip that is left at its worst moment falls as a vehicle does that was already sinking this fast.
-FLIP_SINK_M_S: Final = 0.7
+FLIP_SINK_M_S: Final = 1.2
 # PX4 descends while it brakes. After that it takes this long to find the wind and the vehicle's trim.
 SETTLE_S: Final = 2.0
 

@@ -12,6 +12,10 @@ from flightstack.pilot.receiver import Debouncer, Receiver
 TIMEOUT_S: Final = 0.4
 # Through frames that show a lost signal, the last reading stands for this long.
 BRIDGE_S: Final = 0.2
+# Sticks come from a ground station's joystick if this many have come with no receiver's frame, or
+# the last such frame is this old.
+ALONE: Final = 4
+GONE_S: Final = 2.0
 _STICKS: Final = message("MANUAL_CONTROL")
 _CHANNELS: Final = message("RC_CHANNELS")
 
@@ -39,11 +43,14 @@ class RcSource:
         while telemetry.rc_frames:
             came, frame = telemetry.rc_frames.popleft()
             receiver.take(_CHANNELS.unpack(frame), came, arrival)
-        lost_s = 0.0 if receiver.lost_since is None else now - receiver.lost_since
+        no_receiver = telemetry.counts[_STICKS.id] >= ALONE and not telemetry.counts[_CHANNELS.id]
+        joystick = no_receiver or now - telemetry.latest.get(_CHANNELS.id, (now, b""))[0] > GONE_S
+        channels, lost_since = ({}, None) if joystick else (receiver.channels, receiver.lost_since)
+        lost_s = 0.0 if lost_since is None else now - lost_since
         if now - arrival > TIMEOUT_S or lost_s > BRIDGE_S or connection.firmware is None:
             receiver.restart()
             self._seen, self._reading = (), None
-        elif receiver.lost_since is None and (channels := receiver.channels) is not None:
+        elif lost_since is None and channels is not None:
             self._take_sticks(sticks, connection.firmware >= (1, 16), now)
             pressed_at, buttons = connection.station_buttons
             self._compose(channels, buttons if now - pressed_at < TIMEOUT_S else 0)

@@ -87,12 +87,12 @@ class Receiver:
         self.lost_since: float | None = None
         self._switches = Debouncer(HOLD_FRAMES)
         self._doubted_since: float | None = None
-        self._has_rssi = self._settled = self._heard = False
+        self._has_rssi = self._settled = False
 
     @property
     def channels(self) -> Reading | None:
-        """Those that are believed. None from a loss until the frames after it have settled."""
-        return self._switches.held if self._settled or not self._heard else None
+        """Those that are believed. None at first and after a loss, until the frames have settled."""
+        return self._switches.held if self._settled else None
 
     def restart(self) -> None:
         """The pilot is lost, and may come back with the switches anywhere."""
@@ -101,7 +101,6 @@ class Receiver:
     def take(self, fields: Fields, now: float, sticks_at: float) -> None:
         """One RC_CHANNELS. `sticks_at` is when PX4 last passed sticks on as valid."""
         pulses, switches = pulses_of(fields), self._switches
-        self._heard |= bool(pulses)
         all_low = bool(pulses) and max(pulses.values()) <= LOW_END_US
         if all_low or (fields["rssi"] == 0 and self._has_rssi):
             self.lost_since = now if self.lost_since is None else self.lost_since

@@ -8,10 +8,10 @@ from typing import Any, Final
 import numpy as np
 
 from flightstack.errors import InputError
-from flightstack.logs import header, topics
+from flightstack.logs import flyers, header, topics
 from flightstack.logs.reader import LogReader, Records
 from flightstack.report.series import Array, Series
-from flightstack.report.signals import WANTED, place, signals
+from flightstack.report.signals import WANTED, by_px4, place, signals
 
 TICK_BYTES: Final = 700
 FLIP_SPAN_S: Final = 0.8
@@ -28,6 +28,7 @@ class Digest:
         self.path, self.points = path, points
         self.reader = LogReader(path)
         self.series: dict[tuple[str, str, str], Series] = {}
+        self.flown_by: list[flyers.Stretch] = []
         self.flip: Array | None = None
         self.first, self.last, self.zero = math.inf, -math.inf, math.nan
         self.ticks = self.saturated = self.overruns = 0
@@ -84,8 +85,12 @@ class Digest:
 
     def _take_outputs(self, outputs: Records, piece: dict[str, Records]) -> None:
         self.ticks += len(outputs)
-        self.saturated += int(outputs["saturated"].sum())
-        self.peak_collective = max(self.peak_collective, np.abs(outputs["collective"]).max())
+        modes, ours = outputs["mode"], outputs[~by_px4(outputs)]
+        changes = np.flatnonzero(np.diff(modes))
+        for row in np.unique([0, *changes, *changes + 1, len(modes) - 1]):
+            flyers.extend(self.flown_by, 1e-6 * float(outputs["timestamp"][row]), int(modes[row]))
+        self.saturated += int(ours["saturated"].sum())
+        self.peak_collective = np.abs(ours["collective"]).max(initial=self.peak_collective)
         self.worst_tick = max(self.worst_tick, float(outputs["busy"].max()))
         if math.isnan(self.zero):
             self.zero = float(outputs["scenario_zero"][-1])

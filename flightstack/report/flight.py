@@ -10,6 +10,7 @@ import numpy as np
 from flightstack.config.vehicle import Vehicle
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, figure_rows
+from flightstack.logs.flyers import COMPANION
 from flightstack.logs.header import RESULT_KEY
 from flightstack.report import flip_picture
 from flightstack.report.digest import Digest
@@ -64,7 +65,9 @@ def flight_page(digests: list[Digest]) -> str:
         table(("", *(x[:1] or "value" for x in labels)), rows),
     ]
     body += [
-        "</section><section><h2>Events</h2>",
+        "</section><section>",
+        _flown_by(digests, labels),
+        "<h2>Events</h2>",
         _events(digests, labels),
         "</section></div><h2>Plots</h2>",
     ]
@@ -162,6 +165,17 @@ def _figures(digest: Digest) -> list[tuple[str, str]]:
     return rows + [("slowest tick", f"{1e3 * digest.worst_tick:.2f} ms")] * (
         digest.worst_tick > 0.0
     )
+
+
+def _flown_by(digests: list[Digest], labels: list[str]) -> str:
+    """Nothing, where the companion flew all the way."""
+    turns = [(d, label, s) for d, label in zip(digests, labels, strict=True) for s in d.flown_by]
+    styles = ["warn" * (stretch.who != COMPANION) for _, _, stretch in turns]
+    rows = [
+        (*(f"{round(t - d.zero, 2) + 0.0:.2f}" for t in (s.start_s, s.end_s)), label + s.who)
+        for d, label, s in turns
+    ]
+    return ("<h2>Who flew</h2>" + table(("from, s", "to, s", "who"), rows, styles)) * any(styles)
 
 
 def _events(digests: list[Digest], labels: list[str]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from flightstack.logs import topics
 from flightstack.logs.reader import Records
 from flightstack.report.series import Array
+from flightstack.step.safety.machine import Mode
 
 # The plot, the line, its role, and its values. A role is estimate, setpoint or truth.
 Signal = tuple[str, str, str, Array]
@@ -48,6 +49,11 @@ def place(records: Records) -> Array:
     return np.column_stack([records["x"], records["y"], records["z"]]).astype(float)
 
 
+def by_px4(outputs: Records) -> Array:
+    """For each output record, whether PX4 flew. Our commands then moved nothing."""
+    return np.isin(outputs["mode"], [mode for mode in Mode if mode.by_px4])
+
+
 def signals(topic: str, records: Records) -> Iterator[Signal]:
     """Those that this topic has the fields for."""
     fields, role = records.dtype.names or (), ROLES.get(topic, "estimate")
@@ -59,18 +65,24 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             ("north", "east", "height"), (place(records) * (1, 1, -1)).T, strict=True
         ):
             yield "position", line, role, values
+    idle = np.where(by_px4(records), np.nan, 0.0) if topic == topics.OUTPUT.name else 0.0
     for rotor in range(4 if "collective" in fields else 0):
         role = "truth" if topic in ROLES else "setpoint"
-        yield "collective", f"rotor {rotor + 1}", role, np.degrees(records["collective"][:, rotor])
+        yield (
+            "collective",
+            f"rotor {rotor + 1}",
+            role,
+            np.degrees(records["collective"][:, rotor]) + idle,
+        )
     if topic == topics.OUTPUT.name:
         for rotor in range(4):
             yield (
                 "thrust",
                 f"rotor {rotor + 1}",
                 "estimate",
-                records["thrust_coefficient"][:, rotor],
+                records["thrust_coefficient"][:, rotor] + idle,
             )
-        yield "saturation", "a rotor at its limit", "", records["saturated"]
+        yield "saturation", "a rotor at its limit", "", records["saturated"] + idle
         yield "saturation", "throttle", "", records["throttle"]
         yield "timing", "sample to command", "", 1e3 * records["busy"]
     if topic == topics.INPUT.name:

@@ -22,7 +22,7 @@ from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.setup import check_setup
 from flightstack.step.estimation.screening import can_start
 from flightstack.step.mission import Mission, Start
-from flightstack.step.safety.events import Severity
+from flightstack.step.safety.events import Event, Severity
 from flightstack.step.safety.machine import Mode
 
 COMPLAIN_S: Final = 3.0
@@ -69,6 +69,8 @@ class Session:
         self.news = Announcer(say, self.autopilot.say)
         # Once seen disarmed, it cannot be in the air until this session flies it.
         self._parked = False
+        # The last flight ended with the link down, and PX4 may still be flying.
+        self._left_flying = False
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
@@ -112,7 +114,9 @@ class Session:
     def fly(self, start: Start) -> Outcome:
         """One flight."""
         self._parked = False
-        return fly(self.link, self._mission, start, self.operator, self._observers)
+        outcome = fly(self.link, self._mission, start, self.operator, self._observers)
+        self._left_flying = any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices)
+        return outcome
 
     def serve(self, timeout: float, once: bool = False) -> Outcome | None:
         """Fly flight after flight for a pilot until a signal comes. Returns the last outcome."""
@@ -147,7 +151,8 @@ class Session:
         autopilot, telemetry = self.autopilot, self._connection.telemetry
         if not self._connection.system:
             return None
-        reboots, self._parked = telemetry.status.reboots, True
+        reboots = telemetry.status.reboots
+        self._parked = not (self._left_flying and telemetry.status.armed)
         checks = self._lasting_checks()
         self.news.checks(checks, {"warn", "fail"})
         lasting, down = failures(checks), link_is_down(checks)

@@ -24,6 +24,8 @@ _FACTORY: dict[str, float] = {
     "COM_RC_LOSS_T": 0.5,
     "COM_RC_OVERRIDE": 1,
     "EKF2_ACC_NOISE": 0.35,
+    "EKF2_ASP_DELAY": 100.0,
+    "EKF2_DELAY_MAX": 200.0,
     "EKF2_GPS_DELAY": 110.0,
     "EKF2_GPS_P_NOISE": 0.5,
     "EKF2_MULTI_IMU": 3,

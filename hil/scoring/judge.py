@@ -12,6 +12,7 @@ from flightstack.runtime.loop import Observer
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
 from flightstack.step.outputs import Outputs
+from flightstack.step.phase.table import Phase
 from flightstack.step.safety.machine import Mode
 from hil.plant.aircraft import Aircraft
 from hil.scoring.catch import Catch
@@ -89,7 +90,7 @@ class Judge(Observer):
         if math.isnan(self.zero):
             self.zero = outputs.scenario_zero + self.clock_offset
         route, time = self._route, outputs.time + self.clock_offset
-        if route is None and not outputs.command.flying:
+        if route is None and outputs.phase == Phase.LANDED:
             self._home = sub(self._aircraft.position, outputs.state.position)
         self._contact.piloted = outputs.mode in (Mode.PILOT, Mode.PX4_PILOT)
         self._course.note(inputs, outputs.mode)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from flightstack import load_config
+from flightstack.config.scenario import Fault
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.model.catch import CatchHeight
 from flightstack.setup.preflight.catch import catch_height
@@ -14,10 +15,13 @@ from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
 from hil.campaign.trials import Plan, run_trial
+from tests.pilots import Hands, Piloted
+from tests.rig import rig
 from tests.support import EXAMPLES, fly, needs_px4, runs, scenario
 
 FOR_GOOD = 500
-# On the clock of `rehearse`.
+# On the clock of `rehearse`. The second is the worst moment of a flip: the setpoint that PX4 holds on
+# to rolls the vehicle on to its back with its thrust still positive.
 MOMENTS = {"hover": 0.5, "mid-flip": 1.3, "inverted": 2.5}
 PX4 = pytest.param("px4", marks=needs_px4)
 everywhere = pytest.mark.parametrize("on", ["sim", "hil", PX4])
@@ -62,7 +66,7 @@ def caught(flown, drop=2.5):
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_px4_lands_a_vehicle_whose_loop_hangs(moment, on):
     flown = rehearse(fault("hang", MOMENTS[moment], FOR_GOOD), on=on)
-    assert caught(flown, 0.5 if moment == "hover" else 2.0)
+    assert caught(flown, {"hover": 0.5, "mid-flip": 3.0, "inverted": 1.5}[moment])
     assert flown.events[-3:] == [Event.PX4_CATCHES, Event.PX4_STOPPED, Event.DISARMED]
 
 
@@ -205,3 +209,21 @@ def test_a_sample_of_the_catch_campaign():
             Plan(str(EXAMPLES / "catch.yaml"), "reference", (), None, catch=True), seed
         )
         assert trial.faults and not (trial.crash or trial.software_fault), trial
+
+
+def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():
+    """The link is down for so long that a flight ends, twice, while PX4 descends."""
+    with rig() as px4:
+        you = Piloted(px4, Hands(px4.config.pilot.rc))
+        gaps = tuple(Fault("link_gap", at, 10.3) for at in (0.0, 11.5))
+
+        def script():
+            yield from you.take_off(22.0, 1.0)
+            px4.world.schedule.__init__(gaps)
+            px4.world.start_faults()
+            yield 35.0
+            yield lambda: not px4.board.commander.armed
+
+        flown = you.fly(script())
+    assert flown.events.count(Event.PX4_SILENT) == 2 and Event.FOUND_ARMED not in flown.events
+    assert not flown.verdict.crash and you.height < 0.05

@@ -10,7 +10,7 @@ from flightstack.cli.main import run
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.report.flight import read_logs
 from flightstack.report.series import thinned
-from tests.support import fly, shared_data
+from tests.support import EXAMPLES, fly, shared_data
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -117,3 +117,19 @@ def test_thinning_keeps_every_peak(logs):
         if key[::2] == ("collective", "setpoint")
     )
     assert peak == pytest.approx(np.degrees(digest.peak_collective))
+
+
+def test_the_report_and_the_replay_say_who_flew_when(capsys):
+    faults = ["hang@10,duration_s=1", "safety_pilot@13,duration_s=3"]
+    log = fly(EXAMPLES / "catch.yaml", faults=faults, log_dir="logs").log
+    (digest,) = read_logs([log])
+    turns = [(stretch.who, stretch.start_s - digest.zero) for stretch in digest.flown_by[1:]]
+    assert turns == [
+        ("PX4, in its failsafe", pytest.approx(10.0, abs=0.02)),
+        ("the companion", pytest.approx(12.0, abs=0.02)),
+        ("a safety pilot, through PX4", pytest.approx(13.1, abs=0.1)),
+        ("the companion", pytest.approx(16.1, abs=0.1)),
+    ]
+    assert run(["report", str(log), "-o", "page.html"]) == run(["replay", str(log)]) == 0
+    for said in (Path("page.html").read_text(), capsys.readouterr().out):
+        assert "PX4, in its failsafe" in said and "a safety pilot, through PX4" in said

@@ -9,9 +9,11 @@ pytestmark = needs_px4
 
 
 def rehearse(*faults):
+    """On the direct route. tests/flights/test_catch.py has the mixer route's failures."""
     steps = ({"takeoff": {"height_m": 2.5, "speed_m_s": 2}}, {"flip": {"duration_s": 4}})
     return fly(
         scenario(*steps, faults=[{"kind": kind, "at_s": at} for kind, at in faults]),
+        "px4.route=direct",
         on="px4",
         log_dir="logs",
     )
@@ -21,10 +23,16 @@ def test_the_demo():
     flown = fly("demo", on="px4", log_dir="logs")
     assert flown.verdict.completed and flown.landed() and flown.replays()
     figures = flown.verdict.figures
-    assert (
-        max(figures["flip_horizontal_m"], figures["flip_vertical_m"]) < 0.15
-        and figures["tracking_error_m"] < 0.05
-    )
+    assert figures["flip_horizontal_m"] < 0.10 and figures["flip_vertical_m"] < 0.07
+    assert figures["tracking_error_m"] < 0.04
+
+
+def test_a_minute_of_inverted_hover_is_no_landing():
+    flown = fly(scenario({"takeoff": {}}, {"flip": {"duration_s": 61}}, {"land": {}}), on="px4")
+    ticks = zip(flown.ticks.inputs, flown.ticks.outputs, strict=True)
+    inverted = [given.status for given, outputs in ticks if max(outputs.collectives) < -0.1]
+    assert len(inverted) > 60 * 240 and all(status.in_air and status.armed for status in inverted)
+    assert flown.verdict.completed and flown.landed()
 
 
 def test_a_change_of_mode_and_then_sigterm_while_inverted():
