@@ -221,9 +221,8 @@ def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():
             yield from you.take_off(22.0, 1.0)
             px4.world.schedule.__init__(gaps)
             px4.world.start_faults()
-            yield 35.0
-            yield lambda: not px4.board.commander.armed
+            yield 27.0
 
         flown = you.fly(script())
     assert flown.events.count(Event.PX4_SILENT) == 2 and Event.FOUND_ARMED not in flown.events
-    assert not flown.verdict.crash and you.height < 0.05
+    assert Event.TAKEN_BACK in flown.events and flown.landed()

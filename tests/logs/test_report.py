@@ -126,7 +126,7 @@ def test_the_report_and_the_replay_say_who_flew_when(capsys):
     turns = [(stretch.who, stretch.start_s - digest.zero) for stretch in digest.flown_by[1:]]
     assert turns == [
         ("PX4, in its failsafe", pytest.approx(10.0, abs=0.02)),
-        ("the companion", pytest.approx(12.0, abs=0.02)),
+        ("the companion", pytest.approx(12.05, abs=0.06)),
         ("a safety pilot, through PX4", pytest.approx(13.1, abs=0.1)),
         ("the companion", pytest.approx(16.1, abs=0.1)),
     ]

@@ -49,8 +49,8 @@ class Handover:
     healthy_s: float = 0.0
     # Whether the vehicle is known to be in the air with its rotors at speed.
     airborne: bool = False
-    # Whether the one take-over of this flight has been used, and when.
-    taken_back: bool = False
+    # Whether this loop has asked PX4 to mark the flight's one take-over as used, and when it was.
+    claimed: bool = False
     taken_at: float = -math.inf
     # Whether a person has had the vehicle since the companion last flew it.
     ceded: bool = False
@@ -123,7 +123,11 @@ class Handover:
                 notices.append(Notice(Event.HANDED_BACK))
         elif not (status.offboard or status.failsafe):
             notices.append(Notice(Event.PX4_PILOT))
-        elif not (self.taken_back or self.ceded or status.taken_back):
+        elif (
+            self.taken_at == -math.inf
+            and not self.ceded
+            and (self.claimed or not status.taken_back)
+        ):
             fresh = self.healthy_s > FEW_SAMPLES_S and estimate.gap < GAP_WARNING_S
             steep = estimate.upright < STEEP_TILT
             upset = steep or math.hypot(*estimate.velocity[:2], max(sink, 0.0)) > FAST_M_S
@@ -132,8 +136,11 @@ class Handover:
             if fresh and upset and low:
                 self._take_back(Event.TAKEN_BACK_LOW, inputs.now, notices)
             elif healthy and estimate.height_valid and descending and not inputs.stop:
-                self._take_back(Event.TAKEN_BACK, inputs.now, notices)
+                # The mark's return shows that the link works both ways.
+                self.claimed = True
+                if status.taken_back:
+                    self._take_back(Event.TAKEN_BACK, inputs.now, notices)
 
     def _take_back(self, event: Event, now: float, notices: list[Notice]) -> None:
-        self.taken_back, self.taken_at = True, now
+        self.claimed, self.taken_at = True, now
         notices.append(Notice(event))

@@ -93,9 +93,7 @@ class Supervisor:
             if mode == Mode.HOLD and age > safety.hold_s and not self.pilot.available:
                 notices.append(Notice(Event.HOLD_OVER))
         if not notices:
-            return Decision(
-                mode, self.pilot.mode, self._keeps_alive(inputs), self.handover.taken_back
-            )
+            return Decision(mode, self.pilot.mode, self._keeps_alive(inputs), self.handover.claimed)
         return self._decide(parameters, inputs, estimate, footing, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
@@ -210,7 +208,7 @@ class Supervisor:
             mode,
             self.pilot.mode,
             self._keeps_alive(inputs),
-            self.handover.taken_back,
+            self.handover.claimed,
             tuple(notices),
             flip,
             entered,
