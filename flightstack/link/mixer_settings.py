@@ -82,7 +82,7 @@ def _attitude(config: Config, px4: Px4Airframe) -> list[Setting]:
     yaw_gain = min(YAW_RATE_RAD_S / px4.authority[2], MAX_YAW_GAIN)
     settings = [
         _tuned("IMU_GYRO_CUTOFF", 40.0, "the gains allow for this filter's lag"),
-        Setting("MC_YAW_TQ_CUTOFF", 0.0, pure),
+        Setting("MC_YAW_TQ_CUTOFF", 0.0, pure, optional=True),
         _tuned("MC_YAWRATE_P", yaw_gain, derived),
         _tuned("MC_YAW_P", yaw_gain * px4.authority[2], derived),
         Setting("MC_YAWRATE_MAX", MAX_YAW_DEG_S, "yaw takes little of the blades' travel"),

@@ -123,7 +123,7 @@ def _kill_switch(config: Config) -> list[Setting]:
     """Where PX4 has none yet, it shares ours."""
     rc = config.pilot.rc
     channels = [n for n, control in rc.channels.items() if control == "kill" and "-" not in rc.kill]
-    if config.pilot.rc_input != "receiver" or not channels:
+    if (config.pilot.source, config.pilot.rc_input) != ("rc", "receiver") or not channels:
         return []
     why = "PX4's own kill switch, which works without the companion"
     return [Setting("RC_MAP_KILL_SW", channels[0], why, keeps_choice=True)]

@@ -86,7 +86,10 @@ class MixerRoute:
         return _setpoint(self._connection, *self._mixer.setpoint(command.pins, command.body_rate))
 
     def upkeep(self, command: Command, now: float) -> bytes:
-        if not (command.keep_alive and command.pins):
+        # The throttle pin obeys in every mode, so it is left alone while PX4 flies.
+        status = self._connection.telemetry.status
+        px4_flies = status.armed and not status.offboard and not command.disarm
+        if px4_flies or not (command.keep_alive and command.pins):
             return b""
         throttle = command.pins[self._throttle_pin]
         if now < self._throttle_at and abs(throttle - self._throttle) < THROTTLE_STEP:

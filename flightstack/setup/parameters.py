@@ -13,6 +13,9 @@ from flightstack.link.parameters import Parameter, read_parameters, read_setting
 from flightstack.link.px4_settings import required_settings
 
 FORMAT_LINE = "# flightstack parameters, version 1"
+# Within this time of a pin first getting a motor function, PX4's driver overwrites its MIN and MAX.
+# So those are written after it, even where they were right before.
+DRIVER_S = 1.3
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Change:
     needed: bool = True
 
 
+def _with_limits(names: set[str]) -> set[str]:
+    return names | {name.replace("_FUNC", limit) for name in names for limit in ("_MIN", "_MAX")}
+
+
 def needed_changes(connection: Connection, config: Config) -> list[Change]:
     """Raises FlightstackError if PX4 lacks a parameter that cannot be done without."""
     settings, found = read_settings(connection, required_settings(config, connection.port.baud))
@@ -36,6 +43,9 @@ def needed_changes(connection: Connection, config: Config) -> list[Change]:
             f"PX4 has no {', '.join(absent[:4])}{' and more' * (len(absent) > 4)}. Set px4.bank "
             "to this board's FMU pins, or use --config sitl for PX4 SITL"
         )
+    off = _with_limits(
+        {s.name for s in settings if s.name in found and not s.holds(found[s.name].value)}
+    )
     return [
         Change(
             s.name,
@@ -46,7 +56,7 @@ def needed_changes(connection: Connection, config: Config) -> list[Change]:
             not s.flies(found[s.name].value),
         )
         for s in settings
-        if s.name in found and not s.holds(found[s.name].value)
+        if s.name in found and s.name in off
     ]
 
 
@@ -56,10 +66,11 @@ def changes_to(connection: Connection, config: Config, saved: dict[str, float]) 
     if absent := [name for name in saved if name not in found]:
         raise FlightstackError(f"PX4 has no {', '.join(absent[:4])}: is the file from this board?")
     live = {s.name for s in required_settings(config) if not s.reboot}
+    off = _with_limits({name for name, value in saved.items() if value != found[name].value})
     return [
         Change(name, found[name], value, "the saved value", name not in live)
         for name, value in saved.items()
-        if value != found[name].value
+        if name in off
     ]
 
 
@@ -68,10 +79,13 @@ def make_changes(connection: Connection, changes: list[Change]) -> None:
     for change in changes:
         if change.present.kind != messages.REAL32 and change.wanted != int(change.wanted):
             raise FlightstackError(f"{change.name} is a whole number, not {change.wanted:g}")
-    for change in changes:
+    functions = [change for change in changes if "_FUNC" in change.name]
+    for change in [*functions, *(change for change in changes if change not in functions)]:
         if connection.telemetry.status.armed:
             raise FlightstackError("the vehicle was armed, so the rest is not written")
         write_parameter(connection, change.name, Parameter(change.wanted, change.present.kind))
+        if functions and change is functions[-1]:
+            connection.pause(DRIVER_S)
     if connection.command(messages.PREFLIGHT_STORAGE, 1.0, -1.0) != messages.ACCEPTED:
         # PX4 also stores them by itself, at most this long after a change.
         connection.pause(2.5)

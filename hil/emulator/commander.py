@@ -10,7 +10,7 @@ from flightstack.model import quaternion
 from flightstack.model.vector import ZERO, Vec3
 from hil.emulator.flight_control import FlightControl
 from hil.emulator.land_detector import LandDetector
-from hil.emulator.outputs import MOTORS, PINS, SOURCES, OutputDriver
+from hil.emulator.outputs import FUNCTIONS, MOTORS, PINS, SOURCES, OutputDriver
 from hil.emulator.parameters import initial_parameters
 from hil.emulator.rate_control import RateControl
 from hil.emulator.sticks import Sticks
@@ -32,6 +32,9 @@ LOOP_S: Final = 0.01
 HEALTH_S: Final = 0.1
 # With no new setpoint, the rate loop runs again after this long.
 RATE_LOOP_S: Final = 0.0045
+# A board's driver gives a pin these pulses, this long after its first motor function.
+MOTOR_LIMITS: Final = {"_MIN": 1100, "_MAX": 1900}
+DRIVER_S: Final = 1.0
 TERMINATE: Final = 6
 DISARM: Final = 7
 # At full stick, which is slower than PX4's default.
@@ -72,6 +75,7 @@ class Commander:
         self._driven_at = self._mixed_at = self._look_at = self._health_at = 0.0
         self._toppled = self._setpoints_lost = self._cut = self._kill_switch = False
         self._slot = 0
+        self._new_motors: dict[str, float] = {}
 
     @property
     def offboard(self) -> bool:
@@ -112,7 +116,10 @@ class Commander:
 
     def set_parameter(self, name: str, value: float, time: float) -> None:
         """Some take effect only at the next boot."""
+        first_motor = "_FUNC" in name and not self.parameters[name] and value in FUNCTIONS[MOTORS]
         self.parameters[name] = value
+        if first_motor and name.replace("_FUNC", "_MIN") in self.parameters:
+            self._new_motors[name] = time + DRIVER_S
         waiting = {
             k: v for k, v in self.at_boot.items() if k in self._boot_only and "_FUNC" not in k
         }
@@ -212,6 +219,10 @@ class Commander:
         self._inject(time)
         self._read_switches(time)
         self._watch_attitude()
+        for name in [name for name, due in self._new_motors.items() if time > due]:
+            del self._new_motors[name]
+            for limit, pulse in MOTOR_LIMITS.items():
+                self.set_parameter(name.replace("_FUNC", limit), pulse, time)
         for i, end in enumerate(self._tests_end):
             if time > end:
                 self._tests[i], self._tests_end[i] = math.nan, math.inf

@@ -117,6 +117,8 @@ def initial_parameters(config: Config, baud: int, switches: dict[str, float]) ->
     for old, (new, value) in _RENAMED_IN_1_18.items() if board.firmware >= "1.18" else ():
         del values[old]
         values[new] = value
+    if board.firmware < "1.16":
+        del values["MC_YAW_TQ_CUTOFF"]
     for bank in ("PWM_MAIN",) if config.px4.sitl else ("PWM_MAIN", "PWM_AUX", "HIL_ACT"):
         simulated = config.px4.sitl or bank == "HIL_ACT"
         values[f"{bank}_REV"] = 0
@@ -134,7 +136,8 @@ def initial_parameters(config: Config, baud: int, switches: dict[str, float]) ->
     if board.configured:
         for first in required_settings(config, baud):
             setting = first if first.name in values else first.successor or first
-            values[setting.name] = type(values[setting.name])(setting.wanted(values[setting.name]))
+            if (present := values.get(setting.name)) is not None:
+                values[setting.name] = type(present)(setting.wanted(present))
         values |= switches
     for name, value in board.parameters.items():
         if name not in values:

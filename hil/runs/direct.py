@@ -94,7 +94,9 @@ class DirectLink:
             if command.keep_alive:
                 commander.take_setpoint(ZERO, 0.5 * command.flying, time)
         elif command.keep_alive:
-            if (throttle := command.pins[self._world.config.drive.output - 1]) != self._throttle:
+            throttle = command.pins[self._world.config.drive.output - 1]
+            px4_flies = commander.armed and not commander.offboard and not command.disarm
+            if throttle != self._throttle and not px4_flies:
                 self._throttle = throttle
                 commander.set_actuators(command.pins, time)
             roll, pitch, yaw, thrust = self._mixer.setpoint(command.pins, command.body_rate)

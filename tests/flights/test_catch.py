@@ -8,6 +8,7 @@ import pytest
 from flightstack import load_config
 from flightstack.config.scenario import Fault
 from flightstack.config.scenario_loading import load_scenario
+from flightstack.model import quaternion
 from flightstack.model.catch import CatchHeight
 from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.guidance.director import Director
@@ -17,7 +18,7 @@ from flightstack.step.safety.machine import Mode
 from hil.campaign.trials import Plan, run_trial
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
-from tests.support import EXAMPLES, fly, needs_px4, runs, scenario
+from tests.support import EXAMPLES, Ticks, fly, needs_px4, runs, scenario
 
 FOR_GOOD = 500
 # On the clock of `rehearse`. The second is the worst moment of a flip: the setpoint that PX4 holds on
@@ -226,3 +227,33 @@ def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():
         flown = you.fly(script())
     assert flown.events.count(Event.PX4_SILENT) == 2 and Event.FOUND_ARMED not in flown.events
     assert Event.TAKEN_BACK in flown.events and flown.landed()
+
+
+def test_a_restart_does_not_start_the_motor_of_a_vehicle_that_lies_on_its_side():
+    with rig() as px4:
+        px4.connect().arm()
+        aircraft, ticks = px4.world.aircraft, Ticks()
+        aircraft.held, aircraft.attitude = True, quaternion.from_euler(1.2, 0.0, 0.0)
+        px4.hold(0.3)
+        px4.session(observers=[ticks]).connect(10)
+    assert ticks.outputs[0].mode == Mode.PX4_FAILSAFE and not px4.status.armed
+    assert not any(o.command.keep_alive and o.throttle for o in ticks.outputs)
+
+
+def test_a_glitch_that_works_px4s_own_kill_switch_is_not_made_final():
+    with rig() as px4:
+        you, sticks = Piloted(px4, Hands(px4.config.pilot.rc)), px4.board.sticks
+        channels = sticks.receiver = [0.0] * 4 + [-1.0] * 8
+
+        def script():
+            yield from you.take_off()
+            for _ in range(6):
+                channels[10] = 1.0
+                yield 0.05
+                channels[10] = -1.0
+                yield 0.63
+
+        px4.world.judge.crash = "not judged"
+        flown = you.fly(script())
+    assert any(given.status.terminated for given in flown.ticks.inputs)
+    assert Event.PX4_KILLED not in flown.events and Event.LANDED in flown.events

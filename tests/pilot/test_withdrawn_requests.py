@@ -70,7 +70,7 @@ def test_a_vehicle_that_somebody_else_arms_in_the_hand_is_disarmed_with_no_throt
 def test_a_receivers_failsafe_values_are_not_taken_for_switches(kill, failsafe):
     with rig(f"pilot.rc.kill={'-' * (kill < 0)}channel 11") as px4:
         you, sticks = Piloted(px4, Hands(px4.config.pilot.rc)), px4.board.sticks
-        channels = sticks.receiver = [0, 0, -1, 0, -1, -1, 0, -1, -1, -1, -kill, -1]
+        channels = sticks.receiver = [0, 0, -1, 0, -1, -1, 0, -1, -1, -1, -kill] + [-1] * 7
 
         def script():
             yield from ready(you)
@@ -82,7 +82,7 @@ def test_a_receivers_failsafe_values_are_not_taken_for_switches(kill, failsafe):
             yield lambda: you.height > 1.5
             channels[2] = 0
             # PX4 passes the failsafe's channels on, while it repeats the last good sticks.
-            channels[4:], sticks.signal_lost = [failsafe] * 8, True
+            channels[4:12], sticks.signal_lost = [failsafe] * 8, True
             yield you.heard(Event.DISARMED)
 
         flown = you.fly(script(), RcSource(px4.connection, None))

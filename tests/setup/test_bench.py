@@ -109,6 +109,7 @@ def test_parameters_are_applied_saved_and_restored():
         factory, changes = dict(board.parameters), parameters.needed_changes(connection, px4.config)
         Path("old").write_bytes(parameters.as_file({c.name: c.present for c in changes}, 1))
         parameters.make_changes(connection, changes)
+        connection.pause(2.0)
         assert parameters.needed_changes(connection, px4.config) == [] and any(
             c.reboot for c in changes
         )

@@ -3,12 +3,16 @@
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.link.connection import Connection
+from flightstack.link import messages
+from flightstack.link.connection import REPLY_S, Connection
+from flightstack.link.messages import message
 from flightstack.link.parameters import read_parameters
 from flightstack.link.px4_settings import ALTITUDE_SLOT, OFFBOARD_SLOT, POSITION_SLOT
+from flightstack.pilot.cockpit import Reading
 from flightstack.pilot.receiver import as_reading, pulses_of
 from flightstack.setup.preflight.result import Check, Level, judged
 
+FRESH_S: Final = 1.0
 KILL: Final = "RC_MAP_KILL_SW"
 MODE: Final = "RC_MAP_FLTMODE"
 BUTTONS: Final = "RC_MAP_FLTM_BTN"
@@ -26,13 +30,25 @@ def check_switches(connection: Connection, config: Config) -> list[Check]:
         return []
     found = read_parameters(connection, [KILL, MODE, BUTTONS, *OTHERS, *SLOTS])
     values = {name: int(parameter.value) for name, parameter in found.items()}
-    checks = [_channels(config, values)]
+    heard = _receiver(connection)
+    checks = [_channels(config, values, heard)]
     if config.px4.route == "mixer":
-        checks.append(_safety_pilot(connection, values))
+        checks.append(_safety_pilot(values, heard))
     return checks
 
 
-def _channels(config: Config, values: dict[str, int]) -> Check:
+def _receiver(connection: Connection) -> Reading | None:
+    """Its channels, which are not streamed unless the companion's sticks come from it."""
+    telemetry, since = connection.telemetry, connection.port.now() - FRESH_S
+    if not telemetry.heard("RC_CHANNELS", since):
+        request = connection.command_frame(messages.REQUEST_MESSAGE, message("RC_CHANNELS").id)
+        connection.port.write(request)
+        connection.wait_for(lambda: telemetry.heard("RC_CHANNELS", since), 0.5 * REPLY_S)
+    frame = telemetry.heard("RC_CHANNELS", since)
+    return as_reading(pulses_of(frame)) or None if frame else None
+
+
+def _channels(config: Config, values: dict[str, int], heard: Reading | None) -> Check:
     mixer = config.px4.route == "mixer"
     ours = config.pilot.rc.channels if config.pilot.source == "rc" else {}
     theirs = [(name, values[name]) for name in (KILL, MODE, *OTHERS) if values.get(name)]
@@ -41,19 +57,27 @@ def _channels(config: Config, values: dict[str, int]) -> Check:
         if channel in ours and (name, ours[channel]) != (KILL, "kill"):
             finding = f"PX4's {name} is on channel {channel}, which is our {ours[channel]} switch"
             return Check("PX4's switches", "fail", finding, "Move one of them, or set it to 0")
-    if not values.get(KILL):
+    kill = values.get(KILL, 0)
+    if not kill or (heard is not None and f"channel {kill}" not in heard):
         # Release 0.1.0 did not ask for one, and a board that it set up has to keep flying.
-        level: Level = "fail" if mixer else "warn"
+        has_receiver = heard is not None or config.pilot.source == "rc"
+        level: Level = "fail" if mixer and has_receiver else "warn"
+        finding = (
+            f"the receiver has no channel {kill} for PX4's kill switch"
+            if kill
+            else "PX4 has no kill switch of its own"
+        )
         cure = f"Set {KILL} in QGroundControl, or nothing stops the motor without the companion"
-        return Check("PX4's switches", level, "PX4 has no kill switch of its own", cure)
+        return Check("PX4's switches", level, finding, cure)
     stray = [f"{name} on channel {channel}" for name, channel in theirs if name not in (KILL, MODE)]
     finding = f"{', '.join(stray)} can change the mode or disarm in flight"
     if stray:
         return Check("PX4's switches", "warn", finding, "Set it to 0 unless that is meant")
-    return Check("PX4's switches", "ok", f"its kill switch is on channel {values[KILL]}")
+    unheard = ", of a receiver that is not heard now" * (heard is None)
+    return Check("PX4's switches", "ok", f"its kill switch is on channel {kill}{unheard}")
 
 
-def _safety_pilot(connection: Connection, values: dict[str, int]) -> Check:
+def _safety_pilot(values: dict[str, int], heard: Reading | None) -> Check:
     name, channel = "safety pilot", values.get(MODE, 0)
     slots = [values.get(slot, -1) for slot in SLOTS]
     cure = "Set pilot.safety_channel, and run `flightstack params apply`"
@@ -68,12 +92,11 @@ def _safety_pilot(connection: Connection, values: dict[str, int]) -> Check:
         return Check(
             name, "warn", f"the switch on channel {channel} cannot hand the vehicle back", cure
         )
-    frame = connection.telemetry.heard("RC_CHANNELS", connection.port.now() - 1.0)
-    position = as_reading(pulses_of(frame)).get(f"channel {channel}") if frame else -1.0
+    position = -1.0 if heard is None else heard.get(f"channel {channel}")
     if position is None:
         return Check(name, "warn", f"the receiver has no channel {channel}", cure)
     # PX4 acts on the switch only as it moves, so one that starts in a pilot's slot cannot take over.
     slot = slots[min(int(3.0 * (position + 1.0)), 5)]
-    ready = frame is None or slot == OFFBOARD_SLOT
+    ready = heard is None or slot == OFFBOARD_SLOT
     finding = f"the switch is on channel {channel}" + ", and is not at offboard" * (not ready)
     return judged(name, ready, finding, "Put it there before arming", "warn")

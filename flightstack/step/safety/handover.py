@@ -27,6 +27,7 @@ HEALTHY_GAP_S: Final = 0.08
 # A vehicle that is this steep or this fast, and too low for PX4's catch, is taken back after a few
 # samples. PX4 cannot use negative pitch to stop a fall, and it descends while it brakes.
 FAST_M_S: Final = 1.5
+TURNING_RAD_S: Final = 1.0
 STEEP_TILT: Final = math.cos(math.radians(45.0))
 FEW_SAMPLES_S: Final = 0.01
 # Nearer the ground than this, PX4 is left to finish its landing.
@@ -111,7 +112,9 @@ class Handover:
     ) -> None:
         status, healthy, sink = inputs.status, self.healthy_s > HEALTHY_S, estimate.velocity[2]
         self.ceded |= mode == Mode.PX4_PILOT
-        aloft = abs(sink) > MOVING_M_S or footing.height > LEAST_HEIGHT_M
+        aloft = abs(sink) > MOVING_M_S or (
+            footing.height > LEAST_HEIGHT_M and mode == Mode.PX4_PILOT
+        )
         self.airborne |= healthy and estimate.height_valid and aloft
         if inputs.now - self.heard > SILENCE_S:
             notices.append(Notice(Event.PX4_SILENT))
@@ -133,7 +136,12 @@ class Handover:
             upset = steep or math.hypot(*estimate.velocity[:2], max(sink, 0.0)) > FAST_M_S
             low = footing.height < parameters.catch_height.needed(steep, estimate.velocity)
             descending = sink > MOVING_M_S and footing.height > LEAST_HEIGHT_M
-            if fresh and upset and low:
+            # After a restart, a vehicle that lies still may have its motor off.
+            moving = (
+                math.hypot(*estimate.velocity) > FAST_M_S
+                or math.hypot(*estimate.body_rate) > TURNING_RAD_S
+            )
+            if fresh and upset and low and (self.airborne or moving):
                 self._take_back(Event.TAKEN_BACK_LOW, inputs.now, notices)
             elif healthy and estimate.height_valid and descending and not inputs.stop:
                 # The mark's return shows that the link works both ways.

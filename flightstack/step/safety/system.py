@@ -19,6 +19,8 @@ DISARMING_S: Final = 3.0
 IN_TRANSIT_S: Final = 0.3
 # PX4's offboard-loss failsafe acts within this. If it has not, the companion disarms.
 CUT_S: Final = 0.6
+# PX4's own kill switch acts on two frames, and lets go again. One that lasts is made final.
+KILLED_S: Final = 0.3
 # A warning that holds for many ticks is repeated this often.
 REPEAT_S: Final = 2.0
 # Overruns persist once this much time is lost, beyond the allowed share of the time that passes.
@@ -39,6 +41,7 @@ class SystemMonitor:
     low_battery: bool = False
     overruns_persist: bool = False
     lost_s: float = 0.0
+    killed_s: float = 0.0
     warned_at: dict[str, float] = field(default_factory=dict)
 
     def update(
@@ -56,6 +59,7 @@ class SystemMonitor:
             if (event := disarming_event(status, mode_age)) is not None:
                 notices.append(Notice(event))
             return
+        self.killed_s = (self.killed_s + estimate.dt) * status.terminated
         self._watch_px4(status, mode, mode_age, notices)
         if mode.by_px4:
             # Whatever still holds when the vehicle comes back is then acted on afresh.
@@ -87,7 +91,8 @@ class SystemMonitor:
         if status.reboots != self.reboots:
             notices.append(Notice(Event.PX4_REBOOTED))
         elif status.terminated:
-            notices.append(Notice(Event.PX4_KILLED))
+            if mode == Mode.ARMING or self.killed_s > KILLED_S:
+                notices.append(Notice(Event.PX4_KILLED))
         elif mode == Mode.ARMING:
             if status.armed and status.offboard:
                 notices.append(Notice(Event.ARMED))
