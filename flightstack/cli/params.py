@@ -13,6 +13,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
+from flightstack.link.routes import as_on_board
 from flightstack.setup import parameters
 from flightstack.setup.parameters import Change
 from flightstack.setup.saving import write_atomically
@@ -70,6 +71,15 @@ def params(
         if changes and not as_json:
             rows = [(c.name, f"{c.present.value:.9g}", f"{c.wanted:.9g}", c.why) for c in changes]
             print_table(("parameter", "is", "should be", "why"), rows)
+        if (
+            saved is None
+            and (route := as_on_board(connection, config).px4.route) != config.px4.route
+        ):
+            echo(f"The board is on the {route} route, and px4.route is {config.px4.route}.")
+        if saved is None and config.px4.route == "direct":
+            echo(
+                "On the direct route, PX4 cannot catch the vehicle and no safety pilot can take it."
+            )
         backup, due = None, False
         if not changes:
             echo("PX4's parameters need no change.")

@@ -22,6 +22,8 @@ GEOMETRY: Final = tuple(
     f"CA_ROTOR{n}_{part}" for n in range(4) for part in ("PX", "PY", "KM", "CT")
 )
 GAINS: Final = tuple(f"MC_{axis}RATE_{part}" for axis in AXES for part in ("P", "K", "FF"))
+# PX4 scales roll and pitch by how many motors have more than this share in them.
+NEGLIGIBLE: Final = 1e-3
 # A matrix that is worse conditioned than this cannot set each pin on its own.
 MAX_CONDITION: Final = 1e3
 
@@ -30,7 +32,8 @@ def mixing_matrix(parameters: Mapping[str, float]) -> list[list[float]]:
     """A row for each motor, and a column for roll, pitch, yaw and thrust, scaled as PX4 scales them."""
     ahead, right, spin, thrust = np.array([parameters[name] for name in GEOMETRY]).reshape(4, 4).T
     mix = np.linalg.pinv(np.array([-thrust * right, thrust * ahead, thrust * spin, thrust]))
-    tilt = max(np.linalg.norm(mix[:, 0]), np.linalg.norm(mix[:, 1])) / np.sqrt(2.0)
+    sharing = np.maximum((np.abs(mix[:, :2]) > NEGLIGIBLE).sum(axis=0), 1)
+    tilt = (np.linalg.norm(mix[:, :2], axis=0) / np.sqrt(0.5 * sharing)).max()
     scales = np.array([tilt, tilt, mix[:, 2].max(), np.abs(mix[:, 3]).mean()])
     rows: list[list[float]] = (mix / np.where(scales > 1e-9, scales, 1.0)).tolist()
     return rows

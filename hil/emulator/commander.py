@@ -7,9 +7,9 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.px4_settings import required_settings
 from flightstack.model import quaternion
-from flightstack.model.vector import ZERO, Vec3
+from flightstack.model.vector import Vec3
+from hil.emulator.controllers import Controllers
 from hil.emulator.flight_control import FlightControl
-from hil.emulator.land_detector import LandDetector
 from hil.emulator.outputs import FUNCTIONS, MOTORS, PINS, SOURCES, OutputDriver
 from hil.emulator.parameters import initial_parameters
 from hil.emulator.rate_control import RateControl
@@ -30,17 +30,11 @@ SLOT_MODES: Final = {1: ALTITUDE, 2: POSITION, 4: HOLDING, 7: OFFBOARD, 11: LAND
 # The commander runs this often, and looks for missing setpoints only this often.
 LOOP_S: Final = 0.01
 HEALTH_S: Final = 0.1
-# With no new setpoint, the rate loop runs again after this long.
-RATE_LOOP_S: Final = 0.0045
 # A board's driver gives a pin these pulses, this long after its first motor function.
 MOTOR_LIMITS: Final = {"_MIN": 1100, "_MAX": 1900}
 DRIVER_S: Final = 1.0
 TERMINATE: Final = 6
 DISARM: Final = 7
-# At full stick, which is slower than PX4's default.
-PILOT_M_S: Final = 3.0
-PILOT_CLIMB_M_S: Final = 1.5
-PILOT_YAW_RAD_S: Final = 0.8
 
 
 class Commander:
@@ -63,16 +57,12 @@ class Commander:
         self.armed = self.terminated = self.failsafe = False
         self.chosen: Mode = HOLDING
         self.mode: Mode = HOLDING
-        self._detector = LandDetector(self.parameters, world.aircraft)
-        self._rate_control = RateControl(self.parameters)
-        self._flight: FlightControl | None = None
-        self._rates: Vec3 = ZERO
-        self._thrust = 0.0
+        self._controllers = Controllers(self.parameters, world.aircraft)
         self._values = [0.0] * SOURCES
         self._tests = [math.nan] * SOURCES
         self._tests_end = [math.inf] * SOURCES
         self._armed_at = self._setpoint_at = self._flown_at = -math.inf
-        self._driven_at = self._mixed_at = self._look_at = self._health_at = 0.0
+        self._driven_at = self._look_at = self._health_at = 0.0
         self._toppled = self._setpoints_lost = self._cut = self._kill_switch = False
         self._slot = 0
         self._new_motors: dict[str, float] = {}
@@ -90,7 +80,7 @@ class Commander:
     @property
     def landed(self) -> bool:
         """What its land detector says."""
-        return self._detector.landed
+        return self._controllers.detector.landed
 
     @property
     def pulses(self) -> list[float]:
@@ -110,7 +100,7 @@ class Commander:
         self.boots, self.boot_time, self.at_boot = self.boots + 1, time, dict(self.parameters)
         self.armed = self.terminated = self._cut = False
         self.reboot_at, self.chosen, self._values = math.inf, HOLDING, [0.0] * SOURCES
-        self._detector.reset(True)
+        self._controllers.detector.reset(True)
         self._choose_mode(time)
         self.set_parameter("SYS_HITL", self.parameters["SYS_HITL"], time)
 
@@ -124,18 +114,18 @@ class Commander:
             k: v for k, v in self.at_boot.items() if k in self._boot_only and "_FUNC" not in k
         }
         self.driver = OutputDriver(self._world.config, self.parameters | waiting)
-        self._rate_control = RateControl(self.parameters)
+        self._controllers.rate_control = RateControl(self.parameters)
         self._drive(time)
 
     def start_flying(self, time: float) -> None:
         """Be armed and in offboard, for a flight that starts in the air."""
         self.armed, self.chosen, self.mode, self._flown_at = True, OFFBOARD, OFFBOARD, time
-        self._setpoint_at, self._thrust = time + 0.5, self.parameters["MPC_THR_HOVER"]
+        self._setpoint_at, self._controllers.thrust = time + 0.5, self.parameters["MPC_THR_HOVER"]
         self._values[self._world.config.drive.output - 1] = (
             2.0 * self._world.aircraft.servos.throttle - 1.0
         )
         self._setpoints_lost = False
-        self._detector.reset(False)
+        self._controllers.detector.reset(False)
 
     def set_actuators(self, values: tuple[float, ...], time: float) -> None:
         """NaN keeps the last value. A value waits for arming."""
@@ -161,7 +151,7 @@ class Commander:
         """It counts only in offboard. In the failsafe for its loss, it brings offboard back."""
         self._setpoint_at, self._setpoints_lost = time, False
         if self.offboard and math.isfinite(sum(rates) + thrust):
-            self._rates, self._thrust = rates, thrust
+            self._controllers.rates, self._controllers.thrust = rates, thrust
             self._mix(time)
 
     def set_mode(self, mode: Mode, time: float) -> int:
@@ -196,7 +186,7 @@ class Commander:
             self.texts.append((2, "Disarming denied: not landed"))
             return messages.TEMPORARILY_REJECTED
         self.armed = False
-        self._detector.reset(True)
+        self._controllers.detector.reset(True)
         self._choose_mode(time)
         self._drive(time)
         return messages.ACCEPTED
@@ -208,12 +198,9 @@ class Commander:
         if time >= self._look_at:
             self._look_at = max(self._look_at + LOOP_S, time)
             self._look(time)
-        if self.driver.has_servos_on_motors:
-            self._rate_control.measure(self._world.aircraft.body_rate, self._world.aircraft.time)
-            if self.armed and self._flight is not None and time > self._mixed_at:
-                self._fly(self._flight, time)
-            elif self.armed and time > self._mixed_at + RATE_LOOP_S:
-                self._mix(time)
+        if self.driver.has_servos_on_motors and self._controllers.is_due(time) and self.armed:
+            self._fly(time)
+            self._mix(time)
 
     def _look(self, time: float) -> None:
         self._inject(time)
@@ -251,30 +238,23 @@ class Commander:
             self.terminated, self.armed = action == TERMINATE, action != DISARM
             self._drive(time)
         flies = self.armed and mode != OFFBOARD and self.driver.has_servos_on_motors
-        if not flies or mode != self.mode or self._flight is None:
-            self._flight = FlightControl(self.parameters, self._world.aircraft) if flies else None
+        if not flies or mode != self.mode or self._controllers.flight is None:
+            self._controllers.flight = (
+                FlightControl(self.parameters, self._world.aircraft) if flies else None
+            )
         self.mode = mode
 
-    def _fly(self, flight: FlightControl, time: float) -> None:
-        aircraft, landing = self._world.aircraft, self.parameters["MPC_LAND_SPEED"]
-        wanted, turn = (0.0, 0.0, landing * (self.mode == LANDING)), 0.0
-        if self.mode in (ALTITUDE, POSITION) and (axes := self.sticks.axes()) is not None:
-            roll, pitch, throttle, yaw = axes
-            level = quaternion.from_heading(quaternion.heading_of(aircraft.attitude))
-            sink = -throttle * (PILOT_CLIMB_M_S if throttle > 0.0 else landing)
-            wanted = quaternion.to_world(level, (PILOT_M_S * pitch, PILOT_M_S * roll, sink))
-            turn = PILOT_YAW_RAD_S * yaw
-        has_position = self._world.sensors.position_valid and self.mode != ALTITUDE
-        dt = min(max(time - self._mixed_at, 1e-3), LOOP_S)
-        self._rates, self._thrust = flight.update(
-            wanted, turn, has_position, self._detector.contact, dt
-        )
-        self._mix(time)
+    def _fly(self, time: float) -> None:
+        """Hold and Land are flown as sticks that are centred, and held down."""
+        if self._controllers.flight is not None:
+            sticks = self.sticks.axes() if self.mode in (ALTITUDE, POSITION) else None
+            axes = sticks or (0.0, 0.0, -float(self.mode == LANDING), 0.0)
+            has_position = self._world.sensors.position_valid and self.mode != ALTITUDE
+            self._controllers.fly(axes, has_position, time)
 
     def _mix(self, time: float) -> None:
         if self.driver.has_servos_on_motors:
-            self._mixed_at = time
-            self._values[MOTORS] = self._rate_control.motors(self._rates, self._thrust, time)
+            self._values[MOTORS] = self._controllers.motors(time)
             self._drive(time)
 
     def _inject(self, time: float) -> None:
@@ -318,9 +298,7 @@ class Commander:
         self._toppled = toppled
 
     def _detect_landing(self, time: float) -> None:
-        self._detector.update(
-            self._thrust, self._flight.velocity[2] if self._flight else None, time
-        )
+        self._controllers.detect_landing(time)
         if not self.landed:
             self._flown_at = time
         flown = self._flown_at > -math.inf

@@ -18,6 +18,11 @@ from tests.support import fly, needs_px4, scenario
 pytestmark = pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])
 
 ALIVE = {"pins": IDLE, "keep_alive": True}
+PLUS = [
+    f"vehicle.rotor_{n}.{key}={value}"
+    for n, place in enumerate([(0.4, 0.0), (0.0, 0.4), (-0.45, 0.0), (0.0, -0.4)], 1)
+    for key, value in zip(("x_m", "y_m"), place, strict=True)
+]
 SWITCHED = "pilot.safety_channel=13"
 
 
@@ -43,7 +48,7 @@ def transmit(px4, seconds, **command):
         px4.hold(0.014, **command)
 
 
-@pytest.mark.parametrize("overrides", [(), UNEVEN], ids=["reference", "uneven"])
+@pytest.mark.parametrize("overrides", [(), UNEVEN, PLUS], ids=["reference", "uneven", "plus"])
 def test_any_four_pins_get_through_the_rate_loop_and_the_mixer(on, overrides):
     with rig(*overrides, on=on, config="sitl") as px4:
         pin_map, aircraft = PinMap(px4.config), px4.world.aircraft

@@ -10,7 +10,8 @@ from flightstack.setup.preflight.result import Check
 from flightstack.step.guidance.clearance import lowest_inverted
 from flightstack.step.mission import Mission
 
-# PX4's rate loop has no integrator, so each degree between the rotors leaves it a lean of about 3 deg.
+# PX4's rate loop has no integrator, so each degree between the rotors leaves it about as much lean, and
+# takes pitch that a catch needs.
 UNEVEN_DEG: Final = 2.0
 TOO_UNEVEN_DEG: Final = 4.0
 # A table that stops short of this output was stopped there because the linkage would bind.
@@ -51,7 +52,7 @@ def _balance(config: Config) -> Check:
             f"the calibration is too uneven for PX4's linear mixer: away from a hover, rotor "
             f"{index + 1} is up to {degrees:.1f} deg off the others"
         )
-        cure = "Adjust the linkages so that zero pitch is at mid-travel, and calibrate again"
+        cure = "Bring zero pitch to mid-travel and calibrate again, or give the catch up with px4.route: direct"
         return Check("mixer", "fail" if degrees > TOO_UNEVEN_DEG else "warn", finding, cure)
     for number, rotor in enumerate(config.vehicle.rotors, 1):
         outputs = [output for output, _ in rotor.calibration_deg] or [-1.0, 1.0]
