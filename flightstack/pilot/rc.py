@@ -26,7 +26,7 @@ class RcSource:
     def __init__(self, connection: Connection, station: int | None) -> None:
         self._connection = connection
         connection.station = station
-        self.receiver = Receiver()
+        self._receiver = Receiver()
         # PX4 sends these only as they change, so there are no frames to count.
         self._aux = Debouncer(frames=1)
         self._sticks = b""
@@ -37,7 +37,7 @@ class RcSource:
 
     def read(self, now: float) -> Reading | None:
         """None until the firmware's version is known, since the throttle's range depends on it."""
-        connection, receiver = self._connection, self.receiver
+        connection, receiver = self._connection, self._receiver
         telemetry = connection.telemetry
         arrival, sticks = telemetry.latest.get(_STICKS.id, (-math.inf, b""))
         while telemetry.rc_frames:

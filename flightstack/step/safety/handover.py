@@ -20,8 +20,8 @@ from flightstack.step.safety.system import GAP_WARNING_S
 # A loop that was away for this much longer than PX4 waits takes it that PX4 has begun to fly.
 # In less, PX4 moves the vehicle no more than a gust does.
 OVERDUE_S: Final = 0.04
-# Samples must have come for this long, with none missing for the second time, before setpoints are
-# sent again. News of PX4's mode is fresh by then.
+# Setpoints are sent again only after samples have come for HEALTHY_S, with no gap as long as
+# HEALTHY_GAP_S. News of PX4's mode is fresh by then.
 HEALTHY_S: Final = 1.0
 HEALTHY_GAP_S: Final = 0.08
 # A vehicle that is this steep or this fast, and too low for PX4's catch, is taken back after a few
@@ -50,7 +50,7 @@ class Handover:
     healthy_s: float = 0.0
     # Whether the vehicle is known to be in the air with its rotors at speed.
     airborne: bool = False
-    # Whether this loop has asked PX4 to mark the flight's one take-over as used, and when it was.
+    # Whether this loop has asked PX4 to mark the flight's one take-over as used; and when it took over.
     claimed: bool = False
     taken_at: float = -math.inf
     # Whether a person has had the vehicle since the companion last flew it.
