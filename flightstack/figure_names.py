@@ -11,6 +11,7 @@ FIGURES: Final = {
     "flip_vertical_m": ("flip excursion, vertical", 1.0, "m", 3),
     "tracking_error_m": ("tracking error", 1000.0, "mm", 1),
     "peak_collective_deg": ("peak collective", 1.0, "deg", 1),
+    "servo_travel_deg_s": ("servo travel", 1.0, "deg/s", 0),
     "touchdown_m_s": ("touchdown speed", 1.0, "m/s", 2),
     "catch_drop_m": ("height lost in the catch", 1.0, "m", 2),
     "motor_stop_s": ("from touchdown to the motor's stop", 1.0, "s", 1),

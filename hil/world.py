@@ -8,6 +8,7 @@ from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.catch import offboard_timeout
+from flightstack.model.vector import clamp
 from flightstack.step.guidance.route import Route
 from hil.faults.line import Line
 from hil.faults.people import People
@@ -37,7 +38,7 @@ class World:
         self.in_the_air = route is not None and not route.from_ground
         aircraft = self.aircraft = Aircraft(config, seed, EPOCH_S, self.in_the_air)
         self.schedule = Schedule(route.file.scenario.faults if route else faults)
-        self.true_sensors = Sensors(aircraft, config.plant.noise, seed)
+        self.true_sensors = Sensors(aircraft, config.plant, seed)
         self.sensors = FaultySensors(
             self.true_sensors, self.schedule, config.plant.board.position_fix
         )
@@ -56,6 +57,14 @@ class World:
             aircraft.attitude = quaternion.from_euler(roll, pitch, heading + yaw)
             aircraft.body_rate, aircraft.held = (p, q, r), True
 
+    @property
+    def rpm(self) -> float:
+        """What PX4 is told of the drive's speed, or NaN. An ESC does not see the belt slip."""
+        aircraft, report = self.aircraft, self.config.plant.board.rotor_speed_report
+        speed = aircraft.drive.speed / (aircraft.drive.grip if report == "ESC_STATUS" else 1.0)
+        rpm = self.config.drive.gear_ratio * speed * aircraft.flying_speed * 60.0 / math.tau
+        return math.nan if report == "none" else rpm
+
     def advance(self, time: float) -> None:
         """Up to this time. Raises Crashed."""
         try:
@@ -67,6 +76,8 @@ class World:
         aircraft, schedule = self.aircraft, self.schedule
         while aircraft.time < time:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
+            if (navigation := self.true_sensors.navigation) is not None:
+                navigation.update()
             if self._scripted:
                 schedule.zero = self.judge.zero
             if schedule.update(aircraft.time):
@@ -96,6 +107,7 @@ class World:
                 self.judge.catch.begin()
         aircraft.push = (0.0, schedule.size("push"), 0.0)
         aircraft.drive.health = min(max(1.0 - schedule.size("weak_drive") / 100.0, 0.0), 1.0)
+        aircraft.drive.grip = min(max(1.0 - schedule.size("slipping_belt") / 100.0, 0.01), 1.0)
         servos, (lag, speed) = aircraft.servos, self._healthy
         servos.lag, servos.speed = [lag] * 4, [speed] * 4
         if slow := schedule.active.get("slow_servo"):
@@ -103,3 +115,10 @@ class World:
             servos.lag[slow.rotor], servos.speed[slow.rotor] = lag * factor, speed / factor
         if stuck := schedule.active.get("stuck_servo"):
             servos.speed[stuck.rotor] = 0.0
+        servos.jammed_at = {}
+        if jammed := schedule.active.get("jammed_servo"):
+            if math.isnan(jammed.size):
+                servos.speed[jammed.rotor] = 0.0
+            else:
+                limit = self.config.plant.collective_limit_deg
+                servos.jammed_at[jammed.rotor] = math.radians(clamp(jammed.size, -limit, limit))

@@ -1,6 +1,9 @@
 """What the schemas are built from."""
 
+from typing import Any
+
 import msgspec
+import msgspec.inspect
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -15,3 +18,13 @@ def within(low: float, high: float, description: str = "") -> msgspec.Meta:
 def about(description: str) -> msgspec.Meta:
     """A setting's line in the settings reference."""
     return msgspec.Meta(description=description)
+
+
+def field_range(section: type[Section], key: str) -> tuple[float, float]:
+    """The range of the number, or of each number in the list, that a dotted key names."""
+    kind: Any = msgspec.inspect.type_info(section)
+    for name in key.split("."):
+        kind = next(field.type for field in kind.fields if field.name == name)
+        kind = getattr(kind, "type", kind)
+    kind = getattr(kind, "item_types", [kind])[0]
+    return kind.ge, kind.le

@@ -52,6 +52,8 @@ FaultKind = Literal[
     "delay",
     "slow_servo",
     "stuck_servo",
+    "jammed_servo",
+    "slipping_belt",
 ]
 
 

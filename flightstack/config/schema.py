@@ -11,6 +11,7 @@ CONFIG_VERSION = 1
 Bandwidth = Annotated[float, within(0.2, 200)] | None
 Pulse = Annotated[int, within(800, 2200)]
 Factor = Annotated[float, within(0.2, 5)]
+Share = Annotated[float, within(0.1, 4)]
 Milliseconds = Annotated[float, within(0, 200)]
 Speed = Annotated[float, within(0, 30)]
 
@@ -33,6 +34,12 @@ class Drive(Section, frozen=True):
     spool_up_s: Annotated[float, within(0.5, 30, "Length of the throttle's ramp.")] = 3.0
     settle_s: Annotated[
         float, within(0, 30, "Wait after the ramp, for the rotors to reach their speed.")
+    ] = 1.0
+    spool_up_limit_s: Annotated[
+        float, within(0, 120, "Longest further wait, for rotors that are seen to be too slow.")
+    ] = 15.0
+    gear_ratio: Annotated[
+        float, within(0.1, 50, "The speed in RAW_RPM or ESC_STATUS, over the rotors' speed.")
     ] = 1.0
 
 
@@ -79,6 +86,11 @@ class Safety(Section, frozen=True):
     ] = 300.0
     hold_s: Annotated[float, within(0, 600, "Hover after a rescue with no pilot, then land.")] = 3.0
     descent_m_s: Annotated[float, within(0.2, 0.9, "Speed of a landing above 1 m.")] = 0.7
+    return_home: Annotated[
+        bool,
+        about("After a lost pilot, the fence or a low battery, land at the take-off point."),
+    ] = False
+    return_height_m: Annotated[float, within(1, 100, "Least height of the flight back.")] = 3.0
 
 
 class Link(Section, frozen=True):
@@ -157,6 +169,13 @@ class Campaign(Section, frozen=True):
     delay_ms: Annotated[tuple[Milliseconds, Milliseconds], about("Sensor to pin.")] = (4.0, 30.0)
     wind_m_s: Annotated[tuple[Speed, Speed], about("From any direction.")] = (0.0, 6.0)
     gust_factor: Annotated[float, within(0, 1, "Gusts, as a share of the wind.")] = 0.25
+    vibration_factor: Annotated[
+        tuple[Share, Share], about("On `plant.vibration`. Each doubling is as likely as the next.")
+    ] = (0.4, 4.0)
+    effect_factor: Annotated[
+        tuple[Share, Share],
+        about("On the backlash, the soft start, and the errors of the GPS and the barometer."),
+    ] = (0.5, 1.5)
 
 
 class Config(Section, frozen=True):

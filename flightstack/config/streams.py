@@ -20,6 +20,8 @@ GROUND_STATION: Final = {
     "VFR_HUD": (2.0, 32),
     "BATTERY_STATUS": (0.5, 66),
 }
+# The loop can fly without these, and not every vehicle has them.
+OPTIONAL: Final = {"VIBRATION": (2.0, 44), "RAW_RPM": (20.0, 17), "ESC_STATUS": (20.0, 69)}
 ACK_BYTES: Final = 22
 # Heartbeats, time stamps and their ACKs.
 HOUSEKEEPING_BYTES_S: Final = 700
@@ -32,10 +34,15 @@ SPARE_SHARE: Final = 0.5
 
 
 def stream_rates(config: Config, baud: int) -> dict[str, float]:
-    """In Hz. The receiver's frames take what the wire has to spare, so that a switch counts sooner."""
+    """In Hz. What the wire has to spare goes to the optional streams, and to a quicker receiver."""
     rates = _least_rates(config)
+    spare = budget_bytes_s(baud) - downlink_bytes_s(config) if baud else math.inf
+    # A simulated PX4 makes up a speed for every pin.
+    simulated = config.px4.sitl or config.px4.bank == "HITL"
+    for name, (rate, size) in OPTIONAL.items():
+        if rate * size <= spare and not (simulated and name == "ESC_STATUS"):
+            rates[name], spare = rate, spare - rate * size
     if "RC_CHANNELS" in rates:
-        spare = budget_bytes_s(baud) - downlink_bytes_s(config) if baud else math.inf
         more = SPARE_SHARE * max(spare, 0.0) / STICKS["RC_CHANNELS"][1]
         rates["RC_CHANNELS"] = min(rates["RC_CHANNELS"] + more, EVERY_FRAME_HZ)
     return rates

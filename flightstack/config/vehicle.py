@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from flightstack.config.effects import Barometer, Gps, Imu, Vibration
 from flightstack.config.fields import Section, about, within
 
 Inertia = Annotated[float, within(1e-5, 20)]
@@ -47,6 +48,10 @@ class Vehicle(Section, frozen=True):
     induced_power_factor: Annotated[float, within(1, 2, "Real over ideal induced power.")] = 1.15
     rotor_speed_rad_s: Annotated[float, within(30, 2000, "In flight.")] = 282.7
     axial_inflow: Annotated[bool, about("Whether climb and descent change the thrust.")] = True
+    edgewise_flow: Annotated[
+        bool,
+        about("Whether airspeed across the rotors changes their forces, as on a real vehicle."),
+    ] = False
     collective_limit_deg: Annotated[float, within(3, 45, "Largest blade pitch, either way.")] = 22.0
     servo_lag_ms: Annotated[float, within(0, 200, "First-order time constant.")] = 20.0
     servo_rate_deg_s: Annotated[
@@ -97,6 +102,10 @@ class Board(Section, frozen=True):
     ] = True
     parameters: Annotated[dict[str, float], about("PX4 parameters to set on top of that.")] = {}
     position_fix: Annotated[bool, about("False is indoors: height, but no position.")] = True
+    rotor_speed_report: Annotated[
+        Literal["none", "RAW_RPM", "ESC_STATUS"],
+        about("The message that gives it: from a sensor on a rotor, or from the motor's ESC."),
+    ] = "none"
     adapter_latency_ms: Annotated[
         float, within(0, 100, "A USB adapter that hands over bytes in bursts this far apart.")
     ] = 0.0
@@ -148,6 +157,19 @@ class Plant(Vehicle, frozen=True):
     servo_trim_deg: Annotated[
         tuple[Blade, Blade, Blade, Blade], about("Added to each rotor's collective.")
     ] = (0.0, 0.0, 0.0, 0.0)
+    servo_damping: Annotated[
+        Annotated[float, within(0.3, 0.99)] | None,
+        about("Damping ratio of a second-order servo with the same lag. Empty means first order."),
+    ] = None
+    servo_backlash_deg: Annotated[float, within(0, 5, "Each blade's whole free play.")] = 0.0
+    rotor_speed_error_percent: Annotated[
+        float, within(-50, 50, "How much faster than `rotor_speed_rad_s` the rotors turn.")
+    ] = 0.0
+    soft_start_s: Annotated[float, within(0, 120, "The ESC's own ramp to flying speed.")] = 0.0
+    ground_effect: Annotated[bool, about("Whether a rotor lifts more near the ground.")] = False
+    heading_reset_deg: Annotated[
+        float, within(-45, 45, "The compass's error on the ground, which PX4 drops at 1.5 m.")
+    ] = 0.0
     delay_jitter_ms: Annotated[float, within(0, 50, "The delay varies by this either way.")] = 2.0
     stall_lift_coefficient: Annotated[
         Annotated[float, within(0.3, 3)] | None,
@@ -175,4 +197,8 @@ class Plant(Vehicle, frozen=True):
     skids: Skids = Skids()
     obstacle: Obstacle = Obstacle()
     noise: Noise = Noise()
+    vibration: Vibration = Vibration()
+    imu: Imu = Imu()
+    gps: Gps = Gps()
+    barometer: Barometer = Barometer()
     board: Board = Board()

@@ -1,37 +1,71 @@
 """Tell from ESTIMATOR_STATUS that PX4's position has only dead reckoning behind it.
 
-PX4 keeps the position flagged valid for EKF2_NOAID_TOUT, 5 s, after its last fix.
+PX4 keeps the position flagged valid for EKF2_NOAID_TOUT, 5 s, after its last fix. But two things show
+at once. Its innovation test ratios stand still when no fix arrives. And each fix that is fused makes
+the accuracy better, so an accuracy that only gets worse has none.
 """
 
 import math
 from typing import Final
 
 GLITCH_FLAG: Final = 1024
-# Each fix that is fused makes the accuracy better, so an accuracy that only gets worse has none.
-# It must do so for this long, by this factor and by this distance, to be more than a fix that is
-# late or a satellite that sets.
-UNAIDED_S: Final = 1.0
-GROWTH_FACTOR: Final = 1.3
-GROWTH_M: Final = 0.05
+# Dead reckoning is reported after two fixes of a 5 Hz GPS are missing, or as many of a slower one.
+UNAIDED_S: Final = 0.45
+MISSED_FIXES: Final = 2.1
+SLOWEST_FIX_S: Final = 1.0
+# An accuracy must also have grown by this factor and this distance, to be more than noise.
+FIRST_GROWTH: Final = (1.04, 0.01)
+# Dead reckoning is ridden out for this long. A tilt error of 1 deg moves it by 0.8 m in that time.
+RIDE_OUT_S: Final = 3.0
+# By then the accuracy has grown by this factor and distance, which a satellite that sets does not do.
+LAST_GROWTH: Final = (1.2, 0.05)
+# It ends sooner if PX4's own figure for its error grows by this much.
+MAX_GROWTH_M: Final = 0.6
 # The glitch flag means that fixes are rejected. A flip may cause that for a moment.
 GLITCH_S: Final = 1.5
 
 
 class Aiding:
-    """Times are on PX4's clock."""
+    """`dead_reckoning` is the first sign. `lost` follows when the position is no longer to be used."""
 
     def __init__(self) -> None:
+        self.dead_reckoning = self.lost = False
         self._accuracy = self._best = math.inf
         self._improved_at = self._clean_at = -math.inf
+        self._ratio = 0.0
+        # When the ratio last changed, and the usual time between changes once there have been some.
+        self._changed_at, self._interval = math.nan, math.inf
 
-    def is_lost(self, stamp: float, accuracy: float, flags: int) -> bool:
-        """Take in one message. `accuracy` is `pos_horiz_accuracy`, in m."""
+    def update(self, stamp: float, accuracy: float, ratio: float, flags: int) -> None:
+        """One message: its time in s, `pos_horiz_accuracy`, and the sum of its horizontal test ratios."""
         if not accuracy > self._accuracy or stamp < self._improved_at:
             self._best, self._improved_at = accuracy, stamp
         if not flags & GLITCH_FLAG or not 0.0 <= self._clean_at <= stamp:
             self._clean_at = stamp
         self._accuracy = accuracy
-        grown = accuracy > GROWTH_FACTOR * self._best + GROWTH_M
-        return (
-            grown and stamp - self._improved_at > UNAIDED_S
-        ) or stamp - self._clean_at > GLITCH_S
+        still, growing, glitching = (
+            self._still_s(stamp, ratio),
+            stamp - self._improved_at,
+            stamp - self._clean_at,
+        )
+        self.dead_reckoning = max(still, glitching, growing * self._grown(FIRST_GROWTH)) > UNAIDED_S
+        self.lost = self.dead_reckoning and (
+            max(still, growing * self._grown(LAST_GROWTH)) > RIDE_OUT_S
+            or accuracy - self._best > MAX_GROWTH_M
+            or glitching > GLITCH_S
+        )
+
+    def _grown(self, by: tuple[float, float]) -> bool:
+        return self._accuracy > by[0] * self._best + by[1]
+
+    def _still_s(self, stamp: float, ratio: float) -> float:
+        """How long the ratio has stood still, if that is longer than it does between fixes."""
+        since = stamp - self._changed_at
+        if math.isfinite(ratio) and ratio != self._ratio:
+            if since > 0.0:
+                gap = min(since, SLOWEST_FIX_S)
+                self._interval = 0.9 * min(self._interval, 2.0 * gap) + 0.1 * gap
+            self._ratio, self._changed_at = ratio, stamp
+            return 0.0
+        # A source with no ratios, such as optical flow, shows only in the accuracy.
+        return since if since > MISSED_FIXES * self._interval and self._grown((1.0, 0.0)) else 0.0

@@ -2,16 +2,25 @@
 
 import struct
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, Final
 
 from pymavlink.dialects.v20 import common
 
 Fields = dict[str, Any]
 
-CRC_EXTRA: Final[dict[int, bytes]] = {
-    number: bytes([kind.crc_extra]) for number, kind in common.mavlink_map.items()
-}
-_BY_NAME: Final = {kind.msgname: kind for kind in common.mavlink_map.values()}
+# PX4 sends ESC_STATUS, which pymavlink leaves out for as long as MAVLink calls it unfinished.
+_ESC_STATUS: Final = SimpleNamespace(
+    id=291,
+    msgname="ESC_STATUS",
+    crc_extra=10,
+    unpacker=struct.Struct("<Q4i4f4fB"),
+    ordered_fieldnames=["time_usec", "rpm", "voltage", "current", "index"],
+    lengths=[1, 4, 4, 4, 1],
+)
+_BY_ID: Final[dict[int, Any]] = {_ESC_STATUS.id: _ESC_STATUS} | common.mavlink_map
+_BY_NAME: Final = {kind.msgname: kind for kind in _BY_ID.values()}
+CRC_EXTRA: Final = {number: bytes([kind.crc_extra]) for number, kind in _BY_ID.items()}
 
 AUTOPILOT_COMPONENT: Final = 1
 COMPANION_COMPONENT: Final = 191
@@ -88,7 +97,7 @@ def message(name: str) -> Message:
 
 def name_of(number: int) -> str:
     """The name of a known id."""
-    return str(common.mavlink_map[number].msgname)
+    return str(_BY_ID[number].msgname)
 
 
 def autopilot_name(maker: int) -> str:

@@ -7,7 +7,7 @@ from flightstack.config.schema import Config
 from flightstack.link.setting import Setting
 from flightstack.model.airframe import Airframe
 from flightstack.model.catch import BRAKING_M_S2, LANDING_M_S, attitude_gains, offboard_timeout
-from flightstack.model.px4_airframe import Px4Airframe
+from flightstack.model.px4_airframe import GYRO_CUTOFF_HZ, Px4Airframe
 from flightstack.model.px4_mixer import AXES
 
 LAND: Final = 4
@@ -81,12 +81,17 @@ def _attitude(config: Config, px4: Px4Airframe) -> list[Setting]:
     derived = "from the inertia, the rotors and the servos' lag"
     yaw_gain = min(YAW_RATE_RAD_S / px4.authority[2], MAX_YAW_GAIN)
     settings = [
-        _tuned("IMU_GYRO_CUTOFF", 40.0, "the gains allow for this filter's lag"),
+        _tuned("IMU_GYRO_CUTOFF", GYRO_CUTOFF_HZ, "the gains allow for this filter's lag"),
         Setting("MC_YAW_TQ_CUTOFF", 0.0, pure, optional=True),
         _tuned("MC_YAWRATE_P", yaw_gain, derived),
         _tuned("MC_YAW_P", yaw_gain * px4.authority[2], derived),
         Setting("MC_YAWRATE_MAX", MAX_YAW_DEG_S, "yaw takes little of the blades' travel"),
     ]
+    shaken = "PX4's rate loop would pass the rotors' vibration on to the servos"
+    for n, (centre, width) in enumerate(px4.notches_hz):
+        for part, value in (("FRQ", centre), ("BW", width)):
+            name = f"IMU_GYRO_NF{n}_{part}"
+            settings.append(Setting(name, round(value, 1), shaken, True, advice=True))
     for axis, authority in zip(AXES[:2], px4.authority, strict=False):
         settings += [
             _tuned(f"MC_{axis}RATE_P", rate / authority, derived),

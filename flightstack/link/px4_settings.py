@@ -21,12 +21,17 @@ SAFETY_SLOTS: Final = (OFFBOARD_SLOT,) * 2 + (POSITION_SLOT,) * 2 + (ALTITUDE_SL
 GYRO_RATES: Final = (800, 1000)
 LEAST_IMU_HZ: Final = 100
 SITL_IMU_HZ: Final = 500
+# For a simulated GPS: the value for one as good as RTK with no delay, and PX4's default.
 _TUNING: Final = {
-    "EKF2_GPS_P_NOISE": 0.01,
-    "EKF2_ACC_NOISE": 0.8,
-    "EKF2_TAU_POS": 0.1,
-    "EKF2_TAU_VEL": 0.1,
+    "EKF2_GPS_P_NOISE": (0.01, 0.5),
+    "EKF2_ACC_NOISE": (0.8, 0.35),
+    "EKF2_TAU_POS": (0.1, 0.25),
+    "EKF2_TAU_VEL": (0.1, 0.25),
 }
+# PX4 raises the second to the longest delay of any sensor, so the first goes first.
+_HORIZON: Final = {"EKF2_ASP_DELAY": (0.0, 100.0), "EKF2_DELAY_MAX": (30.0, 200.0)}
+GPS_DELAY_MS: Final = 110
+GPS_HEALTH_S: Final = 10.0
 
 
 def pin_prefix(config: Config) -> str:
@@ -146,30 +151,30 @@ def _estimator(config: Config) -> list[Setting]:
     ]
     hitl = config.px4.bank == "HITL"
     if config.px4.sitl or hitl:
-        prompt = "a simulated GPS has no delay"
-        renamed = Setting("SENS_GPS0_DELAY", 0, prompt, True)
         settings += [
             Setting("IMU_INTEG_RATE", SITL_IMU_HZ, "position at the loop's rate", True),
             Setting("CBRK_SUPPLY_CHK", 894281, "a simulation has no power supply"),
-            Setting("EKF2_GPS_DELAY", 0.0, prompt, True, successor=renamed),
-        ]
-        why = "follow the simulated GPS as closely as it deserves"
-        settings += [Setting(name, value, why, advice=True) for name, value in _TUNING.items()]
-        # PX4 raises the second to the longest delay of any sensor, so the first goes first.
-        settings += [
-            Setting(
-                name,
-                value,
-                "with no late sensor, EKF2 can run nearer the present",
-                True,
-                True,
-                advice=True,
-            )
-            for name, value in (("EKF2_ASP_DELAY", 0.0), ("EKF2_DELAY_MAX", 30.0))
+            *_simulated_gps(config.plant.gps.kind == "ordinary"),
         ]
     if not config.px4.sitl:
         settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
     return settings
+
+
+def _simulated_gps(ordinary: bool) -> list[Setting]:
+    """An ordinary one gets PX4's defaults, as on a real vehicle."""
+    late, delay = "the simulated GPS's delay", GPS_DELAY_MS * ordinary
+    renamed = Setting("SENS_GPS0_DELAY", delay, late, True)
+    settings = [Setting("EKF2_GPS_DELAY", float(delay), late, True, successor=renamed)]
+    why = "follow the simulated GPS as closely as it deserves"
+    settings += [Setting(n, values[ordinary], why, advice=True) for n, values in _TUNING.items()]
+    why = "EKF2 runs as far behind the present as its latest sensor"
+    settings += [
+        Setting(name, values[ordinary], why, True, True, advice=True)
+        for name, values in _HORIZON.items()
+    ]
+    why = "SITL shortens the time for which a fix must be good"
+    return settings + [Setting("EKF2_REQ_GPS_H", GPS_HEALTH_S, why, True, advice=True)] * ordinary
 
 
 def _link(config: Config, baud: int) -> list[Setting]:

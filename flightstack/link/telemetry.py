@@ -19,6 +19,8 @@ NEW_PRESSURE: Final = 1 << 11
 # stream, which is otherwise off, is turned on. The mark lapses this long after its last message.
 TAKEN_BACK_MARK: Final = message("ALTITUDE")
 MARK_S: Final = 0.5
+# A rotor speed lapses this long after its message.
+RPM_S: Final = 0.5
 _IMU: Final = message("HIGHRES_IMU")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
 _POSITION: Final = message("LOCAL_POSITION_NED")
@@ -42,6 +44,7 @@ class Telemetry:
         self.fresh = False
         self.lost = 0
         self._aiding = Aiding()
+        self._rpm_at = self._sensor_at = -math.inf
         self._sequence = -1
         self._clock = 0.0
         self._synced_clock = 0
@@ -55,6 +58,9 @@ class Telemetry:
             message("ESTIMATOR_STATUS").id: self._estimator,
             message("EXTENDED_SYS_STATE").id: self._landed,
             message("SYS_STATUS").id: self._battery,
+            message("RAW_RPM").id: self._rpm_sensor,
+            message("ESC_STATUS").id: self._esc,
+            message("VIBRATION").id: self._vibration,
             message("TIMESYNC").id: self._timesync,
             message("STATUSTEXT").id: self._text,
             message("RC_CHANNELS").id: lambda payload: self.rc_frames.append((self._now, payload)),
@@ -133,15 +139,42 @@ class Telemetry:
     def _estimator(self, payload: bytes) -> None:
         fields = message("ESTIMATOR_STATUS").unpack(payload)
         flags = fields["flags"]
-        unaided = self._aiding.is_lost(
-            fields["time_usec"] * 1e-6, fields["pos_horiz_accuracy"], flags
+        ratios = [fields["vel_ratio"], fields["pos_horiz_ratio"]]
+        aiding, valid = self._aiding, bool(flags & 2 and flags & (8 | 16))
+        aiding.update(
+            fields["time_usec"] * 1e-6,
+            fields["pos_horiz_accuracy"],
+            sum(filter(math.isfinite, ratios)),
+            flags,
         )
+        reported = self._now - self._rpm_at < RPM_S
         self.status = replace(
             self.status,
             attitude_valid=bool(flags & 1),
             height_valid=bool(flags & 4 and flags & (32 | 64)),
-            position_valid=bool(flags & 2 and flags & (8 | 16)) and not unaided,
+            position_valid=valid and not aiding.lost,
+            dead_reckoning=valid and aiding.dead_reckoning,
+            horizontal_accuracy=fields["pos_horiz_accuracy"],
+            vertical_accuracy=fields["pos_vert_accuracy"],
+            rpm=self.status.rpm if reported else math.nan,
         )
+
+    def _rpm_sensor(self, payload: bytes) -> None:
+        fields = message("RAW_RPM").unpack(payload)
+        if fields["index"] == 0 and 0.0 < fields["frequency"] < math.inf:
+            self._rpm_at = self._sensor_at = self._now
+            self.status = replace(self.status, rpm=fields["frequency"])
+
+    def _esc(self, payload: bytes) -> None:
+        """There is one motor. A sensor on a rotor is the better witness, since a belt can slip."""
+        turning = [abs(rpm) for rpm in message("ESC_STATUS").unpack(payload)["rpm"] if rpm]
+        if len(turning) == 1 and self._now - self._sensor_at > RPM_S:
+            self._rpm_at = self._now
+            self.status = replace(self.status, rpm=float(turning[0]))
+
+    def _vibration(self, payload: bytes) -> None:
+        fields = message("VIBRATION").unpack(payload)
+        self.status = replace(self.status, clipped=max(fields[f"clipping_{n}"] for n in range(3)))
 
     def _landed(self, payload: bytes) -> None:
         state = message("EXTENDED_SYS_STATE").unpack(payload)["landed_state"]

@@ -20,7 +20,7 @@ from flightstack.step.outputs import Outputs
 
 LOG_VERSION: Final = 1
 OWN_LAW: Final = 3
-LAWS: Final = {"ndi": 0, "ndi-paper": 1, "pid": 2, "backup": 4}
+LAWS: Final = {"ndi": 0, "ndi-paper": 1, "pid": 2, "backup": 4, "three-rotor": 5}
 
 INPUT: Final = Topic(
     0,
@@ -33,7 +33,9 @@ INPUT: Final = Topic(
     bool attitude_valid; bool height_valid; bool position_valid;
     uint32_t reboots; double battery; double round_trip; int64_t frames_lost;
     bool pilot_present; double[4] sticks; bool interlock; uint8_t pilot_mode; uint16_t requests;
-    bool stop; double late; uint8_t law_fault; bool failsafe; bool taken_back""",
+    bool stop; double late; uint8_t law_fault; bool failsafe; bool taken_back;
+    bool dead_reckoning; double horizontal_accuracy; double vertical_accuracy; double rpm;
+    uint32_t clipped""",
 )
 OUTPUT: Final = Topic(
     1,
@@ -44,7 +46,8 @@ OUTPUT: Final = Topic(
     uint8_t mode; uint8_t pilot_mode; uint8_t law; bool airborne;
     double scenario_zero; float horizon; float busy;
     float thrust_gain; float[3] disturbance; float[3] angular_disturbance;
-    uint8_t phase; float scenario_delay; double[3] body_rate; bool taken_back""",
+    uint8_t phase; float scenario_delay; double[3] body_rate; bool taken_back;
+    float scenario_wait; float rotor_speed; uint8_t rotor_speed_source; float[3] notched_gyro""",
 )
 ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
 RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
@@ -90,6 +93,8 @@ def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
         pilot.present, pilot.roll, pilot.pitch, pilot.yaw, pilot.collective,
         pilot.interlock, pilot.mode, pilot.requests,
         inputs.stop, inputs.late, inputs.law_fault, status.failsafe, status.taken_back,
+        status.dead_reckoning, status.horizontal_accuracy, status.vertical_accuracy, status.rpm,
+        status.clipped,
     )  # fmt: skip
 
 
@@ -142,6 +147,7 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
             outputs.scenario_zero, outputs.horizon, busy,
             disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
             outputs.phase, outputs.scenario_delay, *command.body_rate, command.taken_back,
+            outputs.scenario_wait, outputs.rotor_speed.share, outputs.rotor_speed.source, *outputs.gyro,
         ),
         ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
         RATE.pack(*RATE.head, ahead, *state.body_rate),

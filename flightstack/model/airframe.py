@@ -17,7 +17,8 @@ class Airframe:
         radius = vehicle.rotor_radius_m
         self.mass = vehicle.mass_kg
         self.inertia: Vec3 = vehicle.inertia_kg_m2
-        self.drag = vehicle.drag_per_s
+        self.rotor_speed = vehicle.rotor_speed_rad_s
+        self.edgewise = vehicle.edgewise_flow
         self.tip_speed = vehicle.rotor_speed_rad_s * radius
         self.solidity = vehicle.blades * vehicle.blade_chord_m / (math.pi * radius)
         self.force_scale = vehicle.air_density_kg_m3 * math.pi * (radius * self.tip_speed) ** 2
@@ -45,6 +46,15 @@ class Airframe:
         self.hover_collective = self.collective(self.hover_coefficient)
         self.max_coefficient = self.thrust_coefficient(self.limit)
         self.thrust_to_weight = self.max_coefficient / self.hover_coefficient
+        # The C_T of one more degree, in a hover.
+        above = self.thrust_coefficient(self.hover_collective + math.radians(1.0))
+        self.thrust_per_degree = above - self.hover_coefficient
+        # In edgewise flow the rotors add a drag of their own, here taken at the hover's thrust.
+        induced = (
+            1.5 * self.hover_collective * math.sqrt(0.5 * self.hover_coefficient) / self._linear
+        )
+        in_plane = 4.0 * self.force_scale * (induced + 0.25 * self.solidity * vehicle.profile_drag)
+        self.drag = vehicle.drag_per_s + self.edgewise * in_plane / (self.mass * self.tip_speed)
 
     def collective(self, thrust_coefficient: float) -> float:
         """Equation `collective`, made odd in C_T."""
@@ -69,6 +79,23 @@ class Airframe:
             k * (climb + q * x[2] - p * y[2]),
             k * (climb + q * x[3] - p * y[3]),
         )
+
+    def edgewise_inflow(self, collective: float, axial: float, airspeed: float) -> float:
+        """What becomes of a rotor's `inflow` at this airspeed across it: translational lift.
+
+        Glauert's C_T = 2 v sqrt(mu^2 + v^2) is solved for the induced flow v by one of Newton's steps.
+        """
+        mu = airspeed / self.tip_speed
+        square, hover = mu * mu, 0.5 * self.hover_coefficient
+        # As the induced flow fades, it makes up for less of a climb.
+        pitch = collective * (1.0 + 1.5 * square) - 2.0 * axial * (square + hover) / (
+            square + 2.0 * hover
+        )
+        size, k = abs(pitch), 2.0 * self._linear
+        v = min(math.sqrt(0.5 * self.thrust_coefficient(size)), size / (k * mu + 1.5))
+        speed = math.sqrt(square + v * v) + 1e-12
+        v -= (k * v * speed + 1.5 * v - size) / (k * (speed + v * v / speed) + 1.5)
+        return collective - self.collective(math.copysign((size - 1.5 * v) / self._linear, pitch))
 
     def yaw_moment(self, coefficients: PerRotor) -> float:
         """The last row of equation `force_omega`."""

@@ -5,7 +5,7 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.model.airframe import Airframe
-from flightstack.model.px4_airframe import Px4Airframe
+from flightstack.model.px4_airframe import GYRO_FILTER_S, Px4Airframe
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp
 
 # PX4 waits this long for a setpoint: for 20 ticks, so that a link which loses half its frames does
@@ -14,13 +14,12 @@ TIMEOUT_TICKS: Final = 20
 TIMEOUT_S: Final = (0.11, 0.3)
 # PX4's commander looks for the timeout this often.
 LOOK_S: Final = 0.1
-# The lag of PX4's gyro filter, at its default of 40 Hz.
-GYRO_FILTER_S: Final = 0.0056
 LANDING_M_S: Final = 0.6
 BRAKING_M_S2: Final = 5.0
 
 # The rate loop's bandwidth times the sum of its lags, and the attitude gain as a share of that
-# bandwidth. They stay stable with twice the servo lag and 0.7 of the inertia.
+# bandwidth. They stay stable with twice the servo lag and 0.7 of the inertia. That margin also
+# covers the lag of the gyro's notches.
 RATE_LAG_PRODUCT: Final = 0.68
 MAX_RATE_BANDWIDTH_RAD_S: Final = 30.0
 ATTITUDE_SHARE: Final = 0.32

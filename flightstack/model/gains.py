@@ -6,6 +6,7 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
+from flightstack.model.px4_airframe import gyro_lag
 from flightstack.model.vector import GRAVITY, Vec3
 
 # Damping ratios. Attitude and position are one system, which these two damp well together.
@@ -63,6 +64,8 @@ class Gains:
         self.allocation_lag: float = 0.4 * airframe.servo_lag
         # From a command's arrival at the servo to the middle of its effect.
         self.command_lag: float = self.allocation_lag + 0.5 * self.period
+
+        self.px4_gyro_lag: float = gyro_lag(airframe)
 
         self.max_tilt_tangent: float = math.tan(math.radians(control.max_tilt_deg))
         self.max_thrust: float = GRAVITY * airframe.thrust_to_weight

@@ -21,6 +21,8 @@ class Mixer:
         self.pitch = _per_rotor(shares[:, 2].tolist(), 1.0 / k)
         self.free = _per_rotor(free.tolist(), 1.0)
 
+        self.diagonals = [_diagonal(airframe, spin) for spin in (1.0, -1.0)]
+
         hover = airframe.hover_coefficient
         spare = max(min(airframe.max_coefficient - hover, hover), 0.0)
         inertia = airframe.inertia
@@ -42,6 +44,22 @@ class Mixer:
             t[2] * thrust + r[2] * roll + p[2] * pitch,
             t[3] * thrust + r[3] * roll + p[3] * pitch,
         )
+
+
+def _diagonal(airframe: Airframe, spin: float) -> tuple[int, int, float, float, float]:
+    """The two rotors of this spin, which face each other across the frame.
+
+    Then the first one's C_T that stands for a unit of roll and of pitch acceleration, if the other
+    pair's moments are left out; and the second one's effect, over the first one's.
+    """
+    ends = [i for i in range(4) if airframe.spin[i] == spin]
+    others = [i for i in range(4) if i not in ends]
+    near, far, left, right = (ends + others)[:4]
+    x, y, (ixx, iyy, _) = airframe.ahead, airframe.right, airframe.inertia
+    # The moment about the line through the other two rotors.
+    roll, pitch = x[left] - x[right], y[left] - y[right]
+    effects = [airframe.force_scale * (pitch * x[i] - roll * y[i]) or 1.0 for i in (near, far)]
+    return near, far, roll * ixx / effects[0], pitch * iyy / effects[0], effects[1] / effects[0]
 
 
 def _per_rotor(values: list[float], factor: float) -> PerRotor:

@@ -29,6 +29,18 @@ SLOPE_SPAN_RAD: Final = math.radians(3.0)
 IDLE_PITCH_SHARE: Final = 0.2
 # The thrusts, as shares of the hover's, between which the rotors have to stay in balance.
 BALANCED_SHARES: Final = (0.4, 0.7, 1.0, 1.3, 1.6)
+# PX4's default low-pass filter on the gyro of its rate loop, and its lag.
+GYRO_CUTOFF_HZ: Final = 40.0
+GYRO_FILTER_S: Final = 0.0056
+# Its two fixed notches, as a harmonic and a width, both in multiples of the configured rotor speed.
+# They are wide enough for rotors that turn 10 % off it.
+NOTCHES: Final = ((1.0, 0.55), (2.0, 0.6))
+
+
+def gyro_lag(airframe: Airframe) -> float:
+    """How long those filters delay the vehicle's own motion, in s."""
+    notches = sum(width / harmonic**2 for harmonic, width in NOTCHES) / airframe.rotor_speed
+    return GYRO_FILTER_S + notches
 
 
 class Px4Airframe:
@@ -37,6 +49,8 @@ class Px4Airframe:
     def __init__(self, config: Config) -> None:
         airframe = Airframe(config.vehicle)
         mixer, self._servos = Mixer(airframe), PinMap(config).servos
+        turns = airframe.rotor_speed / math.tau
+        self.notches_hz = [(harmonic * turns, width * turns) for harmonic, width in NOTCHES]
         self.signs = [math.copysign(1.0, s.output(0.1) - s.output(-0.1)) for s in self._servos]
         self.reversed_pins = sum(
             1 << servo.pin for servo, sign in zip(self._servos, self.signs, strict=True) if sign < 0

@@ -35,6 +35,8 @@ class State(Struct, frozen=True, gc=False):
     airborne: bool = False
     rotors: Rotors = Rotors()
     disturbance: Disturbance = Disturbance()
+    # In m: how much less accurate than RTK or motion capture PX4 says that the position is.
+    doubt: float = 0.0
 
 
 class Turn(Struct, frozen=True, gc=False):

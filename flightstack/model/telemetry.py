@@ -52,6 +52,15 @@ class Status(Struct, frozen=True, gc=False):
     failsafe: bool = False
     # PX4 holds the mark that `Command.taken_back` asks for.
     taken_back: bool = False
+    # The position is still flagged valid, but no fix stands behind it.
+    dead_reckoning: bool = False
+    # PX4's own figures for its error, in m.
+    horizontal_accuracy: float = 0.0
+    vertical_accuracy: float = 0.0
+    # Of a rotor or of the motor, or NaN.
+    rpm: float = math.nan
+    # How many readings an accelerometer has clipped since PX4 started.
+    clipped: int = 0
 
 
 class Request(IntFlag):

@@ -65,4 +65,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         guidance.shaper.asked_position,
         guidance.shaper.asked_attitude,
         decision.notices,
+        0.0 if guidance.sequencer is None else guidance.sequencer.pacing.waited,
+        estimate.rotor_speed,
+        estimate.body_rate,
     )

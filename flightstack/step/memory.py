@@ -16,7 +16,9 @@ from flightstack.step.mission import Start
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
+from flightstack.step.safety.drive import DriveMonitor
 from flightstack.step.safety.envelope import EnvelopeMonitor
+from flightstack.step.safety.fix import FixMonitor
 from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.machine import Mode
 from flightstack.step.safety.supervisor import Supervisor
@@ -54,13 +56,15 @@ def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
     director = Director(Shaper.start(estimator.present(flying), inverted))
     if start == Start.IN_THE_AIR and route is not None:
         mode, director.sequencer = Mode.SCENARIO, Sequencer(time - route.begin)
-    system = SystemMonitor(status.reboots, status.position_valid, status.height_valid)
+    system = SystemMonitor(status.reboots)
+    fix = FixMonitor(status.position_valid, status.height_valid, status.position_valid)
+    drive = DriveMonitor(status.clipped, flying)
     envelope = EnvelopeMonitor(safety.fence_radius_m, safety.ceiling_m)
     law, motor = parameters.laws.chosen, Motor(parameters.throttle.ready_s * flying, flying)
     return Memory(
         estimator,
         PhaseMachine(Phase.FLYING if flying else Phase.LANDED, float(flying)),
-        Supervisor(mode, time, system, envelope, Handover(first.now), flying, flying),
+        Supervisor(mode, time, system, envelope, Handover(first.now), drive, fix, flying),
         director,
         Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor, law),
     )

@@ -3,9 +3,10 @@
 from msgspec import Struct
 
 from flightstack.model.quaternion import Quat
+from flightstack.model.speed import Speed
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command
-from flightstack.model.vector import Collectives, Vec3
+from flightstack.model.vector import ZERO, Collectives, Vec3
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Notice
 from flightstack.step.safety.machine import Mode
@@ -36,3 +37,8 @@ class Outputs(Struct, frozen=True, gc=False):
     asked_position: Vec3
     asked_attitude: Quat
     notices: tuple[Notice, ...]
+    # How far that clock has fallen behind by waiting, for the rotors or for a GPS fix.
+    scenario_wait: float = 0.0
+    rotor_speed: Speed = Speed()
+    # The gyro, behind the notches.
+    gyro: Vec3 = ZERO

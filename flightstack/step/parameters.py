@@ -22,7 +22,7 @@ class Parameters:
         self.mixer = Mixer(self.airframe)
         self.gains = Gains(config, self.airframe, self.mixer)
         self.laws = Laws(config, mission.law)
-        self.throttle = ThrottleCurve(config.drive)
+        self.throttle = ThrottleCurve(config.drive, self.airframe.thrust_to_weight)
         self.pins = PinMap(config)
         self.through_mixer = config.px4.route == "mixer"
         self.offboard_timeout = offboard_timeout(config)

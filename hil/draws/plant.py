@@ -2,9 +2,13 @@
 
 import math
 import random
+from operator import attrgetter
 from typing import Final
 
+from flightstack.config.fields import field_range
 from flightstack.config.schema import Config
+from flightstack.config.vehicle import Plant
+from flightstack.model.vector import clamp
 from flightstack.step.guidance.route import Route
 
 # `--set` flags, and the same draw as named numbers for a report.
@@ -60,7 +64,52 @@ def draw_plant(config: Config, seed: int) -> Drawn:
         "wind_m_s": [wind * math.cos(bearing), wind * math.sin(bearing), 0.0],
         "gust_m_s": [wind * ranges.gust_factor],
     }
-    return _flags(settings), drawn
+    flags, effects = _draw_effects(config, seed)
+    return _flags(settings) + flags, drawn | effects
+
+
+def _draw_effects(config: Config, seed: int) -> Drawn:
+    """The sizes of those effects of a built vehicle that the plant has. One that is off stays off."""
+    ranges, plant, chance = config.campaign, config.plant, random.Random(f"effects {seed}")
+    drawn: dict[str, float] = {}
+    settings: dict[str, list[float]] = {}
+
+    def draw(key: str, factors: list[float], name: str = "") -> None:
+        size = attrgetter(key)(plant)
+        sizes = size if isinstance(size, tuple) else (size,)
+        if any(sizes) and (plant.gps.kind == "ordinary" or not key.startswith("gps.")):
+            low, high = field_range(Plant, key)
+            settings[key] = [clamp(s * f, low, high) for s, f in zip(sizes, factors, strict=False)]
+            drawn.update({name: settings[key][0]} if name else {})
+
+    def either_way() -> list[float]:
+        return [chance.uniform(-1.0, 1.0) for _ in range(3)]
+
+    def factor() -> list[float]:
+        return [chance.uniform(*ranges.effect_factor)]
+
+    shaking = math.exp(chance.uniform(*map(math.log, ranges.vibration_factor)))
+    for key, name in (("gyro_rad_s", "vibration, rad/s"), ("accelerometer_m_s2", "")):
+        draw(f"vibration.{key}", [shaking, *(shaking * factor()[0] for _ in range(2))], name)
+    if "vibration, rad/s" in drawn:
+        draw("vibration.peak_width_percent", factor())
+    draw("rotor_speed_error_percent", either_way(), "rotor speed error, %")
+    draw("soft_start_s", factor(), "soft start, s")
+    draw("servo_backlash_deg", factor(), "backlash, deg")
+    draw("heading_reset_deg", [1.5 * part for part in either_way()])
+    for key in ("gyro_bias_rad_s", "accelerometer_bias_m_s2", "misalignment_deg"):
+        draw(f"imu.{key}", either_way())
+    for key in ("barometer.wash_m", "barometer.wander_m", "gps.velocity_m_s"):
+        draw(key, factor())
+    sky = factor()
+    draw("gps.wander_m", sky, "GPS wander, m")
+    draw("gps.height_wander_m", sky)
+    draw("gps.rate_hz", [chance.choice((1.0, 2.0))])
+    flags = _flags(settings)
+    if "rotor speed error, %" in drawn:
+        report = chance.choice(("none", "none", "RAW_RPM", "ESC_STATUS"))
+        flags.append(f"plant.board.rotor_speed_report={report}")
+    return flags, drawn
 
 
 def draw_site(config: Config, route: Route, seed: int) -> Drawn:

@@ -114,7 +114,7 @@ class Commander:
             k: v for k, v in self.at_boot.items() if k in self._boot_only and "_FUNC" not in k
         }
         self.driver = OutputDriver(self._world.config, self.parameters | waiting)
-        self._controllers.rate_control = RateControl(self.parameters)
+        self._controllers.rate_control = RateControl(self.parameters, self._world.aircraft)
         self._drive(time)
 
     def start_flying(self, time: float) -> None:

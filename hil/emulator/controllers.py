@@ -24,7 +24,7 @@ class Controllers:
     def __init__(self, parameters: dict[str, float], aircraft: Aircraft) -> None:
         self._parameters, self._aircraft = parameters, aircraft
         self.detector = LandDetector(parameters, aircraft)
-        self.rate_control = RateControl(parameters)
+        self.rate_control = RateControl(parameters, aircraft)
         self.flight: FlightControl | None = None
         self.rates: Vec3 = ZERO
         self.thrust = 0.0
@@ -32,7 +32,7 @@ class Controllers:
 
     def is_due(self, time: float) -> bool:
         """Take in the gyro, and say whether the motors are to be worked out again."""
-        self.rate_control.measure(self._aircraft.body_rate, self._aircraft.time)
+        self.rate_control.measure()
         return time > self._mixed_at + RATE_LOOP_S * (self.flight is None)
 
     def fly(self, axes: tuple[float, float, float, float], has_position: bool, time: float) -> None:

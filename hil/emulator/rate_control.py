@@ -5,7 +5,8 @@ from collections import deque
 from typing import Final
 
 from flightstack.model.px4_mixer import AXES, mixing_matrix
-from flightstack.model.vector import ZERO, Vec3, add_scaled, sub
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, sub
+from hil.plant.aircraft import Aircraft
 
 # A value is held for about this long either side of the moment that it is worked out for.
 HOLD_S: Final = 0.002
@@ -14,26 +15,37 @@ WEAK_SHARE: Final = 0.2
 
 
 class RateControl:
-    """Only the proportional and feed-forward terms. The gyro's filter is played as its delay."""
+    """Only the proportional and feed-forward terms.
 
-    def __init__(self, parameters: dict[str, float]) -> None:
+    The gyro's filters delay the vehicle's motion, and pass its vibration by their frequency response.
+    """
+
+    def __init__(self, parameters: dict[str, float], aircraft: Aircraft) -> None:
+        self._aircraft = aircraft
         self._mix = mixing_matrix(parameters)
         self._gains = [parameters[f"MC_{a}RATE_K"] * parameters[f"MC_{a}RATE_P"] for a in AXES]
         self._forward = [parameters[f"MC_{axis}RATE_FF"] for axis in AXES]
         self._reversible = [bool(int(parameters["CA_R_REV"]) >> n & 1) for n in range(4)]
         self._lows = [-float(reversible) for reversible in self._reversible]
-        cutoff = parameters["IMU_GYRO_CUTOFF"]
-        self._lag = math.sqrt(2.0) / (2.0 * math.pi * cutoff) if cutoff > 0.0 else 0.0
+        self._cutoff = math.tau * parameters["IMU_GYRO_CUTOFF"]
+        self._notches = [
+            (math.tau * centre, math.tau * parameters[f"IMU_GYRO_NF{n}_BW"])
+            for n in (0, 1)
+            if (centre := parameters[f"IMU_GYRO_NF{n}_FRQ"]) > 0.0
+        ]
+        self._lag = -self._response(1.0).imag
         self._gyro: deque[tuple[float, Vec3]] = deque([(-1.0, ZERO), (0.0, ZERO)], maxlen=12)
 
-    def measure(self, body_rate: Vec3, time: float) -> None:
-        """The true rate."""
-        if time > self._gyro[-1][0] + 1e-4:
-            self._gyro.append((time, body_rate))
+    def measure(self) -> None:
+        """Take in the true rate."""
+        if self._aircraft.time > self._gyro[-1][0] + 1e-4:
+            self._gyro.append((self._aircraft.time, self._aircraft.body_rate))
 
     def motors(self, rates: Vec3, thrust: float, time: float) -> list[float]:
         """Each from -1 to 1, as its pin gets it."""
         gains, forward, gyro = self._gains, self._forward, self._gyro_at(time + HOLD_S - self._lag)
+        if (vibration := self._aircraft.vibration) is not None:
+            gyro = add(gyro, vibration.body_rate(self._response))
         roll = gains[0] * (rates[0] - gyro[0]) + forward[0] * rates[0]
         pitch = gains[1] * (rates[1] - gyro[1]) + forward[1] * rates[1]
         yaw = gains[2] * (rates[2] - gyro[2]) + forward[2] * rates[2]
@@ -46,6 +58,15 @@ class RateControl:
             return values
         pairs = zip(values, self._reversible, strict=True)
         return [value if reversible else 2.0 * value - 1.0 for value, reversible in pairs]
+
+    def _response(self, frequency: float) -> complex:
+        """Of the notches and the Butterworth low-pass filter, at this frequency in rad/s."""
+        ratio = frequency / self._cutoff if self._cutoff > 0.0 else 0.0
+        gain = 1.0 / complex(1.0 - ratio * ratio, math.sqrt(2.0) * ratio)
+        for centre, width in self._notches:
+            off = centre * centre - frequency * frequency
+            gain *= off / complex(off, width * frequency)
+        return gain
 
     def _desaturated(self, values: list[float], axis: int, share: float) -> list[float]:
         column = [row[axis] for row in self._mix]

@@ -14,11 +14,6 @@ from hil.world import World
 SEND_LOOP_S: Final = 0.003
 SIMULATED_GYRO_HZ: Final = 500.0
 RATE_FILTER_S: Final = 0.0056
-# EKF2_NOAID_TOUT, and how the accuracy goes meanwhile.
-NO_AID_S: Final = 5.0
-ACCURACY_M: Final = 0.02
-DRIFT_M_S: Final = 0.05
-DRIFT_M_S2: Final = 0.03
 QUADROTOR: Final = 2
 # PX4's onboard link as it boots, in Hz. Those that the loop has no use for are sent as filler.
 STOCK: Final = {
@@ -42,6 +37,9 @@ STOCK: Final = {
     "POSITION_TARGET_LOCAL_NED": 10.0,
     "TIMESYNC": 10.0,
     "VFR_HUD": 10.0,
+    "VIBRATION": 0.5,
+    "RAW_RPM": 0.0,
+    "ESC_STATUS": 0.0,
 }
 _IMU: Final = message("HIGHRES_IMU")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
@@ -64,12 +62,14 @@ class Streams:
         }
         self._published: dict[int, bytes | None] = {}
         self._step = 0
-        self._fix_at = -math.inf
         self._builders: dict[int, Callable[[float], bytes | None]] = {
             message("HEARTBEAT").id: self._heartbeat,
             message("ESTIMATOR_STATUS").id: self._estimator,
             message("EXTENDED_SYS_STATE").id: self._landed,
             message("SYS_STATUS").id: self._battery,
+            message("RAW_RPM").id: self._rpm_sensor,
+            message("ESC_STATUS").id: self._esc,
+            message("VIBRATION").id: self._vibration,
             message("SERVO_OUTPUT_RAW").id: self._servos,
             message("AUTOPILOT_VERSION").id: self._version,
             message("TIMESYNC").id: lambda stamp: message("TIMESYNC").pack(ts1=int(stamp * 1e9)),
@@ -193,15 +193,28 @@ class Streams:
         )
 
     def _estimator(self, stamp: float) -> bytes:
-        """After its last fix, PX4 calls the position valid for a while, as its accuracy worsens."""
-        sensors, time = self._world.sensors, self._world.aircraft.time
-        self._fix_at = time if sensors.position_valid else self._fix_at
-        age = min(time - self._fix_at, NO_AID_S)
+        quality = self._world.sensors.quality()
         return message("ESTIMATOR_STATUS").pack(
             time_usec=round(stamp * 1e6),
-            flags=1 | 4 | 32 | (2 | 8 | 16 if age < NO_AID_S else 128),
-            pos_horiz_accuracy=ACCURACY_M + age * (DRIFT_M_S + DRIFT_M_S2 * age),
+            flags=1 | 4 | 32 | (2 | 8 | 16 if quality.valid else 128),
+            pos_horiz_ratio=quality.test_ratio,
+            pos_horiz_accuracy=quality.horizontal_accuracy,
+            pos_vert_accuracy=quality.vertical_accuracy,
         )
+
+    def _rpm_sensor(self, stamp: float) -> bytes | None:
+        fitted = self._world.config.plant.board.rotor_speed_report == "RAW_RPM"
+        return message("RAW_RPM").pack(frequency=self._world.rpm) if fitted else None
+
+    def _esc(self, stamp: float) -> bytes | None:
+        if self._world.config.plant.board.rotor_speed_report != "ESC_STATUS":
+            return None
+        rpm = (round(self._world.rpm), 0, 0, 0)
+        return message("ESC_STATUS").pack(time_usec=round(stamp * 1e6), rpm=rpm)
+
+    def _vibration(self, stamp: float) -> bytes:
+        clipped = self._world.true_sensors.clipped
+        return message("VIBRATION").pack(time_usec=round(stamp * 1e6), clipping_0=clipped)
 
     def _landed(self, stamp: float) -> bytes:
         return message("EXTENDED_SYS_STATE").pack(landed_state=1 if self._commander.landed else 2)

@@ -1,12 +1,28 @@
 """Faults in what the autopilot reports."""
 
 import math
+from typing import Final, NamedTuple
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
 from flightstack.model.vector import add, scale
 from hil.faults.schedule import Schedule
+from hil.plant.navigation import NO_AID_S
 from hil.plant.sensors import Sensors
+
+# The accuracy that PX4 reports on a GPS as good as RTK, and how it grows with no fix.
+ACCURACY_M: Final = 0.02
+DRIFT_M_S: Final = 0.05
+DRIFT_M_S2: Final = 0.03
+
+
+class Quality(NamedTuple):
+    """As in ESTIMATOR_STATUS. After its last fix, PX4 calls the position valid for a while."""
+
+    valid: bool
+    horizontal_accuracy: float
+    vertical_accuracy: float
+    test_ratio: float
 
 
 class FaultySensors:
@@ -14,12 +30,31 @@ class FaultySensors:
 
     def __init__(self, sensors: Sensors, schedule: Schedule, position_fix: bool) -> None:
         self._sensors, self._schedule, self._position_fix = sensors, schedule, position_fix
-        self._good_stamp = 0.0
+        self._good_stamp, self._fix_at = 0.0, -math.inf
+
+    @property
+    def has_fix(self) -> bool:
+        """False indoors, and while a fault takes the GPS away."""
+        return self._position_fix and "position_invalid" not in self._schedule.active
 
     @property
     def position_valid(self) -> bool:
         """What the estimator says of its horizontal position."""
-        return self._position_fix and "position_invalid" not in self._schedule.active
+        navigation = self._sensors.navigation
+        return self.has_fix and (navigation is None or navigation.valid)
+
+    def quality(self) -> Quality:
+        """Call it several times a second."""
+        navigation, time = self._sensors.navigation, self._sensors.time
+        self._fix_at = time if self.has_fix else self._fix_at
+        age = min(time - self._fix_at, NO_AID_S)
+        drift = age * (DRIFT_M_S + DRIFT_M_S2 * age)
+        if navigation is None:
+            ratio = 0.0 if age else 0.1 + 0.05 * math.sin(time)
+            return Quality(age < NO_AID_S, ACCURACY_M + drift, ACCURACY_M, ratio)
+        flat, steep = navigation.accuracy
+        ratio = 0.0 if age else navigation.innovation
+        return Quality(age < NO_AID_S and navigation.valid, flat + drift, steep, ratio)
 
     @property
     def battery(self) -> float:

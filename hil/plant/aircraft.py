@@ -12,6 +12,7 @@ from hil.plant.ground import Ground
 from hil.plant.restraints import Obstacle, tether_pull
 from hil.plant.rotor import Rotor
 from hil.plant.servos import Servos
+from hil.plant.vibration import Vibration
 from hil.plant.wind import Wind
 
 # The feet are stiff, and need the shorter step.
@@ -29,6 +30,7 @@ class Aircraft:
         self.velocity: Vec3 = ZERO
         self.attitude: Quat = LEVEL
         self.body_rate: Vec3 = ZERO
+        self.starts_flying = flying
         self.held = False
         self.touching = False
         # What a fault can change: an acceleration from outside, in world axes.
@@ -36,7 +38,14 @@ class Aircraft:
 
         self._mass, self._inertia, self._drag = plant.mass_kg, plant.inertia_kg_m2, plant.drag_per_s
         self._radius = plant.rotor_radius_m
-        self._tip_speed = plant.rotor_speed_rad_s * self._radius
+        # In rad/s. `drive.speed` is a share of it.
+        self.flying_speed = plant.rotor_speed_rad_s * (
+            1.0 + plant.rotor_speed_error_percent / 100.0
+        )
+        self._tip_speed = self.flying_speed * self._radius
+        self._edgewise, self._ground_effect = float(plant.edgewise_flow), plant.ground_effect
+        # Of a hub, on the ground. Even on no skids, the blades need some room.
+        self._hub_height = plant.skids.height_m + 0.5 * self._radius
         self._disc = plant.air_density_kg_m3 * math.pi * self._radius**2
         self._inflow = float(plant.axial_inflow)
         ahead, right = plant.centre_of_gravity_m
@@ -52,6 +61,9 @@ class Aircraft:
         self.servos = Servos(config, time, min(hover, limit) * flying, throttle * flying)
         self.drive = Drive(config, idle, hovering, full, flying)
         self.wind = Wind(plant, seed)
+        self.vibration: Vibration | None = None
+        if any(plant.vibration.gyro_rad_s + plant.vibration.accelerometer_m_s2):
+            self.vibration = Vibration(plant, self.flying_speed, seed)
         self.ground, self.obstacle = Ground(plant), Obstacle(plant)
         self._has_obstacle = plant.obstacle.radius_m > 0.0
         # What a test can change: the tether's length.
@@ -85,6 +97,8 @@ class Aircraft:
                 self._step(dt, low)
         self.servos.advance(time)
         self.wind.advance(span)
+        if self.vibration is not None:
+            self.vibration.advance(self.drive.speed, span)
         self.attitude = quaternion.normalised(self.attitude)
         self.time = time
 
@@ -97,12 +111,13 @@ class Aircraft:
         dx, dy, dz = quaternion.body_z(attitude)
         wind, push, drag = self.wind.velocity, self.push, self._drag
         ax, ay, az = vx - wind[0], vy - wind[1], vz - wind[2]
-        lift, moment = self._rotors(-(ax * dx + ay * dy + az * dz), rate, dt)
-        felt = (
-            push[0] - lift * dx - drag * ax,
-            push[1] - lift * dy - drag * ay,
-            push[2] - lift * dz - drag * az,
-        )
+        if self._edgewise or self._ground_effect:
+            force, moment = self._rotors_in_air((ax, ay, az), attitude, rate, dt)
+            fx, fy, fz = quaternion.to_world(attitude, force)
+        else:
+            lift, moment = self._rotors(-(ax * dx + ay * dy + az * dz), rate, dt)
+            fx, fy, fz = -lift * dx, -lift * dy, -lift * dz
+        felt = (push[0] + fx - drag * ax, push[1] + fy - drag * ay, push[2] + fz - drag * az)
         position = add_scaled(self.position, velocity, half)
         ixx, iyy, izz = self._inertia
         self.touching = low and self.ground.touches(position, attitude)
@@ -129,7 +144,7 @@ class Aircraft:
         self.position, self.velocity = travelled(self.position, self.velocity, (du, dv, dw), dt)
 
     def _rotors(self, climb: float, rate: Vec3, dt: float) -> tuple[float, Vec3]:
-        """Thrust per mass along body -z, and the moments."""
+        """In axial flow alone: thrust per mass along body -z, and the moments."""
         tip_speed = self._tip_speed * self.drive.speed
         per_speed = self._inflow / (tip_speed if tip_speed > 1.0 else 1.0)
         thrust = roll = pitch = yaw = load = 0.0
@@ -148,3 +163,34 @@ class Aircraft:
             force * pitch,
             force * yaw * self._radius,
         )
+
+    def _rotors_in_air(
+        self, airspeed: Vec3, attitude: Quat, rate: Vec3, dt: float
+    ) -> tuple[Vec3, Vec3]:
+        """With edgewise flow and ground effect: force per mass, and the moments, in body axes."""
+        tip_speed, radius = self._tip_speed * self.drive.speed, self._radius
+        per_speed = 1.0 / max(tip_speed, 1.0)
+        axial, across = self._inflow * per_speed, self._edgewise * per_speed
+        (u, v, w), (p, q, r) = quaternion.to_body(attitude, airspeed), rate
+        cushion = 1.0
+        if self._ground_effect and self.has_ground:
+            # Cheeseman and Bennett. A wind blows the cushion away once it matches the downwash.
+            height = max(self.ground.clearance(self.position), 0.0) + self._hub_height
+            blown = 1.0 + (u * u + v * v) * self._disc / (0.125 * self._mass * GRAVITY)
+            cushion -= (0.25 * radius / height) ** 2 / blown
+        fx = fy = thrust = roll = pitch = yaw = load = 0.0
+        for (x, y, spin), blade in zip(self._hubs, self.servos.pitch, strict=False):
+            ahead, right = (u - r * y) * across, (v + r * x) * across
+            lift, torque, drag, advancing, upwind = self._rotor.edgewise(
+                blade, (q * x - p * y - w) * axial, math.hypot(ahead, right), cushion
+            )
+            fx, fy, thrust = fx - drag * ahead, fy - drag * right, thrust + lift
+            # A rotor that spins counter-clockwise advances on the right of its motion.
+            roll -= y * lift + radius * (spin * advancing * ahead + upwind * right)
+            pitch += x * lift + radius * (upwind * ahead - spin * advancing * right)
+            yaw += radius * spin * torque + drag * (y * ahead - x * right)
+            load += torque
+        self.drive.advance(self.servos.throttle, 0.25 * load, dt)
+        force = self._disc * tip_speed * tip_speed
+        k = force / self._mass
+        return (k * fx, k * fy, -k * thrust), (force * roll, force * pitch, force * yaw)

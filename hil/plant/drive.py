@@ -21,8 +21,11 @@ class Drive:
         self, config: Config, idle: float, hover: float, full: float, running: bool
     ) -> None:
         self.speed = self._steady = float(running)
-        # What a fault can change: the share of the speed that the motor can hold.
-        self.health = 1.0
+        # What a fault can change: the share of the speed that the motor can hold, and the share of
+        # that which the belt passes on.
+        self.health = self.grip = 1.0
+        self._soft_start_s = config.plant.soft_start_s
+        self._running_s = math.inf if running else 0.0
         self._governed = config.drive.kind == "governor"
         self._flying_throttle = config.drive.throttle_percent / 100.0
         self._droop_limit = config.plant.droop_percent / 100.0
@@ -34,10 +37,14 @@ class Drive:
     def advance(self, throttle: float, load: float, dt: float) -> None:
         """One step."""
         needed = self._flying_throttle
+        self._running_s = self._running_s + dt if throttle > 0.0 else 0.0
+        if self._running_s < self._soft_start_s:
+            throttle = min(throttle, needed * self._running_s / self._soft_start_s)
         if not self._governed:
             share = (load - self._idle) / (self._full - self._idle)
             needed = UNLOADED_THROTTLE + (1.0 - UNLOADED_THROTTLE) * share
-        gap = self.health * (throttle / needed if throttle < 1.2 * needed else 1.2) - self._steady
+        share = throttle / needed if throttle < 1.2 * needed else 1.2
+        gap = self.health * self.grip * share - self._steady
         self._steady += gap * dt / (SPIN_UP_S if gap > -0.3 else RUN_DOWN_S)
         if self._governed:
             surprise, k = load - self._expected, GOVERNOR_RATE * dt

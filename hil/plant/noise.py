@@ -1,5 +1,6 @@
 """Seeded random numbers, drawn in blocks."""
 
+import math
 from typing import Final
 
 import numpy as np
@@ -21,3 +22,18 @@ class Normals:
             block = self._generator.standard_normal((BLOCK, len(self._deviations)))
             self._rows = (block * self._deviations).tolist()
         return self._rows.pop()
+
+
+class Wander:
+    """First-order filtered noise, with the standard deviations of `noise` and this correlation time."""
+
+    def __init__(self, noise: Normals, seconds: float) -> None:
+        self._noise, self._seconds = noise, seconds
+        self.values = noise.draw()
+
+    def advance(self, dt: float) -> list[float]:
+        """The values this much later."""
+        kept = math.exp(-dt / self._seconds)
+        fresh, kicks = math.sqrt(1.0 - kept * kept), self._noise.draw()
+        self.values = [kept * v + fresh * kick for v, kick in zip(self.values, kicks, strict=False)]
+        return self.values

@@ -1,59 +1,127 @@
-"""What an autopilot would report of the aircraft: the truth, with white noise."""
+"""What an autopilot would report of the aircraft: the truth, with the errors of the config."""
 
 import math
 from typing import Final
 
-from flightstack.config.vehicle import Noise
+from flightstack.config.vehicle import Plant
 from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
-from flightstack.model.vector import clamp
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp
 from hil.plant.aircraft import Aircraft
-from hil.plant.noise import Normals
+from hil.plant.gps import Receiver
+from hil.plant.navigation import Navigation
+from hil.plant.noise import Normals, Wander
 
 SITE_ALTITUDE_M: Final = 488.0
 BAROMETER_S: Final = 0.02
 GYRO_RANGE: Final = math.radians(1999.0)
+FORCE_RANGE: Final = 16.0 * GRAVITY
+# The wash's pressure falls by 1/e with this much height. The weather changes over this time.
+WASH_HEIGHT_M: Final = 0.5
+WEATHER_S: Final = 120.0
+# Above this height EKF2 trusts the compass afresh.
+REALIGN_M: Final = 1.5
 
 
 class Sensors:
-    """Each call draws new noise."""
+    """Each call draws new noise. With an ordinary GPS, `navigation` stands for PX4's estimator."""
 
-    def __init__(self, aircraft: Aircraft, noise: Noise, seed: int) -> None:
-        self._aircraft = aircraft
+    def __init__(self, aircraft: Aircraft, plant: Plant, seed: int) -> None:
+        self._aircraft, self._plant, noise = aircraft, plant, plant.noise
         imu = [noise.gyro_rad_s] * 3 + [noise.accelerometer_m_s2] * 3 + [noise.barometer_m]
         self._imu_noise = Normals(seed, 2, imu)
         self._attitude_noise = Normals(seed, 3, [math.radians(noise.attitude_deg)] * 3)
         self._position_noise = Normals(seed, 4, [noise.position_m] * 3 + [noise.velocity_m_s] * 3)
+        self._weather = Wander(Normals(seed, 10, [plant.barometer.wander_m]), WEATHER_S)
         self._barometer_at = 0.0
+        self._mount = quaternion.from_euler(*map(math.radians, plant.imu.misalignment_deg))
+        self._askew = plant.imu.misalignment_deg != ZERO
+        self._biased = (plant.imu.gyro_bias_rad_s, plant.imu.accelerometer_bias_m_s2) != (
+            ZERO,
+            ZERO,
+        )
+        self._compass_error = math.radians(plant.heading_reset_deg) * (not aircraft.starts_flying)
+        # How many readings the accelerometer has clipped.
+        self.clipped = 0
+        self.navigation: Navigation | None = None
+        if plant.gps.kind == "ordinary":
+            self.navigation = Navigation(aircraft, plant, Receiver(aircraft, plant.gps, seed), seed)
 
     @property
     def time(self) -> float:
         """The simulation's."""
         return self._aircraft.time
 
+    @property
+    def compass_error(self) -> float:
+        """What iron in the ground adds to the heading, until the vehicle has climbed clear of it."""
+        if self._compass_error and -self._aircraft.position[2] > REALIGN_M:
+            self._compass_error = 0.0
+        return self._compass_error
+
+    def in_imu_axes(self, vector: Vec3) -> Vec3:
+        """From body axes."""
+        return quaternion.to_body(self._mount, vector) if self._askew else vector
+
     def imu(self, stamp: float) -> ImuSample:
         """The barometer is in it 50 times a second."""
         aircraft, n = self._aircraft, self._imu_noise.draw()
-        (p, q, r), (x, y, z) = aircraft.body_rate, aircraft.specific_force
+        rate, force = (
+            self.in_imu_axes(aircraft.body_rate),
+            self.in_imu_axes(aircraft.specific_force),
+        )
+        if self._biased:
+            rate = add(rate, self._plant.imu.gyro_bias_rad_s)
+            force = add(force, self._plant.imu.accelerometer_bias_m_s2)
+        if (vibration := aircraft.vibration) is not None:
+            rate, force = add(rate, vibration.body_rate()), add(force, vibration.specific_force())
+        rate, force = add(rate, (n[0], n[1], n[2])), add(force, (n[3], n[4], n[5]))
+        felt = _clipped(force, FORCE_RANGE)
+        self.clipped += felt != force
         altitude = math.nan
         if aircraft.time >= self._barometer_at:
             self._barometer_at = aircraft.time + BAROMETER_S - 1e-4
-            altitude = SITE_ALTITUDE_M - aircraft.position[2] + n[6]
-        rate = p, q, r = p + n[0], q + n[1], r + n[2]
-        if p * p + q * q + r * r > GYRO_RANGE * GYRO_RANGE:
-            most = GYRO_RANGE
-            rate = (clamp(p, -most, most), clamp(q, -most, most), clamp(r, -most, most))
-        return ImuSample(stamp, rate, (x + n[3], y + n[4], z + n[5]), altitude)
+            altitude = SITE_ALTITUDE_M - aircraft.position[2] + n[6] + self._pressure_error()
+        return ImuSample(stamp, _clipped(rate, GYRO_RANGE), felt, altitude)
 
     def attitude(self, stamp: float) -> AttitudeSample:
         """Turned by the noise about each axis."""
-        n = self._attitude_noise.draw()
-        return AttitudeSample(
-            stamp, quaternion.turned(self._aircraft.attitude, (n[0], n[1], n[2]), 1.0)
-        )
+        aircraft, (x, y, z) = self._aircraft, self._attitude_noise.draw()
+        attitude, turn = aircraft.attitude, (x, y, z)
+        if self._askew:
+            attitude = quaternion.multiply(attitude, self._mount)
+        if aircraft.vibration is not None:
+            turn = add(turn, aircraft.vibration.angle())
+        if self.navigation is not None:
+            turn = add(turn, quaternion.to_body(attitude, self.navigation.tilt))
+        if error := self.compass_error:
+            attitude = quaternion.multiply(quaternion.from_heading(error), attitude)
+        return AttitudeSample(stamp, quaternion.turned(attitude, turn, 1.0))
 
     def position(self, stamp: float) -> PositionSample:
-        """From the take-off point."""
-        (x, y, z), (u, v, w) = self._aircraft.position, self._aircraft.velocity
-        n = self._position_noise.draw()
-        return PositionSample(stamp, (x + n[0], y + n[1], z + n[2]), (u + n[3], v + n[4], w + n[5]))
+        """From the take-off point, as far as the GPS knows it."""
+        aircraft, n = self._aircraft, self._position_noise.draw()
+        position = add(aircraft.position, (n[0], n[1], n[2]))
+        velocity = add(aircraft.velocity, (n[3], n[4], n[5]))
+        if (errors := self.navigation) is not None:
+            position, velocity = add(position, errors.position), add(velocity, errors.velocity)
+            if aircraft.vibration is not None:
+                shaken = quaternion.to_world(aircraft.attitude, aircraft.vibration.velocity())
+                velocity = add(velocity, shaken)
+        return PositionSample(stamp, position, velocity)
+
+    def _pressure_error(self) -> float:
+        aircraft, settings, error = self._aircraft, self._plant.barometer, 0.0
+        if settings.wander_m:
+            error = self._weather.advance(BAROMETER_S)[0]
+        if settings.wash_m and aircraft.has_ground:
+            height = max(aircraft.ground.clearance(aircraft.position), 0.0)
+            error += settings.wash_m * aircraft.drive.speed**2 * math.exp(-height / WASH_HEIGHT_M)
+        return error
+
+
+def _clipped(reading: Vec3, most: float) -> Vec3:
+    x, y, z = reading
+    if x * x + y * y + z * z <= most * most:
+        return reading
+    return clamp(x, -most, most), clamp(y, -most, most), clamp(z, -most, most)

@@ -8,6 +8,7 @@ from flightstack.config.schema import Config
 from flightstack.model.vector import clamp, interpolate
 
 MAX_PENDING: Final = 4096
+_AT_ONCE: Final = (1.0, 0.0, 0.0, 0.0)
 
 
 class Servos:
@@ -20,6 +21,13 @@ class Servos:
         # What a fault can change: each servo's lag and top speed.
         self.lag = [plant.servo_lag_ms / 1000.0] * 4
         self.speed = [math.radians(plant.servo_rate_deg_s or math.inf)] * 4
+        # And the pitch that a servo runs to, whatever it is sent.
+        self.jammed_at: dict[int, float] = {}
+        # The pitch that each servo's own shaft stands for. The blade follows it, less the backlash.
+        self.shaft = list(self.pitch)
+        self._shaft_rate = [0.0] * 4
+        self._damping = plant.servo_damping
+        self._play = 0.5 * math.radians(plant.servo_backlash_deg)
         self._goal = list(self.pitch)
         self._time = time
         self._pending: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=MAX_PENDING)
@@ -61,9 +69,35 @@ class Servos:
         if dt <= 0.0:
             return
         self._time = time
-        pitch, goal, last_lag, closed = self.pitch, self._goal, 0.0, 1.0
+        shaft, goal, last_lag, transition = self.shaft, self._goal, 0.0, _AT_ONCE
+        for i, pitch in self.jammed_at.items():
+            goal[i] = pitch
         for i in (0, 1, 2, 3):
             if (lag := self.lag[i]) != last_lag:
-                last_lag, closed = lag, 1.0 - math.exp(-dt / lag) if lag > 0.0 else 1.0
-            step, most = closed * (goal[i] - pitch[i]), self.speed[i] * dt
-            pitch[i] += most if step > most else -most if step < -most else step
+                last_lag, transition = lag, _transition(lag, self._damping, dt)
+            closed, coasted, pulled, kept = transition
+            error, rate, fastest = goal[i] - shaft[i], self._shaft_rate[i], self.speed[i]
+            step, most = closed * error + coasted * rate, fastest * dt
+            shaft[i] += most if step > most else -most if step < -most else step
+            if pulled:
+                self._shaft_rate[i] = clamp(pulled * error + kept * rate, -fastest, fastest)
+        if play := self._play:
+            self.pitch[:] = [
+                clamp(blade, at - play, at + play)
+                for blade, at in zip(self.pitch, shaft, strict=False)
+            ]
+        else:
+            self.pitch[:] = shaft
+
+
+def _transition(lag: float, damping: float | None, dt: float) -> tuple[float, float, float, float]:
+    """A servo's move in dt for each unit of error and of rate; and its new rate for the same two."""
+    if lag <= 0.0:
+        return _AT_ONCE
+    if damping is None:
+        return 1.0 - math.exp(-dt / lag), 0.0, 0.0, 0.0
+    natural = 2.0 * damping / lag
+    decay, ringing = damping * natural, natural * math.sqrt(1.0 - damping * damping)
+    fade = math.exp(-decay * dt)
+    cosine, sine = fade * math.cos(ringing * dt), fade * math.sin(ringing * dt) / ringing
+    return 1.0 - cosine - decay * sine, sine, natural * natural * sine, cosine - decay * sine

@@ -1,11 +1,10 @@
 """Steady wind and gusts."""
 
-import math
 from typing import Final
 
 from flightstack.config.vehicle import Plant
 from flightstack.model.vector import Vec3
-from hil.plant.noise import Normals
+from hil.plant.noise import Normals, Wander
 
 GUST_S: Final = 1.5
 VERTICAL_SHARE: Final = 0.5
@@ -20,16 +19,12 @@ class Wind:
         size, vertical = plant.gust_m_s, plant.vertical_gust_m_s
         vertical = VERTICAL_SHARE * size if vertical is None else vertical
         self._gusty = size > 0.0 or vertical > 0.0
-        self._noise = Normals(seed, 1, [size, size, vertical])
-        self._gust = self._noise.draw()
+        self._gusts = Wander(Normals(seed, 1, [size, size, vertical]), GUST_S)
 
     def advance(self, dt: float) -> None:
         """One step."""
         if not self._gusty:
             return
-        kept = math.exp(-dt / GUST_S)
-        fresh, gust, kick = math.sqrt(1.0 - kept * kept), self._gust, self._noise.draw()
-        for i in range(3):
-            gust[i] = kept * gust[i] + fresh * kick[i]
+        gust = self._gusts.advance(dt)
         north, east, down = self._steady
         self.velocity = (north + gust[0], east + gust[1], down + gust[2])

@@ -7,6 +7,7 @@ from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.model import quaternion
 from flightstack.model.vector import Vec3, add, clamp
+from hil.plant.gps import Receiver
 from hil.plant.noise import Normals
 from hil.plant.sensors import SITE_ALTITUDE_M
 from hil.world import World
@@ -20,14 +21,16 @@ MAGNETOMETER_NOISE: Final = 0.002
 # PX4 keeps a simulated accelerometer in 16 bits, which overflow beyond 16 g.
 MAX_FORCE: Final = 150.0
 GPS_S: Final = 0.1
+NO_FIX_CM: Final = 9999
 MOTION_FIELDS: Final = 0x003F
 ALL_FIELDS: Final = 0x1BFF
 _SENSOR: Final = message("HIL_SENSOR")
 _GPS: Final = message("HIL_GPS")
+_RPM: Final = message("RAW_RPM")
 
 
 class HilSensors:
-    """The IMU each time, the magnetometer and barometer at 50 Hz, and GPS at 10 Hz."""
+    """The IMU each time, the magnetometer and barometer at 50 Hz, and the GPS at its own rate."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -37,8 +40,14 @@ class HilSensors:
         # SITL takes its first sample's stamp for that sample's length, and if EKF2 is up in time
         # to see a long one, it never recovers. So stamps count from when PX4 connects.
         self.epoch = 0.0
+        plant = world.config.plant
         # The fix is rounded to about a centimetre, on top of its noise.
-        self._accuracy_cm = math.ceil(100.0 * world.config.plant.noise.position_m) + 1
+        self._accuracy_cm = [math.ceil(100.0 * plant.noise.position_m) + 1] * 2
+        self._receiver: Receiver | None = None
+        if plant.gps.kind == "ordinary":
+            self._receiver = Receiver(world.aircraft, plant.gps, world.seed)
+            wander = (plant.gps.wander_m, plant.gps.height_wander_m)
+            self._accuracy_cm = [math.ceil(100.0 * metres) for metres in wander]
 
     def frames(self) -> bytes:
         """For the present moment."""
@@ -49,33 +58,48 @@ class HilSensors:
         slow, fields = [0.0] * 7, MOTION_FIELDS
         if not math.isnan(altitude := imu.pressure_altitude):
             x, y, z = self._field_noise.draw()
-            field = add(quaternion.to_body(world.aircraft.attitude, MAGNETIC_FIELD), (x, y, z))
+            bent = quaternion.from_heading(world.true_sensors.compass_error)
+            field = quaternion.to_body(
+                quaternion.multiply(bent, world.aircraft.attitude), MAGNETIC_FIELD
+            )
+            field = add(world.true_sensors.in_imu_axes(field), (x, y, z))
             pressure = 1013.25 * (1.0 - 0.0065 * altitude / 288.15) ** 5.25588
             slow, fields = [*field, pressure, 0.0, altitude, 20.0], ALL_FIELDS
         payload = _SENSOR.layout.pack(stamp, *force, *imu.body_rate, *slow, fields, 0)
         data = self._writer.frame(_SENSOR.id, payload)
-        if time >= self._gps_at and world.sensors.position_valid:
-            self._gps_at = time + GPS_S - 1e-6
-            # PX4 stamps a fix as it arrives, so it follows the sample that moves PX4's clock.
-            data += self._writer.frame(_GPS.id, self._gps(time))
+        if fields == ALL_FIELDS and not math.isnan(world.rpm):
+            data += self._writer.frame(_RPM.id, _RPM.pack(frequency=world.rpm))
+        # PX4 stamps a fix as it arrives, so it follows the sample that moves PX4's clock.
+        if (fix := self._fix(time)) and world.sensors.has_fix:
+            data += self._writer.frame(_GPS.id, fix)
         return data
 
-    def _gps(self, time: float) -> bytes:
+    def _fix(self, time: float) -> bytes:
+        """Nothing, unless one is due."""
+        if self._receiver is not None:
+            fix = self._receiver.poll()
+            return self._gps(time, fix.position, fix.velocity, fix.valid) if fix else b""
+        if time < self._gps_at:
+            return b""
+        self._gps_at = time + GPS_S - 1e-6
         sample = self._world.true_sensors.position(time)
-        (north, east, down), (vn, ve, vd) = sample.position, sample.velocity
+        return self._gps(time, sample.position, sample.velocity, True)
+
+    def _gps(self, time: float, position: Vec3, velocity: Vec3, valid: bool) -> bytes:
+        (north, east, down), (vn, ve, vd) = position, velocity
         per_metre = math.degrees(1.0 / EARTH_RADIUS_M)
         return _GPS.pack(
             time_usec=round((time - self.epoch) * 1e6),
             lat=round((LATITUDE + north * per_metre) * 1e7),
             lon=round((LONGITUDE + east * per_metre / math.cos(math.radians(LATITUDE))) * 1e7),
             alt=round((SITE_ALTITUDE_M - down) * 1000.0),
-            eph=self._accuracy_cm,
-            epv=self._accuracy_cm,
+            eph=self._accuracy_cm[0] if valid else NO_FIX_CM,
+            epv=self._accuracy_cm[1] if valid else NO_FIX_CM,
             vel=round(100.0 * math.hypot(vn, ve)),
             vn=round(100.0 * vn),
             ve=round(100.0 * ve),
             vd=round(100.0 * vd),
             cog=round(100.0 * math.degrees(math.atan2(ve, vn))) % 36000,
-            fix_type=3,
-            satellites_visible=14,
+            fix_type=3 if valid else 1,
+            satellites_visible=14 if valid else 2,
         )

@@ -4,6 +4,7 @@ import math
 import random
 from collections import deque
 
+from flightstack.link.aiding import Aiding
 from flightstack.link.messages import AUTO_MODE
 from flightstack.link.px4_settings import pin_prefix
 from flightstack.model.px4_mixer import Px4Mixer
@@ -36,7 +37,7 @@ class DirectLink:
         self._under_way: deque[tuple[float, Command]] = deque()
         self._last_arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
-        self._status = Status()
+        self._status, self._aiding = Status(), Aiding()
         self._fresh = self._taken_back = False
         self._throttle = math.nan
         self._mixer: Px4Mixer | None = None
@@ -129,6 +130,8 @@ class DirectLink:
             self._position = position
         if time >= self._status_at and not (faulty and world.line.loses()):
             self._status_at = time + STATUS_S
+            quality, aiding = sensors.quality(), self._aiding
+            aiding.update(stamp, quality.horizontal_accuracy, quality.test_ratio, 0)
             self._status = Status(
                 armed=commander.armed,
                 offboard=commander.offboard,
@@ -137,9 +140,14 @@ class DirectLink:
                 on_ground=commander.landed,
                 attitude_valid=True,
                 height_valid=True,
-                position_valid=sensors.position_valid,
+                position_valid=sensors.position_valid and not aiding.lost,
                 reboots=commander.boots,
                 battery=sensors.battery,
                 failsafe=commander.failsafe and commander.mode[0] == AUTO_MODE,
                 taken_back=self._taken_back,
+                dead_reckoning=sensors.position_valid and aiding.dead_reckoning,
+                horizontal_accuracy=quality.horizontal_accuracy,
+                vertical_accuracy=quality.vertical_accuracy,
+                rpm=world.rpm,
+                clipped=world.true_sensors.clipped,
             )

@@ -7,6 +7,8 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Vec3, clamp, dot, norm, sub
+from flightstack.step.outputs import Outputs
+from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
 from hil.plant.aircraft import Aircraft
 
@@ -70,17 +72,21 @@ class Course:
 
     def __init__(self, aircraft: Aircraft) -> None:
         self._aircraft = aircraft
-        self._has_position = False
+        self._has_position = self._returning = False
         self._off_course = 0.0
         # Where the vehicle was when a hold or a landing began, and how far it may go from there.
         self._abort: Vec3 | None = None
         self._allowed = 0.0
 
-    def note(self, inputs: Inputs, mode: Mode) -> None:
-        """Take in one tick of the loop."""
+    def note(self, inputs: Inputs, outputs: Outputs) -> None:
+        """Take in one tick of the loop. A flight home is a path like any other, and no drift."""
+        mode = outputs.mode
+        for notice in outputs.notices:
+            if notice.event in (Event.RETURNING, Event.RETURNED, Event.NOT_RETURNING):
+                self._returning = notice.event is Event.RETURNING
         fresh = inputs.imu.stamp - inputs.position.stamp < NO_POSITION_S
         self._has_position = inputs.status.position_valid and fresh
-        if mode not in (Mode.HOLD, Mode.LAND) or not self._has_position:
+        if mode not in (Mode.HOLD, Mode.LAND) or self._returning or not self._has_position:
             self._abort = None
         elif self._abort is None:
             braking = norm(self._aircraft.velocity) ** 2 / (2.0 * BRAKING_M_S2)

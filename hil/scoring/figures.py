@@ -45,15 +45,27 @@ class Figures:
         self._flip_time = self._horizontal = self._vertical = 0.0
         self._squares, self._count = 0.0, 0
         self._touchdown = math.nan
-        self._delay = 0.0
+        self._delay = self.waited = self._air_s = self._moved_at = 0.0
+        self._travel = [0.0] * 4
+        self._pitch: Collectives = (0.0, 0.0, 0.0, 0.0)
 
     def note(self, t: float, outputs: Outputs) -> None:
         """What the loop did at this time."""
-        if outputs.mode != Mode.SCENARIO and t >= 0.0:
+        self.waited = max(self.waited, outputs.scenario_wait)
+        if outputs.mode != Mode.SCENARIO and t - self.waited >= 0.0:
             self._scenario_until = min(self._scenario_until, t)
         self._delay = max(self._delay, outputs.scenario_delay)
         for notice in outputs.notices:
             self._flipped |= notice.event is Event.FLIP
+
+    def move_servos(self, pitch: Collectives, in_air: bool, time: float) -> None:
+        """The blades' pitch at this time of the simulation."""
+        if in_air and self._moved_at > 0.0:
+            self._travel = [
+                t + abs(a - b) for t, a, b in zip(self._travel, pitch, self._pitch, strict=False)
+            ]
+            self._air_s += time - self._moved_at
+        self._pitch, self._moved_at = pitch, time
 
     def touch_down(self, speed: float) -> None:
         """The ground was met at this speed."""
@@ -79,7 +91,7 @@ class Figures:
                 self._position_settled = t
             if quaternion.angle_between(row.attitude, row.asked_attitude) > SETTLED_ANGLE:
                 self._attitude_settled = t
-        t -= self._delay
+        t -= self._delay + self.waited
         if self._window is not None and self._window[0] <= t <= self._window[1]:
             self._squares, self._count = self._squares + distance * distance, self._count + 1
         if self._flip_at <= t < self._flip_until:
@@ -98,6 +110,8 @@ class Figures:
             figures["flip_vertical_m"] = self._vertical
         if self._count and self._window and self._scenario_until >= self._window[1] - 0.1:
             figures["tracking_error_m"] = math.sqrt(self._squares / self._count)
+        if self._air_s > 0.0:
+            figures["servo_travel_deg_s"] = math.degrees(max(self._travel)) / self._air_s
         if self._delay > 0.0:
             figures["slowed_by_s"] = self._delay
         if self._touchdown > 0.0:

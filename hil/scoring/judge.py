@@ -66,21 +66,16 @@ class Judge(Observer):
     def watch(self) -> None:
         """Take in the aircraft as it is now. Raises Crashed, once."""
         aircraft = self._aircraft
-        pitch = aircraft.servos.pitch
-        self._truth.append(
-            (
-                aircraft.time,
-                aircraft.position,
-                aircraft.attitude,
-                (pitch[0], pitch[1], pitch[2], pitch[3]),
-            )
-        )
+        a, b, c, d = aircraft.servos.pitch
+        self._truth.append((aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d)))
+        in_air = aircraft.time >= self.zero and not (aircraft.touching or aircraft.held)
+        self.figures.move_servos((a, b, c, d), in_air, aircraft.time)
         if aircraft.time - self._truth[0][0] > PATIENCE_S:
             self._pair(aircraft.time - PATIENCE_S, NOWHERE, NO_ATTITUDE)
             self._course.suspend()
         self.catch.watch()
         cause = self._contact.crash(self.figures.touch_down) or self._course.crash()
-        if aircraft.time - self.zero > self._deadline:
+        if aircraft.time - self.zero - self.figures.waited > self._deadline:
             cause = cause or "it never landed"
         if cause and not self.crash:
             self.crash = cause
@@ -93,7 +88,7 @@ class Judge(Observer):
         if route is None and outputs.phase == Phase.LANDED:
             self._home = sub(self._aircraft.position, outputs.state.position)
         self._contact.piloted = outputs.mode in (Mode.PILOT, Mode.PX4_PILOT)
-        self._course.note(inputs, outputs.mode)
+        self._course.note(inputs, outputs)
         self._pair(time, add(outputs.asked_position, self._home), outputs.asked_attitude)
         self.figures.note(time - self.zero, outputs)
         if route is not None and route.from_ground and not route.takes_off:

@@ -153,7 +153,7 @@ def test_it_rests_on_the_ground():
 
 
 def test_the_sensors_have_the_configured_noise():
-    sensors = Sensors(Aircraft(REFERENCE, 0, 0.0, False), REFERENCE.plant.noise, 3)
+    sensors = Sensors(Aircraft(REFERENCE, 0, 0.0, False), REFERENCE.plant, 3)
     rows = [
         (
             imu.body_rate[0],

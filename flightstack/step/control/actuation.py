@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Command, Inputs
-from flightstack.model.vector import ZERO
+from flightstack.model.vector import ZERO, add
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimate import Estimate
@@ -38,7 +40,8 @@ class Actuation:
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
         running = Mode.ARMING < mode < Mode.DISARMING and not switched_off
         if not mode.by_px4:
-            motor.update(parameters.throttle, running, estimate.dt)
+            speed, in_air = estimate.rotor_speed, footing.rules.in_air
+            motor.update(parameters.throttle, running, speed, in_air, estimate.dt)
 
         lift = rest = 0.0
         if motor.at_speed:
@@ -47,12 +50,21 @@ class Actuation:
                 footing.rest_pitch_share * parameters.airframe.hover_collective,
             )
         controller.starts_fade |= decision.pilot_engaged
+        if estimate.jammed != controller.jammed:
+            controller.fly_around(estimate.jammed)
+        if estimate.probe:
+            yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])
+            turn = replace(
+                setpoint.turn, angular_acceleration=add(setpoint.turn.angular_acceleration, yaw)
+            )
+            setpoint = replace(setpoint, turn=turn)
         if lift > 0.0:
             controller.update(
                 parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault
             )
         if lift < 1.0:
-            controller.unload(lift, max(rest, -parameters.airframe.limit))
+            rest = max(rest, -parameters.airframe.limit)
+            controller.unload(parameters.laws, estimate.state, lift, rest)
         self.law = controller.law
         flying = not may_stop and (mode < Mode.DISARMING or mode.by_px4)
         self.throttle = motor.throttle(

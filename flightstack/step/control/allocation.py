@@ -87,6 +87,30 @@ class Allocator:
             rotors, self._command(rotors, self._prioritised(rotors, tilt, lift, yaw))
         )
 
+    def around_jam(self, rotors: Rotors, jammed: int, thrust: float, moment: Vec3) -> Collectives:
+        """The same with one servo standing still, which takes the place of yaw."""
+        now, share = rotors.thrust_coefficient, self._share
+        a, b, c, d = self.balanced(rotors, jammed, thrust, moment)
+        step = (a - now[0], b - now[1], c - now[2], d - now[3])
+        return self._bounded(rotors, self._command(rotors, _along(now, step, share)))
+
+    def balanced(self, rotors: Rotors, jammed: int, thrust: float, moment: Vec3) -> PerRotor:
+        """The C_T that leave a jammed rotor's as it is. Thrust gives way to roll and pitch."""
+        airframe, mixer, free = self._airframe, self._mixer, self._mixer.free
+        tilt = mixer.coefficients(0.0, _finite(moment[0]), _finite(moment[1]))
+        tilt = _along(tilt, free, (rotors.thrust_coefficient[jammed] - tilt[jammed]) / free[jammed])
+        lifting, thrust = (
+            _along(mixer.thrust, free, -mixer.thrust[jammed] / free[jammed]),
+            _finite(thrust),
+        )
+        for i, per_newton in enumerate(lifting):
+            # The rotor opposite the jammed one has little or no part in the thrust.
+            if per_newton > mixer.thrust[i]:
+                low = airframe.thrust_coefficient(-airframe.limit - rotors.inflow[i]) - tilt[i]
+                high = airframe.thrust_coefficient(airframe.limit - rotors.inflow[i]) - tilt[i]
+                thrust = clamp(thrust, low / per_newton, high / per_newton)
+        return _along(tilt, lifting, thrust)
+
     def _yaw_step(self, coefficients: PerRotor, wanted: float) -> float:
         """A damped Newton step along the free direction, toward the wanted yaw moment."""
         airframe, free = self._airframe, self._mixer.free

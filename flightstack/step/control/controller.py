@@ -9,6 +9,7 @@ from flightstack.errors import describe
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Setpoint, State
 from flightstack.model.vector import Collectives, clamp, share
+from flightstack.step.control import three_rotors
 from flightstack.step.control.laws import ControlLaw, Law
 from flightstack.step.control.ndi import Ndi
 from flightstack.step.control.ndi_paper import NdiPaper, PaperMemory
@@ -28,6 +29,7 @@ class Laws:
         self.chosen = law.name
         self.limit = Airframe(config.vehicle).limit
         self.ndi, self.paper, self.pid = Ndi(config), NdiPaper(config), Pid(config)
+        self.three_rotors = three_rotors.ThreeRotors(config)
         self.own: ControlLaw | None = None if law.build is None else law.build(config)
 
 
@@ -39,6 +41,8 @@ class Controller:
     collectives: Collectives
     saturated: bool = False
     failure: str = ""
+    # The servo that is jammed, from 0, or -1.
+    jammed: int = -1
     # What is added to the law's command while the last law's fades out.
     fade: Collectives | None = None
     starts_fade: bool = False
@@ -48,7 +52,7 @@ class Controller:
     @property
     def predicts(self) -> bool:
         """Whether the law wants the state and the setpoint at the time its command will act."""
-        return self.law == "ndi"
+        return self.law in ("ndi", three_rotors.NAME)
 
     @property
     def follows_plans(self) -> bool:
@@ -58,8 +62,12 @@ class Controller:
     def choose(self, laws: Laws, position_mode: bool) -> None:
         """A pilot's position mode is flown by `ndi` even when the law is `pid`."""
         law = "ndi" if position_mode and laws.chosen == "pid" else laws.chosen
-        if law != self.law and not self.failure:
+        if law != self.law and not self.failure and self.jammed < 0:
             self.law, self.starts_fade, self.pid.engaged = law, True, False
+
+    def fly_around(self, jammed: int) -> None:
+        """From now on, whichever law flew before. What it last asked for is not worth a fade."""
+        self.jammed, self.law, self.fade, self.starts_fade = jammed, three_rotors.NAME, None, False
 
     def update(self, laws: Laws, state: State, setpoint: Setpoint, dt: float, fault: int) -> None:
         """Set `collectives`: always finite and within the limit."""
@@ -88,10 +96,13 @@ class Controller:
             c, d = clamp(c, -most, most), clamp(d, -most, most)
         self.collectives = (a, b, c, d)
 
-    def unload(self, lift: float, rest: float) -> None:
+    def unload(self, laws: Laws, state: State, lift: float, rest: float) -> None:
         """Keep the share `lift` of the command, and make up the rest with the pitch `rest`."""
-        (a, b, c, d), base = self.collectives, (1.0 - lift) * rest
-        self.collectives = (base + lift * a, base + lift * b, base + lift * c, base + lift * d)
+        idle = (rest, rest, rest, rest)
+        if self.jammed >= 0:
+            idle = laws.three_rotors.at_rest(state.rotors, self.jammed, rest)
+        a, b, c, d = [(1.0 - lift) * idle[i] + lift * self.collectives[i] for i in range(4)]
+        self.collectives = (a, b, c, d)
         self.starts_fade, self.fade = False, None
 
     def _ask(
@@ -101,6 +112,8 @@ class Controller:
             raise ArithmeticError("an injected fault")
         if self.law == "ndi":
             a, b, c, d = laws.ndi.update(state, setpoint)
+        elif self.law == three_rotors.NAME:
+            a, b, c, d = laws.three_rotors.update(state, setpoint, self.jammed)
         elif self.law == "ndi-paper":
             a, b, c, d = laws.paper.update(self.paper, state, setpoint, dt)
         elif self.law == "pid" or laws.own is None:

@@ -2,15 +2,24 @@
 
 import math
 from dataclasses import dataclass
+from typing import Final
 
 from flightstack.config.schema import Drive
+from flightstack.model.speed import Source, Speed
 from flightstack.model.vector import Collectives, interpolate
+
+# Rotors beyond this share of the configured speed need not have stopped speeding up.
+FULL_SHARE: Final = 0.97
+# Slower ones must be steady, and able to lift this many weights; or at least reach this share.
+TAKE_OFF_THRUST: Final = 1.25
+ENOUGH_SHARE: Final = 0.9
 
 
 class ThrottleCurve:
     """The drive's fixed settings. A governor has a curve of one point."""
 
-    def __init__(self, drive: Drive) -> None:
+    def __init__(self, drive: Drive, thrust_to_weight: float) -> None:
+        self.least_speed = min(math.sqrt(TAKE_OFF_THRUST / thrust_to_weight), ENOUGH_SHARE)
         self.spool_up_s = drive.spool_up_s
         self.ready_s = drive.spool_up_s + drive.settle_s
         curve = (
@@ -32,13 +41,19 @@ class Motor:
     """A motor that was stopped always starts from the foot of the ramp."""
 
     running_s: float = 0.0
-    # Whether the rotors have had their time to reach flying speed.
     at_speed: bool = False
+    # Whether the rotors were seen at flying speed, or have flown, since the motor started.
+    proven: bool = False
 
-    def update(self, curve: ThrottleCurve, run: bool, dt: float) -> None:
-        """One step."""
+    def update(
+        self, curve: ThrottleCurve, run: bool, speed: Speed, in_air: bool, dt: float
+    ) -> None:
+        """One step. Rotors whose speed is not known are taken to be ready when their time is up."""
         self.running_s = self.running_s + dt if run else 0.0
-        self.at_speed = self.running_s >= curve.ready_s
+        due, known = self.running_s >= curve.ready_s, speed.source != Source.ASSUMED
+        fast = speed.share > FULL_SHARE or (speed.steady and speed.share > curve.least_speed)
+        self.proven = due and (self.proven or in_air or (known and fast))
+        self.at_speed = due and (self.proven or not known)
 
     def throttle(self, curve: ThrottleCurve, collectives: Collectives, least_load: float) -> float:
         """From 0 to 1."""

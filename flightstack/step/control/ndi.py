@@ -33,6 +33,8 @@ from flightstack.step.control.allocation import Allocator
 
 # A larger error asks for no more acceleration, so that the return does not overshoot.
 MAX_POSITION_ERROR_M: Final = 1.5
+# The position and height loops have half their bandwidth when PX4 doubts its position by this.
+HALVING_DOUBT_M: Final = 1.0
 # Some upward force is always kept, because the wanted attitude is its direction.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 # Short of thrust, height comes first. But where the sideways error is larger by a margin, and the
@@ -76,6 +78,10 @@ class Ndi:
         gains, drag = self._gains, self._airframe.drag
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
+        # A flip is over before a GPS can wander, so it keeps the whole bandwidth.
+        if state.doubt > 0.0 and setpoint.turn.extra_thrust == 0.0:
+            slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
+            error, slip = scale(error, slower * slower), scale(slip, slower)
         known = sub(
             add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
         )

@@ -59,6 +59,8 @@ class Actuators:
     # The effect, integrated over the sensors' last step, and over the delay ahead of them.
     felt: Effect = NO_EFFECT
     pending: Effect = NO_EFFECT
+    # The servo that no longer moves, from 0, or -1.
+    jammed: int = -1
 
     @staticmethod
     def start(airframe: Airframe, time: float, collective: float) -> "Actuators":
@@ -73,20 +75,28 @@ class Actuators:
         airframe: Airframe,
         command: Collectives,
         climb: float,
+        edgewise: float,
         body_rate: Vec3,
         time: float,
         dt: float,
         delay: float,
     ) -> None:
-        """Let the last command act for dt. `climb` is the airspeed along the thrust."""
+        """Let the last command act for dt. `climb` and `edgewise` are the airspeed along and across the thrust."""
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
         (a, b, c, d), to = self.rotors.collective, command
+        if self.jammed >= 0:
+            w, x, y, z = [(self.rotors.collective if i == self.jammed else to)[i] for i in range(4)]
+            to = (w, x, y, z)
         w, x, y, z = k * (to[0] - a), k * (to[1] - b), k * (to[2] - c), k * (to[3] - d)
         if w * w + x * x + y * y + z * z > most * most:
             w, x = clamp(w, -most, most), clamp(x, -most, most)
             y, z = clamp(y, -most, most), clamp(z, -most, most)
         inflow, before = airframe.inflow(climb, body_rate), self.effect
-        self.rotors = _rotors(airframe, (a + w, b + x, c + y, d + z), inflow)
+        pitch = (a + w, b + x, c + y, d + z)
+        if airframe.edgewise:
+            a, b, c, d = [airframe.edgewise_inflow(pitch[i], inflow[i], edgewise) for i in range(4)]
+            inflow = (a, b, c, d)
+        self.rotors = _rotors(airframe, pitch, inflow)
         self.effect = _effect(airframe, self.rotors)
         mean = _toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
         history = self.history
@@ -99,6 +109,17 @@ class Actuators:
         felt_total = self.felt_total = self._total_at(time - delay)
         self.felt = _plus(felt_total, last, -1.0)
         self.pending = _plus(total, felt_total, -1.0)
+
+    def seize(self, airframe: Airframe, rotor: int, pitch: float) -> None:
+        """Put this servo at this pitch, as if it had been there for the commands under way."""
+        pitches, before = list(self.rotors.collective), self.effect
+        pitches[rotor] = clamp(pitch, -airframe.limit, airframe.limit)
+        a, b, c, d = pitches
+        self.rotors, self.jammed = _rotors(airframe, (a, b, c, d), self.rotors.inflow), rotor
+        self.effect, now = _effect(airframe, self.rotors), self.history[-1][0]
+        change = _plus(self.effect, before, -1.0)
+        self.history = [(t, _plus(total, change, t - now)) for t, total in self.history]
+        self.felt_total = None
 
     def _total_at(self, time: float) -> Effect:
         (start, first), (end, second) = self.history[0], self.history[1]

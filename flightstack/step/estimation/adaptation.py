@@ -60,6 +60,8 @@ class Adaptation:
     """`felt`, `pending` and `effect` are those of `Actuators`, corrected by the fit."""
 
     fit: Fit = field(default_factory=Fit)
+    # What the rotors' speed does to their moments. The fit is of what remains.
+    speed_gain: float = 1.0
     felt: Effect = NO_EFFECT
     pending: Effect = NO_EFFECT
     effect: Effect = NO_EFFECT
@@ -72,30 +74,31 @@ class Adaptation:
     @property
     def gain(self) -> Vec3:
         """True over modelled angular acceleration, about each axis."""
-        return self.fit.gain[0], self.fit.gain[1], 1.0
+        k = self.speed_gain
+        return k * self.fit.gain[0], k * self.fit.gain[1], k
 
     def correct(self, actuators: Actuators, dt: float) -> None:
         """Apply the learnt lag and gains to this tick's servo model."""
         felt, pending, effect = actuators.felt, actuators.pending, actuators.effect
-        kept, (roll, pitch), old = self.fit.lag / (self.fit.lag + dt), self.fit.gain, self.backlog
+        kept, (roll, pitch, yaw), old = self.fit.lag / (self.fit.lag + dt), self.gain, self.backlog
         a, b, c, d = old[0] + felt[0], old[1] + felt[1], old[2] + felt[2], old[3] + felt[3]
         new = self.backlog = (kept * a, kept * b, kept * c, kept * d)
-        self.felt = (a - new[0], roll * (b - new[1]), pitch * (c - new[2]), d - new[3])
+        self.felt = (a - new[0], roll * (b - new[1]), pitch * (c - new[2]), yaw * (d - new[3]))
         self.pending = (
             pending[0] + new[0],
             roll * (pending[1] + new[1]),
             pitch * (pending[2] + new[2]),
-            pending[3] + new[3],
+            yaw * (pending[3] + new[3]),
         )
-        self.effect = (effect[0], roll * effect[1], pitch * effect[2], effect[3])
+        self.effect = (effect[0], roll * effect[1], pitch * effect[2], yaw * effect[3])
 
     def learn(
         self, authority: Vec3, measured: Vec3, modelled: Effect, dt: float, trusted: bool
     ) -> None:
         """Take in this step's change of body rate: the rotors' part of it, and the bare model's."""
-        fit = self.fit
-        self._learn_axis(0, authority[0], measured[0] / dt, modelled[1] / dt, dt, trusted)
-        self._learn_axis(1, authority[1], measured[1] / dt, modelled[2] / dt, dt, trusted)
+        fit, k = self.fit, self.speed_gain
+        self._learn_axis(0, authority[0], measured[0] / dt, k * modelled[1] / dt, dt, trusted)
+        self._learn_axis(1, authority[1], measured[1] / dt, k * modelled[2] / dt, dt, trusted)
         fit.lag_variance += FORGETTING_PER_S * dt * (LAG_DEVIATION_S**2 - fit.lag_variance)
 
     def _learn_axis(

@@ -1,4 +1,4 @@
-"""The barometer, which stands in for PX4's height when that is lost."""
+"""The barometer, which stands in for PX4's height when that is lost, and steadies one that wanders."""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +11,18 @@ RATE_PER_S: Final = 1.2
 # A longer wait for a sample, or a larger error, would kick the estimate.
 MAX_INTERVAL_S: Final = 0.2
 MAX_ERROR_M: Final = 2.0
+# A height that PX4 calls less accurate than this comes from an ordinary GPS, and wanders more than
+# the weather does. The barometer then steadies PX4's vertical velocity instead, at this rate, and
+# takes no error as larger than this, so that a gust on the Pixhawk's case moves the vehicle little.
+WANDERING_M: Final = 0.12
+WANDER_RATE_PER_S: Final = 0.3
+MAX_WANDER_M: Final = 0.5
+SMOOTHING_RATE_PER_S: Final = 5.0
+# The take-off point's pressure altitude is the mean over this time, before the rotors are fast.
+DATUM_S: Final = 0.7
+# In the rotors' wash the barometer reads high: by up to this on the ground, and not at this height.
+WASH_M: Final = 0.7
+WASH_HEIGHT_M: Final = 1.2
 
 
 @dataclass(slots=True)
@@ -19,11 +31,20 @@ class Barometer:
 
     time: float
     offset: float = math.nan
+    # The take-off point's pressure altitude, and the time that it has been averaged over.
+    datum: float = 0.0
+    datum_s: float = 0.0
+    # The last interval between samples, and how far the barometer is below the estimate, smoothed.
+    since: float = 0.0
+    lower_by: float = 0.0
 
     def update(self, altitude: float, down: float, height_valid: bool, time: float) -> float:
         """Learn the offset while PX4 gives a height. Otherwise, return a correction to `down`."""
-        since = min(time - self.time, MAX_INTERVAL_S)
+        since = self.since = min(time - self.time, MAX_INTERVAL_S)
         self.time = time
+        if height_valid and since > 0.0 and self.datum_s < DATUM_S:
+            self.datum_s += since
+            self.datum += (down + altitude - self.datum) * since / self.datum_s
         if math.isnan(self.offset):
             self.offset = down + altitude
         miss = self.offset - altitude - down
@@ -31,3 +52,15 @@ class Barometer:
             self.offset -= share(RATE_PER_S, since) * miss
             return 0.0
         return clamp(miss, -MAX_ERROR_M, MAX_ERROR_M) * since * RATE_PER_S
+
+    def steady(self, altitude: float, down: float) -> float:
+        """After `update`: a correction to a `down` that is made from PX4's vertical velocity."""
+        miss = self.datum - altitude - down
+        self.lower_by += share(SMOOTHING_RATE_PER_S, self.since) * (miss - self.lower_by)
+        wash = WASH_M * clamp(1.0 + down / WASH_HEIGHT_M, 0.0, 1.0)
+        beyond = self.lower_by - clamp(self.lower_by, -wash, 0.0)
+        return clamp(beyond, -MAX_WANDER_M, MAX_WANDER_M) * self.since * WANDER_RATE_PER_S
+
+    def is_better(self, accuracy: float, time: float) -> bool:
+        """Whether it is working, and is steadier than a height that PX4 calls this accurate."""
+        return accuracy > WANDERING_M and self.datum_s >= DATUM_S and time - self.time < 1.0

@@ -9,7 +9,18 @@ from typing import Final
 
 from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, limit, sub
+from flightstack.model.vector import (
+    GRAVITY,
+    ZERO,
+    Vec3,
+    add_scaled,
+    clamp,
+    dot,
+    limit,
+    scale,
+    share,
+    sub,
+)
 
 # True over modelled thrust. With less, no vehicle that passes the config's checks can hover.
 MIN_THRUST_GAIN: Final = 0.5
@@ -21,6 +32,13 @@ MAX_UPDRAFT_M_S: Final = 12.0
 STEADY_S: Final = 15.0
 # The largest steady push that is learnt, which takes a lean of 31 deg.
 MAX_PUSH_M_S2: Final = 0.6 * GRAVITY
+# The wind is followed at this rate, up to this speed. A tilt error of 1 deg pushes as hard as a wind
+# of 3 m/s does on a vehicle with the last figure for its drag, so with less the push says little.
+WIND_RATE_PER_S: Final = 1.0
+MAX_WIND_M_S: Final = 8.0
+DOUBTFUL_DRAG_PER_S: Final = 0.06
+# The m/s of wind that are learnt on edge, for each m/s of velocity that the thrust did not explain.
+ON_EDGE_GAIN: Final = 30.0
 # The share of each axis's authority that a learnt moment may take, leaving the rest for control.
 MAX_MOMENT_SHARE: Final = 0.5
 
@@ -43,6 +61,8 @@ class DisturbanceObserver:
     # The mean of `push`, and the time that it has been taken over.
     steady_push: Vec3 = ZERO
     steady_s: float = 0.0
+    # In m/s: the wind that would explain `push`. Only a model with edgewise flow learns it.
+    wind: Vec3 = ZERO
 
     def copy(self) -> "DisturbanceObserver":
         """One that shares nothing with this."""
@@ -54,12 +74,13 @@ class DisturbanceObserver:
             self.updraft,
             self.steady_push,
             self.steady_s,
+            self.wind,
         )
 
-    def estimate(self, thrust: float, moment_gain: Vec3) -> Disturbance:
-        """The disturbance at this thrust per mass."""
+    def estimate(self, thrust: float, speed_gain: float, moment_gain: Vec3) -> Disturbance:
+        """At this thrust per mass. `speed_gain` is what the rotors' speed is known to do to it."""
         moment = add_scaled(self.trim, self.imbalance, thrust / GRAVITY)
-        return Disturbance(self.thrust_gain, self.push, moment, moment_gain)
+        return Disturbance(speed_gain * self.thrust_gain, self.push, moment, moment_gain)
 
     def learn_moment(self, gains: Gains, surprise: Vec3, thrust: float) -> None:
         """Take in a change of body rate that `estimate` did not explain."""
@@ -89,6 +110,17 @@ class DisturbanceObserver:
             self.steady_s = min(self.steady_s + dt, STEADY_S)
             change = sub(self.push, self.steady_push)
             self.steady_push = add_scaled(self.steady_push, change, dt / self.steady_s)
+
+    def learn_wind(self, drag: float, surprise: Vec3, down: Vec3, dt: float) -> None:
+        """After `learn_force`. `drag` is the deceleration for each m/s of airspeed."""
+        per_push = drag / (drag * drag + DOUBTFUL_DRAG_PER_S * DOUBTFUL_DRAG_PER_S)
+        change = sub(limit(scale(self.push, per_push), MAX_WIND_M_S), self.wind)
+        wind = add_scaled(self.wind, change, share(WIND_RATE_PER_S, dt))
+        # On edge, the wind blows through the rotors, and their thrust shows it far better.
+        north, east, _ = down
+        on_edge = (north * north + east * east) ** 2
+        step = ON_EDGE_GAIN * on_edge * dot(surprise, down)
+        self.wind = limit(add_scaled(wind, (north, east, 0.0), step), MAX_WIND_M_S)
 
 
 def _within_authority(moment: Vec3, authority: Vec3) -> Vec3:

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from flightstack.model.quaternion import Quat
+from flightstack.model.speed import Speed
 from flightstack.model.state import State
 from flightstack.model.vector import Vec3
 
@@ -42,3 +43,11 @@ class Estimate(Struct, frozen=True, gc=False):
     velocity_known: bool
     # The body rate that PX4's filtered gyro will show while this tick's command is in force.
     px4_body_rate: Vec3
+    # Whether the position, though still valid, has no fix behind it.
+    dead_reckoning: bool
+    # How far the position has just moved, as a fix came back.
+    relocation: Vec3
+    rotor_speed: Speed
+    # The rotor whose servo is jammed, from 0, or -1; and the yaw that a search for one asks for.
+    jammed: int
+    probe: float

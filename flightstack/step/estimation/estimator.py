@@ -1,14 +1,14 @@
 """The estimation stage: the state now, and the state when this tick's command will act."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
-from flightstack.model.catch import GYRO_FILTER_S
 from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance, State
-from flightstack.model.telemetry import Inputs
+from flightstack.model.telemetry import Inputs, Status
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
@@ -28,8 +28,10 @@ from flightstack.step.estimation.adaptation import Adaptation
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
 from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.estimation.jam import JamDetector
 from flightstack.step.estimation.learning import Checkpoints
 from flightstack.step.estimation.navigation import Navigation
+from flightstack.step.estimation.rotor_speed import RotorSpeed
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import Rules
 
@@ -71,13 +73,16 @@ class Estimator:
     gyroscopic_acceleration: Vec3
     adaptation: Adaptation = field(default_factory=Adaptation)
     observer: DisturbanceObserver = field(default_factory=DisturbanceObserver)
+    rotor_speed: RotorSpeed = field(default_factory=RotorSpeed)
+    jam: JamDetector = field(default_factory=JamDetector)
     disturbance: Disturbance = field(default_factory=Disturbance)
     # From a sample to its command at the servo. It is negative until the first tick.
     delay: float = -1.0
     # The acceleration with no thrust: gravity, wind and drag.
     coasting_acceleration: Vec3 = ZERO
-    # The airspeed along the thrust and the body rate that the last command was worked out for.
+    # The airspeed along and across the thrust, and the body rate, that the last command was for.
     inflow_climb: float = 0.0
+    inflow_edgewise: float = 0.0
     inflow_rate: Vec3 = ZERO
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
     learning: bool = False
@@ -129,15 +134,18 @@ class Estimator:
 
         clock.advance(inputs, gains.period)
         self._follow_delay(airframe, inputs.status.round_trip, clock.dt)
-        climb, rate = self.inflow_climb, self.inflow_rate
-        self.actuators.advance(airframe, command, climb, rate, clock.time, clock.dt, self.delay)
+        airflow = self.inflow_climb, self.inflow_edgewise, self.inflow_rate
+        self.actuators.advance(airframe, command, *airflow, clock.time, clock.dt, self.delay)
+        speed_gain = self.adaptation.speed_gain = self.rotor_speed.gain
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
-        self._filter(airframe, gains, inputs, rules.in_air, rules.learns and not paused)
+        self._filter(parameters, inputs, rules.in_air, rules.learns and not paused)
         if rules.learns:
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
 
-        self.disturbance = self.observer.estimate(self.actuators.effect[0], self.adaptation.gain)
+        self.disturbance = self.observer.estimate(
+            self.actuators.effect[0], speed_gain, self.adaptation.gain
+        )
         north, east, sink = self.disturbance.acceleration
         airspeed = self._known(self.navigation.translation.velocity)
         self.coasting_acceleration = add_scaled(
@@ -149,17 +157,20 @@ class Estimator:
         else:
             state = self.present(rules.learns)
             self._aim_inflow(state, self.body_rate)
-        return self._result(airframe, gains, state, horizon, rules.in_air)
+        return self._result(parameters, inputs.status, state, horizon, rules.in_air)
 
-    def _filter(
-        self, airframe: Airframe, gains: Gains, inputs: Inputs, in_air: bool, learns: bool
-    ) -> None:
+    def _filter(self, parameters: Parameters, inputs: Inputs, in_air: bool, learns: bool) -> None:
         """Correct the model with the samples, and learn from what it missed."""
+        airframe, gains, speed_gain = (
+            parameters.airframe,
+            parameters.gains,
+            self.adaptation.speed_gain,
+        )
         clock, navigation, dt = self.clock, self.navigation, self.clock.dt
         rotation, translation = navigation.rotation, navigation.translation
         thrust_impulse, roll, pitch, yaw = self.adaptation.felt
         thrust = thrust_impulse / dt
-        disturbance = self.observer.estimate(thrust, self.adaptation.gain)
+        disturbance = self.observer.estimate(thrust, speed_gain, self.adaptation.gain)
         lift = disturbance.thrust_gain * thrust
 
         gyro, velocity, down = rotation.body_rate, translation.velocity, self.down
@@ -170,7 +181,8 @@ class Estimator:
         else:
             turned, force = ZERO, navigation.specific_force
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
-        navigation.update(inputs, clock, expected, force)
+        imu = self.rotor_speed.update(parameters, inputs, clock, turned, lift * in_air)
+        navigation.update(inputs, imu, clock, expected, force)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
 
@@ -183,38 +195,59 @@ class Estimator:
         self.body_rate = add(expected, correction)
         if not (continuous and learns):
             self.unbroken_s = 0.0
+            if not learns:
+                self.jam.pause()
             return
         self.unbroken_s += dt
         self.observer.learn_moment(gains, correction, thrust)
-        if gains.adaptive:
+        if self.jam.rotor < 0:
             driven = add_scaled(sub(rotation.body_rate, gyro), gyroscopic, -dt)
-            trusted = self.unbroken_s > SETTLE_S
-            self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+            if gains.adaptive:
+                trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
+                self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+            if self.jam.gather(driven, (roll, pitch, yaw), dt):
+                self._look_for_jam(parameters, thrust)
         if translation.settled:
             change = add_scaled(
                 sub(translation.velocity, velocity), self.coasting_acceleration, -dt
             )
             surprise = add_scaled(change, add(down, self.down), 0.5 * lift * dt)
             self.observer.learn_force(
-                gains, surprise, thrust, self.down, translation.position_valid, dt
+                gains, surprise, speed_gain * thrust, self.down, translation.position_valid, dt
             )
+            if airframe.edgewise:
+                self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
+
+    def _look_for_jam(self, parameters: Parameters, thrust: float) -> None:
+        """Once one is named, what the observers made of it is unlearnt, and the model has it instead."""
+        jam, adaptation, before = self.jam, self.adaptation, self.checkpoints.oldest
+        trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
+        airframe, delay = parameters.airframe, self.delay + adaptation.fit.lag
+        jam.judge(parameters, self.actuators.rotors, adaptation.gain, trim, self.clock.time, delay)
+        if jam.rotor >= 0:
+            self.observer, adaptation.fit = self.checkpoints.roll_back()
+            self.actuators.seize(airframe, jam.rotor, airframe.collective(jam.coefficient))
 
     def _aim_inflow(self, state: State, body_rate: Vec3) -> None:
         """The servo model's next step uses the airflow of the state that the law is given."""
-        north, east, sink = self._known(state.velocity)
+        north, east, sink = sub(self._known(state.velocity), self.observer.wind)
         airspeed = (north, east, sink + self.observer.updraft)
-        self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
+        climb = self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
+        self.inflow_edgewise = math.sqrt(max(dot(airspeed, airspeed) - climb * climb, 0.0))
         self.inflow_rate = body_rate
 
     def _result(
-        self, airframe: Airframe, gains: Gains, state: State, horizon: float, in_air: bool
+        self, parameters: Parameters, status: Status, state: State, horizon: float, in_air: bool
     ) -> Estimate:
+        airframe, gains = parameters.airframe, parameters.gains
         clock, navigation, before = self.clock, self.navigation, self.checkpoints.oldest
         rotation, translation = navigation.rotation, navigation.translation
         per_climb, (a, b, c, d) = airframe.pitch_per_climb, state.rotors.collective
-        own_climb = self.inflow_climb + self.observer.updraft * self.down[2]
-        pitch = 0.25 * (a + b + c + d) - per_climb * own_climb
-        hover = airframe.collective(airframe.hover_coefficient / before.thrust_gain)
+        # The pitch at which four equal rotors would give the same thrust, but for the updraft.
+        pitch = airframe.collective(0.25 * state.rotors.wrench[0] / airframe.force_scale)
+        pitch -= per_climb * self.observer.updraft * self.down[2]
+        gain = self.adaptation.speed_gain * before.thrust_gain
+        hover = airframe.collective(airframe.hover_coefficient / gain)
         thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
         trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
         return Estimate(
@@ -242,11 +275,16 @@ class Estimator:
             translation.height_valid,
             self.velocity_known,
             self._px4_body_rate(airframe, gains) if in_air else rotation.body_rate,
+            translation.position_valid and status.dead_reckoning,
+            translation.relocation,
+            self.rotor_speed.speed,
+            self.jam.rotor,
+            self.jam.probe,
         )
 
     def _px4_body_rate(self, airframe: Airframe, gains: Gains) -> Vec3:
         _, roll, pitch, yaw = self.adaptation.pending
-        ahead = self.delay - airframe.frame_wait + 0.5 * gains.period - GYRO_FILTER_S
+        ahead = self.delay - airframe.frame_wait + 0.5 * gains.period - gains.px4_gyro_lag
         driven = add_scaled(
             self.body_rate, (roll, pitch, yaw), ahead / max(self.delay, gains.period)
         )
@@ -264,6 +302,7 @@ class Estimator:
             airborne,
             self.actuators.rotors,
             self.disturbance,
+            self.navigation.doubt,
         )
 
     def _predicted(self, gains: Gains, horizon: float, airborne: bool) -> State:
@@ -286,9 +325,8 @@ class Estimator:
         velocity = add_scaled(coasting, add(self.down, quaternion.body_z(attitude)), -0.5 * impulse)
         travel = add(translation.velocity, velocity)
         position = add_scaled(translation.position, travel, 0.5 * horizon)
-        return State(
-            position, velocity, attitude, body_rate, airborne, self.actuators.rotors, disturbance
-        )
+        rotors, doubt = self.actuators.rotors, self.navigation.doubt
+        return State(position, velocity, attitude, body_rate, airborne, rotors, disturbance, doubt)
 
     def _known(self, velocity: Vec3) -> Vec3:
         return velocity if self.velocity_known else (0.0, 0.0, velocity[2])

@@ -1,15 +1,29 @@
 """Route each usable sample to its filter, so that attitude and position are for one moment."""
 
 from dataclasses import dataclass
+from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import GRAVITY, Vec3
+from flightstack.model.telemetry import ImuSample, Inputs, Status
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp, share
 from flightstack.step.estimation import barometer, screening
 from flightstack.step.estimation.attitude_filter import AttitudeFilter
 from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.position_filter import PositionFilter
+
+# PX4 reports a better accuracy than this on RTK or motion capture. A far worse one changes no more.
+PRECISE_M: Final = 0.06
+MAX_DOUBT_M: Final = 1.0
+# The reported accuracy steps with each fix, and the gains must not.
+DOUBT_RATE_PER_S: Final = 1.0
+
+
+def _doubt(status: Status, otherwise: float) -> float:
+    fixed = (
+        status.position_valid and not status.dead_reckoning and status.horizontal_accuracy >= 0.0
+    )
+    return clamp(status.horizontal_accuracy - PRECISE_M, 0.0, MAX_DOUBT_M) if fixed else otherwise
 
 
 @dataclass(slots=True)
@@ -23,6 +37,8 @@ class Navigation:
     # Whether this tick rejected a sample, or saw PX4's estimate jump.
     rejected: bool = False
     jumped: bool = False
+    # As in `State`.
+    doubt: float = 0.0
 
     @staticmethod
     def start(first: Inputs, clock: Clock) -> "Navigation":
@@ -33,16 +49,22 @@ class Navigation:
         translation.check_validity(first.status, clock)
         attitude = quaternion.normalised(first.attitude.attitude)
         rotation = AttitudeFilter(attitude, imu.body_rate, first.attitude.stamp)
-        return Navigation(rotation, translation, Barometer(imu.stamp), imu.specific_force)
+        pressure, doubt = Barometer(imu.stamp), _doubt(first.status, 0.0)
+        return Navigation(rotation, translation, pressure, imu.specific_force, doubt=doubt)
 
     def move_home(self, weight: float) -> None:
         """Move the take-off point this share of the way to the vehicle."""
         self.barometer.offset -= self.translation.position[2] * weight
+        if weight == 1.0:
+            # A lesser share only follows the estimate's drift, with the vehicle standing still.
+            self.barometer.datum -= self.translation.position[2]
         self.translation.move_home(weight)
 
-    def update(self, inputs: Inputs, clock: Clock, model_rate: Vec3, model_force: Vec3) -> None:
-        """Carry the estimate over the clock's last step, and correct it."""
-        imu, rotation, translation = inputs.imu, self.rotation, self.translation
+    def update(
+        self, inputs: Inputs, imu: ImuSample, clock: Clock, model_rate: Vec3, model_force: Vec3
+    ) -> None:
+        """Carry the estimate over the clock's last step with the notched `imu`, and correct it."""
+        rotation, translation = self.rotation, self.translation
         dt = min(clock.dt, screening.STALE_S)
         self.specific_force = imu.specific_force if clock.measured else model_force
         rotation.propagate(imu.body_rate if clock.measured else model_rate, dt, clock.ended_gap)
@@ -50,7 +72,8 @@ class Navigation:
         acceleration = (north, east, down + GRAVITY)
         translation.propagate(acceleration, dt, clock.ended_gap)
 
-        self.rejected, self.jumped = clock.rejected, False
+        self.rejected, self.jumped, translation.relocation = clock.rejected, False, ZERO
+        self.doubt += share(DOUBT_RATE_PER_S, dt) * (_doubt(inputs.status, self.doubt) - self.doubt)
         self._take_attitude(inputs, clock)
         self._take_position(inputs, clock, acceleration)
         translation.check_validity(inputs.status, clock)
@@ -58,6 +81,11 @@ class Navigation:
             down, valid = translation.position[2], translation.height_valid
             if step := self.barometer.update(imu.pressure_altitude, down, valid, clock.time):
                 translation.correct_height(step, barometer.RATE_PER_S)
+            if valid and translation.height_wanders:
+                step = self.barometer.steady(imu.pressure_altitude, down)
+                translation.steady_height(step, barometer.WANDER_RATE_PER_S)
+        accuracy = inputs.status.vertical_accuracy
+        translation.height_wanders = self.barometer.is_better(accuracy, clock.time)
 
     def _take_attitude(self, inputs: Inputs, clock: Clock) -> None:
         sample, rotation = inputs.attitude, self.rotation
@@ -76,6 +104,6 @@ class Navigation:
             self.rejected = True
         else:
             since = min(sample.stamp - translation.stamp, 1.0)
-            self.jumped |= translation.correct(sample, status, acceleration, clock.time)
+            self.jumped |= translation.correct(sample, status, acceleration, clock.time, self.doubt)
             if self.rotation.whole_offset != 0.0 and status.height_valid and translation.settled:
                 self.rotation.align_heading(acceleration, translation.velocity_correction, since)

@@ -24,6 +24,10 @@ from flightstack.step.estimation.screening import STALE_S
 # Where the accelerometer's noise and PX4's add up to the least servo motion.
 VELOCITY_RATE_PER_S: Final = 35.0
 POSITION_RATE_PER_S: Final = 4.5
+# A poorer source wanders, so all three rates here are slower on one. At this doubt the velocity's is
+# halved, the position's is a quarter, and next to no bias is learnt.
+HALVING_DOUBT_M: Final = 0.15
+MAX_SLOWING: Final = 2.0
 # EKF2's velocity is not quite the rate of its position, and the difference would hold the vehicle
 # off its setpoint. It is learnt as a bias.
 BIAS_RATE_PER_S: Final = 1.2
@@ -58,9 +62,13 @@ class PositionFilter:
     blind_s: float = 0.0
     # False on a tick whose change of velocity says nothing about the forces on the vehicle.
     settled: bool = False
+    # Whether the height is made from PX4's velocity and the barometer, in place of PX4's own.
+    height_wanders: bool = False
     scatter: float = 0.0
     velocity_bias: Vec3 = ZERO
     velocity_correction: Vec3 = ZERO
+    # How far the position moved on this tick, as a fix came back after dead reckoning.
+    relocation: Vec3 = ZERO
 
     def move_home(self, weight: float) -> None:
         """Move the take-off point this share of the way to the vehicle."""
@@ -74,7 +82,7 @@ class PositionFilter:
         self.settled = not self.unsure
 
     def correct(
-        self, sample: PositionSample, status: Status, acceleration: Vec3, time: float
+        self, sample: PositionSample, status: Status, acceleration: Vec3, time: float, doubt: float
     ) -> bool:
         """Take in PX4's position and velocity. Returns whether its position jumped."""
         since, age = min(sample.stamp - self.stamp, 1.0), time - sample.stamp
@@ -87,23 +95,31 @@ class PositionFilter:
         slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
         if not status.position_valid:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
-        size = norm(miss)
+        if self.height_wanders:
+            # After a gap, PX4's height is still the best word on how far the vehicle has fallen.
+            wander = (0.0, 0.0, miss[2] * (not self.unsure))
+            self.origin, miss = add(self.origin, wander), sub(miss, wander)
+        size, slowing = norm(miss), 1.0 + min(doubt / HALVING_DOUBT_M, MAX_SLOWING)
         unsure, self.unsure = self.unsure, False
-        explained = JUMP_M + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
+        explained = JUMP_M + doubt + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
         jumped = size > explained + (JUMP_AFTER_GAP_M + GRAVITY * blind * blind) * float(unsure)
         regained = status.position_valid and not self.position_valid
+        if regained and self.last_valid_time > -math.inf:
+            # PX4 keeps its frame, so it is our own dead reckoning that has drifted.
+            self.relocation = (miss[0], miss[1], 0.0)
+            self.position, miss = add(self.position, self.relocation), (0.0, 0.0, miss[2])
         if jumped or regained:
             self.origin = add(self.origin, miss)
             self.scatter += SCATTER_PER_JUMP * min(size, 1.0)
         else:
             self.scatter += share(SCATTER_RATE_PER_S, since) * (size - self.scatter)
-            weight = 1.0 if unsure else share(POSITION_RATE_PER_S, since)
+            weight = 1.0 if unsure else share(POSITION_RATE_PER_S / slowing**2, since)
             self.position = add_scaled(self.position, miss, weight)
             if not unsure:
-                learnt = add_scaled(self.velocity_bias, miss, weight * BIAS_RATE_PER_S)
+                learnt = add_scaled(self.velocity_bias, miss, weight * BIAS_RATE_PER_S / slowing**4)
                 self.velocity_bias = limit(learnt, MAX_VELOCITY_BIAS_M_S)
         self.settled = not (unsure or regained)
-        weight = share(VELOCITY_RATE_PER_S, since) if self.settled else 1.0
+        weight = share(VELOCITY_RATE_PER_S / slowing, since) if self.settled else 1.0
         self.velocity_correction = scale(slip, weight)
         self.velocity = add(self.velocity, self.velocity_correction)
         return jumped and not regained
@@ -112,6 +128,12 @@ class PositionFilter:
         """One step of a critically damped filter of this rate, on another source of height."""
         self.position = add_scaled(self.position, (0.0, 0.0, step), 2.0)
         self.velocity = add_scaled(self.velocity, (0.0, 0.0, step), rate)
+
+    def steady_height(self, step: float, rate: float) -> None:
+        """The same, while PX4 gives the velocity. What is learnt of that is its bias."""
+        self.position = add_scaled(self.position, (0.0, 0.0, step), 2.0)
+        learnt = add_scaled(self.velocity_bias, (0.0, 0.0, step), 0.5 * rate)
+        self.velocity_bias = limit(learnt, MAX_VELOCITY_BIAS_M_S)
 
     def check_validity(self, status: Status, clock: Clock) -> None:
         """An estimate is valid if PX4 says so, and its samples are still arriving."""

@@ -7,9 +7,9 @@ from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import PilotInput
 from flightstack.model.vector import ZERO, share
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.guidance.motion import coasted
+from flightstack.step.guidance.motion import Motion, coasted, superposed
 from flightstack.step.guidance.piloting import Piloting
-from flightstack.step.guidance.recovery import Recovery
+from flightstack.step.guidance.recovery import GO_AROUND_S, Recovery
 from flightstack.step.guidance.sequencer import Sequencer
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
@@ -18,6 +18,7 @@ from flightstack.step.phase.demand import Demand
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.decision import Decision
+from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
 
 # PX4's estimate may still be settling during the spool-up, so the take-off point is its recent mean.
@@ -61,9 +62,13 @@ class Director:
             # The new law looks at another moment, so the setpoint moves there too.
             shaper.motion = coasted(shaper.motion, horizon - self.horizon)
         self.horizon, self.home_share = horizon, 0.0
+        if estimate.relocation != ZERO:
+            shaper.motion = superposed(shaper.motion, Motion(estimate.relocation))
         shaper.begin(now)
         if decision.notices:
             self._obey(now, pilot, decision)
+        if self.sequencer is not None:
+            self.sequencer.keep_waiting(estimate.time)
         setpoint, lift, down = self._steer(now, pilot, decision)
         self.demand = Demand(
             lift,
@@ -78,20 +83,25 @@ class Director:
         return setpoint
 
     def _obey(self, now: Situation, pilot: PilotInput, decision: Decision) -> None:
-        mode, route = decision.mode, now.parameters.route
+        mode, route, sequencer = decision.mode, now.parameters.route, self.sequencer
+        events = [notice.event for notice in decision.notices]
         if decision.flip:
             self.shaper.flip(now, decision.flip)
-            if mode == Mode.SCENARIO and self.sequencer is not None:
-                self.sequencer.flip += 1
+            if mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None:
+                sequencer.flip += 1
+        if Event.AWAITING_FIX in events and route is not None and sequencer is not None:
+            sequencer.interrupt(route, self.shaper, now.estimate.time)
         if decision.entered:
             self.righting, self.recovery = False, Recovery()
-            if mode == Mode.SCENARIO and route is not None:
+            if mode == Mode.SCENARIO and route is not None and Event.RESUMED not in events:
                 self.sequencer = Sequencer(now.estimate.time - route.begin)
                 self.home_share = 1.0
             elif mode in (Mode.HOLD, Mode.LAND) and decision.abrupt:
                 self.shaper.brake(now)
             elif self.demand.px4_flies:
                 self.recovery = Recovery.gentle(now.state.velocity)
+            if Event.TAKEN_BACK in events:
+                self.recovery.go_around_s = GO_AROUND_S
         if decision.pilot_engaged:
             self.piloting.engage(pilot)
         self.righting |= decision.degraded
@@ -117,13 +127,16 @@ class Director:
                 self.home_share = max(self.home_share, share(HOME_RATE_PER_S, now.dt))
             setpoint = sequencer.setpoint(route, shaper, now) if has_thrust else shaper.rest(now)
             lift = landed and sequencer.wants_lift(route, now.estimate.time)
-            return setpoint, lift, setpoint.velocity[2] > DESCENDING_M_S
+            too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
+            return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
         if mode == Mode.PILOT:
             self.righting = self.righting and not shaper.come_upright(now)
             lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
             if has_thrust:
                 return self.piloting.setpoint(shaper, now, pilot, decision.pilot_mode), lift, down
             return shaper.rest(now), lift, down
+        if mode == Mode.LAND and has_thrust and decision.homeward:
+            return self.recovery.return_home(shaper, now), False, False
         if mode == Mode.LAND and has_thrust:
             return self.recovery.land(shaper, now), False, True
         if mode in (Mode.HOLD, Mode.CUT) and has_thrust:

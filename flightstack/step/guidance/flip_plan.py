@@ -22,8 +22,9 @@ Array = NDArray[np.float64]
 
 # With less, the height lost in the turn cannot be won back.
 MIN_THRUST_TO_WEIGHT: Final = 1.3
-# The second plan is for a vehicle with this share of the configured thrust.
-WEAK_SHARE: Final = 0.72
+# The further plans are for vehicles with these shares of the configured thrust. Each is flown by one
+# with less than the second figure.
+WEAKER_SHARES: Final = ((0.86, 0.94), (0.72, 0.81))
 # A slower turn falls too far to be called a flip.
 LONGEST_TURN_S: Final = 2.0
 # The climb before the turn and the recovery after it, as shares of its length, for a vehicle that
@@ -65,23 +66,34 @@ def _cycloid(t: float, length: float) -> tuple[float, float, float]:
 
 
 class FlipPlans:
-    """For roll and for pitch: as configured, and for a vehicle that proves weaker in flight."""
+    """For roll and for pitch: as configured, and for vehicles that prove weaker in flight."""
 
     def __init__(self, vehicle: Vehicle, settings: Flip) -> None:
         airframe = Airframe(vehicle)
-        strength = max(WEAK_SHARE, 1.001 * MIN_THRUST_TO_WEIGHT / airframe.thrust_to_weight)
-        weak = Airframe(replace(vehicle, mass_kg=vehicle.mass_kg / strength))
-        self._threshold = 0.5 * (1.0 + strength)
-        self._plans = [plan_flip(airframe, settings, axis) for axis in (0, 1)]
-        self._weak_plans = [plan_flip(weak, settings, axis) for axis in (0, 1)]
+        least = 1.001 * MIN_THRUST_TO_WEIGHT / airframe.thrust_to_weight
+        self._plans = [(math.inf, _both_axes(airframe, settings))]
+        for share, below in WEAKER_SHARES:
+            strength = max(share, least)
+            weak = Airframe(replace(vehicle, mass_kg=vehicle.mass_kg / strength))
+            self._plans.append((max(below, 0.5 * (below + strength)), _both_axes(weak, settings)))
+            if strength == least:
+                break
 
     def choose(self, direction: str, thrust_gain: float = 1.0) -> FlipPlan | None:
         """None if the configured vehicle cannot flip that way."""
         axis = 0 if direction in ("right", "left") else 1
-        plan = self._plans[axis]
-        return plan and (
-            (self._weak_plans[axis] if thrust_gain < self._threshold else None) or plan
-        )
+        plan = self._plans[0][1][axis]
+        for below, plans in self._plans:
+            if plan is not None and thrust_gain < below:
+                plan = plans[axis] or plan
+        return plan
+
+
+def _both_axes(airframe: Airframe, settings: Flip) -> tuple[FlipPlan | None, FlipPlan | None]:
+    roll = plan_flip(airframe, settings, 0)
+    square = len({abs(arm) for arm in airframe.ahead + airframe.right}) == 1
+    same = square and airframe.inertia[0] == airframe.inertia[1]
+    return roll, roll if same else plan_flip(airframe, settings, 1)
 
 
 def plan_flip(airframe: Airframe, settings: Flip, axis: int) -> FlipPlan | None:

@@ -24,6 +24,8 @@ FAR_BEHIND_M: Final = 1.25
 # Slowing down brakes along the path by no more than this, and is never faster than the second.
 BRAKING_M_S2: Final = 4.0
 MAX_SLOWING_PER_S: Final = 1.5
+# From rest, it speeds up along the path by no more than this.
+STARTING_M_S2: Final = 2.5
 # The pace comes back slowly, and its rate of change is filtered, because that is an acceleration.
 RECOVERY_PER_S: Final = 0.12
 CHANGE_RATE_PER_S: Final = 15.0
@@ -42,10 +44,18 @@ class Pacing:
     pace: float = 1.0
     change: float = 0.0
     delay: float = 0.0
+    # The time that the clock has lost by waiting: for the rotors, or for a GPS fix.
+    waited: float = 0.0
+    # Whether the path is being taken up again from rest.
+    starting: bool = False
 
     def resume(self) -> None:
         """A step that stays in place has nothing to slow."""
-        self.pace, self.change = 1.0, 0.0
+        self.pace, self.change, self.starting = 1.0, 0.0, False
+
+    def start_from_rest(self) -> None:
+        """After a wait."""
+        self.pace, self.change, self.starting = 0.0, 0.0, True
 
     def update(
         self, now: Situation, path: Motion, wanted: Motion, flip_acceleration: tuple[float, float]
@@ -53,6 +63,14 @@ class Pacing:
         """`path` and the flip's acceleration are at full pace. `wanted` is the last setpoint."""
         miss = math.dist(wanted.position, now.state.position)
         speed = max(norm(path.velocity), 0.1)
+        if self.starting:
+            change = min(STARTING_M_S2 / speed, MAX_SLOWING_PER_S)
+            self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
+            self.pace += self.change * now.dt
+            self.waited += (1.0 - self.pace) * now.dt
+            if self.pace >= 1.0:
+                self.resume()
+            return
         lag = dot(sub(path.position, now.state.position), path.velocity) / speed
         if (
             self.pace == 1.0

@@ -11,6 +11,8 @@ from flightstack.step.guidance.motion import Motion, along
 
 # The feasibility check samples a path this often, which shows a demand of up to about 5 Hz.
 CHECK_STEP_S: Final = 0.02
+# A shorter ramp would slip between those samples. It is flown as the jump in velocity that it is.
+SHORTEST_RAMP_S: Final = 2.0 * CHECK_STEP_S
 # Of the smooth step, over a unit distance in unit time.
 PEAK_SPEED: Final = 2.1875
 PEAK_ACCELERATION: Final = 7.52
@@ -19,6 +21,9 @@ MOVE_ACCELERATION_M_S2: Final = 2.5
 # A vehicle that lingers with its skids just touching is dragged along by the wind, and tips over.
 LIFT_OFF_M: Final = 0.22
 LIFT_OFF_S: Final = 1.0
+# On an ordinary GPS the height is less sure, so that first part is higher.
+LIFT_OFF_PER_DOUBT: Final = 4.0
+MAX_LIFT_OFF_M: Final = 0.7
 
 
 def smooth_step(t: float, duration: float) -> list[float]:
@@ -119,10 +124,11 @@ class Move(Path):
 class TakeOff(Move):
     """A climb from the take-off point."""
 
-    def lift_off(self, t: float) -> Motion:
+    def lift_off(self, t: float, doubt: float) -> Motion:
         """What is added to the climb, so that its first part is brisk however slow the rest is."""
-        height = min(LIFT_OFF_M, -self.end[2])
-        brisk, slow = smooth_step(t, min(LIFT_OFF_S, self.duration)), smooth_step(t, self.duration)
+        hop = LIFT_OFF_M + min(LIFT_OFF_PER_DOUBT * doubt, MAX_LIFT_OFF_M - LIFT_OFF_M)
+        height, seconds = min(hop, -self.end[2]), LIFT_OFF_S * math.sqrt(hop / LIFT_OFF_M)
+        brisk, slow = smooth_step(t, min(seconds, self.duration)), smooth_step(t, self.duration)
         return along(ZERO, (0.0, 0.0, -height), [brisk[i] - slow[i] for i in range(5)])
 
 
@@ -154,6 +160,8 @@ class Sinusoid(Periodic):
     def __init__(
         self, origin: Vec3, amplitude: Vec3, steady: float, period: float, ramp: float
     ) -> None:
+        if ramp < SHORTEST_RAMP_S:
+            steady, ramp = steady + 2.0 * ramp, 0.0
         super().__init__(origin, steady, period, ramp)
         self._amplitude = amplitude
         self.end = self.at(self.duration).position

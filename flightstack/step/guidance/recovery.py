@@ -1,4 +1,4 @@
-"""Come upright and stop, and land."""
+"""Come upright and stop, fly home, and land."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import GRAVITY, Vec3, clamp
-from flightstack.step.guidance.reference_filters import BRAKING_M_S2
+from flightstack.step.guidance.reference_filters import BRAKING_M_S2, velocity_toward
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
 
@@ -17,6 +17,7 @@ SLOW_BELOW_M: Final = 1.0
 # Above this height a pilot may descend faster, by this much for each metre.
 FAST_ABOVE_M: Final = 2.5
 DESCENT_PER_S: Final = 0.5
+JAMMED_DESCENT_M_S: Final = 2.0
 # With no position the height is less sure too, so the descent slows this much sooner.
 HEIGHT_DOUBT_M: Final = 2.0
 # A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
@@ -31,6 +32,11 @@ ROOM_TO_TURN_M: Final = 1.2
 MAX_CLIMB_S: Final = 3.0
 # A descent cannot be braked while the vehicle turns over, which takes about this long.
 TURN_S: Final = 1.0
+# PX4's landing is broken off with a climb of this speed, for this long.
+GO_AROUND_M_S: Final = 0.6
+GO_AROUND_S: Final = 1.2
+# The flight home begins once the climb is this near its end.
+CLIMBED_M: Final = 0.5
 # A gentle stop takes this long, unless it is over sooner at this deceleration.
 GENTLE_STOP_S: Final = 1.7
 GENTLE_M_S2: Final = 1.5
@@ -50,6 +56,8 @@ class Recovery:
     upright: bool = False
     climbing_s: float = 0.0
     braking: float = BRAKING_M_S2
+    # How much longer a hold climbs, away from a ground that PX4 may have been about to land on.
+    go_around_s: float = 0.0
 
     @staticmethod
     def gentle(velocity: Vec3) -> "Recovery":
@@ -63,7 +71,11 @@ class Recovery:
         height = -shaper.motion.position[2]
         lowest = safety.floor_m + MARGIN_M
         wanted = clamp(height, lowest, max(safety.ceiling_m - MARGIN_M, lowest))
-        return self._fly(shaper, now, clamp(height - wanted, -HOLD_CLIMB_M_S, HOLD_SINK_M_S))
+        sink = clamp(height - wanted, -HOLD_CLIMB_M_S, HOLD_SINK_M_S)
+        if self.go_around_s > 0.0 and height < safety.ceiling_m - 2.0 * MARGIN_M:
+            sink = min(sink, -GO_AROUND_M_S)
+        self.go_around_s = max(self.go_around_s - now.dt, 0.0)
+        return self._fly(shaper, now, sink)
 
     def land(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Stop, and descend until the ground takes the weight."""
@@ -71,10 +83,22 @@ class Recovery:
         north, east, _ = shaper.motion.velocity
         stopped = not estimate.velocity_known or math.hypot(north, east) < STOPPED_M_S
         height = now.footing.height - (0.0 if estimate.position_valid else HEIGHT_DOUBT_M)
-        sink = descent_speed(height, normal, normal)
+        # With a jammed servo the spin grows for as long as the flight lasts.
+        jammed = estimate.jammed >= 0
+        sink = descent_speed(height, normal, JAMMED_DESCENT_M_S if jammed else normal)
         return self._fly(shaper, now, sink if self.upright and stopped else 0.0)
 
-    def _fly(self, shaper: Shaper, now: Situation, sink: float) -> Setpoint:
+    def return_home(self, shaper: Shaper, now: Situation) -> Setpoint:
+        """Come upright, climb to the return height, and fly straight to the take-off point."""
+        safety, height = now.parameters.config.safety, -shaper.motion.position[2]
+        wanted = min(max(height, safety.return_height_m), safety.ceiling_m - MARGIN_M)
+        north, east, sink = velocity_toward(shaper.motion, (0.0, 0.0, -wanted))
+        ready = float(self.upright and wanted - height < CLIMBED_M)
+        return self._fly(shaper, now, sink, ready * north, ready * east)
+
+    def _fly(
+        self, shaper: Shaper, now: Situation, sink: float, north: float = 0.0, east: float = 0.0
+    ) -> Setpoint:
         estimate = now.estimate
         room = ROOM_TO_TURN_M + TURN_S * max(estimate.velocity[2], 0.0)
         low = 0.0 < now.footing.height < room and self.climbing_s < MAX_CLIMB_S
@@ -85,7 +109,7 @@ class Recovery:
             self.upright = shaper.come_upright(now)
         shaper.heading.asked_rate = 0.0
         if estimate.velocity_known:
-            setpoint = shaper.glide(now, (0.0, 0.0, sink), self.braking)
+            setpoint = shaper.glide(now, (north, east, sink), self.braking)
         else:
             level = quaternion.from_heading(shaper.heading.angle)
             ahead, right, _ = quaternion.to_body(level, estimate.steady_push)

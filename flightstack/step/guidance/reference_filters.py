@@ -15,6 +15,7 @@ from flightstack.model.vector import (
     approach_rate,
     clamp,
     limit,
+    scale,
     share,
     sub,
     wrap,
@@ -30,6 +31,10 @@ HORIZONTAL_ACCELERATION_M_S2: Final = 4.0
 VERTICAL_ACCELERATION_M_S2: Final = 3.0
 # A rescue brakes harder, at a lean of 31 deg or less, since drag helps.
 BRAKING_M_S2: Final = 6.0
+# A flight that nobody planned, to a given place, is gentle. It closes the last metres at this rate.
+TRANSIT_M_S: Final = 3.0
+TRANSIT_CLIMB_M_S: Final = 1.0
+TRANSIT_RATE_PER_S: Final = 1.0
 MAX_TURN_RATE_RAD_S: Final = math.radians(90.0)
 # How far a stick's heading may run ahead of the setpoint, so that a turn ends soon after the stick.
 MAX_HEADING_LEAD_RAD: Final = 0.5
@@ -57,6 +62,14 @@ def toward_velocity(
     north, east, _ = add_scaled(moved.jerk, change, share(JERK_RATE_PER_S, dt))
     jerk = (north, east, 4.0 * up * down)
     return Motion(moved.position, moved.velocity, moved.acceleration, jerk)
+
+
+def velocity_toward(motion: Motion, place: Vec3) -> Vec3:
+    """What to give `toward_velocity`, to fly straight to a place and stop there."""
+    ahead = add_scaled(motion.position, motion.velocity, 1.0 / HORIZONTAL_RATE_PER_S)
+    north, east, down = scale(sub(place, ahead), TRANSIT_RATE_PER_S)
+    north, east, _ = limit((north, east, 0.0), TRANSIT_M_S)
+    return north, east, clamp(down, -TRANSIT_CLIMB_M_S, TRANSIT_CLIMB_M_S)
 
 
 @dataclass(slots=True)

@@ -11,6 +11,7 @@ from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
 from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
 from flightstack.step.guidance.reference_filters import toward_velocity
+from flightstack.step.guidance.rejoin import Rejoin
 from flightstack.step.guidance.route import FLIP_S, Route
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
@@ -18,6 +19,8 @@ from flightstack.step.phase.machine import LIFT_RAMP_S
 
 # A time this near an edge has reached it, whatever the rounding.
 EPSILON_S: Final = 1e-9
+# The motor's clock may be a few ticks behind the scenario's, which is no reason to wait.
+SPOOL_UP_SLACK_S: Final = 0.05
 # No rounded corner reaches further than this, since the feasibility check limits the jump.
 CORNER_REACH_S: Final = 4.0
 # Once the motion that scripted sticks left has slowed to the first figure, the height that they
@@ -43,10 +46,26 @@ class Sequencer:
     # The last leg whose heading was asked for.
     headed: int = -1
     pacing: Pacing = field(default_factory=Pacing)
+    # Set while the scenario is interrupted, and until the vehicle is back on its path.
+    rejoin: Rejoin | None = None
 
     def clock(self, time: float) -> float:
         """The scenario's time at this time of the step."""
-        return time - self.zero - self.pacing.delay
+        return time - self.zero - self.pacing.delay - self.pacing.waited
+
+    def interrupt(self, route: Route, shaper: Shaper, time: float) -> None:
+        """Remember where the scenario is, as it is left."""
+        leg, t = route.legs[self.leg], self.clock(time)
+        place = shaper.motion.position
+        if not isinstance(leg.path, paths.HeldSticks):
+            place = leg.path.at(t - leg.start).position
+            place = place if self.offset is None else add(place, self.offset.position)
+        self.rejoin = Rejoin(t, place, shaper.turner.inverted)
+
+    def keep_waiting(self, time: float) -> None:
+        """Hold the clock of a scenario that is interrupted."""
+        if self.rejoin is not None:
+            self.pacing.waited += self.clock(time) - self.rejoin.time
 
     def is_taking_off(self, route: Route) -> bool:
         """Whether the route is still on the ground, or climbing away from it."""
@@ -58,6 +77,8 @@ class Sequencer:
 
     def due_flip(self, route: Route, time: float) -> str:
         """The direction of the next flip if its time has come, or nothing."""
+        if self.rejoin is not None:
+            return "right" * self.rejoin.wants_flip
         flips = route.flips
         due = self.flip < len(flips) and self.clock(time) + EPSILON_S >= flips[self.flip].time
         return flips[self.flip].direction if due else ""
@@ -65,6 +86,15 @@ class Sequencer:
     def advance(self, route: Route, shaper: Shaper, now: Situation) -> None:
         """Move on to the leg of this time."""
         legs, t = route.legs, self.clock(now.estimate.time)
+        if self.is_taking_off(route) and not now.at_speed:
+            # The take-off waits for the rotors, and starts afresh if they prove slow once it has begun.
+            late = t - (legs[1].start - LIFT_RAMP_S) - SPOOL_UP_SLACK_S
+            if late > 0.0:
+                self.pacing.waited, self.leg, t = self.pacing.waited + late, 0, t - late
+        if self.rejoin is not None and self.rejoin.done:
+            self.rejoin = None
+            self.pacing.start_from_rest()
+            shaper.rejoin()
         while self.leg + 1 < len(legs) and t + EPSILON_S >= legs[self.leg + 1].start:
             path, following = legs[self.leg].path, legs[self.leg + 1].path
             if isinstance(path, paths.HeldSticks) and not isinstance(following, paths.HeldSticks):
@@ -80,6 +110,8 @@ class Sequencer:
 
     def setpoint(self, route: Route, shaper: Shaper, now: Situation) -> Setpoint:
         """This tick's."""
+        if self.rejoin is not None:
+            return self.rejoin.setpoint(shaper, now)
         leg, horizon = route.legs[self.leg], now.estimate.horizon
         path, t = leg.path, self.clock(now.estimate.time) - leg.start
         if not path.moves:
@@ -105,7 +137,7 @@ class Sequencer:
             shaper.asked_attitude = quaternion.multiply(level, shaper.turner.side)
         asked, ahead = path.asked(t), path.at(t + horizon)
         if isinstance(path, paths.TakeOff):
-            ahead = superposed(ahead, path.lift_off(t + horizon))
+            ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
             coming = self._flip_acceleration(route, leg.start + t)

@@ -35,6 +35,8 @@ LEAN_THRUST_SHARE: Final = 0.88
 LEAST_LEAN_COSINE: Final = math.cos(math.radians(15.0))
 # The thrust, in weights, that is kept from the lean for each metre that the vehicle is too low.
 CATCH_UP_PER_M: Final = 1.0
+# A rotor jammed at less than this share of the hover pitch gives a tenth of its thrust.
+EITHER_SIDE_SHARE: Final = 0.25
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
 NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
@@ -70,26 +72,27 @@ class Shaper:
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
         if self.turner.update(now.parameters.plans, now.state.disturbance, now.dt):
             self._end_flip(self.turner.inverted, self.turner.reverses_nose)
+        if now.estimate.jammed >= 0:
+            self._side_with_jam(now)
 
     def flip(self, now: Situation, direction: str) -> None:
         """Turn over. A law with no use for a plan is just asked for the other side."""
-        self.turner.start(
-            now.parameters.plans, direction, self.heading.angle, now.state.disturbance.thrust_gain
-        )
+        # A gust's extra lift is gone once the vehicle is on edge, but slow rotors stay slow.
+        gain = min(now.state.disturbance.thrust_gain, now.estimate.rotor_speed.share**2)
+        self.turner.start(now.parameters.plans, direction, self.heading.angle, gain)
         if not (now.planned_flips and self.turner.flipping):
             self.turner.settle(self.turner.inverted)
 
     def holds_inverted(self, now: Situation) -> bool:
-        """Whether the vehicle is inverted on purpose, and under control."""
-        return (
-            self.turner.inverted and not self.turner.flipping and -now.estimate.upright > IN_CONTROL
-        )
+        """Whether the vehicle is inverted on purpose, under control, and able to turn over."""
+        steady = not self.turner.flipping and -now.estimate.upright > IN_CONTROL
+        return self.turner.inverted and steady and now.estimate.jammed < 0
 
     def come_upright(self, now: Situation) -> bool:
-        """Take the best way to upright from here. True once the vehicle is there."""
+        """Take the best way to upright, or to the side that a jam allows. True once it is there."""
         turner, down = self.turner, quaternion.body_z(now.state.attitude)
-        if not turner.inverted and not turner.flipping:
-            return down[2] > IN_CONTROL
+        if now.estimate.jammed >= 0 or not (turner.inverted or turner.flipping):
+            return (-down[2] if turner.inverted else down[2]) > IN_CONTROL
         level = quaternion.from_heading(self.heading.angle)
         wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
         if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (
@@ -230,6 +233,15 @@ class Shaper:
             moved.jerk,
         )
         self.blend = None
+
+    def _side_with_jam(self, now: Situation) -> None:
+        """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do."""
+        airframe, turner = now.parameters.airframe, self.turner
+        pitch = now.state.rotors.collective[now.estimate.jammed]
+        either = abs(pitch) < EITHER_SIDE_SHARE * airframe.hover_collective
+        inverted = now.estimate.upright < 0.0 if either else pitch < 0.0
+        if turner.flipping or turner.inverted != inverted:
+            self._end_flip(inverted, False)
 
     def _level(self) -> Lean:
         return Lean(quaternion.from_heading(self.heading.angle))

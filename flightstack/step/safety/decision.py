@@ -14,6 +14,8 @@ class Decision(Struct, frozen=True, gc=False):
     # Whether PX4 is to hear from the loop; and whether the flight has had its one take-over.
     keep_alive: bool
     taken_back: bool
+    # Whether a landing first flies to the take-off point.
+    homeward: bool
     notices: tuple[Notice, ...] = ()
     # The direction of a flip that begins now.
     flip: str = ""

@@ -23,7 +23,9 @@ HEIGHT_ALLOWANCE_M: Final = 0.1
 def flip_obstacle(
     parameters: Parameters, estimate: Estimate, footing: Footing, turner: Turner, direction: str
 ) -> str:
-    """Why not, or nothing. A flip back to upright is always allowed."""
+    """Why not, or nothing. A flip back to upright is allowed, unless a servo is jammed."""
+    if estimate.jammed >= 0:
+        return "a servo is jammed"
     if turner.flipping:
         return "one is under way"
     if turner.inverted:

@@ -15,10 +15,13 @@ from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.decision import Decision
+from flightstack.step.safety.drive import DriveMonitor
 from flightstack.step.safety.envelope import EnvelopeMonitor
 from flightstack.step.safety.events import Event, Notice, Response, Severity
+from flightstack.step.safety.fix import FixMonitor
 from flightstack.step.safety.flips import flip_obstacle
 from flightstack.step.safety.handover import Handover
+from flightstack.step.safety.homing import Homing
 from flightstack.step.safety.machine import Mode, decide
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
 from flightstack.step.safety.system import SystemMonitor
@@ -46,13 +49,15 @@ class Supervisor:
     system: SystemMonitor
     envelope: EnvelopeMonitor
     handover: Handover
+    drive: DriveMonitor
+    fix: FixMonitor
     # What has been reported already.
     airborne: bool
-    at_speed: bool
     law_failed: bool = False
     slowed: bool = False
     started: bool = False
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
+    homing: Homing = field(default_factory=Homing)
 
     def update(
         self,
@@ -86,14 +91,24 @@ class Supervisor:
             if pilot.present and pilot.requests & Request.START:
                 has_scenario = parameters.route is not None
                 notices.append(start_notice(pilot, estimate, footing, mode, has_scenario))
-            self._watch_control(control, notices)
+            in_air = footing.rules.in_air
+            self.drive.update(parameters, inputs.status, estimate, control.motor, in_air, notices)
+            self._watch_control(parameters, estimate, control, notices)
             self._watch_phase(footing, notices)
             self._watch_path(parameters, estimate, footing, guidance, control, notices)
             flip = self._watch_flips(parameters, pilot, estimate, footing, guidance, notices)
-            if mode == Mode.HOLD and age > safety.hold_s and not self.pilot.available:
+            attended = self.pilot.available or self.fix.waiting
+            if mode == Mode.HOLD and age > safety.hold_s and not attended:
                 notices.append(Notice(Event.HOLD_OVER))
+        if mode < Mode.DISARMING or mode.by_px4:
+            sequencer = guidance.sequencer
+            on_path = mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None
+            self.fix.update(estimate, mode, age, on_path, notices)
+            if safety.return_home:
+                self.homing.update(safety, inputs.status.battery, estimate, footing, mode, notices)
         if not notices:
-            return Decision(mode, self.pilot.mode, self._keeps_alive(inputs), self.handover.claimed)
+            keep_alive, claimed = self._keeps_alive(inputs), self.handover.claimed
+            return Decision(mode, self.pilot.mode, keep_alive, claimed, self.homing.active)
         return self._decide(parameters, inputs, estimate, footing, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
@@ -101,12 +116,16 @@ class Supervisor:
             return self.handover.offers(inputs, self.mode)
         return self.mode != Mode.CUT
 
-    def _watch_control(self, control: Actuation, notices: list[Notice]) -> None:
-        if control.motor.at_speed and not self.at_speed:
-            notices.append(Notice(Event.AT_SPEED))
+    def _watch_control(
+        self, parameters: Parameters, estimate: Estimate, control: Actuation, notices: list[Notice]
+    ) -> None:
+        if (jammed := estimate.jammed) != control.controller.jammed:
+            place = parameters.config.vehicle.rotors[jammed].place
+            pitch = math.degrees(estimate.state.rotors.collective[jammed])
+            notices.append(Notice(Event.JAMMED_SERVO, f"{jammed + 1}, {place}, {pitch:.0f} deg"))
         if control.controller.failure and not self.law_failed:
             notices.append(Notice(Event.LAW_FAILED, control.controller.failure))
-        self.at_speed, self.law_failed = control.motor.at_speed, bool(control.controller.failure)
+        self.law_failed = bool(control.controller.failure)
 
     def _watch_phase(self, footing: Footing, notices: list[Notice]) -> None:
         phase, mode = footing.phase, self.mode
@@ -147,7 +166,7 @@ class Supervisor:
             event = _scenario_event(route, sequencer, estimate, footing, guidance)
             if event is not None:
                 notices.append(Notice(event))
-            elif self.airborne and miss > safety.tracking_error_m:
+            elif self.airborne and miss > safety.tracking_error_m + estimate.state.doubt:
                 notices.append(Notice(Event.TRACKING_ERROR))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
@@ -209,6 +228,7 @@ class Supervisor:
             self.pilot.mode,
             self._keeps_alive(inputs),
             self.handover.claimed,
+            self.homing.active,
             tuple(notices),
             flip,
             entered,

@@ -35,8 +35,6 @@ class SystemMonitor:
     """Most of its memory is what it has already reported."""
 
     reboots: int
-    had_position: bool
-    had_height: bool
     stopping: bool = False
     low_battery: bool = False
     overruns_persist: bool = False
@@ -64,7 +62,6 @@ class SystemMonitor:
         if mode.by_px4:
             # Whatever still holds when the vehicle comes back is then acted on afresh.
             self.stopping = self.low_battery = self.overruns_persist = False
-            self.had_position, self.had_height = estimate.position_valid, estimate.height_valid
             return
         if direct and mode != Mode.ARMING and status.armed and not status.offboard:
             self._warn(Event.OFFBOARD_LOST, estimate.time, notices)
@@ -78,7 +75,6 @@ class SystemMonitor:
         limit = safety.gap_limit_ms / 1000.0 if direct or mode == Mode.ARMING else math.inf
         self._watch_samples(limit, estimate, mode, mode_age, notices)
         self._watch_timing(inputs.late, estimate, notices)
-        self._watch_position(estimate, notices)
 
     def _warn(self, event: Event, time: float, notices: list[Notice]) -> None:
         if time - self.warned_at.get(event.name, -math.inf) >= REPEAT_S:
@@ -127,14 +123,6 @@ class SystemMonitor:
         if self.lost_s > LOST_TIME_S and not self.overruns_persist:
             self.overruns_persist = True
             notices.append(Notice(Event.OVERRUNS_PERSIST))
-
-    def _watch_position(self, estimate: Estimate, notices: list[Notice]) -> None:
-        position, height = estimate.position_valid, estimate.height_valid
-        if (self.had_position and not position) or (self.had_height and not height):
-            notices.append(Notice(Event.POSITION_LOST))
-        if position and not self.had_position:
-            self._warn(Event.POSITION_BACK, estimate.time, notices)
-        self.had_position, self.had_height = position, height
 
 
 def disarming_event(status: Status, waited: float) -> Event | None:

@@ -1,0 +1,116 @@
+"""How well each explanation fits the vehicle's turning about one diagonal of the frame.
+
+The two rotors at the ends of a diagonal turn the vehicle in opposite senses. The explanations are that
+both servos follow, that one stands still, or that one is slow. Each is fitted by least squares over the
+last fraction of a second, with a gain and a lag of its own, since the model is never exact.
+Signals are in degrees of one rotor's pitch at the hover.
+"""
+
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.vector import clamp, share
+
+# The band leaves out trims and a steady wind below, and the gyro's noise above.
+HIGH_PASS_RAD_S: Final = 7.0
+LOW_PASS_RAD_S: Final = 60.0
+# The filters are given this long to find the steady part.
+SETTLE_S: Final = 0.2
+# The misfits are means over this long.
+WINDOW_S: Final = 0.13
+# The model's gain and lag are fitted over this longer time, within these bounds. Backlash makes both
+# depend on the size of the motion, so an explanation may take anything between that fit and the model,
+# and this much more.
+USUAL_S: Final = 1.5
+GAINS: Final = (0.5, 1.7)
+LAGS_S: Final = (-0.02, 0.04)
+GAIN_MARGIN: Final = 0.12
+LAG_MARGIN_S: Final = 0.005
+# The lag, beyond the model's, of a servo that is slow and not jammed.
+SLOW_LAG_S: Final = 0.06
+# Trims, an offset centre of gravity and the wind together give less steady moment than this.
+PLAUSIBLE_DEG: Final = 8.0
+# The places in `misfits`. The next after STILL and after SLOW is the same for the far rotor.
+HEALTHY: Final = 0
+STILL: Final = 1
+SLOW: Final = 3
+HELD: Final = 5
+
+Bounds = tuple[float, float]
+
+
+@dataclass(slots=True)
+class Diagonal:
+    """`misfits` are mean squares. HELD is that of a vehicle that does not turn at all."""
+
+    # The filters' stages, each with the measured turning, the modelled one, and each end's part of that.
+    first: list[float]
+    smooth: list[float]
+    mean: list[float]
+    lagging: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    predictions: list[float] = field(default_factory=lambda: [0.0] * HELD)
+    products: list[list[float]] = field(default_factory=lambda: [[0.0] * 5 for _ in range(HELD)])
+    usual: list[float] = field(default_factory=lambda: [0.0] * 5)
+    age_s: float = 0.0
+    misfits: list[float] = field(default_factory=lambda: [0.0] * (HELD + 1))
+
+    @staticmethod
+    def start(signals: list[float]) -> "Diagonal":
+        """As if these had stood for long."""
+        return Diagonal(list(signals), list(signals), list(signals))
+
+    @property
+    def unexplained(self) -> float:
+        """The measured turning less the modelled one, steady part included."""
+        return self.smooth[0] - self.smooth[1]
+
+    def update(self, signals: list[float], dt: float, doubted: bool) -> None:
+        """Take in the next means of the four signals. What is `doubted` is not taken for usual."""
+        fast, slow = share(LOW_PASS_RAD_S, dt), share(HIGH_PASS_RAD_S, dt)
+        first, smooth, mean, lagging = self.first, self.smooth, self.mean, self.lagging
+        for n, signal in enumerate(signals):
+            first[n] += fast * (signal - first[n])
+            smooth[n] += fast * (first[n] - smooth[n])
+            mean[n] += slow * (smooth[n] - mean[n])
+        flown, modelled, near, far = [smooth[n] - mean[n] for n in range(4)]
+        self.age_s += dt
+        if self.age_s < SETTLE_S:
+            self.mean, flown, modelled, near, far = list(smooth), 0.0, 0.0, 0.0, 0.0
+        lagging[0] += dt / (SLOW_LAG_S + dt) * (near - lagging[0])
+        lagging[1] += dt / (SLOW_LAG_S + dt) * (far - lagging[1])
+        still = (modelled - near, modelled - far)
+        predictions = [modelled, *still, still[0] + lagging[0], still[1] + lagging[1]]
+
+        k, misfits = dt / (WINDOW_S + dt), self.misfits
+        power = misfits[HELD] = misfits[HELD] + k * (flown * flown - misfits[HELD])
+        implausible = max(abs(self.unexplained) - PLAUSIBLE_DEG, 0.0) ** 2
+        usual = dt / USUAL_S * (0.1 if doubted else 1.0)
+        self.usual = [
+            a + usual * (b - a) for a, b in zip(self.usual, self.products[HEALTHY], strict=False)
+        ]
+        gain, lag, _ = _fit(self.usual, GAINS, LAGS_S)
+        gains = (min(gain, 1.0) - GAIN_MARGIN, max(gain, 1.0) + GAIN_MARGIN)
+        lags = (min(lag, 0.0) - LAG_MARGIN_S, max(lag, 0.0) + LAG_MARGIN_S)
+        for n, (value, last) in enumerate(zip(predictions, self.predictions, strict=False)):
+            fall, (a, b, c, d, e) = (last - value) / dt, self.products[n]
+            self.products[n] = products = [
+                a + k * (value * value - a),
+                b + k * (value * fall - b),
+                c + k * (fall * fall - c),
+                d + k * (flown * value - d),
+                e + k * (flown * fall - e),
+            ]
+            misfits[n] = (
+                power - _fit(products, gains, lags)[2] + implausible * (not STILL <= n < SLOW)
+            )
+        self.predictions = predictions
+
+
+def _fit(products: list[float], gains: Bounds, lags: Bounds) -> tuple[float, float, float]:
+    """For  gain (value + lag fall):  the best gain and lag, and the mean square that they explain."""
+    a, b, c, d, e = products
+    gain = clamp((d * c - e * b) / (a * c - b * b + 1e-12), *gains)
+    lag = clamp((e / gain - b) / (c + 1e-12), *lags)
+    overlap, size = d + lag * e, a + lag * (2.0 * b + lag * c)
+    gain = clamp(overlap / (size + 1e-12), *gains)
+    return gain, lag, gain * (2.0 * overlap - gain * size)

@@ -1,0 +1,141 @@
+"""Find a jammed servo from the vehicle's roll and pitch.
+
+A jam is named when it explains the motion far better than anything else does. In a quiet hover the
+servos hardly move, and a jam hardly shows. So a faint sign starts a probe: a wiggle in yaw, which moves
+all four servos and tilts only a vehicle on which one of them does not follow. The probe grows with the
+sign, so it dies at once on a healthy vehicle, and on a jammed one it grows until there is no doubt.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.state import Rotors
+from flightstack.model.vector import Vec3, interpolate
+from flightstack.step.estimation.diagonal import HEALTHY, HELD, SLOW, STILL, Diagonal
+from flightstack.step.parameters import Parameters
+
+# The samples are averaged in blocks of this length, which is short enough for the band.
+BLOCK_S: Final = 0.0115
+# A jam is suspected, and is named, when the other explanations' misfits are larger by these factors,
+# and then by these squared degrees.
+SUSPECT_FACTOR: Final = 1.25
+SUSPECT_DEG2: Final = 0.005
+NAME_FACTOR: Final = 2.5
+NAME_DEG2: Final = 0.25
+# The same, for a slow servo and for a vehicle that is held.
+OTHER_FACTOR: Final = 1.8
+OTHER_DEG2: Final = 0.04
+# It must hold for this long, which a servo that sticks for a moment does not.
+NAME_S: Final = 0.05
+# The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
+PROBE_RAD_S: Final = math.tau * 5.0
+PROBE_SHARE_PER_DEG: Final = 2.2
+MAX_PROBE_SHARE: Final = 0.3
+SUSPECT_SHARE: Final = 0.08
+# With no sign, it fades at this rate, and ends at about this share.
+PROBE_FADE_PER_S: Final = 10.0
+FADED_SHARE: Final = 0.01
+
+
+@dataclass(slots=True)
+class JamDetector:
+    """`rotor` counts from 0, and is -1 until one is named. It then has the thrust `coefficient`."""
+
+    rotor: int = -1
+    coefficient: float = 0.0
+    # The probe's share of the yaw authority, and its phase.
+    probe_size: float = 0.0
+    probe_phase: float = 0.0
+    # The block so far: its length, and the measured and the modelled change of roll and pitch rate.
+    block_s: float = 0.0
+    block: list[float] = field(default_factory=lambda: [0.0] * 4)
+    # Each rotor's thrust at the ends of past blocks, for as long as the sensors have yet to feel it.
+    times: list[float] = field(default_factory=list)
+    thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
+    diagonals: list[Diagonal] = field(default_factory=list)
+    # For each rotor, how long a jam has been the one good explanation.
+    sure_s: list[float] = field(default_factory=lambda: [0.0] * 4)
+
+    @property
+    def probe(self) -> float:
+        """The yaw acceleration to add now, as a share of the yaw authority."""
+        return self.probe_size * math.sin(self.probe_phase) if self.rotor < 0 else 0.0
+
+    @property
+    def suspects(self) -> bool:
+        """Whether the sign is strong enough that nothing is to be learnt from the motion."""
+        return self.probe_size > SUSPECT_SHARE
+
+    def pause(self) -> None:
+        """For a vehicle that may be touching something."""
+        self.diagonals.clear()
+        self.probe_size = 0.0
+
+    def gather(self, measured: Vec3, modelled: Vec3, dt: float) -> bool:
+        """Take in one step's change of body rate by the rotors. True when a block is ready to judge."""
+        block, self.block_s = self.block, self.block_s + dt
+        self.probe_size = max(
+            self.probe_size - PROBE_FADE_PER_S * dt * (self.probe_size + FADED_SHARE), 0.0
+        )
+        self.probe_phase = (
+            (self.probe_phase + PROBE_RAD_S * dt) % math.tau * (self.probe_size > 0.0)
+        )
+        block[0] += measured[0]
+        block[1] += measured[1]
+        block[2] += modelled[0]
+        block[3] += modelled[1]
+        return self.block_s > BLOCK_S
+
+    def judge(
+        self,
+        parameters: Parameters,
+        rotors: Rotors,
+        gain: Vec3,
+        trim: Vec3,
+        time: float,
+        delay: float,
+    ) -> None:
+        """`gain` is the true over the modelled moment, and `trim` the acceleration of a healthy hover."""
+        airframe, dt, block = parameters.airframe, self.block_s, self.block
+        self.block, self.block_s = [0.0] * 4, 0.0
+        thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
+        for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
+            roll, pitch = (
+                part / (k * airframe.thrust_per_degree)
+                for part, k in ((roll, gain[0]), (pitch, gain[1]))
+            )
+            flown, modelled = ((roll * block[i] + pitch * block[i + 1]) / dt for i in (0, 2))
+            signals = [flown, modelled, thrusts[near], far_share * thrusts[far]]
+            if len(self.diagonals) <= n:
+                self.diagonals.append(Diagonal.start([modelled, *signals[1:]]))
+            diagonal = self.diagonals[n]
+            diagonal.update(signals, dt, self.suspects)
+            for end, (rotor, share) in enumerate(((near, 1.0), (far, far_share))):
+                if self._is_jammed(rotor, diagonal.misfits, end, dt):
+                    excess = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
+                    degrees = (diagonal.smooth[2 + end] + excess) / share
+                    self.rotor, self.coefficient = rotor, degrees * airframe.thrust_per_degree
+
+    def _felt_thrusts(
+        self, parameters: Parameters, rotors: Rotors, time: float, delay: float
+    ) -> list[float]:
+        """What each rotor's pitch alone would give, since a jammed one still feels the airflow."""
+        airframe, times = parameters.airframe, self.times
+        times.append(time)
+        for thrusts, pitch in zip(self.thrusts, rotors.collective, strict=False):
+            thrusts.append(airframe.thrust_coefficient(pitch) / airframe.thrust_per_degree)
+        while len(times) > 2 and times[1] < time - delay:
+            for past in (times, *self.thrusts):
+                del past[0]
+        return [interpolate(time - delay, times, thrusts) for thrusts in self.thrusts]
+
+    def _is_jammed(self, rotor: int, misfits: list[float], end: int, dt: float) -> bool:
+        """It also sizes the probe."""
+        own, rival = misfits[STILL + end], min(misfits[HEALTHY], misfits[STILL + 1 - end])
+        sign = math.sqrt(max(rival - SUSPECT_FACTOR * own - SUSPECT_DEG2, 0.0))
+        self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
+        sure = rival > NAME_FACTOR * own + NAME_DEG2
+        sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
+        self.sure_s[rotor] = max(self.sure_s[rotor] + (dt if sure else -dt), 0.0)
+        return self.sure_s[rotor] > NAME_S

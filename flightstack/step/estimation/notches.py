@@ -1,0 +1,100 @@
+"""Notches on the rotors' harmonics, for the gyro and the accelerometer.
+
+Each notch is an adaptive noise canceller: it fits a sine wave at its harmonic, and subtracts it. The
+waves are evaluated at each sample's own timestamp, so an alias, or a missing sample, needs no special
+case. They are fitted only to what the model did not predict, so the motion that the controller
+commands passes with no lag.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.vector import Vec3, add_scaled, clamp, scale
+
+# Each harmonic, and its notch's width as a share of the rotor speed. The first has a Q of 2.5.
+HARMONICS: Final = ((1, 0.4), (2, 0.4), (4, 0.25))
+# A notch is never wider than this share of its distance from 0 Hz, as the samples alias it. A wider
+# one would hide a gust from the attitude loop.
+ALIAS_SHARE: Final = 0.6
+# The rad/s of the gyro that count as much as 1 m/s2 of the accelerometer. Their noise is then alike.
+FORCE_WEIGHT: Final = 0.05
+# How fast the prediction is pulled toward the samples.
+BASELINE_RATE_PER_S: Final = 60.0
+# The frequency follows the waves at this rate. It takes no error as larger than this share of it,
+# and ignores waves of less than this amplitude, so that a bump cannot drag it away.
+TRACKING_RATE_PER_S: Final = 14.0
+MAX_PULL_SHARE: Final = 0.06
+FAINT_RAD_S: Final = 0.03
+
+# The three gyro axes, and then the three weighted accelerometer axes.
+Channels = list[float]
+
+
+def channels(body_rate: Vec3, specific_force: Vec3) -> Channels:
+    """One IMU sample."""
+    return [*body_rate, *scale(specific_force, FORCE_WEIGHT)]
+
+
+def alias(frequency: float, period: float) -> float:
+    """The frequency that samples at this period show. Both are in rad/s."""
+    return abs(math.remainder(frequency, math.tau / period))
+
+
+def _silence() -> list[Channels]:
+    return [[0.0] * 6 for _ in HARMONICS]
+
+
+@dataclass(slots=True)
+class Notches:
+    """`frequency` is the rotors' speed in rad/s."""
+
+    frequency: float
+    # What the samples would be with no vibration.
+    baseline: Channels
+    phase: float = 0.0
+    # The amplitude of each harmonic's cosine and sine in each channel.
+    cosines: list[Channels] = field(default_factory=_silence)
+    sines: list[Channels] = field(default_factory=_silence)
+
+    def amplitudes(self) -> tuple[float, float]:
+        """Of the largest wave in the gyro, in rad/s, and in the accelerometer, in m/s2."""
+        waves = [list(map(math.hypot, a, b)) for a, b in zip(self.cosines, self.sines, strict=True)]
+        return max(max(w[:3]) for w in waves), max(max(w[3:]) for w in waves) / FORCE_WEIGHT
+
+    def predict(self, turned: Vec3, lift_change: float) -> None:
+        """Take in the model's change of body rate and of thrust per mass, on every tick."""
+        p, q, r, x, y, z = self.baseline
+        self.baseline = [*add_scaled((p, q, r), turned, 1.0), x, y, z - FORCE_WEIGHT * lift_change]
+
+    def filter(
+        self, sample: Channels, since: float, period: float, tracks: bool
+    ) -> tuple[Vec3, Vec3]:
+        """The body rate and the specific force. With `tracks`, the frequency follows the waves."""
+        frequency, dt = self.frequency, min(since, 2.0 * period)
+        self.phase = (self.phase + frequency * since) % math.tau
+        waves, total, clean = [], 0.0, sample
+        for (n, width), a, b in zip(HARMONICS, self.cosines, self.sines, strict=False):
+            cosine, sine = math.cos(n * self.phase), math.sin(n * self.phase)
+            gain = dt * min(width * frequency, ALIAS_SHARE * alias(n * frequency, period))
+            clean = [clean[i] - a[i] * cosine - b[i] * sine for i in range(6)]
+            waves.append((n, a, b, gain * cosine, gain * sine))
+            total += gain
+        # The trapezoidal rule keeps it stable at any gain, with a gain of 1 between the notches.
+        pull, baseline = BASELINE_RATE_PER_S * dt, self.baseline
+        per_error = 1.0 / (1.0 + 0.5 * (total + pull))
+        errors = [per_error * (clean[i] - baseline[i]) for i in range(6)]
+        self.baseline = [baseline[i] + pull * errors[i] for i in range(6)]
+        turn, power = 0.0, FAINT_RAD_S * FAINT_RAD_S
+        for n, a, b, along, across in waves:
+            for i, error in enumerate(errors):
+                x, y = a[i], b[i]
+                a[i], b[i] = x + along * error, y + across * error
+                if n < 4:
+                    turn += n * error * (y * along - x * across)
+                    power += n * n * (x * x + y * y)
+        if tracks:
+            most = MAX_PULL_SHARE * frequency * dt
+            self.frequency += TRACKING_RATE_PER_S * clamp(turn / power, -most, most)
+        p, q, r, x, y, z = [clean[i] - 0.5 * total * errors[i] for i in range(6)]
+        return (p, q, r), scale((x, y, z), 1.0 / FORCE_WEIGHT)

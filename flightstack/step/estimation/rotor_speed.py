@@ -1,0 +1,114 @@
+"""The rotors' speed: as PX4 reports it, or else as the vibration shows it, or else as configured."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.speed import Source, Speed
+from flightstack.model.telemetry import ImuSample, Inputs
+from flightstack.model.vector import Vec3, clamp, share
+from flightstack.step.estimation.clock import Clock
+from flightstack.step.estimation.notches import Notches, channels
+from flightstack.step.estimation.speed_search import FASTEST_SHARE, SLOWEST_SHARE, SpeedSearch
+from flightstack.step.parameters import Parameters
+
+RAD_S_PER_RPM: Final = math.tau / 60.0
+# Two searches in a row must agree within this share of the configured speed, which allows for a
+# spool-up. The notches are moved if they are further than that from both.
+AGREEMENT_SHARE: Final = 0.11
+# The vibration is given up after this many searches in a row that find none.
+MISSES: Final = 4
+# A reported speed is overruled by a vibration that differs from it by this share, for this long.
+DISPUTE_SHARE: Final = 0.05
+DISPUTE_S: Final = 0.3
+# The speed is smoothed at this rate, which keeps its noise off the thrust.
+SMOOTHING_RATE_PER_S: Final = 4.0
+# The spool-up has ended once the speed rises by less than this share in this time.
+STEADY_SHARE: Final = 0.015
+STEADY_S: Final = 0.5
+# Below this share of its speed no vehicle flies, so the model's gain goes no lower.
+LEAST_MODEL_SHARE: Final = 0.6
+
+
+@dataclass(slots=True)
+class RotorSpeed:
+    """The notches exist only while the speed is known."""
+
+    search: SpeedSearch = field(default_factory=SpeedSearch)
+    notches: Notches | None = None
+    # What the last search found, in rad/s, and how many more may fail before the vibration is lost.
+    found: float = 0.0
+    heard: int = 0
+    disputed_s: float = 0.0
+    speed: Speed = field(default_factory=Speed)
+    # The speed when its steadiness was last judged, and the time of that.
+    judged_speed: float = 0.0
+    judged_at: float = -math.inf
+    stamp: float = math.nan
+    lift: float = 0.0
+
+    @property
+    def gain(self) -> float:
+        """The rotors' forces, over those at the configured speed."""
+        return max(self.speed.share, LEAST_MODEL_SHARE) ** 2
+
+    def update(
+        self, parameters: Parameters, inputs: Inputs, clock: Clock, turned: Vec3, lift: float
+    ) -> ImuSample:
+        """The IMU sample without its vibration. `turned` and `lift` are the model's, for this step."""
+        imu, configured, period = (
+            inputs.imu,
+            parameters.airframe.rotor_speed,
+            parameters.gains.period,
+        )
+        if self.notches is not None:
+            self.notches.predict(turned, lift - self.lift)
+        self.lift = lift
+        if not clock.measured:
+            return imu
+        since, self.stamp = imu.stamp - self.stamp, imu.stamp
+        sample = channels(imu.body_rate, imu.specific_force)
+        reported = inputs.status.rpm * RAD_S_PER_RPM / parameters.config.drive.gear_ratio
+        found = self.search.add(imu.stamp, sample, configured, period)
+        # NaN is not usable either.
+        usable = 0.0 < reported < FASTEST_SHARE * configured
+        jump = self._take_search(found, configured) if found is not None else 0.0
+        frequency = jump if self.heard else reported * usable
+        if not (self.heard or usable):
+            self.notches, self.speed = None, Speed(reported=reported / configured)
+            return imu
+        if self.notches is None:
+            self.notches, since = Notches(frequency, sample), period
+        notches = self.notches
+        notches.frequency = clamp(
+            frequency or notches.frequency, 0.5 * SLOWEST_SHARE * configured, 2.0 * configured
+        )
+        rate, force = notches.filter(sample, since, period, self.heard > 0)
+        self._follow(notches, configured, reported / configured, usable, clock)
+        return ImuSample(imu.stamp, rate, force, imu.pressure_altitude)
+
+    def _take_search(self, found: float, configured: float) -> float:
+        """Returns the frequency that the notches are to move to, or 0."""
+        near = AGREEMENT_SHARE * configured
+        confirmed, self.found = found > 0.0 and abs(found - self.found) < near, found
+        tracked = self.notches is not None and abs(found - self.notches.frequency) < near
+        self.heard = MISSES if confirmed or (tracked and found) else max(self.heard - 1, 0)
+        return found if confirmed and not tracked else 0.0
+
+    def _follow(
+        self, notches: Notches, configured: float, reported: float, usable: bool, clock: Clock
+    ) -> None:
+        shaken = notches.frequency / configured
+        differs = self.heard > 0 and abs(shaken - reported) > DISPUTE_SHARE
+        self.disputed_s = clamp(
+            self.disputed_s + (clock.dt if differs else -clock.dt), 0.0, 2.0 * DISPUTE_S
+        )
+        source = Source.REPORTED if usable and self.disputed_s < DISPUTE_S else Source.VIBRATION
+        speed, last = reported if source == Source.REPORTED else shaken, self.speed
+        if last.source != Source.ASSUMED:
+            speed = last.share + share(SMOOTHING_RATE_PER_S, clock.dt) * (speed - last.share)
+        steady, vibration = last.steady, last.vibration
+        if clock.time - self.judged_at > STEADY_S:
+            steady, vibration = speed - self.judged_speed < STEADY_SHARE, notches.amplitudes()
+            self.judged_speed, self.judged_at = speed, clock.time
+        self.speed = Speed(source, speed, steady, reported, vibration)

@@ -1,0 +1,75 @@
+"""Find the rotors' speed in a quarter of a second of IMU samples, with no first guess.
+
+Each candidate speed is scored by the peaks at its harmonics. The samples are laid on a grid much
+finer than their own spacing, so the spectrum shows a harmonic at its true frequency even if it is
+above half the sample rate.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+import numpy as np
+
+from flightstack.step.estimation.notches import Channels
+
+# A block lasts for this many turns at the configured speed, and at least this many samples.
+BLOCK_TURNS: Final = 12.0
+BLOCK_SAMPLES: Final = 64
+GRID_PER_TURN: Final = 20.0
+# The spectrum has at least this many lines for each that the block can resolve.
+PADDING: Final = 3
+# The speeds that are searched, as shares of the configured one.
+SLOWEST_SHARE: Final = 0.25
+FASTEST_SHARE: Final = 1.3
+# Each harmonic and its weight. A lone peak is taken for the first.
+WEIGHTS: Final = ((1, 1.0), (2, 0.8), (4, 0.5))
+# Where aliasing makes two speeds look alike, the one nearer the configured speed wins by this.
+PRIOR: Final = 0.1
+# A peak counts by how far it stands above this multiple of the spectrum this many resolved lines
+# to either side. Neither noise nor a manoeuvre does.
+PROMINENCE: Final = 1.8
+SHOULDER_LINES: Final = 2.2
+LEAST_SCORE_RAD_S: Final = 0.008
+
+
+@dataclass(slots=True)
+class SpeedSearch:
+    """The block so far, with seven numbers for each sample: its time and its channels."""
+
+    samples: list[float] = field(default_factory=list)
+
+    def add(self, time: float, sample: Channels, configured: float, period: float) -> float | None:
+        """At the end of a block, the speed in rad/s, or 0 if there is no vibration to go by."""
+        samples, turn = self.samples, math.tau / configured
+        length = max(BLOCK_TURNS * turn, BLOCK_SAMPLES * period)
+        found = None
+        if samples and (time - samples[0] >= length or len(samples) >= 14 * length / period):
+            # After a gap there is too little to judge by.
+            if len(samples) >= 3.5 * length / period:
+                found = configured * _best_share(samples, length, turn)
+            samples.clear()
+        samples.append(time)
+        samples += sample
+        return found
+
+
+def _best_share(samples: list[float], length: float, turn: float) -> float:
+    block = np.array(samples).reshape(-1, 7)
+    times, values = block[:, 0] - block[0, 0], block[:, 1:]
+    window, step = np.sin(math.pi * times / length) ** 2, turn / GRID_PER_TURN
+    size = 1 << math.ceil(math.log2(PADDING * length / step))
+    grid = np.zeros((6, size))
+    grid[:, np.rint(times / step).astype(int)] = (values - values.mean(axis=0)).T * window
+    lines = np.fft.rfft(grid)
+    amplitude = np.sqrt((lines.real**2 + lines.imag**2).mean(axis=0)) * (2.0 / window.sum())
+    side = round(SHOULDER_LINES * size * step / length)
+    peaks = amplitude - PROMINENCE * np.maximum(np.roll(amplitude, side), np.roll(amplitude, -side))
+    per_share = size / GRID_PER_TURN
+    shares = np.arange(SLOWEST_SHARE, FASTEST_SHARE, 0.5 / per_share)
+    peaks = np.maximum(peaks, 0.0)
+    parts = [weight * peaks[np.rint(n * per_share * shares).astype(int)] for n, weight in WEIGHTS]
+    # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
+    scores = (np.sum(parts, axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
+    best = int(scores.argmax())
+    return float(shares[best]) if scores[best] > LEAST_SCORE_RAD_S else 0.0

@@ -1,0 +1,78 @@
+"""Decide whether a landing first flies back to the take-off point."""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.config.schema import Safety
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.reference_filters import TRANSIT_M_S
+from flightstack.step.phase.machine import Footing
+from flightstack.step.safety.events import Event, Notice, Response
+from flightstack.step.safety.machine import Mode
+
+# These leave a healthy vehicle. After any other reason to stop, it lands where it is.
+CAUSES: Final = (Event.PILOT_LOST, Event.FENCE, Event.LOW_BATTERY)
+HOME_M: Final = 0.3
+HOME_M_S: Final = 0.4
+# The charge that must be left on the ground, and the time allowed for climbing, starting and stopping.
+RESERVE_PERCENT: Final = 5.0
+EXTRA_S: Final = 4.0
+# Until this much flight has shown the drain, a full battery is taken to last for five minutes.
+MEASURED_S: Final = 30.0
+ASSUMED_PERCENT_PER_S: Final = 100.0 / 300.0
+# A larger step of the charge is a correction of PX4's estimate, and no drain.
+MAX_STEP_PERCENT: Final = 5.0
+
+
+@dataclass(slots=True)
+class Homing:
+    """`wanted` lasts from the cause until the return is over. `active` is while it is flown."""
+
+    wanted: bool = False
+    active: bool = False
+    charge: float = math.nan
+    used_percent: float = 0.0
+    flown_s: float = 0.0
+
+    def update(
+        self,
+        safety: Safety,
+        charge: float,
+        estimate: Estimate,
+        footing: Footing,
+        mode: Mode,
+        notices: list[Notice],
+    ) -> None:
+        """Call it after the other monitors, whose events decide whether to return."""
+        if footing.rules.in_air:
+            step = self.charge - charge
+            self.used_percent += step if abs(step) < MAX_STEP_PERCENT else 0.0
+            self.flown_s += estimate.dt
+        self.charge = charge
+        events = [n.event for n in notices if n.event.response >= Response.TO_PILOT]
+        if mode.by_px4 or any(e not in CAUSES and e is not Event.HOLD_OVER for e in events):
+            if self.active:
+                notices.append(Notice(Event.NOT_RETURNING, "the return is called off"))
+            self.wanted = self.active = False
+        elif mode != Mode.LAND:
+            self.wanted |= footing.clear and any(event in CAUSES for event in events)
+        elif self.wanted:
+            self._fly(safety, estimate, notices)
+
+    def _fly(self, safety: Safety, estimate: Estimate, notices: list[Notice]) -> None:
+        north, east, down = estimate.position
+        distance, ending = math.hypot(north, east), None
+        descent = max(-down, safety.return_height_m) / safety.descent_m_s
+        seconds = distance / TRANSIT_M_S + descent + EXTRA_S * (not self.active)
+        measured = self.flown_s > MEASURED_S and self.used_percent > 0.0
+        drain = self.used_percent / self.flown_s if measured else ASSUMED_PERCENT_PER_S
+        if not estimate.position_valid:
+            ending = Notice(Event.NOT_RETURNING, "no position to return by")
+        elif distance < HOME_M and math.hypot(*estimate.velocity[:2]) < HOME_M_S:
+            ending = Notice(Event.RETURNED)
+        elif self.charge - drain * seconds < RESERVE_PERCENT:
+            ending = Notice(Event.NOT_RETURNING, "too little charge to return")
+        if ending is not None or not self.active:
+            notices.append(ending or Notice(Event.RETURNING, f"{distance:.0f} m"))
+        self.wanted = self.active = ending is None
