@@ -12,6 +12,7 @@ from flightstack.logs import flyers, header, topics
 from flightstack.logs.reader import LogReader, Records
 from flightstack.report.series import Array, Series
 from flightstack.report.signals import WANTED, by_px4, place, signals
+from flightstack.report.spectrum import Spectrum
 
 TICK_BYTES: Final = 700
 FLIP_SPAN_S: Final = 0.8
@@ -28,6 +29,7 @@ class Digest:
         self.path, self.points = path, points
         self.reader = LogReader(path)
         self.series: dict[tuple[str, str, str], Series] = {}
+        self.spectra = {"before the notches": Spectrum(), "after the notches": Spectrum()}
         self.flown_by: list[flyers.Stretch] = []
         self.flip: Array | None = None
         self.first, self.last, self.zero = math.inf, -math.inf, math.nan
@@ -76,6 +78,7 @@ class Digest:
                 self._add((plot, line, role), t, values)
         if (given := piece.get(topics.INPUT.name)) is not None:
             self.overruns += int(np.count_nonzero(given["late"]))
+            self.spectra["before the notches"].add(1e-6 * given["timestamp"], given["gyro"])
         if (outputs := piece.get(topics.OUTPUT.name)) is not None:
             self._take_outputs(outputs, piece)
         for positions, attitudes in _POSES:
@@ -85,6 +88,9 @@ class Digest:
 
     def _take_outputs(self, outputs: Records, piece: dict[str, Records]) -> None:
         self.ticks += len(outputs)
+        if "notched_gyro" in (outputs.dtype.names or ()):
+            t, notched = 1e-6 * outputs["timestamp"], outputs["notched_gyro"]
+            self.spectra["after the notches"].add(t, notched)
         modes, ours = outputs["mode"], outputs[~by_px4(outputs)]
         changes = np.flatnonzero(np.diff(modes))
         for row in np.unique([0, *changes, *changes + 1, len(modes) - 1]):

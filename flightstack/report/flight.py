@@ -78,6 +78,13 @@ def flight_page(digests: list[Digest]) -> str:
     )
     plots = {name: _lines(name, digests, labels) for name in PLOTS}
     body += [plot(name, PLOTS[name]) for name, lines in plots.items() if lines]
+    spectra = [
+        {"name": label + name, "x": packed(line[0]), "y": packed(line[1])}
+        for digest, label in zip(digests, labels, strict=True)
+        for name, spectrum in digest.spectra.items()
+        if (line := spectrum.line()) is not None
+    ]
+    body += [plot("spectrum", "The gyro's spectrum, rad/s")] * bool(spectra)
     flips = [
         _flip(digest, label)
         for digest, label in zip(digests, labels, strict=True)
@@ -87,7 +94,8 @@ def flight_page(digests: list[Digest]) -> str:
     scenes = [_scene(digest) for digest in digests if len(digest.poses)]
     body += [_PLAYER] * bool(scenes)
     title = " and ".join(digest.path.name for digest in digests)
-    return page(title, "\n".join(body), {"plots": plots, "flips": flips, "scenes": scenes})
+    drawn = {"plots": plots, "spectra": spectra, "flips": flips, "scenes": scenes}
+    return page(title, "\n".join(body), drawn)
 
 
 def flip_svg(digest: Digest) -> str:

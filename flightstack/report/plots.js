@@ -55,6 +55,18 @@ function drawFlips(flips) {
   Plotly.newPlot("flip", traces, layout(axes), OPTIONS);
 }
 
+function drawSpectra(spectra) {
+  const traces = spectra.map((spectrum, i) => ({
+    x: floats(spectrum.x),
+    y: floats(spectrum.y),
+    name: spectrum.name,
+    mode: "lines",
+    line: { color: COLOURS[i], width: 1.4 },
+  }));
+  const axes = { xaxis: { title: { text: "Hz", standoff: 4 } }, yaxis: { type: "log", dtick: 1 } };
+  Plotly.newPlot("spectrum", traces, layout(axes), OPTIONS);
+}
+
 function drawScatter(id, points) {
   const marker = {
     size: 5,
@@ -66,5 +78,6 @@ function drawScatter(id, points) {
 }
 
 drawAgainstTime(data.plots ?? {});
+if (data.spectra?.length) drawSpectra(data.spectra);
 if (data.flips?.length) drawFlips(data.flips);
 for (const [id, points] of Object.entries(data.scatters ?? {})) drawScatter(id, points);

@@ -7,6 +7,7 @@ import numpy as np
 
 from flightstack.logs import topics
 from flightstack.logs.reader import Records
+from flightstack.model.speed import Source
 from flightstack.report.series import Array
 from flightstack.step.safety.machine import Mode
 
@@ -20,6 +21,8 @@ PLOTS: Final = {
     "thrust": "Thrust coefficient of each rotor",
     "collective": "Collective pitch, deg",
     "saturation": "Saturation and throttle",
+    "speed": "Rotor speed, % of the configured",
+    "accuracy": "Accuracy that PX4 reports, m",
     "timing": "Tick timing, ms",
     "link": "Link: round trip and age of samples, ms",
     "loss": "Link: frames lost",
@@ -84,6 +87,13 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             )
         yield "saturation", "a rotor at its limit", "", records["saturated"] + idle
         yield "saturation", "throttle", "", records["throttle"]
+        if "rotor_speed" in fields and records["rotor_speed_source"].any():
+            for source, line in (
+                (Source.REPORTED, "measured"),
+                (Source.VIBRATION, "from vibration"),
+            ):
+                known = records["rotor_speed_source"] == source
+                yield "speed", line, "", np.where(known, 100.0 * records["rotor_speed"], np.nan)
         yield "timing", "sample to command", "", 1e3 * records["busy"]
     if topic == topics.INPUT.name:
         time = records["timestamp"] * 1e-6
@@ -96,4 +106,6 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
                 "",
                 np.clip(1e3 * (time - records[f"{line}_stamp"]), -1e3, 1e4),
             )
+        for line in ("horizontal", "vertical") if "rpm" in fields else ():
+            yield "accuracy", line, "", records[f"{line}_accuracy"]
         yield "loss", "frames lost", "", records["frames_lost"]

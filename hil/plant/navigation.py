@@ -1,17 +1,18 @@
 """The errors of PX4's estimator on an ordinary GPS, with EKF2's default tuning.
 
-EKF2 is linear in small errors, so only they are simulated: on each axis a Kalman filter of position,
-velocity and one error of acceleration. Horizontally that is a tilt, and vertically a bias.
+EKF2 is linear in small errors, so only they are simulated: a Kalman filter of position, velocity, tilt
+and the accelerometer's bias.
 """
 
 import math
 from typing import Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightstack.config.vehicle import Plant
 from flightstack.model import quaternion
-from flightstack.model.vector import GRAVITY, ZERO, sub
+from flightstack.model.vector import GRAVITY, ZERO, add_scaled, sub
 from hil.plant.aircraft import Aircraft
 from hil.plant.gps import Fix, Receiver
 from hil.plant.noise import Normals
@@ -27,6 +28,8 @@ VELOCITY_NOISE_M_S: Final = 0.3
 ASSUMED_DELAY_S: Final = 0.11
 OUTPUT_S: Final = 0.25
 NO_AID_S: Final = 5.0
+# EKF2_ABIAS_INIT.
+FIRST_BIAS_M_S2: Final = 0.2
 # EKF2 adds its process noise once for each prediction of this length, and trusts a GPS's vertical
 # measurements less by this factor.
 PREDICTION_S: Final = 0.004
@@ -35,30 +38,39 @@ VERTICAL_FACTOR: Final = 1.5
 HEALTH_S: Final = 1.0
 # The interval of the IMU samples that `plant.noise` is given for.
 SAMPLE_S: Final = 0.004
-# Enough fixes for the covariance to settle, as it has before anyone arms.
-SETTLING_FIXES: Final = 200
+# Enough fixes for the filter to settle, as it has before anyone arms.
+SETTLING_FIXES: Final = 100
+# The places in the state. The two between are the tilt, kept as the horizontal acceleration that it feigns.
+POSITION, VELOCITY, BIAS = slice(0, 3), slice(3, 6), slice(8, 11)
+STATES: Final = 11
 
 
 class Navigation:
     """`position`, `velocity` and `tilt` are what the estimate is off by, in world axes."""
 
     def __init__(self, aircraft: Aircraft, plant: Plant, receiver: Receiver, seed: int) -> None:
-        self._aircraft, self._receiver = aircraft, receiver
-        self._bias = plant.imu.accelerometer_bias_m_s2
-        walk = math.sqrt(SAMPLE_S * STEP_S)
-        kicks = [plant.noise.accelerometer_m_s2 * walk] * 3
-        self._noise = Normals(seed, 9, kicks + [GRAVITY * plant.noise.gyro_rad_s * walk] * 2)
-        # A row for each axis. The filter has had time on the ground to level itself.
-        pushed = quaternion.to_world(aircraft.attitude, self._bias)
-        self._errors = [[e, 0.0, -a] for e, a in zip(receiver.position_error, pushed, strict=True)]
+        self._aircraft, self._receiver, settings = aircraft, receiver, receiver.settings
+        walk, noise = math.sqrt(SAMPLE_S * STEP_S), plant.noise
+        kicks = [noise.accelerometer_m_s2 * walk] * 3 + [GRAVITY * noise.gyro_rad_s * walk] * 2
+        self._noise = Normals(seed, 9, [0.0] * 3 + kicks + [0.0] * 3)
+        drifts = [0.0] * 3 + [ACCELEROMETER_NOISE_M_S2] * 3 + [GRAVITY * GYRO_NOISE_RAD_S] * 2
+        self._process_noise = np.diag(drifts + [BIAS_NOISE_M_S3] * 3) ** 2 * PREDICTION_S
+        flat, steep = max(settings.wander_m, POSITION_NOISE_M), VERTICAL_FACTOR * POSITION_NOISE_M
+        speeds = [VELOCITY_NOISE_M_S, VELOCITY_NOISE_M_S, VERTICAL_FACTOR * VELOCITY_NOISE_M_S]
+        self._fix_noise = np.diag([flat, flat, max(settings.height_wander_m, steep), *speeds]) ** 2
+        self._covariance = np.diag([1.0] * 8 + [FIRST_BIAS_M_S2**2] * 3)
+        self._errors = np.array(
+            [*receiver.position_error, *[0.0] * 5, *plant.imu.accelerometer_bias_m_s2]
+        )
         # The corrections that the output has yet to follow.
-        self._unapplied = [[0.0, 0.0, 0.0] for _ in range(3)]
-        self._covariances = [np.eye(3), np.eye(3)]
-        self._time = self._fused_at = self._covariance_at = aircraft.time
+        self._unapplied = np.zeros(STATES)
+        self._transition = np.eye(STATES)
+        self._time = self._fused_at = aircraft.time
         self._failed_at = -math.inf
         for _ in range(SETTLING_FIXES):
-            self._grow(1.0 / receiver.settings.rate_hz)
-            self._gains()
+            self._predict(1.0 / settings.rate_hz)
+            self._fuse(np.array(receiver.position_error + ZERO) - self._errors[:6])
+        self._unapplied[:] = 0.0
         # PX4 takes its origin from the same GPS, where the vehicle starts.
         self._origin = receiver.position_error
         self.position = self.velocity = self.tilt = ZERO
@@ -74,41 +86,36 @@ class Navigation:
     @property
     def accuracy(self) -> tuple[float, float]:
         """The horizontal and the vertical one that PX4 reports."""
-        self._grow(self._time - self._covariance_at)
-        flat, steep = self._covariances
-        return math.sqrt(2.0 * flat[0, 0]), math.sqrt(steep[0, 0])
+        north, east, down = self._covariance.diagonal()[POSITION].tolist()
+        return math.sqrt(north + east), math.sqrt(down)
 
     def update(self) -> None:
         """Up to the aircraft's time."""
         if (fix := self._receiver.poll()) is not None:
             self._take(fix)
+            self._publish()
         while self._aircraft.time >= self._time + STEP_S - 1e-6:
             self._time += STEP_S
-            self._propagate()
+            self._predict(STEP_S)
+            self._errors += self._noise.draw()
+            self._unapplied *= 1.0 - STEP_S / OUTPUT_S
+            if self._time - self._fused_at > 1.0:
+                # With no GPS, the barometer keeps the vertical velocity from running away.
+                self._errors[VELOCITY][2] *= 1.0 - STEP_S
             self._publish()
 
-    def _propagate(self) -> None:
-        attitude, kicks = self._aircraft.attitude, self._noise.draw()
-        north, east, down = quaternion.to_world(attitude, self._bias)
-        # A tilt stays with the world, and a bias that was learnt turns over with the vehicle.
-        learnt = (1.0, 1.0, quaternion.body_z(attitude)[2])
-        for axis, pushed in enumerate((north, east, down)):
-            error, unapplied = self._errors[axis], self._unapplied[axis]
-            error[0] += error[1] * STEP_S
-            error[1] += (pushed + learnt[axis] * error[2]) * STEP_S + kicks[axis]
-            error[2] += kicks[3 + axis] if axis < 2 else 0.0
-            unapplied[:] = [part * (1.0 - STEP_S / OUTPUT_S) for part in unapplied]
-        if self._time - self._fused_at > 1.0:
-            # With no GPS, the barometer keeps the vertical velocity from running away.
-            self._errors[2][1] *= 1.0 - STEP_S
+    def _predict(self, dt: float) -> None:
+        step, attitude = self._transition, self._aircraft.attitude
+        step[0, 3] = step[1, 4] = step[2, 5] = step[3, 6] = step[4, 7] = dt
+        axes = ((dt, 0.0, 0.0), (0.0, dt, 0.0), (0.0, 0.0, dt))
+        step[VELOCITY, BIAS] = [quaternion.to_body(attitude, axis) for axis in axes]
+        self._errors = step @ self._errors
+        self._covariance = step @ self._covariance @ step.T + self._process_noise * dt
 
     def _publish(self) -> None:
-        (x, u, a), (y, v, b), (z, w, _) = (
-            (error[0] - rest[0], error[1] - rest[1], error[2] - rest[2])
-            for error, rest in zip(self._errors, self._unapplied, strict=True)
-        )
+        x, y, z, u, v, w, north, east = (self._errors - self._unapplied)[:8].tolist()
         self.position, self.velocity = sub((x, y, z), self._origin), (u, v, w)
-        self.tilt = (b / GRAVITY, -a / GRAVITY, 0.0)
+        self.tilt = (east / GRAVITY, -north / GRAVITY, 0.0)
 
     def _take(self, fix: Fix) -> None:
         if not fix.valid:
@@ -116,38 +123,22 @@ class Navigation:
         if self._time - self._failed_at < HEALTH_S:
             return
         late = self._receiver.settings.delay_ms / 1000.0 - ASSUMED_DELAY_S
-        self._grow(self._time - self._covariance_at)
-        gains, resets = self._gains(), not self.valid
-        self._fused_at = self._time
-        for axis, error in enumerate(self._errors):
-            place = fix.position_error[axis] - late * self._aircraft.velocity[axis] - error[0]
-            speed = fix.velocity_error[axis] - error[1]
-            if resets and axis < 2:
-                error[0], error[1] = error[0] + place, error[1] + speed
-                continue
-            for n, (by_place, by_speed) in enumerate(gains[axis // 2]):
-                step = by_place * place + by_speed * speed
-                error[n] += step
-                self._unapplied[axis][n] += step
-            self.innovation = math.hypot(place, speed)
+        measured = np.array(
+            add_scaled(fix.position_error, self._aircraft.velocity, -late) + fix.velocity_error
+        )
+        if not self.valid:
+            for n in (0, 1, 3, 4):
+                self._errors[n] = measured[n]
+                self._covariance[n] = self._covariance[:, n] = 0.0
+                self._covariance[n, n] = self._fix_noise[n, n]
+        innovation, self._fused_at = measured - self._errors[:6], self._time
+        self._fuse(innovation)
+        self.innovation = float(np.abs(innovation).sum())
 
-    def _grow(self, dt: float) -> None:
-        self._covariance_at = self._time
-        step = np.array([[1.0, dt, 0.5 * dt * dt], [0.0, 1.0, dt], [0.0, 0.0, 1.0]])
-        for n, drift in enumerate((GRAVITY * GYRO_NOISE_RAD_S, BIAS_NOISE_M_S3)):
-            added = np.diag([0.0, ACCELEROMETER_NOISE_M_S2**2, drift * drift]) * PREDICTION_S * dt
-            self._covariances[n] = step @ self._covariances[n] @ step.T + added
-
-    def _gains(self) -> list[list[list[float]]]:
-        """Fuse one fix into the covariances. Returns the horizontal gain and the vertical one."""
-        settings, gains = self._receiver.settings, []
-        for n, (claimed, factor) in enumerate(
-            ((settings.wander_m, 1.0), (settings.height_wander_m, VERTICAL_FACTOR))
-        ):
-            covariance = self._covariances[n]
-            noise = [max(claimed, factor * POSITION_NOISE_M), factor * VELOCITY_NOISE_M_S]
-            gain = covariance[:, :2] @ np.linalg.inv(covariance[:2, :2] + np.diag(noise) ** 2)
-            self._covariances[n] = covariance - gain @ covariance[:2]
-            # Rounding hides the last bits, which differ between linear algebra libraries.
-            gains.append(gain.round(9).tolist())
-        return gains
+    def _fuse(self, innovation: NDArray[np.float64]) -> None:
+        covariance = self._covariance
+        gain = np.linalg.solve(covariance[:6, :6] + self._fix_noise, covariance[:6]).T
+        covariance = covariance - gain @ covariance[:6]
+        self._covariance = 0.5 * (covariance + covariance.T)
+        self._errors = self._errors + gain @ innovation
+        self._unapplied = self._unapplied + gain @ innovation

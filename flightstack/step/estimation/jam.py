@@ -28,6 +28,10 @@ OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
 # It must hold for this long, which a servo that sticks for a moment does not.
 NAME_S: Final = 0.05
+# A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
+# this share of the most thrust is not named, until this long afterward.
+STALL_SHARE: Final = 0.75
+STALL_S: Final = 0.2
 # The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
 PROBE_RAD_S: Final = math.tau * 5.0
 PROBE_SHARE_PER_DEG: Final = 2.2
@@ -112,10 +116,17 @@ class JamDetector:
             diagonal = self.diagonals[n]
             diagonal.update(signals, dt, self.suspects)
             for end, (rotor, share) in enumerate(((near, 1.0), (far, far_share))):
+                excess = (diagonal.unexplained - roll * trim[0] - pitch * trim[1]) / share
+                commanded, excess = (
+                    rotors.thrust_coefficient[rotor],
+                    excess * airframe.thrust_per_degree,
+                )
+                high = abs(commanded + excess) > STALL_SHARE * airframe.max_coefficient
+                if high and commanded * excess < 0.0 and abs(excess) < abs(commanded):
+                    self.sure_s[rotor] = -STALL_S
                 if self._is_jammed(rotor, diagonal.misfits, end, dt):
-                    excess = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
-                    degrees = (diagonal.smooth[2 + end] + excess) / share
-                    self.rotor, self.coefficient = rotor, degrees * airframe.thrust_per_degree
+                    modelled = diagonal.smooth[2 + end] / share * airframe.thrust_per_degree
+                    self.rotor, self.coefficient = rotor, modelled + excess
 
     def _felt_thrusts(
         self, parameters: Parameters, rotors: Rotors, time: float, delay: float
@@ -137,5 +148,6 @@ class JamDetector:
         self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
         sure = rival > NAME_FACTOR * own + NAME_DEG2
         sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
-        self.sure_s[rotor] = max(self.sure_s[rotor] + (dt if sure else -dt), 0.0)
+        so_far = self.sure_s[rotor]
+        self.sure_s[rotor] = so_far + dt if sure or so_far < -dt else max(so_far - dt, 0.0)
         return self.sure_s[rotor] > NAME_S

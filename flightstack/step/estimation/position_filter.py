@@ -39,6 +39,8 @@ JUMP_M: Final = 0.05
 JUMP_SCATTERS: Final = 6.0
 JUMP_SLIP_S: Final = 0.25
 JUMP_AFTER_GAP_M: Final = 0.3
+# A reset this soon after a fix has come back is PX4 moving onto that fix.
+RELOCATION_S: Final = 1.0
 SCATTER_RATE_PER_S: Final = 2.0
 # Each jump adds this share of its size to the usual error, so a noisy source stops looking like jumps.
 SCATTER_PER_JUMP: Final = 0.002
@@ -56,6 +58,7 @@ class PositionFilter:
     position_valid: bool = False
     height_valid: bool = False
     last_valid_time: float = -math.inf
+    regained_at: float = -math.inf
     # Set after a gap, so that the next sample is taken whole.
     unsure: bool = False
     # How long the IMU, too, was missing since the last sample.
@@ -105,6 +108,9 @@ class PositionFilter:
         jumped = size > explained + (JUMP_AFTER_GAP_M + GRAVITY * blind * blind) * float(unsure)
         regained = status.position_valid and not self.position_valid
         if regained and self.last_valid_time > -math.inf:
+            self.regained_at = time
+        relocates = (jumped or regained) and time - self.regained_at < RELOCATION_S
+        if relocates:
             # PX4 keeps its frame, so it is our own dead reckoning that has drifted.
             self.relocation = (miss[0], miss[1], 0.0)
             self.position, miss = add(self.position, self.relocation), (0.0, 0.0, miss[2])
@@ -122,7 +128,7 @@ class PositionFilter:
         weight = share(VELOCITY_RATE_PER_S / slowing, since) if self.settled else 1.0
         self.velocity_correction = scale(slip, weight)
         self.velocity = add(self.velocity, self.velocity_correction)
-        return jumped and not regained
+        return jumped and not (regained or relocates)
 
     def correct_height(self, step: float, rate: float) -> None:
         """One step of a critically damped filter of this rate, on another source of height."""
