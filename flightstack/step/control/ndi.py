@@ -44,6 +44,11 @@ MAX_SIDEWAYS_SHARE: Final = 0.8
 SIDEWAYS_SHARE_PER_M: Final = 2.0
 BALANCE_M: Final = 0.1
 CLEAR_TILT_TANGENT: Final = 2.5
+# The share of its authority that yaw may take. In edgewise flow a rotor's torque falls, and yaw would
+# drive one pair into the stall. So there it leaves this many weights of thrust, down to the least share.
+YAW_SHARE: Final = 0.8
+STALL_MARGIN: Final = 0.5
+LEAST_YAW_SHARE: Final = 0.15
 # Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
 MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
 
@@ -147,7 +152,13 @@ class Ndi:
         # The twist means little while the rotor axis is far off.
         twist = yaw * max(math.cos(tilt), 0.0)
         turning = approach_rate(twist, gains.yaw_stiffness / gains.yaw_damping, gains.yaw_braking)
-        most = 0.8 * gains.authority[2]
+        most = YAW_SHARE * gains.authority[2]
+        if self._airframe.edgewise:
+            spare = (
+                self._airframe.thrust_to_weight
+                - abs(state.rotors.wrench[0]) / self._airframe.weight
+            )
+            most = clamp(spare - STALL_MARGIN, LEAST_YAW_SHARE, YAW_SHARE) * gains.authority[2]
         angular_acceleration = (
             (known[0] + damping * (closing * roll + slip[0])) / effect[0],
             (known[1] + damping * (closing * pitch + slip[1])) / effect[1],

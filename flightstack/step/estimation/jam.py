@@ -12,7 +12,7 @@ from typing import Final
 
 from flightstack.model.state import Rotors
 from flightstack.model.vector import Vec3, interpolate
-from flightstack.step.estimation.diagonal import HEALTHY, HELD, SLOW, STILL, Diagonal
+from flightstack.step.estimation.diagonal import HEALTHY, HELD, SETTLE_S, SLOW, STILL, Diagonal
 from flightstack.step.parameters import Parameters
 
 # The samples are averaged in blocks of this length, which is short enough for the band.
@@ -28,9 +28,11 @@ OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
 # It must hold for this long, which a servo that sticks for a moment does not.
 NAME_S: Final = 0.05
+# The model is least exact in a hard manoeuvre, so at this mean square of turning it takes twice as long.
+VIOLENT_DEG2: Final = 10.0
 # A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
 # this share of the most thrust is not named, until this long afterward.
-STALL_SHARE: Final = 0.75
+STALL_SHARE: Final = 0.78
 STALL_S: Final = 0.2
 # The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
 PROBE_RAD_S: Final = math.tau * 5.0
@@ -121,8 +123,9 @@ class JamDetector:
                     rotors.thrust_coefficient[rotor],
                     excess * airframe.thrust_per_degree,
                 )
-                high = abs(commanded + excess) > STALL_SHARE * airframe.max_coefficient
-                if high and commanded * excess < 0.0 and abs(excess) < abs(commanded):
+                high = abs(commanded + 0.5 * excess) > STALL_SHARE * airframe.max_coefficient
+                stalls = high and commanded * excess < 0.0 and abs(excess) < abs(commanded)
+                if stalls or diagonal.age_s < SETTLE_S:
                     self.sure_s[rotor] = -STALL_S
                 if self._is_jammed(rotor, diagonal.misfits, end, dt):
                     modelled = diagonal.smooth[2 + end] / share * airframe.thrust_per_degree
@@ -149,5 +152,6 @@ class JamDetector:
         sure = rival > NAME_FACTOR * own + NAME_DEG2
         sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
         so_far = self.sure_s[rotor]
-        self.sure_s[rotor] = so_far + dt if sure or so_far < -dt else max(so_far - dt, 0.0)
+        counted = dt / (1.0 + misfits[HELD] / VIOLENT_DEG2) if sure and so_far >= 0.0 else dt
+        self.sure_s[rotor] = so_far + counted if sure or so_far < -dt else max(so_far - dt, 0.0)
         return self.sure_s[rotor] > NAME_S

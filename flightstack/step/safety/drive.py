@@ -23,7 +23,7 @@ HIGH_FORCE_M_S2: Final = 13.0
 USUAL_S: Final = 2.0
 SLOWING_SHARE: Final = 0.07
 FAILING_SHARE: Final = 0.12
-SLOW_S: Final = 0.4
+SLOW_S: Final = 0.8
 # A reported speed that is this much above the vibration's shows a belt that slips.
 SLIP_SHARE: Final = 0.05
 
