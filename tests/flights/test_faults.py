@@ -29,6 +29,8 @@ PHASES = {"hover": 0.3, "mid-flip": 1.35, "inverted": 2.5}
 
 
 def rehearse(kind, at, *overrides, on="hil", seconds=4.0, faulty=False, **fault):
+    # Dead reckoning is ridden out for a while, and the scenario must not end meanwhile.
+    seconds += 3.0 * (kind == "position_invalid")
     steps = ({"hold": {"duration_s": 1}}, {"flip": {"duration_s": seconds}})
     return fly(
         scenario(*steps, faults=[{"kind": kind, "at_s": at, **fault}]),
@@ -128,7 +130,9 @@ ROWS = {
         "position_gap", lands(Event.POSITION_LOST), no_response(Event.POSITION_LOST)
     ),
     "position invalid": Row(
-        "position_invalid", lands(Event.POSITION_LOST), no_response(Event.POSITION_LOST)
+        "position_invalid",
+        lands(Event.POSITION_LOST),
+        no_response(Event.POSITION_LOST, Event.AWAITING_FIX),
     ),
     "position jump": Row(
         "position_jump",

@@ -161,7 +161,7 @@ def test_with_position_lost_the_pilot_gets_altitude_mode_upright(you, inverted):
         schedule = you.px4.world.schedule
         schedule.zero = you.aircraft.time
         schedule.active = {"position_invalid": Injected(Fault("position_invalid", 0.0))}
-        yield 3.5
+        yield 5.5
         outputs = you.ticks.outputs[-1]
         assert (
             (outputs.mode, outputs.pilot_mode) == (Mode.PILOT, 1)

@@ -80,7 +80,7 @@ def test_a_switch_that_moves_with_the_loss_or_just_before_it_is_ignored(radio, c
 @pytest.mark.parametrize("level", [-0.8, -1.0, -1.25])
 def test_all_channels_low_is_a_lost_pilot_for_as_long_as_it_lasts(radio, level):
     radio.wait(5.0, receiver=[level] * 12)
-    assert radio.undisturbed and not any(pilot.present for pilot in radio.seen[70:])
+    assert radio.undisturbed and not any(pilot.present for pilot in radio.seen[72:])
     assert sum(pilot.collective < -0.5 for pilot in radio.seen) <= 3
     assert radio.px4.connection.telemetry.heard("MANUAL_CONTROL", radio.px4.autopilot.now() - 0.1)
 

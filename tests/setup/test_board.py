@@ -102,19 +102,18 @@ def test_nothing_waits_for_the_ack_that_v1_14_0_never_sends(route):
 def test_dead_reckoning_is_seen_long_before_px4_admits_it(on):
     file = scenario({"hold": {"duration_s": 8}}, faults=[{"kind": "position_invalid", "at_s": 1}])
     flown = fly(file, on=on)
-    assert flown.time_of(Event.POSITION_LOST) == pytest.approx(2.3, abs=0.3) and flown.landed()
+    assert flown.time_of(Event.DEAD_RECKONING) == pytest.approx(1.55, abs=0.2)
+    assert flown.time_of(Event.POSITION_LOST) == pytest.approx(4.0, abs=0.3) and flown.landed()
 
 
 def test_a_lasting_glitch_is_a_lost_position_and_an_ordinary_gps_is_not():
     def lost(accuracy, glitching):
         aiding = Aiding()
-        return [
-            n
-            for n in range(100)
-            if aiding.is_lost(0.1 * n, accuracy(n), GLITCH_FLAG * glitching(n))
-        ]
+        for n in range(100):
+            aiding.update(0.1 * n, accuracy(n), 0.0, GLITCH_FLAG * glitching(n))
+            yield from [n] * aiding.lost
 
-    assert not lost(lambda n: 0.6 + 0.02 * (n % 2) + 0.01 * n, lambda n: 20 <= n < 30)
+    assert not set(lost(lambda n: 0.6 + 0.02 * (n % 2) + 0.01 * n, lambda n: 20 <= n < 30))
     assert (
         set(range(36, 60)) <= set(lost(lambda n: 0.6, lambda n: 20 <= n < 60)) <= set(range(34, 60))
     )

@@ -181,7 +181,7 @@ class Estimator:
         else:
             turned, force = ZERO, navigation.specific_force
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
-        imu = self.rotor_speed.update(parameters, inputs, clock, turned, lift * in_air)
+        imu = self.rotor_speed.update(parameters, inputs, clock, turned, lift * in_air, in_air)
         navigation.update(inputs, imu, clock, expected, force)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
@@ -205,6 +205,7 @@ class Estimator:
             if gains.adaptive:
                 trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
                 self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+            self.jam.feel(navigation.specific_force, airframe.drag * self.inflow_edgewise, dt)
             if self.jam.gather(driven, (roll, pitch, yaw), dt):
                 self._look_for_jam(parameters, thrust)
         if translation.settled:

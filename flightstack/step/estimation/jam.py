@@ -10,8 +10,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
+from flightstack.model.airframe import Airframe
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Vec3, interpolate
+from flightstack.model.vector import Vec3, interpolate, share
 from flightstack.step.estimation.diagonal import HEALTHY, HELD, SETTLE_S, SLOW, STILL, Diagonal
 from flightstack.step.parameters import Parameters
 
@@ -32,16 +33,25 @@ NAME_S: Final = 0.05
 VIOLENT_DEG2: Final = 10.0
 # A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
 # this share of the most thrust is not named, until this long afterward.
-STALL_SHARE: Final = 0.78
+STALL_SHARE: Final = 0.87
 STALL_S: Final = 0.2
+# The sideways specific force is filtered at this rate. This much is more than an unknown wind gives.
+SIDE_FORCE_RATE_PER_S: Final = 15.0
+TOUCHED_M_S2: Final = 2.5
 # The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
 PROBE_RAD_S: Final = math.tau * 5.0
-PROBE_SHARE_PER_DEG: Final = 2.2
+PROBE_SHARE_PER_DEG: Final = 3.0
 MAX_PROBE_SHARE: Final = 0.3
 SUSPECT_SHARE: Final = 0.08
 # With no sign, it fades at this rate, and ends at about this share.
 PROBE_FADE_PER_S: Final = 10.0
 FADED_SHARE: Final = 0.01
+
+
+def _may_stall(airframe: Airframe, commanded: float, excess: float) -> bool:
+    """Both are thrust coefficients: the model's, and how much more the rotor seems to give."""
+    falls_short = commanded * excess < 0.0 and abs(excess) < abs(commanded)
+    return falls_short and abs(commanded + 0.5 * excess) > STALL_SHARE * airframe.max_coefficient
 
 
 @dataclass(slots=True)
@@ -59,6 +69,7 @@ class JamDetector:
     # Each rotor's thrust at the ends of past blocks, for as long as the sensors have yet to feel it.
     times: list[float] = field(default_factory=list)
     thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
+    side_force: tuple[float, float] = (0.0, 0.0)
     diagonals: list[Diagonal] = field(default_factory=list)
     # For each rotor, how long a jam has been the one good explanation.
     sure_s: list[float] = field(default_factory=lambda: [0.0] * 4)
@@ -77,6 +88,13 @@ class JamDetector:
         """For a vehicle that may be touching something."""
         self.diagonals.clear()
         self.probe_size = 0.0
+
+    def feel(self, specific_force: Vec3, drag: float, dt: float) -> None:
+        """Rotors push along their axis. A sideways force beyond the drag is from something solid."""
+        (x, y), k = self.side_force, share(SIDE_FORCE_RATE_PER_S, dt)
+        self.side_force = (x + k * (specific_force[0] - x), y + k * (specific_force[1] - y))
+        if math.hypot(x, y) > drag + TOUCHED_M_S2:
+            self.pause()
 
     def gather(self, measured: Vec3, modelled: Vec3, dt: float) -> bool:
         """Take in one step's change of body rate by the rotors. True when a block is ready to judge."""
@@ -107,28 +125,23 @@ class JamDetector:
         self.block, self.block_s = [0.0] * 4, 0.0
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
         for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
-            roll, pitch = (
-                part / (k * airframe.thrust_per_degree)
-                for part, k in ((roll, gain[0]), (pitch, gain[1]))
-            )
+            per_degree = airframe.thrust_per_degree
+            roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
             flown, modelled = ((roll * block[i] + pitch * block[i + 1]) / dt for i in (0, 2))
             signals = [flown, modelled, thrusts[near], far_share * thrusts[far]]
             if len(self.diagonals) <= n:
                 self.diagonals.append(Diagonal.start([modelled, *signals[1:]]))
             diagonal = self.diagonals[n]
             diagonal.update(signals, dt, self.suspects)
-            for end, (rotor, share) in enumerate(((near, 1.0), (far, far_share))):
-                excess = (diagonal.unexplained - roll * trim[0] - pitch * trim[1]) / share
-                commanded, excess = (
-                    rotors.thrust_coefficient[rotor],
-                    excess * airframe.thrust_per_degree,
+            for end, (rotor, effect) in enumerate(((near, 1.0), (far, far_share))):
+                excess = (
+                    per_degree * (diagonal.unexplained - roll * trim[0] - pitch * trim[1]) / effect
                 )
-                high = abs(commanded + 0.5 * excess) > STALL_SHARE * airframe.max_coefficient
-                stalls = high and commanded * excess < 0.0 and abs(excess) < abs(commanded)
-                if stalls or diagonal.age_s < SETTLE_S:
+                commanded = rotors.thrust_coefficient[rotor]
+                if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
                     self.sure_s[rotor] = -STALL_S
                 if self._is_jammed(rotor, diagonal.misfits, end, dt):
-                    modelled = diagonal.smooth[2 + end] / share * airframe.thrust_per_degree
+                    modelled = per_degree * diagonal.smooth[2 + end] / effect
                     self.rotor, self.coefficient = rotor, modelled + excess
 
     def _felt_thrusts(

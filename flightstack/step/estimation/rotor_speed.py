@@ -9,13 +9,20 @@ from flightstack.model.telemetry import ImuSample, Inputs
 from flightstack.model.vector import Vec3, clamp, share
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.notches import Notches, channels
-from flightstack.step.estimation.speed_search import FASTEST_SHARE, SLOWEST_SHARE, SpeedSearch
+from flightstack.step.estimation.speed_search import (
+    FASTEST_SHARE,
+    SLOWEST_FLYING_SHARE,
+    SLOWEST_SHARE,
+    SpeedSearch,
+)
 from flightstack.step.parameters import Parameters
 
 RAD_S_PER_RPM: Final = math.tau / 60.0
-# Two searches in a row must agree within this share of the configured speed, which allows for a
-# spool-up. The notches are moved if they are further than that from both.
-AGREEMENT_SHARE: Final = 0.11
+# This many searches in a row must agree, because a manoeuvre with lost samples can feign one peak.
+# Each may differ from the last by the first share of the configured speed in a spool-up, and by the
+# second in the air. The notches are moved if they are further off than the first.
+CONFIRMATIONS: Final = 3
+AGREEMENT_SHARES: Final = (0.11, 0.03)
 # The vibration is given up after this many searches in a row that find none.
 MISSES: Final = 4
 # A reported speed is overruled by a vibration that differs from it by this share, for this long.
@@ -26,8 +33,6 @@ SMOOTHING_RATE_PER_S: Final = 4.0
 # The spool-up has ended once the speed rises by less than this share in this time.
 STEADY_SHARE: Final = 0.015
 STEADY_S: Final = 0.5
-# Below this share of its speed no vehicle flies, so the model's gain goes no lower.
-LEAST_MODEL_SHARE: Final = 0.6
 
 
 @dataclass(slots=True)
@@ -36,8 +41,10 @@ class RotorSpeed:
 
     search: SpeedSearch = field(default_factory=SpeedSearch)
     notches: Notches | None = None
-    # What the last search found, in rad/s, and how many more may fail before the vibration is lost.
+    # What the last search found, in rad/s, and how many in a row have found that.
     found: float = 0.0
+    agreeing: int = 0
+    # How many more searches may fail before the vibration is lost.
     heard: int = 0
     disputed_s: float = 0.0
     speed: Speed = field(default_factory=Speed)
@@ -50,10 +57,16 @@ class RotorSpeed:
     @property
     def gain(self) -> float:
         """The rotors' forces, over those at the configured speed."""
-        return max(self.speed.share, LEAST_MODEL_SHARE) ** 2
+        return max(self.speed.share, SLOWEST_FLYING_SHARE) ** 2
 
     def update(
-        self, parameters: Parameters, inputs: Inputs, clock: Clock, turned: Vec3, lift: float
+        self,
+        parameters: Parameters,
+        inputs: Inputs,
+        clock: Clock,
+        turned: Vec3,
+        lift: float,
+        in_air: bool,
     ) -> ImuSample:
         """The IMU sample without its vibration. `turned` and `lift` are the model's, for this step."""
         imu, configured, period = (
@@ -69,10 +82,10 @@ class RotorSpeed:
         since, self.stamp = imu.stamp - self.stamp, imu.stamp
         sample = channels(imu.body_rate, imu.specific_force)
         reported = inputs.status.rpm * RAD_S_PER_RPM / parameters.config.drive.gear_ratio
-        found = self.search.add(imu.stamp, sample, configured, period)
+        found = self.search.add(imu.stamp, sample, configured, period, in_air)
         # NaN is not usable either.
         usable = 0.0 < reported < FASTEST_SHARE * configured
-        jump = self._take_search(found, configured) if found is not None else 0.0
+        jump = self._take_search(found, configured, in_air) if found is not None else 0.0
         frequency = jump if self.heard else reported * usable
         if not (self.heard or usable):
             self.notches, self.speed = None, Speed(reported=reported / configured)
@@ -87,10 +100,12 @@ class RotorSpeed:
         self._follow(notches, configured, reported / configured, usable, clock)
         return ImuSample(imu.stamp, rate, force, imu.pressure_altitude)
 
-    def _take_search(self, found: float, configured: float) -> float:
+    def _take_search(self, found: float, configured: float, in_air: bool) -> float:
         """Returns the frequency that the notches are to move to, or 0."""
-        near = AGREEMENT_SHARE * configured
-        confirmed, self.found = found > 0.0 and abs(found - self.found) < near, found
+        near = AGREEMENT_SHARES[0] * configured
+        agrees = abs(found - self.found) < AGREEMENT_SHARES[in_air] * configured
+        self.found, self.agreeing = found, (self.agreeing * agrees + 1) * (found > 0.0)
+        confirmed = self.agreeing >= CONFIRMATIONS
         tracked = self.notches is not None and abs(found - self.notches.frequency) < near
         self.heard = MISSES if confirmed or (tracked and found) else max(self.heard - 1, 0)
         return found if confirmed and not tracked else 0.0

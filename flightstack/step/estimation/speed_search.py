@@ -22,6 +22,8 @@ PADDING: Final = 3
 # The speeds that are searched, as shares of the configured one.
 SLOWEST_SHARE: Final = 0.25
 FASTEST_SHARE: Final = 1.3
+# No vehicle flies on slower rotors than this. In the air, a slower wave is its own motion.
+SLOWEST_FLYING_SHARE: Final = 0.6
 # Each harmonic and its weight. A lone peak is taken for the first.
 WEIGHTS: Final = ((1, 1.0), (2, 0.8), (4, 0.5))
 # Where aliasing makes two speeds look alike, the one nearer the configured speed wins by this.
@@ -30,7 +32,7 @@ PRIOR: Final = 0.1
 # to either side. Neither noise nor a manoeuvre does.
 PROMINENCE: Final = 1.8
 SHOULDER_LINES: Final = 2.2
-LEAST_SCORE_RAD_S: Final = 0.008
+LEAST_SCORE_RAD_S: Final = 0.003
 
 
 @dataclass(slots=True)
@@ -39,7 +41,9 @@ class SpeedSearch:
 
     samples: list[float] = field(default_factory=list)
 
-    def add(self, time: float, sample: Channels, configured: float, period: float) -> float | None:
+    def add(
+        self, time: float, sample: Channels, configured: float, period: float, in_air: bool
+    ) -> float | None:
         """At the end of a block, the speed in rad/s, or 0 if there is no vibration to go by."""
         samples, turn = self.samples, math.tau / configured
         length = max(BLOCK_TURNS * turn, BLOCK_SAMPLES * period)
@@ -47,26 +51,34 @@ class SpeedSearch:
         if samples and (time - samples[0] >= length or len(samples) >= 14 * length / period):
             # After a gap there is too little to judge by.
             if len(samples) >= 3.5 * length / period:
-                found = configured * _best_share(samples, length, turn)
+                slowest = SLOWEST_FLYING_SHARE if in_air else SLOWEST_SHARE
+                found = configured * _best_share(samples, length, turn, period, slowest)
             samples.clear()
         samples.append(time)
         samples += sample
         return found
 
 
-def _best_share(samples: list[float], length: float, turn: float) -> float:
+def _best_share(
+    samples: list[float], length: float, turn: float, period: float, slowest: float
+) -> float:
     block = np.array(samples).reshape(-1, 7)
-    times, values = block[:, 0] - block[0, 0], block[:, 1:]
+    # Differences leave out the vehicle's own motion, which is slow and far larger.
+    times, changes = block[1:, 0] - block[0, 0], np.diff(block[:, 1:], axis=0)
     window, step = np.sin(math.pi * times / length) ** 2, turn / GRID_PER_TURN
+    per_change = 0.5 / math.sin(math.pi * min(period / turn, 0.25))
     size = 1 << math.ceil(math.log2(PADDING * length / step))
-    grid = np.zeros((6, size))
-    grid[:, np.rint(times / step).astype(int)] = (values - values.mean(axis=0)).T * window
+    # Each is shared between two points of the grid. Rounding its time would make peaks of its own.
+    places, grid = (times / step).astype(int), np.zeros((6, size))
+    later = times / step - places
+    grid[:, places] = changes.T * (per_change * window * (1.0 - later))
+    grid[:, places + 1] += changes.T * (per_change * window * later)
     lines = np.fft.rfft(grid)
     amplitude = np.sqrt((lines.real**2 + lines.imag**2).mean(axis=0)) * (2.0 / window.sum())
     side = round(SHOULDER_LINES * size * step / length)
     peaks = amplitude - PROMINENCE * np.maximum(np.roll(amplitude, side), np.roll(amplitude, -side))
     per_share = size / GRID_PER_TURN
-    shares = np.arange(SLOWEST_SHARE, FASTEST_SHARE, 0.5 / per_share)
+    shares = np.arange(slowest, FASTEST_SHARE, 0.5 / per_share)
     peaks = np.maximum(peaks, 0.0)
     parts = [weight * peaks[np.rint(n * per_share * shares).astype(int)] for n, weight in WEIGHTS]
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.

@@ -24,6 +24,8 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
+# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
+STEADY_RAD_S: Final = 3.0
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
 TETHER_LEAD_M: Final = 0.04
 # A vehicle that climbs, but not as fast as asked, holds its setpoint back to this far above it.
@@ -99,7 +101,7 @@ class Shaper:
             turner.inverted and turner.is_preparing(now.parameters.plans)
         ):
             self._end_flip(False, False)
-        elif not turner.flipping:
+        elif not turner.flipping and math.hypot(*now.state.body_rate[:2]) < STEADY_RAD_S:
             self.flip(now, "right")
         return False
 

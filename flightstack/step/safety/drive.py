@@ -64,6 +64,8 @@ class DriveMonitor:
             self._watch_health(speed, notices)
         if in_air and speed.source != Source.ASSUMED:
             self._watch_speed(speed, estimate.dt, notices)
+        else:
+            self.usual_s = self.slow_s = 0.0
         self.flown |= in_air
 
     def _watch_spool_up(
@@ -71,7 +73,7 @@ class DriveMonitor:
     ) -> None:
         speed, waited = estimate.rotor_speed, motor.running_s - parameters.throttle.ready_s
         self.stalled_s = (self.stalled_s + estimate.dt) * (speed.steady and waited > 0.0)
-        self.usual_s, percent = 0.0, f"{100.0 * speed.share:.0f} %"
+        percent = f"{100.0 * speed.share:.0f} %"
         if self.stalled_s > STALLED_S:
             self._raise(Event.ROTORS_TOO_SLOW, f"{percent}. Check the governor", notices)
         elif waited > parameters.config.drive.spool_up_limit_s:

@@ -1,0 +1,94 @@
+"""A servo that stops for good is named and flown around. One that is only slow is left alone."""
+
+import random
+
+import numpy as np
+import pytest
+
+from flightstack.model.telemetry import Request
+from flightstack.settings import load_config
+from flightstack.step.mission import prepare
+from flightstack.step.safety.events import Event
+from hil.draws.plant import draw_plant
+from hil.runs.flights import Target, fly_scenario
+from hil.world import World
+from tests.sticks import fly_sticks
+from tests.support import fly, runs, scenario
+
+FIRST_SEED = 7000
+HOVER = {"hold": {"duration_s": 9}}
+GENTLE = {"sinusoid": {"amplitude_m": [1, 1, 0.3], "period_s": 8, "duration_s": 9, "ramp_s": 2}}
+
+
+def jam(at, rotor=1, kind="jammed_servo", **more):
+    return [{"kind": kind, "at_s": at, "rotor": rotor, **more}]
+
+
+def drawn_jam(config, seed, inverted):
+    """On a plant that the controller is not told about. Returns the verdict and the time to name it."""
+    chance, believed = random.Random(seed), load_config(config)
+    rotor, at = chance.randint(1, 4), chance.uniform(1.0, 3.0) + 3.0 * inverted
+    steps = [{"flip": {}}, HOVER] if inverted else [HOVER if seed % 2 else GENTLE]
+    mission = prepare(believed, None, scenario(*steps, faults=jam(at, rotor)), from_ground=False)
+    world = World(load_config(believed, draw_plant(believed, seed)[0]), seed, mission.route)
+    verdict = fly_scenario(world, mission, Target("sim"))
+    named = [(t, notice) for t, notice in verdict.notices if notice.event is Event.JAMMED_SERVO]
+    right = named and named[0][1].detail.startswith(str(rotor))
+    assert not verdict.software_fault
+    return verdict, named[0][0] - at if right else np.inf
+
+
+@pytest.mark.parametrize("config", ["reference", "field"])
+def test_a_jam_in_upright_flight_is_named_and_landed(config):
+    seeds = range(FIRST_SEED, FIRST_SEED + runs(2))
+    verdicts, times = zip(*(drawn_jam(config, seed, False) for seed in seeds), strict=True)
+    crashes, times = sum(bool(verdict.crash) for verdict in verdicts), np.sort(times)
+    print(f"{crashes} crashes; {np.sum(times <= 0.5)} named in 0.5 s; all times: {times.round(2)}")
+    assert crashes <= 0.02 * len(seeds) and np.median(times) < 0.7
+
+
+@pytest.mark.parametrize("config", ["reference", "field"])
+def test_a_jam_in_inverted_hover_comes_down_inverted_and_slowly(config):
+    seeds = range(FIRST_SEED, FIRST_SEED + runs(1))
+    speeds = [drawn_jam(config, seed, True)[0].figures["touchdown_m_s"] for seed in seeds]
+    print(f"worst of {len(speeds)}: {max(speeds):.2f} m/s")
+    assert max(speeds) < 1.5
+
+
+def test_the_motor_stops_after_an_inverted_landing():
+    flown = fly(scenario({"flip": {}}, HOVER, faults=jam(3.0)), judged=False)
+    landed = flown.t[np.argmax(flown.height < 0.02)]
+    assert flown.upright[-1] < -0.9 and flown.time_of(Event.DISARMED) - landed < 3.0
+
+
+@pytest.mark.parametrize("degrees", [5, 17])
+def test_a_servo_that_runs_to_another_pitch_is_landed_in_a_spin(degrees):
+    flown = fly(scenario(HOVER, faults=jam(0.5, 2, size=degrees)), on="hil")
+    spin = max(abs(outputs.state.body_rate[2]) for outputs in flown.ticks.outputs)
+    assert "2, front right" in flown.verdict.failure and spin > 5.0 and flown.landed()
+
+
+@pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo"])
+@pytest.mark.parametrize("at", [0.5, 1.2, 1.4])
+def test_a_slow_servo_or_one_that_sticks_for_a_moment_is_no_jam(kind, at):
+    steps = ({"hold": {"duration_s": 1}}, {"flip": {}})
+    assert fly(scenario(*steps, faults=jam(at, kind=kind)), config="field").verdict.completed
+
+
+def test_the_pilot_may_steer_a_jammed_vehicle_but_not_flip_it():
+    def script(you):
+        yield from you.take_off(4.0)
+        you.aircraft.servos.speed[2] = 0.0
+        yield 2.0
+        you.request = Request.MODE
+        you.set(roll=0.5)
+        yield 1.5
+        you.request = Request.FLIP
+        you.set(roll=0.0)
+        yield 0.5
+        you.request = Request.LAND
+        yield 15.0
+
+    flown = fly_sticks(script, mode=2, law="pid")
+    assert "Flip refused: a servo is jammed" in flown.texts and flown.trace[-1, 2] > 1.0
+    assert flown.landed()
