@@ -174,8 +174,14 @@ class Campaign(Section, frozen=True):
     ] = (0.4, 4.0)
     effect_factor: Annotated[
         tuple[Share, Share],
-        about("On the backlash, the soft start, and the errors of the GPS and the barometer."),
+        about(
+            "On the backlash, the soft start, the barometer's errors and the GPS's velocity error."
+        ),
     ] = (0.5, 1.5)
+    gps_factor: Annotated[
+        tuple[Share, Share],
+        about("On the GPS's wander. Much above 0.5 m, that alone is a crash by the 2 m rule."),
+    ] = (0.5, 1.0)
 
 
 class Config(Section, frozen=True):

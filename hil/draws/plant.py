@@ -101,7 +101,7 @@ def _draw_effects(config: Config, seed: int) -> Drawn:
         draw(f"imu.{key}", either_way())
     for key in ("barometer.wash_m", "barometer.wander_m", "gps.velocity_m_s"):
         draw(key, factor())
-    sky = factor()
+    sky = [chance.uniform(*ranges.gps_factor)]
     draw("gps.wander_m", sky, "GPS wander, m")
     draw("gps.height_wander_m", sky)
     draw("gps.rate_hz", [chance.choice((1.0, 2.0))])

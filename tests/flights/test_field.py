@@ -139,7 +139,7 @@ def test_a_bad_machine_is_warned_of_before_it_leaves_the_ground():
 def test_the_barometer_holds_a_height_that_the_gps_would_lose():
     flown = field(hover(15.0), "plant.gps.height_wander_m=2", seed=1)
     reported = np.array([-inputs.position.position[2] for inputs in flown.ticks.inputs])
-    assert np.ptp(flown.height) < 0.4 < 0.5 * np.ptp(reported)
+    assert np.ptp(flown.height[1000:]) < 0.4 < 0.5 * np.ptp(reported)
 
 
 def test_a_shaded_antenna_is_ridden_out_and_waited_for_and_the_scenario_goes_on():

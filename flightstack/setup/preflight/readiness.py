@@ -56,8 +56,9 @@ def _estimator(inputs: Inputs, unattended: bool) -> Check:
         return Check(
             "estimator", "fail", f"it says that the vehicle moves at {speed:.1f} m/s", cure
         )
-    if status.position_valid and status.height_valid:
-        return Check("estimator", "ok", "attitude, height and position")
+    if status.position_valid and status.height_valid and not status.dead_reckoning:
+        finding = f"attitude, height and position, to {status.horizontal_accuracy:.2f} m"
+        return Check("estimator", "ok", finding)
     finding = "no position" if status.height_valid else "no position or height"
     cure = "Wait for GPS. Until then, scenarios and position mode are refused"
     return Check("estimator", "fail" if unattended else "warn", finding, cure)

@@ -23,6 +23,8 @@ DATUM_S: Final = 0.7
 # In the rotors' wash the barometer reads high: by up to this on the ground, and not at this height.
 WASH_M: Final = 0.7
 WASH_HEIGHT_M: Final = 1.2
+# Such a height is still off by some tenths of a metre. Too high does no harm, so it is flown this high.
+MARGIN_M: Final = 0.3
 
 
 @dataclass(slots=True)
@@ -55,10 +57,10 @@ class Barometer:
 
     def steady(self, altitude: float, down: float) -> float:
         """After `update`: a correction to a `down` that is made from PX4's vertical velocity."""
-        miss = self.datum - altitude - down
+        low = clamp(1.0 + down / WASH_HEIGHT_M, 0.0, 1.0)
+        miss = self.datum + MARGIN_M * (1.0 - low) - altitude - down
         self.lower_by += share(SMOOTHING_RATE_PER_S, self.since) * (miss - self.lower_by)
-        wash = WASH_M * clamp(1.0 + down / WASH_HEIGHT_M, 0.0, 1.0)
-        beyond = self.lower_by - clamp(self.lower_by, -wash, 0.0)
+        beyond = self.lower_by - clamp(self.lower_by, -WASH_M * low, 0.0)
         return clamp(beyond, -MAX_WANDER_M, MAX_WANDER_M) * self.since * WANDER_RATE_PER_S
 
     def is_better(self, accuracy: float, time: float) -> bool:

@@ -18,7 +18,9 @@ SLOW_BELOW_M: Final = 1.0
 FAST_ABOVE_M: Final = 2.5
 DESCENT_PER_S: Final = 0.5
 JAMMED_DESCENT_M_S: Final = 2.0
-# With no position the height is less sure too, so the descent slows this much sooner.
+# With no position, or one doubted by over the first figure, the height is less sure too. The descent
+# then slows this much sooner.
+SURE_M: Final = 0.05
 HEIGHT_DOUBT_M: Final = 2.0
 # A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
 MARGIN_M: Final = 0.3
@@ -82,7 +84,8 @@ class Recovery:
         estimate, normal = now.estimate, now.parameters.config.safety.descent_m_s
         north, east, _ = shaper.motion.velocity
         stopped = not estimate.velocity_known or math.hypot(north, east) < STOPPED_M_S
-        height = now.footing.height - (0.0 if estimate.position_valid else HEIGHT_DOUBT_M)
+        sure = estimate.position_valid and now.state.doubt < SURE_M
+        height = now.footing.height - (0.0 if sure else HEIGHT_DOUBT_M)
         # With a jammed servo the spin grows for as long as the flight lasts.
         jammed = estimate.jammed >= 0
         sink = descent_speed(height, normal, JAMMED_DESCENT_M_S if jammed else normal)

@@ -212,9 +212,9 @@ class Signs:
         # On a slope the first skid to touch may kick the vehicle up a little.
         slow = -(MOVING_M_S if demand.down else slowest) < sink < slowest
         stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
-        return (slow and below > BLOCKED_M) or (
-            stopped and below > FAR_BLOCKED_M
-        ), slow and -below > BLOCKED_M
+        # On a doubtful position the height is held more softly, and a downdraft looks like a tether.
+        held = slow and -below > BLOCKED_M + estimate.state.doubt
+        return (slow and below > BLOCKED_M) or (stopped and below > FAR_BLOCKED_M), held
 
 
 def _contact_pace(
