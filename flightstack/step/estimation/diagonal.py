@@ -17,7 +17,7 @@ LOW_PASS_RAD_S: Final = 60.0
 # The filters are given this long to find the steady part.
 SETTLE_S: Final = 0.2
 # The misfits are means over this long.
-WINDOW_S: Final = 0.13
+WINDOW_S: Final = 0.09
 # The model's gain and lag are fitted over this longer time, within these bounds. Backlash makes both
 # depend on the size of the motion, so an explanation may take anything between that fit and the model,
 # and this much more.

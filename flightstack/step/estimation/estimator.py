@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.airframe import Airframe
-from flightstack.model.gains import Gains
 from flightstack.model.state import Disturbance, State
 from flightstack.model.telemetry import Inputs, Status
 from flightstack.model.vector import (
@@ -16,13 +14,13 @@ from flightstack.model.vector import (
     Vec3,
     add,
     add_scaled,
-    clamp,
     dot,
     limit,
     norm,
     share,
     sub,
 )
+from flightstack.step.estimation import prediction
 from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
 from flightstack.step.estimation.clock import Clock
@@ -35,13 +33,6 @@ from flightstack.step.estimation.rotor_speed import RotorSpeed
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import Rules
 
-# The longest round trip that is predicted over, which is the most that `vehicle.delay_ms` takes.
-MAX_DELAY_S: Final = 0.2
-# PX4 stamps a sample when it publishes it. It was taken about this much earlier, and then waited for
-# the send loop, none of which a round trip shows.
-SAMPLE_AGE_S: Final = 0.002
-# The delay changes by at most this share of the time that passes, so the prediction never jumps.
-DELAY_SLEW: Final = 0.05
 # The model may not spin faster than a Pixhawk's gyro can read.
 MAX_MODEL_RATE_RAD_S: Final = 35.0
 # How long inertial velocity is trusted after the position is lost.
@@ -133,13 +124,13 @@ class Estimator:
         self.learning = rules.learns
 
         clock.advance(inputs, gains.period)
-        self._follow_delay(airframe, inputs.status.round_trip, clock.dt)
+        self.delay = prediction.next_delay(self.delay, airframe, inputs.status.round_trip, clock.dt)
         airflow = self.inflow_climb, self.inflow_edgewise, self.inflow_rate
         self.actuators.advance(airframe, command, *airflow, clock.time, clock.dt, self.delay)
         speed_gain = self.adaptation.speed_gain = self.rotor_speed.gain
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
-        self._filter(parameters, inputs, rules.in_air, rules.learns and not paused)
+        self._filter(parameters, inputs, rules, paused)
         if rules.learns:
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
 
@@ -151,15 +142,15 @@ class Estimator:
         self.coasting_acceleration = add_scaled(
             (north, east, sink + GRAVITY), airspeed, -airframe.drag
         )
+        state = self.present(rules.learns)
         if predicts and rules.in_air:
-            state = self._predicted(gains, horizon, rules.learns)
+            state = prediction.state_ahead(state, self._motion(), gains.command_lag, horizon)
             self._aim_inflow(state, state.body_rate)
         else:
-            state = self.present(rules.learns)
             self._aim_inflow(state, self.body_rate)
         return self._result(parameters, inputs.status, state, horizon, rules.in_air)
 
-    def _filter(self, parameters: Parameters, inputs: Inputs, in_air: bool, learns: bool) -> None:
+    def _filter(self, parameters: Parameters, inputs: Inputs, rules: Rules, paused: bool) -> None:
         """Correct the model with the samples, and learn from what it missed."""
         airframe, gains, speed_gain = (
             parameters.airframe,
@@ -167,7 +158,7 @@ class Estimator:
             self.adaptation.speed_gain,
         )
         clock, navigation, dt = self.clock, self.navigation, self.clock.dt
-        rotation, translation = navigation.rotation, navigation.translation
+        rotation, translation, in_air = navigation.rotation, navigation.translation, rules.in_air
         thrust_impulse, roll, pitch, yaw = self.adaptation.felt
         thrust = thrust_impulse / dt
         disturbance = self.observer.estimate(thrust, speed_gain, self.adaptation.gain)
@@ -193,22 +184,20 @@ class Estimator:
         twist = share(gains.yaw_rate_filter, dt) if continuous else 1.0
         correction = (tilt * miss[0], tilt * miss[1], twist * miss[2])
         self.body_rate = add(expected, correction)
-        if not (continuous and learns):
-            self.unbroken_s = 0.0
-            if not learns:
-                self.jam.pause()
-            return
-        self.unbroken_s += dt
-        self.observer.learn_moment(gains, correction, thrust)
-        if self.jam.rotor < 0:
-            driven = add_scaled(sub(rotation.body_rate, gyro), gyroscopic, -dt)
-            if gains.adaptive:
-                trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
-                self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
-            self.jam.feel(navigation.specific_force, airframe.drag * self.inflow_edgewise, dt)
-            if self.jam.gather(driven, (roll, pitch, yaw), dt):
-                self._look_for_jam(parameters, thrust)
-        if translation.settled:
+        driven = add_scaled(sub(rotation.body_rate, gyro), gyroscopic, -dt)
+        learns = continuous and rules.learns and not paused
+        self.unbroken_s = self.unbroken_s + dt if learns else 0.0
+        if learns:
+            self.observer.learn_moment(gains, correction, thrust)
+        if learns and gains.adaptive and self.jam.rotor < 0:
+            trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
+            self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+        # A servo that jams in a descent hints at a touchdown too, but is suspected before that.
+        if not rules.learns or self.rotor_speed.starting or (paused and not self.jam.suspects):
+            self.jam.pause()
+        elif continuous and self.jam.rotor < 0:
+            self._look_for_jam(parameters, driven, (roll, pitch, yaw), thrust)
+        if learns and translation.settled:
             change = add_scaled(
                 sub(translation.velocity, velocity), self.coasting_acceleration, -dt
             )
@@ -219,11 +208,17 @@ class Estimator:
             if airframe.edgewise:
                 self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
 
-    def _look_for_jam(self, parameters: Parameters, thrust: float) -> None:
+    def _look_for_jam(
+        self, parameters: Parameters, measured: Vec3, modelled: Vec3, thrust: float
+    ) -> None:
         """Once one is named, what the observers made of it is unlearnt, and the model has it instead."""
         jam, adaptation, before = self.jam, self.adaptation, self.checkpoints.oldest
+        airframe, dt = parameters.airframe, self.clock.dt
+        jam.feel(self.navigation.specific_force, airframe.drag * self.inflow_edgewise, dt)
+        if not jam.gather(measured, modelled, dt):
+            return
         trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
-        airframe, delay = parameters.airframe, self.delay + adaptation.fit.lag
+        delay = self.delay + adaptation.fit.lag
         jam.judge(parameters, self.actuators.rotors, adaptation.gain, trim, self.clock.time, delay)
         if jam.rotor >= 0:
             self.observer, adaptation.fit = self.checkpoints.roll_back()
@@ -251,6 +246,9 @@ class Estimator:
         hover = airframe.collective(airframe.hover_coefficient / gain)
         thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
         trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
+        px4_rate = rotation.body_rate
+        if in_air:
+            px4_rate = prediction.px4_body_rate(self._motion(), airframe, gains, self.delay)
         return Estimate(
             clock.time,
             clock.dt,
@@ -275,22 +273,13 @@ class Estimator:
             translation.position_valid,
             translation.height_valid,
             self.velocity_known,
-            self._px4_body_rate(airframe, gains) if in_air else rotation.body_rate,
+            px4_rate,
             translation.position_valid and status.dead_reckoning,
             translation.relocation,
             self.rotor_speed.speed,
             self.jam.rotor,
             self.jam.probe,
         )
-
-    def _px4_body_rate(self, airframe: Airframe, gains: Gains) -> Vec3:
-        _, roll, pitch, yaw = self.adaptation.pending
-        ahead = self.delay - airframe.frame_wait + 0.5 * gains.period - gains.px4_gyro_lag
-        driven = add_scaled(
-            self.body_rate, (roll, pitch, yaw), ahead / max(self.delay, gains.period)
-        )
-        unpowered = add(self.gyroscopic_acceleration, self.disturbance.angular_acceleration)
-        return add_scaled(driven, unpowered, ahead)
 
     def present(self, airborne: bool) -> State:
         """The state at the last sample, with the gyro as it read."""
@@ -306,37 +295,15 @@ class Estimator:
             self.navigation.doubt,
         )
 
-    def _predicted(self, gains: Gains, horizon: float, airborne: bool) -> State:
-        """The state in the air, `horizon` ahead: the commands under way, and then the last held."""
-        translation, disturbance = self.navigation.translation, self.disturbance
-        pending, effect = self.adaptation.pending, self.adaptation.effect
-        held, rate = gains.command_lag, self.body_rate
-        driven = (
-            pending[1] + held * effect[1],
-            pending[2] + held * effect[2],
-            pending[3] + held * effect[3],
+    def _motion(self) -> prediction.Motion:
+        return prediction.Motion(
+            self.body_rate,
+            self.down,
+            add(self.gyroscopic_acceleration, self.disturbance.angular_acceleration),
+            self.coasting_acceleration,
+            self.adaptation.pending,
+            self.adaptation.effect,
         )
-        unpowered = add(self.gyroscopic_acceleration, disturbance.angular_acceleration)
-        body_rate = add_scaled(add(rate, driven), unpowered, horizon)
-        attitude = quaternion.turned(
-            self.navigation.rotation.attitude, add(rate, body_rate), 0.5 * horizon
-        )
-        impulse = disturbance.thrust_gain * (pending[0] + held * effect[0])
-        coasting = add_scaled(translation.velocity, self.coasting_acceleration, horizon)
-        velocity = add_scaled(coasting, add(self.down, quaternion.body_z(attitude)), -0.5 * impulse)
-        travel = add(translation.velocity, velocity)
-        position = add_scaled(translation.position, travel, 0.5 * horizon)
-        rotors, doubt = self.actuators.rotors, self.navigation.doubt
-        return State(position, velocity, attitude, body_rate, airborne, rotors, disturbance, doubt)
 
     def _known(self, velocity: Vec3) -> Vec3:
         return velocity if self.velocity_known else (0.0, 0.0, velocity[2])
-
-    def _follow_delay(self, airframe: Airframe, round_trip: float, dt: float) -> None:
-        measured = (
-            max(round_trip + SAMPLE_AGE_S, airframe.delay) if round_trip > 0.0 else airframe.delay
-        )
-        wanted = min(measured, MAX_DELAY_S) + airframe.frame_wait
-        most = DELAY_SLEW * dt
-        first = self.delay < 0.0
-        self.delay = wanted if first else self.delay + clamp(wanted - self.delay, -most, most)

@@ -18,17 +18,22 @@ from flightstack.step.parameters import Parameters
 
 # The samples are averaged in blocks of this length, which is short enough for the band.
 BLOCK_S: Final = 0.0115
-# A jam is suspected, and is named, when the other explanations' misfits are larger by these factors,
-# and then by these squared degrees.
-SUSPECT_FACTOR: Final = 1.25
-SUSPECT_DEG2: Final = 0.005
+# A jam is probed for once it fits better than the other explanations. It is suspected, and is named,
+# when their misfits are larger by these factors, and then by these squared degrees.
+SUSPECT_FACTOR: Final = 1.6
+SUSPECT_DEG2: Final = 0.02
 NAME_FACTOR: Final = 2.5
 NAME_DEG2: Final = 0.25
-# The same, for a slow servo and for a vehicle that is held.
+# A jam that misfits by this much is suspected only if it fits twice as well, and so on. Otherwise a
+# loop that rings would be kept from learning why.
+POOR_FIT_DEG2: Final = 0.3
+# A suspicion lasts for about a turn of the probe.
+SUSPECT_S: Final = 0.25
+# The factor and the margin for naming, against a slow servo and for a vehicle that is held.
 OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
 # It must hold for this long, which a servo that sticks for a moment does not.
-NAME_S: Final = 0.05
+NAME_S: Final = 0.035
 # The model is least exact in a hard manoeuvre, so at this mean square of turning it takes twice as long.
 VIOLENT_DEG2: Final = 10.0
 # A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
@@ -42,7 +47,6 @@ TOUCHED_M_S2: Final = 2.5
 PROBE_RAD_S: Final = math.tau * 5.0
 PROBE_SHARE_PER_DEG: Final = 3.0
 MAX_PROBE_SHARE: Final = 0.3
-SUSPECT_SHARE: Final = 0.08
 # With no sign, it fades at this rate, and ends at about this share.
 PROBE_FADE_PER_S: Final = 10.0
 FADED_SHARE: Final = 0.01
@@ -60,6 +64,8 @@ class JamDetector:
 
     rotor: int = -1
     coefficient: float = 0.0
+    # How much longer a jam is suspected.
+    suspect_s: float = 0.0
     # The probe's share of the yaw authority, and its phase.
     probe_size: float = 0.0
     probe_phase: float = 0.0
@@ -81,13 +87,13 @@ class JamDetector:
 
     @property
     def suspects(self) -> bool:
-        """Whether the sign is strong enough that nothing is to be learnt from the motion."""
-        return self.probe_size > SUSPECT_SHARE
+        """Whether a jam is so likely that nothing else is to be learnt from the motion."""
+        return self.suspect_s > 0.0
 
     def pause(self) -> None:
         """For a vehicle that may be touching something."""
         self.diagonals.clear()
-        self.probe_size = 0.0
+        self.probe_size = self.suspect_s = 0.0
 
     def feel(self, specific_force: Vec3, drag: float, dt: float) -> None:
         """Rotors push along their axis. A sideways force beyond the drag is from something solid."""
@@ -124,6 +130,7 @@ class JamDetector:
         airframe, dt, block = parameters.airframe, self.block_s, self.block
         self.block, self.block_s = [0.0] * 4, 0.0
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
+        self.suspect_s = max(self.suspect_s - dt, 0.0)
         for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
             per_degree = airframe.thrust_per_degree
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
@@ -158,9 +165,12 @@ class JamDetector:
         return [interpolate(time - delay, times, thrusts) for thrusts in self.thrusts]
 
     def _is_jammed(self, rotor: int, misfits: list[float], end: int, dt: float) -> bool:
-        """It also sizes the probe."""
+        """It also sizes the probe, and raises the suspicion."""
         own, rival = misfits[STILL + end], min(misfits[HEALTHY], misfits[STILL + 1 - end])
-        sign = math.sqrt(max(rival - SUSPECT_FACTOR * own - SUSPECT_DEG2, 0.0))
+        factor = max(SUSPECT_FACTOR, 1.0 + own / POOR_FIT_DEG2)
+        if rival > factor * own + SUSPECT_DEG2:
+            self.suspect_s = SUSPECT_S
+        sign = math.sqrt(max(rival - own, 0.0))
         self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
         sure = rival > NAME_FACTOR * own + NAME_DEG2
         sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2

@@ -44,6 +44,8 @@ class RotorSpeed:
     # What the last search found, in rad/s, and how many in a row have found that.
     found: float = 0.0
     agreeing: int = 0
+    # How many searches there have been, until that no longer matters.
+    searches: int = 0
     # How many more searches may fail before the vibration is lost.
     heard: int = 0
     disputed_s: float = 0.0
@@ -58,6 +60,11 @@ class RotorSpeed:
     def gain(self) -> float:
         """The rotors' forces, over those at the configured speed."""
         return max(self.speed.share, SLOWEST_FLYING_SHARE) ** 2
+
+    @property
+    def starting(self) -> bool:
+        """Whether the notches have yet to have their chance, in a loop that has only just begun."""
+        return self.searches <= CONFIRMATIONS
 
     def update(
         self,
@@ -102,6 +109,7 @@ class RotorSpeed:
 
     def _take_search(self, found: float, configured: float, in_air: bool) -> float:
         """Returns the frequency that the notches are to move to, or 0."""
+        self.searches += self.starting
         near = AGREEMENT_SHARES[0] * configured
         agrees = abs(found - self.found) < AGREEMENT_SHARES[in_air] * configured
         self.found, self.agreeing = found, (self.agreeing * agrees + 1) * (found > 0.0)
