@@ -32,6 +32,10 @@ STOPPED_M_S: Final = 1.0
 # this, an inverted vehicle climbs first, but not for longer than a healthy one needs.
 ROOM_TO_TURN_M: Final = 1.2
 MAX_CLIMB_S: Final = 3.0
+# With fewer weights of thrust to spare than this, the fall takes longer to stop. The room grows in
+# proportion, up to this many times.
+SPARE_WEIGHTS: Final = 1.0
+MAX_ROOM_FACTOR: Final = 3.0
 # A descent cannot be braked while the vehicle turns over, which takes about this long.
 TURN_S: Final = 1.0
 # PX4's landing is broken off with a climb of this speed, for this long.
@@ -49,6 +53,14 @@ def descent_speed(height: float, normal: float, fastest: float) -> float:
     if height < SLOW_BELOW_M:
         return min(TOUCHDOWN_M_S, normal)
     return max(normal, min(fastest, normal + DESCENT_PER_S * (height - FAST_ABOVE_M)))
+
+
+def _room_to_turn(now: Situation) -> float:
+    """The height below which an inverted vehicle climbs before it turns over."""
+    spare = now.parameters.airframe.thrust_to_weight * now.state.disturbance.thrust_gain - 1.0
+    factor = SPARE_WEIGHTS / clamp(spare, SPARE_WEIGHTS / MAX_ROOM_FACTOR, SPARE_WEIGHTS)
+    room = min(factor * ROOM_TO_TURN_M, now.parameters.config.safety.ceiling_m - 2.0 * MARGIN_M)
+    return max(room, ROOM_TO_TURN_M) + TURN_S * max(now.estimate.velocity[2], 0.0)
 
 
 @dataclass(slots=True)
@@ -103,8 +115,7 @@ class Recovery:
         self, shaper: Shaper, now: Situation, sink: float, north: float = 0.0, east: float = 0.0
     ) -> Setpoint:
         estimate = now.estimate
-        room = ROOM_TO_TURN_M + TURN_S * max(estimate.velocity[2], 0.0)
-        low = 0.0 < now.footing.height < room and self.climbing_s < MAX_CLIMB_S
+        low = 0.0 < now.footing.height < _room_to_turn(now) and self.climbing_s < MAX_CLIMB_S
         if low and shaper.holds_inverted(now):
             self.climbing_s += now.dt
             sink = -HOLD_CLIMB_M_S
