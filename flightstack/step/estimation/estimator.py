@@ -193,7 +193,8 @@ class Estimator:
             trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
             self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
         # A servo that jams in a descent hints at a touchdown too, but is suspected before that.
-        if not rules.learns or self.rotor_speed.starting or (paused and not self.jam.suspects):
+        obeyed = rules.learns and inputs.status.armed and not inputs.status.terminated
+        if not obeyed or self.rotor_speed.starting or (paused and not self.jam.suspects):
             self.jam.pause()
         elif continuous and self.jam.rotor < 0:
             self._look_for_jam(parameters, driven, (roll, pitch, yaw), thrust)
@@ -214,7 +215,8 @@ class Estimator:
         """Once one is named, what the observers made of it is unlearnt, and the model has it instead."""
         jam, adaptation, before = self.jam, self.adaptation, self.checkpoints.oldest
         airframe, dt = parameters.airframe, self.clock.dt
-        jam.feel(self.navigation.specific_force, airframe.drag * self.inflow_edgewise, dt)
+        lift = adaptation.speed_gain * before.thrust_gain * thrust
+        jam.feel(self.navigation.specific_force, lift, airframe.drag * self.inflow_edgewise, dt)
         if not jam.gather(measured, modelled, dt):
             return
         trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)

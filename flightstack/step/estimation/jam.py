@@ -40,8 +40,11 @@ VIOLENT_DEG2: Final = 10.0
 # this share of the most thrust is not named, until this long afterward.
 STALL_SHARE: Final = 0.87
 STALL_S: Final = 0.2
-# The sideways specific force is filtered at this rate. This much is more than an unknown wind gives.
-SIDE_FORCE_RATE_PER_S: Final = 15.0
+# The two ends of a diagonal give the same moment with opposite changes of thrust. So a jam misfits by
+# as much as the accelerometer contradicts it, beyond what a gust does, in degrees of one rotor's pitch.
+GUST_DEG: Final = 2.0
+# The specific force is filtered at this rate. This much sideways is more than an unknown wind gives.
+FORCE_RATE_PER_S: Final = 15.0
 TOUCHED_M_S2: Final = 2.5
 # The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
 PROBE_RAD_S: Final = math.tau * 5.0
@@ -76,6 +79,8 @@ class JamDetector:
     times: list[float] = field(default_factory=list)
     thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
     side_force: tuple[float, float] = (0.0, 0.0)
+    # The thrust per mass beyond the model's.
+    extra_lift: float = 0.0
     diagonals: list[Diagonal] = field(default_factory=list)
     # For each rotor, how long a jam has been the one good explanation.
     sure_s: list[float] = field(default_factory=lambda: [0.0] * 4)
@@ -95,10 +100,11 @@ class JamDetector:
         self.diagonals.clear()
         self.probe_size = self.suspect_s = 0.0
 
-    def feel(self, specific_force: Vec3, drag: float, dt: float) -> None:
+    def feel(self, specific_force: Vec3, lift: float, drag: float, dt: float) -> None:
         """Rotors push along their axis. A sideways force beyond the drag is from something solid."""
-        (x, y), k = self.side_force, share(SIDE_FORCE_RATE_PER_S, dt)
+        (x, y), k = self.side_force, share(FORCE_RATE_PER_S, dt)
         self.side_force = (x + k * (specific_force[0] - x), y + k * (specific_force[1] - y))
+        self.extra_lift += k * (-specific_force[2] - lift - self.extra_lift)
         if math.hypot(x, y) > drag + TOUCHED_M_S2:
             self.pause()
 
@@ -131,8 +137,9 @@ class JamDetector:
         self.block, self.block_s = [0.0] * 4, 0.0
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
         self.suspect_s = max(self.suspect_s - dt, 0.0)
+        per_degree = airframe.thrust_per_degree
+        lift = self.extra_lift * airframe.mass / (airframe.force_scale * per_degree)
         for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
-            per_degree = airframe.thrust_per_degree
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
             flown, modelled = ((roll * block[i] + pitch * block[i + 1]) / dt for i in (0, 2))
             signals = [flown, modelled, thrusts[near], far_share * thrusts[far]]
@@ -140,14 +147,17 @@ class JamDetector:
                 self.diagonals.append(Diagonal.start([modelled, *signals[1:]]))
             diagonal = self.diagonals[n]
             diagonal.update(signals, dt, self.suspects)
+            unexplained = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
+            misfits = list(diagonal.misfits)
+            for end, degrees in enumerate((unexplained, unexplained / far_share)):
+                if degrees * lift < 0.0:
+                    misfits[STILL + end] += max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0) ** 2
             for end, (rotor, effect) in enumerate(((near, 1.0), (far, far_share))):
-                excess = (
-                    per_degree * (diagonal.unexplained - roll * trim[0] - pitch * trim[1]) / effect
-                )
+                excess = per_degree * unexplained / effect
                 commanded = rotors.thrust_coefficient[rotor]
                 if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
                     self.sure_s[rotor] = -STALL_S
-                if self._is_jammed(rotor, diagonal.misfits, end, dt):
+                if self._is_jammed(rotor, misfits, end, dt):
                     modelled = per_degree * diagonal.smooth[2 + end] / effect
                     self.rotor, self.coefficient = rotor, modelled + excess
 

@@ -164,7 +164,9 @@ class Supervisor:
                 self.slowed = True
                 notices.append(Notice(Event.PATH_SLOWED))
             event = _scenario_event(route, sequencer, estimate, footing, guidance)
-            if event is not None:
+            # A fix that was lost inverted is waited for at the end too, to land in the right place.
+            waits = event is Event.SCENARIO_DONE and self.fix.shaded and not self.fix.had_fix
+            if event is not None and not waits:
                 notices.append(Notice(event))
             elif self.airborne and miss > safety.tracking_error_m + estimate.state.doubt:
                 notices.append(Notice(Event.TRACKING_ERROR))
