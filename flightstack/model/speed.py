@@ -23,3 +23,5 @@ class Speed(Struct, frozen=True, gc=False):
     reported: float = math.nan
     # The largest wave in the gyro, in rad/s, and in the accelerometer, in m/s2.
     vibration: tuple[float, float] = (0.0, 0.0)
+    # The speed is assumed, but a faint vibration suggests that the rotors are slower.
+    stirring: bool = False

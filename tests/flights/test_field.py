@@ -7,9 +7,11 @@ import pytest
 
 from flightstack.logs.replay import replay
 from flightstack.model.speed import Source
+from flightstack.settings import load_config
 from flightstack.step.estimation import notches
 from flightstack.step.safety.events import Event
 from hil.campaign.trials import Plan, run_trial
+from hil.draws.plant import draw_plant
 from tests.support import fly, needs_px4, runs, scenario
 
 FIRST_SEED = 7000
@@ -102,6 +104,13 @@ def test_the_take_off_waits_for_a_soft_start(report, source):
     assert flown.verdict.completed and flown.landed() and Event.VIBRATION not in flown.events
 
 
+def test_a_hard_flip_does_not_drag_the_speed_away_from_a_faint_vibration():
+    faint = "plant.vibration={gyro_rad_s: [0.12, 0.06, 0.02], accelerometer_m_s2: [2, 1, 0.3]}"
+    unlike = ("plant.servo_lag_ms=12", "plant.inertia_kg_m2=[0.027, 0.044, 0.06]")
+    flown = field(scenario({"flip": {"direction": "back"}}), faint, *unlike, seed=1)
+    assert min(outputs.rotor_speed.share for outputs in flown.ticks.outputs) > 0.89
+
+
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [("plant.rotor_speed_error_percent=-35", "governor"), ("plant.soft_start_s=15", "soft start")],
@@ -109,6 +118,17 @@ def test_the_take_off_waits_for_a_soft_start(report, source):
 def test_rotors_that_stay_too_slow_are_named_and_never_flown(setting, cause):
     flown = field(HOP, *QUICK, setting, "drive.spool_up_limit_s=6")
     assert cause in flown.verdict.failure and Event.AIRBORNE not in flown.events and flown.landed()
+
+
+def test_a_lift_off_from_a_slope_clears_the_ground_before_it_leans():
+    """With this seed the GPS has the standing vehicle rise at 0.12 m/s."""
+    quick = (*QUICK, "drive.spool_up_s=1.5", "drive.settle_s=0.5")
+    slope = "plant.terrain={slope_deg: 9.9, uphill_deg: 86}"
+    plant = draw_plant(load_config("field", quick), 3)[0]
+    climb = scenario({"takeoff": {"height_m": 1.5, "speed_m_s": 0.3}}, {"land": {}})
+    flown = field(climb, *quick, *plant, slope, "plant.skids={grip: true, friction: 0.5}", seed=3)
+    clearance = np.array(flown.ticks.clearance)
+    assert np.argmax(clearance > 0.1) - np.argmax(clearance > 0.003) < 0.42 * 250 and flown.landed()
 
 
 def test_the_speed_sets_the_models_gain_before_the_vehicle_has_flown():

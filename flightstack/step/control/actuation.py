@@ -52,7 +52,8 @@ class Actuation:
         controller.starts_fade |= decision.pilot_engaged
         if estimate.jammed != controller.jammed:
             controller.fly_around(estimate.jammed)
-        if estimate.probe:
+        # A flip needs all the pitch that there is, and shows a jam well enough by itself.
+        if estimate.probe and setpoint.turn.extra_thrust == 0.0:
             yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])
             turn = replace(
                 setpoint.turn, angular_acceleration=add(setpoint.turn.angular_acceleration, yaw)

@@ -53,7 +53,8 @@ class Motor:
         due, known = self.running_s >= curve.ready_s, speed.source != Source.ASSUMED
         fast = speed.share > FULL_SHARE or (speed.steady and speed.share > curve.least_speed)
         self.proven = due and (self.proven or in_air or (known and fast))
-        self.at_speed = due and (self.proven or not known)
+        assumed = not known and (self.at_speed or not speed.stirring)
+        self.at_speed = due and (self.proven or assumed)
 
     def throttle(self, curve: ThrottleCurve, collectives: Collectives, least_load: float) -> float:
         """From 0 to 1."""

@@ -33,7 +33,7 @@ SUSPECT_S: Final = 0.25
 OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
 # It must hold for this long, which a servo that sticks for a moment does not.
-NAME_S: Final = 0.035
+NAME_S: Final = 0.045
 # The model is least exact in a hard manoeuvre, so at this mean square of turning it takes twice as long.
 VIOLENT_DEG2: Final = 10.0
 # A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
@@ -42,7 +42,7 @@ STALL_SHARE: Final = 0.87
 STALL_S: Final = 0.2
 # The two ends of a diagonal give the same moment with opposite changes of thrust. So a jam misfits by
 # as much as the accelerometer contradicts it, beyond what a gust does, in degrees of one rotor's pitch.
-GUST_DEG: Final = 2.0
+GUST_DEG: Final = 4.5
 # The specific force is filtered at this rate. This much sideways is more than an unknown wind gives.
 FORCE_RATE_PER_S: Final = 15.0
 TOUCHED_M_S2: Final = 2.5

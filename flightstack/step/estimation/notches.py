@@ -26,6 +26,10 @@ BASELINE_RATE_PER_S: Final = 60.0
 TRACKING_RATE_PER_S: Final = 14.0
 MAX_PULL_SHARE: Final = 0.06
 FAINT_RAD_S: Final = 0.03
+# In a hard manoeuvre the model's errors would drag a faint wave too. So their power, which is kept as
+# it fades at this rate, also holds the frequency back, with this weight.
+UNREST_FADE_PER_S: Final = 5.0
+UNREST_WEIGHT: Final = 30.0
 
 # The three gyro axes, and then the three weighted accelerometer axes.
 Channels = list[float]
@@ -53,6 +57,7 @@ class Notches:
     # What the samples would be with no vibration.
     baseline: Channels
     phase: float = 0.0
+    unrest: float = 0.0
     # The amplitude of each harmonic's cosine and sine in each channel.
     cosines: list[Channels] = field(default_factory=_silence)
     sines: list[Channels] = field(default_factory=_silence)
@@ -68,7 +73,7 @@ class Notches:
         self.baseline = [*add_scaled((p, q, r), turned, 1.0), x, y, z - FORCE_WEIGHT * lift_change]
 
     def filter(
-        self, sample: Channels, since: float, period: float, tracks: bool
+        self, sample: Channels, since: float, period: float, tracks: bool, in_air: bool
     ) -> tuple[Vec3, Vec3]:
         """The body rate and the specific force. With `tracks`, the frequency follows the waves."""
         frequency, dt = self.frequency, min(since, 2.0 * period)
@@ -85,7 +90,9 @@ class Notches:
         per_error = 1.0 / (1.0 + 0.5 * (total + pull))
         errors = [per_error * (clean[i] - baseline[i]) for i in range(6)]
         self.baseline = [baseline[i] + pull * errors[i] for i in range(6)]
-        turn, power = 0.0, FAINT_RAD_S * FAINT_RAD_S
+        faded = self.unrest * (1.0 - UNREST_FADE_PER_S * dt)
+        self.unrest = max(faded, sum([error * error for error in errors])) * in_air
+        turn, power = 0.0, FAINT_RAD_S * FAINT_RAD_S + UNREST_WEIGHT * self.unrest
         for n, a, b, along, across in waves:
             for i, error in enumerate(errors):
                 x, y = a[i], b[i]

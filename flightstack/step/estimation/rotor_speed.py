@@ -25,6 +25,8 @@ CONFIRMATIONS: Final = 3
 AGREEMENT_SHARES: Final = (0.11, 0.03)
 # The vibration is given up after this many searches in a row that find none.
 MISSES: Final = 4
+# A lone peak below this share of the configured speed suggests a spool-up that is still going on.
+GLIMPSE_SHARE: Final = 0.85
 # A reported speed is overruled by a vibration that differs from it by this share, for this long.
 DISPUTE_SHARE: Final = 0.05
 DISPUTE_S: Final = 0.3
@@ -48,6 +50,8 @@ class RotorSpeed:
     searches: int = 0
     # How many more searches may fail before the vibration is lost.
     heard: int = 0
+    # The same, for a lone peak of rotors that are not yet at speed.
+    glimpsed: int = 0
     disputed_s: float = 0.0
     speed: Speed = field(default_factory=Speed)
     # The speed when its steadiness was last judged, and the time of that.
@@ -95,7 +99,10 @@ class RotorSpeed:
         jump = self._take_search(found, configured, in_air) if found is not None else 0.0
         frequency = jump if self.heard else reported * usable
         if not (self.heard or usable):
-            self.notches, self.speed = None, Speed(reported=reported / configured)
+            self.notches, self.speed = (
+                None,
+                Speed(reported=reported / configured, stirring=self.glimpsed > 0),
+            )
             return imu
         if self.notches is None:
             self.notches, since = Notches(frequency, sample), period
@@ -103,7 +110,7 @@ class RotorSpeed:
         notches.frequency = clamp(
             frequency or notches.frequency, 0.5 * SLOWEST_SHARE * configured, 2.0 * configured
         )
-        rate, force = notches.filter(sample, since, period, self.heard > 0)
+        rate, force = notches.filter(sample, since, period, self.heard > 0, in_air)
         self._follow(notches, configured, reported / configured, usable, clock)
         return ImuSample(imu.stamp, rate, force, imu.pressure_altitude)
 
@@ -113,6 +120,8 @@ class RotorSpeed:
         near = AGREEMENT_SHARES[0] * configured
         agrees = abs(found - self.found) < AGREEMENT_SHARES[in_air] * configured
         self.found, self.agreeing = found, (self.agreeing * agrees + 1) * (found > 0.0)
+        slow = 0.0 < found < GLIMPSE_SHARE * configured
+        self.glimpsed = MISSES if slow else max(self.glimpsed - 1, 0)
         confirmed = self.agreeing >= CONFIRMATIONS
         tracked = self.notches is not None and abs(found - self.notches.frequency) < near
         self.heard = MISSES if confirmed or (tracked and found) else max(self.heard - 1, 0)

@@ -24,6 +24,8 @@ LIFT_OFF_S: Final = 1.0
 # On an ordinary GPS the height is less sure, so that first part is higher.
 LIFT_OFF_PER_DOUBT: Final = 4.0
 MAX_LIFT_OFF_M: Final = 0.7
+# It then also skips its slow start, in which the error of the velocity would keep the skids down.
+HEAD_START_S_PER_M: Final = 0.8
 
 
 def smooth_step(t: float, duration: float) -> list[float]:
@@ -128,7 +130,8 @@ class TakeOff(Move):
         """What is added to the climb, so that its first part is brisk however slow the rest is."""
         hop = LIFT_OFF_M + min(LIFT_OFF_PER_DOUBT * doubt, MAX_LIFT_OFF_M - LIFT_OFF_M)
         height, seconds = min(hop, -self.end[2]), LIFT_OFF_S * math.sqrt(hop / LIFT_OFF_M)
-        brisk, slow = smooth_step(t, min(seconds, self.duration)), smooth_step(t, self.duration)
+        early = t + HEAD_START_S_PER_M * max(height - LIFT_OFF_M, 0.0)
+        brisk, slow = smooth_step(early, min(seconds, self.duration)), smooth_step(t, self.duration)
         return along(ZERO, (0.0, 0.0, -height), [brisk[i] - slow[i] for i in range(5)])
 
 

@@ -30,6 +30,11 @@ RETURN_M_S: Final = 0.25
 # Half the usual limit on the tracking error.
 BRAKING_LEASH_M: Final = 0.6
 
+# On an ordinary GPS a standing vehicle may seem to rise, and would be held down on its skids. So the
+# thrust comes on for a climb of this speed.
+RISE_PER_DOUBT_PER_S: Final = 3.5
+MAX_RISE_M_S: Final = 0.6
+
 
 @dataclass(slots=True)
 class Sequencer:
@@ -129,7 +134,9 @@ class Sequencer:
         if isinstance(path, paths.Grounded):
             shaper.asked_position = path.origin
             shaper.rest(now)
-            return shaper.follow(now, Motion(now.state.position))
+            rise = min(RISE_PER_DOUBT_PER_S * now.state.doubt, MAX_RISE_M_S)
+            shaper.motion = Motion(now.state.position, (0.0, 0.0, -rise))
+            return shaper.follow(now, shaper.motion)
         self._aim(path, shaper, t + horizon)
         if not path.moves:
             nose = shaper.heading.asked + math.pi * shaper.turner.reverses_nose

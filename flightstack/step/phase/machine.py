@@ -25,6 +25,10 @@ TILT_MARGIN_M: Final = 0.1
 # As the thrust drops at a touchdown, a small sideways demand becomes a steep lean, which would roll
 # the vehicle over its first skid. So from the first hint, the lean is held to 4 deg.
 TOUCHING_TILT_TANGENT: Final = 0.07
+# On an ordinary GPS a lift-off is seen too early, with a skid still down. The same then holds for this
+# long for each metre of doubt, up to the second figure.
+LEAVING_S_PER_M: Final = 3.0
+MAX_LEAVING_S: Final = 0.5
 # Within this of the ground, a climb would be a take-off.
 NEAR_GROUND_M: Final = 0.25
 
@@ -55,6 +59,7 @@ class PhaseMachine:
     age: float = 0.0
     ground_down: float = 0.0
     rest_pitch_share: float = 0.0
+    leaving_s: float = 0.0
     signs: Signs = field(default_factory=Signs)
 
     @property
@@ -65,7 +70,7 @@ class PhaseMachine:
     @property
     def may_be_touching(self) -> bool:
         """Learning pauses meanwhile. It would take the first skid's push for a trim, and tip the vehicle."""
-        return self.signs.may_be_touching
+        return self.signs.may_be_touching or self.leaving_s > 0.0
 
     def update(
         self, airframe: Airframe, estimate: Estimate, demand: Demand, at_speed: bool
@@ -76,6 +81,9 @@ class PhaseMachine:
             airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.age
         )
         phase = next_phase(self.phase, signs)
+        self.leaving_s = max(self.leaving_s - estimate.dt, 0.0)
+        if (self.phase, phase) == (Phase.LIGHT, Phase.FLYING):
+            self.leaving_s = min(LEAVING_S_PER_M * estimate.state.doubt, MAX_LEAVING_S)
         if phase != self.phase:
             self.phase, self.age = phase, 0.0
             self.signs.restart(estimate)
@@ -100,7 +108,7 @@ class PhaseMachine:
         # Below the last known ground, the next may be anywhere, so the limit opens out again.
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
         rest = self.rest_pitch_share if estimate.upright > 0.0 else -self.rest_pitch_share
-        touching = self.signs.may_be_touching or (self.signs.contact_s > 0.0 and demand.down)
+        touching = self.may_be_touching or (self.signs.contact_s > 0.0 and demand.down)
         tilt = (
             TOUCHING_TILT_TANGENT
             if touching
