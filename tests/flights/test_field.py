@@ -54,7 +54,8 @@ def test_both_our_notches_and_px4s_keep_the_servos_quiet(monkeypatch):
 @pytest.mark.parametrize("rate", [100, 250, 400])
 def test_the_notches_take_out_each_harmonic_wherever_it_aliases(rate):
     settings = (f"control.rate_hz={rate}", "plant.vibration.gyro_rad_s=[0.3, 0.3, 0.3]")
-    flown = field(hover(1.0), *settings, "plant.rotor_speed_error_percent=-14")
+    # At 100 Hz, finding the speed takes all of the 2 s before the scenario. The last second is settled.
+    flown = field(hover(2.0), *settings, "plant.rotor_speed_error_percent=-14")
     raw = np.array([inputs.imu.body_rate for inputs in flown.ticks.inputs[-rate:]])
     notched = np.array([outputs.gyro for outputs in flown.ticks.outputs[-rate:]])
     assert np.diff(notched, axis=0).std() < 0.2 * np.diff(raw, axis=0).std()
