@@ -24,6 +24,9 @@ SUSPECT_FACTOR: Final = 1.6
 SUSPECT_DEG2: Final = 0.02
 NAME_FACTOR: Final = 2.5
 NAME_DEG2: Final = 0.25
+# The model misses up to this share of the turning's mean square anyway. So a loop that the probe has
+# set ringing does not keep the probe going.
+MODEL_ERROR_SHARE: Final = 0.08
 # A jam that misfits by this much is suspected only if it fits twice as well, and so on. Otherwise a
 # loop that rings would be kept from learning why.
 POOR_FIT_DEG2: Final = 0.3
@@ -177,6 +180,7 @@ class JamDetector:
     def _is_jammed(self, rotor: int, misfits: list[float], end: int, dt: float) -> bool:
         """It also sizes the probe, and raises the suspicion."""
         own, rival = misfits[STILL + end], min(misfits[HEALTHY], misfits[STILL + 1 - end])
+        rival -= MODEL_ERROR_SHARE * misfits[HELD]
         factor = max(SUSPECT_FACTOR, 1.0 + own / POOR_FIT_DEG2)
         if rival > factor * own + SUSPECT_DEG2:
             self.suspect_s = SUSPECT_S
