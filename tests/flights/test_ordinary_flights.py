@@ -216,6 +216,13 @@ def test_scripted_sticks_are_braked_before_the_next_step():
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.6 and flown.upright[-1] < -0.9
 
 
+def test_a_path_that_sets_off_against_what_the_sticks_left_is_taken_up_from_rest():
+    dash = {"sticks": {"duration_s": 0.8, "pitch_deg": 20, "flips": [{"at_s": 0.75}]}}
+    back = {"sinusoid": {"amplitude_m": [1.6, 0, 0], "period_s": 4, "duration_s": 3}}
+    flown = fly(scenario(dash, back), "plant.mass_kg=1.55")
+    assert flown.verdict.completed and np.nanmax(flown.error) < 0.8
+
+
 def test_a_path_that_ends_at_speed_in_mid_flip_brakes():
     sinusoid = {"amplitude_m": [3, 0, 0], "period_s": 6, "duration_s": 3, "flips": [{"at_s": 2.9}]}
     flown = fly(scenario({"sinusoid": sinusoid}, {"land": {}}))

@@ -54,7 +54,7 @@ class Pacing:
         self.pace, self.change, self.starting = 1.0, 0.0, False
 
     def start_from_rest(self) -> None:
-        """After a wait."""
+        """After a wait, or after scripted sticks that left the vehicle going the other way."""
         self.pace, self.change, self.starting = 0.0, 0.0, True
 
     def update(

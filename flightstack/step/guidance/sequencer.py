@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, limit, norm, sub
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, dot, limit, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
 from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
@@ -29,6 +29,9 @@ SLOWED_M_S: Final = 0.3
 RETURN_M_S: Final = 0.25
 # Half the usual limit on the tracking error.
 BRAKING_LEASH_M: Final = 0.6
+# A path may set off at speed against that motion. Where the two speeds multiply to more than this,
+# the vehicle could not brake and catch up at once, so the path is taken up from rest.
+OPPOSED_M2_S2: Final = 1.0
 
 # On an ordinary GPS a standing vehicle may seem to rise, and would be held down on its skids. So the
 # thrust comes on for a climb of this speed.
@@ -108,6 +111,8 @@ class Sequencer:
                 self.offset = Motion(
                     sub(motion.position, path.end), motion.velocity, motion.acceleration
                 )
+                if dot(motion.velocity, following.at(0.0).velocity) < -OPPOSED_M2_S2:
+                    self.pacing.start_from_rest()
             self._aim(path, shaper, path.duration)
             self.leg += 1
             shaper.rejoin()
