@@ -9,6 +9,7 @@ from flightstack.model.telemetry import Request
 from flightstack.settings import load_config
 from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event
+from hil.campaign.trials import Plan, run_trial
 from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
@@ -68,11 +69,21 @@ def test_a_servo_that_runs_to_another_pitch_is_landed_in_a_spin(degrees):
     assert "2, front right" in flown.verdict.failure and spin > 5.0 and flown.landed()
 
 
+def test_a_servo_that_runs_to_a_low_pitch_is_named_at_once_on_a_rough_vehicle():
+    plant = draw_plant(load_config("field"), 103)[0]
+    flown = fly(scenario(HOVER, faults=jam(1.5, 4, size=2)), *plant, config="field", seed=103)
+    assert flown.time_of(Event.JAMMED_SERVO) < 2.0 and "4, rear left" in flown.verdict.failure
+
+
 @pytest.mark.parametrize("kind", ["slow_servo", "stuck_servo"])
 @pytest.mark.parametrize("at", [0.5, 1.2, 1.4])
 def test_a_slow_servo_or_one_that_sticks_for_a_moment_is_no_jam(kind, at):
     steps = ({"hold": {"duration_s": 1}}, {"flip": {}})
     assert fly(scenario(*steps, faults=jam(at, kind=kind)), config="field").verdict.completed
+
+
+def test_a_skid_that_strikes_a_slope_is_no_jam():
+    assert not run_trial(Plan("random", "field", (), None), 300089).failure
 
 
 def test_the_pilot_may_steer_a_jammed_vehicle_but_not_flip_it():

@@ -221,7 +221,8 @@ class Estimator:
             return
         trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
         delay = self.delay + adaptation.fit.lag
-        jam.judge(parameters, self.actuators.rotors, adaptation.gain, trim, self.clock.time, delay)
+        rotors, speed = self.actuators.rotors, norm(self.navigation.translation.velocity)
+        jam.judge(parameters, rotors, adaptation.gain, trim, speed, self.clock.time, delay)
         if jam.rotor >= 0:
             self.observer, adaptation.fit = self.checkpoints.roll_back()
             self.actuators.seize(airframe, jam.rotor, airframe.collective(jam.coefficient))

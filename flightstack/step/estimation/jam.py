@@ -4,6 +4,7 @@ A jam is named when it explains the motion far better than anything else does. I
 servos hardly move, and a jam hardly shows. So a faint sign starts a probe: a wiggle in yaw, which moves
 all four servos and tilts only a vehicle on which one of them does not follow. The probe grows with the
 sign, so it dies at once on a healthy vehicle, and on a jammed one it grows until there is no doubt.
+A servo that runs away to a low pitch needs no probe: the moment and the thrust that it lacks name it.
 """
 
 import math
@@ -37,8 +38,14 @@ OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
 # It must hold for this long, which a servo that sticks for a moment does not.
 NAME_S: Final = 0.045
-# The model is least exact in a hard manoeuvre, so at this mean square of turning it takes twice as long.
+# The model is least exact in a hard manoeuvre, in fast flight and in an updraft. So it takes twice as long
+# at this mean square of turning, at this speed, or with this much thrust that the model did not foresee.
 VIOLENT_DEG2: Final = 10.0
+FAST_M_S: Final = 4.0
+ROUGH_AIR_M_S2: Final = 3.0
+# A jam leaves the other diagonal well explained, and a skid that strikes the ground does not. So it must
+# explain this many times what is unexplained there.
+ACROSS_FACTOR: Final = 2.0
 # A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
 # this share of the most thrust is not named, until this long afterward.
 STALL_SHARE: Final = 0.87
@@ -46,6 +53,15 @@ STALL_S: Final = 0.2
 # The two ends of a diagonal give the same moment with opposite changes of thrust. So a jam misfits by
 # as much as the accelerometer contradicts it, beyond what a gust does, in degrees of one rotor's pitch.
 GUST_DEG: Final = 4.5
+# The thrust that the air was already adding is no sign. It is followed at this rate, until a probe begins.
+AIR_RATE_PER_S: Final = 4.0
+# A servo that runs to a low pitch upsets the vehicle too much for any fit. But the moment and the thrust
+# then both show this much pitch missing, which the ground, as it only pushes, cannot feign. That must
+# last longer, by this many times NAME_S.
+RUNAWAY_DEG: Final = 7.0
+RUNAWAY_WAIT: Final = 3.0
+# A servo that is only slow lags as far behind in a flip, until this long after the thrust has reversed.
+REVERSAL_S: Final = 0.7
 # The specific force is filtered at this rate. This much sideways is more than an unknown wind gives.
 FORCE_RATE_PER_S: Final = 15.0
 TOUCHED_M_S2: Final = 2.5
@@ -82,8 +98,11 @@ class JamDetector:
     times: list[float] = field(default_factory=list)
     thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
     side_force: tuple[float, float] = (0.0, 0.0)
-    # The thrust per mass beyond the model's.
+    # The thrust per mass beyond the model's, and the part of it that is put down to the air.
     extra_lift: float = 0.0
+    air_lift: float = 0.0
+    # How long the thrust has had its sign, with that sign.
+    thrust_side_s: float = 0.0
     diagonals: list[Diagonal] = field(default_factory=list)
     # For each rotor, how long a jam has been the one good explanation.
     sure_s: list[float] = field(default_factory=lambda: [0.0] * 4)
@@ -108,6 +127,8 @@ class JamDetector:
         (x, y), k = self.side_force, share(FORCE_RATE_PER_S, dt)
         self.side_force = (x + k * (specific_force[0] - x), y + k * (specific_force[1] - y))
         self.extra_lift += k * (-specific_force[2] - lift - self.extra_lift)
+        if self.probe_size < 0.5 * MAX_PROBE_SHARE:
+            self.air_lift += share(AIR_RATE_PER_S, dt) * (self.extra_lift - self.air_lift)
         if math.hypot(x, y) > drag + TOUCHED_M_S2:
             self.pause()
 
@@ -132,6 +153,7 @@ class JamDetector:
         rotors: Rotors,
         gain: Vec3,
         trim: Vec3,
+        speed: float,
         time: float,
         delay: float,
     ) -> None:
@@ -141,7 +163,11 @@ class JamDetector:
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
         self.suspect_s = max(self.suspect_s - dt, 0.0)
         per_degree = airframe.thrust_per_degree
-        lift = self.extra_lift * airframe.mass / (airframe.force_scale * per_degree)
+        force = airframe.mass * (self.extra_lift - self.air_lift)
+        lift = force / (airframe.force_scale * per_degree)
+        side = math.copysign(1.0, rotors.wrench[0])
+        self.thrust_side_s = side * (max(side * self.thrust_side_s, 0.0) + dt)
+        patience = 1.0 + (speed / FAST_M_S) ** 2 + (self.air_lift / ROUGH_AIR_M_S2) ** 2
         for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
             flown, modelled = ((roll * block[i] + pitch * block[i + 1]) / dt for i in (0, 2))
@@ -151,7 +177,7 @@ class JamDetector:
             diagonal = self.diagonals[n]
             diagonal.update(signals, dt, self.suspects)
             unexplained = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
-            misfits = list(diagonal.misfits)
+            misfits, across = list(diagonal.misfits), self.diagonals[n - 1].misfits[HEALTHY]
             for end, degrees in enumerate((unexplained, unexplained / far_share)):
                 if degrees * lift < 0.0:
                     misfits[STILL + end] += max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0) ** 2
@@ -160,7 +186,12 @@ class JamDetector:
                 commanded = rotors.thrust_coefficient[rotor]
                 if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
                     self.sure_s[rotor] = -STALL_S
-                if self._is_jammed(rotor, misfits, end, dt):
+                sure, wait = self._weigh(misfits, end, across), misfits[HELD] / VIOLENT_DEG2
+                missing = min(-side * unexplained / effect, -side * lift)
+                if missing > RUNAWAY_DEG and side * self.thrust_side_s > REVERSAL_S:
+                    sure, wait = True, RUNAWAY_WAIT
+                self._count(rotor, sure, dt, patience + wait)
+                if self.sure_s[rotor] > NAME_S:
                     modelled = per_degree * diagonal.smooth[2 + end] / effect
                     self.rotor, self.coefficient = rotor, modelled + excess
 
@@ -177,8 +208,11 @@ class JamDetector:
                 del past[0]
         return [interpolate(time - delay, times, thrusts) for thrusts in self.thrusts]
 
-    def _is_jammed(self, rotor: int, misfits: list[float], end: int, dt: float) -> bool:
-        """It also sizes the probe, and raises the suspicion."""
+    def _weigh(self, misfits: list[float], end: int, across: float) -> bool:
+        """Whether a jam at this end is the one good explanation. `across` is the other diagonal's misfit.
+
+        It also sizes the probe, and raises the suspicion.
+        """
         own, rival = misfits[STILL + end], min(misfits[HEALTHY], misfits[STILL + 1 - end])
         rival -= MODEL_ERROR_SHARE * misfits[HELD]
         factor = max(SUSPECT_FACTOR, 1.0 + own / POOR_FIT_DEG2)
@@ -188,7 +222,10 @@ class JamDetector:
         self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
         sure = rival > NAME_FACTOR * own + NAME_DEG2
         sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
+        return sure and misfits[HEALTHY] - own > ACROSS_FACTOR * across
+
+    def _count(self, rotor: int, sure: bool, dt: float, patience: float) -> None:
+        """A negative count is a rotor that is left alone, and runs out whatever is seen."""
         so_far = self.sure_s[rotor]
-        counted = dt / (1.0 + misfits[HELD] / VIOLENT_DEG2) if sure and so_far >= 0.0 else dt
+        counted = dt / patience if sure and so_far >= 0.0 else dt
         self.sure_s[rotor] = so_far + counted if sure or so_far < -dt else max(so_far - dt, 0.0)
-        return self.sure_s[rotor] > NAME_S
