@@ -23,6 +23,8 @@ LAST_GROWTH: Final = (1.2, 0.05)
 MAX_GROWTH_M: Final = 0.6
 # The glitch flag means that fixes are rejected. A flip may cause that for a moment.
 GLITCH_S: Final = 1.5
+# When fixes come again, PX4 calls its position good at once, but takes this long to move onto them.
+CONVERGE_S: Final = 1.0
 
 
 class Aiding:
@@ -31,7 +33,7 @@ class Aiding:
     def __init__(self) -> None:
         self.dead_reckoning = self.lost = False
         self._accuracy = self._best = math.inf
-        self._improved_at = self._clean_at = -math.inf
+        self._improved_at = self._clean_at = self._lost_at = -math.inf
         self._ratio = 0.0
         # When the ratio last changed, and the usual time between changes once there have been some.
         self._changed_at, self._interval = math.nan, math.inf
@@ -49,11 +51,13 @@ class Aiding:
             stamp - self._clean_at,
         )
         self.dead_reckoning = max(still, glitching, growing * self._grown(FIRST_GROWTH)) > UNAIDED_S
-        self.lost = self.dead_reckoning and (
+        if self.dead_reckoning and (
             max(still, growing * self._grown(LAST_GROWTH)) > RIDE_OUT_S
             or accuracy - self._best > MAX_GROWTH_M
             or glitching > GLITCH_S
-        )
+        ):
+            self._lost_at = stamp
+        self.lost = 0.0 <= stamp - self._lost_at < CONVERGE_S
 
     def _grown(self, by: tuple[float, float]) -> bool:
         return self._accuracy > by[0] * self._best + by[1]

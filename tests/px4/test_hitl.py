@@ -60,7 +60,7 @@ def test_sensors_go_out_and_pins_come_in_over_the_loops_own_port():
 def test_a_flip_with_px4_sitl_standing_in_for_the_board():
     done = threading.Event()
     with (
-        running_px4(Path(PX4_BUILD), load_config("sitl")) as sitl,
+        running_px4(Path(PX4_BUILD), load_config("sitl"), {}) as sitl,
         closing(PseudoTerminal(None, 921600)) as cable,
     ):
 

@@ -114,6 +114,6 @@ def test_a_lasting_glitch_is_a_lost_position_and_an_ordinary_gps_is_not():
             yield from [n] * aiding.lost
 
     assert not set(lost(lambda n: 0.6 + 0.02 * (n % 2) + 0.01 * n, lambda n: 20 <= n < 30))
-    assert (
-        set(range(36, 60)) <= set(lost(lambda n: 0.6, lambda n: 20 <= n < 60)) <= set(range(34, 60))
-    )
+    # It lasts for a second beyond the glitch, in which PX4 moves back onto the fixes.
+    glitch = set(lost(lambda n: 0.6, lambda n: 20 <= n < 60))
+    assert set(range(36, 68)) <= glitch <= set(range(34, 70))
