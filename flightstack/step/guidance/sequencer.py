@@ -66,9 +66,9 @@ class Sequencer:
         leg, t = route.legs[self.leg], self.clock(time)
         place = shaper.motion.position
         if not isinstance(leg.path, paths.HeldSticks):
-            place = leg.path.at(t - leg.start).position
+            place = leg.path.at(min(t, route.end) - leg.start).position
             place = place if self.offset is None else add(place, self.offset.position)
-        self.rejoin = Rejoin(t, place, shaper.turner.inverted)
+        self.rejoin = Rejoin(t, place, shaper.turner.inverted and t < route.end)
 
     def keep_waiting(self, time: float) -> None:
         """Hold the clock of a scenario that is interrupted."""

@@ -244,7 +244,8 @@ def _scenario_event(
     route: Route, sequencer: Sequencer, estimate: Estimate, footing: Footing, guidance: Director
 ) -> Event | None:
     """The end of the scenario, or of a take-off that is not happening."""
-    if sequencer.clock(estimate.time) >= route.end and not guidance.shaper.turner.flipping:
+    busy = guidance.shaper.turner.flipping or sequencer.rejoin is not None
+    if sequencer.clock(estimate.time) >= route.end and not busy:
         return Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER
     if footing.phase == Phase.LIGHT:
         behind = estimate.state.position[2] - guidance.shaper.motion.position[2]
