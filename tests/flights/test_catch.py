@@ -11,6 +11,7 @@ from flightstack.config.scenario_loading import load_scenario
 from flightstack.model import quaternion
 from flightstack.model.catch import CatchHeight
 from flightstack.setup.preflight.catch import catch_height
+from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.guidance.director import Director
 from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event
@@ -210,6 +211,13 @@ def test_a_sample_of_the_catch_campaign():
             Plan(str(EXAMPLES / "catch.yaml"), "reference", (), None, catch=True), seed
         )
         assert trial.faults and not (trial.crash or trial.software_fault), trial
+
+
+def test_the_first_step_after_a_hang_is_not_taken_for_a_jam(monkeypatch):
+    named = []
+    monkeypatch.setattr(Actuators, "seize", lambda *arguments: named.append(arguments))
+    assert not run_trial(Plan("random", "reference", (), None, catch=True), 910456).crash
+    assert not named
 
 
 def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():

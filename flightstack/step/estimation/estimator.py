@@ -43,6 +43,8 @@ RECKONING_PER_PUSH_S: Final = 200.0
 MAX_RECKONING_S: Final = 90.0
 # After lift-off or a gap, the band-pass filters need this long before the fit can use them.
 SETTLE_S: Final = 0.15
+# Samples this late were kept by the port while the loop stalled, and answer none of its commands.
+STALLED_S: Final = 0.1
 # Roll and pitch take the rest of the blades' travel, so the mean pitch never reaches the limit.
 NEAR_LIMIT_SHARE: Final = 0.88
 
@@ -194,6 +196,7 @@ class Estimator:
             self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
         # A servo that jams in a descent hints at a touchdown too, but is suspected before that.
         obeyed = rules.learns and inputs.status.armed and not inputs.status.terminated
+        obeyed &= not clock.ended_gap and clock.lateness < STALLED_S
         if not obeyed or self.rotor_speed.starting or (paused and not self.jam.suspects):
             self.jam.pause()
         elif continuous and self.jam.rotor < 0:
