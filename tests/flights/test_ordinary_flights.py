@@ -223,6 +223,10 @@ def test_a_path_that_sets_off_against_what_the_sticks_left_is_taken_up_from_rest
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.8
 
 
+def test_a_descent_is_slowed_before_sticks_lean_near_raised_ground():
+    assert not run_trial(Plan("random", "reference", (), None), 910965).crash
+
+
 def test_a_path_that_ends_at_speed_in_mid_flip_brakes():
     sinusoid = {"amplitude_m": [3, 0, 0], "period_s": 6, "duration_s": 3, "flips": [{"at_s": 2.9}]}
     flown = fly(scenario({"sinusoid": sinusoid}, {"land": {}}))

@@ -24,6 +24,8 @@ from flightstack.step.phase.machine import LIFT_RAMP_S
 SETTLE_S: Final = 2.0
 # The speed on the way to a scenario's start, or to a table's first row.
 TRANSIT_M_S: Final = 1.5
+# Below this, a descent that ran on into scripted sticks could bring a leaning rotor to the ground.
+LOW_STICKS_M: Final = 2.0
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5
 FLIP_SAMPLES: Final = 8
@@ -96,11 +98,15 @@ class Route:
         """The jumps in velocity that are to be rounded off, in order."""
         corners, last_jump = [], -math.inf
         for before, after in pairwise(self.legs):
-            if isinstance(before.path, paths.HeldSticks) or isinstance(
-                after.path, paths.HeldSticks
-            ):
+            if isinstance(before.path, paths.HeldSticks):
                 continue
             leaving = before.path.at(before.path.duration).velocity
+            if isinstance(after.path, paths.HeldSticks):
+                # Sticks may lean at once, so a descent near the ground is slowed before they begin.
+                sink = leaving[2] - after.path.at(0.0).velocity[2]
+                if sink > JUMP_M_S and -before.path.end[2] < LOW_STICKS_M:
+                    corners.append(Corner(after.start, (0.0, 0.0, -sink)))
+                continue
             corner = Corner(after.start, sub(after.path.at(0.0).velocity, leaving))
             flipped = bisect_right(self.flips, corner.time + FLIP_S, key=lambda flip: flip.time)
             last_flip = self.flips[flipped - 1].time if flipped else -math.inf
