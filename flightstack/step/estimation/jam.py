@@ -69,6 +69,8 @@ TOUCHED_M_S2: Final = 2.5
 PROBE_RAD_S: Final = math.tau * 5.0
 PROBE_SHARE_PER_DEG: Final = 3.0
 MAX_PROBE_SHARE: Final = 0.3
+# A jam that fits better by no more than this is no sign: the gyro's noise does as much.
+NOISE_DEG2: Final = 0.01
 # With no sign, it fades at this rate, and ends at about this share.
 PROBE_FADE_PER_S: Final = 10.0
 FADED_SHARE: Final = 0.01
@@ -218,7 +220,7 @@ class JamDetector:
         factor = max(SUSPECT_FACTOR, 1.0 + own / POOR_FIT_DEG2)
         if rival > factor * own + SUSPECT_DEG2:
             self.suspect_s = SUSPECT_S
-        sign = math.sqrt(max(rival - own, 0.0))
+        sign = math.sqrt(max(rival - own - NOISE_DEG2, 0.0))
         self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
         sure = rival > NAME_FACTOR * own + NAME_DEG2
         sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
