@@ -33,6 +33,8 @@ PRIOR: Final = 0.1
 PROMINENCE: Final = 1.8
 SHOULDER_LINES: Final = 2.2
 LEAST_SCORE_RAD_S: Final = 0.003
+# A noisy sensor makes peaks of its own, which stay under this multiple of the spectrum's median.
+NOISE_FACTOR: Final = 2.5
 
 
 @dataclass(slots=True)
@@ -84,4 +86,5 @@ def _best_share(
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
     scores = (np.sum(parts, axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
     best = int(scores.argmax())
-    return float(shares[best]) if scores[best] > LEAST_SCORE_RAD_S else 0.0
+    noise = NOISE_FACTOR * float(np.median(amplitude[: round(FASTEST_SHARE * per_share)]).round(7))
+    return float(shares[best]) if scores[best] > max(LEAST_SCORE_RAD_S, noise) else 0.0
