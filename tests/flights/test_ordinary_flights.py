@@ -54,7 +54,10 @@ def test_the_demo_flies_with_rotors_much_faster_than_configured():
 def test_a_landing_through_rising_or_sinking_air(wind):
     file = scenario({"hold": {"duration_s": 1}}, {"land": {}}, start={"height_m": 7})
     flown = fly(file, f"plant.wind_m_s=[0,0,{wind}]", "plant.vertical_gust_m_s=0.7")
-    assert flown.verdict.completed and flown.landed()
+    # Once it is disarmed, such an updraft may lift it again on rotors that are running down.
+    stop = next(n for n, outputs in enumerate(flown.ticks.outputs) if outputs.throttle == 0.0)
+    assert flown.verdict.completed and Event.DISARMED in flown.events
+    assert flown.ticks.clearance[stop] < 0.02 and flown.upright[-1] > 0.99
 
 
 @pytest.mark.parametrize("level", [-3.0, 2.5])
