@@ -33,8 +33,10 @@ PRIOR: Final = 0.1
 PROMINENCE: Final = 1.8
 SHOULDER_LINES: Final = 2.2
 LEAST_SCORE_RAD_S: Final = 0.003
-# A noisy sensor makes peaks of its own, which stay under this multiple of the spectrum's median.
-NOISE_FACTOR: Final = 2.5
+# A sensor that is noisier than usual makes peaks of its own. They stay under this multiple of how far
+# the spectrum's median is above the usual one.
+NOISE_FACTOR: Final = 4.0
+USUAL_MEDIAN_RAD_S: Final = 0.006
 
 
 @dataclass(slots=True)
@@ -86,5 +88,6 @@ def _best_share(
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
     scores = (np.sum(parts, axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
     best = int(scores.argmax())
-    noise = NOISE_FACTOR * float(np.median(amplitude[: round(FASTEST_SHARE * per_share)]).round(7))
+    median = float(np.median(amplitude[: round(FASTEST_SHARE * per_share)]).round(7))
+    noise = NOISE_FACTOR * (median - USUAL_MEDIAN_RAD_S)
     return float(shares[best]) if scores[best] > max(LEAST_SCORE_RAD_S, noise) else 0.0
