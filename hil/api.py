@@ -47,6 +47,7 @@ def simulate(
     seed: int = 0,
     mavlink: bool = False,
     log_dir: str | Path | None = None,
+    frame: str | None = None,
 ) -> Result:
     """As `flightstack sim`, or with `mavlink` as `flightstack hil`. Raises InputError."""
     if seed < 0:
@@ -55,7 +56,7 @@ def simulate(
     settings = replace(
         settings, log=replace(settings.log, directory=str(log_dir or settings.log.directory))
     )
-    flight = load_flight(scenario, settings, seed)
+    flight = load_flight(scenario, settings, seed, (), frame)
     mission = prepare(flight.config, law, flight.file, from_ground=False)
     world, arrays = World(flight.config, seed, mission.route), TraceArrays()
     world.judge.sinks.append(arrays.add)

@@ -8,8 +8,7 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.connect import require_disarmed, sticks
-from flightstack.cli.output import plain, print_json, tell
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.cli.output import plain, print_json, tell, tell_note
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
@@ -28,6 +27,7 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @options.link
 @options.config
 @click.option("--scenario", metavar="NAME|FILE", help="Also check its heights against PX4's catch.")
+@options.frame
 @click.option(
     "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
 )
@@ -44,6 +44,7 @@ def check(
     source: str,
     overrides: tuple[str, ...],
     scenario: str | None,
+    frame: str | None,
     pilot: str | None,
     radio: bool | None,
     log_dir: str | None,
@@ -55,7 +56,8 @@ def check(
     `fly` runs the same checks, and will not arm on a failure.
     """
     config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
-    file = None if scenario is None else load_scenario(scenario)
+    file = options.scenario(scenario, frame, config)
+    tell_note(file)
     attended = sys.stdin.isatty() and not as_json
     checks = _survey(prepare(config, None, file), timeout, attended if radio is None else radio)
     failed = len(failures(checks))

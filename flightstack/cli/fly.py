@@ -9,8 +9,7 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.connect import on_signals, sticks
-from flightstack.cli.output import Journal, print_json
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.cli.output import Journal, print_json, tell_note
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
@@ -31,6 +30,7 @@ UNATTENDED_WAIT_S = 60.0
 @options.link
 @options.config
 @click.option("--scenario", metavar="NAME|FILE", help="For the start switch, or for --arm.")
+@options.frame
 @click.option("--arm", is_flag=True, help="Arm, fly the scenario unattended, and exit.")
 @click.option(
     "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
@@ -49,6 +49,7 @@ def fly(
     source: str,
     overrides: tuple[str, ...],
     scenario: str | None,
+    frame: str | None,
     arm: bool,
     pilot: str | None,
     law: str | None,
@@ -65,7 +66,7 @@ def fly(
         raise click.UsageError("--arm needs --scenario")
     if not arm and config.pilot.source == "none":
         raise click.UsageError("with no pilot, nobody can arm: give --scenario and --arm")
-    file = None if scenario is None else load_scenario(scenario)
+    file = options.scenario(scenario, frame, config)
     if file is not None and file.scenario.faults:
         raise InputError(f"{scenario}: faults: they are for `sim` and `hil`, never for an aircraft")
     mission = prepare(config, law, file)
@@ -114,8 +115,7 @@ def _fly(mission: Mission, unattended: bool, timeout: float) -> tuple[Outcome | 
         speed = cache(lambda: check_speed(mission))
         session.more_checks = lambda: [*check_computer(config, port), speed()]
         session.alive = notifier.pet
-        if mission.route and mission.route.file.note:
-            say(mission.route.file.note, Severity.INFO)
+        tell_note(mission.route.file if mission.route else None, say)
         if lacking := go_real_time():
             say(f"Warning: running without {' or '.join(lacking)}", Severity.WARNING)
         gc.freeze()

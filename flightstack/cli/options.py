@@ -8,7 +8,9 @@ import click
 from msgspec.structs import replace
 
 from flightstack.config.address import Address, parse_address
+from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.config.schema import Config
+from flightstack.config.tables.reading import FRAMES
 from flightstack.errors import InputError
 from flightstack.settings import load_config
 
@@ -26,6 +28,12 @@ link = click.option(
 )
 law = click.option(
     "--law", metavar="LAW", help="ndi, ndi-paper, pid, or your own as FILE.py:Class."
+)
+frame = click.option(
+    "--frame",
+    type=click.Choice(list(FRAMES)),
+    help="The axes of a table's x, y and z: north-east-down, east-north-up or north-west-up.  "
+    "[default: ned]",
 )
 log_dir = click.option("--log-dir", metavar="DIR", help="Where logs go.  [default: logs]")
 as_json = click.option(
@@ -66,6 +74,13 @@ def settings(
         parse_address(link, 921600)
     loaded = load_config(source, [*overrides, *quoted])
     return replace(loaded, log=replace(loaded.log, directory=log_dir)) if log_dir else loaded
+
+
+def scenario(name: str | None, frame: str | None, config: Config) -> ScenarioFile | None:
+    """What `--scenario` and `--frame` name."""
+    if name is None and frame is not None:
+        raise click.UsageError("--frame goes with --scenario")
+    return None if name is None else load_scenario(name, (), frame, config.safety.floor_m)
 
 
 def address(config: Config) -> Address:

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
 from flightstack.step.mission import Mission, Start
@@ -59,6 +60,12 @@ def tell(text: str, severity: int = Severity.INFO) -> None:
         click.secho(plain(text), err=True, fg=colour)
 
 
+def tell_note(file: ScenarioFile | None, say: Callable[[str, int], None] = tell) -> None:
+    """How the scenario's files were read."""
+    for line in file.note.splitlines() if file else ():
+        say(line, Severity.WARNING if "Warning:" in line else Severity.INFO)
+
+
 class Journal(Observer):
     """Prints from a thread of its own, since a terminal or a pipe can block."""
 
@@ -78,6 +85,9 @@ class Journal(Observer):
 
     def begin(self, mission: Mission, start: Start) -> None:
         self._start = math.nan
+        # A service flies its scenario days after it has read it.
+        if start == Start.PILOT and mission.route is not None:
+            tell_note(mission.route.file, self.say)
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         if self._start != self._start:

@@ -11,7 +11,6 @@ import click
 from flightstack.cli import options
 from flightstack.cli.output import tell
 from flightstack.config import shipped
-from flightstack.config.scenario_loading import load_scenario
 from flightstack.setup.saving import write_atomically
 from flightstack.setup.unit import unit_text
 from flightstack.step.mission import prepare
@@ -22,6 +21,7 @@ from flightstack.step.safety.events import Severity
 @options.link
 @options.config
 @click.option("--scenario", metavar="NAME|FILE", help="For the pilot's start switch.")
+@options.frame
 @click.option("--pilot", type=click.Choice(["rc", "joystick"]), help="Where the sticks come from.")
 @options.law
 @click.option(
@@ -44,6 +44,7 @@ def service(
     source: str,
     overrides: tuple[str, ...],
     scenario: str | None,
+    frame: str | None,
     pilot: str | None,
     law: str | None,
     log_dir: str | None,
@@ -58,12 +59,13 @@ def service(
     options.address(config)
     if config.pilot.source == "none":
         raise click.UsageError("the service needs a pilot to arm it: set pilot.source")
-    prepare(config, law, None if scenario is None else load_scenario(scenario))
+    prepare(config, law, options.scenario(scenario, frame, config))
     where, colon, name = (law or "").rpartition(":")
     flags = {
         "--config": _absolute(source, shipped.CONFIGS),
         "--link": link,
         "--scenario": scenario and _absolute(scenario, shipped.SCENARIOS),
+        "--frame": frame,
         "--pilot": pilot,
         "--law": f"{Path(where).absolute()}{colon}{name}" if where.endswith(".py") else law,
         "--log-dir": log_dir and str(Path(log_dir).expanduser().absolute()),

@@ -165,6 +165,10 @@ class Table(Manoeuvre, frozen=True):
     relative: Annotated[
         bool, about("Move the table, so that its first row is the present point.")
     ] = False
+    frame: Annotated[
+        Literal["ned", "enu", "nwu"] | None,
+        about("The axes of its x, y and z. Empty takes `--frame`, or else `ned`."),
+    ] = None
 
 
 class Sticks(Manoeuvre, frozen=True):

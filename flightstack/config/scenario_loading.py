@@ -10,15 +10,28 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from flightstack.config import shipped, text, tree
-from flightstack.config.scenario import SCENARIO_VERSION, Fault, Scenario, Start, Step, Table
-from flightstack.config.table import read_table
+from flightstack.config.plan import read_plan
+from flightstack.config.scenario import (
+    SCENARIO_VERSION,
+    Fault,
+    Scenario,
+    Start,
+    Step,
+    Table,
+    Takeoff,
+)
+from flightstack.config.schema import Safety
+from flightstack.config.tables.placing import place_table
+from flightstack.config.tables.reading import FRAMES, POSITION, YAW_DEG, has_heading, read_table
 from flightstack.config.typed import Reader
 from flightstack.errors import InputError
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tum", ".dat")
 
 
 @dataclass(frozen=True)
 class ScenarioFile:
-    """A scenario with everything that it refers to."""
+    """A scenario with everything that it refers to. Each line of `note` is told before a flight."""
 
     name: str
     scenario: Scenario
@@ -32,9 +45,28 @@ class ScenarioFile:
         return self.origins.get(f"steps.{step + 1}", self.name)
 
 
-def load_scenario(name: str | Path, faults: Sequence[str] = ()) -> ScenarioFile:
-    """A shipped name, a YAML file, or a CSV table; with more faults, each as KIND@SECONDS."""
-    return with_faults(_load(name), faults)
+def load_scenario(
+    name: str | Path,
+    faults: Sequence[str] = (),
+    frame: str | None = None,
+    floor_m: float = Safety().floor_m,
+) -> ScenarioFile:
+    """A shipped name, a YAML file, a table or a QGroundControl plan.
+
+    Each of `faults` is KIND@SECONDS. `frame` is for the tables that are given no frame of their own.
+    """
+    if frame is not None and frame not in FRAMES:
+        raise InputError(f"frame: expected one of {', '.join(FRAMES)}, not {frame!r}")
+    path = shipped.locate(str(name), shipped.SCENARIOS)
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        file = _from_table(path, frame, floor_m)
+    elif path.suffix.lower() == ".plan":
+        file = _from_plan(path)
+    else:
+        file = _from_yaml(path, frame, floor_m)
+    if frame is not None and not file.tables:
+        raise InputError(f"--frame names the axes of a table, and {name} has none")
+    return with_faults(file, faults)
 
 
 def with_faults(file: ScenarioFile, faults: Sequence[str]) -> ScenarioFile:
@@ -56,10 +88,7 @@ def _fault(flag: str) -> Fault:
     return msgspec.convert(Reader("--fault", lines=False).read(node, Fault), Fault)
 
 
-def _load(name: str | Path) -> ScenarioFile:
-    path = shipped.locate(str(name), shipped.SCENARIOS)
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        return _from_table(path)
+def _from_yaml(path: Path, frame: str | None, floor_m: float) -> ScenarioFile:
     source = str(path)
     root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
     if isinstance(root.value, dict) and root.value.keys() & {"extends", "vehicle"}:
@@ -68,26 +97,42 @@ def _load(name: str | Path) -> ScenarioFile:
     reader.check_version(root, SCENARIO_VERSION)
     scenario = msgspec.convert(reader.read(root, Scenario), Scenario)
     _check_order(scenario, reader.origins)
-    files = {step.table.file for step in scenario.steps if step.table}
-    tables = {file: read_table(path.parent / file) for file in sorted(files)}
-    paths = (path, *(path.parent / file for file in files))
-    return ScenarioFile(path.stem, scenario, tables, reader.origins, paths=paths)
+    tables: dict[str, NDArray[np.float64]] = {}
+    steps, notes, paths = list(scenario.steps), [], [path]
+    for index, step in enumerate(steps):
+        if (table := step.table) is not None:
+            paths.append(path.parent / table.file)
+            reading = read_table(paths[-1], table.frame or frame)
+            placed = place_table(reading, str(paths[-1]), floor_m, table.relative)
+            # Two steps may read one file in two ways.
+            key = table.file
+            if not np.array_equal(tables.setdefault(key, placed.rows), placed.rows, True):
+                key = f"{table.file}, step {index + 1}"
+            tables[key], steps[index] = placed.rows, Step(table=structs.replace(table, file=key))
+            notes.append(placed.statement)
+    scenario, note = structs.replace(scenario, steps=tuple(steps)), "\n".join(dict.fromkeys(notes))
+    return ScenarioFile(path.stem, scenario, tables, reader.origins, note, tuple(paths))
 
 
-def _from_table(path: Path) -> ScenarioFile:
-    rows = read_table(path)
-    north, east, down = (float(value) for value in rows[0, 1:4])
-    relative = down == 0
-    start = Start(
-        north_m=north,
-        east_m=east,
-        height_m=Start().height_m if relative else -down,
-        heading_deg=float(rows[0, 4]) % 360 if rows.shape[1] > 4 else None,
-    )
-    scenario = Scenario(start=start, steps=(Step(table=Table(path.name, relative)),))
-    note = f"{path} starts at z = 0, so it is flown from a hover {start.height_m:g} m up."
-    origins = {"steps.1": str(path)}
-    return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, note * relative, (path,))
+def _from_table(path: Path, frame: str | None, floor_m: float) -> ScenarioFile:
+    hover_m = Start().height_m
+    placed = place_table(read_table(path, frame), str(path), floor_m, False, hover_m)
+    rows, step = placed.rows, Step(table=Table(path.name, placed.relative))
+    north, east, down = (float(value) for value in rows[0, POSITION])
+    if placed.takes_off:
+        scenario = Scenario(steps=(Step(takeoff=Takeoff(-down)), step))
+    else:
+        heading = float(rows[0, YAW_DEG]) % 360 if has_heading(rows) else None
+        start = Start(north, east, hover_m if placed.relative else -down, heading)
+        scenario = Scenario(start=start, steps=(step,))
+    origins = {"steps.1": str(path), "steps.2": str(path)}
+    return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, placed.statement, (path,))
+
+
+def _from_plan(path: Path) -> ScenarioFile:
+    scenario, items, note = read_plan(path)
+    origins = {f"steps.{number}": item for number, item in enumerate(items, 1)}
+    return ScenarioFile(path.stem, scenario, {}, origins, note, (path,))
 
 
 def _check_order(scenario: Scenario, origins: dict[str, str]) -> None:

@@ -50,6 +50,7 @@ class Plan:
     given_faults: tuple[str, ...] = ()
     # Whether each run draws a hang or a gap in the link.
     catch: bool = False
+    frame: str | None = None
 
 
 @cache
@@ -59,14 +60,14 @@ def _config(plan: Plan) -> Config:
 
 def load_mission(plan: Plan, seed: int) -> Mission:
     """The mission of one run, checked as `sim` would check it. Raises InputError."""
-    file = load_flight(plan.scenario, _config(plan), seed, plan.given_faults).file
+    file = load_flight(plan.scenario, _config(plan), seed, plan.given_faults, plan.frame).file
     return prepare(_config(plan), plan.law, file, from_ground=False)
 
 
 def run_trial(plan: Plan, seed: int) -> Trial:
     """The mission knows only the config as it was before the draw."""
     believed = _config(plan)
-    flight = load_flight(plan.scenario, believed, seed, plan.given_faults)
+    flight = load_flight(plan.scenario, believed, seed, plan.given_faults, plan.frame)
     file, true, drawn = flight.file, flight.config, flight.drawn
     overrides: list[str] = []
     if not is_random(plan.scenario):

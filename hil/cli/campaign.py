@@ -12,13 +12,14 @@ import click
 import numpy as np
 
 from flightstack.cli import options
-from flightstack.cli.output import plain, print_json, print_table, tell
+from flightstack.cli.output import plain, print_json, print_table, tell, tell_note
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION
 from flightstack.setup.saving import write_atomically
 from hil.campaign.trials import Plan, Trial, load_mission, run_campaign
 from hil.cli import common
+from hil.draws.flight import is_random
 
 WORST = 5
 PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "worst": 100}
@@ -46,6 +47,7 @@ def cores() -> int:
     metavar="N",
     help="How many.  [default: 100]",
 )
+@options.frame
 @options.config
 @options.law
 @click.option(
@@ -73,6 +75,7 @@ def cores() -> int:
 def campaign(
     scenario: str,
     runs: int,
+    frame: str | None,
     source: str,
     overrides: tuple[str, ...],
     law: str | None,
@@ -92,8 +95,10 @@ def campaign(
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed,
     a flip was refused, or the flight software raised an exception.
     """
-    plan = Plan(scenario, source, overrides, law, draws_fault, faults, catch)
+    plan = Plan(scenario, source, overrides, law, draws_fault, faults, catch, frame)
     mission = load_mission(plan, seed)
+    if mission.route is not None and not is_random(scenario):
+        tell_note(mission.route.file)
     trials: list[Trial] = []
     with common.progress_bar() as bar:
         task = bar.add_task("starting", total=runs)
@@ -151,6 +156,7 @@ def _worst(plan: Plan, trial: Trial, key: str) -> dict[str, Any]:
         str(trial.seed),
     ]
     words += ["--law", plan.law] if plan.law else []
+    words += ["--frame", plan.frame] if plan.frame else []
     words += [word for fault in trial.faults for word in ("--fault", fault)]
     for override in (*plan.overrides, *trial.overrides):
         words += ["--set", override]

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from flightstack.cli import options
 from flightstack.cli.connect import on_signals
-from flightstack.cli.output import Journal, plain, print_json, print_table, tell
+from flightstack.cli.output import Journal, plain, print_json, print_table, tell, tell_note
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.figure_names import figure_rows
@@ -103,8 +103,7 @@ def run_scenario(
     config = target.adapt(config, file)
     mission = prepare(config, law, file, from_ground=target.real)
     world, operator = World(config, seed, mission.route), Operator()
-    if file.note:
-        tell(file.note)
+    tell_note(file)
     # Over MAVLink, the pre-flight checks say it.
     if target.kind == "sim" and (catch := catch_height(mission)).level == "warn":
         tell(f"Warning: {catch}", Severity.WARNING)

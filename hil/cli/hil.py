@@ -33,6 +33,7 @@ from hil.runs.flights import Target
     "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly it yourself, in real time."
 )
 @click.option("--real-time", is_flag=True, help="Fly the scenario no faster than real time.")
+@options.frame
 @options.config
 @options.law
 @common.faults
@@ -48,6 +49,7 @@ def hil(
     serve: str | None,
     pilot: str | None,
     real_time: bool,
+    frame: str | None,
     source: str,
     overrides: tuple[str, ...],
     law: str | None,
@@ -59,7 +61,8 @@ def hil(
 ) -> int:
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
-    SCENARIO is demo, flip, inverted, pilot, random, track or upset; a YAML file; or a CSV table. With
+    SCENARIO is demo, flip, inverted, pilot, random, track or upset; a YAML file; a table; or a
+    QGroundControl .plan. With
     --pilot the start switch starts it, and with --serve only its faults are used.
     """
     if sum(flag is not None for flag in (build, board, serve)) > 1:
@@ -75,7 +78,7 @@ def hil(
     config = options.settings(source, overrides, log_dir=log_dir)
     file = None
     if scenario is not None:
-        flight = load_flight(scenario, config, seed, faults)
+        flight = load_flight(scenario, config, seed, faults, frame)
         file, config = flight.file, flight.config
     options.spare(trace, Path(source), *(file.paths if file else ()))
     target = Target("hil")

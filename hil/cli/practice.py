@@ -10,6 +10,7 @@ from rich.live import Live
 
 from flightstack.cli.connect import on_signals
 from flightstack.cli.display import Display
+from flightstack.cli.output import tell_note
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
@@ -65,6 +66,7 @@ def practise(
     """Flight after flight, until the pilot quits or crashes."""
     config = target.adapt(replace(config, pilot=replace(config.pilot, source="joystick")), file)
     mission = prepare(config, law, file)
+    tell_note(file)
     world = World(config, seed, None, file.scenario.faults if file else ())
     with ExitStack() as stack:
         cockpit, hints = _cockpit(stack, kind, config)

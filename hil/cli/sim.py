@@ -12,6 +12,7 @@ from hil.runs.flights import Target
 
 @click.command()
 @click.argument("scenario")
+@options.frame
 @options.config
 @options.law
 @common.faults
@@ -21,6 +22,7 @@ from hil.runs.flights import Target
 @options.as_json
 def sim(
     scenario: str,
+    frame: str | None,
     source: str,
     overrides: tuple[str, ...],
     law: str | None,
@@ -32,10 +34,11 @@ def sim(
 ) -> int:
     """Fly a scenario straight on the plant, as fast as it will go.
 
-    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; or a CSV table.
+    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; a table; or a
+    QGroundControl .plan.
     `random` repeats the run of `campaign random` that has the same seed.
     """
     config = options.settings(source, overrides, log_dir=log_dir)
-    flight = load_flight(scenario, config, seed, faults)
+    flight = load_flight(scenario, config, seed, faults, frame)
     options.spare(trace, Path(source), *flight.file.paths)
     return common.run_scenario(flight.file, flight.config, Target("sim"), law, seed, trace, as_json)

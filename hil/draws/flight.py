@@ -27,11 +27,15 @@ def is_random(scenario: str | Path) -> bool:
 
 
 def load_flight(
-    scenario: str | Path, config: Config, seed: int, faults: Sequence[str] = ()
+    scenario: str | Path,
+    config: Config,
+    seed: int,
+    faults: Sequence[str] = (),
+    frame: str | None = None,
 ) -> DrawnFlight:
     """For `random`, the seed alone decides the mission, the plant and the site."""
     if not is_random(scenario):
-        return DrawnFlight(load_scenario(scenario, faults), config)
+        return DrawnFlight(load_scenario(scenario, faults, frame, config.safety.floor_m), config)
     file = with_faults(mission.draw_mission(config, seed), faults)
     plant_flags, plant = draw_plant(config, seed)
     config = load_config(config, plant_flags)

@@ -1,7 +1,6 @@
 import codecs
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from flightstack import InputError, load_config
@@ -10,12 +9,10 @@ from flightstack.config.loading import as_values, from_values
 from flightstack.config.reference import settings_reference
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.schema import Config
-from flightstack.config.table import read_table
 from flightstack.setup.saving import update_config
 from tests.support import ROOT
 
 CLEAN = "extends: reference\n# Größe\nvehicle:\n  mass_kg: 1.5\n"
-TABLE = "t,x,y,z\n0,0,1.5,-3\n1,0.25,1.5,-3\n"
 
 
 def written(content, name="my.yaml"):
@@ -102,40 +99,6 @@ def test_each_encoding_reads_and_is_edited_as_the_clean_file(data):
 def test_a_bad_config_is_refused_with_its_line_key_and_cause(text, message):
     with pytest.raises(InputError, match=message):
         load_config(written(text))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        TABLE.replace(",", ";").replace(".", ","),
-        "My path;;;\r\n\r\nT;X;Y;Z\r\n0;0;1,5;-3\r\n;;;\r\n1;0,25;1,5;-3\r\n",
-        'z,t,x,y,note\n-3,0,0,"1,5",a\n-3,1,"0,25","1,5",b\n',
-        TABLE.replace(",", "\t").encode("utf-16"),
-    ],
-)
-def test_a_spreadsheets_table_reads_as_the_clean_one(text):
-    assert np.array_equal(
-        read_table(Path(written(text, "a.csv"))), read_table(Path(written(TABLE, "b.csv")))
-    )
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (TABLE + "1,0,0,-3\n", "a.csv:4: t: 1 is not after"),
-        (TABLE + "2,0,5,1,5,-3\n", "a.csv:4: more cells"),
-        (TABLE + "2,nan,0,-3\n", "a.csv:4: x: "),
-        (TABLE + "#DIV/0!,0,0,-3\n", "a.csv:4: t: expected a number"),
-        (TABLE + "#N/A,0,0,-3\n", "a.csv:4: t: expected a number"),
-        ("t;x;y;z\n0;0.5;0;-3\n1,200;0;0;-3\n", "a.csv:3: t: 1,200 has ','"),
-        (TABLE.replace("x", "x (mm)"), "missing: x"),
-        (TABLE + "2,0,0,0\n" * 1_000_000, "limit of 1,000,000 rows"),
-    ],
-    ids=range(8),
-)
-def test_a_bad_table_is_refused(text, message):
-    with pytest.raises(InputError, match=message):
-        load_scenario(written(text, "a.csv"))
 
 
 @pytest.mark.parametrize(

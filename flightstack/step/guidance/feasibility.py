@@ -4,6 +4,7 @@ import math
 from typing import Final
 
 from flightstack.config.schema import Config
+from flightstack.config.tables.placing import FRAME_HINT
 from flightstack.errors import InputError
 from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
@@ -12,6 +13,7 @@ from flightstack.step.guidance import motion, paths
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.route import Leg, Route
+from flightstack.step.guidance.table_path import TablePath
 
 # How far a blend may leave the vehicle behind its path, short of the 2 m that count as a crash.
 MAX_JOIN_OFFSET_M: Final = 1.5
@@ -19,6 +21,8 @@ MAX_JOIN_OFFSET_M: Final = 1.5
 MAX_YAW_RATE_RAD_S: Final = math.radians(180.0)
 # The law keeps a quarter of the weight as thrust, since the wanted attitude is its direction.
 MAX_DESCENT_M_S2: Final = 0.75 * GRAVITY
+# Smoothing may take a table that runs along the floor this far below it.
+SMOOTHING_DIP_M: Final = 0.03
 
 
 def weak_vehicle(airframe: Airframe) -> str:
@@ -41,7 +45,7 @@ def check_route(route: Route, config: Config, plans: FlipPlans, first_step: int 
             point = path.at(t)
             turning = path.heading(t)
             cause = limits.demand(point, turning[1] if turning else 0.0)
-            _require(route, leg, t, cause or limits.place(point.position, climbing))
+            _require(route, leg, t, cause or limits.place(point.position, climbing, path))
         velocity = path.at(path.duration).velocity
     inverted, free_at = False, -math.inf
     for flip in route.flips:
@@ -87,11 +91,12 @@ class _Limits:
         self._per_thrust = self.airframe.mass * max(mixer.thrust)
         self._per_turn = max(inertia[0] * max(mixer.roll), inertia[1] * max(mixer.pitch))
 
-    def place(self, position: Vec3, climbing: bool) -> str:
+    def place(self, position: Vec3, climbing: bool, path: paths.Path) -> str:
         safety = self._config.safety
         height, distance = -position[2], math.hypot(position[0], position[1])
-        if height < safety.floor_m - 1e-6 and not climbing:
-            hint = " (z is down, so heights are negative)" * (height < -0.1)
+        table = isinstance(path, TablePath)
+        if height < safety.floor_m - (SMOOTHING_DIP_M if table else 1e-6) and not climbing:
+            hint = f". {FRAME_HINT}" * (table and position[2] > path.origin[2])
             return f"the height is {height:.2f} m, below safety.floor_m = {safety.floor_m:g}{hint}"
         if height > safety.ceiling_m:
             return f"the height is {height:.2f} m, above safety.ceiling_m = {safety.ceiling_m:g}"

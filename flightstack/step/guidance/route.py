@@ -9,6 +9,7 @@ from typing import Final
 from flightstack.config import scenario as schema
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
+from flightstack.config.tables.reading import has_heading
 from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
@@ -214,6 +215,6 @@ class Route:
         rows = self.file.tables[table.file]
         north, east, down = (float(value) for value in rows[0, 1:4])
         if not table.relative and math.dist(self._here, (north, east, down)) > 1e-6:
-            heading = math.radians(rows[0, 4]) if rows.shape[1] > 4 else None
+            heading = math.radians(rows[0, 4]) if has_heading(rows) else None
             self._move((north, east, down), TRANSIT_M_S, heading)
         self._add(TablePath(self._here, rows))

@@ -6,6 +6,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
+from flightstack.config.tables.reading import ACCELERATION, VELOCITY, has_heading
 from flightstack.model.vector import Vec3, clamp
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.paths import Path
@@ -31,19 +32,19 @@ _DIFFERENCES: Final = np.array(
 
 
 class TablePath(Path):
-    """Rows of t, x, y, z and perhaps yaw_deg, with the first row at time 0 and at `origin`."""
+    """The rows of `read_table`, with the first row at time 0 and at `origin`."""
 
     def __init__(self, origin: Vec3, rows: Array) -> None:
         times = rows[:, 0] - rows[0, 0]
         super().__init__(origin, float(times[-1]))
         self.moves, self.tracked = True, (0.0, self.duration)
-        self._has_heading = rows.shape[1] > 4
+        self._has_heading = has_heading(rows)
         values = np.zeros((len(rows), 4))
         values[:, :3] = rows[:, 1:4] - rows[0, 1:4] + origin
         if self._has_heading:
             values[:, 3] = np.unwrap(np.radians(rows[:, 4]))
         self.end = (float(values[-1, 0]), float(values[-1, 1]), float(values[-1, 2]))
-        self._asked = _resampled(times, values)
+        self._asked = _resampled(times, values, rows[:, VELOCITY], rows[:, ACCELERATION])
         self._smooth = _smoothed(self._asked)
 
     def at(self, t: float) -> Motion:
@@ -79,21 +80,31 @@ class TablePath(Path):
         return result
 
 
-def _resampled(times: Array, values: Array) -> Array:
-    """A cubic through every row, at even steps."""
+def _resampled(times: Array, values: Array, velocity: Array, acceleration: Array) -> Array:
+    """A cubic through every row, at even steps; or a quintic, between rows with an acceleration.
+
+    The velocity and the acceleration have no columns if the table lacks them, and NaN in a row that does.
+    """
     slopes = np.gradient(values, times, axis=0, edge_order=2 if len(times) > 2 else 1)
     # Where a column stays the same, the user means it to, so the cubic may not bulge there.
     same = values[1:] == values[:-1]
     slopes[1:][same] = 0.0
     slopes[:-1][same] = 0.0
+    if velocity.size:
+        slopes[:, :3] = np.where(np.isnan(velocity), slopes[:, :3], velocity)
     grid = np.arange(math.ceil(times[-1] / STEP_S - 1e-9) + 1) * STEP_S
     inside = np.minimum(grid, times[-1])
     row = np.clip(np.searchsorted(times, inside, side="right") - 1, 0, len(times) - 2)
     span = (times[row + 1] - times[row])[:, None]
     u = (inside - times[row])[:, None] / span
     rise = values[row + 1] - values[row]
-    bend = (1.0 - u) * (slopes[row] * span - rise) - u * (slopes[row + 1] * span - rise)
-    result: Array = values[row] + u * rise + u * (1.0 - u) * bend
+    leaving, arriving = slopes[row] * span - rise, slopes[row + 1] * span - rise
+    result: Array = values[row] + u * rise + u * (1.0 - u) * ((1.0 - u) * leaving - u * arriving)
+    if acceleration.size:
+        # What the cubic's own acceleration lacks, at each end of the span.
+        first = acceleration[row] * span**2 + (4.0 * leaving + 2.0 * arriving)[:, :3]
+        last = acceleration[row + 1] * span**2 - (2.0 * leaving + 4.0 * arriving)[:, :3]
+        result[:, :3] += np.nan_to_num(0.5 * (u * (1.0 - u)) ** 2 * ((1.0 - u) * first + u * last))
     result[-1] += slopes[-1] * (grid[-1] - inside[-1])
     return result
 

@@ -1,0 +1,1 @@
+"""Trajectory tables, as spreadsheets, planners and motion capture tools save them."""

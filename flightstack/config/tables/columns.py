@@ -1,0 +1,140 @@
+"""What a table's column names and units mean."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.errors import InputError
+
+AXES: Final = ("x", "y", "z")
+COMPASS: Final = ("north", "east", "down")
+QUATERNION: Final = ("qw", "qx", "qy", "qz")
+# Crazyswarm's pieces: a duration, and then eight coefficients for each of x, y, z and yaw.
+POLYNOMIAL: Final = ("duration", *(f"{axis}^{n}" for axis in (*AXES, "yaw") for n in range(8)))
+
+# The spellings of each unit, and its size in s, m or deg.
+_TIME: Final = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msecs?|millis|milliseconds?": 1e-3,
+    "[uµμ]s|[uµμ]secs?|micros|microseconds?": 1e-6,
+    "ns|nsecs?|nanos|nanoseconds?": 1e-9,
+    "min|minutes?": 60.0,
+}
+_LENGTH: Final = {
+    "m|meters?|metres?": 1.0,
+    "cm|centimet(?:er|re)s?": 0.01,
+    "mm|millimet(?:er|re)s?": 0.001,
+    "km": 1000.0,
+    "ft|feet": 0.3048,
+    "inch|inches|in": 0.0254,
+}
+_ANGLE: Final = {"deg|degs|degrees?|°": 1.0, "rad|rads|radians?": math.degrees(1.0)}
+_UNIT: Final = "|".join([*_TIME, *_LENGTH, *_ANGLE])
+_RATE_UNIT: Final = rf"(?:{'|'.join(_LENGTH)})(?:/|_?p?)s.{{0,3}}"
+
+# What may stand between a quantity and its axis: ROS's field names, and EuRoC's frames.
+_ROS: Final = r"(?:field_)?(?:pose_|twist_|transform_)*"
+_BETWEEN: Final = r"_?(?:rs_r_|rs_|lin_|linear_)?"
+_POSITION: Final = rf"{_ROS}(?:p|t|pos|position|translation){_BETWEEN}"
+_RATES: Final = {
+    "v": rf"{_ROS}(?:v|vel|velocity|linear){_BETWEEN}",
+    "a": rf"{_ROS}(?:a|acc|accel|acceleration){_BETWEEN}",
+}
+_ROTATION: Final = rf"{_ROS}(?:q|quat|quaternion|orientation|rotation){_BETWEEN}"
+_DIRECTIONS: Final = {
+    **{axis: axis for axis in AXES},
+    "north": "north|northing|n",
+    "east": "east|easting|e",
+    "down": "down|d",
+    "up": "up|u|height|alt|altitude",
+}
+# Each role's spellings. Of several columns with one role, the one with the earliest spelling counts.
+_SPELLINGS: Final[dict[str, tuple[str, ...]]] = {
+    "t": ("t", "(?:elapsed_)?time(?:_?stamp)?|stamp|elapsed|ts|secs?|seconds"),
+    **{
+        role: (role, f"(?:{_POSITION})?(?:{names})(?:_pos|_position)?")
+        for role, names in _DIRECTIONS.items()
+    },
+    **{
+        f"{rate}{role}": (f"{prefix}(?:{names})",)
+        for rate, prefix in _RATES.items()
+        for role, names in _DIRECTIONS.items()
+    },
+    **{role: (f"{_ROTATION}{role[1]}",) for role in QUATERNION},
+    "yaw": ("yaw",),
+    "heading": ("heading",),
+    **{role: (re.escape(role),) for role in POLYNOMIAL},
+}
+_PATTERNS: Final = [
+    (role, rank, re.compile(spelling))
+    for role, spellings in _SPELLINGS.items()
+    for rank, spelling in enumerate(spellings)
+]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`name` is as the file has it. `rank` is 0 for our own spelling and unit, which win over others."""
+
+    index: int
+    name: str
+    role: str
+    rank: int
+    unit: str
+
+    def scale(self, where: str) -> float | None:
+        """To s, m or deg. None if the column names no unit. Raises InputError for a wrong one."""
+        if not self.unit:
+            return None
+        units = _TIME if self.role in ("t", "duration") else _LENGTH
+        units = _ANGLE if self.role in ("yaw", "heading") else units
+        for spellings, size in units.items():
+            if re.fullmatch(spellings, self.unit):
+                return size
+        known = ", ".join(spellings.split("|")[0].replace("[uµμ]", "u") for spellings in units)
+        raise InputError(f"{where}: {self.name}: unknown unit {self.unit!r}; use one of {known}")
+
+    def rate_scale(self) -> float | None:
+        """Of the length in a velocity's or an acceleration's unit, if it names one."""
+        length = re.split("/|_|p?s", self.unit)[0]
+        return next((size for names, size in _LENGTH.items() if re.fullmatch(names, length)), None)
+
+
+def unit_of(cell: str) -> str:
+    """A cell of a row of units, in the form that `Column.unit` has."""
+    return re.sub(r"\s+", "_", cell.strip().strip("()[]").strip().lower()).strip("-")
+
+
+def read_header(cells: list[str]) -> list[Column]:
+    """The columns that mean something, with the best one of each role first."""
+    found = [column for index, cell in enumerate(cells) if (column := _column(index, cell))]
+    return sorted(found, key=lambda column: column.rank)
+
+
+def position_roles(roles: set[str]) -> tuple[str, ...]:
+    """The three that give the position, or as many of them as there are."""
+    choices = [AXES, COMPASS, ("north", "east", "up")]
+    return max((tuple(role for role in choice if role in roles) for choice in choices), key=len)
+
+
+def is_complete(roles: set[str]) -> bool:
+    """Whether these columns make a table."""
+    return ("t" in roles and len(position_roles(roles)) == 3) or roles >= set(POLYNOMIAL)
+
+
+def _column(index: int, cell: str) -> Column | None:
+    shown = cell.strip().strip("\"'").lstrip("#%").strip()
+    text, unit = shown.lower()[:80], ""
+    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
+        text, unit = bracketed[1], unit_of(bracketed[2])
+    name = re.sub(r"[\s_.-]+", "_", text).strip("_")
+    readings = [(name, unit)]
+    if suffixed := re.fullmatch(rf"(.+?)(?:_in_|_?/_?|_)({_RATE_UNIT}|{_UNIT})", name):
+        readings.append((suffixed[1], suffixed[2]))
+    for name, unit in readings:
+        for role, rank, pattern in _PATTERNS:
+            if pattern.fullmatch(name):
+                usual = unit in (("deg",) if role == "yaw" else ("", "s", "m"))
+                return Column(index, shown, role, rank + 2 * (not usual), unit)
+    return None

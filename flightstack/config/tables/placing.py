@@ -1,0 +1,71 @@
+"""Set a table against the ground and the floor, and say how it was read."""
+
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from flightstack.config.tables.cells import Array
+from flightstack.config.tables.reading import POSITION, TIME, Reading
+from flightstack.errors import InputError
+
+# A measured path may start this far below zero, and still be on the ground.
+GROUND_TOLERANCE_M: Final = 0.1
+# The lowest height that a take-off can be asked for.
+LOWEST_M: Final = 0.2
+FRAME_HINT: Final = "If z is up, give --frame enu or --frame nwu, or `frame` in a scenario"
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The rows to fly. A `relative` table counts from wherever the vehicle hovers."""
+
+    rows: Array
+    relative: bool
+    # Whether its first rows were on the ground, and are left to the take-off.
+    takes_off: bool
+    statement: str
+
+
+def place_table(
+    reading: Reading, source: str, floor_m: float, relative: bool, hover_m: float | None = None
+) -> Placed:
+    """`hover_m` is for a table that is flown by itself: where it starts if it cannot from the ground."""
+    rows, remarks, warning = reading.rows, list(reading.remarks), ""
+    heights = -rows[:, POSITION][:, 2]
+    above = np.flatnonzero(heights >= max(floor_m, LOWEST_M))
+    underground = heights.min() < -GROUND_TOLERANCE_M
+    from_ground = reading.framed and len(above) >= 2 and not underground
+    takes_off = False
+    if hover_m is not None and heights[0] == 0.0 and not from_ground:
+        relative, heights = True, heights + hover_m
+        remarks.append(f"it starts at z = 0, so it is flown from a hover {hover_m:g} m up")
+        if underground and not reading.framed:
+            warning = (
+                f" Warning: it descends from that hover, to {heights.min():.2f} m. {FRAME_HINT}."
+            )
+    elif relative:
+        heights = heights - heights[0]
+        remarks.append("its heights count from where the vehicle is")
+    elif underground:
+        raise InputError(
+            f"{source}: read as {reading.frame}, it lies up to {-heights.min():.2f} m under the "
+            f"ground. {'Check --frame' if reading.framed else FRAME_HINT}"
+        )
+    elif from_ground:
+        first, last, times = above[0], above[-1], rows[:, TIME]
+        rows, takes_off = rows[first : last + 1], bool(first)
+        for end, seconds, part in (
+            ("first", times[first] - times[0], "take-off"),
+            ("last", times[-1] - times[last], "landing"),
+        ):
+            if seconds:
+                remarks.append(
+                    f"its {end} {seconds:.1f} s are below the floor, and left to the {part}"
+                )
+    duration = reading.rows[-1, TIME] - reading.rows[0, TIME]
+    statement = (
+        f"{source}: read as {reading.frame}: heights {heights.min() + 0.0:.2f} to "
+        f"{heights.max() + 0.0:.2f} m, {duration:.1f} s long{''.join(f'; {r}' for r in remarks)}."
+    )
+    return Placed(rows, relative, takes_off, statement + warning)

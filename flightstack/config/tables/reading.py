@@ -1,0 +1,208 @@
+"""Turn a table's numbers into a path in NED, and record each choice that was made on the way."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Final
+
+import numpy as np
+
+from flightstack.config.tables import columns
+from flightstack.config.tables.cells import Array, Layout, read_cells
+from flightstack.config.tables.derivatives import agreeing
+from flightstack.config.tables.polynomials import sample_pieces
+from flightstack.errors import InputError
+
+MAX_DURATION_S: Final = 4 * 3600
+# A table's rows hold these, and stop after the last that the file has. A missing yaw is NaN.
+TIME: Final = 0
+POSITION: Final = slice(1, 4)
+YAW_DEG: Final = 4
+VELOCITY: Final = slice(5, 8)
+ACCELERATION: Final = slice(8, 11)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """North, east and down are these columns with these signs. A heading is `x_deg + turn * yaw`."""
+
+    words: str
+    order: tuple[int, int, int]
+    signs: tuple[float, float, float]
+    x_deg: float
+    turn: float
+
+    def to_ned(self, vectors: Array) -> Array:
+        """One vector in each row."""
+        return vectors[:, self.order] * self.signs + 0.0
+
+
+FRAMES: Final = {
+    "ned": Frame("ned (x north, y east, z down)", (0, 1, 2), (1.0, 1.0, 1.0), 0.0, 1.0),
+    "enu": Frame("enu (x east, y north, z up)", (1, 0, 2), (1.0, 1.0, -1.0), 90.0, -1.0),
+    "nwu": Frame("nwu (x north, y west, z up)", (0, 1, 2), (1.0, -1.0, -1.0), 0.0, -1.0),
+}
+_NAMED_FRAMES: Final = {
+    "down": Frame("north, east and down", (0, 1, 2), (1.0, 1.0, 1.0), 0.0, 1.0),
+    "up": Frame("north, east and height", (0, 1, 2), (1.0, 1.0, -1.0), 0.0, 1.0),
+}
+# A time with no unit is Unix time in this unit, if it starts between the years 2001 and 2286.
+_UNIX_UNITS: Final = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_UNIX_S: Final = (1e9, 1e10)
+# An attitude that leans further than this is a camera's or an IMU's, or belongs to a flip.
+_MAX_TILT_RAD: Final = math.radians(75.0)
+_SHOWN_COLUMNS: Final = 6
+_FULL_TURN_RAD: Final = 6.3
+# No path may yaw faster, so a column that would is not in radians.
+_MAX_YAW_RATE_RAD_S: Final = math.pi
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`framed` is whether the user or the file named the axes. `remarks` tell the other choices."""
+
+    rows: Array
+    frame: str
+    framed: bool
+    remarks: tuple[str, ...]
+
+
+def read_table(path: Path, frame: str | None = None) -> Reading:
+    """`frame` is a key of FRAMES. Raises InputError."""
+    layout, values = read_cells(path)
+    where = f"{path}:{layout.line}" if layout.line else str(path)
+    remarks = [f"it has no header, and the shape of {layout.shape}"] * bool(layout.shape)
+    pieces = "duration" in values
+    if len(values[layout.needed[0]]) < (1 if pieces else 2):
+        raise InputError(f"{path}: a table needs at least {'one row' if pieces else 'two rows'}")
+    if pieces:
+        _check_duration(float(values["duration"].sum()), path)
+        values, own = sample_pieces(values, str(path)), FRAMES["nwu"]
+    else:
+        values = _in_standard_units(layout, values, where, remarks)
+        _check_duration(float(values["t"][-1] - values["t"][0]), path)
+        own = _NAMED_FRAMES.get(layout.needed[3], FRAMES[frame or "ned"])
+    roles = columns.position_roles(set(values))
+    self_framed = pieces or roles != columns.AXES
+    if frame is not None and own is not FRAMES[frame]:
+        remarks.append(f"the file gives its own axes, so the frame {frame} is not used")
+    # A table under our own column names has always flown with the heading left alone.
+    plain = not self_framed and not any(layout.columns[role].rank for role in ("t", *roles))
+    times, position = values["t"], own.to_ned(_stacked(values, roles))
+    heading = _heading(values, own, plain and frame is None, remarks)
+    rates = _rates(values, roles, own, position, remarks)
+    if unused := layout.unused:
+        shown = ", ".join(name[:20] for name in unused[:_SHOWN_COLUMNS])
+        remarks.append(f"columns not read: {shown}{' and more' * (len(unused) > _SHOWN_COLUMNS)}")
+    parts = [times, position]
+    if heading is not None or rates:
+        parts += [np.full(len(times), np.nan) if heading is None else heading, *rates]
+    framed = self_framed or frame is not None
+    return Reading(np.column_stack(parts), own.words, framed, tuple(remarks))
+
+
+def has_heading(rows: Array) -> bool:
+    """Whether a table's rows give one."""
+    return rows.shape[1] > YAW_DEG and not math.isnan(rows[0, YAW_DEG])
+
+
+def _stacked(values: dict[str, Array], roles: tuple[str, ...]) -> Array:
+    return np.column_stack([values[role] for role in roles])
+
+
+def _check_duration(seconds: float, path: Path) -> None:
+    if seconds > MAX_DURATION_S:
+        raise InputError(
+            f"{path}: t: the table is over the limit of {MAX_DURATION_S} s. If its times are not "
+            "in seconds, name their unit, as in `t [ms]`"
+        )
+
+
+def _in_standard_units(
+    layout: Layout, values: dict[str, Array], where: str, remarks: list[str]
+) -> dict[str, Array]:
+    """s, m and deg."""
+    named, result = layout.columns, dict(values)
+    times, unit, scale = values["t"], named["t"].unit, named["t"].scale(where)
+    for name, size in _UNIX_UNITS.items() if scale is None else ():
+        if _UNIX_S[0] <= times[0] * size < _UNIX_S[1]:
+            unit, scale = name, size
+    if scale not in (None, 1.0):
+        result["t"] = (times - times[0]) * scale
+        remarks.append(f"time is in {unit}")
+    for role in layout.needed[1:4]:
+        length = named[role].scale(where) or 1.0
+        result[role] = values[role] * length
+        if length != 1.0 and (remark := f"lengths are in {named[role].unit}") not in remarks:
+            remarks.append(remark)
+        for rate in {f"v{role}", f"a{role}"} & set(values):
+            result[rate] = values[rate] * (named[rate].rate_scale() or length)
+    for role in layout.needed[4:]:
+        scale = named[role].scale(where)
+        if scale is None:
+            radians = _is_in_radians(result["t"], values[role], f"{where}: {named[role].name}")
+            scale = math.degrees(1.0) if radians else 1.0
+            if values[role].any():
+                remarks.append(
+                    f"{named[role].name} is taken to be in {'rad' if radians else 'deg'}"
+                )
+        result[role] = values[role] * scale
+    return result
+
+
+def _is_in_radians(times: Array, angles: Array, where: str) -> bool:
+    """For a column that names no unit. Raises InputError if either unit is plausible."""
+    if np.abs(angles).max() <= _FULL_TURN_RAD:
+        return True
+    fastest = np.abs(np.diff(angles) / np.diff(times)).max()
+    if abs(angles[0]) > _FULL_TURN_RAD or fastest > _MAX_YAW_RATE_RAD_S:
+        return False
+    raise InputError(f"{where}: it could be in degrees or radians; name it yaw_deg or yaw_rad")
+
+
+def _heading(
+    values: dict[str, Array], frame: Frame, ignore_attitude: bool, remarks: list[str]
+) -> Array | None:
+    """In degrees from north toward east."""
+    if "yaw" in values:
+        return frame.x_deg + frame.turn * values["yaw"]
+    if "heading" in values:
+        return values["heading"]
+    if not set(columns.QUATERNION) <= set(values):
+        return None
+    w, x, y, z = (values[role] for role in columns.QUATERNION)
+    along, across = np.hypot(w, z), np.hypot(x, y)
+    if ignore_attitude:
+        remarks.append("its attitude is not used, but with --frame it gives the heading")
+    elif not ((2.0 * np.arctan2(across, along) < _MAX_TILT_RAD) & (along > 0.0)).all():
+        remarks.append("its attitude is not used, since it is not near level throughout")
+    else:
+        remarks.append("its attitude gives the heading")
+        heading: Array = frame.x_deg + frame.turn * np.degrees(2.0 * np.arctan2(z, w))
+        return heading
+    return None
+
+
+def _rates(
+    values: dict[str, Array],
+    axes: tuple[str, ...],
+    frame: Frame,
+    position: Array,
+    remarks: list[str],
+) -> list[Array]:
+    """The velocity and then the acceleration, as far as each agrees with the one before it."""
+    used = [position]
+    for order, (letter, name) in enumerate((("v", "velocities"), ("a", "accelerations")), 1):
+        roles = tuple(letter + axis for axis in axes)
+        if not set(roles) <= set(values):
+            continue
+        if len(used) < order:
+            remarks.append(f"its {name} are not used without velocities")
+        elif (
+            rates := agreeing(values["t"], used[-1], frame.to_ned(_stacked(values, roles)))
+        ) is None:
+            remarks.append(f"its {name} disagree with its positions, and are not used")
+        else:
+            remarks.append(f"its {name} are used")
+            used.append(rates)
+    return used[1:]
