@@ -6,15 +6,19 @@ from typing import Final
 
 from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
+from flightstack.errors import InputError
 from flightstack.model import quaternion
 from flightstack.model.catch import offboard_timeout
+from flightstack.model.pose import Pose
 from flightstack.model.vector import clamp
 from flightstack.step.guidance.route import Route
 from hil.faults.line import Line
 from hil.faults.people import People
 from hil.faults.samples import FaultySensors
-from hil.faults.schedule import CAUGHT, Injected, Schedule
+from hil.faults.schedule import CAUGHT, IN_A_ROOM, Injected, Schedule
 from hil.plant.aircraft import Aircraft
+from hil.plant.cameras import Cameras
+from hil.plant.pose_fusion import PoseFusion
 from hil.plant.sensors import Sensors
 from hil.scoring.judge import Judge
 
@@ -22,6 +26,10 @@ EPOCH_S: Final = 10.0
 MAX_ROW_S: Final = 0.004001
 # With the motor off for this long, nothing more happens until the loop is back.
 IDLE_S: Final = 3.0
+
+
+def _nowhere(pose: Pose | None) -> None:
+    """Outdoors there are no poses."""
 
 
 class SimulationFailed(BaseException):
@@ -38,9 +46,15 @@ class World:
         self.in_the_air = route is not None and not route.from_ground
         aircraft = self.aircraft = Aircraft(config, seed, EPOCH_S, self.in_the_air)
         self.schedule = Schedule(route.file.scenario.faults if route else faults)
-        self.true_sensors = Sensors(aircraft, config.plant, seed)
+        self.cameras = Cameras(aircraft, config, seed) if config.navigation.indoors else None
+        self.fusion = PoseFusion(aircraft, self.cameras) if self.cameras else None
+        # Where each camera frame goes: straight to the emulated estimator, unless it is sent elsewhere.
+        self.on_pose: Callable[[Pose | None], None] = self.fusion.take if self.fusion else _nowhere
+        if self.cameras is None and (kinds := self.schedule.kinds & set(IN_A_ROOM)):
+            raise InputError(f"faults: {min(kinds)} needs navigation.source: motion_capture")
+        self.true_sensors = Sensors(aircraft, config.plant, seed, self.fusion)
         self.sensors = FaultySensors(
-            self.true_sensors, self.schedule, config.plant.board.position_fix
+            self.true_sensors, self.schedule, config.plant.board.position_fix or bool(self.cameras)
         )
         self.line = Line(self.schedule, seed)
         self.people = People(config, self.schedule)
@@ -78,6 +92,8 @@ class World:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
             if (navigation := self.true_sensors.navigation) is not None:
                 navigation.update()
+            if self.cameras is not None and self.cameras.frame_due():
+                self.on_pose(self.cameras.pose())
             if self._scripted:
                 schedule.zero = self.judge.zero
             if schedule.update(aircraft.time):
@@ -105,6 +121,11 @@ class World:
             if fault.kind in CAUGHT and fault is not self._caught and not brief:
                 self._caught = fault
                 self.judge.catch.begin()
+        if self.cameras is not None:
+            self.cameras.hidden = bool(
+                schedule.active.keys() & {"markers_hidden", "position_invalid"}
+            )
+            self.cameras.half_turned = "pose_half_turn" in schedule.active
         aircraft.push = (0.0, schedule.size("push"), 0.0)
         aircraft.drive.health = min(max(1.0 - schedule.size("weak_drive") / 100.0, 0.0), 1.0)
         aircraft.drive.grip = min(max(1.0 - schedule.size("slipping_belt") / 100.0, 0.01), 1.0)

@@ -123,7 +123,16 @@ class Piloted:
         self.hands.set(collective=0)
         yield 1.5
 
-    def fly(self, script, source=None, law=None, file=None, each_tick=lambda now: None, log=False):
+    def fly(
+        self,
+        script,
+        source=None,
+        law=None,
+        file=None,
+        each_tick=lambda now: None,
+        log=False,
+        planner=None,
+    ):
         px4 = self.px4
         mission, arrays = prepare(px4.config, law, file), TraceArrays()
         px4.world.judge.sinks.append(arrays.add)
@@ -131,7 +140,8 @@ class Piloted:
         recorders = [
             recorder_for(px4.world, mission, Target("hil"), lambda text, severity: None)
         ] * log
-        run = Run(px4.world, mission, cockpit, [self.ticks, *recorders])
+        cockpit.planner = planner or cockpit.planner
+        run = Run(px4.world, mission, cockpit, [self.ticks, *recorders, *[planner] * bool(planner)])
         verdict = run_linked(run, px4.bench, lambda text, severity: px4.said.append(text), True)
         return Flown(
             verdict, arrays.table(), self.ticks, px4.world, recorders[0].path if log else None

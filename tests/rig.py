@@ -73,6 +73,6 @@ class Rig:
 @contextmanager
 def rig(*overrides, on="hil", config="reference", faults=()):
     target = Target(on, PX4_BUILD)
-    world = World(target.adapt(load_config(config, overrides), None), 0, None, faults)
+    world = World(target.adapt(load_config(config, overrides)), 0, None, faults)
     with bench_for(world, target) as bench:
         yield Rig(bench, [])

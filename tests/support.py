@@ -152,7 +152,7 @@ def fly(
     file = file if isinstance(file, ScenarioFile) else load_scenario(file, faults)
     target = Target(on, PX4_BUILD)
     logging = [f"log.directory={log_dir}"] if log_dir else []
-    settings = target.adapt(load_config(config, [*overrides, *logging]), file)
+    settings = target.adapt(load_config(config, [*overrides, *logging]), file.scenario.faults)
     mission = prepare(
         settings, law, file, from_ground=target.real, checked=more.pop("checked", True)
     )

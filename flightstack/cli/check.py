@@ -7,15 +7,17 @@ from dataclasses import asdict
 import click
 
 from flightstack.cli import options
-from flightstack.cli.connect import require_disarmed, sticks
+from flightstack.cli.connect import motion_capture, require_disarmed, sticks
 from flightstack.cli.output import plain, print_json, tell, tell_note
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.link.streams import set_up_streams
+from flightstack.setup.preflight.carry import NOT_CARRIED, check_carried
 from flightstack.setup.preflight.computer import check_computer
 from flightstack.setup.preflight.radio import NOT_TRIED, check_radio
 from flightstack.setup.preflight.result import Check, failures
+from flightstack.setup.preflight.room import await_poses
 from flightstack.setup.preflight.speed import check_speed
 from flightstack.setup.session import Session, find_autopilot
 from flightstack.step.mission import Mission, prepare
@@ -26,7 +28,9 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @click.command(short_help="Run the pre-flight checks.")
 @options.link
 @options.config
-@click.option("--scenario", metavar="NAME|FILE", help="Also check its heights against PX4's catch.")
+@click.option(
+    "--scenario", metavar="NAME|FILE", help="Also check it against the box and PX4's catch."
+)
 @options.frame
 @click.option(
     "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
@@ -35,6 +39,12 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
     "--radio/--no-radio",
     default=None,
     help="Have the pilot turn the transmitter off once.  [default: on a terminal, with a receiver]",
+)
+@click.option(
+    "--carry/--no-carry",
+    default=None,
+    help="Have the vehicle carried around, to compare the poses with its IMU.  "
+    "[default: on a terminal, under motion capture]",
 )
 @options.log_dir
 @options.timeout
@@ -47,6 +57,7 @@ def check(
     frame: str | None,
     pilot: str | None,
     radio: bool | None,
+    carry: bool | None,
     log_dir: str | None,
     timeout: float,
     as_json: bool,
@@ -59,7 +70,10 @@ def check(
     file = options.scenario(scenario, frame, config)
     tell_note(file)
     attended = sys.stdin.isatty() and not as_json
-    checks = _survey(prepare(config, None, file), timeout, attended if radio is None else radio)
+    if carry and not config.navigation.indoors:
+        raise click.UsageError("--carry needs navigation.source: motion_capture")
+    radio, carry = (attended if flag is None else flag for flag in (radio, carry))
+    checks = _survey(prepare(config, None, file), timeout, radio, carry)
     failed = len(failures(checks))
     if as_json:
         print_json({"ready": not failed, "checks": [asdict(found) for found in checks]})
@@ -73,21 +87,28 @@ def check(
     return int(bool(failed))
 
 
-def _survey(mission: Mission, timeout: float, radio: bool) -> list[Check]:
+def _survey(mission: Mission, timeout: float, radio: bool, carry: bool) -> list[Check]:
     config = mission.config
     with closing(open_port(options.address(config))) as port:
         connection = Connection(port, config.link.system_id)
         computer = [*check_computer(config, port), check_speed(mission)]
-        with sticks(config, connection) as operator:
+        with sticks(config, connection) as operator, motion_capture(config, connection):
             session = Session(connection, mission, operator, (), tell)
             try:
                 find_autopilot(connection, timeout, tell)
                 require_disarmed(connection)
                 set_up_streams(connection, config)
+                await_poses(connection)
                 checks = session.survey(config.pilot.source == "none")
                 receiver = config.pilot.source == "rc" and config.pilot.rc_input == "receiver"
                 if receiver and any(c.name == "sticks" and c.level == "ok" for c in checks):
                     checks.append(check_radio(connection, config, tell) if radio else NOT_TRIED)
+                if connection.vision and (
+                    connection.vision.poses or connection.telemetry.status.position_valid
+                ):
+                    checks.append(
+                        check_carried(session.autopilot, config, tell) if carry else NOT_CARRIED
+                    )
                 return checks + computer
             except InputError:
                 raise

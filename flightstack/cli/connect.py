@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 from flightstack.cli import options
 from flightstack.cli.output import tell
@@ -10,9 +10,10 @@ from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
+from flightstack.mocap.feed import PoseFeed
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.loop import Observer, Operator
 from flightstack.setup.session import find_autopilot
 
 
@@ -24,6 +25,15 @@ def on_the_bench(config: Config, timeout: float) -> Iterator[Connection]:
         find_autopilot(connection, timeout, tell)
         require_disarmed(connection)
         yield connection
+
+
+@contextmanager
+def motion_capture(config: Config, connection: Connection) -> Iterator[None]:
+    """Forward the poses of the server that the config names, or watch those of the lab's bridge."""
+    navigation = config.navigation
+    with closing(PoseFeed(navigation)) if navigation.forwarded_from else nullcontext() as feed:
+        connection.use_motion_capture(navigation, feed)
+        yield
 
 
 def require_disarmed(connection: Connection) -> None:
@@ -47,6 +57,21 @@ def sticks(config: Config, connection: Connection) -> Iterator[Operator]:
         yield Cockpit(RcSource(connection, pilot.ground_station_id), pilot, pilot.rc)
     else:
         yield Operator()
+
+
+@contextmanager
+def planner_port(
+    url: str | None, config: Config, may_arm: bool, operator: Operator
+) -> Iterator[list[Observer]]:
+    """Give the operator the planner of `--setpoints`. Yields what must then observe each flight."""
+    if url is None:
+        yield []
+        return
+    from flightstack.planner.gateway import open_gateway
+
+    with open_gateway(url, config, may_arm) as gateway:
+        operator.planner = gateway
+        yield [gateway]
 
 
 @contextmanager

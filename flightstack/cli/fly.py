@@ -8,7 +8,7 @@ from functools import cache
 import click
 
 from flightstack.cli import options
-from flightstack.cli.connect import on_signals, sticks
+from flightstack.cli.connect import motion_capture, on_signals, planner_port, sticks
 from flightstack.cli.output import Journal, print_json, tell_note
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
@@ -31,7 +31,12 @@ UNATTENDED_WAIT_S = 60.0
 @options.config
 @click.option("--scenario", metavar="NAME|FILE", help="For the start switch, or for --arm.")
 @options.frame
-@click.option("--arm", is_flag=True, help="Arm, fly the scenario unattended, and exit.")
+@options.setpoints
+@click.option(
+    "--arm",
+    is_flag=True,
+    help="Arm, fly the scenario unattended, and exit. With no scenario, let the planner arm.",
+)
 @click.option(
     "--pilot", type=click.Choice(["rc", "joystick", "none"]), help="Where the sticks come from."
 )
@@ -50,6 +55,7 @@ def fly(
     overrides: tuple[str, ...],
     scenario: str | None,
     frame: str | None,
+    setpoints: str | None,
     arm: bool,
     pilot: str | None,
     law: str | None,
@@ -59,20 +65,24 @@ def fly(
 ) -> int:
     """Run the flight loop against a Pixhawk.
 
-    It waits for the pilot to arm, flight after flight. Ctrl-C or SIGTERM lands first.
+    It waits for the pilot, or a planner, to arm, flight after flight. Ctrl-C or SIGTERM lands first.
     """
     config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
-    if arm and scenario is None:
-        raise click.UsageError("--arm needs --scenario")
+    if arm and scenario is None and setpoints is None:
+        raise click.UsageError("--arm needs --scenario or --setpoints")
     if not arm and config.pilot.source == "none":
-        raise click.UsageError("with no pilot, nobody can arm: give --scenario and --arm")
+        raise click.UsageError(
+            "with no pilot, nobody can arm: give --arm, with --scenario or --setpoints"
+        )
     file = options.scenario(scenario, frame, config)
     if file is not None and file.scenario.faults:
         raise InputError(f"{scenario}: faults: they are for `sim` and `hil`, never for an aircraft")
     mission = prepare(config, law, file)
-    outcome, recorder = _fly(mission, arm, timeout or (UNATTENDED_WAIT_S if arm else math.inf))
+    unattended = arm and file is not None
+    timeout = timeout or (UNATTENDED_WAIT_S if unattended else math.inf)
+    outcome, recorder = _fly(mission, arm, setpoints, timeout)
     failure = outcome.failure if outcome else ""
-    if arm and not failure and not (outcome and outcome.scenario_done):
+    if unattended and not failure and not (outcome and outcome.scenario_done):
         failure = "the scenario was not flown to its end"
     if as_json:
         events = [
@@ -92,12 +102,18 @@ def fly(
     return int(bool(failure))
 
 
-def _fly(mission: Mission, unattended: bool, timeout: float) -> tuple[Outcome | None, Recorder]:
-    config = mission.config
+def _fly(
+    mission: Mission, arm: bool, setpoints: str | None, timeout: float
+) -> tuple[Outcome | None, Recorder]:
+    config, unattended = mission.config, arm and mission.route is not None
     with ExitStack() as stack:
         port = stack.enter_context(closing(open_port(options.address(config))))
         connection = Connection(port, config.link.system_id)
         operator = stack.enter_context(sticks(config, connection))
+        stack.enter_context(motion_capture(config, connection))
+        planner = stack.enter_context(
+            planner_port(setpoints, config, arm and not unattended, operator)
+        )
         stack.enter_context(on_signals(lambda: setattr(operator, "stop", True)))
         journal = stack.enter_context(closing(Journal()))
         notifier = stack.enter_context(closing(Notifier()))
@@ -110,7 +126,7 @@ def _fly(mission: Mission, unattended: bool, timeout: float) -> tuple[Outcome | 
             mission, "fly", lambda text, severity: session.news.announce(text, severity)
         )
         recorder.connection = connection
-        observers = [NoGarbageCollection(), notifier, journal, recorder]
+        observers = [NoGarbageCollection(), notifier, journal, recorder, *planner]
         session = Session(connection, mission, operator, observers, say)
         speed = cache(lambda: check_speed(mission))
         session.more_checks = lambda: [*check_computer(config, port), speed()]

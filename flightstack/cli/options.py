@@ -35,6 +35,11 @@ frame = click.option(
     help="The axes of a table's x, y and z: north-east-down, east-north-up or north-west-up.  "
     "[default: ned]",
 )
+setpoints = click.option(
+    "--setpoints",
+    metavar="URL",
+    help="Open a MAVLink port for a planner, such as udpout:127.0.0.1:14540 for MAVSDK.",
+)
 log_dir = click.option("--log-dir", metavar="DIR", help="Where logs go.  [default: logs]")
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."

@@ -11,6 +11,7 @@ import click
 from flightstack.cli import options
 from flightstack.cli.output import tell
 from flightstack.config import shipped
+from flightstack.config.address import parse_address
 from flightstack.setup.saving import write_atomically
 from flightstack.setup.unit import unit_text
 from flightstack.step.mission import prepare
@@ -22,6 +23,7 @@ from flightstack.step.safety.events import Severity
 @options.config
 @click.option("--scenario", metavar="NAME|FILE", help="For the pilot's start switch.")
 @options.frame
+@options.setpoints
 @click.option("--pilot", type=click.Choice(["rc", "joystick"]), help="Where the sticks come from.")
 @options.law
 @click.option(
@@ -45,6 +47,7 @@ def service(
     overrides: tuple[str, ...],
     scenario: str | None,
     frame: str | None,
+    setpoints: str | None,
     pilot: str | None,
     law: str | None,
     log_dir: str | None,
@@ -57,6 +60,8 @@ def service(
     """
     config = options.settings(source, overrides, link=link, pilot=pilot)
     options.address(config)
+    if setpoints is not None:
+        parse_address(setpoints, config.link.baud)
     if config.pilot.source == "none":
         raise click.UsageError("the service needs a pilot to arm it: set pilot.source")
     prepare(config, law, options.scenario(scenario, frame, config))
@@ -66,6 +71,7 @@ def service(
         "--link": link,
         "--scenario": scenario and _absolute(scenario, shipped.SCENARIOS),
         "--frame": frame,
+        "--setpoints": setpoints,
         "--pilot": pilot,
         "--law": f"{Path(where).absolute()}{colon}{name}" if where.endswith(".py") else law,
         "--log-dir": log_dir and str(Path(log_dir).expanduser().absolute()),

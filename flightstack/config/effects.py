@@ -3,12 +3,14 @@
 from typing import Annotated, Literal
 
 from flightstack.config.fields import Section, about, within
+from flightstack.config.navigation import Offset
 
 Shake = Annotated[float, within(0, 5)]
 Jolt = Annotated[float, within(0, 300)]
 GyroBias = Annotated[float, within(-0.1, 0.1)]
 ForceBias = Annotated[float, within(-1, 1)]
 Skew = Annotated[float, within(-5, 5)]
+Place = Annotated[float, within(-100, 100)]
 
 
 class Vibration(Section, frozen=True):
@@ -68,3 +70,29 @@ class Barometer(Section, frozen=True):
         float, within(-3, 3, "How high it reads on the ground, with the rotors at speed.")
     ] = 0.0
     wander_m: Annotated[float, within(0, 3, "RMS drift, over minutes.")] = 0.0
+
+
+class MotionCapture(Section, frozen=True):
+    """The simulated room. There is one, and no GPS, if `navigation.source` is `motion_capture`."""
+
+    rate_hz: Annotated[float, within(5, 250, "Poses each second.")] = 100.0
+    delay_ms: Annotated[float, within(0, 300, "A pose's age as it leaves the room's server.")] = (
+        20.0
+    )
+    noise_m: Annotated[float, within(0, 0.05, "Of each position, as one standard deviation.")] = (
+        0.0005
+    )
+    noise_deg: Annotated[float, within(0, 5, "Of each attitude.")] = 0.2
+    take_off_m: Annotated[
+        tuple[Place, Place], about("The take-off point, north and east of the room's origin.")
+    ] = (0.0, 0.0)
+    marker_offset_m: Annotated[
+        tuple[Offset, Offset, Offset] | None, about("The true one. Empty follows `navigation`.")
+    ] = None
+    marker_heading_deg: Annotated[float, within(-180, 180, "The true one.")] = 0.0
+    body: Annotated[str, about("Its name on the simulated server. Empty follows `navigation`.")] = (
+        ""
+    )
+    up_axis: Annotated[
+        Literal["y", "z"] | None, about("Of the simulated server. Empty follows `navigation`.")
+    ] = None

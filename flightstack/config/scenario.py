@@ -54,6 +54,8 @@ FaultKind = Literal[
     "stuck_servo",
     "jammed_servo",
     "slipping_belt",
+    "markers_hidden",
+    "pose_half_turn",
 ]
 
 

@@ -71,13 +71,14 @@ def load_scenario(
 
 def with_faults(file: ScenarioFile, faults: Sequence[str]) -> ScenarioFile:
     """The scenario with more faults, each as KIND@SECONDS."""
-    more = tuple(map(_fault, faults))
+    more = tuple(map(parse_fault, faults))
     return replace(
         file, scenario=structs.replace(file.scenario, faults=file.scenario.faults + more)
     )
 
 
-def _fault(flag: str) -> Fault:
+def parse_fault(flag: str) -> Fault:
+    """From KIND@SECONDS. Raises InputError."""
     kind, at, rest = flag.partition("@")
     seconds, *more = rest.split(",")
     if not at or any("=" not in part for part in more):

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from flightstack.config.fields import Section, about, within
+from flightstack.config.navigation import Navigation
 from flightstack.config.pilot import Pilot
 from flightstack.config.vehicle import Plant, Vehicle
 
@@ -14,6 +15,7 @@ Factor = Annotated[float, within(0.2, 5)]
 Share = Annotated[float, within(0.1, 4)]
 Milliseconds = Annotated[float, within(0, 200)]
 Speed = Annotated[float, within(0, 30)]
+Side = Annotated[float, within(-5000, 5000)]
 
 
 class Drive(Section, frozen=True):
@@ -72,10 +74,27 @@ class Flip(Section, frozen=True):
     min_height_m: Annotated[float, within(0.3, 50, "A flip below this is refused.")] = 1.5
 
 
+class Box(Section, frozen=True):
+    """Walls that the vehicle brakes for. Under motion capture they count from the room's origin."""
+
+    north_m: Annotated[tuple[Side, Side] | None, about("Least and greatest. Empty means none.")] = (
+        None
+    )
+    east_m: Annotated[tuple[Side, Side] | None, about("Least and greatest. Empty means none.")] = (
+        None
+    )
+
+    @property
+    def given(self) -> bool:
+        """Whether there is any wall."""
+        return self.north_m is not None or self.east_m is not None
+
+
 class Safety(Section, frozen=True):
     """The limits that the monitors watch. Heights and distances are from the take-off point."""
 
     fence_radius_m: Annotated[float, within(1, 5000, "Horizontal distance.")] = 100.0
+    box: Box = Box()
     ceiling_m: Annotated[float, within(0.5, 1000, "Greatest height.")] = 50.0
     floor_m: Annotated[float, within(0, 100, "Least height of a scenario, or inverted.")] = 0.5
     tracking_error_m: Annotated[float, within(0.1, 20, "Distance from the setpoint.")] = 1.2
@@ -193,6 +212,7 @@ class Config(Section, frozen=True):
     control: Control = Control()
     flip: Flip = Flip()
     safety: Safety = Safety()
+    navigation: Navigation = Navigation()
     pilot: Pilot = Pilot()
     link: Link = Link()
     px4: Px4 = Px4()

@@ -6,12 +6,16 @@ from itertools import combinations, pairwise
 
 from flightstack.config import streams
 from flightstack.config.address import parse_address
+from flightstack.config.navigation import parse_server
 from flightstack.config.pilot import Mapping
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Vehicle
 from flightstack.errors import InputError
 
 Problem = tuple[list[str], str]
+
+# A setpoint keeps 0.3 m from each wall, and needs some room between.
+LEAST_BOX_M = 1.0
 
 
 def problems(config: Config) -> Iterator[Problem]:
@@ -21,6 +25,7 @@ def problems(config: Config) -> Iterator[Problem]:
     yield from _pins(config)
     yield from _ranges(config)
     yield from _link(config)
+    yield from _room(config)
     yield from _mapping(config.pilot.joystick, "pilot.joystick")
     yield from _mapping(config.pilot.rc, "pilot.rc")
     if control := config.pilot.rc.channels.get(channel := config.pilot.safety_channel or 0):
@@ -68,6 +73,29 @@ def _ranges(config: Config) -> Iterator[Problem]:
     for key in config.campaign.__struct_fields__:
         if isinstance(span := getattr(config.campaign, key), tuple) and span[0] > span[1]:
             yield [f"campaign.{key}"], "the lower end comes first"
+
+
+def _room(config: Config) -> Iterator[Problem]:
+    navigation = config.navigation
+    if navigation.server:
+        try:
+            parse_server(navigation.server)
+        except ValueError as error:
+            yield ["navigation.server"], str(error)
+        if navigation.indoors and not navigation.body:
+            yield ["navigation.server", "navigation.body"], "name the vehicle's rigid body too"
+    for side in ("north_m", "east_m"):
+        key, span = f"safety.box.{side}", getattr(config.safety.box, side)
+        if span is not None and span[1] - span[0] < LEAST_BOX_M:
+            yield (
+                [key],
+                f"the lower end comes first, and the box is at least {LEAST_BOX_M:g} m wide",
+            )
+        elif span is not None and not navigation.indoors and not span[0] < 0.0 < span[1]:
+            yield (
+                [key],
+                "with no motion capture it counts from the take-off point, so it must hold 0",
+            )
 
 
 def _link(config: Config) -> Iterator[Problem]:

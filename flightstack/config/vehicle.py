@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from flightstack.config.effects import Barometer, Gps, Imu, Vibration
+from flightstack.config.effects import Barometer, Gps, Imu, MotionCapture, Vibration
 from flightstack.config.fields import Section, about, within
 
 Inertia = Annotated[float, within(1e-5, 20)]
@@ -200,5 +200,6 @@ class Plant(Vehicle, frozen=True):
     vibration: Vibration = Vibration()
     imu: Imu = Imu()
     gps: Gps = Gps()
+    motion_capture: MotionCapture = MotionCapture()
     barometer: Barometer = Barometer()
     board: Board = Board()

@@ -17,6 +17,8 @@ SLOWEST_FIX_S: Final = 1.0
 FIRST_GROWTH: Final = (1.04, 0.01)
 # Dead reckoning is ridden out for this long. A tilt error of 1 deg moves it by 0.8 m in that time.
 RIDE_OUT_S: Final = 3.0
+# A room has no space for that.
+RIDE_OUT_INDOORS_S: Final = 1.0
 # By then the accuracy has grown by this factor and distance, which a satellite that sets does not do.
 LAST_GROWTH: Final = (1.2, 0.05)
 # It ends sooner if PX4's own figure for its error grows by this much.
@@ -30,7 +32,8 @@ CONVERGE_S: Final = 1.0
 class Aiding:
     """`dead_reckoning` is the first sign. `lost` follows when the position is no longer to be used."""
 
-    def __init__(self) -> None:
+    def __init__(self, indoors: bool = False) -> None:
+        self.indoors = indoors
         self.dead_reckoning = self.lost = False
         self._accuracy = self._best = math.inf
         self._improved_at = self._clean_at = self._lost_at = -math.inf
@@ -51,8 +54,9 @@ class Aiding:
             stamp - self._clean_at,
         )
         self.dead_reckoning = max(still, glitching, growing * self._grown(FIRST_GROWTH)) > UNAIDED_S
+        ride_out = RIDE_OUT_INDOORS_S if self.indoors else RIDE_OUT_S
         if self.dead_reckoning and (
-            max(still, growing * self._grown(LAST_GROWTH)) > RIDE_OUT_S
+            max(still, growing * self._grown(LAST_GROWTH)) > ride_out
             or accuracy - self._best > MAX_GROWTH_M
             or glitching > GLITCH_S
         ):

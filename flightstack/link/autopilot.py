@@ -14,7 +14,6 @@ RETRY_S: Final = 0.2
 # PX4 sends its heartbeat once a second, which is too slow a way to learn of a change of mode.
 POLL_S: Final = 0.1
 TIMESYNC_S: Final = 0.2
-TEXT_BYTES: Final = 50
 MARK_INTERVAL_US: Final = 50_000.0
 _TIMESYNC: Final = message("TIMESYNC")
 _TEXT: Final = message("STATUSTEXT")
@@ -52,7 +51,7 @@ class Autopilot:
         return telemetry.imu, telemetry.attitude, telemetry.position, telemetry.status
 
     def send(self, command: Command) -> None:
-        """The pins go first and alone. One more frame at most follows, so PX4's queue keeps up."""
+        """The pins go first and alone. One more command at most follows, so PX4's queue keeps up."""
         route, now = self.route, self._port.now()
         if pins := route.pins(command):
             self._port.write(pins)
@@ -66,17 +65,12 @@ class Autopilot:
             or route.upkeep(command, now)
         ):
             self._port.write(extra)
+        self.connection.serve_vision()
 
     def say(self, text: str, severity: int) -> None:
         """To the ground station."""
-        data = text.encode("ascii", "replace")[: 3 * TEXT_BYTES - 1]
         self._text_id = self._text_id % 65535 + 1
-        long = len(data) > TEXT_BYTES
-        for number in range(len(data) // TEXT_BYTES + 1 if long else 1):
-            chunk = data[number * TEXT_BYTES : (number + 1) * TEXT_BYTES]
-            payload = _TEXT.pack(
-                severity=severity, text=chunk, id=self._text_id * long, chunk_seq=number
-            )
+        for payload in messages.status_texts(text, severity, self._text_id):
             self._port.write(self.connection.frame(_TEXT.id, payload))
 
     def _request(self, command: Command, now: float) -> bytes:

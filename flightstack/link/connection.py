@@ -4,12 +4,15 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
+from flightstack.config.navigation import Navigation
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.frames import Frame, Parser, Writer
 from flightstack.link.messages import message
 from flightstack.link.ports import Peer, Port
 from flightstack.link.telemetry import Telemetry
+from flightstack.link.vision import POSE_MESSAGES, Vision
+from flightstack.mocap.feed import PoseFeed
 
 # Heartbeats come once a second, so this is long enough to hear a second autopilot.
 LISTEN_S: Final = 1.1
@@ -40,6 +43,7 @@ class Connection:
         self.parser = Parser()
         self.while_waiting: Callable[[], None] = lambda: None
         self.tap: Callable[[bytes], None] | None = None
+        self.vision: Vision | None = None
         self.system = self.component = 0
         self.autopilots: set[int] = set()
         # The MAV_AUTOPILOT of each system that runs something other than PX4.
@@ -56,6 +60,17 @@ class Connection:
         self._heartbeat_at = -1e9
         self._awaited = _NOTHING
         self._result: int | None = None
+
+    def use_motion_capture(self, navigation: Navigation, feed: PoseFeed | None) -> None:
+        """If that is the source. Without a feed, the poses are the lab's own bridge's to send."""
+        if navigation.indoors:
+            self.vision, self.telemetry.aiding.indoors = Vision(navigation, feed), True
+
+    def serve_vision(self) -> None:
+        """Send PX4 whatever motion capture has for it. Call it at least once a tick."""
+        if self.vision is not None and self.system:
+            for number, payload in self.vision.due(self.telemetry, self.system, self.port.now()):
+                self.port.write(self.frame(number, payload))
 
     def pump(self, timeout: float) -> None:
         """Take in whatever arrives first within the timeout."""
@@ -76,6 +91,8 @@ class Connection:
                 self._take_ack(_ACK.unpack(frame.payload))
             elif frame.id == _PARAMETER.id:
                 self.parameters.append(_PARAMETER.unpack(frame.payload))
+                if self.vision is not None:
+                    self.vision.hear_parameter(self.parameters[-1], now)
             elif frame.id == _VERSION.id:
                 packed = _VERSION.unpack(frame.payload)["flight_sw_version"]
                 self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255)
@@ -125,6 +142,7 @@ class Connection:
                 return False
             if beat := self.heartbeat_frame(now):
                 self.port.write(beat)
+            self.serve_vision()
             self.pump(min(deadline - now + 1e-6, 0.25))
         return True
 
@@ -192,6 +210,8 @@ class Connection:
 
     def _hear_stranger(self, frame: Frame, now: float) -> bool:
         """True if it turns out to be the autopilot that we wait for."""
+        if frame.id in POSE_MESSAGES and self.vision is not None:
+            self.vision.overhear(frame, now)
         if frame.id == _MANUAL_CONTROL.id and frame.system == self.station:
             self.station_buttons = (now, _MANUAL_CONTROL.unpack(frame.payload)["buttons"])
         if frame.id != _HEARTBEAT.id or frame.component != messages.AUTOPILOT_COMPONENT:

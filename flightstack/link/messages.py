@@ -33,6 +33,7 @@ STANDBY: Final = 3
 ACTIVE: Final = 4
 CRITICAL: Final = 5
 TERMINATED: Final = 8
+TEXT_BYTES: Final = 50
 INT32: Final = 6
 REAL32: Final = 9
 
@@ -111,6 +112,21 @@ def text_of(field: bytes) -> str:
     """A character field, with nothing in it that could drive a terminal."""
     text = field.split(b"\0")[0].decode(errors="replace")
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def status_texts(text: str, severity: int, number: int) -> list[bytes]:
+    """The payloads of up to three STATUSTEXT. `number` tells one long text's parts from another's."""
+    data = text.encode("ascii", "replace")[: 3 * TEXT_BYTES - 1]
+    long = len(data) > TEXT_BYTES
+    return [
+        message("STATUSTEXT").pack(
+            severity=severity,
+            text=data[part * TEXT_BYTES : (part + 1) * TEXT_BYTES],
+            id=number * long,
+            chunk_seq=part,
+        )
+        for part in range(len(data) // TEXT_BYTES + 1 if long else 1)
+    ]
 
 
 def encode_parameter(value: float, kind: int) -> bytes:

@@ -1,12 +1,16 @@
 """Read and write PX4's parameters."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.connection import REPLY_S, TRIES, Connection
+from flightstack.link.estimator_settings import back_to_gps, room_signature
+from flightstack.link.px4_settings import required_settings
 from flightstack.link.setting import Setting
 
 WINDOW: Final = 4
@@ -37,6 +41,26 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
         if len(found) >= len(set(names)) or clean:
             break
     return {name: found[name] for name in names if name in found}
+
+
+def board_settings(
+    connection: Connection, config: Config
+) -> tuple[list[Setting], dict[str, Parameter]]:
+    """As `read_settings`, for all that the config needs of this board."""
+    settings = required_settings(config, connection.port.baud)
+    if not config.navigation.indoors and _set_up_for_a_room(connection):
+        named = {setting.name for setting in settings}
+        settings = [setting for setting in back_to_gps() if setting.name not in named] + settings
+    return read_settings(connection, settings)
+
+
+def _set_up_for_a_room(connection: Connection) -> bool:
+    """Most boards are known not to be from the first parameter."""
+    for name, value in room_signature().items():
+        found = read_parameters(connection, [name]).get(name)
+        if found is None or not math.isclose(found.value, value):
+            return False
+    return True
 
 
 def read_settings(

@@ -5,6 +5,7 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.config.streams import budget_bytes_s
+from flightstack.link.estimator_settings import estimator_settings
 from flightstack.link.mixer_settings import mixer_settings
 from flightstack.link.setting import Setting
 from flightstack.model.pins import PinMap
@@ -20,18 +21,6 @@ SAFETY_SLOTS: Final = (OFFBOARD_SLOT,) * 2 + (POSITION_SLOT,) * 2 + (ALTITUDE_SL
 # The rates that PX4 can read a gyro at, and the bounds of IMU_INTEG_RATE, in Hz.
 GYRO_RATES: Final = (800, 1000)
 LEAST_IMU_HZ: Final = 100
-SITL_IMU_HZ: Final = 500
-# For a simulated GPS: the value for one as good as RTK with no delay, and PX4's default.
-_TUNING: Final = {
-    "EKF2_GPS_P_NOISE": (0.01, 0.5),
-    "EKF2_ACC_NOISE": (0.8, 0.35),
-    "EKF2_TAU_POS": (0.1, 0.25),
-    "EKF2_TAU_VEL": (0.1, 0.25),
-}
-# PX4 raises the second to the longest delay of any sensor, so the first goes first.
-_HORIZON: Final = {"EKF2_ASP_DELAY": (0.0, 100.0), "EKF2_DELAY_MAX": (30.0, 200.0)}
-GPS_DELAY_MS: Final = 110
-GPS_HEALTH_S: Final = 10.0
 
 
 def pin_prefix(config: Config) -> str:
@@ -42,7 +31,7 @@ def pin_prefix(config: Config) -> str:
 def required_settings(config: Config, baud: int = 0) -> list[Setting]:
     """For `px4.route`, in the order to write them. `baud` is the link's, if it is not the config's."""
     mixer = config.px4.route == "mixer"
-    settings = _pins(config) + _failsafes(config) + _estimator(config) + _link(config, baud)
+    settings = _pins(config) + _failsafes(config) + estimator_settings(config) + _link(config, baud)
     # Release 0.1.0 did not write these, and a board that it set up has to keep flying.
     later = _board(config) + _kill_switch(config)
     settings += later if mixer else [replace(setting, advice=True) for setting in later]
@@ -141,40 +130,6 @@ def _safety_switch(config: Config) -> list[Setting]:
     return [Setting("RC_MAP_FLTMODE", config.pilot.safety_channel, why)] + [
         Setting(f"COM_FLTMODE{n}", mode, why) for n, mode in enumerate(SAFETY_SLOTS, 1)
     ]
-
-
-def _estimator(config: Config) -> list[Setting]:
-    settings = [
-        Setting("EKF2_PREDICT_US", 4000, "position at the loop's rate", True),
-        Setting("EKF2_MULTI_IMU", 0, "one estimator, with no switch in flight", True, True),
-        Setting("SENS_IMU_MODE", 1, "one estimator, with no switch in flight", True),
-    ]
-    hitl = config.px4.bank == "HITL"
-    if config.px4.sitl or hitl:
-        settings += [
-            Setting("IMU_INTEG_RATE", SITL_IMU_HZ, "position at the loop's rate", True),
-            Setting("CBRK_SUPPLY_CHK", 894281, "a simulation has no power supply"),
-            *_simulated_gps(config.plant.gps.kind == "ordinary"),
-        ]
-    if not config.px4.sitl:
-        settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
-    return settings
-
-
-def _simulated_gps(ordinary: bool) -> list[Setting]:
-    """An ordinary one gets PX4's defaults, as on a real vehicle."""
-    late, delay = "the simulated GPS's delay", GPS_DELAY_MS * ordinary
-    renamed = Setting("SENS_GPS0_DELAY", delay, late, True)
-    settings = [Setting("EKF2_GPS_DELAY", float(delay), late, True, successor=renamed)]
-    why = "follow the simulated GPS as closely as it deserves"
-    settings += [Setting(n, values[ordinary], why, advice=True) for n, values in _TUNING.items()]
-    why = "EKF2 runs as far behind the present as its latest sensor"
-    settings += [
-        Setting(name, values[ordinary], why, True, True, advice=True)
-        for name, values in _HORIZON.items()
-    ]
-    why = "SITL shortens the time for which a fix must be good"
-    return settings + [Setting("EKF2_REQ_GPS_H", GPS_HEALTH_S, why, True, advice=True)] * ordinary
 
 
 def _link(config: Config, baud: int) -> list[Setting]:

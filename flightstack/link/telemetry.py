@@ -21,6 +21,8 @@ TAKEN_BACK_MARK: Final = message("ALTITUDE")
 MARK_S: Final = 0.5
 # A rotor speed lapses this long after its message.
 RPM_S: Final = 0.5
+# A false pose counts for this long, which spans the time between two ESTIMATOR_STATUS.
+FALSE_POSE_S: Final = 0.2
 _IMU: Final = message("HIGHRES_IMU")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
 _POSITION: Final = message("LOCAL_POSITION_NED")
@@ -42,8 +44,11 @@ class Telemetry:
         self.rc_frames: deque[tuple[float, bytes]] = deque(maxlen=16)
         self.round_trips: deque[float] = deque(maxlen=15)
         self.fresh = False
+        self.volts = 0.0
         self.lost = 0
-        self._aiding = Aiding()
+        self.aiding = Aiding()
+        # When a forwarded pose last had an attitude that could not be true.
+        self.false_pose_at = -math.inf
         self._rpm_at = self._sensor_at = -math.inf
         self._sequence = -1
         self._clock = 0.0
@@ -140,7 +145,7 @@ class Telemetry:
         fields = message("ESTIMATOR_STATUS").unpack(payload)
         flags = fields["flags"]
         ratios = [fields["vel_ratio"], fields["pos_horiz_ratio"]]
-        aiding, valid = self._aiding, bool(flags & 2 and flags & (8 | 16))
+        aiding, valid = self.aiding, bool(flags & 2 and flags & (8 | 16))
         aiding.update(
             fields["time_usec"] * 1e-6,
             fields["pos_horiz_accuracy"],
@@ -157,6 +162,8 @@ class Telemetry:
             horizontal_accuracy=fields["pos_horiz_accuracy"],
             vertical_accuracy=fields["pos_vert_accuracy"],
             rpm=self.status.rpm if reported else math.nan,
+            heading_rejected=aiding.indoors
+            and (fields["mag_ratio"] > 1.0 or self._now - self.false_pose_at < FALSE_POSE_S),
         )
 
     def _rpm_sensor(self, payload: bytes) -> None:
@@ -183,6 +190,7 @@ class Telemetry:
     def _battery(self, payload: bytes) -> None:
         fields = message("SYS_STATUS").unpack(payload)
         known = 0 <= fields["battery_remaining"] <= 100 and 0 < fields["voltage_battery"] < 65535
+        self.volts = 1e-3 * fields["voltage_battery"] * known
         charge = float(fields["battery_remaining"]) if known else math.nan
         self.status = replace(self.status, battery=charge)
 

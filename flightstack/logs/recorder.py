@@ -14,7 +14,7 @@ from flightstack.logs.store import Store
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Collectives, Vec3
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.loop import NO_PLANNER, Observer
 from flightstack.step.memory import Memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
@@ -46,6 +46,7 @@ class Recorder(Observer):
         self._memory: Memory | None = None
         self._snapshot_at = -math.inf
         self._tick = 0
+        self._planner = NO_PLANNER
         self._warned = False
 
     def begin(self, mission: Mission, start: Start) -> None:
@@ -61,7 +62,7 @@ class Recorder(Observer):
         if self._settings.tlog and self.connection is not None:
             self._put_traffic = spool.add_file(".tlog", b"", lambda ticks: b"")
             self._listen(self.connection)
-        self._tick, self._warned = 0, False
+        self._tick, self._warned, self._planner = 0, False, NO_PLANNER
         spool.start()
 
     def watch_memory(self, memory: Memory) -> None:
@@ -71,6 +72,9 @@ class Recorder(Observer):
         stamp, tick = int(outputs.time * 1e6), self._tick
         self._tick += 1
         record = topics.pack_inputs(stamp, tick, inputs)
+        if inputs.planner is not self._planner:
+            self._planner = inputs.planner
+            record = topics.pack_planner(stamp, tick, inputs.planner) + record
         record += topics.pack_outputs(stamp, tick, inputs, outputs, busy)
         if self.truth is not None:
             time, position, velocity, attitude, pitch = self.truth()

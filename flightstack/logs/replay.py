@@ -10,6 +10,7 @@ from typing import Any
 from flightstack.errors import InputError
 from flightstack.logs import flyers, header, snapshots, topics
 from flightstack.logs.reader import LogReader, rows
+from flightstack.model.planner import PlannerInput
 from flightstack.settings import load_config
 from flightstack.step.control.laws import BUILT_IN
 from flightstack.step.estimation.screening import can_start
@@ -50,7 +51,7 @@ def replay(
     memory: Memory | None = None
     squares, start_us, number = [0.0] * 4, 0, 0
     try:
-        for given, logged in _ticks(reader):
+        for given, planner, logged in _ticks(reader):
             if parameters is None:
                 mission, start_us = _mission(reader, result, overrides, law), given["timestamp"]
                 parameters = Parameters(mission, Start(reader.info[header.START_KEY]))
@@ -61,7 +62,10 @@ def replay(
             if given["tick"] != number or logged["tick"] != number:
                 result.stopped = "the log lost data here"
                 break
-            inputs, time = topics.unpack_inputs(given), 1e-6 * (given["timestamp"] - start_us)
+            inputs, time = (
+                topics.unpack_inputs(given, planner),
+                1e-6 * (given["timestamp"] - start_us),
+            )
             if memory is None:
                 if not can_start(inputs):
                     raise ValueError("its first sample is not usable")
@@ -127,14 +131,17 @@ def _resume(
     return 0, None
 
 
-def _ticks(reader: LogReader) -> Iterator[tuple[Row, Row]]:
-    given: deque[Row] = deque()
-    logged: deque[Row] = deque()
-    for piece in reader.pieces((topics.INPUT.name, topics.OUTPUT.name)):
-        for queue, topic in ((given, topics.INPUT), (logged, topics.OUTPUT)):
+def _ticks(reader: LogReader) -> Iterator[tuple[Row, PlannerInput, Row]]:
+    used = (topics.INPUT, topics.PLANNER, topics.OUTPUT)
+    given, changes, logged = queues = [deque[Row]() for _ in used]
+    planner = PlannerInput()
+    for piece in reader.pieces(tuple(topic.name for topic in used)):
+        for queue, topic in zip(queues, used, strict=True):
             queue.extend(rows(piece[topic.name]) if topic.name in piece else ())
         while given and logged:
-            yield given.popleft(), logged.popleft()
+            while changes and changes[0]["tick"] <= given[0]["tick"]:
+                planner = topics.unpack_planner(changes.popleft())
+            yield given.popleft(), planner, logged.popleft()
 
 
 def _mission(

@@ -4,6 +4,7 @@ from typing import Any, Final
 
 from flightstack.logs.ulog import Topic
 from flightstack.model import quaternion
+from flightstack.model.planner import PlannerInput, Target
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import (
@@ -35,7 +36,7 @@ INPUT: Final = Topic(
     bool pilot_present; double[4] sticks; bool interlock; uint8_t pilot_mode; uint16_t requests;
     bool stop; double late; uint8_t law_fault; bool failsafe; bool taken_back;
     bool dead_reckoning; double horizontal_accuracy; double vertical_accuracy; double rpm;
-    uint32_t clipped""",
+    uint32_t clipped; bool heading_rejected""",
 )
 OUTPUT: Final = Topic(
     1,
@@ -66,8 +67,18 @@ MEMORY_WORDS: Final = 64
 MEMORY: Final = Topic(
     9, "flightstack_memory", f"uint32_t tick; uint32_t size; uint64_t[{MEMORY_WORDS}] words"
 )
+# Only on the ticks on which it changes, and before that tick's input.
+PLANNER: Final = Topic(
+    10,
+    "flightstack_planner",
+    """uint32_t tick; double heard; double stamp;
+    double[3] position; double[3] velocity; double[3] acceleration; double yaw; double yaw_rate;
+    uint8_t task; double take_off_height; uint16_t requests; uint8_t flip_direction;
+    uint8_t half_turns""",
+)
 EVERY_FLIGHT: Final = (
     MEMORY,
+    PLANNER,
     INPUT,
     OUTPUT,
     ATTITUDE,
@@ -94,11 +105,29 @@ def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
         pilot.interlock, pilot.mode, pilot.requests,
         inputs.stop, inputs.late, inputs.law_fault, status.failsafe, status.taken_back,
         status.dead_reckoning, status.horizontal_accuracy, status.vertical_accuracy, status.rpm,
-        status.clipped,
+        status.clipped, status.heading_rejected,
     )  # fmt: skip
 
 
-def unpack_inputs(row: dict[str, Any]) -> Inputs:
+def pack_planner(stamp: int, tick: int, planner: PlannerInput) -> bytes:
+    """At full precision."""
+    target = planner.target
+    return PLANNER.pack(
+        *PLANNER.head, stamp, tick, planner.heard, target.stamp,
+        *target.position, *target.velocity, *target.acceleration, target.yaw, target.yaw_rate,
+        planner.task, planner.take_off_height, planner.requests, planner.flip_direction,
+        planner.half_turns,
+    )  # fmt: skip
+
+
+def unpack_planner(row: dict[str, Any]) -> PlannerInput:
+    """The inverse of `pack_planner`."""
+    target = Target(**{name: row[name] for name in Target.__struct_fields__})
+    given = {name: row[name] for name in PlannerInput.__struct_fields__ if name in row}
+    return PlannerInput(target=target, **given)
+
+
+def unpack_inputs(row: dict[str, Any], planner: PlannerInput) -> Inputs:
     """The inverse of `pack_inputs`, from fields by name. An older log lacks the later ones."""
     roll, pitch, yaw, collective = row["sticks"]
     sticks = (roll, pitch, yaw, collective, row["interlock"], row["pilot_mode"], row["requests"])
@@ -112,6 +141,7 @@ def unpack_inputs(row: dict[str, Any]) -> Inputs:
         row["stop"],
         row["late"],
         row["law_fault"],
+        planner,
     )
 
 

@@ -5,6 +5,7 @@ from enum import IntFlag
 
 from msgspec import Struct
 
+from flightstack.model.planner import PlannerInput
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Vec3
 
@@ -61,10 +62,12 @@ class Status(Struct, frozen=True, gc=False):
     rpm: float = math.nan
     # How many readings an accelerometer has clipped since PX4 started.
     clipped: int = 0
+    # PX4 rejects the heading that motion capture gives it.
+    heading_rejected: bool = False
 
 
 class Request(IntFlag):
-    """What the pilot or the operator asks for on this tick."""
+    """What the pilot or a planner asks for on this tick."""
 
     ARM = 1
     DISARM = 2
@@ -74,6 +77,7 @@ class Request(IntFlag):
     LAND = 32
     KILL = 64
     START = 128
+    RETURN = 256
 
 
 class PilotInput(Struct, frozen=True, gc=False):
@@ -105,6 +109,7 @@ class Inputs(Struct, frozen=True, gc=False):
     stop: bool = False
     late: float = 0.0
     law_fault: int = 0
+    planner: PlannerInput = PlannerInput()
 
 
 class Command(Struct, frozen=True, gc=False):

@@ -8,6 +8,8 @@ from typing import Final, Protocol
 from msgspec.structs import replace
 
 from flightstack.errors import FlightstackError
+from flightstack.link.connection import Connection
+from flightstack.model.planner import PlannerInput
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
 from flightstack.runtime.guards import Faults
 from flightstack.step.estimation.screening import can_start
@@ -23,6 +25,7 @@ from flightstack.step.safety.machine import Mode
 PATIENCE: Final = 2.5
 MAX_NOTICES: Final = 1000
 NOBODY: Final = PilotInput()
+NO_PLANNER: Final = PlannerInput()
 
 
 class Link(Protocol):
@@ -44,12 +47,30 @@ class Link(Protocol):
         """To the ground station."""
 
 
+class Planner:
+    """Where live setpoints come from. This one is a port that is closed."""
+
+    # Whether the planner may arm the vehicle.
+    may_arm = False
+
+    def read(self, now: float) -> PlannerInput:
+        """This tick's input, without blocking."""
+        return NO_PLANNER
+
+    def stand_by(self, connection: Connection, obstacle: str, arming: bool) -> None:
+        """Between flights. `obstacle` is why the vehicle would not arm, if it would not."""
+
+    def say(self, text: str, severity: int) -> None:
+        """Between flights."""
+
+
 class Operator:
     """The people and signals that reach the step. This one has no sticks."""
 
     def __init__(self) -> None:
         self.stop = False
         self.law_fault = 0
+        self.planner = Planner()
 
     def pilot(self, now: float, mode: Mode) -> PilotInput:
         """This tick's sticks. Between flights the mode is DONE."""
@@ -103,9 +124,9 @@ def read_inputs(link: Link, operator: Operator, mode: Mode) -> Inputs:
     """Everything for one tick, outside a flight."""
     now = link.now()
     imu, attitude, position, status = link.samples()
-    pilot = operator.pilot(now, mode)
+    pilot, planner = operator.pilot(now, mode), operator.planner.read(now)
     return Inputs(
-        now, imu, attitude, position, status, pilot, operator.stop, 0.0, operator.law_fault
+        now, imu, attitude, position, status, pilot, operator.stop, 0.0, operator.law_fault, planner
     )
 
 
@@ -188,9 +209,8 @@ def _next_inputs(link: Link, operator: Operator, mode: Mode, late: float, faults
     except Exception as error:
         pilot = NOBODY
         faults.report(Event.STICKS_FAILED, "sticks", error)
-    return Inputs(
-        now, *samples, pilot, operator.stop or faults.link_failed, late, operator.law_fault
-    )
+    stop, planner = operator.stop or faults.link_failed, operator.planner.read(now)
+    return Inputs(now, *samples, pilot, stop, late, operator.law_fault, planner)
 
 
 def _first_inputs(link: Link, operator: Operator, faults: Faults) -> Inputs:

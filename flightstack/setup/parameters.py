@@ -9,7 +9,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
-from flightstack.link.parameters import Parameter, read_parameters, read_settings, write_parameter
+from flightstack.link.parameters import Parameter, board_settings, read_parameters, write_parameter
 from flightstack.link.px4_settings import required_settings
 
 FORMAT_LINE = "# flightstack parameters, version 1"
@@ -37,7 +37,7 @@ def _with_limits(names: set[str]) -> set[str]:
 
 def needed_changes(connection: Connection, config: Config) -> list[Change]:
     """Raises FlightstackError if PX4 lacks a parameter that cannot be done without."""
-    settings, found = read_settings(connection, required_settings(config, connection.port.baud))
+    settings, found = board_settings(connection, config)
     if absent := [s.name for s in settings if s.name not in found and not s.optional]:
         raise FlightstackError(
             f"PX4 has no {', '.join(absent[:4])}{' and more' * (len(absent) > 4)}. Set px4.bank "

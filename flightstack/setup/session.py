@@ -29,6 +29,8 @@ COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
 QUIET_S: Final = 0.2
 RECHECK_S: Final = 5.0
+CHECKING: Final = "the pre-flight checks are running"
+READY_FOR_PLANNER: Final = "Ready: the planner may arm"
 READY: Final = "Ready: arm with the interlock off and the collective down"
 
 
@@ -66,7 +68,9 @@ class Session:
         self.alive: Callable[[float], None] = lambda now: None
         self._connection, self._mission, self._observers = connection, mission, observers
         self._config = mission.config
-        self.news = Announcer(say, self.autopilot.say)
+        self.news = Announcer(say, self._tell_stations)
+        # What a planner is told: why the vehicle would not arm, and whether its request is being checked.
+        self._obstacle, self._arming = CHECKING, False
         # Once seen disarmed, it cannot be in the air until this session flies it.
         self._parked = False
         # The last flight ended with the link down, and PX4 may still be flying.
@@ -113,13 +117,13 @@ class Session:
 
     def fly(self, start: Start) -> Outcome:
         """One flight."""
-        self._parked = False
+        self._parked, self._obstacle, self._arming = False, CHECKING, False
         outcome = fly(self.link, self._mission, start, self.operator, self._observers)
         self._left_flying = any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices)
         return outcome
 
     def serve(self, timeout: float, once: bool = False) -> Outcome | None:
-        """Fly flight after flight for a pilot until a signal comes. Returns the last outcome."""
+        """Fly flight after flight for a pilot or a planner until a signal comes. Returns the last outcome."""
         outcome = None
         try:
             outcome = self.connect(timeout)
@@ -158,7 +162,7 @@ class Session:
         lasting, down = failures(checks), link_is_down(checks)
         heard = checked = look_at = autopilot.now()
         while telemetry.status.reboots == reboots and not telemetry.status.armed:
-            self._while_waiting()
+            self._keep_up()
             heard = autopilot.now() if autopilot.wait(0.1) else heard
             autopilot.send(Command())
             inputs = read_inputs(autopilot, self.operator, Mode.DONE)
@@ -168,18 +172,24 @@ class Session:
             # With the link down, the estimate and the sticks are missing for that reason alone.
             if inputs.now >= look_at and inputs.now - heard < QUIET_S and not down:
                 look_at = inputs.now + 1.0
-                self._tell_readiness(inputs, inputs.pilot.present and not lasting)
+                self._tell_readiness(inputs, lasting)
             refusal = self.operator.refusal()
-            if inputs.pilot.requests & Request.ARM:
+            by_pilot = bool(inputs.pilot.requests & Request.ARM)
+            if by_pilot or (
+                inputs.planner.requests & Request.ARM and self.operator.planner.may_arm
+            ):
                 # A ground station may have changed a parameter since the survey.
+                self._arming = not by_pilot
                 fresh = lasting or failures(self._setup_checks())
-                refusal = "; ".join(map(str, fresh or failures(self._readiness(False))))
-                refusal = refusal or self.operator.gesture_withdrawn()
+                refusal = "; ".join(map(str, fresh or failures(self._readiness(not by_pilot))))
+                refusal = refusal or (self.operator.gesture_withdrawn() if by_pilot else "")
                 if not refusal:
                     self.news.said.clear()
-                    return self.fly(Start.PILOT)
+                    return self.fly(Start.PILOT if by_pilot else Start.PLANNER)
+                self._obstacle, self._arming = refusal, False
             if refusal:
                 self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
+        self._obstacle = str(lasting[0]) if lasting else CHECKING
         if autopilot.now() - heard > SILENCE_S:
             self.news.journal("The link is down: PX4 sends no IMU samples", Severity.WARNING)
         if telemetry.status.reboots != reboots:
@@ -219,15 +229,27 @@ class Session:
 
     def _readiness(self, unattended: bool) -> list[Check]:
         inputs = read_inputs(self.autopilot, self.operator, Mode.DONE)
-        return check_readiness(self._connection, self._config, inputs, self.operator, unattended)
+        return check_readiness(self._connection, self._mission, inputs, self.operator, unattended)
 
-    def _tell_readiness(self, inputs: Inputs, may_arm: bool) -> None:
-        checks = check_readiness(self._connection, self._config, inputs, self.operator, False)
+    def _tell_readiness(self, inputs: Inputs, lasting: list[Check]) -> None:
+        connection, operator = self._connection, self.operator
+        checks = check_readiness(connection, self._mission, inputs, operator, False)
         self.news.checks(checks, {"warn", "fail"})
-        if may_arm and not failures(checks):
-            self.news.once(READY, Severity.INFO)
-        else:
-            self.news.said.discard(READY)
+        failed = lasting + failures(checks)
+        placed = inputs.status.position_valid and not inputs.status.dead_reckoning
+        self._obstacle = str(failed[0]) if failed else "" if placed else "there is no position"
+        for words, ready in (
+            (READY, inputs.pilot.present and not failed),
+            (READY_FOR_PLANNER, operator.planner.may_arm and not self._obstacle),
+        ):
+            if ready:
+                self.news.once(words, Severity.INFO)
+            else:
+                self.news.said.discard(words)
+
+    def _tell_stations(self, text: str, severity: int) -> None:
+        self.autopilot.say(text, severity)
+        self.operator.planner.say(text, severity)
 
     def _in_flight(self) -> bool:
         """Nothing is sent to the pins until this is known, since either guess could do harm."""
@@ -246,8 +268,14 @@ class Session:
         return status.in_air or moving or (not status.on_ground and -where.position[2] > 0.5)
 
     def _while_waiting(self) -> None:
+        """A planner's request that comes now is dropped, and never obeyed late."""
+        self.operator.planner.read(self.autopilot.now())
+        self._keep_up()
+
+    def _keep_up(self) -> None:
         now, telemetry = self.autopilot.now(), self._connection.telemetry
         self.alive(now)
+        self.operator.planner.stand_by(self._connection, self._obstacle, self._arming)
         while telemetry.texts:
             severity, text = telemetry.texts.popleft()
             if severity <= Severity.WARNING:

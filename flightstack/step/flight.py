@@ -43,7 +43,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
     footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
     decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)
     setpoint = guidance.update(
-        parameters, inputs.pilot, estimate, footing, decision, at_speed, law.follows_plans
+        parameters, inputs, estimate, footing, decision, at_speed, law.follows_plans
     )
     command = control.update(parameters, inputs, estimate, footing, decision, setpoint)
 
@@ -68,4 +68,6 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         0.0 if guidance.sequencer is None else guidance.sequencer.pacing.waited,
         estimate.rotor_speed,
         estimate.body_rate,
+        estimate.origin,
+        decision.task,
     )

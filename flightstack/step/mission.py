@@ -7,9 +7,11 @@ from functools import lru_cache
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
+from flightstack.model.fence import Fence
 from flightstack.step.control.laws import Law, LawFactory, find_law
 from flightstack.step.guidance.feasibility import check_route
 from flightstack.step.guidance.flip_plan import FlipPlans
+from flightstack.step.guidance.reach import Reach
 from flightstack.step.guidance.route import Route
 
 _plans = lru_cache(maxsize=8)(FlipPlans)
@@ -25,16 +27,18 @@ class Start(Enum):
     FOUND_ARMED = "found_armed"
     # Found armed on the mixer route, so PX4 has the vehicle or is about to take it.
     CAUGHT = "caught"
+    PLANNER = "planner"
 
 
 @dataclass(frozen=True)
 class Mission:
-    """A config, a law, the flips' plans and perhaps a route."""
+    """A config, a law, the flips' plans and perhaps a route, with its reach toward the box."""
 
     config: Config
     law: Law
     plans: FlipPlans
     route: Route | None
+    reach: Reach | None
 
 
 def flip_plans(config: Config) -> FlipPlans:
@@ -52,7 +56,7 @@ def prepare(
 ) -> Mission:
     """Raises InputError for a law that cannot be built, or a scenario that cannot be flown."""
     plans = flip_plans(config)
-    route = None
+    route = reach = None
     if scenario is not None:
         if from_ground and scenario.scenario.start.upset:
             raise InputError(
@@ -62,4 +66,8 @@ def prepare(
         route = Route(scenario, config, from_ground)
         if checked:
             check_route(route, config, plans)
-    return Mission(config, find_law(law, config), plans, route)
+        reach = Reach(route, Fence(config))
+        # In a room, the take-off point is not known yet.
+        if checked and (misfit := reach.misfit(reach.best_origin())):
+            raise InputError(f"{scenario.name}: it does not fit in safety.box: {misfit}")
+    return Mission(config, find_law(law, config), plans, route, reach)

@@ -42,3 +42,6 @@ class Outputs(Struct, frozen=True, gc=False):
     rotor_speed: Speed = Speed()
     # The gyro, behind the notches.
     gyro: Vec3 = ZERO
+    # The take-off point in PX4's local frame, and the planner's `Task` that is flown.
+    origin: Vec3 = ZERO
+    task: int = 0

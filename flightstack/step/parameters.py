@@ -2,6 +2,7 @@
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.catch import CatchHeight, offboard_timeout
+from flightstack.model.fence import Fence
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.pins import PinMap
@@ -17,6 +18,8 @@ class Parameters:
         config = self.config = mission.config
         self.start = start
         self.route = mission.route
+        self.reach = mission.reach
+        self.fence = Fence(config)
         self.plans = mission.plans
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from flightstack.cli import options
-from flightstack.cli.connect import on_signals
+from flightstack.cli.connect import on_signals, planner_port
 from flightstack.cli.output import Journal, plain, print_json, print_table, tell, tell_note
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
@@ -98,9 +98,10 @@ def run_scenario(
     as_json: bool,
     real_time: bool = False,
     link: str = "",
+    setpoints: str | None = None,
 ) -> int:
     """Fly it, print the result, and return the exit status."""
-    config = target.adapt(config, file)
+    config = target.adapt(config, file.scenario.faults)
     mission = prepare(config, law, file, from_ground=target.real)
     world, operator = World(config, seed, mission.route), Operator()
     tell_note(file)
@@ -113,7 +114,7 @@ def run_scenario(
             tell(f"Warning: {late}", Severity.WARNING)
 
     def pace(bench: Bench) -> None:
-        if real_time and isinstance(bench.board, Pixhawk):
+        if (real_time or setpoints) and isinstance(bench.board, Pixhawk):
             bench.board.pace = Pace().wait
 
     with ExitStack() as stack:
@@ -123,6 +124,7 @@ def run_scenario(
         journal = stack.enter_context(closing(Journal()))
         recorder = recorder_for(world, mission, target, journal.say)
         observers = [journal, _Progress(mission, bar), recorder]
+        observers += stack.enter_context(planner_port(setpoints, config, False, operator))
         verdict = fly_scenario(world, mission, target, observers, operator, journal.say, pace, link)
     stopped = operator.stop or any(n.event is Event.SHUTDOWN for _, n in verdict.notices)
     return show_verdict(verdict, mission, target, recorder, seed, as_json, stopped)

@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from hil.cli import common, practice, serving
+from flightstack.config.scenario_loading import parse_fault
+from hil.cli import common, live, serving
 from hil.draws.flight import load_flight
 from hil.runs.flights import Target
 
@@ -32,6 +33,8 @@ from hil.runs.flights import Target
 @click.option(
     "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly it yourself, in real time."
 )
+@options.setpoints
+@click.option("--arm", is_flag=True, help="With --setpoints: let the planner arm the vehicle.")
 @click.option("--real-time", is_flag=True, help="Fly the scenario no faster than real time.")
 @options.frame
 @options.config
@@ -48,6 +51,8 @@ def hil(
     link: str | None,
     serve: str | None,
     pilot: str | None,
+    setpoints: str | None,
+    arm: bool,
     real_time: bool,
     frame: str | None,
     source: str,
@@ -62,19 +67,20 @@ def hil(
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
     SCENARIO is demo, flip, inverted, pilot, random, track or upset; a YAML file; a table; or a
-    QGroundControl .plan. With
-    --pilot the start switch starts it, and with --serve only its faults are used.
+    QGroundControl .plan. With --pilot the start switch starts it, and with --serve only its faults
+    are used.
+    With --setpoints and no SCENARIO, the vehicle waits for a planner until Ctrl-C.
     """
     if sum(flag is not None for flag in (build, board, serve)) > 1:
         raise click.UsageError("choose one of --px4, --pixhawk and --serve")
-    if faults and scenario is None:
-        raise click.UsageError("--fault needs a SCENARIO")
+    if faults and scenario is None and setpoints is None:
+        raise click.UsageError("--fault needs a SCENARIO or --setpoints")
+    if arm and setpoints is None:
+        raise click.UsageError("--arm goes with --setpoints")
     if link is not None and board is None:
         raise click.UsageError("--link goes with --pixhawk")
-    if serve is not None and pilot is not None:
-        raise click.UsageError(
-            "--serve runs no loop: give --pilot to the `fly` that connects to it"
-        )
+    if serve is not None and (pilot or setpoints):
+        raise click.UsageError("--serve runs no loop: give --pilot or --setpoints to `fly`")
     config = options.settings(source, overrides, log_dir=log_dir)
     file = None
     if scenario is not None:
@@ -86,12 +92,28 @@ def hil(
         target = Target("pixhawk", board) if board is not None else Target("px4", str(build))
     if serve is not None:
         return serving.serve_emulator(serve, file, config, seed, trace, as_json)
-    if pilot is not None:
-        return practice.practise(pilot, file, config, target, law, seed, trace, as_json, link or "")
+    if pilot is not None or (setpoints is not None and file is None):
+        injected = file.scenario.faults if file else tuple(map(parse_fault, faults))
+        return live.fly_live(
+            pilot,
+            setpoints,
+            arm,
+            injected,
+            file,
+            config,
+            target,
+            law,
+            seed,
+            trace,
+            as_json,
+            link or "",
+        )
     if file is not None:
         return common.run_scenario(
-            file, config, target, law, seed, trace, as_json, real_time, link or ""
+            file, config, target, law, seed, trace, as_json, real_time, link or "", setpoints
         )
     if board is not None:
-        return serving.serve_plant(board, target.adapt(config, None), seed, trace, as_json)
-    raise click.UsageError("give a SCENARIO, such as demo; or --pilot, --serve or --pixhawk")
+        return serving.serve_plant(board, target.adapt(config), seed, trace, as_json)
+    raise click.UsageError(
+        "give a SCENARIO, such as demo; or --pilot, --setpoints, --serve or --pixhawk"
+    )

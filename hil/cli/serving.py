@@ -17,6 +17,7 @@ from flightstack.step.safety.events import Severity
 from hil.cli.common import tracing
 from hil.emulator.serve import serve, serving_port
 from hil.px4.serve import serve_plant as feed_px4
+from hil.room.streaming import serving_poses
 from hil.world import World
 
 Server = Callable[[World, Port, Callable[[], bool], Callable[[str], None]], None]
@@ -54,6 +55,8 @@ def _serve(
         stack.enter_context(on_signals(stop.set))
         journal = stack.enter_context(closing(Journal()))
         journal.say(f"Serving {what} on {port.name}. Ctrl-C ends it.", Severity.INFO)
+        if poses := stack.enter_context(serving_poses(world)):
+            journal.say(f"Serving poses on {poses}.", Severity.INFO)
         server(world, port, stop.is_set, lambda text: journal.say(text, Severity.INFO))
         world.judge.end()
     crash = world.judge.crash

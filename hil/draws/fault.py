@@ -8,7 +8,7 @@ from flightstack.config.schema import Config
 from flightstack.model.catch import CatchHeight
 from flightstack.step.guidance.clearance import moments
 from flightstack.step.guidance.route import Route
-from hil.faults.schedule import SURVIVABLE_IN_SIM
+from hil.faults.schedule import IN_A_ROOM, SURVIVABLE_IN_SIM
 
 # From a few ticks to longer than any landing takes. Each decade is as likely as the next.
 OUTAGE_S: Final = (0.02, 200.0)
@@ -17,7 +17,7 @@ OUTAGE_S: Final = (0.02, 200.0)
 def draw_fault(route: Route, config: Config, seed: int) -> tuple[str, float]:
     """A survivable one, as `--fault` takes it, and its time. `config` has the drawn plant in it."""
     chance = random.Random(f"fault {seed}")
-    kind = chance.choice(SURVIVABLE_IN_SIM)
+    kind = chance.choice(SURVIVABLE_IN_SIM + IN_A_ROOM * config.navigation.indoors)
     time = chance.uniform(0.0, route.end + _landing_s(route, config))
     # The loop can do nothing for a vehicle that a ground station takes from it too low.
     if kind == "offboard_exit" and config.px4.route == "mixer":

@@ -52,6 +52,8 @@ class Commander:
         self.boot_time = 0.0
         self.reboot_at = math.inf
         self.at_boot = dict(self.parameters)
+        if world.fusion is not None:
+            world.fusion.parameters = self.parameters
         self.driver = OutputDriver(world.config, self.parameters)
         self.sticks = Sticks(world, self.parameters)
         self.armed = self.terminated = self.failsafe = False

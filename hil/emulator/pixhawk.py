@@ -9,6 +9,8 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import Fields, message
+from flightstack.link.vision import POSE_MESSAGES, pose_in, pose_payload
+from flightstack.model.pose import Pose
 from flightstack.model.vector import interpolate
 from hil.emulator.commander import Commander
 from hil.emulator.outputs import FUNCTIONS
@@ -16,6 +18,8 @@ from hil.emulator.streams import SEND_LOOP_S, Streams
 from hil.world import MAX_ROW_S, World
 
 BOOT_S: Final = 2.0
+# MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY.
+BRIDGE_COMPONENT: Final = 197
 # The share of ACKs, and of commands, that is lost at each rate of commands.
 COMMAND_RATES: Final = [260.0, 400.0, 500.0, 700.0, 1400.0]
 ACKS_LOST: Final = [0.0, 0.06, 0.22, 0.45, 0.7]
@@ -43,6 +47,9 @@ class Pixhawk:
         self._sampled_at = 0.0
         self._speaks_v2 = False
         self._acks: list[bytes] = []
+        self._bridge, self._passed_on = Writer(self._writer.system, BRIDGE_COMPONENT), list[bytes]()
+        if world.cameras is not None and world.config.navigation.forwarded_from is None:
+            world.on_pose = self._from_bridge
         self._command_times: deque[float] = deque(maxlen=100)
         self._handlers: dict[int, tuple[str, Callable[[Fields, float], list[bytes]]]] = {
             message(name).id: (name, handler)
@@ -73,7 +80,7 @@ class Pixhawk:
             self._boots, self._speaks_v2 = commander.boots, False
             self.streams.reset()
         frames = [self._frame(_ACK.id, ack) for ack in self._acks]
-        self._acks.clear()
+        frames, self._acks, self._passed_on = frames + self._passed_on, [], []
         if self._booting(time):
             return frames
         frames += [self._stream(number, time) for number in self.streams.due(time)]
@@ -92,12 +99,23 @@ class Pixhawk:
                 replies += self._command(
                     _COMMAND.values(frame.payload), frame.system, frame.component, time
                 )
+            elif frame.id in POSE_MESSAGES and self._world.fusion is not None:
+                self._world.fusion.take(pose_in(frame))
             elif frame.id in self._handlers:
                 name, handler = self._handlers[frame.id]
                 fields = message(name).unpack(frame.payload)
                 if fields.get("target_system", 0) in (0, self._writer.system):
                     replies += handler(fields, time)
         return replies
+
+    def _from_bridge(self, pose: Pose | None) -> None:
+        """The lab's bridge is on another port, whose messages PX4 forwards to the companion's."""
+        if pose is not None and self._world.fusion is not None:
+            self._world.fusion.take(pose)
+            payload = pose_payload(pose, self._world.aircraft.time)
+            self._passed_on.append(
+                self._bridge.frame(message("VISION_POSITION_ESTIMATE").id, payload)
+            )
 
     def _booting(self, time: float) -> bool:
         return self.commander.boots > 0 and time < self.commander.boot_time + BOOT_S

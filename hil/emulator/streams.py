@@ -9,6 +9,7 @@ from flightstack.link.frames import OVERHEAD
 from flightstack.link.messages import message
 from flightstack.model.telemetry import AttitudeSample
 from hil.emulator.commander import Commander
+from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
 
 SEND_LOOP_S: Final = 0.003
@@ -72,6 +73,7 @@ class Streams:
             message("VIBRATION").id: self._vibration,
             message("SERVO_OUTPUT_RAW").id: self._servos,
             message("AUTOPILOT_VERSION").id: self._version,
+            message("GPS_GLOBAL_ORIGIN").id: self._origin,
             message("TIMESYNC").id: lambda stamp: message("TIMESYNC").pack(ts1=int(stamp * 1e9)),
             message("MANUAL_CONTROL").id: lambda stamp: commander.sticks.manual_control(),
             message("RC_CHANNELS").id: commander.sticks.channels,
@@ -193,10 +195,11 @@ class Streams:
         )
 
     def _estimator(self, stamp: float) -> bytes:
-        quality = self._world.sensors.quality()
+        quality, fusion = self._world.sensors.quality(), self._world.fusion
         return message("ESTIMATOR_STATUS").pack(
             time_usec=round(stamp * 1e6),
             flags=1 | 4 | 32 | (2 | 8 | 16 if quality.valid else 128),
+            mag_ratio=fusion.heading_ratio if fusion else 0.0,
             pos_horiz_ratio=quality.test_ratio,
             pos_horiz_accuracy=quality.horizontal_accuracy,
             pos_vert_accuracy=quality.vertical_accuracy,
@@ -232,6 +235,10 @@ class Streams:
             f"servo{n}_raw": round(p) * first for n, p in enumerate(self._commander.pulses, 1)
         }
         return message("SERVO_OUTPUT_RAW").pack(time_usec=round(stamp * 1e6) & 0xFFFFFFFF, **pulses)
+
+    def _origin(self, stamp: float) -> bytes:
+        place = {"latitude": round(1e7 * SITE_LATITUDE), "longitude": round(1e7 * SITE_LONGITUDE)}
+        return message("GPS_GLOBAL_ORIGIN").pack(altitude=round(1e3 * SITE_ALTITUDE_M), **place)
 
     def _version(self, stamp: float) -> bytes:
         major, minor = map(int, self._world.config.plant.board.firmware.split("."))

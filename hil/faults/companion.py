@@ -50,6 +50,7 @@ class FaultyOperator(Operator):
     def __init__(self, operator: Operator, schedule: Schedule, watching: bool) -> None:
         super().__init__()
         self._operator, self._schedule, self._watching = operator, schedule, watching
+        self.planner = operator.planner
 
     def pilot(self, now: float, mode: Mode) -> PilotInput:
         active = self._schedule.active

@@ -44,13 +44,17 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "stuck_servo": (0.1, 0.0),
     "jammed_servo": (FOR_GOOD, math.nan),
     "slipping_belt": (FOR_GOOD, 15.0),
+    "markers_hidden": (0.3, 0.0),
+    "pose_half_turn": (2.0, 0.0),
 }
 # At their own duration and size, the vehicle comes through all but these on either route. On the
 # mixer route it comes through the last two as well.
 _FATAL: Final = ("px4_disarm", "px4_kill", "px4_reboot", "hang", "safety_pilot")
 # Whether a jam can be survived depends on its pitch. A slipping belt flies as a weak drive does.
 _APART: Final = ("jammed_servo", "slipping_belt")
-SURVIVABLE: Final = tuple(kind for kind in DEFAULTS if kind not in _FATAL + _APART)
+# These need motion capture.
+IN_A_ROOM: Final = ("markers_hidden", "pose_half_turn")
+SURVIVABLE: Final = tuple(kind for kind in DEFAULTS if kind not in _FATAL + _APART + IN_A_ROOM)
 # On the mixer route, these may leave the vehicle to PX4, which needs height to catch it.
 CAUGHT: Final = (
     "hang",

@@ -11,7 +11,10 @@ from hil.plant.aircraft import Aircraft
 from hil.plant.gps import Receiver
 from hil.plant.navigation import Navigation
 from hil.plant.noise import Normals, Wander
+from hil.plant.pose_fusion import PoseFusion
 
+SITE_LATITUDE: Final = 47.397742
+SITE_LONGITUDE: Final = 8.545594
 SITE_ALTITUDE_M: Final = 488.0
 BAROMETER_S: Final = 0.02
 GYRO_RANGE: Final = math.radians(1999.0)
@@ -24,9 +27,11 @@ REALIGN_M: Final = 1.5
 
 
 class Sensors:
-    """Each call draws new noise. With an ordinary GPS, `navigation` stands for PX4's estimator."""
+    """Each call draws new noise. On an ordinary GPS or in a room, `navigation` stands for PX4's estimator."""
 
-    def __init__(self, aircraft: Aircraft, plant: Plant, seed: int) -> None:
+    def __init__(
+        self, aircraft: Aircraft, plant: Plant, seed: int, fusion: PoseFusion | None = None
+    ) -> None:
         self._aircraft, self._plant, noise = aircraft, plant, plant.noise
         imu = [noise.gyro_rad_s] * 3 + [noise.accelerometer_m_s2] * 3 + [noise.barometer_m]
         self._imu_noise = Normals(seed, 2, imu)
@@ -40,11 +45,13 @@ class Sensors:
             ZERO,
             ZERO,
         )
-        self._compass_error = math.radians(plant.heading_reset_deg) * (not aircraft.starts_flying)
+        self._compass_error = math.radians(plant.heading_reset_deg) * (
+            not (aircraft.starts_flying or fusion)
+        )
         # How many readings the accelerometer has clipped.
         self.clipped = 0
-        self.navigation: Navigation | None = None
-        if plant.gps.kind == "ordinary":
+        self.navigation: Navigation | PoseFusion | None = fusion
+        if plant.gps.kind == "ordinary" and fusion is None:
             self.navigation = Navigation(aircraft, plant, Receiver(aircraft, plant.gps, seed), seed)
 
     @property

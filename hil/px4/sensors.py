@@ -5,15 +5,15 @@ from typing import Final
 
 from flightstack.link.frames import Writer
 from flightstack.link.messages import message
+from flightstack.link.vision import pose_payload
 from flightstack.model import quaternion
+from flightstack.model.pose import Pose
 from flightstack.model.vector import Vec3, add, clamp
 from hil.plant.gps import Receiver
 from hil.plant.noise import Normals
-from hil.plant.sensors import SITE_ALTITUDE_M
+from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
 
-LATITUDE: Final = 47.397742
-LONGITUDE: Final = 8.545594
 EARTH_RADIUS_M: Final = 6_371_000.0
 # The field there in gauss, by the table that PX4 itself takes its declination from.
 MAGNETIC_FIELD: Final[Vec3] = (0.2150, 0.0122, 0.4310)
@@ -26,11 +26,12 @@ MOTION_FIELDS: Final = 0x003F
 ALL_FIELDS: Final = 0x1BFF
 _SENSOR: Final = message("HIL_SENSOR")
 _GPS: Final = message("HIL_GPS")
+_POSE: Final = message("VISION_POSITION_ESTIMATE")
 _RPM: Final = message("RAW_RPM")
 
 
 class HilSensors:
-    """The IMU each time, the magnetometer and barometer at 50 Hz, and the GPS at its own rate."""
+    """The IMU each time, the magnetometer and barometer at 50 Hz, and the GPS or the poses as they come."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -44,6 +45,9 @@ class HilSensors:
         # The fix is rounded to about a centimetre, on top of its noise.
         self._accuracy_cm = [math.ceil(100.0 * plant.noise.position_m) + 1] * 2
         self._receiver: Receiver | None = None
+        self._poses = b""
+        if world.cameras is not None and world.config.navigation.forwarded_from is None:
+            world.on_pose = self._from_bridge
         if plant.gps.kind == "ordinary":
             self._receiver = Receiver(world.aircraft, plant.gps, world.seed)
             wander = (plant.gps.wander_m, plant.gps.height_wander_m)
@@ -70,9 +74,16 @@ class HilSensors:
         if fields == ALL_FIELDS and not math.isnan(world.rpm):
             data += self._writer.frame(_RPM.id, _RPM.pack(frequency=world.rpm))
         # PX4 stamps a fix as it arrives, so it follows the sample that moves PX4's clock.
-        if (fix := self._fix(time)) and world.sensors.has_fix:
+        if world.cameras is None and (fix := self._fix(time)) and world.sensors.has_fix:
             data += self._writer.frame(_GPS.id, fix)
+        data, self._poses = data + self._poses, b""
         return data
+
+    def _from_bridge(self, pose: Pose | None) -> None:
+        """As from a lab's own bridge, which does not pass the companion's link."""
+        if pose is not None:
+            stamp = self._world.aircraft.time - self.epoch
+            self._poses += self._writer.frame(_POSE.id, pose_payload(pose, stamp))
 
     def _fix(self, time: float) -> bytes:
         """Nothing, unless one is due."""
@@ -90,8 +101,10 @@ class HilSensors:
         per_metre = math.degrees(1.0 / EARTH_RADIUS_M)
         return _GPS.pack(
             time_usec=round((time - self.epoch) * 1e6),
-            lat=round((LATITUDE + north * per_metre) * 1e7),
-            lon=round((LONGITUDE + east * per_metre / math.cos(math.radians(LATITUDE))) * 1e7),
+            lat=round((SITE_LATITUDE + north * per_metre) * 1e7),
+            lon=round(
+                (SITE_LONGITUDE + east * per_metre / math.cos(math.radians(SITE_LATITUDE))) * 1e7
+            ),
             alt=round((SITE_ALTITUDE_M - down) * 1000.0),
             eph=self._accuracy_cm[0] if valid else NO_FIX_CM,
             epv=self._accuracy_cm[1] if valid else NO_FIX_CM,

@@ -4,6 +4,7 @@ import math
 import random
 from collections import deque
 
+from flightstack.link import heading_guard
 from flightstack.link.aiding import Aiding
 from flightstack.link.messages import AUTO_MODE
 from flightstack.link.px4_settings import pin_prefix
@@ -37,7 +38,8 @@ class DirectLink:
         self._under_way: deque[tuple[float, Command]] = deque()
         self._last_arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
-        self._status, self._aiding = Status(), Aiding()
+        self._status, self._aiding = Status(), Aiding(world.config.navigation.indoors)
+        self._guard = heading_guard.HeadingGuard()
         self._fresh = self._taken_back = False
         self._throttle = math.nan
         self._mixer: Px4Mixer | None = None
@@ -132,6 +134,10 @@ class DirectLink:
             self._status_at = time + STATUS_S
             quality, aiding = sensors.quality(), self._aiding
             aiding.update(stamp, quality.horizontal_accuracy, quality.test_ratio, 0)
+            rejected = world.fusion is not None and world.fusion.heading_ratio > 1.0
+            if (value := self._guard.due(time, rejected and commander.armed)) is not None:
+                commander.parameters[heading_guard.PARAMETER] = value
+                self._guard.confirm(time, value)
             self._status = Status(
                 armed=commander.armed,
                 offboard=commander.offboard,
@@ -150,4 +156,5 @@ class DirectLink:
                 vertical_accuracy=quality.vertical_accuracy,
                 rpm=world.rpm,
                 clipped=world.true_sensors.clipped,
+                heading_rejected=rejected,
             )

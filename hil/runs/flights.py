@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from flightstack.config.address import parse_address
-from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.link.ports import open_port
@@ -21,6 +21,7 @@ from flightstack.step.mission import Mission
 from hil.faults.schedule import WITH_REAL_PX4
 from hil.px4.bridge import Bridge
 from hil.px4.process import check_build, running_px4
+from hil.room.streaming import poses_in_lockstep
 from hil.runs.linked import Bench, emulated, run_linked
 from hil.runs.run import Run, Verdict, run_direct
 from hil.world import World
@@ -42,9 +43,9 @@ class Target:
         """Whether PX4 itself is in the loop."""
         return self.kind in ("px4", "pixhawk")
 
-    def adapt(self, config: Config, scenario: ScenarioFile | None) -> Config:
+    def adapt(self, config: Config, faults: Sequence[Fault] = ()) -> Config:
         """The config as this autopilot needs it. Raises InputError for what it cannot do."""
-        for fault in scenario.scenario.faults if scenario and self.real else ():
+        for fault in faults if self.real else ():
             if fault.kind not in WITH_REAL_PX4:
                 raise InputError(
                     f"faults: {fault.kind} can be injected in the emulator, but not in real PX4"
@@ -60,6 +61,13 @@ class Target:
 @contextmanager
 def bench_for(world: World, target: Target, link: str = "") -> Iterator[Bench]:
     """`link` is the loop's way to a board, if that is not the port of the HIL messages."""
+    with _bench(world, target, link) as bench, poses_in_lockstep(world) as bench.feed:
+        bench.connect()
+        yield bench
+
+
+@contextmanager
+def _bench(world: World, target: Target, link: str) -> Iterator[Bench]:
     if target.kind == "hil":
         yield emulated(world)
         return
@@ -109,6 +117,9 @@ def fly_scenario(
 ) -> Verdict:
     """The mission's scenario, unattended."""
     run = Run(world, mission, operator or Operator(), observers)
+    # Over MAVLink, the pre-flight checks would wait a minute for the vehicle to be moved.
+    if world.cameras and mission.reach and (misfit := mission.reach.misfit(world.cameras.origin)):
+        raise InputError(f"from plant.motion_capture.take_off_m, {misfit}")
     if target.kind == "sim":
         return run_direct(run)
     with bench_for(world, target, link) as bench:

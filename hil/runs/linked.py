@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Final
 
 from flightstack.link.connection import Connection
+from flightstack.mocap.feed import PoseFeed
 from flightstack.model.telemetry import Command
 from flightstack.setup.announcer import Say
 from flightstack.setup.session import Session
@@ -26,7 +27,15 @@ class Bench:
         self.wire = Wire(world, board, baud, board_delay)
         name = "the emulator" if isinstance(board, Pixhawk) else "PX4"
         self.port = LockstepPort(self.wire, name, baud)
-        self.connection = Connection(self.port, world.config.link.system_id)
+        self.feed: PoseFeed | None = None
+        self.connection = self.connect()
+
+    def connect(self) -> Connection:
+        """A new connection, as a loop makes one when it starts."""
+        config = self.world.config
+        self.connection = Connection(self.port, config.link.system_id)
+        self.connection.use_motion_capture(config.navigation, self.feed)
+        return self.connection
 
 
 def emulated(world: World) -> Bench:
@@ -64,8 +73,7 @@ def run_linked(
     def again() -> None:
         # A new process knows nothing, and finds the port's buffer empty.
         bench.wire.take()
-        bench.connection = Connection(bench.port, run.world.config.link.system_id)
-        session(bench.connection).connect(CONNECT_S)
+        session(bench.connect()).connect(CONNECT_S)
 
     return run.finish(first, again)
 

@@ -66,6 +66,8 @@ class Run(Observer):
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         if self.world.in_the_air:
             self.world.aircraft.held = False
+        if self.mission.route is None:
+            self.world.start_faults()
         for notice in outputs.notices:
             if len(self._notices) < MAX_NOTICES:
                 self._notices.append((outputs.time + self.world.judge.clock_offset, notice))

@@ -107,6 +107,8 @@ def test_a_scenario_gives_each_table_its_frame():
         "# t x y z\n1 0 0 1.5 -3\n2 1 0.25 1.5 -3\n",
         "#,t,x,y,z\n1,0,0,1.5,-3\n2,1,0.25,1.5,-3\n",
         "# columns: t x y z\n" + TABLE,
+        "# columns are: t x y z\n0 0 1.5 -3\n1 0.25 1.5 -3\n",
+        TABLE.replace("z\n", "z\n-,m,m,m\n"),
         "time,t,x (cmd),x,y,z,vx\n9,0,7,0,1.5,-3,fast\n8,1,7,0.25,1.5,-3,\n",
         "Time [msec],x [mm],y [cm],z [m],Red\n0,0,150,-3,255\n1000,250,150,-3,0\n",
         "time_ms,altitude_m,east_m,north_m\n0,3,1.5,0\n1000,3,1.5,0.25\n",

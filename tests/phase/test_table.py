@@ -28,10 +28,10 @@ def test_only_free_flight_learns():
 
 
 def test_only_a_kill_disarms_where_the_motor_may_not_stop():
-    flying = (Mode.SCENARIO, Mode.PILOT, Mode.HOLD, Mode.LAND, Mode.CUT)
+    flying = (Mode.SCENARIO, Mode.PILOT, Mode.HOLD, Mode.LAND, Mode.CUT, Mode.PLANNER)
     for phase, mode, response, pilot in product(Phase, flying, Response, (False, True)):
         footing = Footing(phase, RULES[phase], 1.0, 2.0, 1.0, 1.0, 0.0, True)
-        if decide(mode, response, footing, pilot, False) == Mode.DISARMING:
+        if decide(mode, response, footing, pilot, Mode.PILOT) == Mode.DISARMING:
             assert response == Response.KILL or RULES[phase].motor_may_stop
     kills = {event.name for event in Event if event.response == Response.KILL}
     assert kills == {

@@ -23,7 +23,7 @@ from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import RULES, Phase
 from flightstack.step.safety.events import Response
-from flightstack.step.safety.machine import Mode, decide
+from flightstack.step.safety.machine import STEERED, Mode, decide
 from tests.pilots import Hands
 from tests.support import scenario
 
@@ -43,7 +43,7 @@ pilots = st.builds(
 
 
 def test_no_response_leads_back_to_arming_or_out_of_disarming():
-    for mode, response, phase, *rest in product(Mode, Response, Phase, *[(False, True)] * 2):
+    for mode, response, phase, *rest in product(Mode, Response, Phase, (False, True), STEERED):
         after = decide(
             mode, response, Footing(phase, RULES[phase], 1.0, 2.0, 1.0, 1.0, 0.0, True), *rest
         )

@@ -112,7 +112,7 @@ def _numbers(line: str, delimiter: str) -> list[float]:
 def _is_comment(cells: list[str]) -> bool:
     first = cells[0].strip()
     error = any(cells[1:]) and _SPREADSHEET_ERROR.fullmatch(first)
-    return first.startswith(("#", "%")) and not error
+    return first.startswith(("#", "%", "```")) and not error
 
 
 def _is_row(line: str) -> bool:
@@ -148,12 +148,16 @@ def _find_layout(lines: list[str], path: Path) -> Layout:
     # numpy's savetxt writes the header as it was typed, whatever separates the cells.
     fitting = [mark for mark in delimiter + _DELIMITERS if len(_numbers(first_row, mark)) >= 4]
     delimiter = fitting[0] if fitting else delimiter
-    # A lone mark makes the header a comment, unless the rows have a cell for it: their number.
-    if names[0].strip() in ("#", "%", "//") and _width(_split(first_row, delimiter)) < _width(
-        names
-    ):
-        names = names[1:]
-    layout = Layout(number, delimiter, _by_role(names, f"{path}:{number}"), names[: _width(names)])
+    names, cells = names[: _width(names)], _width(_split(first_row, delimiter))
+    # Words before the first column, such as a comment's mark, are columns only if the rows have cells
+    # for them. A `#` may head the rows' numbers.
+    leading = min(column.index for column in columns.read_header(names))
+    if cells and leading and len(names) > cells and (delimiter == " " or names[0].strip() == "#"):
+        if len(names) - cells > leading:
+            cause = f"the header has {len(names)} columns, and the first row {cells}"
+            raise InputError(f"{path}:{number}: {cause}")
+        names = names[len(names) - cells :]
+    layout = Layout(number, delimiter, _by_role(names, f"{path}:{number}"), names)
     return _with_units_row(layout, lines, path)
 
 
@@ -175,15 +179,16 @@ def _by_role(names: list[str], where: str) -> dict[str, Column]:
 
 
 def _with_units_row(layout: Layout, lines: list[str], path: Path) -> Layout:
-    """A row under the header whose time cell is a unit of time gives every column's unit."""
-    time = layout.columns.get("t")
+    """A row under the header that has a unit or a dash for the time gives every column's unit."""
+    time = layout.columns[layout.needed[0]]
     for number, line in enumerate(lines[layout.line : layout.line + 3], layout.line + 1):
-        units = [columns.unit_of(cell) for cell in _split(line.lstrip("#% "), layout.delimiter)]
-        if time is None or _is_row(line):
+        if _is_row(line):
             break
-        units += [""] * len(layout.names)
+        cells = _split(line.lstrip("#% "), layout.delimiter) + [""] * len(layout.names)
+        units = [columns.unit_of(cell) for cell in cells]
+        dashed = cells[time.index].strip() in ("-", "[-]") and not _numbers(line, layout.delimiter)
         with suppress(InputError):
-            if replace(time, unit=units[time.index]).scale(str(path)):
+            if dashed or replace(time, unit=units[time.index]).scale(str(path)):
                 named = {
                     role: replace(column, unit=column.unit or units[column.index])
                     for role, column in layout.columns.items()

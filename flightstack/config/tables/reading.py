@@ -175,7 +175,7 @@ def _heading(
     if ignore_attitude:
         remarks.append("its attitude is not used, but with --frame it gives the heading")
     elif not ((2.0 * np.arctan2(across, along) < _MAX_TILT_RAD) & (along > 0.0)).all():
-        remarks.append("its attitude is not used, since it is not near level throughout")
+        remarks.append("its attitude is not used, since not every row has one near level")
     else:
         remarks.append("its attitude gives the heading")
         heading: Array = frame.x_deg + frame.turn * np.degrees(2.0 * np.arctan2(z, w))

@@ -10,20 +10,23 @@ from flightstack.model.telemetry import Inputs
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.runtime.loop import Operator
 from flightstack.setup.preflight.result import Check, judged
+from flightstack.setup.preflight.room import check_room
 from flightstack.step.estimation.screening import can_start
+from flightstack.step.mission import Mission
 
 MAX_SPEED: Final = 0.5
 MAX_TILT: Final = math.radians(20.0)
 
 
 def check_readiness(
-    connection: Connection, config: Config, inputs: Inputs, operator: Operator, unattended: bool
+    connection: Connection, mission: Mission, inputs: Inputs, operator: Operator, unattended: bool
 ) -> list[Check]:
     """A scenario needs a position and no pilot. A pilot needs sticks and no position."""
     return [
         _autopilot(connection, inputs),
-        _estimator(inputs, unattended),
-        _battery(config, inputs.status.battery),
+        *check_room(connection, mission, unattended),
+        _estimator(inputs, mission.config, unattended),
+        _battery(mission.config, inputs.status.battery),
         _sticks(operator, inputs, unattended),
     ]
 
@@ -40,7 +43,7 @@ def _autopilot(connection: Connection, inputs: Inputs) -> Check:
     )
 
 
-def _estimator(inputs: Inputs, unattended: bool) -> Check:
+def _estimator(inputs: Inputs, config: Config, unattended: bool) -> Check:
     status = inputs.status
     if not (status.attitude_valid and can_start(inputs)):
         return Check(
@@ -60,7 +63,8 @@ def _estimator(inputs: Inputs, unattended: bool) -> Check:
         finding = f"attitude, height and position, to {status.horizontal_accuracy:.2f} m"
         return Check("estimator", "ok", finding)
     finding = "no position" if status.height_valid else "no position or height"
-    cure = "Wait for GPS. Until then, scenarios and position mode are refused"
+    source = "PX4 to fuse the poses" if config.navigation.indoors else "GPS"
+    cure = f"Wait for {source}. Until then, scenarios and position mode are refused"
     return Check("estimator", "fail" if unattended else "warn", finding, cure)
 
 

@@ -4,8 +4,7 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.link.connection import Connection
-from flightstack.link.parameters import read_parameters, read_settings
-from flightstack.link.px4_settings import required_settings
+from flightstack.link.parameters import board_settings, read_parameters
 from flightstack.setup.preflight.result import Check, Level, failures, judged
 from flightstack.setup.preflight.switches import check_switches
 
@@ -39,7 +38,7 @@ def _firmware(version: tuple[int, int, int] | None) -> Check:
 
 
 def _parameters(connection: Connection, config: Config) -> list[Check]:
-    settings, found = read_settings(connection, required_settings(config, connection.port.baud))
+    settings, found = board_settings(connection, config)
     on_main = config.px4.bank == "MAIN" and not config.px4.sitl
     absent = [s.name for s in settings if s.name not in found and not s.optional]
     off = [s for s in settings if s.name in found and not s.holds(found[s.name].value)]

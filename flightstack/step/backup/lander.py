@@ -18,7 +18,7 @@ from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event, Notice
 from flightstack.step.safety.handover import OVERDUE_S, SILENCE_S
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import IN_CHARGE, Mode
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import disarming_event
 
@@ -91,7 +91,7 @@ class Lander:
             law.hover *= phase.lift
         north, east, _ = senses.velocity
         inverted = quaternion.body_z(senses.attitude)[2] < 0.0
-        stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode >= Mode.DISARMING
+        stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode not in IN_CHARGE
         mode = Mode.DISARMING if stopping else Mode.LAND
         mode = safety.mode if safety.mode.by_px4 else mode
         return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)

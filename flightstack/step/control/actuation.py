@@ -13,7 +13,7 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.decision import Decision
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.safety.machine import IN_CHARGE, POWERED, STEERED, Mode, PilotMode
 
 
 @dataclass(slots=True)
@@ -38,7 +38,7 @@ class Actuation:
         controller, motor, mode, status = self.controller, self.motor, decision.mode, inputs.status
         may_stop = footing.rules.motor_may_stop
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
-        running = Mode.ARMING < mode < Mode.DISARMING and not switched_off
+        running = mode in POWERED and not switched_off
         if not mode.by_px4:
             speed, in_air = estimate.rotor_speed, footing.rules.in_air
             motor.update(parameters.throttle, running, speed, in_air, estimate.dt)
@@ -67,19 +67,19 @@ class Actuation:
             rest = max(rest, -parameters.airframe.limit)
             controller.unload(parameters.laws, estimate.state, lift, rest)
         self.law = controller.law
-        flying = not may_stop and (mode < Mode.DISARMING or mode.by_px4)
+        flying = not may_stop and (mode in IN_CHARGE or mode.by_px4)
         self.throttle = motor.throttle(
             parameters.throttle, controller.collectives, parameters.least_load * flying
         )
         position_mode = mode == Mode.PILOT and decision.pilot_mode == PilotMode.POSITION
-        controller.choose(parameters.laws, position_mode)
+        controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)
 
         mixer = parameters.through_mixer
         return Command(
             parameters.pins.pins(controller.collectives, self.throttle),
             decision.keep_alive,
             flying,
-            not status.offboard and (mode == Mode.ARMING if mixer else mode < Mode.CUT),
+            not status.offboard and (mode == Mode.ARMING or (mode in STEERED and not mixer)),
             mode == Mode.ARMING and status.offboard and not status.armed,
             mode == Mode.DISARMING,
             estimate.px4_body_rate if mixer else ZERO,

@@ -51,3 +51,5 @@ class Estimate(Struct, frozen=True, gc=False):
     # The rotor whose servo is jammed, from 0, or -1; and the yaw that a search for one asks for.
     jammed: int
     probe: float
+    # The take-off point in PX4's local frame, which under motion capture is the room's.
+    origin: Vec3

@@ -285,6 +285,7 @@ class Estimator:
             self.rotor_speed.speed,
             self.jam.rotor,
             self.jam.probe,
+            translation.origin if parameters.fence.in_room else translation.home,
         )
 
     def present(self, airborne: bool) -> State:

@@ -54,6 +54,8 @@ class PositionFilter:
     velocity: Vec3 = ZERO
     # The take-off point, in PX4's local frame.
     origin: Vec3 = ZERO
+    # The same, but left where it was when PX4's position jumps or wanders.
+    home: Vec3 = ZERO
     stamp: float = -1.0
     position_valid: bool = False
     height_valid: bool = False
@@ -77,6 +79,7 @@ class PositionFilter:
         """Move the take-off point this share of the way to the vehicle."""
         step = scale(self.position, weight)
         self.origin, self.position = add(self.origin, step), sub(self.position, step)
+        self.home = add(self.home, step)
 
     def propagate(self, acceleration: Vec3, dt: float, gap: float) -> None:
         """Integrate an acceleration in world axes. `gap` is that of the IMU, if one has just ended."""

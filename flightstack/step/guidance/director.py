@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model.state import Setpoint
-from flightstack.model.telemetry import PilotInput
+from flightstack.model.telemetry import Inputs, PilotInput
 from flightstack.model.vector import ZERO, share
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.motion import Motion, coasted, superposed
+from flightstack.step.guidance.offboard import Offboard
 from flightstack.step.guidance.piloting import Piloting
 from flightstack.step.guidance.recovery import GO_AROUND_S, Recovery
 from flightstack.step.guidance.sequencer import Sequencer
@@ -34,6 +35,7 @@ class Director:
     shaper: Shaper
     sequencer: Sequencer | None = None
     piloting: Piloting = field(default_factory=Piloting)
+    offboard: Offboard = field(default_factory=Offboard)
     recovery: Recovery = field(default_factory=Recovery)
     demand: Demand = field(default_factory=Demand)
     # The share of the way that the take-off point is to move toward the vehicle.
@@ -46,7 +48,7 @@ class Director:
     def update(
         self,
         parameters: Parameters,
-        pilot: PilotInput,
+        inputs: Inputs,
         estimate: Estimate,
         footing: Footing,
         decision: Decision,
@@ -66,10 +68,10 @@ class Director:
             shaper.motion = superposed(shaper.motion, Motion(estimate.relocation))
         shaper.begin(now)
         if decision.notices:
-            self._obey(now, pilot, decision)
+            self._obey(now, inputs.pilot, decision)
         if self.sequencer is not None:
             self.sequencer.keep_waiting(estimate.time)
-        setpoint, lift, down = self._steer(now, pilot, decision)
+        setpoint, lift, down = self._steer(now, inputs, decision)
         self.demand = Demand(
             lift,
             down,
@@ -92,7 +94,7 @@ class Director:
         if Event.AWAITING_FIX in events and route is not None and sequencer is not None:
             sequencer.interrupt(route, self.shaper, now.estimate.time)
         if decision.entered:
-            self.righting, self.recovery = False, Recovery()
+            self.righting, self.recovery, self.offboard = False, Recovery(), Offboard()
             if mode == Mode.SCENARIO and route is not None and Event.RESUMED not in events:
                 self.sequencer = Sequencer(now.estimate.time - route.begin)
                 self.home_share = 1.0
@@ -107,7 +109,7 @@ class Director:
         self.righting |= decision.degraded
 
     def _steer(
-        self, now: Situation, pilot: PilotInput, decision: Decision
+        self, now: Situation, inputs: Inputs, decision: Decision
     ) -> tuple[Setpoint, bool, bool]:
         """The setpoint, and whether a lift-off is wanted, and whether a touchdown is."""
         mode, shaper, route, sequencer = (
@@ -129,7 +131,17 @@ class Director:
             lift = landed and sequencer.wants_lift(route, now.estimate.time)
             too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
             return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
+        if mode == Mode.PLANNER and not decision.planner_lost:
+            lift = self.offboard.wants_lift(now, inputs.planner, decision.task)
+            if not has_thrust:
+                return shaper.rest(now), lift, False
+            setpoint = self.offboard.setpoint(
+                shaper, now, inputs.planner, decision.task, inputs.now
+            )
+            too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
+            return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
         if mode == Mode.PILOT:
+            pilot = inputs.pilot
             self.righting = self.righting and not shaper.come_upright(now)
             lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
             if has_thrust:
@@ -139,6 +151,6 @@ class Director:
             return self.recovery.return_home(shaper, now), False, False
         if mode == Mode.LAND and has_thrust:
             return self.recovery.land(shaper, now), False, True
-        if mode in (Mode.HOLD, Mode.CUT) and has_thrust:
+        if mode in (Mode.HOLD, Mode.CUT, Mode.PLANNER) and has_thrust:
             return self.recovery.hold(shaper, now), False, not now.footing.rules.in_air
         return shaper.rest(now), False, True

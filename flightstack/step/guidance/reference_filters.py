@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.fence import Walls, braked
 from flightstack.model.gains import Gains
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Lean
@@ -48,7 +49,11 @@ MAX_STEP_S: Final = 0.02
 
 
 def toward_velocity(
-    motion: Motion, velocity: Vec3, dt: float, most: float = HORIZONTAL_ACCELERATION_M_S2
+    motion: Motion,
+    velocity: Vec3,
+    dt: float,
+    most: float = HORIZONTAL_ACCELERATION_M_S2,
+    walls: Walls = (),
 ) -> Motion:
     """One step toward this velocity, critically damped. `most` bounds the horizontal acceleration."""
     moved = coasted(motion, min(dt, MAX_STEP_S))
@@ -56,7 +61,8 @@ def toward_velocity(
     north, east, down = sub(velocity, moved.velocity)
     north, east, _ = limit((across * north, across * east, 0.0), most)
     down = clamp(up * down, -VERTICAL_ACCELERATION_M_S2, VERTICAL_ACCELERATION_M_S2)
-    north, east, down = sub((north, east, down), moved.acceleration)
+    wanted = braked(walls, moved.position, moved.velocity, (north, east, down))
+    north, east, down = sub(wanted, moved.acceleration)
     # Horizontal jerk is a body rate, which cannot step.
     change = sub((4.0 * across * north, 4.0 * across * east, 0.0), moved.jerk)
     north, east, _ = add_scaled(moved.jerk, change, share(JERK_RATE_PER_S, dt))

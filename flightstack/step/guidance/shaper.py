@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.fence import Walls
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp, dot, limit, sub
@@ -16,7 +17,9 @@ from flightstack.step.guidance.reference_filters import (
     toward_velocity,
 )
 from flightstack.step.guidance.situation import Situation
+from flightstack.step.guidance.tracking import toward_target
 from flightstack.step.guidance.turner import INVERTED, UPRIGHT, Turner
+from flightstack.step.guidance.walls import box_in_force, lean_inside, led_by
 from flightstack.step.phase.table import Phase
 
 # How far a gliding setpoint may get from the vehicle before it is dragged along.
@@ -45,7 +48,7 @@ NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
 @dataclass(slots=True)
 class Shaper:
-    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide` and `lean`, on each tick.
+    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide`, `track` and `lean`, on each tick.
 
     `asked_position` and `asked_attitude` are what was asked before shaping, or NaN if unknown.
     """
@@ -174,6 +177,15 @@ class Shaper:
         if not now.footing.rules.in_air:
             return self.lean(now, 0.0, 0.0, -velocity[2], None)
         self._glide(now, velocity, most)
+        return self._free_setpoint(now)
+
+    def track(self, now: Situation, target: Motion) -> Setpoint:
+        """Toward a planner's setpoint, in the air, and inside the fence."""
+        walls = now.parameters.fence.around(now.estimate.origin, self.motion.position)
+        self._leash(now, toward_target(now, self.motion, target, self._led(now, walls)))
+        return self._free_setpoint(now)
+
+    def _free_setpoint(self, now: Situation) -> Setpoint:
         self.leaning = False
         self.asked_position = add_scaled(
             self.motion.position, self.motion.velocity, -now.estimate.horizon
@@ -194,7 +206,7 @@ class Shaper:
             if collective is None or not now.footing.rules.in_air
             else math.pi
         )
-        right, back, _ = limit((roll, pitch, 0.0), steepest)
+        right, back, _ = limit(lean_inside(now, roll, pitch, self.heading.angle), steepest)
         lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
         self._glide(now, (0.0, 0.0, -climb), 0.0)
         # What the sticks move directly follows the vehicle, ready for the next mode.
@@ -214,7 +226,13 @@ class Shaper:
         return self._setpoint(now, lean, collective)
 
     def _glide(self, now: Situation, velocity: Vec3, most: float) -> None:
-        moved = toward_velocity(self.motion, velocity, now.dt, most)
+        walls = self._led(now, box_in_force(now))
+        self._leash(now, toward_velocity(self.motion, velocity, now.dt, most, walls))
+
+    def _led(self, now: Situation, walls: Walls) -> Walls:
+        return led_by(walls, sub(now.state.position, self.motion.position)) if walls else walls
+
+    def _leash(self, now: Situation, moved: Motion) -> None:
         here = sub(now.state.position, self.turner.offset)
         north, east, down = sub(moved.position, here)
         north, east, _ = limit((north, east, 0.0), LEASH_M)

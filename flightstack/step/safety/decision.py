@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from flightstack.model.planner import Task
 from flightstack.step.safety.events import Notice
 from flightstack.step.safety.machine import Mode, PilotMode
 
@@ -16,6 +17,9 @@ class Decision(Struct, frozen=True, gc=False):
     taken_back: bool
     # Whether a landing first flies to the take-off point.
     homeward: bool
+    # What a planner has selected; and whether it is lost, so that the vehicle holds.
+    task: Task
+    planner_lost: bool
     notices: tuple[Notice, ...] = ()
     # The direction of a flip that begins now.
     flip: str = ""

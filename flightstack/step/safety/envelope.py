@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.config.schema import Safety
+from flightstack.model.fence import Walls
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice
 
@@ -25,6 +26,19 @@ class EnvelopeMonitor:
     fence: float
     ceiling: float
     saturated_s: float = 0.0
+    # Whether the vehicle has been stopped for the box, and has not yet come away from it.
+    at_wall: bool = False
+
+    def watch_box(self, walls: Walls, estimate: Estimate, notices: list[Notice]) -> None:
+        """Guidance brakes for the walls by itself. This is the last moment at which an abort can."""
+        room, name = min(
+            (wall.room_after_abort(estimate.position, estimate.velocity), wall.name)
+            for wall in walls
+        )
+        if room < 0.0 and estimate.position_valid and not self.at_wall:
+            self.at_wall = True
+            notices.append(Notice(Event.WALL, name))
+        self.at_wall &= room < HYSTERESIS_M
 
     def watch_place(
         self, safety: Safety, estimate: Estimate, floored: bool, notices: list[Notice]

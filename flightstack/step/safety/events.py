@@ -14,18 +14,19 @@ class Response(IntEnum):
     NONE = 0
     PROCEED = 1
     START = 2
-    TO_PILOT = 3
-    RESUME = 4
-    DEGRADE = 5
-    HOLD = 6
-    RESCUE = 7
-    LAND = 8
-    CUT = 9
-    TAKE_BACK = 10
-    TO_FAILSAFE = 11
-    TO_SAFETY_PILOT = 12
-    KILL = 13
-    END = 14
+    TO_PLANNER = 3
+    TO_PILOT = 4
+    RESUME = 5
+    DEGRADE = 6
+    HOLD = 7
+    RESCUE = 8
+    LAND = 9
+    CUT = 10
+    TAKE_BACK = 11
+    TO_FAILSAFE = 12
+    TO_SAFETY_PILOT = 13
+    KILL = 14
+    END = 15
 
 
 class Severity(IntEnum):
@@ -81,13 +82,20 @@ class Event(Enum):
     PILOT_LOST = "Sticks lost: holding, then landing", _R.HOLD, _S.ERROR
     HOLD_OVER = "Nobody took over: landing", _R.LAND, _S.WARNING
 
+    PLANNER_FLIES = "Planner flies", _R.TO_PLANNER, _S.INFO
+    PLANNER_REFUSED = "Not handed to the planner", _R.NONE, _S.WARNING
+    PLANNER_LOST = "Planner lost: holding, then landing", _R.NONE, _S.ERROR
+    NO_TAKE_OFF = "The planner did not take off: disarming", _R.LAND, _S.WARNING
+    RETURN = "Asked to return and land", _R.LAND, _S.INFO
+
     GAP = "Gap in IMU or attitude: flying on the model", _R.NONE, _S.WARNING
     GAP_LIMIT = "No IMU or attitude: PX4 will cut the motor", _R.CUT, _S.ERROR
     GAP_OVER = "IMU and attitude are back: landing", _R.RESUME, _S.WARNING
     CUT_OVERDUE = "Still no IMU or attitude: motor cut", _R.KILL, _S.ERROR
     BAD_SAMPLE = "Bad sensor sample rejected", _R.NONE, _S.WARNING
     ESTIMATE_JUMPED = "Estimate jumped: setpoint moved with it", _R.NONE, _S.WARNING
-    DEAD_RECKONING = "No GPS fix: dead reckoning", _R.NONE, _S.WARNING
+    DEAD_RECKONING = "No position fix: dead reckoning", _R.NONE, _S.WARNING
+    HEADING_REJECTED = "Marker body's heading jumped: ignoring it", _R.NONE, _S.WARNING
     AWAITING_FIX = "Coming upright to wait for a GPS fix", _R.HOLD, _S.WARNING
     RESUMED = "Going on with the scenario", _R.START, _S.INFO
     POSITION_LOST = "Position lost: coming upright", _R.DEGRADE, _S.ERROR
@@ -98,6 +106,7 @@ class Event(Enum):
     NOT_RETURNING = "Landing here", _R.NONE, _S.WARNING
     JAMMED_SERVO = "Servo jammed, landing", _R.LAND, _S.ERROR
     FENCE = "Beyond the fence: holding", _R.HOLD, _S.ERROR
+    WALL = "Too near the box's edge: holding", _R.HOLD, _S.ERROR
     CEILING = "Above the ceiling: holding", _R.HOLD, _S.ERROR
     FLOOR = "Below the floor: holding", _R.HOLD, _S.ERROR
     TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR

@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from flightstack.model.vector import add_scaled
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.feasibility import weak_vehicle
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
@@ -18,12 +19,23 @@ DESCENT_NOISE_M_S: Final = 0.2
 DESCENT_S: Final = 0.5
 # A scenario may flip at exactly the least height, so tracking errors of this size are allowed.
 HEIGHT_ALLOWANCE_M: Final = 0.1
+# The vehicle cannot brake for this long in a flip, and the flip itself moves it by less than this.
+COAST_S: Final = 0.5
+WALL_ALLOWANCE_M: Final = 0.15
 
 
 def flip_obstacle(
-    parameters: Parameters, estimate: Estimate, footing: Footing, turner: Turner, direction: str
+    parameters: Parameters,
+    estimate: Estimate,
+    footing: Footing,
+    turner: Turner,
+    direction: str,
+    scripted: bool,
 ) -> str:
-    """Why not, or nothing. A flip back to upright is allowed, unless a servo is jammed."""
+    """Why not, or nothing. A flip back to upright is allowed, unless a servo is jammed.
+
+    A `scripted` flip is on a path that was checked against the box before the flight.
+    """
     if estimate.jammed >= 0:
         return "a servo is jammed"
     if turner.flipping:
@@ -40,6 +52,11 @@ def flip_obstacle(
     least = parameters.config.flip.min_height_m
     if height < least - HEIGHT_ALLOWANCE_M:
         return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {least:g}"
+    north, east, sink = estimate.velocity
+    coasted = add_scaled(estimate.position, (north, east, min(sink, 0.0)), COAST_S)
+    for wall in parameters.fence.box(estimate.origin):
+        if wall.room_after_abort(coasted, estimate.velocity) < WALL_ALLOWANCE_M and not scripted:
+            return f"too near the {wall.name}"
     ratio = parameters.airframe.thrust_to_weight * estimate.state.disturbance.thrust_gain
     if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
         return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"

@@ -14,7 +14,7 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import POWERED, Mode
 from flightstack.step.safety.system import GAP_WARNING_S
 
 # A loop that was away for this much longer than PX4 waits takes it that PX4 has begun to fly.
@@ -76,7 +76,7 @@ class Handover:
         live = status.armed and not status.terminated
         if mode.by_px4 and live:
             self._watch_px4(parameters, inputs, estimate, footing, mode, notices)
-        elif Mode.ARMING < mode < Mode.DISARMING:
+        elif mode in POWERED:
             self.airborne = footing.rules.in_air
             if live and not (status.offboard or status.failsafe):
                 notices.append(Notice(Event.PX4_PILOT))

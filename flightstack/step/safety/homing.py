@@ -51,12 +51,13 @@ class Homing:
             self.flown_s += estimate.dt
         self.charge = charge
         events = [n.event for n in notices if n.event.response >= Response.TO_PILOT]
-        if mode.by_px4 or any(e not in CAUSES and e is not Event.HOLD_OVER for e in events):
+        causes = (Event.RETURN, *CAUSES) if safety.return_home else (Event.RETURN,)
+        if mode.by_px4 or any(e not in causes and e is not Event.HOLD_OVER for e in events):
             if self.active:
                 notices.append(Notice(Event.NOT_RETURNING, "the return is called off"))
             self.wanted = self.active = False
         elif mode != Mode.LAND:
-            self.wanted |= footing.clear and any(event in CAUSES for event in events)
+            self.wanted |= footing.clear and any(event in causes for event in events)
         elif self.wanted:
             self._fly(safety, estimate, notices)
 

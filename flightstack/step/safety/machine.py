@@ -1,6 +1,7 @@
 """The mode machine, which decides who steers. It has no memory, and no way back to arming."""
 
 from enum import IntEnum
+from typing import Final
 
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import MAYBE_FLYING
@@ -21,11 +22,22 @@ class Mode(IntEnum):
     # PX4 flies: in its own failsafe, or in a mode that a safety pilot or a ground station chose.
     PX4_FAILSAFE = 8
     PX4_PILOT = 9
+    # A planner steers, through the port of `--setpoints`.
+    PLANNER = 10
 
     @property
     def by_px4(self) -> bool:
         """Whether PX4's controllers move the servos."""
-        return self > Mode.DONE
+        return self in _BY_PX4
+
+
+_BY_PX4: Final = frozenset({Mode.PX4_FAILSAFE, Mode.PX4_PILOT})
+# The modes in which software chooses the path, and a pilot may take over at any time.
+AUTONOMOUS: Final = frozenset({Mode.SCENARIO, Mode.PLANNER})
+# Those in which someone steers; those in which the loop runs the motor; and those and arming too.
+STEERED: Final = AUTONOMOUS | {Mode.PILOT, Mode.HOLD, Mode.LAND}
+POWERED: Final = STEERED | {Mode.CUT}
+IN_CHARGE: Final = POWERED | {Mode.ARMING}
 
 
 class PilotMode(IntEnum):
@@ -36,8 +48,8 @@ class PilotMode(IntEnum):
     POSITION = 2
 
 
-def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, unattended: bool) -> Mode:
-    """The next mode. `pilot` is whether there are sticks.
+def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first: Mode) -> Mode:
+    """The next mode. `pilot` is whether there are sticks, and `first` the mode that follows arming.
 
     Only a kill disarms where the phase does not allow the motor to stop.
     """
@@ -70,8 +82,9 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, unatte
             return Mode.LAND if mode == Mode.LAND else Mode.PILOT
         return Mode.DISARMING if may_stop else Mode.LAND
     if mode == Mode.ARMING:
-        armed = Mode.SCENARIO if unattended else Mode.PILOT
-        return armed if response == Response.PROCEED else mode
+        return first if response == Response.PROCEED else mode
     if response == Response.TO_PILOT:
         return Mode.PILOT
+    if response == Response.TO_PLANNER:
+        return Mode.PLANNER
     return Mode.SCENARIO if response == Response.START else mode

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.telemetry import PilotInput, Request
+from flightstack.model.vector import add
 from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.reach import Reach
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.safety.machine import AUTONOMOUS, STEERED, Mode, PilotMode
 
 # Shares of a stick's travel. A stick takes over only after it has been seen at its centre.
 CENTRED_STICK: Final = 0.1
@@ -53,7 +55,7 @@ class PilotMonitor:
         requests, in_air = pilot.requests, footing.rules.in_air
         stop = Notice(Event.STOP_REFUSED if in_air else Event.DISARM)
         # For a pilot on the ground, the interlock only stops the motor, and the vehicle stays armed.
-        if switched_off and (mode == Mode.SCENARIO or in_air):
+        if switched_off and (mode in AUTONOMOUS or in_air):
             notices.append(stop)
         if requests & Request.KILL:
             notices.append(Notice(Event.KILL))
@@ -61,11 +63,9 @@ class PilotMonitor:
             notices.append(stop)
         if requests & Request.LAND:
             notices.append(Notice(Event.LAND))
-        if requests & Request.RESCUE and (
-            mode == Mode.SCENARIO or not footing.rules.motor_may_stop
-        ):
+        if requests & Request.RESCUE and (mode in AUTONOMOUS or not footing.rules.motor_may_stop):
             notices.append(Notice(Event.RESCUE if footing.phase in MAYBE_FLYING else Event.DISARM))
-        if requests & Request.MODE and Mode.SCENARIO <= mode <= Mode.LAND:
+        if requests & Request.MODE and mode in STEERED:
             self.select(pilot, estimate, mode != Mode.PILOT, notices)
         moved = max(abs(pilot.roll), abs(pilot.pitch), abs(pilot.yaw))
         self.sticks_centred |= moved < CENTRED_STICK
@@ -102,10 +102,10 @@ def flip_direction(pilot: PilotInput) -> str:
 
 
 def start_notice(
-    pilot: PilotInput, estimate: Estimate, footing: Footing, mode: Mode, has_scenario: bool
+    pilot: PilotInput, estimate: Estimate, footing: Footing, mode: Mode, reach: Reach | None
 ) -> Notice:
-    """The answer to the switch that starts the scenario."""
-    if not has_scenario:
+    """The answer to the switch that starts the scenario. `reach` is the scenario's, if there is one."""
+    if reach is None:
         return Notice(Event.SCENARIO_REFUSED, "no scenario was given")
     if mode != Mode.PILOT or not footing.rules.motor_may_stop:
         return Notice(Event.SCENARIO_REFUSED, "it starts from the ground, armed")
@@ -113,4 +113,6 @@ def start_notice(
         return Notice(Event.SCENARIO_REFUSED, "the interlock is off")
     if not estimate.position_valid:
         return Notice(Event.SCENARIO_REFUSED, "no position estimate")
+    if misfit := reach.misfit(add(estimate.origin, estimate.position)):
+        return Notice(Event.SCENARIO_REFUSED, f"from here, {misfit}")
     return Notice(Event.SCENARIO_STARTED)

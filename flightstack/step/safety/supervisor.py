@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.model.telemetry import Inputs, PilotInput, Request
+from flightstack.model.telemetry import Inputs, Request
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.director import Director
@@ -22,7 +22,8 @@ from flightstack.step.safety.fix import FixMonitor
 from flightstack.step.safety.flips import flip_obstacle
 from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.homing import Homing
-from flightstack.step.safety.machine import Mode, decide
+from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, decide
+from flightstack.step.safety.planner import PlannerMonitor, hand_to_planner, planner_flip
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
 from flightstack.step.safety.system import SystemMonitor
 
@@ -38,6 +39,8 @@ _FOUND: Final = {
     Start.FOUND_ARMED: Notice(Event.FOUND_ARMED),
     Start.CAUGHT: Notice(Event.PX4_CATCHES, "the loop has started afresh"),
 }
+# Who steers after arming, if that is not the pilot.
+_FIRST: Final = {Start.UNATTENDED: Mode.SCENARIO, Start.PLANNER: Mode.PLANNER}
 
 
 @dataclass(slots=True)
@@ -57,6 +60,7 @@ class Supervisor:
     slowed: bool = False
     started: bool = False
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
+    planner: PlannerMonitor = field(default_factory=PlannerMonitor)
     homing: Homing = field(default_factory=Homing)
 
     def update(
@@ -83,38 +87,70 @@ class Supervisor:
         self.system.update(parameters.config, inputs, estimate, mode, age, notices)
         if mode.by_px4 and pilot.present and pilot.requests & Request.KILL:
             notices.append(Notice(Event.KILL))
-        if mode < Mode.DISARMING:
-            may_take_over = mode == Mode.SCENARIO or (
-                mode == Mode.HOLD and guidance.recovery.upright
-            )
+        if mode in IN_CHARGE:
+            may_take_over = mode in AUTONOMOUS or (mode == Mode.HOLD and guidance.recovery.upright)
             self.pilot.update(pilot, estimate, footing, mode, may_take_over, notices)
+            has_planner = inputs.planner.heard > -math.inf
             if pilot.present and pilot.requests & Request.START:
-                has_scenario = parameters.route is not None
-                notices.append(start_notice(pilot, estimate, footing, mode, has_scenario))
+                if has_planner and parameters.route is None:
+                    notices.append(hand_to_planner(inputs, estimate, mode))
+                else:
+                    notices.append(start_notice(pilot, estimate, footing, mode, parameters.reach))
+            if has_planner:
+                self._watch_planner(
+                    parameters, inputs, estimate, footing, guidance, control, notices
+                )
             in_air = footing.rules.in_air
             self.drive.update(parameters, inputs.status, estimate, control.motor, in_air, notices)
-            self._watch_control(parameters, estimate, control, notices)
             self._watch_phase(footing, notices)
             self._watch_path(parameters, estimate, footing, guidance, control, notices)
-            flip = self._watch_flips(parameters, pilot, estimate, footing, guidance, notices)
+            flip = self._watch_flips(parameters, inputs, estimate, footing, guidance, notices)
             attended = self.pilot.available or self.fix.waiting
             if mode == Mode.HOLD and age > safety.hold_s and not attended:
                 notices.append(Notice(Event.HOLD_OVER))
-        if mode < Mode.DISARMING or mode.by_px4:
+        if mode in IN_CHARGE or mode.by_px4:
+            self._watch_control(parameters, estimate, control, notices)
             sequencer = guidance.sequencer
             on_path = mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None
-            self.fix.update(estimate, mode, age, on_path, notices)
-            if safety.return_home:
+            # A vehicle with no position would drift into a wall while it waited for one.
+            self.fix.update(estimate, mode, age, on_path and not parameters.fence.in_room, notices)
+            if safety.return_home or self.homing.wanted or inputs.planner.requests:
                 self.homing.update(safety, inputs.status.battery, estimate, footing, mode, notices)
         if not notices:
-            keep_alive, claimed = self._keeps_alive(inputs), self.handover.claimed
-            return Decision(mode, self.pilot.mode, keep_alive, claimed, self.homing.active)
+            return Decision(
+                mode,
+                self.pilot.mode,
+                self._keeps_alive(inputs),
+                self.handover.claimed,
+                self.homing.active,
+                self.planner.task,
+                self.planner.lost,
+            )
         return self._decide(parameters, inputs, estimate, footing, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
         if self.mode.by_px4:
             return self.handover.offers(inputs, self.mode)
         return self.mode != Mode.CUT
+
+    def _watch_planner(
+        self,
+        parameters: Parameters,
+        inputs: Inputs,
+        estimate: Estimate,
+        footing: Footing,
+        guidance: Director,
+        control: Actuation,
+        notices: list[Notice],
+    ) -> None:
+        arming = self.mode == Mode.ARMING and parameters.start == Start.PLANNER
+        self.planner.obey(inputs, footing, self.mode, arming, notices)
+        if self.mode == Mode.PLANNER:
+            waiting_s = estimate.dt * (footing.phase == Phase.LANDED and control.motor.at_speed)
+            hold_s = parameters.config.safety.hold_s
+            self.planner.watch(inputs, waiting_s, guidance.offboard.climbed, hold_s, notices)
+            if footing.phase == Phase.LIGHT and footing.age > NO_LIFT_OFF_S:
+                notices.append(Notice(Event.NO_LIFT_OFF))
 
     def _watch_control(
         self, parameters: Parameters, estimate: Estimate, control: Actuation, notices: list[Notice]
@@ -141,7 +177,7 @@ class Supervisor:
         elif phase == Phase.LANDED:
             if mode in (Mode.HOLD, Mode.LAND):
                 notices.append(Notice(Event.LANDED))
-            elif mode == Mode.SCENARIO and self.airborne:
+            elif mode in AUTONOMOUS and self.airborne:
                 notices.append(Notice(Event.MET_GROUND))
             self.airborne = False
 
@@ -157,7 +193,7 @@ class Supervisor:
         safety, shaper, mode = parameters.config.safety, guidance.shaper, self.mode
         route, sequencer = parameters.route, guidance.sequencer
         miss = math.dist(shaper.motion.position, estimate.state.position)
-        floored = mode == Mode.PILOT and shaper.turner.inverted
+        floored = mode in (Mode.PILOT, Mode.PLANNER) and shaper.turner.inverted
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             floored = not sequencer.is_taking_off(route)
             if sequencer.pacing.delay > SLOWED_S and not self.slowed:
@@ -172,13 +208,15 @@ class Supervisor:
                 notices.append(Notice(Event.TRACKING_ERROR))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
+            if parameters.fence.boxed:
+                self.envelope.watch_box(parameters.fence.box(estimate.origin), estimate, notices)
             saturated = control.controller.saturated
             self.envelope.watch_effort(safety, saturated, miss, estimate.dt, notices)
 
     def _watch_flips(
         self,
         parameters: Parameters,
-        pilot: PilotInput,
+        inputs: Inputs,
         estimate: Estimate,
         footing: Footing,
         guidance: Director,
@@ -186,17 +224,20 @@ class Supervisor:
     ) -> str:
         """Returns the direction of a flip that is asked for and may begin."""
         route, sequencer, turner = parameters.route, guidance.sequencer, guidance.shaper.turner
-        direction = flip_direction(pilot)
+        direction = flip_direction(inputs.pilot)
         if direction and self.mode != Mode.PILOT:
             notices.append(Notice(Event.FLIP_REFUSED, "take over first"))
             direction = ""
         if self.mode == Mode.SCENARIO and route is not None and sequencer is not None:
             direction = "" if turner.flipping else sequencer.due_flip(route, estimate.time)
+        elif self.mode == Mode.PLANNER and not self.planner.lost:
+            direction = planner_flip(inputs.planner)
         if not direction:
             return ""
-        if obstacle := flip_obstacle(parameters, estimate, footing, turner, direction):
+        scripted = self.mode == Mode.SCENARIO
+        if obstacle := flip_obstacle(parameters, estimate, footing, turner, direction, scripted):
             notices.append(Notice(Event.FLIP_REFUSED, obstacle))
-            if self.mode == Mode.SCENARIO:
+            if scripted:
                 notices.append(Notice(Event.SCENARIO_ABORTED))
             return ""
         notices.append(Notice(Event.FLIP, "to upright" if turner.inverted else "to inverted"))
@@ -213,8 +254,8 @@ class Supervisor:
     ) -> Decision:
         events, before, pilot = [notice.event for notice in notices], self.mode, inputs.pilot
         response = Response(max([event.response for event in events]))
-        unattended = parameters.start == Start.UNATTENDED
-        mode = self.mode = decide(before, response, footing, self.pilot.available, unattended)
+        first = _FIRST.get(parameters.start, Mode.PILOT)
+        mode = self.mode = decide(before, response, footing, self.pilot.available, first)
         entered = mode != before or Event.RESCUE in events
         abrupt = Event.RESCUE in events or any(e.severity == Severity.ERROR for e in events)
         degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
@@ -231,6 +272,8 @@ class Supervisor:
             self._keeps_alive(inputs),
             self.handover.claimed,
             self.homing.active,
+            self.planner.task,
+            self.planner.lost,
             tuple(notices),
             flip,
             entered,

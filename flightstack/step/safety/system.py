@@ -65,6 +65,8 @@ class SystemMonitor:
             return
         if direct and mode != Mode.ARMING and status.armed and not status.offboard:
             self._warn(Event.OFFBOARD_LOST, estimate.time, notices)
+        if status.heading_rejected:
+            self._warn(Event.HEADING_REJECTED, estimate.time, notices)
         if inputs.stop and not self.stopping:
             self.stopping = True
             notices.append(Notice(Event.SHUTDOWN))

@@ -1,21 +1,24 @@
-"""`hil --pilot`: fly the plant yourself."""
+"""`hil --pilot` and `hil --setpoints`: you or your planner fly the plant, in real time."""
 
 import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Literal
 
 from msgspec.structs import replace
 from rich.console import Console
 from rich.live import Live
 
-from flightstack.cli.connect import on_signals
+from flightstack.cli.connect import on_signals, planner_port
 from flightstack.cli.display import Display
-from flightstack.cli.output import tell_note
+from flightstack.cli.output import Journal, tell_note
+from flightstack.config.scenario import Fault
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
 from flightstack.pilot import keyboard
 from flightstack.pilot.cockpit import SWITCHES, Cockpit
+from flightstack.runtime.loop import Operator
 from flightstack.setup.session import Session
 from flightstack.step.mission import prepare
 from flightstack.step.safety.machine import Mode
@@ -38,7 +41,7 @@ class _KeyboardCockpit(Cockpit):
         return super().pilot(now, mode)
 
 
-def _cockpit(stack: ExitStack, kind: str, config: Config) -> tuple[Cockpit, list[str]]:
+def _cockpit(stack: ExitStack, kind: str, config: Config) -> tuple[Operator, list[str]]:
     if kind == "keyboard":
         keys = stack.enter_context(closing(keyboard.Keyboard(sys.stdin.fileno())))
         return _KeyboardCockpit(keys, config), list(keyboard.HELP)
@@ -52,8 +55,11 @@ def _cockpit(stack: ExitStack, kind: str, config: Config) -> tuple[Cockpit, list
     return Cockpit(pad, config.pilot, mapping), [f"{hints}   quit: Ctrl-C"]
 
 
-def practise(
-    kind: str,
+def fly_live(
+    pilot: str | None,
+    setpoints: str | None,
+    arm: bool,
+    faults: tuple[Fault, ...],
     file: ScenarioFile | None,
     config: Config,
     target: Target,
@@ -63,27 +69,30 @@ def practise(
     as_json: bool,
     link: str,
 ) -> int:
-    """Flight after flight, until the pilot quits or crashes."""
-    config = target.adapt(replace(config, pilot=replace(config.pilot, source="joystick")), file)
+    """Flight after flight, until a signal comes, the pilot quits or the vehicle crashes."""
+    source: Literal["joystick", "none"] = "joystick" if pilot else "none"
+    config = target.adapt(replace(config, pilot=replace(config.pilot, source=source)), faults)
     mission = prepare(config, law, file)
     tell_note(file)
-    world = World(config, seed, None, file.scenario.faults if file else ())
+    world = World(config, seed, None, faults)
     with ExitStack() as stack:
-        cockpit, hints = _cockpit(stack, kind, config)
-        display = Display(mission, hints)
-        recorder = recorder_for(world, mission, target, display.say)
+        operator, hints = _cockpit(stack, pilot, config) if pilot else (Operator(), [])
+        screen = Display(mission, hints) if pilot else stack.enter_context(closing(Journal()))
+        planner = stack.enter_context(planner_port(setpoints, config, arm, operator))
+        recorder = recorder_for(world, mission, target, screen.say)
         stack.enter_context(tracing(world, trace))
-        stack.enter_context(on_signals(lambda: setattr(cockpit, "stop", True)))
+        stack.enter_context(on_signals(lambda: setattr(operator, "stop", True)))
         bench = stack.enter_context(bench_for(world, target, link))
         recorder.connection = bench.connection
         if isinstance(bench.board, Pixhawk):
             bench.board.pace = Pace().wait
-        stack.enter_context(Live(display, console=Console(stderr=True), refresh_per_second=12))
+        if isinstance(screen, Display):
+            stack.enter_context(Live(screen, console=Console(stderr=True), refresh_per_second=12))
 
         def watch(session: Session) -> None:
-            session.idle = display.idle
+            if isinstance(screen, Display):
+                session.idle = screen.idle
 
-        verdict = run_linked(
-            Run(world, mission, cockpit, [display, recorder]), bench, display.say, True, watch
-        )
+        run = Run(world, mission, operator, [screen, recorder, *planner])
+        verdict = run_linked(run, bench, screen.say, True, watch)
     return show_verdict(verdict, mission, target, recorder, seed, as_json, False)

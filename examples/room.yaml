@@ -1,0 +1,18 @@
+# A room of 8 by 6 m under motion capture, with the origin in the middle of its floor.
+# The box is for the vehicle's centre, so it is half a metre smaller on each side.
+version: 1
+extends: reference
+
+navigation:
+  source: motion_capture
+  delay_ms: 20
+  marker_offset_m: [0, 0, -0.04]
+  # Leave these two out if your own bridge sends the poses to PX4.
+  server: optitrack://127.0.0.1
+  body: quad
+
+safety:
+  box:
+    north_m: [-3.5, 3.5]
+    east_m: [-2.5, 2.5]
+  ceiling_m: 5

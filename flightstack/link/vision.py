@@ -1,0 +1,107 @@
+"""Motion capture on the link to PX4: forward our server's poses, or overhear the lab's bridge."""
+
+import math
+from collections import deque
+from typing import Any, Final
+
+from flightstack.config.navigation import Navigation
+from flightstack.link import heading_guard, messages
+from flightstack.link.frames import Frame
+from flightstack.link.messages import message
+from flightstack.link.telemetry import Telemetry
+from flightstack.mocap.feed import PoseFeed
+from flightstack.model import quaternion
+from flightstack.model.pose import Pose
+
+# EKF2 gains nothing from more than about 100 poses a second, and drops those that come too fast.
+LEAST_INTERVAL_S: Final = 0.007
+# Poses that piled up while the loop was away for this long are too old to send.
+AWAY_S: Final = 0.1
+# A pose this far from PX4's own attitude is a marker body that was seen the wrong way round.
+FALSE_ATTITUDE_RAD: Final = math.radians(45.0)
+# PX4's attitude can stand in for it if it is no older than this.
+FRESH_ATTITUDE_S: Final = 0.05
+KEPT_POSES: Final = 400
+_ESTIMATE: Final = message("VISION_POSITION_ESTIMATE")
+_ODOMETRY: Final = message("ODOMETRY")
+_ATTITUDE: Final = message("ATTITUDE_QUATERNION")
+_SET: Final = message("PARAM_SET")
+POSE_MESSAGES: Final = frozenset({_ESTIMATE.id, _ODOMETRY.id})
+# MAV_FRAME_LOCAL_ENU and _FLU, whose positions PX4 converts. It takes their attitudes as they come.
+_ENU: Final = 4
+_FLU: Final = 21
+
+
+def pose_payload(pose: Pose, time: float) -> bytes:
+    """A VISION_POSITION_ESTIMATE. With no variances in it, EKF2 takes those of its parameters."""
+    (x, y, z), (roll, pitch, yaw) = pose.position, quaternion.to_euler(pose.attitude)
+    return _ESTIMATE.pack(usec=int(time * 1e6), x=x, y=y, z=z, roll=roll, pitch=pitch, yaw=yaw)
+
+
+def pose_in(frame: Frame) -> Pose | None:
+    """As PX4 reads one of POSE_MESSAGES. None if it is not finite."""
+    fields = (_ESTIMATE if frame.id == _ESTIMATE.id else _ODOMETRY).unpack(frame.payload)
+    x, y, z = fields["x"], fields["y"], fields["z"]
+    angles: Any = fields.get("q") or (fields["roll"], fields["pitch"], fields["yaw"])
+    if not math.isfinite(x + y + z + sum(angles)) or (len(angles) == 4 and not any(angles)):
+        return None
+    position = {_ENU: (y, x, -z), _FLU: (x, -y, -z)}.get(fields.get("frame_id", 0), (x, y, z))
+    if len(angles) == 3:
+        return Pose(position, quaternion.from_euler(*angles))
+    return Pose(position, quaternion.normalised(angles))
+
+
+class Vision:
+    """`poses` are the last ones on their way to PX4, each with the time at which it passed here."""
+
+    def __init__(self, navigation: Navigation, feed: PoseFeed | None) -> None:
+        self.feed = feed
+        self.poses: deque[tuple[float, Pose]] = deque(maxlen=KEPT_POSES)
+        self._delay = navigation.delay_ms / 1000.0
+        self._guard = heading_guard.HeadingGuard()
+        self._polled_at = self._sent_at = -math.inf
+
+    def overhear(self, frame: Frame, now: float) -> None:
+        """A pose message that PX4 or a router has passed on from the lab's bridge."""
+        if self.feed is None and (pose := pose_in(frame)) is not None:
+            self.poses.append((now, pose))
+
+    def hear_parameter(self, fields: messages.Fields, now: float) -> None:
+        """A PARAM_VALUE from PX4."""
+        if messages.text_of(fields["param_id"]) == heading_guard.PARAMETER:
+            value = messages.decode_parameter(fields["param_value"], fields["param_type"])
+            self._guard.confirm(now, value)
+
+    def due(self, telemetry: Telemetry, system: int, now: float) -> list[tuple[int, bytes]]:
+        """The id and the payload of each message to send now."""
+        status, due = telemetry.status, []
+        away, self._polled_at = now - self._polled_at > AWAY_S, now
+        pose = None if self.feed is None else self.feed.take()
+        while away and self.feed is not None and self.feed.take():
+            pass
+        if pose is not None and not away and now - self._sent_at >= LEAST_INTERVAL_S:
+            self._sent_at = now
+            self.poses.append((now, pose))
+            pose = self._screened(pose, telemetry, now) if status.armed else pose
+            due.append((_ESTIMATE.id, pose_payload(pose, now)))
+        rejected = status.armed and status.heading_rejected and self.feed is None
+        if (value := self._guard.due(now, rejected)) is not None:
+            payload = _SET.pack(
+                target_system=system,
+                target_component=messages.AUTOPILOT_COMPONENT,
+                param_id=heading_guard.PARAMETER.encode(),
+                param_value=messages.encode_parameter(value, messages.INT32),
+                param_type=messages.INT32,
+            )
+            due.append((_SET.id, payload))
+        return due
+
+    def _screened(self, pose: Pose, telemetry: Telemetry, now: float) -> Pose:
+        """With PX4's own attitude of that moment in place of a false one."""
+        arrival, _ = telemetry.latest.get(_ATTITUDE.id, (-math.inf, b""))
+        own = quaternion.turned(telemetry.attitude.attitude, telemetry.imu.body_rate, -self._delay)
+        false = quaternion.angle_between(own, pose.attitude) > FALSE_ATTITUDE_RAD
+        if not (false and now - arrival < FRESH_ATTITUDE_S):
+            return pose
+        telemetry.false_pose_at = now
+        return Pose(pose.position, own)

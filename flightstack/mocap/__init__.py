@@ -1,0 +1,1 @@
+"""Get poses from an OptiTrack or a Qualisys server, in a process of its own."""

@@ -1,0 +1,152 @@
+"""The loop's end of the planner's port: take in what it asks, and report the vehicle to it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Final
+
+import msgspec
+from msgspec.structs import replace
+
+from flightstack.config.address import parse_address
+from flightstack.config.schema import Config
+from flightstack.errors import InputError
+from flightstack.link import messages
+from flightstack.link.connection import Connection
+from flightstack.link.ports import open_port
+from flightstack.model import quaternion
+from flightstack.model.planner import PlannerInput
+from flightstack.model.telemetry import Inputs
+from flightstack.model.vector import ZERO, add, add_scaled
+from flightstack.planner.report import PortSettings, Report
+from flightstack.runtime.loop import NO_PLANNER, Observer, Planner
+from flightstack.step.outputs import Outputs
+from flightstack.step.phase.table import MAYBE_FLYING
+from flightstack.step.safety.machine import Mode
+from flightstack.worker import Channel, Worker
+
+# Every other tick, at the usual rate.
+REPORT_S: Final = 0.007
+ORIGIN_POLL_S: Final = 1.0
+# So that a report always fits in one message.
+MAX_NEWS: Final = 10
+MAX_CHARACTERS: Final = 150
+_ORIGIN: Final = "GPS_GLOBAL_ORIGIN"
+_DECODER: Final = msgspec.msgpack.Decoder(PlannerInput)
+
+
+class Gateway(Planner, Observer):
+    """It is the operator's `planner`, and one of the flight's observers."""
+
+    def __init__(self, channel: Channel, settings: PortSettings) -> None:
+        self.may_arm = settings.may_arm
+        self._channel, self._indoors = channel, settings.indoors
+        self._input = NO_PLANNER
+        # The process stamps each target on its own clock, which here only tells one from the next.
+        self._their_stamp = -math.inf
+        self._news: deque[tuple[str, int, str]] = deque(maxlen=MAX_NEWS)
+        self._reported_at = self._polled_at = -math.inf
+        self._connection: Connection | None = None
+        self._geodetic_origin = ZERO
+
+    def read(self, now: float) -> PlannerInput:
+        given = [_DECODER.decode(message) for message in self._channel.receive()]
+        if not given:
+            if self._input.requests:
+                self._input = replace(self._input, requests=0)
+            return self._input
+        newest, requests, target = given[-1], 0, self._input.target
+        for one in given:
+            requests |= one.requests
+        if newest.target.stamp != self._their_stamp:
+            self._their_stamp, target = newest.target.stamp, replace(newest.target, stamp=now)
+        self._input = replace(newest, heard=now, target=target, requests=requests)
+        return self._input
+
+    def stand_by(self, connection: Connection, obstacle: str, arming: bool) -> None:
+        now, telemetry, self._connection = connection.port.now(), connection.telemetry, connection
+        if now - self._reported_at < REPORT_S:
+            return
+        if connection.system and not self._indoors and now - self._polled_at > ORIGIN_POLL_S:
+            self._polled_at = now
+            self._follow_origin(connection)
+        where, stamp = telemetry.position, telemetry.imu.stamp
+        report = Report(
+            stamp if stamp == stamp else 0.0,
+            where.position,
+            where.velocity,
+            telemetry.attitude.attitude,
+            telemetry.imu.body_rate,
+            where.position,
+            self._geodetic_origin,
+            telemetry.status.position_valid,
+            telemetry.status.battery,
+            telemetry.volts,
+            Mode.ARMING if arming else Mode.DONE,
+            obstacle[:MAX_CHARACTERS],
+        )
+        self._send(now, report)
+
+    def say(self, text: str, severity: int) -> None:
+        self._news.append(("", int(severity), text[:MAX_CHARACTERS]))
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        for notice in outputs.notices:
+            event = notice.event
+            self._news.append((event.name, event.severity, notice.text[:MAX_CHARACTERS]))
+        if inputs.now - self._reported_at < REPORT_S and not outputs.notices:
+            return
+        # The state is predicted for when the command will act, and a planner expects the present.
+        state, back = outputs.state, -outputs.horizon
+        report = Report(
+            outputs.time,
+            add(add_scaled(state.position, state.velocity, back), outputs.origin),
+            state.velocity,
+            quaternion.turned(state.attitude, state.body_rate, back),
+            outputs.gyro,
+            outputs.origin,
+            self._geodetic_origin,
+            inputs.status.position_valid,
+            inputs.status.battery,
+            self._connection.telemetry.volts if self._connection else 0.0,
+            outputs.mode,
+            "the last flight is being closed" * (outputs.mode == Mode.DONE),
+            outputs.pilot_mode,
+            outputs.task,
+            outputs.phase in MAYBE_FLYING,
+        )
+        self._send(inputs.now, report)
+
+    def _follow_origin(self, connection: Connection) -> None:
+        if fields := connection.telemetry.heard(_ORIGIN):
+            degrees = (1e-7 * fields["latitude"], 1e-7 * fields["longitude"])
+            self._geodetic_origin = (*degrees, 1e-3 * fields["altitude"])
+        number = messages.message(_ORIGIN).id
+        connection.port.write(connection.command_frame(messages.REQUEST_MESSAGE, number))
+
+    def _send(self, now: float, report: Report) -> None:
+        if self._news:
+            report = replace(report, news=tuple(self._news))
+            self._news.clear()
+        self._reported_at = now
+        self._channel.send(msgspec.msgpack.encode(report))
+
+
+def port_settings(url: str, config: Config, may_arm: bool) -> PortSettings:
+    """For the port's process."""
+    period = 1.0 / config.control.rate_hz
+    return PortSettings(url, config.link.baud, may_arm, config.navigation.indoors, period)
+
+
+@contextmanager
+def open_gateway(url: str, config: Config, may_arm: bool) -> Iterator[Gateway]:
+    """Raises FlightstackError if the port cannot be had. It does not wait for the process to start."""
+    try:
+        address = parse_address(url, config.link.baud)
+    except InputError as error:
+        raise InputError(f"--setpoints: {error}") from None
+    open_port(address).close()
+    settings = port_settings(url, config, may_arm)
+    with closing(Worker("flightstack.planner.process", msgspec.json.encode(settings))) as worker:
+        yield Gateway(worker, settings)

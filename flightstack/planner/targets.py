@@ -1,0 +1,48 @@
+"""Read SET_POSITION_TARGET_LOCAL_NED as PX4 does."""
+
+import math
+from typing import Final
+
+from pymavlink.dialects.v20 import common
+
+from flightstack.link.messages import Fields
+from flightstack.model import quaternion
+from flightstack.model.planner import FREE, Target
+from flightstack.model.vector import Vec3, clamp, wrap
+
+# In the order of their bits in `type_mask`. The bit after them, for a force, lies before the yaw's.
+_MOTION: Final = ("x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz")
+_BITS: Final = {name: 1 << n for n, name in enumerate(_MOTION)} | {"yaw": 1024, "yaw_rate": 2048}
+# A larger number is garbage. A velocity or an acceleration is cut to the second, which is beyond flight.
+LARGEST: Final = 1e6
+FASTEST: Final = 50.0
+
+
+def read_target(fields: Fields, heading: float, stamp: float) -> Target:
+    """As in PX4, a NaN is a value that is not given. Raises ValueError for one that cannot be flown."""
+    mask, frame = fields["type_mask"], fields["coordinate_frame"]
+    values = [math.nan if mask & bit else fields[name] for name, bit in _BITS.items()]
+    if any(abs(value) > LARGEST for value in values):
+        raise ValueError("a value is infinite or huge")
+    x, y, z, *rates, yaw, yaw_rate = values
+    vx, vy, vz, ax, ay, az = (clamp(rate, -FASTEST, FASTEST) for rate in rates)
+    position, velocity, acceleration = (x, y, z), (vx, vy, vz), (ax, ay, az)
+    if frame == common.MAV_FRAME_BODY_NED:
+        position, yaw = FREE, math.nan
+        velocity, acceleration = _in_world(velocity, heading), _in_world(acceleration, heading)
+    elif frame != common.MAV_FRAME_LOCAL_NED:
+        raise ValueError("its frame is not LOCAL_NED or BODY_NED")
+    if all(map(math.isnan, position + velocity + acceleration)):
+        raise ValueError("it has no position, velocity or acceleration")
+    if mask & common.POSITION_TARGET_TYPEMASK_FORCE_SET and not all(map(math.isnan, acceleration)):
+        raise ValueError("it is a force")
+    return Target(stamp, position, velocity, acceleration, wrap(yaw), yaw_rate)
+
+
+def _in_world(vector: Vec3, heading: float) -> Vec3:
+    """From forward, right and down."""
+    if math.isnan(vector[0]) and math.isnan(vector[1]):
+        return vector
+    ahead, right = (0.0 if math.isnan(value) else value for value in vector[:2])
+    north, east, _ = quaternion.to_world(quaternion.from_heading(heading), (ahead, right, 0.0))
+    return north, east, vector[2]

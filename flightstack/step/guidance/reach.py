@@ -1,0 +1,48 @@
+"""How far a route reaches toward each wall of the box, and whether it fits from a take-off point."""
+
+from typing import Final
+
+from flightstack.model.fence import MARGIN_M, Fence
+from flightstack.model.vector import ZERO, Vec3
+from flightstack.step.guidance.route import Route
+
+# A route must be able to stop this far inside the box, or a tracking error would abort it.
+ABORT_MARGIN_M: Final = 0.15
+_OPPOSITES: Final = (("south wall", "north wall"), ("west wall", "east wall"))
+
+
+class Reach:
+    """The room that the route leaves at each wall, if it takes off at the box's origin."""
+
+    def __init__(self, route: Route, fence: Fence) -> None:
+        self._fence = fence
+        walls = fence.box()
+        # With each wall's least room, the time at which it is reached.
+        self._tightest = {wall.name: (wall.room(ZERO) + 1e6, 0.0) for wall in walls}
+        for leg in route.legs if walls else ():
+            for t in leg.path.telling_times():
+                point = leg.path.at(t)
+                for wall in walls:
+                    stopped = wall.room_after_abort(point.position, point.velocity)
+                    room = min(wall.room(point.position) - MARGIN_M, stopped - ABORT_MARGIN_M)
+                    self._tightest[wall.name] = min(
+                        self._tightest[wall.name], (room, leg.start + t)
+                    )
+
+    def misfit(self, origin: Vec3) -> str:
+        """Why the route cannot be flown from this take-off point, or nothing."""
+        for at_origin, wall in zip(self._fence.box(), self._fence.box(origin), strict=True):
+            room, time = self._tightest[wall.name]
+            if (short := at_origin.offset - wall.offset - room) > 1e-6:
+                return f"at t = {max(time, 0.0):.1f} s it needs {short:.2f} m more room at the {wall.name}"
+        return ""
+
+    def best_origin(self) -> Vec3:
+        """The take-off point that leaves as much room on one side as on the other."""
+        north, east = (
+            0.5 * (self._tightest[high][0] - self._tightest[low][0])
+            if low in self._tightest
+            else 0.0
+            for low, high in _OPPOSITES
+        )
+        return north, east, 0.0

@@ -1,0 +1,36 @@
+"""Apply the box to a gliding setpoint and to a stick's lean."""
+
+import math
+
+from flightstack.model import quaternion
+from flightstack.model.fence import Wall, Walls, braked
+from flightstack.model.vector import GRAVITY, Vec3, add, dot, sub
+from flightstack.step.guidance.situation import Situation
+
+
+def box_in_force(now: Situation) -> Walls:
+    """None on the ground, and none without a position."""
+    if now.parameters.fence.boxed and now.footing.rules.in_air and now.estimate.position_valid:
+        return now.parameters.fence.box(now.estimate.origin)
+    return ()
+
+
+def led_by(walls: Walls, lead: Vec3) -> Walls:
+    """The walls for a setpoint, each brought in by as much as the vehicle is nearer to it."""
+    return tuple(
+        Wall(wall.name, wall.normal, wall.offset - max(dot(wall.normal, lead), 0.0))
+        for wall in walls
+    )
+
+
+def lean_inside(now: Situation, roll: float, pitch: float, heading: float) -> Vec3:
+    """The roll and pitch nearest to these that leave room to stop, and a zero."""
+    if not (walls := box_in_force(now)):
+        return roll, pitch, 0.0
+    level, state = quaternion.from_heading(heading), now.state
+    push = (state.disturbance.acceleration[0], state.disturbance.acceleration[1], 0.0)
+    thrust = (-GRAVITY * math.tan(pitch), GRAVITY * math.tan(roll), 0.0)
+    wanted = add(quaternion.to_world(level, thrust), push)
+    allowed = braked(walls, state.position, state.velocity, wanted)
+    ahead, right, _ = quaternion.to_body(level, sub(allowed, push))
+    return math.atan(right / GRAVITY), -math.atan(ahead / GRAVITY), 0.0

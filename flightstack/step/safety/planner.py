@@ -1,0 +1,103 @@
+"""Turn a planner's commands into events, and notice when it has gone quiet.
+
+Its commands count only while it steers, or while a scenario does. So it can never take the vehicle
+from the pilot, from a rescue or from a landing.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model.planner import FLIP_DIRECTIONS, STALE_S, PlannerInput, Task
+from flightstack.model.telemetry import Inputs, Request
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.phase.machine import Footing
+from flightstack.step.safety.events import Event, Notice
+from flightstack.step.safety.machine import AUTONOMOUS, Mode
+
+# PX4's defaults: COM_OF_LOSS_T, for setpoints; COM_DL_LOSS_T, for any message at all; and
+# COM_DISARM_PRFLT, for a vehicle that is armed and does not take off.
+SETPOINTS_LOST_S: Final = 1.0
+SILENT_S: Final = 10.0
+NO_TAKE_OFF_S: Final = 10.0
+
+
+@dataclass(slots=True)
+class PlannerMonitor:
+    """`task` is the one that is flown. Times are on the companion's clock."""
+
+    task: Task = Task.HOLD
+    # When the planner was given up for lost, if it was; and when the vehicle last had a task to fly.
+    lost_at: float = math.inf
+    busy_at: float = -math.inf
+    grounded_s: float = 0.0
+
+    @property
+    def lost(self) -> bool:
+        """Whether the vehicle holds, and will land unless the planner selects a mode again."""
+        return self.lost_at < math.inf
+
+    def obey(
+        self, inputs: Inputs, footing: Footing, mode: Mode, arming: bool, notices: list[Notice]
+    ) -> None:
+        """`arming` is whether the planner itself is arming the vehicle."""
+        planner, requests = inputs.planner, inputs.planner.requests
+        if arming:
+            self.task = Task(planner.task)
+        elif mode not in AUTONOMOUS:
+            self.task, self.lost_at, self.grounded_s = Task.HOLD, math.inf, 0.0
+            return
+        if requests & Request.DISARM:
+            notices.append(Notice(Event.STOP_REFUSED if footing.rules.in_air else Event.DISARM))
+        if requests & (Request.LAND | Request.RETURN):
+            notices.append(Notice(Event.RETURN if requests & Request.RETURN else Event.LAND))
+        if requests & Request.MODE and not arming:
+            task = Task(planner.task)
+            if task == Task.OFFBOARD and inputs.now - planner.target.stamp > STALE_S:
+                notices.append(Notice(Event.MODE_REFUSED, "offboard needs setpoints first"))
+            elif task != self.task or mode != Mode.PLANNER or self.lost:
+                self.task, self.lost_at = task, math.inf
+                notices.append(Notice(Event.PLANNER_FLIES, task.name.lower().replace("_", "-")))
+
+    def watch(
+        self,
+        inputs: Inputs,
+        waiting_s: float,
+        climbed: bool,
+        hold_s: float,
+        notices: list[Notice],
+    ) -> None:
+        """While the planner steers. `waiting_s` is this tick's time on the ground, ready to lift."""
+        planner, now = inputs.planner, inputs.now
+        if self.task == Task.TAKE_OFF and climbed:
+            self.task = Task.HOLD
+        if self.task != Task.HOLD:
+            self.busy_at = now
+        self.grounded_s += waiting_s
+        stopped = self.task == Task.OFFBOARD and now - planner.target.stamp > SETPOINTS_LOST_S
+        silent = now - max(planner.heard, self.busy_at) > SILENT_S
+        if self.grounded_s > NO_TAKE_OFF_S:
+            notices.append(Notice(Event.NO_TAKE_OFF))
+        elif now - self.lost_at > hold_s:
+            notices.append(Notice(Event.HOLD_OVER))
+        elif (stopped or silent) and not self.lost:
+            self.task, self.lost_at = Task.HOLD, now
+            notices.append(Notice(Event.PLANNER_LOST, "no setpoints" if stopped else "no messages"))
+
+
+def planner_flip(planner: PlannerInput) -> str:
+    """The way that the planner asks to flip on this tick, or nothing."""
+    return FLIP_DIRECTIONS[planner.flip_direction] if planner.requests & Request.FLIP else ""
+
+
+def hand_to_planner(inputs: Inputs, estimate: Estimate, mode: Mode) -> Notice:
+    """The answer to the pilot's start switch, where there is a planner and no scenario."""
+    if mode not in (Mode.PILOT, Mode.HOLD):
+        return Notice(Event.PLANNER_REFUSED, "take over first")
+    if inputs.now - inputs.planner.heard > SILENT_S:
+        return Notice(Event.PLANNER_REFUSED, "it is not heard")
+    if not inputs.pilot.interlock:
+        return Notice(Event.PLANNER_REFUSED, "the interlock is off")
+    if not estimate.position_valid or estimate.jammed >= 0:
+        return Notice(Event.PLANNER_REFUSED, "no position, or a servo is jammed")
+    return Notice(Event.PLANNER_FLIES, "hold")

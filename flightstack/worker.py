@@ -1,0 +1,78 @@
+"""A helper process beside the loop, for work whose cost someone else decides.
+
+A thread would share the interpreter's lock with the loop. A process shares only a socket, which the
+loop reads without blocking, and a bounded number of times on each tick.
+"""
+
+import os
+import select
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from typing import Final
+
+MAX_MESSAGE_BYTES: Final = 8192
+# A helper sends far fewer than this in a tick, unless the loop has been held up.
+MAX_READS: Final = 8
+
+
+class Channel:
+    """One end of the socket. `closed` is set once the other end has gone."""
+
+    def __init__(self, end: socket.socket) -> None:
+        self._socket, self.closed = end, False
+        end.setblocking(False)
+
+    def send(self, message: bytes) -> None:
+        """Dropped if the other end has fallen behind."""
+        with suppress(OSError):
+            self._socket.send(message, socket.MSG_NOSIGNAL)
+
+    def receive(self, timeout: float = 0.0) -> list[bytes]:
+        """The messages that have come, after waiting up to the timeout for the first."""
+        messages: list[bytes] = []
+        if timeout > 0.0:
+            select.select((self._socket,), (), (), timeout)
+        while len(messages) < MAX_READS and not self.closed:
+            try:
+                message = self._socket.recv(MAX_MESSAGE_BYTES)
+            except BlockingIOError:
+                break
+            except OSError:
+                message = b""
+            if message:
+                messages.append(message)
+            self.closed = not message
+        return messages
+
+    def close(self) -> None:
+        """The other end then sees `closed`."""
+        self._socket.close()
+        self.closed = True
+
+
+class Worker(Channel):
+    """Runs a module with one argument. It is spared Ctrl-C, since the landing still needs it."""
+
+    def __init__(self, module: str, argument: bytes) -> None:
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, argument.decode()],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                start_new_session=True,
+            )
+        super().__init__(ours)
+
+    def close(self) -> None:
+        super().close()
+        self._process.kill()
+        self._process.wait()
+
+
+def parent() -> tuple[Channel, str]:
+    """In a helper: its end of the socket, and its argument. It must exit once that is closed."""
+    return Channel(socket.socket(fileno=os.dup(sys.stdin.fileno()))), sys.argv[1]
