@@ -32,7 +32,7 @@ def motion_capture(config: Config, connection: Connection) -> Iterator[None]:
     """Forward the poses of the server that the config names, or watch those of the lab's bridge."""
     navigation = config.navigation
     with closing(PoseFeed(navigation)) if navigation.forwarded_from else nullcontext() as feed:
-        connection.use_motion_capture(navigation, feed)
+        connection.use_motion_capture(config, feed)
         yield
 
 

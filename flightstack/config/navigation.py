@@ -30,7 +30,10 @@ class Navigation(Section, frozen=True):
     source: Annotated[
         Literal["gps", "motion_capture"], about("`params apply` sets PX4's estimator up for it.")
     ] = "gps"
-    delay_ms: Annotated[float, within(0, 200, "The age of a pose when it reaches PX4.")] = 20.0
+    delay_ms: Annotated[
+        float,
+        within(0, 200, "A pose's age at PX4; or at this computer, if it is forwarded."),
+    ] = 20.0
     marker_offset_m: Annotated[
         tuple[Offset, Offset, Offset],
         about("The origin of the marker body: ahead of, right of and below the centre of gravity."),

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
-from flightstack.config.navigation import Navigation
+from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.frames import Frame, Parser, Writer
@@ -61,10 +61,10 @@ class Connection:
         self._awaited = _NOTHING
         self._result: int | None = None
 
-    def use_motion_capture(self, navigation: Navigation, feed: PoseFeed | None) -> None:
+    def use_motion_capture(self, config: Config, feed: PoseFeed | None) -> None:
         """If that is the source. Without a feed, the poses are the lab's own bridge's to send."""
-        if navigation.indoors:
-            self.vision, self.telemetry.aiding.indoors = Vision(navigation, feed), True
+        if config.navigation.indoors:
+            self.vision, self.telemetry.aiding.indoors = Vision(config, feed), True
 
     def serve_vision(self) -> None:
         """Send PX4 whatever motion capture has for it. Call it at least once a tick."""
@@ -92,7 +92,7 @@ class Connection:
             elif frame.id == _PARAMETER.id:
                 self.parameters.append(_PARAMETER.unpack(frame.payload))
                 if self.vision is not None:
-                    self.vision.hear_parameter(self.parameters[-1], now)
+                    self.vision.hear_parameter(self.parameters[-1])
             elif frame.id == _VERSION.id:
                 packed = _VERSION.unpack(frame.payload)["flight_sw_version"]
                 self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255)

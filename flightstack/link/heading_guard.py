@@ -1,43 +1,54 @@
-"""Keep EKF2 from taking a marker body's false heading in flight.
+"""Keep EKF2 from taking a false heading from motion capture in flight.
 
-A symmetric marker body can be seen turned by half a turn. EKF2 rejects that heading, but after a
-second of that it resets to it. If its fusion of the heading is switched off and on again within that
-second, EKF2 flies on the gyro instead, and fuses the heading again only once the two agree.
+EKF2 rejects a heading that is half a turn off, but after a second of that it resets to it. That
+happens when a symmetric marker body is seen the wrong way round. It also happens with a true pose in
+inverted flight, where EKF2 may work out its own heading and the pose's by Euler sequences that differ
+by half a turn. So at such times its fusion of the heading is switched off, and it flies on the gyro.
+Once switched on, it fuses the heading again only when the two agree.
 """
 
 import math
 from typing import Final
 
+from flightstack.config.schema import Config
+
 PARAMETER: Final = "EKF2_EV_CTRL"
-# Its values: horizontal position, height and heading; and the same with no heading.
+# Horizontal position, height and heading; and the last one's bit.
 WITH_HEADING: Final = 11
-WITHOUT_HEADING: Final = 3
-# EKF2 reads its parameters again within the first time. A lost write is repeated after the second.
-OFF_S: Final = 0.25
+HEADING_BIT: Final = 8
+# Fusion is off from this tilt on, and for this long afterwards, in which EKF2's test ratio settles.
+STEEP_TILT: Final = math.cos(math.radians(75.0))
+SETTLE_S: Final = 2.5
+# After a rejection it is off for this long, in which EKF2 reads its parameters again.
+OFF_S: Final = 0.3
 RETRY_S: Final = 0.05
 
 
 class HeadingGuard:
-    """`wanted` is the value that PX4 has yet to confirm, if any."""
+    """`rejected_at` is when EKF2 last rejected the heading of a vehicle that was upright."""
 
-    def __init__(self) -> None:
-        self.wanted: int | None = None
-        self._off_at = math.inf
-        self._written_at = -math.inf
+    def __init__(self, config: Config) -> None:
+        self.rejected_at = -math.inf
+        self._on = int(config.px4.parameters.get(PARAMETER, WITH_HEADING))
+        self._off = self._on & ~HEADING_BIT
+        # What PX4 has last confirmed, which is unknown while a write is under way.
+        self._present: float | None = self._on
+        self._steep_at = self._written_at = -math.inf
 
-    def due(self, now: float, rejected: bool) -> int | None:
-        """The value to write now, if any."""
-        if self.wanted is None:
-            if now - self._off_at > OFF_S:
-                self.wanted, self._off_at = WITH_HEADING, math.inf
-            elif rejected and self._off_at == math.inf:
-                self.wanted = WITHOUT_HEADING
-        if self.wanted is None or now - self._written_at < RETRY_S:
+    def due(self, now: float, armed: bool, upright: float, test_ratio: float) -> int | None:
+        """The value to write now, if any. `upright` is the cosine of the tilt."""
+        if armed and upright < STEEP_TILT:
+            self._steep_at = now
+        steep = now - self._steep_at < SETTLE_S
+        if armed and not steep and test_ratio > 1.0:
+            self.rejected_at = now
+        wanted = self._off if steep or now - self.rejected_at < OFF_S else self._on
+        if self._present == wanted or now - self._written_at < RETRY_S:
             return None
-        self._written_at = now
-        return self.wanted
+        self._present, self._written_at = None, now
+        return wanted
 
-    def confirm(self, now: float, value: float) -> None:
-        """PX4 has reported the parameter's value."""
-        if value == self.wanted:
-            self.wanted, self._off_at = None, now if value == WITHOUT_HEADING else math.inf
+    def confirm(self, value: float) -> None:
+        """PX4 has reported the value. One that a loop left off as it died is thus put right too."""
+        if value in (self._on, self._off):
+            self._present = value

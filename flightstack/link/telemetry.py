@@ -47,8 +47,8 @@ class Telemetry:
         self.volts = 0.0
         self.lost = 0
         self.aiding = Aiding()
-        # When a forwarded pose last had an attitude that could not be true.
-        self.false_pose_at = -math.inf
+        # EKF2's test ratio of its heading, and when a pose last had an attitude that was false.
+        self.heading_ratio, self.false_pose_at = math.nan, -math.inf
         self._rpm_at = self._sensor_at = -math.inf
         self._sequence = -1
         self._clock = 0.0
@@ -152,6 +152,7 @@ class Telemetry:
             sum(filter(math.isfinite, ratios)),
             flags,
         )
+        self.heading_ratio = fields["mag_ratio"]
         reported = self._now - self._rpm_at < RPM_S
         self.status = replace(
             self.status,
@@ -162,8 +163,7 @@ class Telemetry:
             horizontal_accuracy=fields["pos_horiz_accuracy"],
             vertical_accuracy=fields["pos_vert_accuracy"],
             rpm=self.status.rpm if reported else math.nan,
-            heading_rejected=aiding.indoors
-            and (fields["mag_ratio"] > 1.0 or self._now - self.false_pose_at < FALSE_POSE_S),
+            heading_rejected=self._now - self.false_pose_at < FALSE_POSE_S,
         )
 
     def _rpm_sensor(self, payload: bytes) -> None:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import Any, Final
 
-from flightstack.config.navigation import Navigation
+from flightstack.config.schema import Config
 from flightstack.link import heading_guard, messages
 from flightstack.link.frames import Frame
 from flightstack.link.messages import message
@@ -12,6 +12,7 @@ from flightstack.link.telemetry import Telemetry
 from flightstack.mocap.feed import PoseFeed
 from flightstack.model import quaternion
 from flightstack.model.pose import Pose
+from flightstack.model.vector import add_scaled
 
 # EKF2 gains nothing from more than about 100 poses a second, and drops those that come too fast.
 LEAST_INTERVAL_S: Final = 0.007
@@ -30,6 +31,8 @@ POSE_MESSAGES: Final = frozenset({_ESTIMATE.id, _ODOMETRY.id})
 # MAV_FRAME_LOCAL_ENU and _FLU, whose positions PX4 converts. It takes their attitudes as they come.
 _ENU: Final = 4
 _FLU: Final = 21
+# MAV_ESTIMATOR_TYPE_VIO. Later types, MOCAP and PX4's own among them, do not reach EKF2.
+_LAST_VISION_TYPE: Final = 3
 
 
 def pose_payload(pose: Pose, time: float) -> bytes:
@@ -39,8 +42,10 @@ def pose_payload(pose: Pose, time: float) -> bytes:
 
 
 def pose_in(frame: Frame) -> Pose | None:
-    """As PX4 reads one of POSE_MESSAGES. None if it is not finite."""
+    """As PX4 reads one of POSE_MESSAGES. None if it is not finite, or if EKF2 would not get it."""
     fields = (_ESTIMATE if frame.id == _ESTIMATE.id else _ODOMETRY).unpack(frame.payload)
+    if fields.get("estimator_type", 0) > _LAST_VISION_TYPE:
+        return None
     x, y, z = fields["x"], fields["y"], fields["z"]
     angles: Any = fields.get("q") or (fields["roll"], fields["pitch"], fields["yaw"])
     if not math.isfinite(x + y + z + sum(angles)) or (len(angles) == 4 and not any(angles)):
@@ -54,11 +59,11 @@ def pose_in(frame: Frame) -> Pose | None:
 class Vision:
     """`poses` are the last ones on their way to PX4, each with the time at which it passed here."""
 
-    def __init__(self, navigation: Navigation, feed: PoseFeed | None) -> None:
+    def __init__(self, config: Config, feed: PoseFeed | None) -> None:
         self.feed = feed
         self.poses: deque[tuple[float, Pose]] = deque(maxlen=KEPT_POSES)
-        self._delay = navigation.delay_ms / 1000.0
-        self._guard = heading_guard.HeadingGuard()
+        self._delay = config.navigation.delay_ms / 1000.0
+        self._guard = heading_guard.HeadingGuard(config)
         self._polled_at = self._sent_at = -math.inf
 
     def overhear(self, frame: Frame, now: float) -> None:
@@ -66,26 +71,21 @@ class Vision:
         if self.feed is None and (pose := pose_in(frame)) is not None:
             self.poses.append((now, pose))
 
-    def hear_parameter(self, fields: messages.Fields, now: float) -> None:
+    def hear_parameter(self, fields: messages.Fields) -> None:
         """A PARAM_VALUE from PX4."""
         if messages.text_of(fields["param_id"]) == heading_guard.PARAMETER:
             value = messages.decode_parameter(fields["param_value"], fields["param_type"])
-            self._guard.confirm(now, value)
+            self._guard.confirm(value)
 
     def due(self, telemetry: Telemetry, system: int, now: float) -> list[tuple[int, bytes]]:
         """The id and the payload of each message to send now."""
         status, due = telemetry.status, []
-        away, self._polled_at = now - self._polled_at > AWAY_S, now
-        pose = None if self.feed is None else self.feed.take()
-        while away and self.feed is not None and self.feed.take():
-            pass
-        if pose is not None and not away and now - self._sent_at >= LEAST_INTERVAL_S:
-            self._sent_at = now
-            self.poses.append((now, pose))
-            pose = self._screened(pose, telemetry, now) if status.armed else pose
+        if self.feed is not None and (pose := self._forwarded(self.feed, telemetry, now)):
             due.append((_ESTIMATE.id, pose_payload(pose, now)))
-        rejected = status.armed and status.heading_rejected and self.feed is None
-        if (value := self._guard.due(now, rejected)) is not None:
+        upright = quaternion.body_z(telemetry.attitude.attitude)[2]
+        value = self._guard.due(now, status.armed, upright, telemetry.heading_ratio)
+        telemetry.false_pose_at = max(telemetry.false_pose_at, self._guard.rejected_at)
+        if value is not None:
             payload = _SET.pack(
                 target_system=system,
                 target_component=messages.AUTOPILOT_COMPONENT,
@@ -95,6 +95,20 @@ class Vision:
             )
             due.append((_SET.id, payload))
         return due
+
+    def _forwarded(self, feed: PoseFeed, telemetry: Telemetry, now: float) -> Pose | None:
+        """The newest pose, moved on by the time that it loses here and on the wire to PX4."""
+        pose, since, self._polled_at = feed.take(), now - self._polled_at, now
+        while since > AWAY_S and feed.take():
+            pass
+        if pose is None or since > AWAY_S or now - self._sent_at < LEAST_INTERVAL_S:
+            return None
+        self._sent_at, status = now, telemetry.status
+        self.poses.append((now - 0.5 * since, pose))
+        if not (status.armed and math.isfinite(sum(velocity := telemetry.position.velocity))):
+            return pose
+        moved = add_scaled(pose.position, velocity, 0.5 * (since + status.round_trip))
+        return self._screened(Pose(moved, pose.attitude), telemetry, now)
 
     def _screened(self, pose: Pose, telemetry: Telemetry, now: float) -> Pose:
         """With PX4's own attitude of that moment in place of a false one."""

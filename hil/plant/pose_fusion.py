@@ -9,6 +9,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.pose import Pose
+from flightstack.model.quaternion import Quat
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, norm, share, sub, wrap
 from hil.plant.aircraft import Aircraft
 from hil.plant.cameras import Cameras
@@ -25,11 +26,21 @@ ACCURACY_M: Final = 0.01
 DRIFT_M_S: Final = 0.05
 DRIFT_M_S2: Final = 0.03
 # EKF2's own: the heading's gate, the time after which it resets, and that after which it stops fusing.
-HEADING_GATE_RAD: Final = 0.58
+HEADING_GATE_RAD: Final = 0.37
 RESET_S: Final = 1.0
 STOP_S: Final = 0.4
 POSITION_BIT: Final = 1
 HEADING_BIT: Final = 8
+
+
+def _euler_yaw(q: Quat) -> float:
+    """As EKF2 has it: from whichever of two Euler sequences is further from its singularity."""
+    nose, wing = quaternion.to_world(q, (1.0, 0.0, 0.0)), quaternion.to_world(q, (0.0, 1.0, 0.0))
+    return (
+        math.atan2(nose[1], nose[0])
+        if abs(nose[2]) < abs(wing[2])
+        else math.atan2(-wing[0], wing[1])
+    )
 
 
 class PoseFusion:
@@ -102,9 +113,8 @@ class PoseFusion:
             self.velocity = add_scaled(self.velocity, miss, weight * VELOCITY_GAIN_PER_S)
 
     def _take_heading(self, pose: Pose, then: Pose, wanted: bool, since: float) -> None:
-        w, x, y, z = then.attitude
-        turn = quaternion.multiply(pose.attitude, (w, -x, -y, -z))
-        miss = wrap(quaternion.heading_of(turn) - self._heading)
+        believed = quaternion.multiply(quaternion.from_heading(self._heading), then.attitude)
+        miss = wrap(_euler_yaw(pose.attitude) - _euler_yaw(believed))
         fusing = wanted and not math.isnan(self.heading_ratio) and since < STOP_S
         ratio, overdue = abs(miss) / HEADING_GATE_RAD, self._time - self._heading_at > RESET_S
         if wanted and (not self._aligned or (fusing and overdue)):

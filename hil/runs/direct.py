@@ -8,6 +8,7 @@ from flightstack.link import heading_guard
 from flightstack.link.aiding import Aiding
 from flightstack.link.messages import AUTO_MODE
 from flightstack.link.px4_settings import pin_prefix
+from flightstack.model import quaternion
 from flightstack.model.px4_mixer import Px4Mixer
 from flightstack.model.telemetry import (
     AttitudeSample,
@@ -39,7 +40,7 @@ class DirectLink:
         self._last_arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
         self._status, self._aiding = Status(), Aiding(world.config.navigation.indoors)
-        self._guard = heading_guard.HeadingGuard()
+        self._guard = heading_guard.HeadingGuard(world.config)
         self._fresh = self._taken_back = False
         self._throttle = math.nan
         self._mixer: Px4Mixer | None = None
@@ -134,10 +135,6 @@ class DirectLink:
             self._status_at = time + STATUS_S
             quality, aiding = sensors.quality(), self._aiding
             aiding.update(stamp, quality.horizontal_accuracy, quality.test_ratio, 0)
-            rejected = world.fusion is not None and world.fusion.heading_ratio > 1.0
-            if (value := self._guard.due(time, rejected and commander.armed)) is not None:
-                commander.parameters[heading_guard.PARAMETER] = value
-                self._guard.confirm(time, value)
             self._status = Status(
                 armed=commander.armed,
                 offboard=commander.offboard,
@@ -156,5 +153,16 @@ class DirectLink:
                 vertical_accuracy=quality.vertical_accuracy,
                 rpm=world.rpm,
                 clipped=world.true_sensors.clipped,
-                heading_rejected=rejected,
+                heading_rejected=self._guard_heading(time),
             )
+
+    def _guard_heading(self, time: float) -> bool:
+        """As the link to PX4 does under motion capture. True if the heading was just rejected."""
+        if (fusion := self._world.fusion) is None:
+            return False
+        upright, guard = quaternion.body_z(self._attitude.attitude)[2], self._guard
+        value = guard.due(time, self.commander.armed, upright, fusion.heading_ratio)
+        if value is not None:
+            self.commander.parameters[heading_guard.PARAMETER] = value
+            guard.confirm(value)
+        return guard.rejected_at == time

@@ -34,7 +34,7 @@ class Bench:
         """A new connection, as a loop makes one when it starts."""
         config = self.world.config
         self.connection = Connection(self.port, config.link.system_id)
-        self.connection.use_motion_capture(config.navigation, self.feed)
+        self.connection.use_motion_capture(config, self.feed)
         return self.connection
 
 

@@ -55,7 +55,7 @@ def test_the_demo_on_real_px4_with_no_gps(route, seed):
     print(route, seed, {key: round(value, 4) for key, value in figures.items()}, flown.texts)
     assert flown.verdict.completed and flown.landed()
     assert max(figures["flip_horizontal_m"], figures["flip_vertical_m"]) < 0.08
-    assert figures["tracking_error_m"] < 0.02
+    assert figures["tracking_error_m"] < 0.02 and Event.HEADING_REJECTED not in flown.events
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,9 @@ def test_the_demo_on_real_px4_with_no_gps(route, seed):
 )
 def test_hidden_markers_in_a_flip_and_a_half_turn_of_the_pose_do_no_harm(route, on):
     hidden = {"kind": "markers_hidden", "at_s": 3.15}
-    turned = {"kind": "pose_half_turn", "at_s": 4.2, "duration_s": 3.0}
-    flown = indoors(short(hidden, turned), route, on)
+    turned = {"kind": "pose_half_turn", "at_s": 0.5, "duration_s": 2.0}
+    inverted = {"kind": "pose_half_turn", "at_s": 4.2, "duration_s": 3.0}
+    flown = indoors(short(hidden, turned, inverted), route, on)
     print(flown.error[flown.t < 8.0].max(), flown.texts)
     assert flown.verdict.completed and flown.landed()
     assert flown.error[flown.t < 8.0].max() < 0.12

@@ -64,7 +64,7 @@ def at_rest(*overrides, mistake=None):
             HEADING_NOT_FUSED,
             None,
             "fail",
-            "heading is 40 deg from PX4's",
+            "deg from PX4's. Run `flightstack params apply",
         ),
         (("plant.motion_capture.rate_hz=20",), None, "warn", "Stream at 100 Hz"),
         (

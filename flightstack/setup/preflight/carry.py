@@ -70,9 +70,9 @@ def check_carried(autopilot: Autopilot, config: Config, ask: Callable[[str], Non
     if not poses:
         delay = config.navigation.delay_ms + 1000.0 * found.lag
     else:
-        # A forwarded pose has yet to go to PX4, and the IMU's sample has already come from there.
+        # An overheard pose has come from PX4 as the IMU's sample has, and a forwarded one has not.
         forwarded = config.navigation.forwarded_from is not None
-        delay = 1000.0 * (found.lag + forwarded * telemetry.status.round_trip)
+        delay = 1000.0 * (found.lag + 0.5 * forwarded * telemetry.status.round_trip)
     return _misaligned(found, config) or _judge_delay(max(delay, 0.0), config)
 
 
