@@ -15,7 +15,8 @@ from flightstack.model.pose import Pose
 from flightstack.model.vector import add_scaled
 
 # EKF2 gains nothing from more than about 100 poses a second, and drops those that come too fast.
-LEAST_INTERVAL_S: Final = 0.007
+MEAN_INTERVAL_S: Final = 0.008
+LEAST_INTERVAL_S: Final = 0.005
 # Poses that piled up while the loop was away for this long are too old to send.
 AWAY_S: Final = 0.1
 # A pose this far from PX4's own attitude is a marker body that was seen the wrong way round.
@@ -64,7 +65,7 @@ class Vision:
         self.poses: deque[tuple[float, Pose]] = deque(maxlen=KEPT_POSES)
         self._delay = config.navigation.delay_ms / 1000.0
         self._guard = heading_guard.HeadingGuard(config)
-        self._polled_at = self._sent_at = -math.inf
+        self._polled_at = self._next_at = -math.inf
 
     def overhear(self, frame: Frame, now: float) -> None:
         """A pose message that PX4 or a router has passed on from the lab's bridge."""
@@ -101,9 +102,10 @@ class Vision:
         pose, since, self._polled_at = feed.take(), now - self._polled_at, now
         while since > AWAY_S and feed.take():
             pass
-        if pose is None or since > AWAY_S or now - self._sent_at < LEAST_INTERVAL_S:
+        if pose is None or since > AWAY_S or now < self._next_at:
             return None
-        self._sent_at, status = now, telemetry.status
+        self._next_at = max(self._next_at + MEAN_INTERVAL_S, now + LEAST_INTERVAL_S)
+        status = telemetry.status
         self.poses.append((now - 0.5 * since, pose))
         if not (status.armed and math.isfinite(sum(velocity := telemetry.position.velocity))):
             return pose

@@ -14,7 +14,7 @@ from flightstack.link.messages import (
     TEMPORARILY_REJECTED,
     UNSUPPORTED,
 )
-from flightstack.model.planner import FLIP_DIRECTIONS, Task
+from flightstack.model.planner import CHECKING, FLIP_DIRECTIONS, Task
 from flightstack.model.telemetry import Request
 from flightstack.planner import streams
 from flightstack.planner.report import Report
@@ -25,6 +25,9 @@ from flightstack.step.safety.machine import AUTONOMOUS, Mode
 TAKE_OFF_M: Final = 2.5
 # How long the loop is given to act. MAVSDK waits about twice as long for an answer.
 PATIENCE_S: Final = 1.0
+# The checks that follow a flight are waited for, this long at most, with word of progress meanwhile.
+CHECKS_S: Final = 10.0
+PROGRESS_S: Final = 1.5
 # A request is repeated this often, but never so late that the loop could act after a refusal.
 REPEAT_S: Final = 0.1
 LAST_REQUEST_S: Final = 0.4
@@ -52,7 +55,10 @@ class Refused(Exception):
 class _Pending:
     request: Request
     done: Callable[[Report], bool]
+    asked_at: float
     deadline: float
+    # When the planner was last told that it is in progress.
+    told_at: float
     due: float = -math.inf
 
 
@@ -81,17 +87,18 @@ class Commands:
         if (before := self._pending.get(command)) is not None and before.request == request:
             before.done = done
             return IN_PROGRESS
-        self._pending[command] = _Pending(request, done, now + PATIENCE_S)
+        self._pending[command] = _Pending(request, done, now, now + PATIENCE_S, now)
         return None
 
     def follow(self, report: Report, now: float) -> list[tuple[int, int, str]]:
-        """Each command that this report settles, with its result and any reason."""
+        """Each command that is to be answered now, with its result and any reason."""
         if report.mode == Mode.DONE and self._report.mode != Mode.DONE:
             self.task, self.returning = Task.HOLD, False
         self._report, answers = report, []
         for command, pending in list(self._pending.items()):
-            if report.mode == Mode.ARMING:
-                pending.deadline = max(pending.deadline, now + 0.5 * PATIENCE_S)
+            checking = report.obstacle == CHECKING and now - pending.asked_at < CHECKS_S
+            if checking or report.mode in (Mode.ARMING, Mode.DISARMING):
+                pending.deadline = max(pending.deadline, now + 0.6 * PATIENCE_S)
             if pending.done(report):
                 answers.append((command, ACCEPTED, ""))
             elif pending.request == Request.FLIP and _told(report, Event.FLIP_REFUSED):
@@ -100,6 +107,9 @@ class Commands:
                 reason = report.obstacle or "the vehicle did not respond"
                 answers.append((command, TEMPORARILY_REJECTED, reason))
             else:
+                if now - pending.told_at > PROGRESS_S:
+                    pending.told_at = now
+                    answers.append((command, IN_PROGRESS, ""))
                 continue
             del self._pending[command]
         return answers
@@ -108,7 +118,9 @@ class Commands:
         """The flags to send to the loop now."""
         flags = 0
         for pending in self._pending.values():
-            held_back = pending.request == Request.ARM and self._report.obstacle
+            held_back = pending.request == Request.ARM and (
+                self._report.obstacle or self._report.armed
+            )
             if pending.due <= now < pending.deadline - LAST_REQUEST_S and not held_back:
                 flags |= pending.request
                 pending.due = math.inf if pending.request == Request.FLIP else now + REPEAT_S
@@ -167,7 +179,7 @@ class Commands:
             raise Refused(DENIED, "in the air, only the kill switch stops the motor")
         if report.mode not in (Mode.LAND, Mode.DISARMING):
             self._require_control()
-        return Request.DISARM, lambda report: report.mode in (Mode.DISARMING, Mode.DONE)
+        return Request.DISARM, lambda report: report.mode == Mode.DONE
 
     def _land(self, at_home: bool) -> tuple[Request, Callable[[Report], bool]] | None:
         ending = (Mode.LAND, Mode.DISARMING, Mode.DONE)

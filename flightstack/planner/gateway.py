@@ -16,7 +16,7 @@ from flightstack.link import messages
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.model import quaternion
-from flightstack.model.planner import PlannerInput
+from flightstack.model.planner import CHECKING, PlannerInput
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, add, add_scaled
 from flightstack.planner.report import PortSettings, Report
@@ -111,7 +111,7 @@ class Gateway(Planner, Observer):
             inputs.status.battery,
             self._connection.telemetry.volts if self._connection else 0.0,
             outputs.mode,
-            "the last flight is being closed" * (outputs.mode == Mode.DONE),
+            CHECKING * (outputs.mode == Mode.DONE),
             outputs.pilot_mode,
             outputs.task,
             outputs.phase in MAYBE_FLYING,

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from flightstack.model.planner import CHECKING
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Vec3
 from flightstack.step.safety.machine import POWERED, Mode
@@ -33,7 +34,7 @@ class Report(Struct, frozen=True, gc=False):
     volts: float = 0.0
     # Between flights the mode is DONE, and `obstacle` is why the vehicle would not arm.
     mode: Mode = Mode.DONE
-    obstacle: str = "the loop is starting"
+    obstacle: str = CHECKING
     pilot_mode: int = 0
     task: int = 0
     in_air: bool = False

@@ -11,6 +11,7 @@ from flightstack.link.autopilot import Autopilot
 from flightstack.link.connection import Connection
 from flightstack.link.routes import as_on_board, open_route, throttle_frame
 from flightstack.link.streams import request_at_once, set_up_streams
+from flightstack.model.planner import CHECKING
 from flightstack.model.telemetry import Command, Inputs, Request
 from flightstack.model.vector import norm
 from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
@@ -29,7 +30,6 @@ COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
 QUIET_S: Final = 0.2
 RECHECK_S: Final = 5.0
-CHECKING: Final = "the pre-flight checks are running"
 READY_FOR_PLANNER: Final = "Ready: the planner may arm"
 READY: Final = "Ready: arm with the interlock off and the collective down"
 

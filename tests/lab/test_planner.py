@@ -189,8 +189,12 @@ def test_a_second_system_may_watch_but_not_steer_and_an_idle_vehicle_disarms():
         assert (yield from planner.command(TAKE_OFF, writer=other)) == DENIED
         assert (yield from planner.command(512, message("HOME_POSITION").id, writer=other)) == 0
         yield lambda: not planner.armed
+        # At once, while the checks that follow a flight are still running.
+        yield from planner.accepted(ARM, 1)
+        yield from planner.accepted(ARM, 0)
 
     flown = planned(script)
+    assert flown.events.count(Event.ARMED) == 2
     assert Event.NO_TAKE_OFF in flown.events and Event.AIRBORNE not in flown.events
 
 
