@@ -17,7 +17,7 @@ class Mapping(Section, frozen=True):
     collective: Annotated[str, about("Positive is up.")]
     arm: Annotated[str, about("Arms, and disarms on the ground.")]
     interlock: Annotated[str, about("Lets the motor run.")]
-    mode: Annotated[str, about("Attitude, altitude, position.")]
+    mode: Annotated[str, about("Selects among `pilot.modes`.")]
     flip: Annotated[str, about("A half roll.")]
     rescue: Annotated[str, about("Come upright and hold.")]
     land: Annotated[str, about("Land and disarm.")]
@@ -65,10 +65,17 @@ class Pilot(Section, frozen=True):
         ),
     ] = None
     device: Annotated[str, about("Part of the joystick's name. Empty takes the first.")] = ""
+    modes: Annotated[
+        tuple[Literal["acro", "attitude", "altitude", "position"], ...],
+        about("The modes that the switch selects, from its low end to its high end."),
+    ] = ("attitude", "altitude", "position")
     dead_band: Annotated[float, within(0, 0.4, "Travel about the centre that reads zero.")] = 0.06
     expo: Annotated[float, within(0, 1, "0 is linear and 1 is cubic.")] = 0.3
     max_tilt_deg: Annotated[float, within(5, 60, "At full stick.")] = 30.0
     max_yaw_rate_deg_s: Annotated[float, within(10, 360, "At full stick.")] = 90.0
+    acro_rate_deg_s: Annotated[float, within(30, 720, "Roll and pitch at full stick, in acro.")] = (
+        360.0
+    )
     max_speed_m_s: Annotated[float, within(0.2, 15, "At full stick, in position mode.")] = 3.0
     max_climb_m_s: Annotated[float, within(0.2, 5, "At full stick, up or down.")] = 1.5
     joystick: Mapping = Mapping(

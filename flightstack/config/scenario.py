@@ -6,6 +6,7 @@ from flightstack.config.fields import Section, about, within
 
 SCENARIO_VERSION = 1
 MAX_DURATION_S = 86_400
+MAX_HALF_TURNS = 20
 
 Seconds = Annotated[float, within(0, MAX_DURATION_S, "How long the step lasts.")]
 Metres = Annotated[float, within(-5000, 5000)]
@@ -17,6 +18,7 @@ Direction = Annotated[
     Literal["right", "left", "forward", "back"],
     about("The side that drops first: right and left are rolls, forward and back are pitches."),
 ]
+HalfTurns = Annotated[int, within(1, MAX_HALF_TURNS, "2 is a whole roll or loop.")]
 FaultKind = Literal[
     "imu_gap",
     "attitude_gap",
@@ -86,6 +88,7 @@ class TimedFlip(Section, frozen=True):
 
     at_s: Annotated[float, within(0, MAX_DURATION_S, "From the start of the step.")]
     direction: Direction = "right"
+    half_turns: HalfTurns = 1
 
 
 class Manoeuvre(Section, frozen=True, kw_only=True):
@@ -108,10 +111,11 @@ class Hold(Manoeuvre, frozen=True):
 
 
 class FlipStep(Section, frozen=True):
-    """Turn over, and stay in place."""
+    """Turn over, and stay in place. A flip that is due during another follows it with no pause."""
 
     direction: Direction = "right"
     duration_s: Seconds = 2.0
+    half_turns: HalfTurns = 1
 
 
 class Sinusoid(Manoeuvre, frozen=True):
@@ -160,6 +164,15 @@ class Circle(Manoeuvre, frozen=True):
     direction: Annotated[Literal["right", "left"], about("Which way it bends.")] = "right"
 
 
+class Eight(Manoeuvre, frozen=True):
+    """Fly level figures of eight that cross at the present point, with their length northward."""
+
+    length_m: Annotated[float, within(0.02, 4000, "From end to end.")]
+    width_m: Annotated[float, within(0.02, 4000, "Of each loop.")]
+    period_s: Period
+    turns: Annotated[int, within(1, 10_000, "How many whole figures.")] = 1
+
+
 class Table(Manoeuvre, frozen=True):
     """Go to the first row of a CSV table, and follow it."""
 
@@ -199,6 +212,7 @@ class Step(Section, frozen=True, omit_defaults=True):
     table: Table | None = None
     sticks: Sticks | None = None
     land: Land | None = None
+    eight: Eight | None = None
 
     @property
     def kinds(self) -> list[str]:

@@ -67,7 +67,7 @@ class Flip(Section, frozen=True):
 
     effort_percent: Annotated[
         float, within(40, 100, "Share of the pitch and rate limits that the plan may use.")
-    ] = 95.0
+    ] = 97.0
     max_rate_deg_s: Annotated[
         float, within(180, 1900, "Fastest turn. A Pixhawk's gyro reads up to 2000.")
     ] = 850.0

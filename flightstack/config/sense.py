@@ -63,6 +63,9 @@ def _pins(config: Config) -> Iterator[Problem]:
 def _ranges(config: Config) -> Iterator[Problem]:
     if config.safety.ceiling_m < config.safety.floor_m + 0.5:
         yield ["safety.ceiling_m", "safety.floor_m"], "the ceiling must be 0.5 m above the floor"
+    modes = config.pilot.modes
+    if not modes or len(set(modes)) < len(modes):
+        yield ["pilot.modes"], "it needs at least one mode, and each only once"
     for key in ("servo_us", "throttle_us"):
         low, high = getattr(config.px4, key)
         if not low <= 1400 < 1600 <= high:

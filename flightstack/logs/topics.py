@@ -4,6 +4,7 @@ from typing import Any, Final
 
 from flightstack.logs.ulog import Topic
 from flightstack.model import quaternion
+from flightstack.model.lean import rotor_axis
 from flightstack.model.planner import PlannerInput, Target
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint
@@ -155,7 +156,7 @@ def _wanted_attitude(setpoint: Setpoint) -> Quat:
     if setpoint.lean is not None:
         return quaternion.multiply(setpoint.lean.attitude, setpoint.turn.attitude)
     north, east, sink = setpoint.acceleration
-    lean = quaternion.from_axis((-north, -east, max(GRAVITY - sink, 1.0)), setpoint.heading)
+    lean = quaternion.from_axis(rotor_axis((-north, -east, GRAVITY - sink)), setpoint.heading)
     return quaternion.multiply(lean, setpoint.turn.attitude)
 
 

@@ -5,9 +5,16 @@ collective is theta_0. Thrust is signed, along body -z. Nothing here knows the r
 """
 
 import math
+from typing import Final
 
 from flightstack.config.vehicle import Vehicle
 from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench
+
+# Near a hover, a climb adds half its speed to the flow through the disc. That costs 3/2 of the
+# inflow ratio in blade pitch.
+PITCH_PER_CLIMB: Final = 0.75
+# Blades stall at about this mean lift coefficient, so a descent gives no more thrust than that.
+STALL_LIFT_COEFFICIENT: Final = 1.3
 
 
 class Airframe:
@@ -23,11 +30,10 @@ class Airframe:
         self.solidity = vehicle.blades * vehicle.blade_chord_m / (math.pi * radius)
         self.force_scale = vehicle.air_density_kg_m3 * math.pi * (radius * self.tip_speed) ** 2
         self.torque_scale = vehicle.induced_power_factor * self.force_scale * radius / math.sqrt(2)
-        self._linear = 6.0 / (self.solidity * vehicle.lift_slope_per_rad)
+        self.pitch_per_thrust = 6.0 / (self.solidity * vehicle.lift_slope_per_rad)
         self._root = 1.5 / math.sqrt(2.0)
-        # Climbing at v adds about v / 2 to the flow through the disc, which costs 3/2 of that
-        # inflow ratio in blade pitch.
-        self.pitch_per_climb = 0.75 / self.tip_speed if vehicle.axial_inflow else 0.0
+        self.per_climb = 1.0 / self.tip_speed if vehicle.axial_inflow else 0.0
+        self.pitch_per_climb = PITCH_PER_CLIMB * self.per_climb
         self.servo_lag = vehicle.servo_lag_ms / 1000.0
         self.servo_rate = math.radians(vehicle.servo_rate_deg_s or 1e9)
         frame_wait = 0.5 / vehicle.servo_frame_hz if vehicle.servo_frame_hz else 0.0
@@ -46,12 +52,18 @@ class Airframe:
         self.hover_collective = self.collective(self.hover_coefficient)
         self.max_coefficient = self.thrust_coefficient(self.limit)
         self.thrust_to_weight = self.max_coefficient / self.hover_coefficient
+        self.stall_coefficient = max(
+            STALL_LIFT_COEFFICIENT * self.solidity / 6.0, self.max_coefficient
+        )
         # The C_T of one more degree, in a hover.
         above = self.thrust_coefficient(self.hover_collective + math.radians(1.0))
         self.thrust_per_degree = above - self.hover_coefficient
         # In edgewise flow the rotors add a drag of their own, here taken at the hover's thrust.
         induced = (
-            1.5 * self.hover_collective * math.sqrt(0.5 * self.hover_coefficient) / self._linear
+            1.5
+            * self.hover_collective
+            * math.sqrt(0.5 * self.hover_coefficient)
+            / self.pitch_per_thrust
         )
         in_plane = 4.0 * self.force_scale * (induced + 0.25 * self.solidity * vehicle.profile_drag)
         self.drag = vehicle.drag_per_s + self.edgewise * in_plane / (self.mass * self.tip_speed)
@@ -59,18 +71,60 @@ class Airframe:
     def collective(self, thrust_coefficient: float) -> float:
         """Equation `collective`, made odd in C_T."""
         induced = self._root * math.sqrt(abs(thrust_coefficient))
-        linear = self._linear * thrust_coefficient
+        linear = self.pitch_per_thrust * thrust_coefficient
         return linear + induced if thrust_coefficient >= 0.0 else linear - induced
 
     def thrust_coefficient(self, collective: float) -> float:
         """The inverse of `collective`."""
         b = self._root
-        root = 2.0 * collective / (b + math.sqrt(b * b + 4.0 * self._linear * abs(collective)))
+        root = (
+            2.0
+            * collective
+            / (b + math.sqrt(b * b + 4.0 * self.pitch_per_thrust * abs(collective)))
+        )
         return root * abs(root)
 
-    def inflow(self, climb: float, body_rate: Vec3) -> PerRotor:
-        """The blade pitch that each rotor loses to its hub's speed along the thrust."""
-        k = self.pitch_per_climb
+    def pitch_in_climb(self, thrust_coefficient: float, climb: float) -> float:
+        """`collective`, for a hub that moves along the thrust at this share of the tip speed.
+
+        Momentum theory gives the flow through the disc. In the vortex ring state, where it has no
+        answer, a straight line joins its two branches.
+        """
+        if thrust_coefficient < 0.0:
+            return -self.pitch_in_climb(-thrust_coefficient, -climb)
+        hover, half = math.sqrt(0.5 * thrust_coefficient), 0.5 * climb
+        if climb >= -1.5 * hover:
+            flow = half + math.sqrt(half * half + hover * hover)
+        elif climb >= -2.0 * hover:
+            flow = 5.0 * hover + 3.0 * climb
+        else:
+            flow = half - math.sqrt(half * half - hover * hover)
+        return self.pitch_per_thrust * thrust_coefficient + 1.5 * flow
+
+    def thrust_in_climb(self, collective: float, climb: float) -> float:
+        """The inverse of `pitch_in_climb`. Each branch is a quadratic."""
+        if collective < 1.5 * climb:
+            return -self.thrust_in_climb(-collective, -climb)
+        k = 2.0 * self.pitch_per_thrust
+        middle = 1.5 - k * climb
+        flow = (math.sqrt(max(middle * middle + 4.0 * k * collective, 0.0)) - middle) / (2.0 * k)
+        if 3.0 * flow >= -climb:
+            return 2.0 * flow * (flow - climb)
+        hover = (math.sqrt(56.25 + 4.0 * k * (collective - 4.5 * climb)) - 7.5) / (2.0 * k)
+        if climb >= -2.0 * hover:
+            return 2.0 * hover * hover
+        middle = 1.5 + k * climb
+        flow = (middle - math.sqrt(max(middle * middle - 4.0 * k * collective, 0.0))) / (2.0 * k)
+        return 2.0 * flow * (climb - flow)
+
+    def most_thrust(self, climb: float, inflow: float = 0.0) -> float:
+        """In weights, at the pitch limit. `inflow` is any further pitch that is lost."""
+        most = min(self.thrust_in_climb(self.limit - inflow, climb), self.stall_coefficient)
+        return most / self.hover_coefficient
+
+    def hub_climbs(self, climb: float, body_rate: Vec3) -> PerRotor:
+        """Each hub's speed along the thrust, as a share of the tip speed."""
+        k = self.per_climb
         p, q, _ = body_rate
         x, y = self.ahead, self.right
         return (
@@ -80,8 +134,13 @@ class Airframe:
             k * (climb + q * x[3] - p * y[3]),
         )
 
+    def axial_share(self, airspeed: float) -> float:
+        """How far `pitch_in_climb` still holds at this airspeed across the rotors."""
+        hover = 0.5 * self.hover_coefficient
+        return hover / (hover + (airspeed / self.tip_speed) ** 2)
+
     def edgewise_inflow(self, collective: float, axial: float, airspeed: float) -> float:
-        """What becomes of a rotor's `inflow` at this airspeed across it: translational lift.
+        """The pitch that a rotor loses at this airspeed across it, if it loses `axial` with none.
 
         Glauert's C_T = 2 v sqrt(mu^2 + v^2) is solved for the induced flow v by one of Newton's steps.
         """
@@ -91,11 +150,13 @@ class Airframe:
         pitch = collective * (1.0 + 1.5 * square) - 2.0 * axial * (square + hover) / (
             square + 2.0 * hover
         )
-        size, k = abs(pitch), 2.0 * self._linear
+        size, k = abs(pitch), 2.0 * self.pitch_per_thrust
         v = min(math.sqrt(0.5 * self.thrust_coefficient(size)), size / (k * mu + 1.5))
         speed = math.sqrt(square + v * v) + 1e-12
         v -= (k * v * speed + 1.5 * v - size) / (k * (speed + v * v / speed) + 1.5)
-        return collective - self.collective(math.copysign((size - 1.5 * v) / self._linear, pitch))
+        return collective - self.collective(
+            math.copysign((size - 1.5 * v) / self.pitch_per_thrust, pitch)
+        )
 
     def yaw_moment(self, coefficients: PerRotor) -> float:
         """The last row of equation `force_omega`."""

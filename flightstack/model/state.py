@@ -10,10 +10,13 @@ class Rotors(Struct, frozen=True, gc=False):
     """The model's rotors at the moment when a new command will reach them."""
 
     collective: Collectives = (0.0, 0.0, 0.0, 0.0)
+    # The pitch that each loses to edgewise flow, beyond what its `climb` takes.
     inflow: PerRotor = (0.0, 0.0, 0.0, 0.0)
     thrust_coefficient: PerRotor = (0.0, 0.0, 0.0, 0.0)
     # The thrust, and the roll, pitch and yaw moments, that those coefficients make.
     wrench: Wrench = (0.0, 0.0, 0.0, 0.0)
+    # Each hub's speed along the thrust, as a share of the tip speed.
+    climb: PerRotor = (0.0, 0.0, 0.0, 0.0)
 
 
 class Disturbance(Struct, frozen=True, gc=False):

@@ -81,7 +81,7 @@ class Request(IntFlag):
 
 
 class PilotInput(Struct, frozen=True, gc=False):
-    """Shaped sticks from -1 to 1, and what the switches mean. `mode` counts from attitude, 0."""
+    """Shaped sticks from -1 to 1, and what the switches mean. `mode` is a `PilotMode`."""
 
     present: bool = False
     roll: float = 0.0

@@ -6,7 +6,7 @@ from flightstack.config.pilot import Mapping, Pilot
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.model.vector import clamp
 from flightstack.runtime.loop import NOBODY, Operator
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, PilotMode
 
 Reading = dict[str, float]
 
@@ -68,7 +68,10 @@ class Cockpit(Operator):
         self._steady = NOBODY
         self._on: set[str] = set()
         self._low = self._interlock = False
-        self._selected = 1
+        self._modes = [PilotMode[name.upper()] for name in settings.modes]
+        # The place on the switch. A button starts at altitude mode, or else at the first but acro.
+        usual = [mode for mode in (PilotMode.ALTITUDE, *self._modes) if mode != PilotMode.ACRO]
+        self._selected = next((self._modes.index(m) for m in usual if m in self._modes), 0)
         self._gesture_since: float | None = None
         self._gesture_arms = False
         self._refusal = ""
@@ -93,7 +96,7 @@ class Cockpit(Operator):
         requests |= self._gesture(now, on - was_on, was_on - on, mode == Mode.DONE)
         band, expo = self._settings.dead_band, self._settings.expo
         roll, pitch, yaw, collective = (shaped(values[stick], band, expo) for stick in STICKS)
-        sticks = (True, roll, pitch, yaw, collective, self._interlock, self._selected)
+        sticks = (True, roll, pitch, yaw, collective, self._interlock, self._modes[self._selected])
         self._steady = PilotInput(*sticks)
         return PilotInput(*sticks, int(requests))
 
@@ -115,14 +118,15 @@ class Cockpit(Operator):
         if not self.mapping.momentary:
             self._interlock = "interlock" in self._on
             # A switch that rests between two positions must not flutter.
-            if first or abs(position - (self._selected - 1)) > 0.6:
-                before, self._selected = self._selected, round(position) + 1
+            place = 0.5 * (position + 1.0) * (len(self._modes) - 1)
+            if first or abs(place - self._selected) > 0.6:
+                before, self._selected = self._selected, round(place)
                 return Request.MODE * (self._selected != before and not first)
             return 0
         self._interlock ^= "interlock" in pressed
         # While something else flies, the first press only takes over.
         if "mode" in pressed and mode in (Mode.PILOT, Mode.DONE):
-            self._selected = (self._selected + 1) % 3
+            self._selected = (self._selected + 1) % len(self._modes)
         return Request.MODE * ("mode" in pressed)
 
     def _gesture(self, now: float, pressed: set[str], released: set[str], idle: bool) -> int:

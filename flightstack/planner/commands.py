@@ -7,6 +7,7 @@ from typing import Final
 
 from pymavlink.dialects.v20 import common
 
+from flightstack.config.scenario import MAX_HALF_TURNS
 from flightstack.link.messages import (
     ACCEPTED,
     DENIED,
@@ -31,7 +32,6 @@ PROGRESS_S: Final = 1.5
 # A request is repeated this often, but never so late that the loop could act after a refusal.
 REPEAT_S: Final = 0.1
 LAST_REQUEST_S: Final = 0.4
-MAX_HALF_TURNS: Final = 1
 _SET_MODE: Final = common.MAV_CMD_DO_SET_MODE
 _TASKS: Final = {mode: task for task, mode in streams.TASK_MODES.items()}
 # The commands that take control. Any other only reads or sets up the telemetry.

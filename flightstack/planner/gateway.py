@@ -39,6 +39,8 @@ _DECODER: Final = msgspec.msgpack.Decoder(PlannerInput)
 class Gateway(Planner, Observer):
     """It is the operator's `planner`, and one of the flight's observers."""
 
+    is_open = True
+
     def __init__(self, channel: Channel, settings: PortSettings) -> None:
         self.may_arm = settings.may_arm
         self._channel, self._indoors = channel, settings.indoors

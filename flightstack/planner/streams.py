@@ -12,7 +12,7 @@ from flightstack.model import quaternion
 from flightstack.model.planner import Task
 from flightstack.model.vector import Vec3, clamp
 from flightstack.planner.report import PortSettings, Report
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, PilotMode
 
 Fields = dict[str, Any]
 # A main mode of PX4's, and its sub-mode.
@@ -25,8 +25,8 @@ RETURN: Final = (messages.AUTO_MODE, 5)
 LAND: Final = (messages.AUTO_MODE, 6)
 OFFBOARD: Final = (messages.OFFBOARD_MODE, 0)
 TASK_MODES: Final = {Task.HOLD: HOLD, Task.TAKE_OFF: TAKE_OFF, Task.OFFBOARD: OFFBOARD}
-# Stabilized, Altitude and Position, for each of the pilot's modes.
-_PILOT_MODES: Final = ((7, 0), (2, 0), (3, 0))
+# Stabilized, Altitude, Position and Acro, for each of the pilot's modes.
+_PILOT_MODES: Final = ((7, 0), (2, 0), (3, 0), (5, 0))
 # PX4's own radius of the earth, and the release whose behaviour this follows.
 EARTH_RADIUS_M: Final = 6_371_000.0
 FIRMWARE: Final = 1 << 24 | 16 << 16 | 255
@@ -48,7 +48,7 @@ def flight_mode(report: Report, selected: Task, returning: bool) -> FlightMode:
     if report.mode == Mode.PLANNER:
         return TASK_MODES[Task(report.task)]
     if report.mode in (Mode.PILOT, Mode.PX4_PILOT):
-        return _PILOT_MODES[report.pilot_mode if report.mode == Mode.PILOT else -1]
+        return _PILOT_MODES[report.pilot_mode if report.mode == Mode.PILOT else PilotMode.POSITION]
     if report.mode == Mode.LAND and returning:
         return RETURN
     return {Mode.SCENARIO: MISSION, Mode.HOLD: HOLD}.get(report.mode, LAND)

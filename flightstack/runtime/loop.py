@@ -50,6 +50,7 @@ class Link(Protocol):
 class Planner:
     """Where live setpoints come from. This one is a port that is closed."""
 
+    is_open = False
     # Whether the planner may arm the vehicle.
     may_arm = False
 

@@ -210,6 +210,9 @@ class Session:
         self.autopilot.route = open_route(self._connection, config)
 
     def _setup_checks(self) -> list[Check]:
+        route = self._mission.route
+        if self.operator.planner.is_open or (route is not None and route.has_whole_turns):
+            self._mission.plans.plan_whole_turns()
         unusable = []
         try:
             self._follow_board()

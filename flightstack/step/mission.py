@@ -55,7 +55,7 @@ def prepare(
     checked: bool = True,
 ) -> Mission:
     """Raises InputError for a law that cannot be built, or a scenario that cannot be flown."""
-    plans = flip_plans(config)
+    plans, found = flip_plans(config), find_law(law, config)
     route = reach = None
     if scenario is not None:
         if from_ground and scenario.scenario.start.upset:
@@ -65,9 +65,9 @@ def prepare(
             )
         route = Route(scenario, config, from_ground)
         if checked:
-            check_route(route, config, plans)
+            check_route(route, config, plans, law=found.name)
         reach = Reach(route, Fence(config))
         # In a room, the take-off point is not known yet.
         if checked and (misfit := reach.misfit(reach.best_origin())):
             raise InputError(f"{scenario.name}: it does not fit in safety.box: {misfit}")
-    return Mission(config, find_law(law, config), plans, route, reach)
+    return Mission(config, found, plans, route, reach)

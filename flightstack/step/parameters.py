@@ -21,6 +21,10 @@ class Parameters:
         self.reach = mission.reach
         self.fence = Fence(config)
         self.plans = mission.plans
+        # A loop that finds the vehicle in the air has no time to plan, and flies them as half turns.
+        self.whole_turns = start not in (Start.TAKE_OVER, Start.FOUND_ARMED, Start.CAUGHT)
+        if self.whole_turns and self.route is not None and self.route.has_whole_turns:
+            self.plans.plan_whole_turns()
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
         self.gains = Gains(config, self.airframe, self.mixer)

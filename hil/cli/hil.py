@@ -66,7 +66,7 @@ def hil(
 ) -> int:
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
-    SCENARIO is demo, flip, inverted, pilot, random, track or upset; a YAML file; a table; or a
+    SCENARIO is airshow, demo, flip, inverted, pilot, random, track or upset; a YAML file; a table; or a
     QGroundControl .plan. With --pilot the start switch starts it, and with --serve only its faults
     are used.
     With --setpoints and no SCENARIO, the vehicle waits for a planner until Ctrl-C.

@@ -34,7 +34,7 @@ def sim(
 ) -> int:
     """Fly a scenario straight on the plant, as fast as it will go.
 
-    SCENARIO is demo, flip, inverted, pilot, track or upset; a YAML file; a table; or a
+    SCENARIO is airshow, demo, flip, inverted, pilot, track or upset; a YAML file; a table; or a
     QGroundControl .plan.
     `random` repeats the run of `campaign random` that has the same seed.
     """

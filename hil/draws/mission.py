@@ -20,6 +20,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.model.vector import GRAVITY, Vec3
 from flightstack.step.guidance.feasibility import check_route
+from flightstack.step.guidance.paths import PEAK_ACCELERATION
 from flightstack.step.guidance.route import Route
 from flightstack.step.mission import flip_plans
 
@@ -32,6 +33,7 @@ MAX_STEP_S: Final = 20.0
 # A kind of step that is refused this often cannot be flown from where the vehicle is.
 TRIES: Final = 40
 FLIP_CHANCE: Final = 0.25
+HALF_TURNS: Final = (1, 1, 1, 2, 2, 3, 4)
 # The feasibility check cannot tell where scripted sticks go, so the draw keeps them inside the
 # fence. It assumes no drag, this braking afterwards, and a tail wind's drift for this much more.
 STICKS_BRAKING_M_S2: Final = 4.0
@@ -52,6 +54,8 @@ def draw_mission(config: Config, seed: int) -> ScenarioFile:
         draw.circle,
         draw.table,
         draw.sticks,
+        draw.eight,
+        draw.plunge,
     )
     for _ in range(draw.chance.randint(0, MAX_STEPS)):
         draw.add(draw.chance.choice(kinds), MAX_STEP_S)
@@ -82,7 +86,9 @@ class _Draw:
             settings = getattr(step, step.kinds[0])
             if isinstance(settings, schema.Manoeuvre) and self.chance.random() < FLIP_CHANCE:
                 flip = schema.TimedFlip(
-                    self._between(0.0, duration), self.chance.choice(DIRECTIONS)
+                    self._between(0.0, duration),
+                    self.chance.choice(DIRECTIONS),
+                    self.chance.choice(HALF_TURNS),
                 )
                 step = replace(step, **{step.kinds[0]: replace(settings, flips=(flip,))})
                 route = Route(self.file(step), self._config, True)
@@ -133,7 +139,12 @@ class _Draw:
         return Step(hold=schema.Hold(self._between(0.0, 5.0)))
 
     def flip(self) -> Step:
-        return Step(flip=schema.FlipStep(self.chance.choice(DIRECTIONS), self._between(0.0, 4.0)))
+        pause = self._between(0.0, 4.0) * (self.chance.random() < 0.75)
+        return Step(
+            flip=schema.FlipStep(
+                self.chance.choice(DIRECTIONS), pause, self.chance.choice(HALF_TURNS)
+            )
+        )
 
     def sinusoid(self) -> Step:
         amplitude = (self._offset(20.0), self._offset(20.0), self._offset(10.0))
@@ -155,6 +166,23 @@ class _Draw:
     def circle(self) -> Step:
         size = (self._scale(0.1, 40.0), self._scale(1.0, 30.0), self._between(0.25, 3.0))
         return Step(circle=schema.Circle(*size, self.chance.choice(("right", "left"))))
+
+    def eight(self) -> Step:
+        size = (self._scale(0.5, 40.0), self._scale(0.3, 15.0), self._scale(2.0, 20.0))
+        return Step(eight=schema.Eight(*size))
+
+    def plunge(self) -> Step:
+        """A quick move up or down, which peaks at 0.7 to 1.4 g."""
+        (north, east, down), drop = (
+            self._here,
+            self.chance.choice((-1, 1, 1)) * self._scale(0.3, 10.0),
+        )
+        duration = round(
+            math.sqrt(PEAK_ACCELERATION * abs(drop) / (GRAVITY * self._between(0.7, 1.4))), 2
+        )
+        aside = round(north + 0.1 * drop * self._between(-1.0, 1.0), 2)
+        point = schema.Waypoint(aside, east, round(-down - drop, 2), None, duration)
+        return Step(waypoints=schema.Waypoints((point,)))
 
     def table(self) -> Step:
         """Two sines on each axis and on the heading, sampled and rounded as a user's file is."""

@@ -38,6 +38,10 @@ class Figures:
         self._window = route.tracking_window if route else None
         self._flip_at = route.flips[0].time if route and route.flips else math.inf
         self._flip_until = route.flips[1].time if route and len(route.flips) > 1 else math.inf
+        # The cosine of the tilt at which the first flip ends.
+        self._flip_side = (
+            1.0 if route and route.flips and route.flips[0].half_turns % 2 == 0 else -1.0
+        )
         self._flipped = self._flip_moves = False
         self._flip_point: Vec3 | None = None
         self._scenario_until = math.inf
@@ -129,5 +133,5 @@ class Figures:
                 return
         self._horizontal = max(self._horizontal, math.hypot(miss[0], miss[1]))
         self._vertical = max(self._vertical, abs(miss[2]))
-        if -quaternion.body_z(row.attitude)[2] < FLIPPED:
+        if self._flip_side * quaternion.body_z(row.attitude)[2] < FLIPPED:
             self._flip_time = age

@@ -71,7 +71,7 @@ class Actuation:
         self.throttle = motor.throttle(
             parameters.throttle, controller.collectives, parameters.least_load * flying
         )
-        position_mode = mode == Mode.PILOT and decision.pilot_mode == PilotMode.POSITION
+        position_mode = mode == Mode.PILOT and decision.pilot_mode >= PilotMode.POSITION
         controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)
 
         mixer = parameters.through_mixer

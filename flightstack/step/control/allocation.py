@@ -106,8 +106,9 @@ class Allocator:
         for i, per_newton in enumerate(lifting):
             # The rotor opposite the jammed one has little or no part in the thrust.
             if per_newton > mixer.thrust[i]:
-                low = airframe.thrust_coefficient(-airframe.limit - rotors.inflow[i]) - tilt[i]
-                high = airframe.thrust_coefficient(airframe.limit - rotors.inflow[i]) - tilt[i]
+                inflow, climb = rotors.inflow[i], rotors.climb[i]
+                low = airframe.thrust_in_climb(-airframe.limit - inflow, climb) - tilt[i]
+                high = airframe.thrust_in_climb(airframe.limit - inflow, climb) - tilt[i]
                 thrust = clamp(thrust, low / per_newton, high / per_newton)
         return _along(tilt, lifting, thrust)
 
@@ -131,12 +132,12 @@ class Allocator:
     def _command(self, rotors: Rotors, coefficients: PerRotor) -> Collectives:
         """What to send so that the lagging servos reach these C_T in one tick."""
         airframe, lead = self._airframe, 1.0 / self._servo_share
-        at, inflow = rotors.collective, rotors.inflow
+        at, inflow, climb = rotors.collective, rotors.inflow, rotors.climb
         return (
-            at[0] + lead * (airframe.collective(coefficients[0]) + inflow[0] - at[0]),
-            at[1] + lead * (airframe.collective(coefficients[1]) + inflow[1] - at[1]),
-            at[2] + lead * (airframe.collective(coefficients[2]) + inflow[2] - at[2]),
-            at[3] + lead * (airframe.collective(coefficients[3]) + inflow[3] - at[3]),
+            at[0] + lead * (airframe.pitch_in_climb(coefficients[0], climb[0]) + inflow[0] - at[0]),
+            at[1] + lead * (airframe.pitch_in_climb(coefficients[1], climb[1]) + inflow[1] - at[1]),
+            at[2] + lead * (airframe.pitch_in_climb(coefficients[2], climb[2]) + inflow[2] - at[2]),
+            at[3] + lead * (airframe.pitch_in_climb(coefficients[3], climb[3]) + inflow[3] - at[3]),
         )
 
     def _fits(self, at: Collectives, command: Collectives) -> bool:
@@ -163,7 +164,7 @@ class Allocator:
         """The change of rotor i's C_T in one tick, on the way to this command."""
         at = rotors.collective[i]
         pitch = at + self._servo_share * (self._bound(at, command) - at) - rotors.inflow[i]
-        return self._airframe.thrust_coefficient(pitch) - rotors.thrust_coefficient[i]
+        return self._airframe.thrust_in_climb(pitch, rotors.climb[i]) - rotors.thrust_coefficient[i]
 
     def _prioritised(self, rotors: Rotors, tilt: PerRotor, lift: float, yaw: float) -> PerRotor:
         """The C_T that serve the priorities in turn, when the whole step does not fit.

@@ -60,7 +60,7 @@ class Controller:
         return self.law != "ndi-paper"
 
     def choose(self, laws: Laws, position_mode: bool) -> None:
-        """A pilot's position mode, and a planner's setpoints, are flown by `ndi` even when the law is `pid`."""
+        """Position and acro mode, and a planner's setpoints, are flown by `ndi` even when the law is `pid`."""
         law = "ndi" if position_mode and laws.chosen == "pid" else laws.chosen
         if law != self.law and not self.failure and self.jammed < 0:
             self.law, self.starts_fade, self.pid.engaged = law, True, False

@@ -2,7 +2,8 @@
 
 It is given the state predicted over the delay and the observers' disturbances, and so has no memory
 of its own. `force` is the paper's (-x'', -y'', g - z''): the thrust per mass that the rotors must
-make, pointing along the wanted body z of an upright vehicle.
+make, pointing along the wanted body z of an upright vehicle. Where it points the other way, the
+blades reverse and the vehicle stays as it is.
 """
 
 import math
@@ -12,6 +13,7 @@ from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
+from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
@@ -35,8 +37,16 @@ from flightstack.step.control.allocation import Allocator
 MAX_POSITION_ERROR_M: Final = 1.5
 # The position and height loops have half their bandwidth when PX4 doubts its position by this.
 HALVING_DOUBT_M: Final = 1.0
-# Some upward force is always kept, because the wanted attitude is its direction.
+# In a flip the rotors have only moments in which to correct the height, so its bandwidth is higher.
+FLIP_HEIGHT_GAIN: Final = 1.5
+# Feedback alone leaves this much lift, since a fall is quicker to start than to stop. On a path that
+# asks for less, or for negative thrust, it may take this much more off.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
+EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
+# A path that accelerates upward harder than this is given the extra thrust of a descent.
+PULL_OUT_M_S2: Final = 0.5 * GRAVITY
+# A steeper lean than this, 84 deg, is only ever flown with a collective of its own.
+STEEPEST_COSINE: Final = 0.1
 # Short of thrust, height comes first. But where the sideways error is larger by a margin, and the
 # tilt limit shows that the ground is not near, some height is traded for it.
 MIN_SIDEWAYS_SHARE: Final = 0.3
@@ -83,34 +93,50 @@ class Ndi:
         gains, drag = self._gains, self._airframe.drag
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
-        # A flip is over before a GPS can wander, so it keeps the whole bandwidth.
-        if state.doubt > 0.0 and setpoint.turn.extra_thrust == 0.0:
+        # A flip is over before a GPS can wander, so it keeps the whole bandwidth, and more for height.
+        if setpoint.turn.extra_thrust != 0.0:
+            error = (error[0], error[1], FLIP_HEIGHT_GAIN**2 * error[2])
+            slip = (slip[0], slip[1], FLIP_HEIGHT_GAIN * slip[2])
+        elif state.doubt > 0.0:
             slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
             error, slip = scale(error, slower * slower), scale(slip, slower)
         known = sub(
             add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
         )
         most = gains.max_thrust * state.disturbance.thrust_gain
+        if setpoint.acceleration[2] < -PULL_OUT_M_S2:
+            most *= self._descent_gain(state)
         sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
-        lift = clamp(GRAVITY - sink, MIN_LIFT_M_S2, max(most, GRAVITY))
+        least = GRAVITY - setpoint.acceleration[2] - EXTRA_DESCENT_M_S2
+        lift = clamp(GRAVITY - sink, clamp(least, -most, MIN_LIFT_M_S2), max(most, GRAVITY))
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
-            return scale(down, lift / down[2])
+            return scale(down, lift / max(down[2], STEEPEST_COSINE))
         stiffness, damping = gains.position_stiffness, gains.position_damping
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
         steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
         kept = _sideways_share(error, setpoint) * lift
         thrust_margin = math.sqrt(max(most * most - lift * lift, kept * kept))
-        north, east, _ = limit((north, east, 0.0), min(steepest * lift, thrust_margin))
+        north, east, _ = limit((north, east, 0.0), min(steepest * abs(lift), thrust_margin))
         return -north, -east, lift
+
+    def _descent_gain(self, state: State) -> float:
+        """How much more thrust than in still air the rotors can give, as they sink into it."""
+        side = math.copysign(0.25, quaternion.body_z(state.attitude)[2])
+        most = self._airframe.most_thrust(min(side * sum(state.rotors.climb), 0.0))
+        return most / self._airframe.thrust_to_weight
 
     def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
         """The force projected on the rotor axis, which passes smoothly through zero in a flip."""
         airframe = self._airframe
         if setpoint.collective is not None:
             pitch = setpoint.collective - 0.25 * sum(state.rotors.inflow)
-            return 4.0 * airframe.force_scale * airframe.thrust_coefficient(pitch)
+            return (
+                4.0
+                * airframe.force_scale
+                * airframe.thrust_in_climb(pitch, 0.25 * sum(state.rotors.climb))
+            )
         along = dot(force, quaternion.body_z(state.attitude))
         along += setpoint.turn.extra_thrust * norm(force)
         return airframe.mass * along / state.disturbance.thrust_gain
@@ -119,17 +145,17 @@ class Ndi:
         """The attitude of `outer_loop_DI_formulation`, with its rates from jerk and snap."""
         drag = self._airframe.drag
         north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
-        planned = (north, east, min(sink - GRAVITY, -MIN_LIFT_M_S2))
+        planned = (north, east, sink - GRAVITY)
         change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
-        inverse = 1.0 / dot(planned, planned)
+        inverse = lean_share(-planned[2]) / max(dot(planned, planned), FULL_LEAN_M_S2**2)
         rate = scale(cross(planned, change), inverse)
         bend = scale(cross(planned, add_scaled(setpoint.snap, setpoint.jerk, drag)), inverse)
         acceleration = add_scaled(bend, rate, -2.0 * dot(planned, change) * inverse)
-        per_force = 1.0 / norm(force)
+        axis = rotor_axis(force)
         return Lean(
-            quaternion.from_axis(force, setpoint.heading),
-            add_scaled(rate, force, setpoint.heading_rate * per_force),
-            add_scaled(acceleration, force, setpoint.heading_acceleration * per_force),
+            quaternion.from_axis(axis, setpoint.heading),
+            add_scaled(rate, axis, setpoint.heading_rate),
+            add_scaled(acceleration, axis, setpoint.heading_acceleration),
         )
 
     def _inner_loop(self, state: State, setpoint: Setpoint, lean: Lean) -> Vec3:

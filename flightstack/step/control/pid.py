@@ -11,7 +11,7 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.model import quaternion
-from flightstack.model.airframe import Airframe
+from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Lean, Setpoint, State
@@ -115,7 +115,7 @@ class Pid:
         # 1 / upright near level on either side, and through zero on edge.
         thrust = lift * (upright / max(upright * upright, 0.6) + setpoint.turn.extra_thrust)
         pitch = airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
-        return pitch + 0.25 * sum(state.rotors.inflow)
+        return pitch + 0.25 * (sum(state.rotors.inflow) + PITCH_PER_CLIMB * sum(state.rotors.climb))
 
     def _attitude(
         self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, dt: float

@@ -7,7 +7,7 @@ totals of its accelerations then answer both questions by subtraction, at any le
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.airframe import Airframe
+from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.state import Rotors
 from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
 
@@ -32,14 +32,27 @@ def _plus(a: Effect, b: Effect, k: float) -> Effect:
     return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2], a[3] + k * b[3]
 
 
-def _rotors(airframe: Airframe, collective: Collectives, inflow: PerRotor) -> Rotors:
+def _rotors(
+    airframe: Airframe, collective: Collectives, inflow: PerRotor, climb: PerRotor
+) -> Rotors:
     coefficients = (
-        airframe.thrust_coefficient(collective[0] - inflow[0]),
-        airframe.thrust_coefficient(collective[1] - inflow[1]),
-        airframe.thrust_coefficient(collective[2] - inflow[2]),
-        airframe.thrust_coefficient(collective[3] - inflow[3]),
+        airframe.thrust_in_climb(collective[0] - inflow[0], climb[0]),
+        airframe.thrust_in_climb(collective[1] - inflow[1], climb[1]),
+        airframe.thrust_in_climb(collective[2] - inflow[2], climb[2]),
+        airframe.thrust_in_climb(collective[3] - inflow[3], climb[3]),
     )
-    return Rotors(collective, inflow, coefficients, airframe.wrench(coefficients))
+    return Rotors(collective, inflow, coefficients, airframe.wrench(coefficients), climb)
+
+
+def _edgewise(
+    airframe: Airframe, pitch: Collectives, climb: PerRotor, airspeed: float
+) -> tuple[PerRotor, PerRotor]:
+    """The inflow and the climb of `Rotors`. At speed, the edgewise model takes the climb over."""
+    kept, lost = airframe.axial_share(airspeed), [PITCH_PER_CLIMB * hub for hub in climb]
+    a, b, c, d = [
+        airframe.edgewise_inflow(pitch[i], lost[i], airspeed) - kept * lost[i] for i in range(4)
+    ]
+    return (a, b, c, d), (kept * climb[0], kept * climb[1], kept * climb[2], kept * climb[3])
 
 
 def _effect(airframe: Airframe, rotors: Rotors) -> Effect:
@@ -65,7 +78,9 @@ class Actuators:
     @staticmethod
     def start(airframe: Airframe, time: float, collective: float) -> "Actuators":
         """As if this collective had been held for a second."""
-        rotors = _rotors(airframe, (collective, collective, collective, collective), NO_EFFECT)
+        rotors = _rotors(
+            airframe, (collective, collective, collective, collective), NO_EFFECT, NO_EFFECT
+        )
         effect = _effect(airframe, rotors)
         history = [(time - 1.0, _plus(NO_EFFECT, effect, -1.0)), (time, NO_EFFECT)]
         return Actuators(rotors, effect, history)
@@ -91,12 +106,11 @@ class Actuators:
         if w * w + x * x + y * y + z * z > most * most:
             w, x = clamp(w, -most, most), clamp(x, -most, most)
             y, z = clamp(y, -most, most), clamp(z, -most, most)
-        inflow, before = airframe.inflow(climb, body_rate), self.effect
+        inflow, climbs, before = NO_EFFECT, airframe.hub_climbs(climb, body_rate), self.effect
         pitch = (a + w, b + x, c + y, d + z)
         if airframe.edgewise:
-            a, b, c, d = [airframe.edgewise_inflow(pitch[i], inflow[i], edgewise) for i in range(4)]
-            inflow = (a, b, c, d)
-        self.rotors = _rotors(airframe, pitch, inflow)
+            inflow, climbs = _edgewise(airframe, pitch, climbs, edgewise)
+        self.rotors = _rotors(airframe, pitch, inflow, climbs)
         self.effect = _effect(airframe, self.rotors)
         mean = _toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
         history = self.history
@@ -115,7 +129,8 @@ class Actuators:
         pitches, before = list(self.rotors.collective), self.effect
         pitches[rotor] = clamp(pitch, -airframe.limit, airframe.limit)
         a, b, c, d = pitches
-        self.rotors, self.jammed = _rotors(airframe, (a, b, c, d), self.rotors.inflow), rotor
+        self.rotors = _rotors(airframe, (a, b, c, d), self.rotors.inflow, self.rotors.climb)
+        self.jammed = rotor
         self.effect, now = _effect(airframe, self.rotors), self.history[-1][0]
         change = _plus(self.effect, before, -1.0)
         self.history = [(t, _plus(total, change, t - now)) for t, total in self.history]

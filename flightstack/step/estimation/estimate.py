@@ -53,3 +53,5 @@ class Estimate(Struct, frozen=True, gc=False):
     probe: float
     # The take-off point in PX4's local frame, which under motion capture is the room's.
     origin: Vec3
+    # The lesser of the thrust gain now and about a second ago, since a gust can add to either.
+    steady_thrust_gain: float

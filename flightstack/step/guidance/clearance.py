@@ -8,7 +8,7 @@ from typing import Final
 from flightstack.model.catch import CatchHeight
 from flightstack.model.vector import GRAVITY
 from flightstack.step.guidance.paths import HeldSticks, Path
-from flightstack.step.guidance.route import FLIP_S, Route
+from flightstack.step.guidance.route import Route
 
 # Fine enough for any path that the vehicle can fly. A very long route is sampled more coarsely.
 STEP_S: Final = 0.05
@@ -26,10 +26,18 @@ class Moment:
 
 
 def moments(route: Route, catch: CatchHeight) -> Iterator[Moment]:
-    """From t = 0 on. The vehicle counts as inverted from the start of one flip to the end of the next."""
+    """From t = 0 on. The vehicle counts as inverted from the start of a flip until one leaves it upright."""
     step = max(STEP_S, route.end / MAX_SAMPLES)
-    ends = [flip.time + FLIP_S for flip in route.flips[1::2]] + [math.inf]
-    spans = [(flip.time, end) for flip, end in zip(route.flips[::2], ends, strict=False)]
+    spans, since = [], math.inf
+    for flip in route.flips:
+        since, ends_inverted = (
+            min(since, flip.time),
+            (since < math.inf) != bool(flip.half_turns % 2),
+        )
+        if not ends_inverted:
+            spans.append((since, flip.until))
+            since = math.inf
+    spans.append((since, math.inf))
     drift = 0.0
     for leg in route.legs:
         # Where scripted sticks go is not known, so they are taken to gather all the speed they can.

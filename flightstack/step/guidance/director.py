@@ -20,7 +20,7 @@ from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.decision import Decision
 from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, PilotMode
 
 # PX4's estimate may still be settling during the spool-up, so the take-off point is its recent mean.
 HOME_RATE_PER_S: Final = 0.9
@@ -42,7 +42,7 @@ class Director:
     home_share: float = 0.0
     # How far ahead the last setpoint was. It is negative until the first tick.
     horizon: float = -1.0
-    # Whether a pilot who lost an estimate is still being brought upright.
+    # Whether the vehicle is being brought upright under a pilot, or after an upset in a scenario.
     righting: bool = False
 
     def update(
@@ -88,7 +88,7 @@ class Director:
         mode, route, sequencer = decision.mode, now.parameters.route, self.sequencer
         events = [notice.event for notice in decision.notices]
         if decision.flip:
-            self.shaper.flip(now, decision.flip)
+            self.shaper.flip(now, decision.flip, decision.half_turns)
             if mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None:
                 sequencer.flip += 1
         if Event.AWAITING_FIX in events and route is not None and sequencer is not None:
@@ -105,6 +105,8 @@ class Director:
             if Event.TAKEN_BACK in events:
                 self.recovery.go_around_s = GO_AROUND_S
         if decision.pilot_engaged:
+            # Out of acro, the vehicle may be at any attitude.
+            self.righting |= self.piloting.acro.attitude is not None and not decision.entered
             self.piloting.engage(pilot)
         self.righting |= decision.degraded
 
@@ -123,6 +125,8 @@ class Director:
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             sequencer.advance(route, shaper, now)
+            if self.righting or shaper.is_upset(now):
+                self.righting = not shaper.come_upright(now)
             landed = now.footing.phase == Phase.LANDED
             if landed and sequencer.is_taking_off(route):
                 shaper.asked_position = ZERO
@@ -142,7 +146,8 @@ class Director:
             return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
         if mode == Mode.PILOT:
             pilot = inputs.pilot
-            self.righting = self.righting and not shaper.come_upright(now)
+            acro = decision.pilot_mode == PilotMode.ACRO
+            self.righting = self.righting and not acro and not shaper.come_upright(now)
             lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
             if has_thrust:
                 return self.piloting.setpoint(shaper, now, pilot, decision.pilot_mode), lift, down

@@ -6,10 +6,12 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.config.tables.placing import FRAME_HINT
 from flightstack.errors import InputError
-from flightstack.model.airframe import Airframe
+from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
+from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, cross, dot, norm, sub
 from flightstack.step.guidance import motion, paths
+from flightstack.step.guidance.dives import DIVE_M_S2
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.route import Leg, Route
@@ -19,8 +21,10 @@ from flightstack.step.guidance.table_path import TablePath
 MAX_JOIN_OFFSET_M: Final = 1.5
 # Yaw comes from rotor torque alone, and a faster turn takes the pitch that the path needs.
 MAX_YAW_RATE_RAD_S: Final = math.radians(180.0)
-# The law keeps a quarter of the weight as thrust, since the wanted attitude is its direction.
-MAX_DESCENT_M_S2: Final = 0.75 * GRAVITY
+# With next to no lift the rotors cannot push sideways, so a path may ask for no more than this then.
+UNMET_M_S2: Final = 1.5
+# The laws that can only push the vehicle up.
+FORWARD_THRUST_LAWS: Final = ("pid", "ndi-paper")
 # Smoothing may take a table that runs along the floor this far below it.
 SMOOTHING_DIP_M: Final = 0.03
 
@@ -33,9 +37,11 @@ def weak_vehicle(airframe: Airframe) -> str:
     return "the thrust and the servos' speed are too little to turn it over in time"
 
 
-def check_route(route: Route, config: Config, plans: FlipPlans, first_step: int = -1) -> None:
+def check_route(
+    route: Route, config: Config, plans: FlipPlans, first_step: int = -1, law: str = ""
+) -> None:
     """Raises InputError at the first thing beyond a limit. Paths before `first_step` are trusted."""
-    limits = _Limits(config)
+    limits = _Limits(config, law or config.control.law)
     velocity: Vec3 = ZERO
     for leg in route.legs:
         path = leg.path
@@ -47,7 +53,7 @@ def check_route(route: Route, config: Config, plans: FlipPlans, first_step: int 
             cause = limits.demand(point, turning[1] if turning else 0.0)
             _require(route, leg, t, cause or limits.place(point.position, climbing, path))
         velocity = path.at(path.duration).velocity
-    inverted, free_at = False, -math.inf
+    inverted = False
     for flip in route.flips:
         leg = route.leg_at(flip.time)
         t = flip.time - leg.start
@@ -58,12 +64,10 @@ def check_route(route: Route, config: Config, plans: FlipPlans, first_step: int 
             cause = weak_vehicle(limits.airframe)
         elif flip.time > route.end:
             cause = f"the scenario ends before it, at {route.end:.2f} s"
-        elif flip.time < free_at:
-            cause = f"the flip before it lasts until {free_at:.2f} s"
-        elif height < least and not inverted:
+        elif height < least and (flip.half_turns > 1 or not inverted):
             cause = f"the height is {height:.2f} m, below flip.min_height_m = {least:g}"
         _require(route, leg, t, cause and f"the flip is refused: {cause}")
-        inverted, free_at = not inverted, flip.time + (plan.duration if plan else 0.0)
+        inverted ^= bool(flip.half_turns % 2)
 
 
 def _require(route: Route, leg: Leg, t: float, cause: str) -> None:
@@ -83,8 +87,8 @@ def _join(step: float) -> str:
 
 
 class _Limits:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, law: str) -> None:
+        self._config, self._law = config, law
         self.airframe = Airframe(config.vehicle)
         mixer = Mixer(self.airframe)
         inertia = self.airframe.inertia
@@ -114,17 +118,32 @@ class _Limits:
         if abs(yaw_rate) > MAX_YAW_RATE_RAD_S:
             return f"it yaws at {abs(math.degrees(yaw_rate)):.0f} deg/s, over the limit of 180"
         north, east, sink = add_scaled(point.acceleration, point.velocity, airframe.drag)
-        if sink > MAX_DESCENT_M_S2:
-            most = MAX_DESCENT_M_S2
-            return f"it accelerates down at {sink:.1f} m/s2, over the limit of {most:.1f}"
-        force = (north, east, sink - GRAVITY)
-        tilt = math.degrees(math.atan2(math.hypot(north, east), -force[2]))
+        if sink > DIVE_M_S2 and self._law in FORWARD_THRUST_LAWS:
+            return (
+                f"it accelerates down at {sink:.1f} m/s2, and {self._law} can fly {DIVE_M_S2:.1f}"
+            )
+        force, sideways, lift = (
+            (north, east, sink - GRAVITY),
+            math.hypot(north, east),
+            GRAVITY - sink,
+        )
+        if (unmet := sideways * (1.0 - lean_share(lift))) > UNMET_M_S2:
+            return (
+                f"it needs {unmet:.1f} m/s2 sideways as the thrust reverses, over the limit of "
+                f"{UNMET_M_S2}; make that part more nearly vertical"
+            )
+        tilt = math.degrees(math.acos(min(rotor_axis((north, east, lift))[2], 1.0)))
         if tilt > control.max_tilt_deg:
             return f"it needs {tilt:.0f} deg of tilt, over control.max_tilt_deg = {control.max_tilt_deg:g}"
-        size = norm(force)
+        size = max(norm(force), FULL_LEAN_M_S2)
         turning = norm(cross(force, point.snap)) / (size * size)
-        collective = airframe.collective(self._per_thrust * size + self._per_turn * turning)
-        collective += airframe.pitch_per_climb * dot(point.velocity, force) / size
+        coefficient = self._per_thrust * norm(force) + self._per_turn * turning * lean_share(lift)
+        # The speed along the thrust, which costs pitch.
+        climb = airframe.per_climb * dot(point.velocity, force) / max(norm(force), 1e-9)
+        collective = airframe.collective(coefficient) + PITCH_PER_CLIMB * climb
+        if lift < FULL_LEAN_M_S2:
+            # With little or reversed thrust, the rotors' own flow no longer outweighs the vehicle's speed.
+            collective = abs(airframe.pitch_in_climb(coefficient, climb))
         if collective > airframe.limit:
             return (
                 f"it needs {math.degrees(collective):.1f} deg of collective, over "

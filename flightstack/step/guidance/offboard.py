@@ -11,7 +11,7 @@ from flightstack.model.vector import ZERO, Vec3, add_scaled, clamp, limit, scale
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
-from flightstack.step.guidance.tracking import MAX_JERK_M_S3
+from flightstack.step.guidance.tracking import bounded_jerk
 
 # A setpoint this far above the vehicle, or one that climbs this fast, asks for a lift-off.
 LIFT_ABOVE_M: Final = 0.2
@@ -79,9 +79,9 @@ class Offboard:
         elif dt > 0.0:
             # A velocity with no position may be a stick's steps, and is not differentiated.
             change = add_scaled(sub(target.velocity, last.velocity), target.position, 0.0)
-            self.acceleration = _filtered(self.acceleration, change, dt, MAX_DERIVED_M_S2)
+            self.acceleration = limit(_filtered(self.acceleration, change, dt), MAX_DERIVED_M_S2)
             change = sub(target.acceleration, last.acceleration)
-            self.jerk = _filtered(self.jerk, change, dt, MAX_JERK_M_S3)
+            self.jerk = bounded_jerk(_filtered(self.jerk, change, dt))
 
     def _aim(self, now: Situation, shaper: Shaper, age: float) -> Motion:
         """The last setpoint, carried forward to when this tick's command will act."""
@@ -98,9 +98,9 @@ class Offboard:
         return Motion(_inside(now, position, shaper), velocity, acceleration, jerk)
 
 
-def _filtered(rate: Vec3, change: Vec3, dt: float, most: float) -> Vec3:
+def _filtered(rate: Vec3, change: Vec3, dt: float) -> Vec3:
     x, y, z = [0.0 if math.isnan(value) else value for value in scale(change, 1.0 / dt)]
-    return limit(add_scaled(rate, sub((x, y, z), rate), share(DERIVATIVE_RATE_PER_S, dt)), most)
+    return add_scaled(rate, sub((x, y, z), rate), share(DERIVATIVE_RATE_PER_S, dt))
 
 
 def _inside(now: Situation, position: Vec3, shaper: Shaper) -> Vec3:

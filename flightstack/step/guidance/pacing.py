@@ -48,6 +48,8 @@ class Pacing:
     waited: float = 0.0
     # Whether the path is being taken up again from rest.
     starting: bool = False
+    # The fastest pace for the dive that is coming or under way, if there is one.
+    cap: float | None = None
 
     def resume(self) -> None:
         """A step that stays in place has nothing to slow."""
@@ -72,8 +74,9 @@ class Pacing:
                 self.resume()
             return
         lag = dot(sub(path.position, now.state.position), path.velocity) / speed
+        cap = self.cap or 1.0
         if (
-            self.pace == 1.0
+            self.pace == cap == 1.0
             and miss < SLIPPING_M
             and lag < FAR_BEHIND_M
             and not any(flip_acceleration)
@@ -95,11 +98,12 @@ class Pacing:
             (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
             (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
             (lag - FAR_BEHIND_M) / BEHIND_M,
+            (self.pace - cap) / (1.0 - SHORT_SHARE),
             (flip_used - 1.0) / (1.0 - SHORT_SHARE),
         )
         change = -clamp(urgency, 0.0, 1.0) * min(BRAKING_M_S2 / speed, MAX_SLOWING_PER_S)
         if urgency <= 0.0 and used < SHORT_SHARE and miss < BEHIND_M and flip_used < SHORT_SHARE:
-            change = RECOVERY_PER_S
+            change = RECOVERY_PER_S * (self.pace < cap)
         self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
         self.pace = clamp(self.pace + self.change * now.dt, MIN_PACE, 1.0)
         if self.pace in (MIN_PACE, 1.0):

@@ -56,7 +56,7 @@ class Path:
         self.origin = origin
         self.end = origin
         self.duration = duration
-        self.moves = False
+        self.moves = self.repeats = False
         # The part in which tracking is judged, if any.
         self.tracked: tuple[float, float] | None = None
         self._heading = heading
@@ -148,6 +148,7 @@ class Periodic(Path):
     def __init__(self, origin: Vec3, steady: float, period: float, ramp: float) -> None:
         super().__init__(origin, steady + 2.0 * ramp)
         self.moves, self.tracked = True, (ramp, ramp + steady)
+        self.repeats = True
         self._period, self._ramp = period, ramp
         self._rate = 2.0 * math.pi / period
 
@@ -189,34 +190,66 @@ class Sinusoid(Periodic):
         return along(self.origin, self._amplitude, product)
 
 
-class Circle(Periodic):
-    """Level turns that speed up from rest and slow down to it."""
+class Orbit(Periodic):
+    """A path around which an angle runs. It speeds up from rest, and slows down to it."""
 
-    def __init__(
-        self, origin: Vec3, radius: float, period: float, turns: float, right: bool
-    ) -> None:
+    def __init__(self, origin: Vec3, period: float, turns: float) -> None:
         ramp = min(max(0.5 * period, 2.0), turns * period)
         super().__init__(origin, turns * period - ramp, period, ramp)
-        self._radius, self._side = radius, 1.0 if right else -1.0
         self._total = 2.0 * math.pi * turns
         self.tracked = (0.0, self.duration)
-        self.end = self.at(self.duration).position
 
-    def at(self, t: float) -> Motion:
-        rate, ramp = self._rate, self._ramp
+    def _circling(self, t: float, radius: float, multiple: float) -> list[complex]:
+        """A point at this multiple of the angle from -i, and its four derivatives."""
+        rate, ramp = multiple * self._rate, self._ramp
         near = max(min(t, self.duration - t), 0.0)
         w, a, j, s, _ = (rate * value for value in smooth_step(near, ramp))
         angle = rate * smooth_step_integral(near, ramp)
         if t > 0.5 * self.duration:
-            angle, a, s = self._total - angle, -a, -s
-        point = self._radius * complex(math.sin(angle), -math.cos(angle))
-        return Motion(
-            add(self.origin, self._level(point + 1j * self._radius)),
-            self._level(point * complex(0.0, w)),
-            self._level(point * complex(-w * w, a)),
-            self._level(point * complex(-3.0 * w * a, j - w**3)),
-            self._level(point * complex(w**4 - 4.0 * w * j - 3.0 * a * a, s - 6.0 * w * w * a)),
+            angle, a, s = multiple * self._total - angle, -a, -s
+        point = radius * complex(math.sin(angle), -math.cos(angle))
+        return [
+            point,
+            point * complex(0.0, w),
+            point * complex(-w * w, a),
+            point * complex(-3.0 * w * a, j - w**3),
+            point * complex(w**4 - 4.0 * w * j - 3.0 * a * a, s - 6.0 * w * w * a),
+        ]
+
+
+class Eight(Orbit):
+    """A Lissajous figure, which goes east and west twice as often as north and south."""
+
+    def __init__(
+        self, origin: Vec3, length: float, width: float, period: float, turns: int
+    ) -> None:
+        super().__init__(origin, period, turns)
+        self._length, self._width = length, width
+
+    def at(self, t: float) -> Motion:
+        north, east = (
+            self._circling(t, 0.5 * self._length, 1.0),
+            self._circling(t, 0.5 * self._width, 2.0),
         )
+        x, v, a, j, s = [(north[n].real, east[n].real, 0.0) for n in range(5)]
+        return Motion(add(self.origin, x), v, a, j, s)
+
+
+class Circle(Orbit):
+    """Level turns."""
+
+    def __init__(
+        self, origin: Vec3, radius: float, period: float, turns: float, right: bool
+    ) -> None:
+        super().__init__(origin, period, turns)
+        self._radius, self._side = radius, 1.0 if right else -1.0
+        self.end = self.at(self.duration).position
+
+    def at(self, t: float) -> Motion:
+        point, v, a, j, s = self._circling(t, self._radius, 1.0)
+        level = self._level
+        position = add(self.origin, level(point + 1j * self._radius))
+        return Motion(position, level(v), level(a), level(j), level(s))
 
     def _level(self, point: complex) -> Vec3:
         return point.real, self._side * point.imag, 0.0

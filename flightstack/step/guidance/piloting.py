@@ -1,16 +1,17 @@
 """What the sticks mean in each of the pilot's modes.
 
-They act in the frame of the heading, whichever side is up: right goes right, and up climbs.
+Except in acro, they act in the frame of the heading, whichever side is up: right goes right, and up climbs.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import PilotInput
 from flightstack.model.vector import limit
+from flightstack.step.guidance.acro import Acro, stick_pitch
 from flightstack.step.guidance.recovery import descent_speed
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
@@ -41,10 +42,12 @@ class Piloting:
     last_stick: float = 0.0
     # In attitude mode on the ground, the blades follow a stick that has been at the bottom, or has flown.
     follows_from_bottom: bool = False
+    acro: Acro = field(default_factory=Acro)
 
     def engage(self, pilot: PilotInput) -> None:
         """Start in a mode, or change to it."""
         self.picked_up, self.follows_from_bottom, self.last_stick = False, False, pilot.collective
+        self.acro = Acro()
 
     def read_collective(
         self, now: Situation, pilot: PilotInput, mode: PilotMode
@@ -63,6 +66,11 @@ class Piloting:
             self.follows_from_bottom |= stick < BOTTOM_STICK
         if not (pilot.interlock or footing.rules.in_air):
             return False, True
+        if mode == PilotMode.ACRO:
+            lifts = self.picked_up and stick > CLIMB_STICK
+            return lifts, stick < CENTRED_STICK and (
+                self.acro.picked_up or not footing.rules.in_air
+            )
         if not self.picked_up:
             return False, False
         if mode == PilotMode.ATTITUDE:
@@ -76,6 +84,12 @@ class Piloting:
         """This tick's."""
         config, stick = now.parameters.config, pilot.collective if self.picked_up else 0.0
         settings = config.pilot
+        if mode == PilotMode.ACRO:
+            if now.footing.rules.in_air:
+                return self.acro.setpoint(shaper, now, pilot)
+            # On the skids a rate would wind up, so the vehicle is held level until it has left them.
+            self.acro = Acro(picked_up=True)
+            return shaper.lean(now, 0.0, 0.0, 0.0, stick_pitch(now, max(stick, 0.0)))
         shaper.heading.steer(pilot.yaw * math.radians(settings.max_yaw_rate_deg_s), now.dt)
         climb = stick * settings.max_climb_m_s
         climb = max(climb, -descent_speed(now.footing.height, config.safety.descent_m_s, -climb))

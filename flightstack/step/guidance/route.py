@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Final
 
@@ -13,6 +13,7 @@ from flightstack.config.tables.reading import has_heading
 from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
+from flightstack.step.guidance.dives import find_dives
 from flightstack.step.guidance.paths import Path
 from flightstack.step.guidance.reference_filters import (
     HORIZONTAL_ACCELERATION_M_S2,
@@ -29,6 +30,8 @@ TRANSIT_M_S: Final = 1.5
 LOW_STICKS_M: Final = 2.0
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5
+# What each further half turn adds to that.
+HALF_TURN_S: Final = 0.8
 FLIP_SAMPLES: Final = 8
 TRACKING_WINDOW_S: Final = 8.0
 # Scripted sticks that leave the vehicle faster than this are followed by time to brake. Below it,
@@ -53,6 +56,9 @@ class PlannedFlip:
     time: float
     direction: str
     step: int
+    half_turns: int
+    # About when it is over, with the recovery and any wait for the flip before it.
+    until: float = 0.0
 
 
 class Route:
@@ -75,8 +81,10 @@ class Route:
             self._lead_in(scenario.start)
         for self._step, step in enumerate(scenario.steps):
             self._add_step(step)
-        self.flips.sort(key=lambda flip: flip.time)
+        self.flips = _queued(self.flips)
+        self.has_whole_turns = any(flip.half_turns > 1 for flip in self.flips)
         self.flip_accelerations = [self._acceleration_during(flip) for flip in self.flips]
+        self.dives = [dive for leg in self.legs for dive in find_dives(leg.path, leg.start)]
         self.corners = self._find_corners()
         self.begin = self.legs[0].start
 
@@ -110,7 +118,7 @@ class Route:
                 continue
             corner = Corner(after.start, sub(after.path.at(0.0).velocity, leaving))
             flipped = bisect_right(self.flips, corner.time + FLIP_S, key=lambda flip: flip.time)
-            last_flip = self.flips[flipped - 1].time if flipped else -math.inf
+            last_flip = self.flips[flipped - 1].until - FLIP_S if flipped else -math.inf
             # A hover is not left early for a flip's sake, since the flip is to be flown on the spot.
             last_upset = max(last_jump, last_flip if before.path.moves else -math.inf)
             if needs_rounding(corner, last_upset, after.path):
@@ -128,7 +136,7 @@ class Route:
         """The path's largest sideways, and its largest upward."""
         sideways = upward = 0.0
         for n in range(FLIP_SAMPLES):
-            time = min(flip.time + FLIP_S * n / (FLIP_SAMPLES - 1), self.end)
+            time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
             north, east, down = leg.path.at(time - leg.start).acceleration
             sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
@@ -165,7 +173,7 @@ class Route:
             self._brake()
         if isinstance(settings, schema.Manoeuvre):
             self.flips += [
-                PlannedFlip(self.end + flip.at_s, flip.direction, self._step)
+                PlannedFlip(self.end + flip.at_s, flip.direction, self._step, flip.half_turns)
                 for flip in settings.flips
             ]
         here = self._here
@@ -175,7 +183,9 @@ class Route:
             case schema.Hold():
                 self._add(Path(here, settings.duration_s))
             case schema.FlipStep():
-                self.flips.append(PlannedFlip(self.end, settings.direction, self._step))
+                self.flips.append(
+                    PlannedFlip(self.end, settings.direction, self._step, settings.half_turns)
+                )
                 self._add(Path(here, settings.duration_s))
             case schema.Sinusoid():
                 shape = (settings.duration_s, settings.period_s, settings.ramp_s)
@@ -183,6 +193,9 @@ class Route:
             case schema.Circle():
                 size = (settings.radius_m, settings.period_s, settings.turns)
                 self._add(paths.Circle(here, *size, settings.direction == "right"))
+            case schema.Eight():
+                figure = (settings.length_m, settings.width_m, settings.period_s)
+                self._add(paths.Eight(here, *figure, settings.turns))
             case schema.Waypoints():
                 for point in settings.points:
                     self._add_waypoint(point, settings.speed_m_s)
@@ -218,3 +231,12 @@ class Route:
             heading = math.radians(rows[0, 4]) if has_heading(rows) else None
             self._move((north, east, down), TRANSIT_M_S, heading)
         self._add(TablePath(self._here, rows))
+
+
+def _queued(flips: list[PlannedFlip]) -> list[PlannedFlip]:
+    """In order, each with its `until`."""
+    queued, free_at = [], -math.inf
+    for flip in sorted(flips, key=lambda flip: flip.time):
+        free_at = max(free_at, flip.time) + HALF_TURN_S * flip.half_turns
+        queued.append(replace(flip, until=free_at + FLIP_S - HALF_TURN_S))
+    return queued

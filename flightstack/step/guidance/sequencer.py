@@ -9,10 +9,10 @@ from flightstack.model.state import Setpoint
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, dot, limit, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.motion import Motion, superposed
-from flightstack.step.guidance.pacing import FLIP_NOTICE_S, Pacing
+from flightstack.step.guidance.pacing import FLIP_NOTICE_S, MIN_PACE, Pacing
 from flightstack.step.guidance.reference_filters import toward_velocity
 from flightstack.step.guidance.rejoin import Rejoin
-from flightstack.step.guidance.route import FLIP_S, Route
+from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.phase.machine import LIFT_RAMP_S
@@ -48,6 +48,7 @@ class Sequencer:
     leg: int = 0
     flip: int = 0
     corner: int = 0
+    dive: int = 0
     # Scripted sticks leave the vehicle moving, somewhere unplanned. This offset from the route
     # starts as that motion and brakes to a stop, and the rest is flown from there.
     offset: Motion | None = None
@@ -68,7 +69,9 @@ class Sequencer:
         if not isinstance(leg.path, paths.HeldSticks):
             place = leg.path.at(min(t, route.end) - leg.start).position
             place = place if self.offset is None else add(place, self.offset.position)
-        self.rejoin = Rejoin(t, place, shaper.turner.inverted and t < route.end)
+        self.rejoin = Rejoin(
+            t, place, shaper.turner.inverted != bool(shaper.turner.remaining % 2) and t < route.end
+        )
 
     def keep_waiting(self, time: float) -> None:
         """Hold the clock of a scenario that is interrupted."""
@@ -83,13 +86,14 @@ class Sequencer:
         """The thrust comes on just before the climb begins."""
         return self.is_taking_off(route) and self.clock(time) >= route.legs[1].start - LIFT_RAMP_S
 
-    def due_flip(self, route: Route, time: float) -> str:
-        """The direction of the next flip if its time has come, or nothing."""
+    def due_flip(self, route: Route, time: float) -> tuple[str, int]:
+        """The direction and the half turns of the next flip. The direction is empty until its time."""
         if self.rejoin is not None:
-            return "right" * self.rejoin.wants_flip
+            return "right" * self.rejoin.wants_flip, 1
         flips = route.flips
-        due = self.flip < len(flips) and self.clock(time) + EPSILON_S >= flips[self.flip].time
-        return flips[self.flip].direction if due else ""
+        if self.flip < len(flips) and self.clock(time) + EPSILON_S >= flips[self.flip].time:
+            return flips[self.flip].direction, flips[self.flip].half_turns
+        return "", 1
 
     def advance(self, route: Route, shaper: Shaper, now: Situation) -> None:
         """Move on to the leg of this time."""
@@ -126,6 +130,7 @@ class Sequencer:
         path, t = leg.path, self.clock(now.estimate.time) - leg.start
         if not path.moves:
             self.pacing.resume()
+        self._pace_dives(route, now, leg.start + t)
         horizon *= self.pacing.pace
         if isinstance(path, paths.HeldSticks):
             sticks, steepest = path.sticks, math.atan(now.footing.max_tilt_tangent)
@@ -179,11 +184,25 @@ class Sequencer:
                 motion = superposed(motion, corner.rounding(t, corner.time <= start))
         return motion
 
+    def _pace_dives(self, route: Route, now: Situation, t: float) -> None:
+        """Cap the pace for the dive that is coming. A step that starts from rest takes it at once."""
+        dives, leg = route.dives, route.legs[self.leg]
+        while self.dive < len(dives) and t > dives[self.dive].end:
+            self.dive, self.pacing.cap = self.dive + 1, None
+        if self.dive < len(dives) and t >= dives[self.dive].start and leg.path.moves:
+            if self.pacing.cap is None:
+                gain = now.estimate.steady_thrust_gain
+                self.pacing.cap = dives[self.dive].fastest_pace(
+                    now.parameters.airframe, gain, MIN_PACE
+                )
+            if t - leg.start <= now.dt and leg.path.at(0.0).velocity == ZERO:
+                self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
+
     def _flip_acceleration(self, route: Route, t: float) -> tuple[float, float]:
         """The path's, sideways and upward, in a flip that is coming or under way."""
         sideways = upward = 0.0
         for i in range(max(self.flip - 1, 0), min(self.flip + 1, len(route.flips))):
-            if -FLIP_S < route.flips[i].time - t < FLIP_NOTICE_S:
+            if route.flips[i].time - FLIP_NOTICE_S < t < route.flips[i].until:
                 one, other = route.flip_accelerations[i]
                 sideways, upward = max(sideways, one), max(upward, other)
         return sideways, upward

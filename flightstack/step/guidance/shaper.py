@@ -18,7 +18,7 @@ from flightstack.step.guidance.reference_filters import (
 )
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.guidance.tracking import toward_target
-from flightstack.step.guidance.turner import INVERTED, UPRIGHT, Turner
+from flightstack.step.guidance.turner import INVERTED, REVERSED, UPRIGHT, Turner, sideways
 from flightstack.step.guidance.walls import box_in_force, lean_inside, led_by
 from flightstack.step.phase.table import Phase
 
@@ -29,6 +29,15 @@ LEASH_DOWN_M: Final = 0.5
 IN_CONTROL: Final = math.cos(math.radians(40.0))
 # A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
 STEADY_RAD_S: Final = 3.0
+# It also waits until the vehicle sinks at less than this, but no longer than a healthy one needs.
+FALLING_M_S: Final = 0.5
+MAX_STEADYING_S: Final = 2.0
+# The nearer side is the one that the vehicle's rate takes it to in this time, in which a rate can be
+# stopped. It changes only when the cosine of the tilt has passed zero by this much.
+TURNING_ON_S: Final = 0.08
+SIDE_HYSTERESIS: Final = 0.1
+# Over the part of a flip that needs most thrust, this share of the speed goes through the rotors.
+ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
 TETHER_LEAD_M: Final = 0.04
 # A vehicle that climbs, but not as fast as asked, holds its setpoint back to this far above it.
@@ -48,7 +57,7 @@ NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
 @dataclass(slots=True)
 class Shaper:
-    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide`, `track` and `lean`, on each tick.
+    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide`, `track`, `lean` and `tumble`, on each tick.
 
     `asked_position` and `asked_attitude` are what was asked before shaping, or NaN if unknown.
     """
@@ -62,6 +71,8 @@ class Shaper:
     asked_attitude: Quat = NO_ATTITUDE
     leaning: bool = False
     skidding: bool = False
+    # How long a rescue has held the vehicle inverted.
+    steadying_s: float = 0.0
 
     @staticmethod
     def start(state: State, inverted: bool) -> "Shaper":
@@ -75,38 +86,74 @@ class Shaper:
     def begin(self, now: Situation) -> None:
         """Start a tick."""
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
-        if self.turner.update(now.parameters.plans, now.state.disturbance, now.dt):
-            self._end_flip(self.turner.inverted, self.turner.reverses_nose)
+        turner = self.turner
+        if turner.update(now.parameters.plans, now.state.disturbance, now.dt):
+            remaining, reverses = turner.remaining, turner.reverses_nose
+            self._end_flip(turner.inverted, reverses)
+            if remaining:
+                self.flip(
+                    now, REVERSED[turner.direction] if reverses else turner.direction, remaining
+                )
         if now.estimate.jammed >= 0:
             self._side_with_jam(now)
 
-    def flip(self, now: Situation, direction: str) -> None:
-        """Turn over. A law with no use for a plan is just asked for the other side."""
+    def flip(self, now: Situation, direction: str, half_turns: int = 1) -> None:
+        """Turn over. A law with no use for a plan is just asked for the last side."""
         # A gust's extra lift is gone once the vehicle is on edge, but slow rotors stay slow.
         gain = min(now.state.disturbance.thrust_gain, now.estimate.rotor_speed.share**2)
-        self.turner.start(now.parameters.plans, direction, self.heading.angle, gain)
+        # A vehicle that turns its rotors into the airflow has less thrust while it is on edge.
+        headwind = dot(now.state.velocity, sideways(direction, self.heading.angle))
+        airframe = now.parameters.airframe
+        climb = airframe.per_climb * ON_EDGE_SHARE * max(headwind, 0.0)
+        gain *= airframe.most_thrust(climb) / airframe.thrust_to_weight
+        last_side = self.turner.inverted != bool(half_turns % 2)
+        self.turner.start(now.parameters, direction, half_turns, self.heading.angle, gain)
         if not (now.planned_flips and self.turner.flipping):
-            self.turner.settle(self.turner.inverted)
+            self.turner.settle(last_side)
 
     def holds_inverted(self, now: Situation) -> bool:
         """Whether the vehicle is inverted on purpose, under control, and able to turn over."""
         steady = not self.turner.flipping and -now.estimate.upright > IN_CONTROL
         return self.turner.inverted and steady and now.estimate.jammed < 0
 
+    def is_upset(self, now: Situation) -> bool:
+        """Whether a vehicle that is meant to fly upright has been thrown past its edge."""
+        meant = self.turner.inverted or self.turner.flipping
+        return (
+            now.estimate.upright < 0.0
+            and now.footing.rules.in_air
+            and not meant
+            and now.planned_flips
+        )
+
     def come_upright(self, now: Situation) -> bool:
-        """Take the best way to upright, or to the side that a jam allows. True once it is there."""
-        turner, down = self.turner, quaternion.body_z(now.state.attitude)
-        if now.estimate.jammed >= 0 or not (turner.inverted or turner.flipping):
+        """Take the best way to upright, or to the side that a jam allows. True once it is there.
+
+        A vehicle that is nearer inverted stops its fall there with negative thrust, and then flips.
+        """
+        turner, state = self.turner, now.state
+        down, turner.remaining = quaternion.body_z(state.attitude), 0
+        if now.estimate.jammed >= 0:
             return (-down[2] if turner.inverted else down[2]) > IN_CONTROL
         level = quaternion.from_heading(self.heading.angle)
         wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
-        if dot(down, wanted) < (0.0 if turner.flipping else IN_CONTROL) or (
-            turner.inverted and turner.is_preparing(now.parameters.plans)
+        if turner.flipping:
+            if not turner.was_inverted and turner.is_preparing(now.parameters.plans):
+                self._end_flip(False, False)
+            elif dot(down, wanted) < 0.0:
+                self._end_flip(_nearer_inverted(now, 0.0), False)
+        elif turner.inverted != _nearer_inverted(
+            now, -SIDE_HYSTERESIS if turner.inverted else SIDE_HYSTERESIS
         ):
-            self._end_flip(False, False)
-        elif not turner.flipping and math.hypot(*now.state.body_rate[:2]) < STEADY_RAD_S:
-            self.flip(now, "right")
-        return False
+            self._end_flip(not turner.inverted, False)
+        elif turner.inverted and -down[2] > IN_CONTROL:
+            falls = state.velocity[2] > FALLING_M_S and now.estimate.height_valid
+            self.steadying_s += now.dt
+            steady = math.hypot(*state.body_rate[:2]) < STEADY_RAD_S
+            if steady and (not falls or self.steadying_s > MAX_STEADYING_S):
+                self.steadying_s = 0.0
+                self.flip(now, "right")
+        return not (turner.inverted or turner.flipping) and down[2] > IN_CONTROL
 
     def rejoin(self) -> None:
         """The next `follow` has a new path, and blends into it."""
@@ -225,6 +272,22 @@ class Shaper:
         self.asked_attitude = quaternion.multiply(asked, turner.side)
         return self._setpoint(now, lean, collective)
 
+    def tumble(
+        self, now: Situation, attitude: Quat, rate: Vec3, acceleration: Vec3, collective: float
+    ) -> Setpoint:
+        """At any attitude, with these body rates. All else goes along with the vehicle."""
+        state, turner = now.state, self.turner
+        turner.settle(quaternion.body_z(attitude)[2] < 0.0)
+        self.motion, self.blend, self.leaning = Motion(state.position, state.velocity), None, False
+        self.heading.reset(quaternion.heading_of(attitude))
+        self.asked_attitude, (w, x, y, z) = attitude, turner.side
+        lean = Lean(
+            quaternion.multiply(attitude, (w, -x, -y, -z)),
+            quaternion.to_world(attitude, rate),
+            quaternion.to_world(attitude, acceleration),
+        )
+        return self._setpoint(now, lean, collective)
+
     def _glide(self, now: Situation, velocity: Vec3, most: float) -> None:
         walls = self._led(now, box_in_force(now))
         self._leash(now, toward_velocity(self.motion, velocity, now.dt, most, walls))
@@ -293,6 +356,13 @@ class Shaper:
             collective,
             now.footing.max_tilt_tangent,
         )
+
+
+def _nearer_inverted(now: Situation, margin: float) -> bool:
+    """Whether inverted is the quicker side to get lift from. Only a law that flips has the choice."""
+    state = now.state
+    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, TURNING_ON_S))
+    return now.planned_flips and down[2] < -margin
 
 
 def _steepest_lean(now: Situation, wanted: Motion) -> float:

@@ -24,6 +24,6 @@ class Situation(Struct, frozen=True, gc=False):
     def thrust_available(self) -> float:
         """In weights. At speed, the flow through the rotors takes some of their thrust."""
         airframe, state = self.parameters.airframe, self.state
-        inflow = 0.25 * sum(state.rotors.inflow) * (1.0 if self.estimate.upright > 0.0 else -1.0)
-        most = airframe.thrust_coefficient(airframe.limit - inflow) / airframe.hover_coefficient
+        side, rotors = 0.25 if self.estimate.upright > 0.0 else -0.25, state.rotors
+        most = airframe.most_thrust(side * sum(rotors.climb), side * sum(rotors.inflow))
         return max(most * state.disturbance.thrust_gain, 1.0)

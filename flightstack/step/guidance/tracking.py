@@ -40,13 +40,17 @@ CLOSING_CLIMB_M_S: Final = 1.5
 CLOSING_SINK_M_S: Final = 1.2
 CLOSING_M_S2: Final = 2.5
 # The fastest climb and descent that a planner gets.
-MAX_CLIMB_M_S: Final = 4.0
-MAX_SINK_M_S: Final = 3.0
-MAX_DESCENT_M_S2: Final = 5.0
-# The share of the spare thrust and of the tilt limit that it gets. The rest is for control.
-PLANNER_SHARE: Final = 0.7
+MAX_CLIMB_M_S: Final = 5.0
+MAX_SINK_M_S: Final = 7.0
+# The shares of the lean and of the thrust that it gets. The rest is for control.
+LEAN_SHARE: Final = 0.85
+THRUST_SHARE: Final = 0.95
+# It may accelerate downward by this much more than upward.
+REVERSAL_M_S2: Final = 0.5 * GRAVITY
 # This jerk tilts the vehicle at 175 deg/s.
 MAX_JERK_M_S3: Final = 30.0
+# The blades alone make vertical jerk, and much faster.
+MAX_VERTICAL_JERK_M_S3: Final = 150.0
 
 
 def toward_target(now: Situation, motion: Motion, target: Motion, walls: Walls) -> Motion:
@@ -64,9 +68,14 @@ def toward_target(now: Situation, motion: Motion, target: Motion, walls: Walls) 
     wanted = braked(walls, moved.position, moved.velocity, _flyable(now, asked, moved.velocity))
     fed = target.jerk if wanted == asked else ZERO
     jerk = add_scaled(fed, sub(wanted, moved.acceleration), ACCELERATION_RATE_PER_S)
-    change = sub(limit(jerk, MAX_JERK_M_S3), moved.jerk)
+    change = sub(bounded_jerk(jerk), moved.jerk)
     jerk = add_scaled(moved.jerk, change, share(JERK_RATE_PER_S, dt))
     return Motion(moved.position, moved.velocity, moved.acceleration, jerk)
+
+
+def bounded_jerk(jerk: Vec3) -> Vec3:
+    """Within what the vehicle can follow."""
+    return _bounded(jerk, MAX_JERK_M_S3, MAX_VERTICAL_JERK_M_S3, MAX_VERTICAL_JERK_M_S3)
 
 
 def _or_zero(vector: Vec3) -> Vec3:
@@ -102,8 +111,10 @@ def _flyable(now: Situation, acceleration: Vec3, velocity: Vec3) -> Vec3:
     coming = add_scaled(velocity, acceleration, 1.0 / VELOCITY_RATE_PER_S)
     too_fast = sub(coming, _bounded(coming, fastest, MAX_CLIMB_M_S, MAX_SINK_M_S))
     acceleration = add_scaled(acceleration, too_fast, -VELOCITY_RATE_PER_S)
-    up = max(PLANNER_SHARE * (thrust - GRAVITY), 1.0)
-    lift = GRAVITY - clamp(acceleration[2], -up, MAX_DESCENT_M_S2)
+    # Downward, the blades reverse. That is held to what the vehicle could pull out of.
+    up = max(THRUST_SHARE * thrust - GRAVITY, 1.0)
+    down = min(up + REVERSAL_M_S2, 2.0 * up)
+    lift = GRAVITY - clamp(acceleration[2], -up, down)
     steepest = min(parameters.gains.max_tilt_tangent, now.footing.max_tilt_tangent)
-    sideways = min(math.sqrt(max(thrust * thrust - lift * lift, 1.0)), steepest * lift)
-    return _bounded(acceleration, PLANNER_SHARE * sideways, up, MAX_DESCENT_M_S2)
+    sideways = min(math.sqrt(max(thrust * thrust - lift * lift, 1.0)), steepest * abs(lift))
+    return _bounded(acceleration, LEAN_SHARE * sideways, up, down)

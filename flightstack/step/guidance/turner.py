@@ -9,6 +9,7 @@ from flightstack.model.quaternion import LEVEL, ROLLED_OVER, Quat
 from flightstack.model.state import Disturbance, Turn
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, scale, share
 from flightstack.step.guidance.flip_plan import FlipPlan, FlipPlans
+from flightstack.step.parameters import Parameters
 
 UPRIGHT: Final = Turn()
 INVERTED: Final = Turn(ROLLED_OVER)
@@ -23,6 +24,14 @@ AXES: Final[dict[str, Vec3]] = {
     "forward": (0.0, -1.0, 0.0),
     "back": (0.0, 1.0, 0.0),
 }
+# With the nose reversed, these go on turning the same way.
+REVERSED: Final = {"forward": "back", "back": "forward"}
+
+
+def sideways(direction: str, heading: float) -> Vec3:
+    """Where the thrust points as a flip begins, in world axes."""
+    x, y, _ = AXES[direction]
+    return quaternion.to_world(quaternion.from_heading(heading), (-y, x, 0.0))
 
 
 @dataclass(slots=True)
@@ -38,6 +47,9 @@ class Turner:
     direction: str = "right"
     thrust_gain: float = 1.0
     sideways: Vec3 = ZERO
+    # The half turns of the plan that is flown, and those that are to follow it.
+    half_turns: int = 1
+    remaining: int = 0
     # The time along the plan, and how fast that runs.
     age: float = 0.0
     pace: float = 1.0
@@ -48,21 +60,35 @@ class Turner:
         return plan is not None and self.age < plan.preparation_s
 
     @property
+    def was_inverted(self) -> bool:
+        """The side that the plan under way starts from."""
+        return self.inverted != (self.half_turns == 1)
+
+    @property
     def side(self) -> Quat:
         """The wanted side, as a turn."""
         return ROLLED_OVER if self.inverted else LEVEL
 
-    def start(self, plans: FlipPlans, direction: str, heading: float, thrust_gain: float) -> None:
-        """Begin a flip."""
-        x, y, _ = AXES[direction]
-        self.sideways = quaternion.to_world(quaternion.from_heading(heading), (-y, x, 0.0))
+    def start(
+        self,
+        parameters: Parameters,
+        direction: str,
+        half_turns: int,
+        heading: float,
+        thrust_gain: float,
+    ) -> None:
+        """Begin a flip. Its half turns are flown two at a time, where that is planned."""
+        self.sideways = sideways(direction, heading)
         self.direction, self.thrust_gain, self.age = direction, thrust_gain, 0.0
+        plans, whole = parameters.plans, half_turns > 1 and parameters.whole_turns
+        self.half_turns = 2 if whole and plans.choose(direction, 1.0, 2) is not None else 1
         self.flipping = plans.choose(direction) is not None
-        self.inverted = not self.inverted
+        self.inverted ^= self.half_turns == 1
+        self.remaining = half_turns - self.half_turns
 
     def settle(self, inverted: bool) -> None:
         """Want this side at once, with no plan."""
-        self.flipping, self.inverted = False, inverted
+        self.flipping, self.inverted, self.remaining = False, inverted, 0
         self.turn = INVERTED if inverted else UPRIGHT
         self.offset = self.drift = ZERO
 
@@ -82,8 +108,7 @@ class Turner:
         self.age += pace * dt
         sine, cosine = math.sin(0.5 * angle), math.cos(0.5 * angle)
         # From inverted, the body's y axis and its thrust are both reversed.
-        sense = 1.0 if self.inverted else -1.0
-        start = LEVEL if self.inverted else ROLLED_OVER
+        sense, start = (-1.0, ROLLED_OVER) if self.was_inverted else (1.0, LEVEL)
         axis = (x, sense * y, 0.0)
         self.turn = Turn(
             quaternion.multiply((cosine, sine * x, sine * y, 0.0), start),
@@ -99,8 +124,12 @@ class Turner:
 
     @property
     def reverses_nose(self) -> bool:
-        """Whether the flip under way is a pitch, which leaves the nose pointing the other way."""
-        return self.flipping and AXES[self.direction][1] != 0.0
+        """Whether the flip under way is half a turn of pitch, which leaves the nose pointing the other way."""
+        return self.flipping and self.half_turns == 1 and AXES[self.direction][1] != 0.0
 
     def _plan(self, plans: FlipPlans) -> FlipPlan | None:
-        return plans.choose(self.direction, self.thrust_gain) if self.flipping else None
+        return (
+            plans.choose(self.direction, self.thrust_gain, self.half_turns)
+            if self.flipping
+            else None
+        )

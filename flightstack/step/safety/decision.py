@@ -21,8 +21,9 @@ class Decision(Struct, frozen=True, gc=False):
     task: Task
     planner_lost: bool
     notices: tuple[Notice, ...] = ()
-    # The direction of a flip that begins now.
+    # The direction and the size of a flip that begins now.
     flip: str = ""
+    half_turns: int = 1
     # The mode begins now; and the running setpoint is not to be trusted, so brake from the vehicle.
     entered: bool = False
     abrupt: bool = False

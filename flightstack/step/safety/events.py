@@ -75,6 +75,7 @@ class Event(Enum):
     PILOT_MODE = "Pilot flies", _R.TO_PILOT, _S.INFO
     MODE_REFUSED = "Mode refused", _R.NONE, _S.WARNING
     RESCUE = "Rescue: coming upright and holding", _R.RESCUE, _S.INFO
+    ACRO_LIMIT = "Rescued from acro, too near", _R.RESCUE, _S.WARNING
     LAND = "Landing", _R.LAND, _S.INFO
     DISARM = "Disarming", _R.LAND, _S.INFO
     STOP_REFUSED = "In the air, only the kill switch stops the motor", _R.NONE, _S.WARNING

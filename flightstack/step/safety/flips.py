@@ -19,7 +19,9 @@ DESCENT_NOISE_M_S: Final = 0.2
 DESCENT_S: Final = 0.5
 # A scenario may flip at exactly the least height, so tracking errors of this size are allowed.
 HEIGHT_ALLOWANCE_M: Final = 0.1
-# The vehicle cannot brake for this long in a flip, and the flip itself moves it by less than this.
+# A plan that drops no further than this is within what `flip.min_height_m` allows for.
+SLIGHT_DROP_M: Final = 0.3
+# The vehicle cannot brake for this long in a half turn, and the flip itself moves it by less than this.
 COAST_S: Final = 0.5
 WALL_ALLOWANCE_M: Final = 0.15
 
@@ -30,6 +32,7 @@ def flip_obstacle(
     footing: Footing,
     turner: Turner,
     direction: str,
+    half_turns: int,
     scripted: bool,
 ) -> str:
     """Why not, or nothing. A flip back to upright is allowed, unless a servo is jammed.
@@ -40,9 +43,10 @@ def flip_obstacle(
         return "a servo is jammed"
     if turner.flipping:
         return "one is under way"
-    if turner.inverted:
+    if turner.inverted and half_turns == 1:
         return ""
-    if parameters.plans.choose(direction) is None:
+    gain = estimate.state.disturbance.thrust_gain
+    if (plan := parameters.plans.choose(direction, gain)) is None:
         return weak_vehicle(parameters.airframe)
     if footing.phase != Phase.FLYING:
         return "held down" if footing.phase == Phase.TETHERED else "on the ground"
@@ -50,14 +54,18 @@ def flip_obstacle(
         return "no height estimate"
     height = footing.height - DESCENT_S * max(estimate.velocity[2] - DESCENT_NOISE_M_S, 0.0)
     least = parameters.config.flip.min_height_m
+    # A weak vehicle drops far in a whole turn, and further in each that follows.
+    if half_turns > 1 and parameters.whole_turns:
+        plan = parameters.plans.choose(direction, gain, 2) or plan
+    least += (half_turns // 2) * max(plan.drop - SLIGHT_DROP_M, 0.0)
     if height < least - HEIGHT_ALLOWANCE_M:
-        return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {least:g}"
+        return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {round(least, 1):g}"
     north, east, sink = estimate.velocity
-    coasted = add_scaled(estimate.position, (north, east, min(sink, 0.0)), COAST_S)
+    coasted = add_scaled(estimate.position, (north, east, min(sink, 0.0)), COAST_S * half_turns)
     for wall in parameters.fence.box(estimate.origin):
         if wall.room_after_abort(coasted, estimate.velocity) < WALL_ALLOWANCE_M and not scripted:
             return f"too near the {wall.name}"
-    ratio = parameters.airframe.thrust_to_weight * estimate.state.disturbance.thrust_gain
+    ratio = parameters.airframe.thrust_to_weight * gain
     if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
         return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
     return ""

@@ -41,11 +41,12 @@ IN_CHARGE: Final = POWERED | {Mode.ARMING}
 
 
 class PilotMode(IntEnum):
-    """In the order of the estimates that they need."""
+    """The numbers are stored in logs. The first three are in the order of the estimates that they need."""
 
     ATTITUDE = 0
     ALTITUDE = 1
     POSITION = 2
+    ACRO = 3
 
 
 def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first: Mode) -> Mode:

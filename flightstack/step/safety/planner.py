@@ -85,9 +85,10 @@ class PlannerMonitor:
             notices.append(Notice(Event.PLANNER_LOST, "no setpoints" if stopped else "no messages"))
 
 
-def planner_flip(planner: PlannerInput) -> str:
-    """The way that the planner asks to flip on this tick, or nothing."""
-    return FLIP_DIRECTIONS[planner.flip_direction] if planner.requests & Request.FLIP else ""
+def planner_flip(planner: PlannerInput) -> tuple[str, int]:
+    """The way that the planner asks to flip on this tick, or nothing; and the half turns."""
+    asked = bool(planner.requests & Request.FLIP)
+    return FLIP_DIRECTIONS[planner.flip_direction] * asked, planner.half_turns
 
 
 def hand_to_planner(inputs: Inputs, estimate: Estimate, mode: Mode) -> Notice:

@@ -76,9 +76,11 @@ class PilotMonitor:
         self, pilot: PilotInput, estimate: Estimate, taking_over: bool, notices: list[Notice]
     ) -> None:
         """A pilot who takes over gets the best mode there is. One who flies keeps the last."""
-        if pilot.mode > _best_mode(estimate):
+        if pilot.mode != _allowed_mode(pilot.mode, estimate):
             lacking = "position" if pilot.mode == PilotMode.POSITION else "height"
-            notices.append(Notice(Event.MODE_REFUSED, f"no {lacking} estimate"))
+            jammed = estimate.jammed >= 0 and pilot.mode == PilotMode.ACRO
+            cause = "a servo is jammed" if jammed else f"no {lacking} estimate"
+            notices.append(Notice(Event.MODE_REFUSED, cause))
             if not taking_over:
                 return
         self.lost = False
@@ -86,12 +88,16 @@ class PilotMonitor:
 
     def engage(self, pilot: PilotInput, estimate: Estimate, notices: list[Notice]) -> None:
         """Take the mode on the switch, or the best one below it that the estimate allows."""
-        self.mode = PilotMode(min(pilot.mode, _best_mode(estimate)))
+        self.mode = _allowed_mode(pilot.mode, estimate)
         notices.append(Notice(Event.PILOT_MODE, f"{self.mode.name.lower()} mode"))
 
 
-def _best_mode(estimate: Estimate) -> int:
-    return int(estimate.height_valid) + int(estimate.position_valid)
+def _allowed_mode(mode: int, estimate: Estimate) -> PilotMode:
+    """Acro needs a height, for the floor behind it; and all four servos."""
+    if mode == PilotMode.ACRO:
+        safe = estimate.height_valid and estimate.jammed < 0
+        return PilotMode.ACRO if safe else PilotMode(estimate.height_valid)
+    return PilotMode(min(mode, int(estimate.height_valid) + int(estimate.position_valid)))
 
 
 def flip_direction(pilot: PilotInput) -> str:

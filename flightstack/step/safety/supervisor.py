@@ -20,9 +20,10 @@ from flightstack.step.safety.envelope import EnvelopeMonitor
 from flightstack.step.safety.events import Event, Notice, Response, Severity
 from flightstack.step.safety.fix import FixMonitor
 from flightstack.step.safety.flips import flip_obstacle
+from flightstack.step.safety.floor import watch_acro
 from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.homing import Homing
-from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, decide
+from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, PilotMode, decide
 from flightstack.step.safety.planner import PlannerMonitor, hand_to_planner, planner_flip
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
 from flightstack.step.safety.system import SystemMonitor
@@ -74,7 +75,7 @@ class Supervisor:
     ) -> Decision:
         """One tick."""
         safety, mode, pilot = parameters.config.safety, self.mode, inputs.pilot
-        age, flip = estimate.time - self.mode_since, ""
+        age, flip = estimate.time - self.mode_since, ("", 1)
         notices: list[Notice] = []
         if not self.started and parameters.start in _FOUND:
             notices.append(_FOUND[parameters.start])
@@ -193,7 +194,8 @@ class Supervisor:
         safety, shaper, mode = parameters.config.safety, guidance.shaper, self.mode
         route, sequencer = parameters.route, guidance.sequencer
         miss = math.dist(shaper.motion.position, estimate.state.position)
-        floored = mode in (Mode.PILOT, Mode.PLANNER) and shaper.turner.inverted
+        acro = mode == Mode.PILOT and self.pilot.mode == PilotMode.ACRO
+        floored = mode in (Mode.PILOT, Mode.PLANNER) and shaper.turner.inverted and not acro
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             floored = not sequencer.is_taking_off(route)
             if sequencer.pacing.delay > SLOWED_S and not self.slowed:
@@ -208,6 +210,8 @@ class Supervisor:
                 notices.append(Notice(Event.TRACKING_ERROR))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
+            if acro:
+                watch_acro(parameters, estimate, footing, notices)
             if parameters.fence.boxed:
                 self.envelope.watch_box(parameters.fence.box(estimate.origin), estimate, notices)
             saturated = control.controller.saturated
@@ -221,27 +225,34 @@ class Supervisor:
         footing: Footing,
         guidance: Director,
         notices: list[Notice],
-    ) -> str:
-        """Returns the direction of a flip that is asked for and may begin."""
+    ) -> tuple[str, int]:
+        """Returns the direction and the half turns of a flip that is asked for and may begin."""
         route, sequencer, turner = parameters.route, guidance.sequencer, guidance.shaper.turner
-        direction = flip_direction(inputs.pilot)
+        direction, turns = flip_direction(inputs.pilot), 1
         if direction and self.mode != Mode.PILOT:
             notices.append(Notice(Event.FLIP_REFUSED, "take over first"))
             direction = ""
         if self.mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            direction = "" if turner.flipping else sequencer.due_flip(route, estimate.time)
+            if not (turner.flipping or guidance.righting):
+                direction, turns = sequencer.due_flip(route, estimate.time)
         elif self.mode == Mode.PLANNER and not self.planner.lost:
-            direction = planner_flip(inputs.planner)
+            direction, turns = planner_flip(inputs.planner)
+        elif direction and self.pilot.mode == PilotMode.ACRO:
+            notices.append(Notice(Event.FLIP_REFUSED, "in acro, the sticks turn it"))
+            direction = ""
         if not direction:
-            return ""
+            return "", 1
         scripted = self.mode == Mode.SCENARIO
-        if obstacle := flip_obstacle(parameters, estimate, footing, turner, direction, scripted):
+        if obstacle := flip_obstacle(
+            parameters, estimate, footing, turner, direction, turns, scripted
+        ):
             notices.append(Notice(Event.FLIP_REFUSED, obstacle))
             if scripted:
                 notices.append(Notice(Event.SCENARIO_ABORTED))
-            return ""
-        notices.append(Notice(Event.FLIP, "to upright" if turner.inverted else "to inverted"))
-        return direction
+            return "", 1
+        side = "to inverted" if turner.inverted != bool(turns % 2) else "to upright"
+        notices.append(Notice(Event.FLIP, f"{turns} half turns, {side}" if turns > 1 else side))
+        return direction, turns
 
     def _decide(
         self,
@@ -249,15 +260,16 @@ class Supervisor:
         inputs: Inputs,
         estimate: Estimate,
         footing: Footing,
-        flip: str,
+        flip: tuple[str, int],
         notices: list[Notice],
     ) -> Decision:
         events, before, pilot = [notice.event for notice in notices], self.mode, inputs.pilot
         response = Response(max([event.response for event in events]))
         first = _FIRST.get(parameters.start, Mode.PILOT)
         mode = self.mode = decide(before, response, footing, self.pilot.available, first)
-        entered = mode != before or Event.RESCUE in events
-        abrupt = Event.RESCUE in events or any(e.severity == Severity.ERROR for e in events)
+        rescued = any(event.response == Response.RESCUE for event in events)
+        entered = mode != before or rescued
+        abrupt = rescued or any(e.severity == Severity.ERROR for e in events)
         degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
         if entered:
             self.mode_since, self.pilot.sticks_centred = estimate.time, False
@@ -275,7 +287,7 @@ class Supervisor:
             self.planner.task,
             self.planner.lost,
             tuple(notices),
-            flip,
+            *flip,
             entered,
             abrupt,
             engaged,
@@ -288,7 +300,11 @@ def _scenario_event(
 ) -> Event | None:
     """The end of the scenario, or of a take-off that is not happening."""
     busy = guidance.shaper.turner.flipping or sequencer.rejoin is not None
-    if sequencer.clock(estimate.time) >= route.end and not busy:
+    if (
+        sequencer.clock(estimate.time) >= route.end
+        and not busy
+        and sequencer.flip == len(route.flips)
+    ):
         return Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER
     if footing.phase == Phase.LIGHT:
         behind = estimate.state.position[2] - guidance.shaper.motion.position[2]

@@ -1,0 +1,22 @@
+"""The lean that gives a force, with thrust of either sign."""
+
+from typing import Final
+
+from flightstack.model.vector import GRAVITY, Vec3, norm, scale
+
+# With less vertical force than this, up or down, the lean fades to level. The exact lean would pass
+# through 90 deg as the thrust reverses.
+FULL_LEAN_M_S2: Final = 0.25 * GRAVITY
+
+
+def lean_share(lift: float) -> float:
+    """The share of a sideways force that the rotors give, beside this upward force."""
+    return min(lift * lift / (FULL_LEAN_M_S2 * FULL_LEAN_M_S2), 1.0)
+
+
+def rotor_axis(force: Vec3) -> Vec3:
+    """The body's z axis, upright, for `ndi`'s force. It is continuous as that passes through zero."""
+    north, east, lift = force
+    per_lift = lift / max(lift * lift, FULL_LEAN_M_S2 * FULL_LEAN_M_S2)
+    axis = (north * per_lift, east * per_lift, 1.0)
+    return scale(axis, 1.0 / norm(axis))

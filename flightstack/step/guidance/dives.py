@@ -1,0 +1,71 @@
+"""Where a route reverses the thrust, and how fast a vehicle can fly that and still pull out.
+
+A vehicle that is weaker than its config finds out in a plunge only when it is too late to slow down.
+So the pace is chosen before the plunge begins.
+"""
+
+from dataclasses import dataclass
+from itertools import islice
+from typing import Final
+
+from flightstack.model.airframe import Airframe
+from flightstack.model.vector import GRAVITY, Vec3, add_scaled, dot, norm, scale
+from flightstack.step.guidance.paths import Path
+
+# A path that accelerates downward harder than this is a dive.
+DIVE_M_S2: Final = 0.75 * GRAVITY
+# Every so many of the feasibility check's samples is enough to find one.
+STRIDE: Final = 3
+# The pull-out is looked for this long before and after, and the pace is set this long before.
+AROUND_S: Final = 2.0
+NOTICE_S: Final = 1.0
+PACE_STEP: Final = 0.02
+# The share of its thrust that a vehicle which has proved weak keeps in hand.
+RESERVE_SHARE: Final = 0.1
+# A thrust gain above this is that of the configured vehicle, for which the path was checked.
+AS_CONFIGURED: Final = 0.95
+
+
+@dataclass(frozen=True)
+class Dive:
+    """From `start` to `end` on the scenario's clock. The motion is that of its hardest moment."""
+
+    start: float
+    end: float
+    velocity: Vec3
+    acceleration: Vec3
+
+    def fastest_pace(self, airframe: Airframe, thrust_gain: float, least: float) -> float:
+        """At which a vehicle with this gain has the thrust for it."""
+        pace = 1.0
+        while thrust_gain < AS_CONFIGURED and pace > least:
+            force = add_scaled((0.0, 0.0, -GRAVITY), self.acceleration, pace * pace)
+            climb = airframe.per_climb * dot(scale(self.velocity, pace), force) / norm(force)
+            most = (1.0 - RESERVE_SHARE) * thrust_gain * airframe.most_thrust(max(climb, 0.0))
+            if norm(force) <= most * GRAVITY:
+                break
+            pace -= PACE_STEP
+        return pace
+
+
+def find_dives(path: Path, start: float) -> list[Dive]:
+    """Those of a path that begins at this time, in order."""
+    if not path.moves:
+        return []
+    points = [(t, path.at(t)) for t in islice(path.telling_times(), 0, None, STRIDE)]
+    spans: list[list[float]] = []
+    for t in (t for t, point in points if point.acceleration[2] > DIVE_M_S2):
+        if not spans or t - AROUND_S > spans[-1][1]:
+            spans.append([t - AROUND_S, t])
+        spans[-1][1] = t + AROUND_S
+    if spans and path.repeats:
+        spans = [[0.0, path.duration]]
+    dives = []
+    for first, last in spans:
+        near = (point for t, point in points if first <= t <= last)
+        hardest = max(
+            near, key=lambda p: norm(add_scaled(p.acceleration, (0.0, 0.0, -GRAVITY), 1.0))
+        )
+        times = (start + max(first, 0.0) - NOTICE_S, start + min(last, path.duration))
+        dives.append(Dive(*times, hardest.velocity, hardest.acceleration))
+    return dives
