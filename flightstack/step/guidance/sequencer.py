@@ -8,6 +8,7 @@ from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, dot, limit, norm, sub
 from flightstack.step.guidance import paths
+from flightstack.step.guidance.comeback import Comeback
 from flightstack.step.guidance.motion import Motion, superposed
 from flightstack.step.guidance.pacing import FLIP_NOTICE_S, MIN_PACE, Pacing
 from flightstack.step.guidance.reference_filters import toward_velocity
@@ -54,6 +55,7 @@ class Sequencer:
     offset: Motion | None = None
     # The last leg whose heading was asked for.
     headed: int = -1
+    comeback: Comeback = field(default_factory=Comeback)
     pacing: Pacing = field(default_factory=Pacing)
     # Set while the scenario is interrupted, and until the vehicle is back on its path.
     rejoin: Rejoin | None = None
@@ -152,7 +154,7 @@ class Sequencer:
             nose = shaper.heading.asked + math.pi * shaper.turner.reverses_nose
             level = quaternion.from_heading(nose)
             shaper.asked_attitude = quaternion.multiply(level, shaper.turner.side)
-        asked, ahead = path.asked(t), path.at(t + horizon)
+        asked, ahead = path.asked(t), self._ahead(route, t + horizon)
         if isinstance(path, paths.TakeOff):
             ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
@@ -170,7 +172,26 @@ class Sequencer:
             asked = add(asked, add_scaled(offset.position, offset.velocity, -now.estimate.horizon))
             ahead = superposed(ahead, offset)
         shaper.asked_position = asked
+        if path.moves or shaper.turner.flipping or self.offset is not None:
+            self.comeback.upset = False
+        elif now.estimate.horizon > 0.0:
+            self.comeback.watch(now, ahead)
+        if (back := self.comeback.offset(now.dt)) is not None:
+            ahead = superposed(ahead, back)
         return shaper.follow(now, ahead)
+
+    def _ahead(self, route: Route, t: float) -> Motion:
+        """The path at this time of its leg. Between two rests, that may already be the next leg's."""
+        legs, path = route.legs, route.legs[self.leg].path
+        if (
+            t > path.duration
+            and self.leg + 1 < len(legs)
+            and type(path) in (paths.Path, paths.Move)
+        ):
+            following = legs[self.leg + 1].path
+            if type(following) is paths.Move:
+                return following.at(t - path.duration)
+        return path.at(t)
 
     def _rounded(self, route: Route, motion: Motion, t: float) -> Motion:
         corners, start = route.corners, route.legs[self.leg].start

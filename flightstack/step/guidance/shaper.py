@@ -29,7 +29,9 @@ LEASH_DOWN_M: Final = 0.5
 IN_CONTROL: Final = math.cos(math.radians(40.0))
 # A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
 STEADY_RAD_S: Final = 3.0
-# It also waits until the vehicle sinks at less than this, but no longer than a healthy one needs.
+# It also waits until the rotors carry this share of the weight, and the vehicle sinks at less than
+# this speed, but no longer than a healthy one needs.
+LIFTING: Final = 0.7
 FALLING_M_S: Final = 0.5
 MAX_STEADYING_S: Final = 2.0
 # The nearer side is the one that the vehicle's rate takes it to in this time, in which a rate can be
@@ -147,7 +149,10 @@ class Shaper:
         ):
             self._end_flip(not turner.inverted, False)
         elif turner.inverted and -down[2] > IN_CONTROL:
-            falls = state.velocity[2] > FALLING_M_S and now.estimate.height_valid
+            lift = state.rotors.wrench[0] * down[2] / (now.parameters.airframe.mass * GRAVITY)
+            falls = lift < LIFTING or (
+                state.velocity[2] > FALLING_M_S and now.estimate.height_valid
+            )
             self.steadying_s += now.dt
             steady = math.hypot(*state.body_rate[:2]) < STEADY_RAD_S
             if steady and (not falls or self.steadying_s > MAX_STEADYING_S):

@@ -19,7 +19,8 @@ from flightstack.model.vector import GRAVITY
 Array = NDArray[np.float64]
 
 SAMPLES_PER_KNOT: Final = 2
-# The turn counts as made within this of its end. The rest of the figure's 10 deg is for tracking.
+# A half turn counts as made within this of its end. A whole one gathers twice the tracking error,
+# and so has half of it.
 TURNED_RAD: Final = math.radians(6.0)
 # Each excursion is raised to this power, so that the peaks count for more than the mean.
 PEAK_POWER: Final = 3
@@ -161,7 +162,7 @@ class TurnProblem:
                 away * np.abs(away) ** (PEAK_POWER - 1),
                 MEAN_WEIGHT * away,
                 LIMIT_WEIGHT * np.maximum(used - 1.0, 0.0),
-                ANGLE_WEIGHT * np.maximum(np.abs(miss) - TURNED_RAD, 0.0),
+                ANGLE_WEIGHT * np.maximum(np.abs(miss) - TURNED_RAD * math.pi / self._angle, 0.0),
                 ANGLE_WEIGHT * 3.0 * miss[:, -1:],
                 ANGLE_WEIGHT * self._turned_s * rate[:, -1:],
                 velocity[..., 0] * self._turned_s / self._length,

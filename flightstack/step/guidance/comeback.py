@@ -1,0 +1,106 @@
+"""After an upset, bring a hovering vehicle back to its place along a path that ends on time.
+
+Feedback alone closes the last centimetres ever more slowly. So once the vehicle leans back toward its
+place, a polynomial takes it there from just that state, with its derivatives fed forward.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, scale, sub
+from flightstack.step.guidance.motion import Motion
+from flightstack.step.guidance.situation import Situation
+
+# A hover that leans this far is upset. No wind that the vehicle can fly in does that.
+UPSET_TILT: Final = math.cos(math.radians(40.0))
+# The way back is planned for these distances. Feedback is as quick for less, and safer for more.
+LEAST_M: Final = 0.06
+MOST_M: Final = 0.5
+# It begins as the vehicle leans this far back, and takes this many radians of the attitude's bandwidth.
+# For a longer way it takes longer, so as to keep this mean acceleration.
+LEANING_BACK: Final = 0.15
+DURATION_RAD: Final = 7.2
+ACCELERATION_M_S2: Final = 1.0
+
+# The coefficients of u^4 to u^7 that bring 1, u, u^2 and u^3 to rest at u = 1.
+_ENDINGS: Final = (
+    (-35.0, 84.0, -70.0, 20.0),
+    (-20.0, 45.0, -36.0, 10.0),
+    (-10.0, 20.0, -15.0, 4.0),
+    (-4.0, 6.0, -4.0, 1.0),
+)
+
+
+@dataclass(slots=True)
+class Comeback:
+    """`axes` holds the polynomials of north and east while one is flown, in time over `duration`."""
+
+    upset: bool = False
+    axes: list[list[float]] = field(default_factory=list)
+    duration: float = 0.0
+    age: float = 0.0
+
+    def offset(self, dt: float) -> Motion | None:
+        """What to add to the path on this tick, if anything."""
+        if not self.axes:
+            return None
+        north, east = [
+            _derivatives(axis, self.age / self.duration, self.duration) for axis in self.axes
+        ]
+        self.age += dt
+        if self.age >= self.duration:
+            self.axes = []
+        x, v, a, j, s = [(north[n], east[n], 0.0) for n in range(5)]
+        return Motion(x, v, a, j, s)
+
+    def watch(self, now: Situation, place: Motion) -> None:
+        """On each tick of a hover at this place."""
+        self.upset |= abs(now.estimate.upright) < UPSET_TILT
+        if not self.upset or self.axes:
+            return
+        state = now.state
+        down, away = quaternion.body_z(state.attitude), sub(state.position, place.position)
+        distance, slope = math.hypot(away[0], away[1]), scale(down, 1.0 / (down[2] or 1.0))
+        leaning_back = dot(slope, (away[0], away[1], 0.0)) > LEANING_BACK * distance
+        if abs(down[2]) < UPSET_TILT or (distance > LEAST_M and not leaning_back):
+            return
+        self.upset = (
+            distance <= LEAST_M
+            and math.hypot(*state.velocity) > LEAST_M * now.parameters.gains.attitude_bandwidth
+        )
+        if not LEAST_M < distance < MOST_M:
+            return
+        quickest = DURATION_RAD / now.parameters.gains.attitude_bandwidth
+        t = self.duration = max(quickest, math.sqrt(distance / ACCELERATION_M_S2))
+        acceleration = add_scaled(state.disturbance.acceleration, slope, -GRAVITY)
+        turning = cross(quaternion.to_world(state.attitude, state.body_rate), down)
+        jerk = scale(add_scaled(turning, slope, -turning[2]), -GRAVITY / down[2])
+        self.age, self.axes = (
+            0.0,
+            [
+                _to_rest(
+                    away[i],
+                    state.velocity[i] * t,
+                    acceleration[i] * t * t / 2.0,
+                    jerk[i] * t**3 / 6.0,
+                )
+                for i in (0, 1)
+            ],
+        )
+
+
+def _to_rest(*start: float) -> list[float]:
+    return [
+        *start,
+        *(sum(c * row[n] for c, row in zip(start, _ENDINGS, strict=True)) for n in range(4)),
+    ]
+
+
+def _derivatives(coefficients: list[float], u: float, duration: float) -> list[float]:
+    values = []
+    for _ in range(5):
+        values.append(sum(c * u**n for n, c in enumerate(coefficients)))
+        coefficients = [n * c / duration for n, c in enumerate(coefficients)][1:]
+    return values
