@@ -159,7 +159,7 @@ class Sequencer:
             ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
-            coming = self._flip_acceleration(route, leg.start + t)
+            coming = self._flip_acceleration(route, leg.start + t, shaper.turner.flipping)
             flown = (
                 ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
             )
@@ -219,10 +219,10 @@ class Sequencer:
             if t - leg.start <= now.dt and leg.path.at(0.0).velocity == ZERO:
                 self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
 
-    def _flip_acceleration(self, route: Route, t: float) -> tuple[float, float]:
+    def _flip_acceleration(self, route: Route, t: float, flipping: bool) -> tuple[float, float]:
         """The path's, sideways and upward, in a flip that is coming or under way."""
         sideways = upward = 0.0
-        for i in range(max(self.flip - 1, 0), min(self.flip + 1, len(route.flips))):
+        for i in range(max(self.flip - flipping, 0), min(self.flip + 1, len(route.flips))):
             if route.flips[i].time - FLIP_NOTICE_S < t < route.flips[i].until:
                 one, other = route.flip_accelerations[i]
                 sideways, upward = max(sideways, one), max(upward, other)
