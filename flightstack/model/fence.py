@@ -13,11 +13,16 @@ MARGIN_M: Final = 0.3
 # A planner's setpoint stays this high even with no floor. Lower, the skids would drag.
 LEAST_FLOOR_M: Final = 0.3
 # Braking for a wall is planned with this reaction time, and at these decelerations, sideways and
-# vertically. It may take this many times as much, to make up for a late start.
+# for the ceiling. It may take this many times as much, to make up for a late start.
 REACTION_S: Final = 0.4
 SIDEWAYS_M_S2: Final = 3.5
 VERTICAL_M_S2: Final = 2.0
 HARDEST_FACTOR: Final = 1.7
+# A descent is stopped by the blades alone, with no lean to build up. So the floor's reaction time is
+# shorter, and its braking takes this share of the spare thrust, or at least the last figure.
+PULL_OUT_REACTION_S: Final = 0.25
+PULL_OUT_SHARE: Final = 0.5
+LEAST_PULL_OUT_M_S2: Final = 0.6
 # The room that is left after braking is used up at no more than this rate.
 APPROACH_RATE_PER_S: Final = 3.0
 # Further outside than this, a vehicle is brought back no faster.
@@ -34,6 +39,8 @@ class Wall(Struct, frozen=True, gc=False):
     name: str
     normal: Vec3
     offset: float
+    braking: float = SIDEWAYS_M_S2
+    reaction: float = REACTION_S
 
     def room(self, position: Vec3) -> float:
         """The distance to it, which is negative outside."""
@@ -70,16 +77,21 @@ class Fence:
             walls.append(Wall("east wall", (0.0, 1.0, 0.0), box.east_m[1] - east))
         return tuple(walls)
 
-    def around(self, origin: Vec3, position: Vec3) -> Walls:
-        """Every limit, with the circle of `fence_radius_m` as its tangent nearest this position."""
+    def around(self, origin: Vec3, position: Vec3, spare: float = 0.0) -> Walls:
+        """Every limit, with the circle of `fence_radius_m` as its tangent nearest this position.
+
+        `spare` is the upward acceleration that the vehicle has.
+        """
         bearing, safety = math.atan2(position[1], position[0]), self._safety
         circle = Wall("fence", (math.cos(bearing), math.sin(bearing), 0.0), safety.fence_radius_m)
         # A setpoint may go right down to the floor.
-        floor = Wall("floor", (0.0, 0.0, 1.0), MARGIN_M - max(safety.floor_m, LEAST_FLOOR_M))
+        offset = MARGIN_M - max(safety.floor_m, LEAST_FLOOR_M)
+        braking = max(PULL_OUT_SHARE * spare, LEAST_PULL_OUT_M_S2)
+        floor = Wall("floor", (0.0, 0.0, 1.0), offset, braking, PULL_OUT_REACTION_S)
         return (circle, *(self.box(origin) or (self._ceiling(),)), floor)
 
     def _ceiling(self) -> Wall:
-        return Wall("ceiling", (0.0, 0.0, -1.0), self._safety.ceiling_m)
+        return Wall("ceiling", (0.0, 0.0, -1.0), self._safety.ceiling_m, VERTICAL_M_S2)
 
 
 def held_inside(walls: Walls, position: Vec3) -> Vec3:
@@ -95,12 +107,11 @@ def braked(walls: Walls, position: Vec3, velocity: Vec3, acceleration: Vec3) -> 
     This is a control barrier function, on the room that would be left after braking.
     """
     for wall in walls:
-        braking = VERTICAL_M_S2 if wall.normal[2] else SIDEWAYS_M_S2
-        speed = dot(wall.normal, velocity)
+        braking, speed = wall.braking, dot(wall.normal, velocity)
         stopping_s = max(speed, 0.0) / braking
         room = max(wall.room(position) - MARGIN_M, -MAX_OVERRUN_M)
-        room -= speed * (REACTION_S + 0.5 * stopping_s)
-        most = (APPROACH_RATE_PER_S * room - speed) / (REACTION_S + stopping_s)
+        room -= speed * (wall.reaction + 0.5 * stopping_s)
+        most = (APPROACH_RATE_PER_S * room - speed) / (wall.reaction + stopping_s)
         excess = dot(wall.normal, acceleration) - max(most, -HARDEST_FACTOR * braking)
         if excess > 0.0:
             acceleration = add_scaled(acceleration, wall.normal, -excess)

@@ -223,3 +223,37 @@ def test_a_pilot_who_flies_at_the_walls_is_braked_in_each_mode(presses):
     assert flown.landed() and Event.WALL not in flown.events
     assert 0.05 < room_left(flown) < 0.4
     print("room", room_left(flown))
+
+
+def test_a_planner_plunges_on_negative_thrust_and_asks_for_a_whole_roll():
+    way = np.polynomial.Polynomial([0, 0, 0, 0, 35, -84, 70, -20])
+
+    def plunge(t):
+        u, duration = min(t / 1.55, 1.0), 1.55
+        down = [4 * way.deriv(n)(u) / duration**n for n in range(3)]
+        return {
+            "position": (0.0, 0.0, down[0] - 10.0),
+            "velocity": (0.0, 0.0, down[1]),
+            "acceleration": (0.0, 0.0, down[2]),
+        }
+
+    def script(planner):
+        yield from planner.offboard_at((0.0, 0.0, -10.0))
+        planner.stream(plunge)
+        misses, pitches = [], []
+        while planner.now() < planner.since + 2.5:
+            asked = plunge(planner.aircraft.time - planner.since)["position"]
+            misses.append(math.dist(planner.aircraft.position, asked))
+            pitches.append(max(planner.aircraft.servos.pitch))
+            assert planner.upright > 0.98
+            yield 0.02
+        print(f"plunge: {max(misses):.3f} m")
+        assert max(misses) < 0.2 and min(pitches) < -0.1
+        yield from planner.accepted(FLIP, 1, 2)
+        yield lambda: planner.upright < -0.9
+        yield 1.0
+        assert planner.upright > 0.99
+        yield from planner.land()
+
+    flown = planned(script)
+    assert flown.verdict.completed and flown.landed()

@@ -11,6 +11,7 @@ from flightstack.step.guidance.motion import Motion, coasted, superposed
 from flightstack.step.guidance.offboard import Offboard
 from flightstack.step.guidance.piloting import Piloting
 from flightstack.step.guidance.recovery import GO_AROUND_S, Recovery
+from flightstack.step.guidance.righting import come_upright, is_upset
 from flightstack.step.guidance.sequencer import Sequencer
 from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
@@ -125,8 +126,8 @@ class Director:
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:
             sequencer.advance(route, shaper, now)
-            if self.righting or shaper.is_upset(now):
-                self.righting = not shaper.come_upright(now)
+            if self.righting or is_upset(shaper, now):
+                self.righting = not come_upright(shaper, now)
             landed = now.footing.phase == Phase.LANDED
             if landed and sequencer.is_taking_off(route):
                 shaper.asked_position = ZERO
@@ -147,7 +148,7 @@ class Director:
         if mode == Mode.PILOT:
             pilot = inputs.pilot
             acro = decision.pilot_mode == PilotMode.ACRO
-            self.righting = self.righting and not acro and not shaper.come_upright(now)
+            self.righting = self.righting and not acro and not come_upright(shaper, now)
             lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
             if has_thrust:
                 return self.piloting.setpoint(shaper, now, pilot, decision.pilot_mode), lift, down

@@ -8,6 +8,7 @@ from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import GRAVITY, Vec3, clamp
 from flightstack.step.guidance.reference_filters import BRAKING_M_S2, velocity_toward
+from flightstack.step.guidance.righting import come_upright, holds_inverted
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
 
@@ -116,11 +117,11 @@ class Recovery:
     ) -> Setpoint:
         estimate = now.estimate
         low = 0.0 < now.footing.height < _room_to_turn(now) and self.climbing_s < MAX_CLIMB_S
-        if low and shaper.holds_inverted(now):
+        if low and holds_inverted(shaper, now):
             self.climbing_s += now.dt
             sink = -HOLD_CLIMB_M_S
         else:
-            self.upright = shaper.come_upright(now)
+            self.upright = come_upright(shaper, now)
         shaper.heading.asked_rate = 0.0
         if estimate.velocity_known:
             setpoint = shaper.glide(now, (north, east, sink), self.braking)

@@ -27,17 +27,6 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
-# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
-STEADY_RAD_S: Final = 3.0
-# It also waits until the rotors carry this share of the weight, and the vehicle sinks at less than
-# this speed, but no longer than a healthy one needs.
-LIFTING: Final = 0.7
-FALLING_M_S: Final = 0.5
-MAX_STEADYING_S: Final = 2.0
-# The nearer side is the one that the vehicle's rate takes it to in this time, in which a rate can be
-# stopped. It changes only when the cosine of the tilt has passed zero by this much.
-TURNING_ON_S: Final = 0.08
-SIDE_HYSTERESIS: Final = 0.1
 # Over the part of a flip that needs most thrust, this share of the speed goes through the rotors.
 ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
@@ -91,7 +80,7 @@ class Shaper:
         turner = self.turner
         if turner.update(now.parameters.plans, now.state.disturbance, now.dt):
             remaining, reverses = turner.remaining, turner.reverses_nose
-            self._end_flip(turner.inverted, reverses)
+            self.end_flip(turner.inverted, reverses)
             if remaining:
                 self.flip(
                     now, REVERSED[turner.direction] if reverses else turner.direction, remaining
@@ -112,53 +101,6 @@ class Shaper:
         self.turner.start(now.parameters, direction, half_turns, self.heading.angle, gain)
         if not (now.planned_flips and self.turner.flipping):
             self.turner.settle(last_side)
-
-    def holds_inverted(self, now: Situation) -> bool:
-        """Whether the vehicle is inverted on purpose, under control, and able to turn over."""
-        steady = not self.turner.flipping and -now.estimate.upright > IN_CONTROL
-        return self.turner.inverted and steady and now.estimate.jammed < 0
-
-    def is_upset(self, now: Situation) -> bool:
-        """Whether a vehicle that is meant to fly upright has been thrown past its edge."""
-        meant = self.turner.inverted or self.turner.flipping
-        return (
-            now.estimate.upright < 0.0
-            and now.footing.rules.in_air
-            and not meant
-            and now.planned_flips
-        )
-
-    def come_upright(self, now: Situation) -> bool:
-        """Take the best way to upright, or to the side that a jam allows. True once it is there.
-
-        A vehicle that is nearer inverted stops its fall there with negative thrust, and then flips.
-        """
-        turner, state = self.turner, now.state
-        down, turner.remaining = quaternion.body_z(state.attitude), 0
-        if now.estimate.jammed >= 0:
-            return (-down[2] if turner.inverted else down[2]) > IN_CONTROL
-        level = quaternion.from_heading(self.heading.angle)
-        wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
-        if turner.flipping:
-            if not turner.was_inverted and turner.is_preparing(now.parameters.plans):
-                self._end_flip(False, False)
-            elif dot(down, wanted) < 0.0:
-                self._end_flip(_nearer_inverted(now, 0.0), False)
-        elif turner.inverted != _nearer_inverted(
-            now, -SIDE_HYSTERESIS if turner.inverted else SIDE_HYSTERESIS
-        ):
-            self._end_flip(not turner.inverted, False)
-        elif turner.inverted and -down[2] > IN_CONTROL:
-            lift = state.rotors.wrench[0] * down[2] / (now.parameters.airframe.mass * GRAVITY)
-            falls = lift < LIFTING or (
-                state.velocity[2] > FALLING_M_S and now.estimate.height_valid
-            )
-            self.steadying_s += now.dt
-            steady = math.hypot(*state.body_rate[:2]) < STEADY_RAD_S
-            if steady and (not falls or self.steadying_s > MAX_STEADYING_S):
-                self.steadying_s = 0.0
-                self.flip(now, "right")
-        return not (turner.inverted or turner.flipping) and down[2] > IN_CONTROL
 
     def rejoin(self) -> None:
         """The next `follow` has a new path, and blends into it."""
@@ -233,7 +175,8 @@ class Shaper:
 
     def track(self, now: Situation, target: Motion) -> Setpoint:
         """Toward a planner's setpoint, in the air, and inside the fence."""
-        walls = now.parameters.fence.around(now.estimate.origin, self.motion.position)
+        spare = (now.thrust_available - 1.0) * GRAVITY
+        walls = now.parameters.fence.around(now.estimate.origin, self.motion.position, spare)
         self._leash(now, toward_target(now, self.motion, target, self._led(now, walls)))
         return self._free_setpoint(now)
 
@@ -329,12 +272,13 @@ class Shaper:
         either = abs(pitch) < EITHER_SIDE_SHARE * airframe.hover_collective
         inverted = now.estimate.upright < 0.0 if either else pitch < 0.0
         if turner.flipping or turner.inverted != inverted:
-            self._end_flip(inverted, False)
+            self.end_flip(inverted, False)
 
     def _level(self) -> Lean:
         return Lean(quaternion.from_heading(self.heading.angle))
 
-    def _end_flip(self, inverted: bool, nose_reversed: bool) -> None:
+    def end_flip(self, inverted: bool, nose_reversed: bool) -> None:
+        """Settle on this side, with no jump in the setpoint."""
         turner, motion = self.turner, self.motion
         position, velocity = add(motion.position, turner.offset), add(motion.velocity, turner.drift)
         self.motion = Motion(position, velocity, motion.acceleration, motion.jerk)
@@ -361,13 +305,6 @@ class Shaper:
             collective,
             now.footing.max_tilt_tangent,
         )
-
-
-def _nearer_inverted(now: Situation, margin: float) -> bool:
-    """Whether inverted is the quicker side to get lift from. Only a law that flips has the choice."""
-    state = now.state
-    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, TURNING_ON_S))
-    return now.planned_flips and down[2] < -margin
 
 
 def _steepest_lean(now: Situation, wanted: Motion) -> float:

@@ -2,8 +2,10 @@
 
 import math
 
+from msgspec.structs import replace
+
 from flightstack.model import quaternion
-from flightstack.model.fence import Wall, Walls, braked
+from flightstack.model.fence import Walls, braked
 from flightstack.model.vector import GRAVITY, Vec3, add, dot, sub
 from flightstack.step.guidance.situation import Situation
 
@@ -18,8 +20,7 @@ def box_in_force(now: Situation) -> Walls:
 def led_by(walls: Walls, lead: Vec3) -> Walls:
     """The walls for a setpoint, each brought in by as much as the vehicle is nearer to it."""
     return tuple(
-        Wall(wall.name, wall.normal, wall.offset - max(dot(wall.normal, lead), 0.0))
-        for wall in walls
+        replace(wall, offset=wall.offset - max(dot(wall.normal, lead), 0.0)) for wall in walls
     )
 
 

@@ -1,0 +1,73 @@
+"""Come upright from any attitude, by way of the side that stops a fall soonest."""
+
+import math
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.vector import GRAVITY, dot
+from flightstack.step.guidance.shaper import IN_CONTROL, Shaper
+from flightstack.step.guidance.situation import Situation
+
+# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
+STEADY_RAD_S: Final = 3.0
+# It also waits until the rotors carry this share of the weight, and the vehicle sinks at less than
+# this speed, but no longer than a healthy one needs.
+LIFTING: Final = 0.7
+FALLING_M_S: Final = 0.5
+MAX_STEADYING_S: Final = 2.0
+# The nearer side is the one that the vehicle's rate takes it to in this time, in which a rate can be
+# stopped. It changes only when the cosine of the tilt has passed zero by this much.
+TURNING_ON_S: Final = 0.08
+SIDE_HYSTERESIS: Final = 0.1
+
+
+def holds_inverted(shaper: Shaper, now: Situation) -> bool:
+    """Whether the vehicle is inverted on purpose, under control, and able to turn over."""
+    steady = not shaper.turner.flipping and -now.estimate.upright > IN_CONTROL
+    return shaper.turner.inverted and steady and now.estimate.jammed < 0
+
+
+def is_upset(shaper: Shaper, now: Situation) -> bool:
+    """Whether a vehicle that is meant to fly upright has been thrown past its edge."""
+    meant = shaper.turner.inverted or shaper.turner.flipping
+    return (
+        now.estimate.upright < 0.0 and now.footing.rules.in_air and not meant and now.planned_flips
+    )
+
+
+def come_upright(shaper: Shaper, now: Situation) -> bool:
+    """Take the best way to upright, or to the side that a jam allows. True once it is there.
+
+    A vehicle that is nearer inverted stops its fall there with negative thrust, and then flips.
+    """
+    turner, state = shaper.turner, now.state
+    down, turner.remaining = quaternion.body_z(state.attitude), 0
+    if now.estimate.jammed >= 0:
+        return (-down[2] if turner.inverted else down[2]) > IN_CONTROL
+    level = quaternion.from_heading(shaper.heading.angle)
+    wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
+    if turner.flipping:
+        if not turner.was_inverted and turner.is_preparing(now.parameters.plans):
+            shaper.end_flip(False, False)
+        elif dot(down, wanted) < 0.0:
+            shaper.end_flip(_nearer_inverted(now, 0.0), False)
+    elif turner.inverted != _nearer_inverted(
+        now, -SIDE_HYSTERESIS if turner.inverted else SIDE_HYSTERESIS
+    ):
+        shaper.end_flip(not turner.inverted, False)
+    elif turner.inverted and -down[2] > IN_CONTROL:
+        lift = state.rotors.wrench[0] * down[2] / (now.parameters.airframe.mass * GRAVITY)
+        falls = lift < LIFTING or (state.velocity[2] > FALLING_M_S and now.estimate.height_valid)
+        shaper.steadying_s += now.dt
+        steady = math.hypot(*state.body_rate[:2]) < STEADY_RAD_S
+        if steady and (not falls or shaper.steadying_s > MAX_STEADYING_S):
+            shaper.steadying_s = 0.0
+            shaper.flip(now, "right")
+    return not (turner.inverted or turner.flipping) and down[2] > IN_CONTROL
+
+
+def _nearer_inverted(now: Situation, margin: float) -> bool:
+    """Whether inverted is the quicker side to get lift from. Only a law that flips has the choice."""
+    state = now.state
+    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, TURNING_ON_S))
+    return now.planned_flips and down[2] < -margin
