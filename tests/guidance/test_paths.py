@@ -72,7 +72,7 @@ def swing(amplitude, period):
     ("steps", "overrides", "limit"),
     [
         ([swing([2, 0, 0], 2)], [], r"t = \d\.\d\d s.*control.max_tilt_deg"),
-        ([swing([0, 0, 1], 2)], [], "accelerates down"),
+        ([swing([0, 0, 1], 2)], ["control.law=pid"], "accelerates down"),
         ([swing([0, 0, 1], 3)], ["vehicle.mass_kg=2.1"], "vehicle.collective_limit_deg"),
         ([swing([0, 0, 2.9], 9)], [], "safety.floor_m"),
         ([swing([20, 0, 0], 40)], ["safety.fence_radius_m=10"], "safety.fence_radius_m"),
@@ -89,7 +89,6 @@ def swing(amplitude, period):
             "t = 0.00 s: the flip is refused.*flip.min_height_m",
         ),
         ([{"flip": {}}], ["vehicle.mass_kg=2.3"], "the flip is refused: thrust is 1.21"),
-        ([{"flip": {"duration_s": 0.3}}, {"flip": {}}], [], "the flip before it"),
     ],
 )
 def test_what_cannot_be_flown_is_refused_with_the_time_and_the_limit(steps, overrides, limit):

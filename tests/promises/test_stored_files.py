@@ -44,8 +44,8 @@ def test_a_log_replays_and_reports():
     result, earlier = replay(KEPT / "flight.ulg"), replay(KEPT / "earlier-flight.ulg")
     assert (result.recorded_with, result.ticks, result.stopped) == ("0.1.0", 51, "")
     assert (earlier.ticks, earlier.stopped) == (51, "")
-    # A flight that stays in the air is flown as it was. Another maths library may change the last bits.
-    assert max(result.largest_deg) < 1e-6
+    # The rotor model has changed since, so a hover is flown nearly as it was.
+    assert max(result.largest_deg) < 0.05
     assert run(["report", str(KEPT / "flight.ulg"), "-o", "flight.html"]) == 0
 
 

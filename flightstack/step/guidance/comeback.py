@@ -21,7 +21,7 @@ MOST_M: Final = 0.5
 # It begins as the vehicle leans this far back, and takes this many radians of the attitude's bandwidth.
 # For a longer way it takes longer, so as to keep this mean acceleration.
 LEANING_BACK: Final = 0.15
-DURATION_RAD: Final = 7.2
+DURATION_RAD: Final = 7.6
 ACCELERATION_M_S2: Final = 1.0
 
 # The coefficients of u^4 to u^7 that bring 1, u, u^2 and u^3 to rest at u = 1.

@@ -8,8 +8,10 @@ from flightstack.model.vector import GRAVITY, dot
 from flightstack.step.guidance.shaper import IN_CONTROL, Shaper
 from flightstack.step.guidance.situation import Situation
 
-# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than this.
+# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than the first
+# figure, or yaws faster than the second.
 STEADY_RAD_S: Final = 3.0
+STEADY_SPIN_RAD_S: Final = 1.5
 # It also waits until the rotors carry this share of the weight, and the vehicle sinks at less than
 # this speed, but no longer than a healthy one needs.
 LIFTING: Final = 0.7
@@ -39,6 +41,7 @@ def come_upright(shaper: Shaper, now: Situation) -> bool:
     """Take the best way to upright, or to the side that a jam allows. True once it is there.
 
     A vehicle that is nearer inverted stops its fall there with negative thrust, and then flips.
+    One that does not follow that flip may be wedged, and is asked for upright from then on.
     """
     turner, state = shaper.turner, now.state
     down, turner.remaining = quaternion.body_z(state.attitude), 0
@@ -50,7 +53,10 @@ def come_upright(shaper: Shaper, now: Situation) -> bool:
         if not turner.was_inverted and turner.is_preparing(now.parameters.plans):
             shaper.end_flip(False, False)
         elif dot(down, wanted) < 0.0:
-            shaper.end_flip(_nearer_inverted(now, 0.0), False)
+            shaper.flip_failed = True
+            shaper.end_flip(False, False)
+    elif shaper.flip_failed:
+        shaper.flip_failed = down[2] < IN_CONTROL and not turner.inverted
     elif turner.inverted != _nearer_inverted(
         now, -SIDE_HYSTERESIS if turner.inverted else SIDE_HYSTERESIS
     ):
@@ -60,7 +66,8 @@ def come_upright(shaper: Shaper, now: Situation) -> bool:
         falls = lift < LIFTING or (state.velocity[2] > FALLING_M_S and now.estimate.height_valid)
         shaper.steadying_s += now.dt
         steady = math.hypot(*state.body_rate[:2]) < STEADY_RAD_S
-        if steady and (not falls or shaper.steadying_s > MAX_STEADYING_S):
+        spins = abs(state.body_rate[2]) > STEADY_SPIN_RAD_S
+        if steady and (not (falls or spins) or shaper.steadying_s > MAX_STEADYING_S):
             shaper.steadying_s = 0.0
             shaper.flip(now, "right")
     return not (turner.inverted or turner.flipping) and down[2] > IN_CONTROL

@@ -62,8 +62,9 @@ class Shaper:
     asked_attitude: Quat = NO_ATTITUDE
     leaning: bool = False
     skidding: bool = False
-    # How long a rescue has held the vehicle inverted.
+    # How long a rescue has held the vehicle inverted, and whether its flip from there has failed.
     steadying_s: float = 0.0
+    flip_failed: bool = False
 
     @staticmethod
     def start(state: State, inverted: bool) -> "Shaper":

@@ -72,6 +72,8 @@ STEADY_RAD_S: Final = 0.5
 STEADY_M_S2: Final = 2.5
 # Share of the roll and pitch authority in use. Holding a lean against the wind takes none.
 STRAINING_SHARE: Final = 0.15
+# No trim takes this much. It shows a wedged vehicle that lies near the inverted attitude that is wanted.
+WRENCHING_SHARE: Final = 0.5
 STUCK_S: Final = 0.3
 
 
@@ -179,21 +181,24 @@ class Signs:
             and not demand.flipping
         )
         side = -1.0 if demand.inverted else 1.0
-        contact_pace, held = 0.0, False
+        contact_pace, held, idle = 0.0, False, False
         if steady and side * estimate.upright > UPRIGHT_TILT:
             pitch = side * estimate.pitch_share
             blocked_down, blocked_up = self._blocked(estimate, demand)
             contact_pace = _contact_pace(
                 demand, pitch, estimate.hover_pitch_share, blocked_down, hover_known
             )
+            idle = pitch < IDLE_PITCH_SHARE
             heavy = pitch - estimate.hover_pitch_share > HELD_PITCH_SHARE
             held = heavy and blocked_up and (hover_known or estimate.near_pitch_limit)
         tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
         stuck = steady and tilted
         if demand.inverted:
-            # There are no skids on top, so an inverted vehicle that is blocked either way is stuck.
+            stuck |= steady and estimate.effort_share > WRENCHING_SHARE and estimate.jammed < 0
+            # There are no skids on top, so an inverted vehicle is stuck if it is blocked either way,
+            # or if something other than its rotors carries it.
             stuck, contact_pace, held = (
-                stuck or held or (hover_known and contact_pace > 0.0),
+                stuck or held or idle or (hover_known and contact_pace > 0.0),
                 0.0,
                 False,
             )
