@@ -53,5 +53,5 @@ class Estimate(Struct, frozen=True, gc=False):
     probe: float
     # The take-off point in PX4's local frame, which under motion capture is the room's.
     origin: Vec3
-    # The lesser of the thrust gain now and about a second ago, since a gust can add to either.
-    steady_thrust_gain: float
+    # The thrust gain of about a second ago. A gust may move that or the present one, but seldom both.
+    earlier_thrust_gain: float

@@ -286,7 +286,7 @@ class Estimator:
             self.jam.rotor,
             self.jam.probe,
             translation.origin if parameters.fence.in_room else translation.home,
-            min(gain, self.disturbance.thrust_gain),
+            gain,
         )
 
     def present(self, airborne: bool) -> State:

@@ -20,7 +20,7 @@ from flightstack.step.guidance.turn_optimiser import Limits, Shape, TurnProblem,
 MIN_THRUST_TO_WEIGHT: Final = 1.3
 # The further plans are for vehicles with these shares of the configured thrust. Each is flown by one
 # with less than the second figure. They leave more in hand, since such a vehicle is not as configured.
-WEAKER_SHARES: Final = ((0.89, 0.94), (0.74, 0.84))
+WEAKER_SHARES: Final = ((0.88, 0.94), (0.73, 0.81))
 WEAKER_EFFORT_SHARE: Final = 0.97
 WHOLE_EFFORT_SHARE: Final = 0.96
 # A turn takes this many times as long as it would at the full authority, or at the fastest rate.

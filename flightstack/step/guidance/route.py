@@ -33,6 +33,8 @@ FLIP_S: Final = 1.5
 # What each further half turn adds to that.
 HALF_TURN_S: Final = 0.8
 FLIP_SAMPLES: Final = 8
+# Through the inflow, each m/s of climb takes about this many m/s2 of the thrust that a flip has left.
+CLIMB_COST_PER_S: Final = 0.9
 TRACKING_WINDOW_S: Final = 8.0
 # Scripted sticks that leave the vehicle faster than this are followed by time to brake. Below it,
 # the vehicle can brake and fly the next step at once.
@@ -138,7 +140,9 @@ class Route:
         for n in range(FLIP_SAMPLES):
             time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
-            north, east, down = leg.path.at(time - leg.start).acceleration
+            point = leg.path.at(time - leg.start)
+            north, east, down = point.acceleration
+            down += CLIMB_COST_PER_S * min(point.velocity[2], 0.0)
             sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
         return sideways, upward
 

@@ -159,7 +159,7 @@ class Sequencer:
             ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
-            coming = self._flip_acceleration(route, leg.start + t, shaper.turner.flipping)
+            coming = self._flip_acceleration(route, leg.start + t, shaper.turner.busy)
             flown = (
                 ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
             )
@@ -212,7 +212,7 @@ class Sequencer:
             self.dive, self.pacing.cap = self.dive + 1, None
         if self.dive < len(dives) and t >= dives[self.dive].start and leg.path.moves:
             if self.pacing.cap is None:
-                gain = now.estimate.steady_thrust_gain
+                gain = min(now.estimate.earlier_thrust_gain, now.state.disturbance.thrust_gain)
                 self.pacing.cap = dives[self.dive].fastest_pace(
                     now.parameters.airframe, gain, MIN_PACE
                 )

@@ -27,6 +27,13 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
+# A turn follows another once the vehicle is back within these of its setpoint, or after this time.
+# A vehicle that is as configured already is, so only a weak one pauses. Roll and pitch may be twice as fast.
+RECOVERED_M: Final = 0.15
+RECOVERED_M_S: Final = 0.5
+RECOVERED_RAD_S: Final = 0.8
+RECOVERED_HEADING_RAD: Final = 0.35
+MAX_RECOVERY_S: Final = 1.5
 # Over the part of a flip that needs most thrust, this share of the speed goes through the rotors.
 ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
@@ -82,10 +89,12 @@ class Shaper:
         if turner.update(now.parameters.plans, now.state.disturbance, now.dt):
             remaining, reverses = turner.remaining, turner.reverses_nose
             self.end_flip(turner.inverted, reverses)
-            if remaining:
-                self.flip(
-                    now, REVERSED[turner.direction] if reverses else turner.direction, remaining
-                )
+            turner.remaining, turner.recovering_s = remaining, MAX_RECOVERY_S
+            turner.direction = REVERSED[turner.direction] if reverses else turner.direction
+        if turner.recovering_s > 0.0:
+            turner.recovering_s = 0.0 if self._has_recovered(now) else turner.recovering_s - now.dt
+        if turner.remaining and not turner.flipping and turner.recovering_s <= 0.0:
+            self.flip(now, turner.direction, turner.remaining)
         if now.estimate.jammed >= 0:
             self._side_with_jam(now)
 
@@ -265,6 +274,17 @@ class Shaper:
             moved.jerk,
         )
         self.blend = None
+
+    def _has_recovered(self, now: Situation) -> bool:
+        state, (roll, pitch, yaw) = now.state, now.state.body_rate
+        nose = quaternion.heading_of(state.attitude) - self.heading.angle
+        return (
+            math.dist(state.position, self.motion.position) < RECOVERED_M + state.doubt
+            and math.dist(state.velocity, self.motion.velocity) < RECOVERED_M_S
+            and math.hypot(roll, pitch) < 2.0 * RECOVERED_RAD_S
+            and abs(yaw) < RECOVERED_RAD_S + abs(self.heading.rate)
+            and abs(math.remainder(nose, math.tau)) < RECOVERED_HEADING_RAD
+        )
 
     def _side_with_jam(self, now: Situation) -> None:
         """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do."""

@@ -53,6 +53,13 @@ class Turner:
     # The time along the plan, and how fast that runs.
     age: float = 0.0
     pace: float = 1.0
+    # After a plan, the longest that the next one may still be kept waiting.
+    recovering_s: float = 0.0
+
+    @property
+    def busy(self) -> bool:
+        """Whether a scenario's next flip has to wait."""
+        return self.flipping or self.recovering_s > 0.0
 
     def is_preparing(self, plans: FlipPlans) -> bool:
         """Whether a flip is under way that can still be called off."""
@@ -79,7 +86,8 @@ class Turner:
     ) -> None:
         """Begin a flip. Its half turns are flown two at a time, where that is planned."""
         self.sideways = sideways(direction, heading)
-        self.direction, self.thrust_gain, self.age = direction, thrust_gain, 0.0
+        self.direction, self.thrust_gain = direction, thrust_gain
+        self.age = self.recovering_s = 0.0
         plans, whole = parameters.plans, half_turns > 1 and parameters.whole_turns
         self.half_turns = 2 if whole and plans.choose(direction, 1.0, 2) is not None else 1
         self.flipping = plans.choose(direction) is not None

@@ -14,6 +14,8 @@ from flightstack.step.phase.table import Phase
 
 # The estimate of the thrust wanders, so a flip is refused in flight only when it is clearly short.
 THRUST_ALLOWANCE: Final = 0.93
+# No vehicle that is short of thrust climbs this fast.
+FAST_CLIMB_M_S: Final = 2.0
 # A descent goes on through the flip. Beyond a speed that is noise, this much of it is allowed for.
 DESCENT_NOISE_M_S: Final = 0.2
 DESCENT_S: Final = 0.5
@@ -41,7 +43,7 @@ def flip_obstacle(
     """
     if estimate.jammed >= 0:
         return "a servo is jammed"
-    if turner.flipping:
+    if turner.flipping or turner.remaining:
         return "one is under way"
     if turner.inverted and half_turns == 1:
         return ""
@@ -65,6 +67,9 @@ def flip_obstacle(
     for wall in parameters.fence.box(estimate.origin):
         if wall.room_after_abort(coasted, estimate.velocity) < WALL_ALLOWANCE_M and not scripted:
             return f"too near the {wall.name}"
+    # In a fast climb, a wind through the rotors takes thrust only for as long as the vehicle leans.
+    climbing = -sink > FAST_CLIMB_M_S
+    gain = max(gain, estimate.earlier_thrust_gain) if climbing else gain
     ratio = parameters.airframe.thrust_to_weight * gain
     if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
         return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"

@@ -233,7 +233,7 @@ class Supervisor:
             notices.append(Notice(Event.FLIP_REFUSED, "take over first"))
             direction = ""
         if self.mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            if not (turner.flipping or guidance.righting):
+            if not (turner.busy or guidance.righting):
                 direction, turns = sequencer.due_flip(route, estimate.time)
         elif self.mode == Mode.PLANNER and not self.planner.lost:
             direction, turns = planner_flip(inputs.planner)
@@ -299,7 +299,11 @@ def _scenario_event(
     route: Route, sequencer: Sequencer, estimate: Estimate, footing: Footing, guidance: Director
 ) -> Event | None:
     """The end of the scenario, or of a take-off that is not happening."""
-    busy = guidance.shaper.turner.flipping or sequencer.rejoin is not None
+    busy = (
+        guidance.shaper.turner.flipping
+        or guidance.shaper.turner.remaining
+        or sequencer.rejoin is not None
+    )
     if (
         sequencer.clock(estimate.time) >= route.end
         and not busy
