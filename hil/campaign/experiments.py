@@ -34,14 +34,14 @@ class Line:
 # `reference` to their limit, which they cannot pass, so there the target is how long they stay.
 LINES: Final = (
     Line("upset: attitude settled", "1 s", "upset", "attitude_settled_s", (0.7, 1.2)),
-    Line("upset: position settled", "1.5 s", "upset", "position_settled_s", (1.0, 1.5)),
+    Line("upset: position settled", "1.5 s", "upset", "position_settled_s", (1.0, 1.25)),
     Line("upset: peak collective", "16 deg", "upset", "peak_collective_deg", (16.0, None)),
     Line("upset: time near the pitch limit", "", "upset", "near_limit_s", (None, 0.25)),
     Line("tracking error, upright", '"accurate"', "track", "tracking_error_m", (0.003, 0.02)),
     Line("tracking error, inverted", '"accurate"', "inverted", "tracking_error_m", (0.003, 0.02)),
-    Line("flip time", "1 s", "flip", "flip_time_s", (0.3, 0.7)),
-    Line("flip excursion, horizontal", "0.14 m", "flip", "flip_horizontal_m", (0.03, 0.10)),
-    Line("flip excursion, vertical", "0.07 m", "flip", "flip_vertical_m", (0.03, 0.07)),
+    Line("flip time", "1 s", "flip", "flip_time_s", (0.3, 0.48)),
+    Line("flip excursion, horizontal", "0.14 m", "flip", "flip_horizontal_m", (0.03, 0.05)),
+    Line("flip excursion, vertical", "0.07 m", "flip", "flip_vertical_m", (0.03, 0.05)),
     Line("hover: collective jitter, RMS", "", "flip", "jitter_deg", (0.5, 0.5)),
 )
 

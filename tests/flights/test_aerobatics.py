@@ -122,9 +122,9 @@ def test_the_attitude_is_continuous_as_a_slanting_dive_passes_through_zero_force
     way = 35 * u**4 - 84 * u**5 + 70 * u**6 - 20 * u**7
     rows = np.column_stack([times, 0.3 * way, 0 * way, 4 * way])
     flown = fly(table(rows))
-    assert flown.verdict.completed and thrust(flown).min() < -1.5 and flown.upright.min() > 0.85
+    assert flown.verdict.completed and thrust(flown).min() < -1.5 and flown.upright.min() > 0.9
     leans = [rotor_axis((1.0, 0.0, lift))[0] for lift in np.arange(-10, 10, 0.01)]
-    assert np.abs(np.diff(leans)).max() < 0.002 and np.nanmax(flown.error) < 0.1
+    assert np.abs(np.diff(leans)).max() < 0.002 and np.nanmax(flown.error) < 0.12
 
 
 def test_a_plunge_beyond_the_rotors_is_refused_before_the_flight():

@@ -220,7 +220,7 @@ def test_rescue_from_any_attitude(capsys):
         losses.append(5 - flown.height.min())
     with capsys.disabled():
         print(f"\nrescue: the worst loss of height in {len(losses)} runs is {max(losses):.2f} m")
-    assert max(losses) < 1.5
+    assert max(losses) < 0.8
 
 
 def test_the_keyboard():

@@ -45,6 +45,11 @@ MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
 # A path that accelerates upward harder than this is given the extra thrust of a descent.
 PULL_OUT_M_S2: Final = 0.5 * GRAVITY
+# Beyond this downward acceleration the sideways feedback fades, since it would take ever more lean.
+SOFTENING_M_S2: Final = 0.35 * GRAVITY
+# In a descent faster than this, the lean leaves room for the lift that is wanted this much later.
+PLUNGING_M_S: Final = 3.0
+LEVELLING_S: Final = 0.3
 # A steeper lean than this, 84 deg, is only ever flown with a collective of its own.
 STEEPEST_COSINE: Final = 0.1
 # Short of thrust, height comes first. But where the sideways error is larger by a margin, and the
@@ -113,11 +118,17 @@ class Ndi:
             down = quaternion.body_z(setpoint.lean.attitude)
             return scale(down, lift / max(down[2], STEEPEST_COSINE))
         stiffness, damping = gains.position_stiffness, gains.position_damping
+        if setpoint.acceleration[2] > SOFTENING_M_S2:
+            softer = max(GRAVITY - setpoint.acceleration[2], 0.0) / (GRAVITY - SOFTENING_M_S2)
+            stiffness, damping = softer * softer * stiffness, softer * softer * damping
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
         steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
         kept = _sideways_share(error, setpoint) * lift
-        thrust_margin = math.sqrt(max(most * most - lift * lift, kept * kept))
+        coming = lift
+        if setpoint.velocity[2] > PLUNGING_M_S:
+            coming -= LEVELLING_S * min(setpoint.jerk[2], 0.0)
+        thrust_margin = math.sqrt(max(most * most - coming * coming, kept * kept))
         north, east, _ = limit((north, east, 0.0), min(steepest * abs(lift), thrust_margin))
         return -north, -east, lift
 

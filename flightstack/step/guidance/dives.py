@@ -10,6 +10,7 @@ from typing import Final
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.vector import GRAVITY, Vec3, add_scaled, dot, norm, scale
+from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.paths import Path
 
 # A path that accelerates downward harder than this is a dive.
@@ -20,10 +21,11 @@ STRIDE: Final = 3
 AROUND_S: Final = 2.0
 NOTICE_S: Final = 1.0
 PACE_STEP: Final = 0.02
-# The share of its thrust that a vehicle which has proved weak keeps in hand.
-RESERVE_SHARE: Final = 0.1
-# A thrust gain above this is that of the configured vehicle, for which the path was checked.
-AS_CONFIGURED: Final = 0.95
+# The share of its thrust that a vehicle keeps in hand, unless it is as configured and in calm air.
+RESERVE_SHARE: Final = 0.15
+# The path was checked for a vehicle whose thrust gain is this near 1, and which is pushed by less than this.
+AS_CONFIGURED: Final = 0.05
+CALM_M_S2: Final = 0.4
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,17 @@ class Dive:
     velocity: Vec3
     acceleration: Vec3
 
-    def fastest_pace(self, airframe: Airframe, thrust_gain: float, least: float) -> float:
-        """At which a vehicle with this gain has the thrust for it."""
-        pace = 1.0
-        while thrust_gain < AS_CONFIGURED and pace > least:
+    def fastest_pace(self, airframe: Airframe, estimate: Estimate, least: float) -> float:
+        """At which the vehicle, as it has proved so far, has the thrust for it."""
+        disturbance = estimate.state.disturbance
+        gains = (disturbance.thrust_gain, estimate.earlier_thrust_gain, 1.0)
+        if max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2:
+            return 1.0
+        pace, thrust_gain = 1.0, min(gains)
+        while pace > least:
             force = add_scaled((0.0, 0.0, -GRAVITY), self.acceleration, pace * pace)
             climb = airframe.per_climb * dot(scale(self.velocity, pace), force) / norm(force)
-            most = (1.0 - RESERVE_SHARE) * thrust_gain * airframe.most_thrust(max(climb, 0.0))
+            most = (1.0 - RESERVE_SHARE) * thrust_gain * airframe.most_thrust(climb)
             if norm(force) <= most * GRAVITY:
                 break
             pace -= PACE_STEP

@@ -212,9 +212,8 @@ class Sequencer:
             self.dive, self.pacing.cap = self.dive + 1, None
         if self.dive < len(dives) and t >= dives[self.dive].start and leg.path.moves:
             if self.pacing.cap is None:
-                gain = min(now.estimate.earlier_thrust_gain, now.state.disturbance.thrust_gain)
                 self.pacing.cap = dives[self.dive].fastest_pace(
-                    now.parameters.airframe, gain, MIN_PACE
+                    now.parameters.airframe, now.estimate, MIN_PACE
                 )
             if t - leg.start <= now.dt and leg.path.at(0.0).velocity == ZERO:
                 self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
