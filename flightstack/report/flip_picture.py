@@ -9,6 +9,13 @@ from flightstack.model import quaternion
 from flightstack.report.series import Array
 
 SNAPSHOTS: Final = 7
+# The turn lasts while the vehicle rotates at over this share of its peak rate, and
+# is drawn with this margin at each end.
+TURNING_SHARE: Final = 0.18
+MARGIN_S: Final = 0.03
+# A flip that covers more than this is on a path, and is drawn about a polynomial fit of that path.
+MOVING_M: Final = 0.5
+TREND_DEGREE: Final = 3
 WIDTH: Final = 980
 BLUE: Final = "#1f6fd0"
 ORANGE: Final = "#e07b00"
@@ -16,7 +23,7 @@ ORANGE: Final = "#e07b00"
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Points are metres to the side and up, from where the flip began."""
+    """Points are metres to the side and up, from where the flip began, or from its path."""
 
     t: float
     angle_deg: float
@@ -29,15 +36,21 @@ def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
     """At even steps from just before the turn to just after it; and the path of the centre."""
     attitudes = [(w, x, y, z) for w, x, y, z in poses[:, 4:].tolist()]
     tops = -np.array([quaternion.body_z(attitude) for attitude in attitudes])
-    angles = np.degrees(np.arccos(np.clip(-tops[:, 2], -1.0, 1.0)))
-    on_edge = int(np.argmin(np.abs(angles - 90.0)))
+    t, on_edge = poses[:, 0], int(np.argmax(tops[:, 2] > 0.0))
     # The plane that it turns in, which for a roll at heading 0 is the y-z plane.
     side = tops[on_edge] * (1, 1, 0) / max(np.linalg.norm(tops[on_edge, :2]), 1e-9)
     plane = np.array([side, (0.0, 0.0, -1.0)]).T
     path, tops = (poses[:, 1:4] - poses[0, 1:4]) @ plane, tops @ plane
-    turning = np.flatnonzero((angles > 15.0) & (angles < 165.0))
-    start, end = poses[turning[[0, -1]], 0] if len(turning) else poses[[0, -1], 0]
-    times = np.linspace(start - 0.35 * (end - start), end + 0.35 * (end - start), SNAPSHOTS)
+    if len(t) > TREND_DEGREE and np.abs(path).max() > MOVING_M:
+        powers = np.vander(t - t[0], TREND_DEGREE + 1)
+        path = path - powers @ np.linalg.lstsq(powers, path, rcond=None)[0]
+    angles = np.degrees(np.unwrap(np.arctan2(tops[:, 0], tops[:, 1])))
+    rates = np.diff(angles) / np.maximum(np.diff(t), 1e-6)
+    slow = np.flatnonzero(rates < TURNING_SHARE * rates.max(initial=0.0))
+    start = t[max(slow[slow < on_edge], default=0)]
+    end = t[min(slow[slow >= on_edge], default=-1)]
+    margin = MARGIN_S if end > start else 0.5 * (t[-1] - t[0])
+    times = np.linspace(start - margin, end + margin, SNAPSHOTS)
     shots = []
     for i in np.minimum(np.searchsorted(poses[:, 0], times), len(poses) - 1):
         across = arm * np.array([tops[i, 1], -tops[i, 0]])

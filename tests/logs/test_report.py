@@ -9,6 +9,7 @@ from selenium import webdriver
 from flightstack.cli.main import run
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.report.flight import read_logs
+from flightstack.report.flip_picture import snapshots
 from flightstack.report.series import thinned
 from tests.support import EXAMPLES, fly, shared_data
 
@@ -133,3 +134,13 @@ def test_the_report_and_the_replay_say_who_flew_when(capsys):
     assert run(["report", str(log), "-o", "page.html"]) == run(["replay", str(log)]) == 0
     for said in (Path("page.html").read_text(), capsys.readouterr().out):
         assert "PX4, in its failsafe" in said and "a safety pilot, through PX4" in said
+
+
+def test_a_whole_roll_on_the_move_is_drawn_about_its_path():
+    t = np.arange(0.0, 1.6, 0.004)
+    half = np.pi * np.clip((t - 0.6) / 0.6, 0.0, 1.0)
+    zero = np.zeros_like(t)
+    poses = np.column_stack([t, zero, 3 * t, t * t - 5 * t, np.cos(half), np.sin(half), zero, zero])
+    shots, path = snapshots(poses, 0.2)
+    assert [shot.angle_deg for shot in shots[::3]] == pytest.approx([0, 180, 360], abs=5)
+    assert np.abs(path).max() < 0.01
