@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -9,6 +11,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# A test keeps every tick of its flight, and by default the collector walks them all again and again.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -139,7 +139,11 @@ def test_a_campaigns_worst_run_is_repeated_by_its_command(capsys):
     )
 
 
-def test_the_table_of_figures_gives_the_same_as_a_flight(capsys):
+def test_the_table_of_figures_gives_the_same_as_a_flight(capsys, monkeypatch):
+    # test_experiments.py flies the other columns.
+    monkeypatch.setattr(
+        "hil.cli.figures.COLUMNS", {"reference: ndi, hil": ("reference", "ndi", True)}
+    )
     table = as_json(capsys, "figures", "--seeds", "1", "--jobs", "1")
     flown = as_json(capsys, "hil", "flip")["figures"]
     assert table["figures"]["reference: ndi, hil"]["flip time"]["worst"] == flown["flip_time_s"]
