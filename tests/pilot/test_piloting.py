@@ -236,3 +236,23 @@ def test_the_keyboard():
         ]
     os.close(near)
     os.close(far)
+
+
+def test_a_pilot_who_takes_over_ends_a_chain_of_rolls(you):
+    rolls = scenario({"takeoff": {"speed_m_s": 3}}, {"flip": {"half_turns": 20, "duration_s": 15}})
+
+    def script():
+        yield from you.arm()
+        yield from you.press("start")
+        yield lambda: you.upright < -0.9
+        you.hands.set(pitch=0.6)
+        yield 1.5
+        assert you.ticks.outputs[-1].mode == Mode.PILOT
+        for _ in range(30):
+            assert you.upright > 0.8
+            yield 0.05
+        you.hands.set(pitch=0)
+        yield from you.press("land")
+        yield you.heard(Event.DISARMED)
+
+    assert you.fly(script(), file=rolls).landed()

@@ -105,6 +105,9 @@ class Director:
                 self.recovery = Recovery.gentle(now.state.velocity)
             if Event.TAKEN_BACK in events:
                 self.recovery.go_around_s = GO_AROUND_S
+        if decision.entered and mode == Mode.PILOT:
+            # The turn under way is finished, but those that were to follow it are not the pilot's.
+            self.shaper.turner.remaining = 0
         if decision.pilot_engaged:
             # Out of acro, the vehicle may be at any attitude.
             self.righting |= self.piloting.acro.attitude is not None and not decision.entered
