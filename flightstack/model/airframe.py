@@ -55,7 +55,7 @@ class Airframe:
         self.stall_coefficient = max(
             STALL_LIFT_COEFFICIENT * self.solidity / 6.0, self.max_coefficient
         )
-        # The C_T of one more degree, in a hover.
+        # The C_T gained by one more degree of pitch, in a hover.
         above = self.thrust_coefficient(self.hover_collective + math.radians(1.0))
         self.thrust_per_degree = above - self.hover_coefficient
         # In edgewise flow the rotors add a drag of their own, here taken at the hover's thrust.
@@ -85,7 +85,7 @@ class Airframe:
         return root * abs(root)
 
     def pitch_in_climb(self, thrust_coefficient: float, climb: float) -> float:
-        """`collective`, for a hub that moves along the thrust at this share of the tip speed.
+        """Like `collective`, for a hub that moves along the thrust at `climb` times tip speed.
 
         Momentum theory gives the flow through the disc. In the vortex ring state, where it has no
         answer, a straight line joins its two branches.
@@ -118,7 +118,7 @@ class Airframe:
         return 2.0 * flow * (climb - flow)
 
     def most_thrust(self, climb: float, inflow: float = 0.0) -> float:
-        """In weights, at the pitch limit. `inflow` is any further pitch that is lost."""
+        """Return the thrust-to-weight ratio at the pitch limit, less `inflow` of lost pitch."""
         most = min(self.thrust_in_climb(self.limit - inflow, climb), self.stall_coefficient)
         return most / self.hover_coefficient
 
@@ -135,12 +135,12 @@ class Airframe:
         )
 
     def axial_share(self, airspeed: float) -> float:
-        """How far `pitch_in_climb` still holds at this airspeed across the rotors."""
+        """Return the weight, 0 to 1, that `pitch_in_climb` keeps at this edgewise airspeed."""
         hover = 0.5 * self.hover_coefficient
         return hover / (hover + (airspeed / self.tip_speed) ** 2)
 
     def edgewise_inflow(self, collective: float, axial: float, airspeed: float) -> float:
-        """The pitch that a rotor loses at this airspeed across it, if it loses `axial` with none.
+        """Return the pitch lost at this edgewise airspeed, given the loss `axial` at zero.
 
         Glauert's C_T = 2 v sqrt(mu^2 + v^2) is solved for the induced flow v by one of Newton's steps.
         """
@@ -188,7 +188,7 @@ class Airframe:
         return (izz - iyy) * q * r, (ixx - izz) * p * r, (iyy - ixx) * p * q
 
     def gyroscopic_acceleration(self, body_rate: Vec3) -> Vec3:
-        """The angular acceleration that those terms cause, with no moment from the rotors."""
+        """Return the angular acceleration from `gyroscopic_moment` alone."""
         (roll, pitch, yaw), (ixx, iyy, izz) = self.gyroscopic_moment(body_rate), self.inertia
         return -roll / ixx, -pitch / iyy, -yaw / izz
 
@@ -202,12 +202,12 @@ class Airframe:
         )
 
     def servo_share(self, dt: float) -> float:
-        """The part of its error that a servo removes in dt, short of its rate limit."""
+        """Return the fraction of its error that a servo removes in dt, ignoring its rate limit."""
         return 1.0 - math.exp(-dt / self.servo_lag) if self.servo_lag > 0.0 else 1.0
 
 
 def _reachable_collective(vehicle: Vehicle) -> float:
-    """The limit, or less if a calibrated linkage cannot get there in both directions."""
+    """Return the collective limit, reduced to what each calibrated linkage reaches both ways."""
     reach = [vehicle.collective_limit_deg]
     for rotor in vehicle.rotors:
         if measured := [degrees for _, degrees in rotor.calibration_deg]:

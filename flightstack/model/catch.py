@@ -1,4 +1,4 @@
-"""The catch: how soon PX4 takes a vehicle that the companion has left, and the height it needs."""
+"""The catch: how soon PX4 takes over when the companion fails, and the height that it needs."""
 
 import math
 from typing import Final
@@ -8,8 +8,8 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.px4_airframe import GYRO_FILTER_S, Px4Airframe
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp
 
-# PX4 waits this long for a setpoint: for 20 ticks, so that a link which loses half its frames does
-# not trip it, and within these bounds. The lower one lets a gap of 0.1 s pass.
+# PX4's offboard timeout is 20 ticks, so that a link which loses half its frames does not trip it,
+# clamped to TIMEOUT_S. The lower bound lets a gap of 0.1 s pass.
 TIMEOUT_TICKS: Final = 20
 TIMEOUT_S: Final = (0.11, 0.3)
 # PX4's commander looks for the timeout this often.
@@ -26,10 +26,10 @@ ATTITUDE_SHARE: Final = 0.32
 MAX_ATTITUDE_GAIN_PER_S: Final = 12.0
 MAX_TURN_RAD_S: Final = math.radians(1200.0)
 
-# The height is for a vehicle with only this share of the configured thrust.
+# The catch height assumes a vehicle with only this fraction of the configured thrust.
 WEAK_SHARE: Final = 0.72
 LEAST_BRAKING_M_S2: Final = 0.5
-# A flip that is left at its worst moment falls as a vehicle does that was already sinking this fast.
+# A flip abandoned at its worst moment falls like a vehicle that was already sinking this fast.
 FLIP_SINK_M_S: Final = 1.2
 # PX4 descends while it brakes. After that it takes this long to find the wind and the vehicle's trim.
 SETTLE_S: Final = 2.0
@@ -41,10 +41,10 @@ def offboard_timeout(config: Config) -> float:
 
 
 def attitude_gains(airframe: Airframe, px4: Px4Airframe) -> tuple[float, float, float]:
-    """For PX4's roll and pitch: the rate loop's bandwidth, the attitude gain and the fastest turn."""
+    """Return PX4's roll and pitch rate bandwidth, attitude gain and maximum rate."""
     lag = airframe.servo_lag + airframe.frame_wait + GYRO_FILTER_S
     authority = min(px4.authority[:2])
-    # A servo's top speed is a lag too, for the large moves of a righting.
+    # A servo's rate limit also acts as a lag, in the large moves that turn the vehicle upright.
     slew = airframe.limit / airframe.servo_rate
     rate = min(RATE_LAG_PRODUCT / max(lag, 0.5 * slew), MAX_RATE_BANDWIDTH_RAD_S)
     attitude = min(ATTITUDE_SHARE * rate, MAX_ATTITUDE_GAIN_PER_S, 0.65 * math.sqrt(authority))
@@ -66,7 +66,7 @@ class CatchHeight:
         self.upright, self.inverted = self.needed(False, ZERO), self.needed(True, ZERO)
 
     def needed(self, inverted: bool, velocity: Vec3) -> float:
-        """At this velocity. A vehicle that is in a flip counts as inverted."""
+        """Return the catch height at this velocity. A vehicle in a flip counts as inverted."""
         sink, turn = max(velocity[2], FLIP_SINK_M_S * inverted), self._turn * inverted
         fall = sink * (self._wait + turn) + 0.5 * GRAVITY * turn * turn
         fall += (sink + GRAVITY * turn) ** 2 / (2.0 * self._braking)

@@ -12,22 +12,22 @@ from flightstack.model.vector import ZERO, Vec3, add_scaled, dot
 MARGIN_M: Final = 0.3
 # A planner's setpoint stays this high even with no floor. Lower, the skids would drag.
 LEAST_FLOOR_M: Final = 0.3
-# Braking for a wall is planned with this reaction time, and at these decelerations, sideways and
-# for the ceiling. It may take this many times as much, to make up for a late start.
+# Braking for a wall is planned with this reaction time and these decelerations, sideways and for
+# the ceiling. It may be up to HARDEST_FACTOR times harder, to make up for a late start.
 REACTION_S: Final = 0.4
 SIDEWAYS_M_S2: Final = 3.5
 VERTICAL_M_S2: Final = 2.0
 HARDEST_FACTOR: Final = 1.7
-# A descent is stopped by the blades alone, with no lean to build up. So the floor's reaction time is
-# shorter, and its braking takes this share of the spare thrust, or at least the last figure.
+# The blades alone stop a descent, with no tilt to build up, so the floor's reaction time is
+# shorter. Its braking uses PULL_OUT_SHARE of the spare thrust, and at least LEAST_PULL_OUT_M_S2.
 PULL_OUT_REACTION_S: Final = 0.25
 PULL_OUT_SHARE: Final = 0.5
 LEAST_PULL_OUT_M_S2: Final = 0.6
-# The room that is left after braking is used up at no more than this rate.
+# The barrier function's rate: how fast the distance left after braking may shrink.
 APPROACH_RATE_PER_S: Final = 3.0
-# Further outside than this, a vehicle is brought back no faster.
+# The push back toward the fence stops growing at this distance outside it.
 MAX_OVERRUN_M: Final = 0.5
-# An abort brakes sooner and harder than that.
+# An abort brakes sooner and harder than normal braking for a wall.
 ABORT_REACTION_S: Final = 0.15
 ABORT_SIDEWAYS_M_S2: Final = 6.0
 ABORT_VERTICAL_M_S2: Final = 4.0
@@ -43,7 +43,7 @@ class Wall(Struct, frozen=True, gc=False):
     reaction: float = REACTION_S
 
     def room(self, position: Vec3) -> float:
-        """The distance to it, which is negative outside."""
+        """Return the distance to the wall, which is negative outside."""
         return self.offset - dot(self.normal, position)
 
     def room_after_abort(self, position: Vec3, velocity: Vec3) -> float:
@@ -57,7 +57,7 @@ Walls = tuple[Wall, ...]
 
 
 class Fence:
-    """Its walls are in the step's frame, which counts from the take-off point."""
+    """The fence's walls, in the step's frame, whose origin is the take-off point."""
 
     def __init__(self, config: Config) -> None:
         self._safety, self.in_room = config.safety, config.navigation.indoors
@@ -78,9 +78,9 @@ class Fence:
         return tuple(walls)
 
     def around(self, origin: Vec3, position: Vec3, spare: float = 0.0) -> Walls:
-        """Every limit, with the circle of `fence_radius_m` as its tangent nearest this position.
+        """Return all walls, with the `fence_radius_m` circle as its tangent nearest `position`.
 
-        `spare` is the upward acceleration that the vehicle has.
+        `spare` is the upward acceleration available to the vehicle.
         """
         bearing, safety = math.atan2(position[1], position[0]), self._safety
         circle = Wall("fence", (math.cos(bearing), math.sin(bearing), 0.0), safety.fence_radius_m)
@@ -95,14 +95,14 @@ class Fence:
 
 
 def held_inside(walls: Walls, position: Vec3) -> Vec3:
-    """The nearest place to this one that a setpoint may be at."""
+    """Return the nearest position that is at least MARGIN_M inside every wall."""
     for wall in walls:
         position = add_scaled(position, wall.normal, min(wall.room(position) - MARGIN_M, 0.0))
     return position
 
 
 def braked(walls: Walls, position: Vec3, velocity: Vec3, acceleration: Vec3) -> Vec3:
-    """The acceleration, less whatever would leave too little room to stop.
+    """Return the acceleration, limited so that the vehicle can still stop before each wall.
 
     This is a control barrier function, on the room that would be left after braking.
     """

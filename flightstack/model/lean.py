@@ -10,12 +10,12 @@ FULL_LEAN_M_S2: Final = 0.35 * GRAVITY
 
 
 def lean_share(lift: float) -> float:
-    """The share of a sideways force that the rotors give, beside this upward force."""
+    """Return the fraction of a sideways force that the rotors give at this upward force."""
     return min(lift * lift / (FULL_LEAN_M_S2 * FULL_LEAN_M_S2), 1.0)
 
 
 def rotor_axis(force: Vec3) -> Vec3:
-    """The body's z axis, upright, for `ndi`'s force. It is continuous as that passes through zero."""
+    """Return the upright body z axis for `ndi`'s force, continuous through zero force."""
     north, east, lift = force
     per_lift = lift / max(lift * lift, FULL_LEAN_M_S2 * FULL_LEAN_M_S2)
     axis = (north * per_lift, east * per_lift, 1.0)

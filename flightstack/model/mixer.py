@@ -47,10 +47,10 @@ class Mixer:
 
 
 def _diagonal(airframe: Airframe, spin: float) -> tuple[int, int, float, float, float]:
-    """The two rotors of this spin, which face each other across the frame.
+    """Return the two rotors with this spin, which face each other, and three coefficients.
 
-    Then the first one's C_T that stands for a unit of roll and of pitch acceleration, if the other
-    pair's moments are left out; and the second one's effect, over the first one's.
+    The first two are the first rotor's C_T per unit of roll and of pitch acceleration, leaving out
+    the other pair's moments. The third is the ratio of the second rotor's effect to the first's.
     """
     ends = [i for i in range(4) if airframe.spin[i] == spin]
     others = [i for i in range(4) if i not in ends]

@@ -28,7 +28,7 @@ class ServoMap:
 
 
 class PinMap:
-    """The values of pins 1 to 6. The unused one is 0."""
+    """Maps the collectives and the throttle to pins 1 to 6. The unused pin is 0."""
 
     def __init__(self, config: Config) -> None:
         vehicle = config.vehicle
@@ -36,7 +36,7 @@ class PinMap:
         self._throttle_pin = config.drive.output - 1
 
     def pins(self, collectives: Collectives, throttle: float) -> tuple[float, ...]:
-        """Each value lies between -1 and 1."""
+        """Return the six pin values, each from -1 to 1."""
         values = [0.0] * 6
         for servo, collective in zip(self.servos, collectives, strict=True):
             values[servo.pin] = servo.output(collective)

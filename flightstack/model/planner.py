@@ -13,7 +13,7 @@ FREE: Final[Vec3] = (math.nan, math.nan, math.nan)
 FLIP_DIRECTIONS: Final = ("right", "left", "forward", "back")
 # PX4 needs setpoints at more than 2 Hz. An older one is not flown.
 STALE_S: Final = 0.55
-# The one reason not to arm that passes by itself.
+# The only reason to refuse arming that clears by itself.
 CHECKING: Final = "the pre-flight checks are running"
 
 

@@ -7,7 +7,7 @@ from flightstack.model.vector import Vec3
 
 
 class Pose(Struct, frozen=True, gc=False):
-    """Of the marker body, in m. Past a vendor's client, its axes are NED and FRD."""
+    """The marker body's pose, in m. Outside a vendor's client, the axes are NED and FRD."""
 
     position: Vec3
     attitude: Quat

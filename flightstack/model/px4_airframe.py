@@ -32,19 +32,22 @@ BALANCED_SHARES: Final = (0.4, 0.7, 1.0, 1.3, 1.6)
 # PX4's default low-pass filter on the gyro of its rate loop, and its lag.
 GYRO_CUTOFF_HZ: Final = 40.0
 GYRO_FILTER_S: Final = 0.0056
-# Its two fixed notches, as a harmonic and a width, both in multiples of the configured rotor speed.
-# They are wide enough for rotors that turn 10 % off it.
+# PX4's two static notches, each as a centre and a width in multiples of the configured rotor speed.
+# They are wide enough for a rotor speed error of 10 %.
 NOTCHES: Final = ((1.0, 0.55), (2.0, 0.6))
 
 
 def gyro_lag(airframe: Airframe) -> float:
-    """How long those filters delay the vehicle's own motion, in s."""
+    """Return the delay, in s, that PX4's gyro low-pass and notches add to the body rate."""
     notches = sum(width / harmonic**2 for harmonic, width in NOTCHES) / airframe.rotor_speed
     return GYRO_FILTER_S + notches
 
 
 class Px4Airframe:
-    """A motor's value runs from -1 to 1, and is its pin's, negated where the servo is reversed."""
+    """PX4's geometry and thrust limits for this vehicle.
+
+    A motor's value runs from -1 to 1. It equals the pin's value, negated if the servo is reversed.
+    """
 
     def __init__(self, config: Config) -> None:
         airframe = Airframe(config.vehicle)
@@ -98,7 +101,7 @@ class Px4Airframe:
         )
 
     def imbalance(self) -> tuple[float, int]:
-        """How far a rotor's pitch strays from the others' when PX4 asks for thrust alone, and which."""
+        """Return the worst pitch imbalance when PX4 asks for thrust alone, and its rotor."""
         worst = (0.0, 0)
         for share in BALANCED_SHARES:
             thrust = min(share * self.hover_thrust, self.most_thrust)

@@ -22,7 +22,7 @@ GEOMETRY: Final = tuple(
     f"CA_ROTOR{n}_{part}" for n in range(4) for part in ("PX", "PY", "KM", "CT")
 )
 GAINS: Final = tuple(f"MC_{axis}RATE_{part}" for axis in AXES for part in ("P", "K", "FF"))
-# PX4 scales roll and pitch by how many motors have more than this share in them.
+# PX4 normalises roll and pitch by the number of motors whose mix entry exceeds this.
 NEGLIGIBLE: Final = 1e-3
 # A matrix that is worse conditioned than this cannot set each pin on its own.
 MAX_CONDITION: Final = 1e3

@@ -56,7 +56,7 @@ def to_body(q: Quat, v: Vec3) -> Vec3:
 
 
 def body_z(q: Quat) -> Vec3:
-    """Where the belly points, in world axes."""
+    """Return the body's z axis (down through the belly) in world axes."""
     w, x, y, z = q
     return 2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)
 
@@ -93,7 +93,7 @@ def from_heading(heading: float) -> Quat:
 
 
 def from_axis(down: Vec3, heading: float) -> Quat:
-    """At the heading, and then leant the shortest way until the belly points along `down`."""
+    """Return the attitude at this heading, tilted the shortest way to put body z on `down`."""
     x, y, z = down
     lean = normalised((z + math.sqrt(x * x + y * y + z * z), -y, x, 0.0))
     return multiply(lean, from_heading(heading))

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 
 class Source(IntEnum):
-    """The numbers are stored in logs."""
+    """Where the rotor speed comes from. The numbers are stored in logs."""
 
     ASSUMED = 0
     VIBRATION = 1
@@ -21,7 +21,7 @@ class Speed(Struct, frozen=True, gc=False):
     share: float = 1.0
     steady: bool = False
     reported: float = math.nan
-    # The largest wave in the gyro, in rad/s, and in the accelerometer, in m/s2.
+    # The largest vibration amplitude in the gyro, in rad/s, and in the accelerometer, in m/s2.
     vibration: tuple[float, float] = (0.0, 0.0)
     # The speed is assumed, but a faint vibration suggests that the rotors are slower.
     stirring: bool = False

@@ -10,7 +10,7 @@ class Rotors(Struct, frozen=True, gc=False):
     """The model's rotors at the moment when a new command will reach them."""
 
     collective: Collectives = (0.0, 0.0, 0.0, 0.0)
-    # The pitch that each loses to edgewise flow, beyond what its `climb` takes.
+    # The pitch that each rotor loses to edgewise flow, beyond the loss from its `climb`.
     inflow: PerRotor = (0.0, 0.0, 0.0, 0.0)
     thrust_coefficient: PerRotor = (0.0, 0.0, 0.0, 0.0)
     # The thrust, and the roll, pitch and yaw moments, that those coefficients make.
@@ -20,7 +20,7 @@ class Rotors(Struct, frozen=True, gc=False):
 
 
 class Disturbance(Struct, frozen=True, gc=False):
-    """What the model misses: accelerations in world and body axes, and true effect over modelled."""
+    """Model errors: accelerations in world and body axes, and true-to-modelled gain ratios."""
 
     thrust_gain: float = 1.0
     acceleration: Vec3 = ZERO
@@ -43,7 +43,7 @@ class State(Struct, frozen=True, gc=False):
 
 
 class Turn(Struct, frozen=True, gc=False):
-    """The roll or pitch that follows the lean: none upright, a half roll inverted, or mid-flip.
+    """The rotation applied after the lean: none upright, a half roll inverted, or part of a flip.
 
     `extra_thrust` is what a flip adds to the projected thrust, as a share of the wanted force.
     """
@@ -63,7 +63,7 @@ class Lean(Struct, frozen=True, gc=False):
 
 
 class Setpoint(Struct, frozen=True, gc=False):
-    """Where to be. With a `lean`, only z is held; with a `collective` as well, not even that."""
+    """The control law's reference. With `lean`, only z is held; with `collective` too, nor is z."""
 
     position: Vec3 = ZERO
     velocity: Vec3 = ZERO

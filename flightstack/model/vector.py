@@ -78,13 +78,13 @@ def wrap(angle: float) -> float:
 
 
 def share(rate: float, dt: float) -> float:
-    """The part of its error that a first-order filter of this rate removes in dt."""
+    """Return the fraction of its error that a first-order filter of this rate removes in dt."""
     step = rate * dt
     return step / (1.0 + 0.5 * step) if step < 2.0 else 1.0
 
 
 def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
-    """Straight lines through the points, level beyond their ends. xs must rise."""
+    """Interpolate linearly, holding the end values outside the range. xs must increase."""
     i = bisect_left(xs, x)
     if i == 0 or i == len(xs):
         return ys[-1 if i else 0]
@@ -92,7 +92,7 @@ def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
 
 
 def approach_rate(error: float, slope: float, braking: float) -> float:
-    """The rate at which to close an error: proportional, until that would be too fast to stop."""
+    """Return the rate at which to close an error: proportional, then limited by `braking`."""
     knee = braking / (slope * slope)
     size = abs(error)
     if size <= knee:

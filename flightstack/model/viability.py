@@ -19,7 +19,7 @@ _THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s", "collective_li
 
 
 def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
-    """Each reason why it cannot, with the keys that cause it."""
+    """Yield each reason why the vehicle cannot fly, with the config keys that cause it."""
     airframe = Airframe(vehicle)
     rotors = [f"vehicle.rotor_{n}" for n in range(1, 5)]
     if airframe.tip_speed > MAX_TIP_SPEED_M_S:

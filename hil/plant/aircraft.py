@@ -15,7 +15,7 @@ from hil.plant.servos import Servos
 from hil.plant.vibration import Vibration
 from hil.plant.wind import Wind
 
-# The feet are stiff, and need the shorter step.
+# Ground contact is stiff, and needs the shorter integration step.
 AIR_STEP_S: Final = 0.00401
 GROUND_STEP_S: Final = 0.00201
 
@@ -38,13 +38,13 @@ class Aircraft:
 
         self._mass, self._inertia, self._drag = plant.mass_kg, plant.inertia_kg_m2, plant.drag_per_s
         self._radius = plant.rotor_radius_m
-        # In rad/s. `drive.speed` is a share of it.
+        # In rad/s. `drive.speed` is a fraction of this speed.
         self.flying_speed = plant.rotor_speed_rad_s * (
             1.0 + plant.rotor_speed_error_percent / 100.0
         )
         self._tip_speed = self.flying_speed * self._radius
         self._edgewise, self._ground_effect = float(plant.edgewise_flow), plant.ground_effect
-        # Of a hub, on the ground. Even on no skids, the blades need some room.
+        # A hub's height when landed. Even with no skids, the blades need some clearance.
         self._hub_height = plant.skids.height_m + 0.5 * self._radius
         self._disc = plant.air_density_kg_m3 * math.pi * self._radius**2
         self._inflow = float(plant.axial_inflow)
@@ -103,7 +103,7 @@ class Aircraft:
         self.time = time
 
     def _step(self, dt: float, low: bool) -> None:
-        """The midpoint rule, with the middle foreseen from the last step's accelerations."""
+        """Take one midpoint-rule step, predicting the midpoint from the last accelerations."""
         half = 0.5 * dt
         velocity = vx, vy, vz = add_scaled(self.velocity, self._acceleration, half)
         rate = add_scaled(self.body_rate, self._angular_acceleration, half)
@@ -144,7 +144,7 @@ class Aircraft:
         self.position, self.velocity = travelled(self.position, self.velocity, (du, dv, dw), dt)
 
     def _rotors(self, climb: float, rate: Vec3, dt: float) -> tuple[float, Vec3]:
-        """In axial flow alone: thrust per mass along body -z, and the moments."""
+        """Return the thrust per mass along body -z and the moments, in axial flow only."""
         tip_speed = self._tip_speed * self.drive.speed
         per_speed = self._inflow / (tip_speed if tip_speed > 1.0 else 1.0)
         thrust = roll = pitch = yaw = load = 0.0

@@ -12,7 +12,7 @@ from flightstack.model.vector import ZERO, Vec3, add, add_scaled, sub
 from hil.plant.aircraft import Aircraft
 from hil.plant.noise import Normals
 
-# More than the longest delay, at the plant's shortest step.
+# Enough states to cover the longest delay at the plant's shortest step.
 KEPT_STATES: Final = 300
 HALF_TURN: Final[Quat] = (0.0, 0.0, 0.0, 1.0)
 
@@ -34,7 +34,7 @@ class Cameras:
         self._due = aircraft.time
 
     def frame_due(self) -> bool:
-        """Call it after each step of the aircraft."""
+        """Record the state and return whether a frame is due. Call after each aircraft step."""
         aircraft = self._aircraft
         self._past.appendleft((aircraft.time, aircraft.position, aircraft.attitude))
         due = aircraft.time >= self._due - 1e-6
@@ -42,7 +42,7 @@ class Cameras:
         return due
 
     def pose(self) -> Pose | None:
-        """The one that arrives now. None while the markers are hidden."""
+        """Return the delayed, noisy pose that arrives now, or None while the markers are hidden."""
         then, n = self.truth(self._delay), self._noise.draw()
         offset = quaternion.to_world(then.attitude, self._offset)
         position = add(add(then.position, self.origin), add(offset, (n[0], n[1], n[2])))
@@ -53,7 +53,7 @@ class Cameras:
         return None if self.hidden else Pose(position, noisy)
 
     def truth(self, age: float) -> Pose:
-        """The aircraft's own pose this long ago, from the take-off point."""
+        """Return the true pose `age` seconds ago, relative to the take-off point."""
         aircraft = self._aircraft
         time, later = aircraft.time - age, (aircraft.time, aircraft.position, aircraft.attitude)
         for earlier in self._past:

@@ -8,7 +8,7 @@ from flightstack.model.vector import clamp
 
 SPIN_UP_S: Final = 0.2
 RUN_DOWN_S: Final = 1.0
-# The governor's two equal poles, which have all but ended a droop after 0.3 s.
+# The governor's double pole, in rad/s. A droop has all but ended after 0.3 s.
 GOVERNOR_RATE: Final = 18.0
 # With no governor, the share of full throttle that holds the speed at zero pitch.
 UNLOADED_THROTTLE: Final = 0.85
@@ -21,8 +21,8 @@ class Drive:
         self, config: Config, idle: float, hover: float, full: float, running: bool
     ) -> None:
         self.speed = self._steady = float(running)
-        # What a fault can change: the share of the speed that the motor can hold, and the share of
-        # that which the belt passes on.
+        # Faults can change these: the fraction of the speed that the motor can hold (`health`), and
+        # the fraction of that which the belt transmits (`grip`).
         self.health = self.grip = 1.0
         self._soft_start_s = config.plant.soft_start_s
         self._running_s = math.inf if running else 0.0
@@ -35,7 +35,7 @@ class Drive:
         self._droop = 0.0
 
     def advance(self, throttle: float, load: float, dt: float) -> None:
-        """One step."""
+        """Advance the rotor speed by dt at this throttle and load."""
         needed = self._flying_throttle
         self._running_s = self._running_s + dt if throttle > 0.0 else 0.0
         if self._running_s < self._soft_start_s:

@@ -27,7 +27,7 @@ class Fix:
 
 
 class Receiver:
-    """Its errors depend on the seed and the time alone, whatever the vehicle does."""
+    """A GPS receiver whose errors depend only on the seed and the time, not on the motion."""
 
     def __init__(self, aircraft: Aircraft, settings: Gps, seed: int) -> None:
         self._aircraft, self.settings = aircraft, settings
@@ -44,7 +44,7 @@ class Receiver:
 
     @property
     def position_error(self) -> Vec3:
-        """That of the last fix."""
+        """The position error of the last fix."""
         north, east, down = self._position_error.values
         return north, east, down
 

@@ -63,7 +63,7 @@ class Ground:
         return dot(sub(self._middle, position), self.normal)
 
     def follow(self, position: Vec3) -> None:
-        """Keep the patch under a vehicle that flies. Once it is above the landing ground, use that."""
+        """Move the patch along under a flying vehicle, at the landing height once above that."""
         (north, east, down), level = position, self._middle[2]
         if level - down > CLEAR_M and self.clearance(position) > CLEAR_M:
             above_both = self._landing_level - down > CLEAR_M

@@ -40,13 +40,14 @@ HEALTH_S: Final = 1.0
 SAMPLE_S: Final = 0.004
 # Enough fixes for the filter to settle, as it has before anyone arms.
 SETTLING_FIXES: Final = 100
-# The places in the state. The two between are the tilt, kept as the horizontal acceleration that it feigns.
+# Slices of the state vector. States 6 and 7 are the tilt error, stored as the horizontal
+# acceleration error that it causes.
 POSITION, VELOCITY, BIAS = slice(0, 3), slice(3, 6), slice(8, 11)
 STATES: Final = 11
 
 
 class Navigation:
-    """`position`, `velocity` and `tilt` are what the estimate is off by, in world axes."""
+    """`position`, `velocity` and `tilt` are the estimate's errors, in world axes."""
 
     def __init__(self, aircraft: Aircraft, plant: Plant, receiver: Receiver, seed: int) -> None:
         self._aircraft, self._receiver, settings = aircraft, receiver, receiver.settings
@@ -74,7 +75,7 @@ class Navigation:
         # PX4 takes its origin from the same GPS, where the vehicle starts.
         self._origin = receiver.position_error
         self.position = self.velocity = self.tilt = ZERO
-        # It changes with each fix that is fused, as EKF2's innovation test ratios do.
+        # This changes with each fused fix, as EKF2's innovation test ratios do.
         self.innovation = 0.0
         self._publish()
 
@@ -85,12 +86,12 @@ class Navigation:
 
     @property
     def accuracy(self) -> tuple[float, float]:
-        """The horizontal and the vertical one that PX4 reports."""
+        """The horizontal and vertical accuracy that PX4 reports."""
         north, east, down = self._covariance.diagonal()[POSITION].tolist()
         return math.sqrt(north + east), math.sqrt(down)
 
     def update(self) -> None:
-        """Up to the aircraft's time."""
+        """Advance the errors to the aircraft's time."""
         if (fix := self._receiver.poll()) is not None:
             self._take(fix)
             self._publish()

@@ -32,7 +32,7 @@ class Wander:
         self.values = noise.draw()
 
     def advance(self, dt: float) -> list[float]:
-        """The values this much later."""
+        """Advance by dt and return the new values."""
         kept = math.exp(-dt / self._seconds)
         fresh, kicks = math.sqrt(1.0 - kept * kept), self._noise.draw()
         self.values = [kept * v + fresh * kick for v, kick in zip(self.values, kicks, strict=False)]

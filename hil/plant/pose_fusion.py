@@ -25,7 +25,7 @@ HEADING_RATE_PER_S: Final = 1.0
 ACCURACY_M: Final = 0.01
 DRIFT_M_S: Final = 0.05
 DRIFT_M_S2: Final = 0.03
-# EKF2's own: the heading's gate, the time after which it resets, and that after which it stops fusing.
+# EKF2's heading gate, its timeout for a reset, and its timeout for stopping fusion.
 HEADING_GATE_RAD: Final = 0.37
 RESET_S: Final = 1.0
 STOP_S: Final = 0.4
@@ -34,7 +34,7 @@ HEADING_BIT: Final = 8
 
 
 def _euler_yaw(q: Quat) -> float:
-    """As EKF2 has it: from whichever of two Euler sequences is further from its singularity."""
+    """Return yaw as EKF2 does, from whichever Euler sequence is further from its singularity."""
     nose, wing = quaternion.to_world(q, (1.0, 0.0, 0.0)), quaternion.to_world(q, (0.0, 1.0, 0.0))
     return (
         math.atan2(nose[1], nose[0])
@@ -44,10 +44,10 @@ def _euler_yaw(q: Quat) -> float:
 
 
 class PoseFusion:
-    """`position`, `velocity` and `tilt` are what the estimate is off by, from the take-off point."""
+    """`position` (from the take-off point), `velocity` and `tilt` are the estimate's errors."""
 
     def __init__(self, aircraft: Aircraft, cameras: Cameras) -> None:
-        # The board's, once there is one.
+        # The emulated Pixhawk's parameters, once it exists.
         self.parameters: Mapping[str, float] = {}
         self.position = self.velocity = ZERO
         self.innovation = 0.0
@@ -61,7 +61,7 @@ class PoseFusion:
 
     @property
     def tilt(self) -> Vec3:
-        """As a turn in world axes."""
+        """The attitude error, as a rotation vector in world axes."""
         return 0.0, 0.0, self._heading
 
     @property
@@ -71,12 +71,12 @@ class PoseFusion:
 
     @property
     def accuracy(self) -> tuple[float, float]:
-        """The horizontal and the vertical one that PX4 reports."""
+        """The horizontal and vertical accuracy that PX4 reports."""
         age = min(self._time - self._fused_at, NO_AID_S)
         return ACCURACY_M + age * (DRIFT_M_S + DRIFT_M_S2 * age), ACCURACY_M
 
     def update(self) -> None:
-        """Up to the aircraft's time."""
+        """Advance the errors to the aircraft's time."""
         aircraft, dt = self._aircraft, self._aircraft.time - self._time
         self._time = aircraft.time
         felt = aircraft.specific_force
@@ -92,7 +92,7 @@ class PoseFusion:
         self._heading += GYRO_ERROR_RAD_S * dt
 
     def take(self, pose: Pose | None) -> None:
-        """A pose arrives, unless the markers are hidden."""
+        """Fuse a pose. `pose` is None while the markers are hidden."""
         parameters = self.parameters
         control = int(parameters.get("EKF2_EV_CTRL", 0))
         if pose is None or not control & POSITION_BIT:

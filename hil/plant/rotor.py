@@ -32,7 +32,7 @@ class Rotor:
         self._stall = (plant.stall_lift_coefficient or 1e9) * solidity / 6.0
 
     def coefficients(self, pitch: float, climb: float) -> tuple[float, float]:
-        """Thrust and torque, in axial flow."""
+        """Return the thrust and torque coefficients in axial flow."""
         a, b, sign = self._per_pitch * pitch, self._per_flow, 1.0
         if a < b * climb:
             sign, a, climb = -1.0, -a, -climb
@@ -95,7 +95,11 @@ class Rotor:
         return self._stall * (1.0 - STALL_SAG * excess), drag
 
     def _descending(self, a: float, climb: float) -> float:
-        """Momentum has no answer from 1.5 to 2 times the hover's flow. A line joins its branches."""
+        """Return the flow in a fast descent.
+
+        Momentum theory has no solution from 1.5 to 2 times the hover's flow, so a straight line
+        joins its two branches.
+        """
         b = self._per_flow
         hover = 0.25 * (math.sqrt(25.0 * b * b + 8.0 * (a - 3.0 * b * climb)) - 5.0 * b)
         if climb >= -2.0 * hover:
@@ -104,6 +108,6 @@ class Rotor:
         return 0.25 * (k - math.sqrt(max(k * k - 8.0 * a, 0.0)))
 
     def pitch_for(self, thrust_coefficient: float) -> float:
-        """In still air, below the stall."""
+        """Return the pitch that gives this thrust coefficient in still air, below the stall."""
         flow = math.sqrt(0.5 * thrust_coefficient)
         return (thrust_coefficient + self._per_flow * flow) / self._per_pitch

@@ -19,15 +19,19 @@ SITE_ALTITUDE_M: Final = 488.0
 BAROMETER_S: Final = 0.02
 GYRO_RANGE: Final = math.radians(1999.0)
 FORCE_RANGE: Final = 16.0 * GRAVITY
-# The wash's pressure falls by 1/e with this much height. The weather changes over this time.
+# The rotor wash's pressure decays by 1/e over this height. WEATHER_S is the weather's correlation
+# time.
 WASH_HEIGHT_M: Final = 0.5
 WEATHER_S: Final = 120.0
-# Above this height EKF2 trusts the compass afresh.
+# Above this height EKF2 realigns its heading to the compass.
 REALIGN_M: Final = 1.5
 
 
 class Sensors:
-    """Each call draws new noise. On an ordinary GPS or in a room, `navigation` stands for PX4's estimator."""
+    """The simulated sensors. Each call draws new noise.
+
+    On an ordinary GPS or under motion capture, `navigation` models the errors of PX4's estimator.
+    """
 
     def __init__(
         self, aircraft: Aircraft, plant: Plant, seed: int, fusion: PoseFusion | None = None
@@ -56,7 +60,7 @@ class Sensors:
 
     @property
     def time(self) -> float:
-        """The simulation's."""
+        """The simulation time."""
         return self._aircraft.time
 
     @property
@@ -67,11 +71,11 @@ class Sensors:
         return self._compass_error
 
     def in_imu_axes(self, vector: Vec3) -> Vec3:
-        """From body axes."""
+        """Rotate a vector from body axes into the IMU's axes."""
         return quaternion.to_body(self._mount, vector) if self._askew else vector
 
     def imu(self, stamp: float) -> ImuSample:
-        """The barometer is in it 50 times a second."""
+        """Return an IMU sample. It includes a barometer reading 50 times a second."""
         aircraft, n = self._aircraft, self._imu_noise.draw()
         rate, force = (
             self.in_imu_axes(aircraft.body_rate),
@@ -92,7 +96,7 @@ class Sensors:
         return ImuSample(stamp, _clipped(rate, GYRO_RANGE), felt, altitude)
 
     def attitude(self, stamp: float) -> AttitudeSample:
-        """Turned by the noise about each axis."""
+        """Return the attitude, with noise about each axis."""
         aircraft, (x, y, z) = self._aircraft, self._attitude_noise.draw()
         attitude, turn = aircraft.attitude, (x, y, z)
         if self._askew:
@@ -106,7 +110,7 @@ class Sensors:
         return AttitudeSample(stamp, quaternion.turned(attitude, turn, 1.0))
 
     def position(self, stamp: float) -> PositionSample:
-        """From the take-off point, as far as the GPS knows it."""
+        """Return the position from the take-off point and the velocity, with the GPS's errors."""
         aircraft, n = self._aircraft, self._position_noise.draw()
         position = add(aircraft.position, (n[0], n[1], n[2]))
         velocity = add(aircraft.velocity, (n[3], n[4], n[5]))

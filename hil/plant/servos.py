@@ -21,7 +21,7 @@ class Servos:
         # What a fault can change: each servo's lag and top speed.
         self.lag = [plant.servo_lag_ms / 1000.0] * 4
         self.speed = [math.radians(plant.servo_rate_deg_s or math.inf)] * 4
-        # And the pitch that a servo runs to, whatever it is sent.
+        # A fault can also set the pitch that a servo runs to, whatever it is commanded.
         self.jammed_at: dict[int, float] = {}
         # The pitch that each servo's own shaft stands for. The blade follows it, less the backlash.
         self.shaft = list(self.pitch)
@@ -43,7 +43,7 @@ class Servos:
             self._linkages.append((rotor.output - 1, [output for output, _ in rows], pitches))
 
     def set_pins(self, pins: tuple[float, ...], time: float) -> None:
-        """From -1 to 1, at a time that may lie ahead. A servo sees it in its next frame."""
+        """Queue pin values (-1 to 1) for the first PWM frame from `time`, which may lie ahead."""
         if self._frame:
             time = math.ceil(time / self._frame) * self._frame
         self._pending.append((time, pins))
@@ -91,7 +91,10 @@ class Servos:
 
 
 def _transition(lag: float, damping: float | None, dt: float) -> tuple[float, float, float, float]:
-    """A servo's move in dt for each unit of error and of rate; and its new rate for the same two."""
+    """Return the servo's transition matrix over dt.
+
+    The entries are its move per unit of error and of rate, then its new rate per unit of each.
+    """
     if lag <= 0.0:
         return _AT_ONCE
     if damping is None:

@@ -22,7 +22,7 @@ Phasors = list[tuple[complex, complex, complex]]
 
 
 class Vibration:
-    """Each axis and harmonic has a phase of its own."""
+    """Sinusoids at the rotor harmonics, with a random phase for each axis and harmonic."""
 
     def __init__(self, plant: Plant, flying_speed: float, seed: int) -> None:
         settings, chance = plant.vibration, random.Random(f"vibration {seed}")
@@ -40,7 +40,7 @@ class Vibration:
         self._frequency, self._phase, self._size = flying_speed, 0.0, 0.0
 
     def advance(self, speed: float, dt: float) -> None:
-        """`speed` is a share of the flying speed."""
+        """Advance the phase by dt. `speed` is a fraction of the flying speed."""
         self._frequency = (
             self._flying_speed * max(speed, 0.01) * (1.0 + self._wander.advance(dt)[0])
         )

@@ -22,7 +22,7 @@ class Wind:
         self._gusts = Wander(Normals(seed, 1, [size, size, vertical]), GUST_S)
 
     def advance(self, dt: float) -> None:
-        """One step."""
+        """Advance the gusts by dt."""
         if not self._gusty:
             return
         gust = self._gusts.advance(dt)
