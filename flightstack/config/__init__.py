@@ -1,1 +1,1 @@
-"""Typed settings and scenarios, read from files that people type."""
+"""Typed settings and scenarios, read from hand-written files."""

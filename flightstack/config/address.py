@@ -1,4 +1,4 @@
-"""A link's URL, spelt as in pymavlink or as in MAVSDK."""
+"""Parse a link URL in pymavlink's or MAVSDK's syntax."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Address:
 
 
 def parse_address(url: str, baud: int) -> Address:
-    """`baud` serves a serial link that names none. A network link with no host is on loopback."""
+    """Parse a URL. The baud rate defaults to `baud`, and the host to 127.0.0.1."""
     text = url.strip()
     if not text:
         raise InputError(f"no link: give --link or set link.url, {_EXAMPLES}")

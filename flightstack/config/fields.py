@@ -1,4 +1,4 @@
-"""What the schemas are built from."""
+"""The building blocks of the settings schemas."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 def within(low: float, high: float, description: str = "") -> msgspec.Meta:
-    """A number's range, and its line in the settings reference."""
+    """Declare a number's range, and its description in the settings reference."""
     return msgspec.Meta(ge=low, le=high, description=description or None)
 
 
 def about(description: str) -> msgspec.Meta:
-    """A setting's line in the settings reference."""
+    """Declare a setting's description in the settings reference."""
     return msgspec.Meta(description=description)
 
 

@@ -1,4 +1,4 @@
-"""Layer a config from its files and `--set` flags."""
+"""Build a config by layering files and `--set` flags."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,14 +17,14 @@ MAX_EXTENDS = 10
 
 
 class Layers:
-    """Settings so far, and where each came from."""
+    """The settings merged so far, and the file or flag that set each."""
 
     def __init__(self, base: Config | None = None) -> None:
         self._values = as_values(base or Config())
         self.origins: dict[str, str] = {}
 
     def add_file(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
-        """Lay a file on top, after whatever it extends."""
+        """Apply a file, after first applying the file that it extends."""
         source = str(path)
         root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
         if root.value is None:
@@ -39,7 +39,7 @@ class Layers:
         self._add(reader, root)
 
     def add_flag(self, flag: str) -> None:
-        """Lay one KEY=VALUE on top."""
+        """Apply one KEY=VALUE override."""
         key, equals, value = flag.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {flag}: expected KEY=VALUE, such as vehicle.mass_kg=1.5")
@@ -49,24 +49,24 @@ class Layers:
         self._add(Reader("--set", partial=True, lines=False), node)
 
     def config(self) -> Config:
-        """The result, not yet checked for sense."""
+        """The merged config, not yet checked for conflicts between settings."""
         return from_values(self._values)
 
     def _add(self, reader: Reader, root: Node) -> None:
         self._values = _merged(self._values, reader.read(root, _ConfigFile))
-        # The newest come last, since they are the likeliest cause of a problem.
+        # The most recently set keys go last, since they are the likeliest cause of a problem.
         self.origins = {k: v for k, v in self.origins.items() if k not in reader.origins}
         self.origins |= reader.origins
 
 
 class _ConfigFile(Config, frozen=True):
-    """Lists `extends`, so that a misspelling of it gets its hint."""
+    """Adds the key `extends`, so that a misspelling of it gets a suggestion."""
 
     extends: str = ""
 
 
 def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> Layers:
-    """A shipped name, a file or a config, with flags on top."""
+    """Load a built-in config, a file or a `Config`, and apply the overrides."""
     layers = Layers(source if isinstance(source, Config) else None)
     if not isinstance(source, Config):
         layers.add_file(shipped.locate(str(source), shipped.CONFIGS))
@@ -76,7 +76,7 @@ def read_layers(source: str | Path | Config, overrides: Iterable[str] = ()) -> L
 
 
 def as_values(config: Config) -> dict[str, Any]:
-    """Plain values, in which `plant` has only what does not follow from `vehicle`."""
+    """The config as plain values. `plant` keeps only the keys that differ from `vehicle`."""
     values: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(config))
     for key in Vehicle.__struct_fields__:
         if values["plant"][key] == values["vehicle"][key]:

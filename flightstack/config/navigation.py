@@ -1,4 +1,4 @@
-"""The schema of where the position comes from."""
+"""Settings for the position source: GPS or motion capture."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from flightstack.config.fields import Section, about, within
 
 Offset = Annotated[float, within(-1, 1)]
-# Each vendor's default port, and the axis that its software has pointing up.
+# Each vendor's default port and default up axis.
 _PORTS = {"optitrack": 1510, "qualisys": 22223}
 _UP_AXES = {"optitrack": "y", "qualisys": "z"}
 
@@ -25,14 +25,20 @@ class Server:
 
 
 class Navigation(Section, frozen=True):
-    """What PX4's estimator gets its position from. All but `source` is for motion capture."""
+    """The position source of PX4's estimator. Every key but `source` is for motion capture."""
 
     source: Annotated[
-        Literal["gps", "motion_capture"], about("`params apply` sets PX4's estimator up for it.")
+        Literal["gps", "motion_capture"],
+        about("`params apply` configures PX4's estimator for this source."),
     ] = "gps"
     delay_ms: Annotated[
         float,
-        within(0, 200, "A pose's age at PX4; or at this computer, if it is forwarded."),
+        within(
+            0,
+            200,
+            "Age of a pose when it reaches PX4, or when it reaches this computer if flightstack "
+            "forwards it.",
+        ),
     ] = 20.0
     marker_offset_m: Annotated[
         tuple[Offset, Offset, Offset],
@@ -41,17 +47,20 @@ class Navigation(Section, frozen=True):
     server: Annotated[
         str,
         about(
-            "`optitrack://HOST` or `qualisys://HOST`, with `:PORT` if need be, to forward its poses. "
-            "Empty means that your own bridge sends them to PX4."
+            "The server whose poses flightstack forwards to PX4: `optitrack://HOST` or "
+            "`qualisys://HOST`, with an optional `:PORT`. Leave it empty if your own bridge "
+            "sends the poses."
         ),
     ] = ""
     body: Annotated[str, about("The name of the vehicle's rigid body on that server.")] = ""
     up_axis: Annotated[
         Literal["y", "z"] | None,
-        about("Of that server's stream. Empty means y for OptiTrack, and z for Qualisys."),
+        about(
+            "The up axis of the server's stream. Empty means y for OptiTrack, and z for Qualisys."
+        ),
     ] = None
     marker_heading_deg: Annotated[
-        float, within(-180, 180, "How far right of the nose that body's x axis points.")
+        float, within(-180, 180, "Angle of the rigid body's x axis to the right of the nose.")
     ] = 0.0
     multicast: Annotated[bool, about("Whether OptiTrack streams by multicast, not unicast.")] = (
         False
@@ -75,10 +84,10 @@ class Navigation(Section, frozen=True):
 
 
 def parse_server(url: str) -> Server:
-    """Raises ValueError with the cause."""
+    """Parse a motion capture server's URL. Raises ValueError with the cause."""
     found = re.fullmatch(r"(\w+):(?://)?([\w.-]+)(?::(\d{1,5}))?/?", url.strip(), re.ASCII)
     if found is None or (vendor := found[1].lower()) not in _PORTS:
-        raise ValueError("expected optitrack://HOST or qualisys://HOST, and perhaps :PORT")
+        raise ValueError("expected optitrack://HOST or qualisys://HOST, with an optional :PORT")
     if not 0 < (port := int(found[3] or _PORTS[vendor])) < 65536:
         raise ValueError("the port must be from 1 to 65535")
     return Server(vendor, found[2], port)

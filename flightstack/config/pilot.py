@@ -1,4 +1,4 @@
-"""The schema of the sticks."""
+"""Settings for the pilot's sticks and switches."""
 
 import re
 from typing import Annotated, Literal
@@ -9,17 +9,17 @@ Travel = Annotated[float, within(-1, 1)]
 
 
 class Mapping(Section, frozen=True):
-    """Which input works each control. A leading minus reverses it, and `none` leaves it out."""
+    """The input for each control. A leading minus reverses it, and `none` leaves it unassigned."""
 
     roll: Annotated[str, about("Positive is right.")]
     pitch: Annotated[str, about("Positive is forward.")]
     yaw: Annotated[str, about("Positive is right.")]
     collective: Annotated[str, about("Positive is up.")]
     arm: Annotated[str, about("Arms, and disarms on the ground.")]
-    interlock: Annotated[str, about("Lets the motor run.")]
+    interlock: Annotated[str, about("Motor interlock: allows the motor to run.")]
     mode: Annotated[str, about("Selects among `pilot.modes`.")]
-    flip: Annotated[str, about("A half roll.")]
-    rescue: Annotated[str, about("Come upright and hold.")]
+    flip: Annotated[str, about("Fly a half roll.")]
+    rescue: Annotated[str, about("Return to upright and hold position.")]
     land: Annotated[str, about("Land and disarm.")]
     kill: Annotated[str, about("Cut the motor at once.")]
     start: Annotated[str, about("Start the scenario.")]
@@ -44,24 +44,30 @@ class Mapping(Section, frozen=True):
 
 
 class Pilot(Section, frozen=True):
-    """The sticks."""
+    """The pilot's sticks and switches."""
 
     source: Annotated[
         Literal["rc", "joystick", "none"],
-        about("Through the Pixhawk, on this computer's USB, or no pilot. `--pilot` overrides it."),
+        about(
+            "Where the sticks come from: through the Pixhawk (`rc`), this computer's USB "
+            "(`joystick`), or no pilot (`none`). `--pilot` overrides it."
+        ),
     ] = "rc"
     rc_input: Annotated[
-        Literal["receiver", "ground_station"], about("What gives PX4 its sticks.")
+        Literal["receiver", "ground_station"], about("The source of PX4's manual control input.")
     ] = "receiver"
     ground_station_id: Annotated[
         Annotated[int, within(1, 255)] | None,
-        about("The system whose forwarded joystick buttons count as `button N`. Empty: nobody's."),
+        about(
+            "MAVLink system ID of the ground station whose forwarded joystick buttons are read "
+            "as `button N`. Empty ignores all such buttons."
+        ),
     ] = None
     safety_channel: Annotated[
         Annotated[int, within(5, 18)] | None,
         about(
-            "The receiver's channel of the safety pilot's switch: low for the companion, middle for "
-            "PX4's Position mode, high for its Altitude mode. Empty keeps PX4's own mode switch."
+            "RC channel of the safety pilot's switch: low for the companion, middle for PX4's "
+            "Position mode, high for its Altitude mode. Empty keeps PX4's own mode switch."
         ),
     ] = None
     device: Annotated[str, about("Part of the joystick's name. Empty takes the first.")] = ""
@@ -69,15 +75,17 @@ class Pilot(Section, frozen=True):
         tuple[Literal["acro", "attitude", "altitude", "position"], ...],
         about("The modes that the switch selects, from its low end to its high end."),
     ] = ("attitude", "altitude", "position")
-    dead_band: Annotated[float, within(0, 0.4, "Travel about the centre that reads zero.")] = 0.06
-    expo: Annotated[float, within(0, 1, "0 is linear and 1 is cubic.")] = 0.3
-    max_tilt_deg: Annotated[float, within(5, 60, "At full stick.")] = 30.0
-    max_yaw_rate_deg_s: Annotated[float, within(10, 360, "At full stick.")] = 90.0
-    acro_rate_deg_s: Annotated[float, within(30, 720, "Roll and pitch at full stick, in acro.")] = (
-        360.0
-    )
-    max_speed_m_s: Annotated[float, within(0.2, 15, "At full stick, in position mode.")] = 3.0
-    max_climb_m_s: Annotated[float, within(0.2, 5, "At full stick, up or down.")] = 1.5
+    dead_band: Annotated[
+        float, within(0, 0.4, "Stick travel around the centre that reads as zero.")
+    ] = 0.06
+    expo: Annotated[float, within(0, 1, "Stick curve: 0 is linear and 1 is cubic.")] = 0.3
+    max_tilt_deg: Annotated[float, within(5, 60, "Tilt at full stick.")] = 30.0
+    max_yaw_rate_deg_s: Annotated[float, within(10, 360, "Yaw rate at full stick.")] = 90.0
+    acro_rate_deg_s: Annotated[
+        float, within(30, 720, "Roll and pitch rate at full stick, in acro mode.")
+    ] = 360.0
+    max_speed_m_s: Annotated[float, within(0.2, 15, "Speed at full stick, in position mode.")] = 3.0
+    max_climb_m_s: Annotated[float, within(0.2, 5, "Climb or descent rate at full stick.")] = 1.5
     joystick: Mapping = Mapping(
         roll="rightx",
         pitch="-righty",

@@ -1,4 +1,4 @@
-"""A QGroundControl mission, as a scenario. The planned home is the take-off point."""
+"""Convert a QGroundControl mission to a scenario. The planned home is the take-off point."""
 
 import json
 import math
@@ -54,7 +54,7 @@ class _Plan(msgspec.Struct, rename="camel"):
 
 @dataclass
 class _Steps:
-    """The scenario so far. Each step has the name of the item that it came from."""
+    """The scenario being built. `names` holds the mission item that each step came from."""
 
     home: tuple[float, float, float | None]
     speed: float
@@ -63,7 +63,7 @@ class _Steps:
     heights: list[float] = field(default_factory=list)
 
     def add(self, item: _Item, name: str) -> None:
-        """Raises ValueError with the reason why the item cannot be flown."""
+        """Append the item's steps. Raises ValueError with the reason if it cannot be flown."""
         given = [math.nan if value is None else value for value in item.params + item.coordinate]
         if item.type != "SimpleItem":
             raise ValueError(f"only these items can: {_FLOWN}")
@@ -118,7 +118,7 @@ class _Steps:
         return [*steps, {"waypoints": {"points": [point], "speed_m_s": self.speed}}]
 
     def _place(self, given: list[float]) -> dict[str, float]:
-        """Nothing, for an item that is flown wherever the vehicle is."""
+        """The item's north and east from home. Empty if the item has no coordinates."""
         latitude, longitude = given[4:6]
         if math.isnan(latitude + longitude) or (latitude, longitude) == (0.0, 0.0):
             return {}
@@ -143,7 +143,7 @@ class _Steps:
 
 
 def read_plan(path: Path) -> tuple[Scenario, list[str], str]:
-    """The scenario, the item that each step came from, and a statement of what was read."""
+    """Return the scenario, the item that each step came from, and a summary for the user."""
     try:
         content = json.loads(text.decode(text.read_bytes(path, MAX_FILE_MB), str(path)))
         plan = msgspec.convert(content, _Plan)

@@ -21,68 +21,78 @@ Side = Annotated[float, within(-5000, 5000)]
 class Drive(Section, frozen=True):
     """The one motor that turns all four rotors."""
 
-    output: Annotated[int, within(1, 6, "The pin of the ESC.")] = 5
+    output: Annotated[int, within(1, 6, "The output pin of the ESC.")] = 5
     kind: Annotated[
         Literal["governor", "curve"],
         about("An ESC that holds the speed itself, or a throttle curve over the collective."),
     ] = "governor"
     throttle_percent: Annotated[
-        float, within(10, 100, "What a governor is sent for the flight's rotor speed.")
+        float, within(10, 100, "With `governor`, the throttle that gives the flight rotor speed.")
     ] = 100.0
     curve_deg_percent: Annotated[
         tuple[tuple[Annotated[float, within(0, 45)], Annotated[float, within(10, 100)]], ...],
-        about("Pairs of mean absolute collective and throttle."),
+        about("With `curve`, pairs of mean absolute collective and throttle."),
     ] = ((0.0, 85.0), (8.0, 87.0), (12.0, 90.0), (17.0, 94.0), (22.0, 100.0))
-    spool_up_s: Annotated[float, within(0.5, 30, "Length of the throttle's ramp.")] = 3.0
+    spool_up_s: Annotated[float, within(0.5, 30, "Duration of the throttle ramp.")] = 3.0
     settle_s: Annotated[
         float, within(0, 30, "Wait after the ramp, for the rotors to reach their speed.")
     ] = 1.0
     spool_up_limit_s: Annotated[
-        float, within(0, 120, "Longest further wait, for rotors that are seen to be too slow.")
+        float, within(0, 120, "Longest extra wait if the measured rotor speed is still too low.")
     ] = 15.0
     gear_ratio: Annotated[
-        float, within(0.1, 50, "The speed in RAW_RPM or ESC_STATUS, over the rotors' speed.")
+        float, within(0.1, 50, "The speed in RAW_RPM or ESC_STATUS divided by the rotor speed.")
     ] = 1.0
 
 
 class Control(Section, frozen=True):
     """The control law. An empty bandwidth is derived from the vehicle."""
 
-    law: Annotated[Literal["ndi", "ndi-paper", "pid"], about("`--law` overrides it.")] = "ndi"
-    rate_hz: Annotated[int, within(50, 1000, "Ticks each second.")] = 250
+    law: Annotated[
+        Literal["ndi", "ndi-paper", "pid"], about("The control law. `--law` overrides it.")
+    ] = "ndi"
+    rate_hz: Annotated[int, within(50, 1000, "Rate of the control loop.")] = 250
     attitude_rad_s: Annotated[Bandwidth, about("Bandwidth of roll and pitch.")] = None
     position_rad_s: Annotated[Bandwidth, about("Bandwidth of horizontal position.")] = None
     height_rad_s: Annotated[Bandwidth, about("Bandwidth of height.")] = None
     yaw_rad_s: Annotated[Bandwidth, about("Bandwidth of heading.")] = None
     pid_rad_s: Annotated[Bandwidth, about("Bandwidth of roll and pitch under `pid`.")] = None
     adaptive: Annotated[
-        bool, about("Learn the true lag and inertia from brisk motion in flight.")
+        bool, about("Estimate the true lag and inertia in flight, during fast manoeuvres.")
     ] = True
-    max_tilt_deg: Annotated[float, within(10, 75, "Largest lean that a law may ask for.")] = 50.0
-    max_speed_m_s: Annotated[float, within(0.5, 30, "Fastest path that is accepted.")] = 10.0
+    max_tilt_deg: Annotated[
+        float, within(10, 75, "Largest tilt that a control law may command.")
+    ] = 50.0
+    max_speed_m_s: Annotated[
+        float, within(0.5, 30, "Highest speed that a trajectory may have.")
+    ] = 10.0
 
 
 class Flip(Section, frozen=True):
     """How the flip is planned."""
 
     effort_percent: Annotated[
-        float, within(40, 100, "Share of the pitch and rate limits that the plan may use.")
+        float,
+        within(40, 100, "Share of the blade pitch and pitch rate limits that the flip may use."),
     ] = 97.0
     max_rate_deg_s: Annotated[
-        float, within(180, 1900, "Fastest turn. A Pixhawk's gyro reads up to 2000.")
+        float, within(180, 1900, "Highest body rate. A Pixhawk's gyro reads up to 2000.")
     ] = 850.0
-    min_height_m: Annotated[float, within(0.3, 50, "A flip below this is refused.")] = 1.5
+    min_height_m: Annotated[float, within(0.3, 50, "A flip below this height is refused.")] = 1.5
 
 
 class Box(Section, frozen=True):
-    """Walls that the vehicle brakes for. Under motion capture they count from the room's origin."""
+    """A rectangular geofence that the vehicle brakes for.
 
-    north_m: Annotated[tuple[Side, Side] | None, about("Least and greatest. Empty means none.")] = (
-        None
-    )
-    east_m: Annotated[tuple[Side, Side] | None, about("Least and greatest. Empty means none.")] = (
-        None
-    )
+    With motion capture, it is measured from the room's origin.
+    """
+
+    north_m: Annotated[
+        tuple[Side, Side] | None, about("Minimum and maximum. Empty means no limit.")
+    ] = None
+    east_m: Annotated[
+        tuple[Side, Side] | None, about("Minimum and maximum. Empty means no limit.")
+    ] = None
 
     @property
     def given(self) -> bool:
@@ -93,33 +103,48 @@ class Box(Section, frozen=True):
 class Safety(Section, frozen=True):
     """The limits that the monitors watch. Heights and distances are from the take-off point."""
 
-    fence_radius_m: Annotated[float, within(1, 5000, "Horizontal distance.")] = 100.0
+    fence_radius_m: Annotated[float, within(1, 5000, "Maximum horizontal distance.")] = 100.0
     box: Box = Box()
-    ceiling_m: Annotated[float, within(0.5, 1000, "Greatest height.")] = 50.0
-    floor_m: Annotated[float, within(0, 100, "Least height of a scenario, or inverted.")] = 0.5
-    tracking_error_m: Annotated[float, within(0.1, 20, "Distance from the setpoint.")] = 1.2
-    saturation_s: Annotated[float, within(0.3, 30, "Time spent short of pitch.")] = 2.5
+    ceiling_m: Annotated[float, within(0.5, 1000, "Maximum height.")] = 50.0
+    floor_m: Annotated[
+        float, within(0, 100, "Minimum height in a scenario, or while inverted.")
+    ] = 0.5
+    tracking_error_m: Annotated[float, within(0.1, 20, "Maximum distance from the setpoint.")] = 1.2
+    saturation_s: Annotated[
+        float, within(0.3, 30, "Longest time with the blade pitch saturated.")
+    ] = 2.5
     low_battery_percent: Annotated[float, within(0, 90, "Land at or below this charge.")] = 20.0
     gap_limit_ms: Annotated[
-        float, within(100, 2000, "Longest gap in IMU or attitude before the loop lets go.")
+        float,
+        within(
+            100, 2000, "Longest gap in IMU or attitude samples before the loop gives up control."
+        ),
     ] = 300.0
-    hold_s: Annotated[float, within(0, 600, "Hover after a rescue with no pilot, then land.")] = 3.0
-    descent_m_s: Annotated[float, within(0.2, 0.9, "Speed of a landing above 1 m.")] = 0.7
+    hold_s: Annotated[
+        float, within(0, 600, "With no pilot, how long to hover after a rescue before landing.")
+    ] = 3.0
+    descent_m_s: Annotated[float, within(0.2, 0.9, "Descent speed of a landing, above 1 m.")] = 0.7
     return_home: Annotated[
         bool,
-        about("After a lost pilot, the fence or a low battery, land at the take-off point."),
+        about(
+            "Land at the take-off point after loss of the pilot, a fence breach or a low battery."
+        ),
     ] = False
-    return_height_m: Annotated[float, within(1, 100, "Least height of the flight back.")] = 3.0
+    return_height_m: Annotated[float, within(1, 100, "Minimum height of the return flight.")] = 3.0
 
 
 class Link(Section, frozen=True):
     """The MAVLink connection."""
 
-    url: Annotated[str, about("`--link` overrides it.")] = ""
-    baud: Annotated[int, within(9600, 12_000_000, "Of a serial link that names none.")] = 921600
+    url: Annotated[
+        str, about("The Pixhawk's serial device or network address. `--link` overrides it.")
+    ] = ""
+    baud: Annotated[
+        int, within(9600, 12_000_000, "Baud rate of a serial link whose URL gives none.")
+    ] = 921600
     system_id: Annotated[
         Annotated[int, within(1, 255)] | None,
-        about("The autopilot's. Empty binds to the only one that is heard."),
+        about("The autopilot's MAVLink system ID. Empty uses the only autopilot that is heard."),
     ] = None
     shared: Annotated[
         bool, about("A ground station shares the link through a router, so its streams stay on.")
@@ -132,19 +157,27 @@ class Px4(Section, frozen=True):
     route: Annotated[
         Literal["mixer", "direct"],
         about(
-            "What `params apply` writes; `fly` follows the board. On `direct`, PX4 cannot catch the "
-            "vehicle and no safety pilot can take it."
+            "The output route that `params apply` sets up; `fly` uses the one that the board is "
+            "set up for. On `direct`, neither PX4 nor a safety pilot can take over."
         ),
     ] = "mixer"
-    sitl: Annotated[bool, about("PX4 SITL, which has no pulse widths and no serial port.")] = False
+    sitl: Annotated[
+        bool, about("True for PX4 SITL, which has no pulse widths and no serial port.")
+    ] = False
     bank: Annotated[
         Literal["AUX", "MAIN", "HITL"],
-        about("The pins in use: FMU pins, not IO pins. `HITL` is a board in hardware-in-the-loop."),
+        about(
+            "The output bank in use. It must be FMU pins, not IO pins. `HITL` is for a board in "
+            "hardware-in-the-loop mode."
+        ),
     ] = "AUX"
     spare_output: Annotated[
         int,
         within(
-            1, 8, "An unconnected pin. On `direct`, a motor function on it speeds the driver up."
+            1,
+            8,
+            "An unconnected pin. On `direct`, it gets a motor function, which makes PX4's output "
+            "driver run at the gyro rate.",
         ),
     ] = 6
     timers: Annotated[
@@ -160,18 +193,23 @@ class Px4(Section, frozen=True):
         int, within(50, 400, "Pulse rate of the ESC's pin, unless it shares a group with a servo.")
     ] = 400
     servo_us: Annotated[tuple[Pulse, Pulse], about("Servo pulses at -1 and +1.")] = (1000, 2000)
-    throttle_us: Annotated[tuple[Pulse, Pulse], about("ESC pulses at off and full.")] = (1000, 2000)
+    throttle_us: Annotated[tuple[Pulse, Pulse], about("ESC pulses at zero and full throttle.")] = (
+        1000,
+        2000,
+    )
     mavlink_instance: Annotated[int, within(0, 2, "The n of `MAV_n_*` for the companion.")] = 1
-    parameters: Annotated[dict[str, float], about("More parameters to write and check.")] = {}
+    parameters: Annotated[dict[str, float], about("Extra PX4 parameters to write and check.")] = {}
 
 
 class Log(Section, frozen=True):
     """Flight logs."""
 
-    directory: Annotated[str, about("`--log-dir` overrides it.")] = "logs"
-    max_total_mb: Annotated[float, within(1, 1e7, "Cap on the logs in that folder.")] = 8000.0
+    directory: Annotated[str, about("The folder for logs. `--log-dir` overrides it.")] = "logs"
+    max_total_mb: Annotated[
+        float, within(1, 1e7, "Limit on the total size of the logs in that folder.")
+    ] = 8000.0
     delete_oldest: Annotated[
-        bool, about("At the cap, delete the oldest flights instead of logging no more.")
+        bool, about("At the limit, delete the oldest flights. Otherwise, logging stops.")
     ] = False
     tlog: Annotated[bool, about("Also keep the raw MAVLink traffic.")] = False
 
@@ -179,34 +217,58 @@ class Log(Section, frozen=True):
 class Campaign(Section, frozen=True):
     """The ranges that a campaign draws from, uniformly."""
 
-    mass_factor: Annotated[tuple[Factor, Factor], about("On the mass.")] = (0.8, 1.2)
-    inertia_factor: Annotated[tuple[Factor, Factor], about("On each inertia.")] = (0.7, 1.3)
-    lift_slope_factor: Annotated[tuple[Factor, Factor], about("On the lift slope.")] = (0.85, 1.15)
-    centre_of_gravity_m: Annotated[float, within(0, 0.5, "Either way, on x and on y.")] = 0.02
-    servo_trim_deg: Annotated[float, within(0, 10, "Either way, for each servo.")] = 1.0
-    servo_lag_ms: Annotated[tuple[Milliseconds, Milliseconds], about("Of all.")] = (10.0, 40.0)
-    delay_ms: Annotated[tuple[Milliseconds, Milliseconds], about("Sensor to pin.")] = (4.0, 30.0)
-    wind_m_s: Annotated[tuple[Speed, Speed], about("From any direction.")] = (0.0, 6.0)
-    gust_factor: Annotated[float, within(0, 1, "Gusts, as a share of the wind.")] = 0.25
+    mass_factor: Annotated[tuple[Factor, Factor], about("Multiplies the mass.")] = (0.8, 1.2)
+    inertia_factor: Annotated[
+        tuple[Factor, Factor], about("Multiplies the inertia, drawn for each axis.")
+    ] = (0.7, 1.3)
+    lift_slope_factor: Annotated[tuple[Factor, Factor], about("Multiplies the lift slope.")] = (
+        0.85,
+        1.15,
+    )
+    centre_of_gravity_m: Annotated[
+        float, within(0, 0.5, "Largest offset in either direction, on x and on y.")
+    ] = 0.02
+    servo_trim_deg: Annotated[
+        float, within(0, 10, "Largest trim error in either direction, for each servo.")
+    ] = 1.0
+    servo_lag_ms: Annotated[
+        tuple[Milliseconds, Milliseconds], about("Servo lag, the same for all four servos.")
+    ] = (10.0, 40.0)
+    delay_ms: Annotated[
+        tuple[Milliseconds, Milliseconds], about("Delay from sensor to output pin.")
+    ] = (4.0, 30.0)
+    wind_m_s: Annotated[tuple[Speed, Speed], about("Wind speed. The direction is random.")] = (
+        0.0,
+        6.0,
+    )
+    gust_factor: Annotated[
+        float, within(0, 1, "Gust strength, as a fraction of the wind speed.")
+    ] = 0.25
     vibration_factor: Annotated[
-        tuple[Share, Share], about("On `plant.vibration`. Each doubling is as likely as the next.")
+        tuple[Share, Share], about("Multiplies `plant.vibration`. It is drawn log-uniformly.")
     ] = (0.4, 4.0)
     effect_factor: Annotated[
         tuple[Share, Share],
         about(
-            "On the backlash, the soft start, the barometer's errors and the GPS's velocity error."
+            "Multiplies the backlash, the soft start, the barometer errors and the GPS velocity "
+            "error."
         ),
     ] = (0.5, 1.5)
     gps_factor: Annotated[
         tuple[Share, Share],
-        about("On the GPS's wander. Much above 0.5 m, that alone is a crash by the 2 m rule."),
+        about(
+            "Multiplies the GPS wander. Wander much above 0.5 m can by itself put the vehicle 2 "
+            "m from its setpoint, which counts as a crash."
+        ),
     ] = (0.5, 1.0)
 
 
 class Config(Section, frozen=True):
     """All the settings of a flight."""
 
-    version: Annotated[int, within(1, CONFIG_VERSION, "Of the format.")] = CONFIG_VERSION
+    version: Annotated[int, within(1, CONFIG_VERSION, "Version of the config format.")] = (
+        CONFIG_VERSION
+    )
     vehicle: Vehicle = Vehicle()
     drive: Drive = Drive()
     control: Control = Control()

@@ -1,4 +1,4 @@
-"""Settings that are each in range, and yet cannot fly together."""
+"""Find settings that are each in range, but conflict with one another."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from flightstack.errors import InputError
 
 Problem = tuple[list[str], str]
 
-# A setpoint keeps 0.3 m from each wall, and needs some room between.
+# Setpoints stay 0.3 m from each wall, and need some space in between.
 LEAST_BOX_M = 1.0
 
 
@@ -97,7 +97,8 @@ def _room(config: Config) -> Iterator[Problem]:
         elif span is not None and not navigation.indoors and not span[0] < 0.0 < span[1]:
             yield (
                 [key],
-                "with no motion capture it counts from the take-off point, so it must hold 0",
+                "without motion capture the box is measured from the take-off point, so it must "
+                "include 0",
             )
 
 
@@ -129,7 +130,7 @@ def _mapping(mapping: Mapping, section: str) -> Iterator[Problem]:
     }
     for key in ("roll", "pitch", "yaw", "collective", "arm", "interlock"):
         if inputs[key] in ("", "none"):
-            yield [f"{section}.{key}"], "a pilot cannot fly without it"
+            yield [f"{section}.{key}"], "a pilot cannot fly without this control"
     for one, other in combinations(inputs, 2):
         if inputs[one] == inputs[other] != "none":
             yield [f"{section}.{one}", f"{section}.{other}"], f"both are on {inputs[one]}"

@@ -1,4 +1,4 @@
-"""Find a config or a scenario by its shipped name or its path."""
+"""Find a config or a scenario by its built-in name or its path."""
 
 from pathlib import Path
 
@@ -12,12 +12,12 @@ SCENARIOS = CONFIGS / "scenarios"
 
 
 def names(folder: Path) -> list[str]:
-    """What is shipped in the folder."""
+    """The names of the built-in files in the folder."""
     return sorted(path.stem for path in folder.glob("*.yaml"))
 
 
 def locate(name: str, folder: Path, beside: Path = Path()) -> Path:
-    """A shipped name wins, so that a stray file cannot change what `reference` means."""
+    """Find the file. Built-in names come first, so a stray file cannot shadow `reference`."""
     if name in names(folder):
         return folder / f"{name}.yaml"
     try:

@@ -1,4 +1,4 @@
-"""What the loop needs PX4 to send, and what that costs on the wire."""
+"""The MAVLink streams that the loop needs from PX4, and the bandwidth that they take."""
 
 import math
 from typing import Final
@@ -26,18 +26,19 @@ ACK_BYTES: Final = 22
 # Heartbeats, time stamps and their ACKs.
 HOUSEKEEPING_BYTES_S: Final = 700
 BITS_PER_BYTE: Final = 10
-# A fuller wire makes frames queue, which is delay.
+# Above this share of the link's capacity, frames queue up and add delay.
 USABLE_SHARE: Final = 0.87
-# Faster than most receivers send; and the share of the spare bytes that may go to that.
+# RC_CHANNELS is sped up to at most EVERY_FRAME_HZ, which is faster than most receivers send, using
+# at most SPARE_SHARE of the spare bandwidth.
 EVERY_FRAME_HZ: Final = 100.0
 SPARE_SHARE: Final = 0.5
 
 
 def stream_rates(config: Config, baud: int) -> dict[str, float]:
-    """In Hz. What the wire has to spare goes to the optional streams, and to a quicker receiver."""
+    """Stream rates in Hz. Spare bandwidth goes to optional streams, then to RC_CHANNELS."""
     rates = _least_rates(config)
     spare = budget_bytes_s(baud) - downlink_bytes_s(config) if baud else math.inf
-    # A simulated PX4 makes up a speed for every pin.
+    # A simulated PX4 reports a fake ESC speed for every pin.
     simulated = config.px4.sitl or config.px4.bank == "HITL"
     for name, (rate, size) in OPTIONAL.items():
         if rate * size <= spare and not (simulated and name == "ESC_STATUS"):
@@ -56,14 +57,14 @@ def _least_rates(config: Config) -> dict[str, float]:
 
 
 def downlink_bytes_s(config: Config) -> float:
-    """From the Pixhawk, which is the busier direction. It allows for the direct route's ACKs."""
+    """Traffic from the Pixhawk, the busier direction, including the direct route's ACKs."""
     sizes = FAST | {name: size for name, (_, size) in (SLOW | STICKS | GROUND_STATION).items()}
     streams = sum(rate * sizes[name] for name, rate in _least_rates(config).items())
     return streams + ACK_BYTES * config.control.rate_hz + HOUSEKEEPING_BYTES_S
 
 
 def budget_bytes_s(baud: int) -> int:
-    """What PX4 may send at this baud rate."""
+    """The bytes per second that PX4 may send at this baud rate."""
     return int(
         round(USABLE_SHARE * baud / BITS_PER_BYTE, -3) or USABLE_SHARE * baud / BITS_PER_BYTE
     )

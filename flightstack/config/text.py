@@ -1,4 +1,4 @@
-"""Text files and numbers as editors and spreadsheets save them."""
+"""Read text files and numbers in the forms that editors and spreadsheets save."""
 
 import codecs
 import math
@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
-    """The whole file, unless it is over the limit."""
+    """Read the whole file. Raises InputError if it is unreadable or over the limit."""
     limit = limit_mb * 1_000_000
     try:
         with path.open("rb") as file:
@@ -31,7 +31,7 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 
 def encoding_of(data: bytes) -> str:
-    """The codec that the bytes are in.
+    """Detect the text encoding.
 
     Every key and number is ASCII, so a legacy code page can only differ in comments and titles.
     Latin-1 reads any of them, and writes the same bytes back.
@@ -51,7 +51,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes, source: str, errors: str = "strict") -> str:
-    """The text, with plain line ends and plain spaces."""
+    """Decode the text, and normalise its line endings and spaces."""
     try:
         text = data.decode(encoding_of(data), errors)
     except UnicodeDecodeError as error:

@@ -1,4 +1,4 @@
-"""YAML as a tree of untyped text that remembers its lines.
+"""Parse YAML into a tree of untyped strings with their line numbers.
 
 PyYAML's own loader guesses types from spelling: `1e-3` becomes text and `010` becomes 8. Here
 every scalar stays text until the schema says what it should be.
@@ -27,7 +27,7 @@ class Node:
 
 
 def parse(text: str, source: str) -> Node:
-    """The one document in the text."""
+    """Parse the text, which must hold at most one YAML document."""
     try:
         return _Builder(yaml.parse(text, _LOADER), source).document()
     except yaml.MarkedYAMLError as error:

@@ -1,4 +1,4 @@
-"""Give a tree of text the types of a schema, or say exactly where and why that fails."""
+"""Convert a parsed YAML tree to a schema's types, with errors that give the line and cause."""
 
 import difflib
 from typing import Any
@@ -28,7 +28,7 @@ class Reader:
         return values
 
     def check_version(self, node: Node, newest: int) -> None:
-        """Refuse a newer format as such, before its unknown keys are taken for misspellings."""
+        """Report a newer format version before its unknown keys are mistaken for misspellings."""
         if isinstance(node.value, dict) and (given := node.value.get("version")):
             version = self._value(given, inspect.IntType(ge=1), "version")
             if version > newest:
@@ -106,7 +106,7 @@ class Reader:
 
 
 def nearest(name: str, known: list[str]) -> str:
-    """A hint for a name that is not among the known ones."""
+    """Suggest the closest known name, or list them all."""
     close = difflib.get_close_matches(name.lower()[:80], known, n=1, cutoff=0.5)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
 

@@ -1,4 +1,4 @@
-"""The schema of the aircraft: as the controller believes it, and as the simulation flies it."""
+"""Settings for the aircraft: the controller's model of it, and the simulated plant."""
 
 from typing import Annotated, Literal
 
@@ -17,8 +17,8 @@ class Rotor(Section, frozen=True):
 
     x_m: Annotated[float, within(-3, 3, "Hub position ahead of the centre of gravity.")]
     y_m: Annotated[float, within(-3, 3, "Hub position right of the centre of gravity.")]
-    spin: Annotated[Literal["cw", "ccw"], about("Seen from above.")]
-    output: Annotated[int, within(1, 6, "The pin of its servo.")]
+    spin: Annotated[Literal["cw", "ccw"], about("Direction of rotation, seen from above.")]
+    output: Annotated[int, within(1, 6, "The output pin of the rotor's servo.")]
     calibration_deg: Annotated[
         Linkage,
         about(
@@ -29,24 +29,29 @@ class Rotor(Section, frozen=True):
 
     @property
     def place(self) -> str:
-        """Its corner, in words."""
+        """The rotor's position in words, such as "front left"."""
         return f"{'front' if self.x_m > 0 else 'rear'} {'right' if self.y_m > 0 else 'left'}"
 
 
 class Vehicle(Section, frozen=True):
-    """What the controller believes."""
+    """The controller's model of the vehicle."""
 
     mass_kg: Annotated[float, within(0.05, 100, "Take-off mass.")] = 1.34
     inertia_kg_m2: Annotated[
-        tuple[Inertia, Inertia, Inertia], about("About the roll, pitch and yaw axes.")
+        tuple[Inertia, Inertia, Inertia],
+        about("Moments of inertia about the roll, pitch and yaw axes."),
     ] = (0.035, 0.035, 0.065)
     rotor_radius_m: Annotated[float, within(0.02, 1.5, "Hub to blade tip.")] = 0.18
     blade_chord_m: Annotated[float, within(0.003, 0.3, "Blade width.")] = 0.03
     blades: Annotated[int, within(2, 8, "Blades on each rotor.")] = 2
-    lift_slope_per_rad: Annotated[float, within(2, 8, "Of the blade section.")] = 5.23
+    lift_slope_per_rad: Annotated[float, within(2, 8, "Lift curve slope of the blade section.")] = (
+        5.23
+    )
     profile_drag: Annotated[float, within(0, 0.1, "Drag coefficient of the blade section.")] = 0.01
-    induced_power_factor: Annotated[float, within(1, 2, "Real over ideal induced power.")] = 1.15
-    rotor_speed_rad_s: Annotated[float, within(30, 2000, "In flight.")] = 282.7
+    induced_power_factor: Annotated[
+        float, within(1, 2, "Ratio of real to ideal induced power.")
+    ] = 1.15
+    rotor_speed_rad_s: Annotated[float, within(30, 2000, "Rotor speed in flight.")] = 282.7
     axial_inflow: Annotated[bool, about("Whether climb and descent change the thrust.")] = True
     edgewise_flow: Annotated[
         bool,
@@ -64,10 +69,15 @@ class Vehicle(Section, frozen=True):
     ] = 333
     delay_ms: Annotated[
         float,
-        within(0, 200, "From sensor to command. A longer measured round trip takes its place."),
+        within(
+            0,
+            200,
+            "Delay from sensor to command. The measured round trip is used instead if it is "
+            "longer.",
+        ),
     ] = 12.0
     drag_per_s: Annotated[float, within(0, 2, "Deceleration for each m/s of airspeed.")] = 0.15
-    air_density_kg_m3: Annotated[float, within(0.5, 1.5, "At the flying site.")] = 1.225
+    air_density_kg_m3: Annotated[float, within(0.5, 1.5, "Air density at the flying site.")] = 1.225
     rotor_1: Rotor = Rotor(x_m=0.3, y_m=-0.3, spin="ccw", output=1)
     rotor_2: Rotor = Rotor(x_m=0.3, y_m=0.3, spin="cw", output=2)
     rotor_3: Rotor = Rotor(x_m=-0.3, y_m=0.3, spin="ccw", output=3)
@@ -98,27 +108,42 @@ class Board(Section, frozen=True):
         about("The PX4 release that is emulated."),
     ] = "1.16"
     configured: Annotated[
-        bool, about("Whether it starts as `params apply` leaves it, or as it left the factory.")
+        bool,
+        about(
+            "True starts with the parameters that `params apply` writes, and false with factory "
+            "defaults."
+        ),
     ] = True
-    parameters: Annotated[dict[str, float], about("PX4 parameters to set on top of that.")] = {}
-    position_fix: Annotated[bool, about("False is indoors: height, but no position.")] = True
+    parameters: Annotated[
+        dict[str, float], about("PX4 parameters that override those starting values.")
+    ] = {}
+    position_fix: Annotated[
+        bool, about("False gives a height but no horizontal position, as indoors.")
+    ] = True
     rotor_speed_report: Annotated[
         Literal["none", "RAW_RPM", "ESC_STATUS"],
-        about("The message that gives it: from a sensor on a rotor, or from the motor's ESC."),
+        about("The message that reports rotor speed: from a sensor on a rotor, or from the ESC."),
     ] = "none"
     adapter_latency_ms: Annotated[
-        float, within(0, 100, "A USB adapter that hands over bytes in bursts this far apart.")
+        float,
+        within(
+            0, 100, "Emulates a USB serial adapter that delivers bytes in bursts this far apart."
+        ),
     ] = 0.0
 
 
 class Terrain(Section, frozen=True):
     """The ground. It has the same slope wherever the vehicle comes down."""
 
-    slope_deg: Annotated[float, within(0, 30, "Of the ground.")] = 0.0
+    slope_deg: Annotated[float, within(0, 30, "Slope of the ground.")] = 0.0
     uphill_deg: Annotated[float, within(-360, 360, "The bearing in which the ground rises.")] = 0.0
     landing_height_m: Annotated[
         float,
-        within(-100, 100, "The ground's height once the vehicle has flown 0.3 m above it."),
+        within(
+            -100,
+            100,
+            "Ground height for the landing. It applies once the vehicle has flown 0.3 m above it.",
+        ),
     ] = 0.0
 
 
@@ -128,9 +153,20 @@ class Skids(Section, frozen=True):
     grip: Annotated[
         bool, about("Static friction. Without it, the vehicle creeps slowly under a side force.")
     ] = False
-    friction: Annotated[float, within(0, 3, "Side force over load at which a foot slides.")] = 0.8
+    friction: Annotated[
+        float,
+        within(
+            0, 3, "Friction coefficient: the ratio of side force to load at which a foot slides."
+        ),
+    ] = 0.8
     height_m: Annotated[
-        float, within(0, 1, "Below the centre of gravity. Tall skids can tip the vehicle over.")
+        float,
+        within(
+            0,
+            1,
+            "Distance of the feet below the centre of gravity. Tall skids can tip the vehicle "
+            "over.",
+        ),
     ] = 0.0
     half_width_m: Annotated[
         Annotated[float, within(0.02, 2)] | None,
@@ -139,20 +175,23 @@ class Skids(Section, frozen=True):
 
 
 class Obstacle(Section, frozen=True):
-    """An upright cylinder, such as a bush, in which a vehicle that enters it is wedged."""
+    """An upright cylinder, such as a bush. A vehicle that enters it gets stuck."""
 
-    radius_m: Annotated[float, within(0, 1000, "Zero means that there is none.")] = 0.0
-    north_m: Annotated[float, within(-5000, 5000, "From the take-off point.")] = 0.0
-    east_m: Annotated[float, within(-5000, 5000, "From the take-off point.")] = 0.0
-    height_m: Annotated[float, within(0, 1000, "Of its top, above the take-off point.")] = 1.0
-    tilt_deg: Annotated[float, within(0, 180, "The roll at which it holds the vehicle.")] = 45.0
+    radius_m: Annotated[float, within(0, 1000, "Zero means no obstacle.")] = 0.0
+    north_m: Annotated[float, within(-5000, 5000, "Distance north of the take-off point.")] = 0.0
+    east_m: Annotated[float, within(-5000, 5000, "Distance east of the take-off point.")] = 0.0
+    height_m: Annotated[float, within(0, 1000, "Height of its top above the take-off point.")] = 1.0
+    tilt_deg: Annotated[float, within(0, 180, "Roll angle at which the stuck vehicle is held.")] = (
+        45.0
+    )
 
 
 class Plant(Vehicle, frozen=True):
-    """The simulated truth. It also takes every key of `vehicle`, and follows it otherwise."""
+    """The simulated vehicle. It also takes every key of `vehicle`, and defaults to that value."""
 
     centre_of_gravity_m: Annotated[
-        tuple[Offset, Offset], about("Ahead of and right of where the controller believes it.")
+        tuple[Offset, Offset],
+        about("Offset ahead of and right of where the controller assumes it to be."),
     ] = (0.0, 0.0)
     servo_trim_deg: Annotated[
         tuple[Blade, Blade, Blade, Blade], about("Added to each rotor's collective.")
@@ -161,14 +200,22 @@ class Plant(Vehicle, frozen=True):
         Annotated[float, within(0.3, 0.99)] | None,
         about("Damping ratio of a second-order servo with the same lag. Empty means first order."),
     ] = None
-    servo_backlash_deg: Annotated[float, within(0, 5, "Each blade's whole free play.")] = 0.0
+    servo_backlash_deg: Annotated[float, within(0, 5, "Total free play of each blade's pitch.")] = (
+        0.0
+    )
     rotor_speed_error_percent: Annotated[
         float, within(-50, 50, "How much faster than `rotor_speed_rad_s` the rotors turn.")
     ] = 0.0
     soft_start_s: Annotated[float, within(0, 120, "The ESC's own ramp to flying speed.")] = 0.0
     ground_effect: Annotated[bool, about("Whether a rotor lifts more near the ground.")] = False
     heading_reset_deg: Annotated[
-        float, within(-45, 45, "The compass's error on the ground, which PX4 drops at 1.5 m.")
+        float,
+        within(
+            -45,
+            45,
+            "Compass error on the ground. PX4 resets its heading at a height of 1.5 m, which "
+            "removes it.",
+        ),
     ] = 0.0
     delay_jitter_ms: Annotated[float, within(0, 50, "The delay varies by this either way.")] = 2.0
     stall_lift_coefficient: Annotated[
@@ -188,7 +235,7 @@ class Plant(Vehicle, frozen=True):
     ] = None
     tether_m: Annotated[
         Annotated[float, within(0, 1000)] | None,
-        about("Length of a line from the take-off point to the vehicle. Empty means none."),
+        about("Length of a tether from the take-off point. Empty means none."),
     ] = None
     ground: Annotated[
         bool, about("Whether there is a ground. A flight that starts on it always has one.")

@@ -25,9 +25,9 @@ MAX_ROWS: Final = 1_000_000
 MAX_FILE_MB: Final = 100
 _HEADER_LINES: Final = 50
 _START_CHARACTERS: Final = 100_000
-# A space stands for any run of spaces and tabs.
+# The space delimiter stands for any run of spaces and tabs.
 _DELIMITERS: Final = ",;\t| "
-# Beyond any distance, and beyond any Unix time in nanoseconds.
+# Upper limits: larger than any distance, and than any Unix time in nanoseconds.
 _LARGEST: Final = 1e10
 _LARGEST_TIME: Final = 1e19
 # TUM's pose files often have no header. The last four cells of each row are a unit quaternion.
@@ -45,7 +45,7 @@ class Layout:
     delimiter: str
     columns: dict[str, Column]
     names: list[str]
-    # The kind of file, if it has no header and was known by its shape.
+    # The file format, if there is no header and it was recognised from the first row.
     shape: str = ""
 
     @property
@@ -70,7 +70,7 @@ class Layout:
 
 
 def read_cells(path: Path) -> tuple[Layout, dict[str, Array]]:
-    """The numbers of each role, in the file's own units. An optional cell with none is NaN."""
+    """Read each column by role, in the file's own units. A missing optional number is NaN."""
     content = text.decode(text.read_bytes(path, MAX_FILE_MB), str(path))
     layout = _find_layout(content[:_START_CHARACTERS].split("\n"), path)
     blank = content.count("\n", len(content.rstrip()))
@@ -99,7 +99,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _number(cell: str) -> float:
-    """NaN for a cell that is no number."""
+    """The cell's value, or NaN if it is not a number."""
     with suppress(ValueError):
         return text.parse_number(cell.replace(",", ".", 1))
     return math.nan
@@ -127,7 +127,7 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 
 def _find_layout(lines: list[str], path: Path) -> Layout:
-    """Of the lines that could be the header, the last before the first row is."""
+    """Find the header: the last line before the first data row that names the needed columns."""
     header: tuple[int, str] | None = None
     nearest: set[str] = set()
     first_row = ""
@@ -149,8 +149,8 @@ def _find_layout(lines: list[str], path: Path) -> Layout:
     fitting = [mark for mark in delimiter + _DELIMITERS if len(_numbers(first_row, mark)) >= 4]
     delimiter = fitting[0] if fitting else delimiter
     names, cells = names[: _width(names)], _width(_split(first_row, delimiter))
-    # Words before the first column, such as a comment's mark, are columns only if the rows have cells
-    # for them. A `#` may head the rows' numbers.
+    # Words before the first known column, such as a comment marker, count as columns only if the
+    # rows have cells for them. A `#` may be the heading of a column of row numbers.
     leading = min(column.index for column in columns.read_header(names))
     if cells and leading and len(names) > cells and (delimiter == " " or names[0].strip() == "#"):
         if len(names) - cells > leading:
@@ -171,7 +171,7 @@ def _by_role(names: list[str], where: str) -> dict[str, Column]:
     for column in found:
         first = best.setdefault(column.role, column)
         needed = column.role in ("t", "yaw", *columns.position_roles({c.role for c in found}))
-        # Logs often have several clocks, of which the first is the one that they are sorted by.
+        # Logs often have several time columns, and are sorted by the first.
         clock = column.role == "t" and column.rank > 0
         if first is not column and first.rank == column.rank and needed and not clock:
             raise InputError(f"{where}: {column.name}: the column is given twice")
@@ -179,7 +179,7 @@ def _by_role(names: list[str], where: str) -> dict[str, Column]:
 
 
 def _with_units_row(layout: Layout, lines: list[str], path: Path) -> Layout:
-    """A row under the header that has a unit or a dash for the time gives every column's unit."""
+    """Apply a row of units under the header, recognised by a unit or a dash in its time cell."""
     time = layout.columns[layout.needed[0]]
     for number, line in enumerate(lines[layout.line : layout.line + 3], layout.line + 1):
         if _is_row(line):
@@ -198,7 +198,7 @@ def _with_units_row(layout: Layout, lines: list[str], path: Path) -> Layout:
 
 
 def _layout_by_shape(lines: list[str], path: Path, nearest: set[str]) -> Layout:
-    """For the two kinds that need no header. Raises InputError for any other."""
+    """Recognise Crazyswarm and TUM files, which need no header. Raises InputError for others."""
     content = [line for line in lines[:_HEADER_LINES] if line.strip() and not _is_comment([line])]
     for delimiter in _DELIMITERS if content else "":
         values, names, shape = _numbers(content[0], delimiter), POLYNOMIAL, "Crazyswarm polynomials"
@@ -246,7 +246,7 @@ class _Rows:
         self._values.extend(row + [_number(cells[column.index]) for column in self._optional])
 
     def _strict_number(self, cell: str, role: str) -> float:
-        """With both marks in one table, one of them groups thousands, and 1,200 is not 1.2."""
+        """Parse a cell. Mixed decimal marks are refused, since 1,200 might then not mean 1.2."""
         mark = "." if "." in cell else "," if "," in cell else ""
         number = text.parse_number(cell.replace(",", ".", 1) if mark == "," else cell)
         self._decimal_mark = self._decimal_mark or mark

@@ -49,7 +49,7 @@ _DIRECTIONS: Final = {
     "down": "down|d",
     "up": "up|u|height|alt|altitude",
 }
-# Each role's spellings. Of several columns with one role, the one with the earliest spelling counts.
+# The accepted names for each role. If several columns have one role, the name listed first wins.
 _SPELLINGS: Final[dict[str, tuple[str, ...]]] = {
     "t": ("t", "(?:elapsed_)?time(?:_?stamp)?|stamp|elapsed|ts|secs?|seconds"),
     **{
@@ -75,7 +75,10 @@ _PATTERNS: Final = [
 
 @dataclass(frozen=True)
 class Column:
-    """`name` is as the file has it. `rank` is 0 for our own spelling and unit, which win over others."""
+    """A recognised column. `name` is spelt as in the file.
+
+    `rank` is 0 for flightstack's own name and unit. The lowest rank wins.
+    """
 
     index: int
     name: str
@@ -84,7 +87,7 @@ class Column:
     unit: str
 
     def scale(self, where: str) -> float | None:
-        """To s, m or deg. None if the column names no unit. Raises InputError for a wrong one."""
+        """The factor to s, m or deg, or None with no unit. Raises InputError for a wrong unit."""
         if not self.unit:
             return None
         units = _TIME if self.role in ("t", "duration") else _LENGTH
@@ -96,24 +99,24 @@ class Column:
         raise InputError(f"{where}: {self.name}: unknown unit {self.unit!r}; use one of {known}")
 
     def rate_scale(self) -> float | None:
-        """Of the length in a velocity's or an acceleration's unit, if it names one."""
+        """The factor to metres for a velocity or acceleration column, if it names a unit."""
         length = re.split("/|_|p?s", self.unit)[0]
         return next((size for names, size in _LENGTH.items() if re.fullmatch(names, length)), None)
 
 
 def unit_of(cell: str) -> str:
-    """A cell of a row of units, in the form that `Column.unit` has."""
+    """Normalise a cell from a row of units to the form of `Column.unit`."""
     return re.sub(r"\s+", "_", cell.strip().strip("()[]").strip().lower()).strip("-")
 
 
 def read_header(cells: list[str]) -> list[Column]:
-    """The columns that mean something, with the best one of each role first."""
+    """The recognised columns, with the best one for each role first."""
     found = [column for index, cell in enumerate(cells) if (column := _column(index, cell))]
     return sorted(found, key=lambda column: column.rank)
 
 
 def position_roles(roles: set[str]) -> tuple[str, ...]:
-    """The three that give the position, or as many of them as there are."""
+    """The three roles that give the position, or as many of them as are present."""
     choices = [AXES, COMPASS, ("north", "east", "up")]
     return max((tuple(role for role in choice if role in roles) for choice in choices), key=len)
 

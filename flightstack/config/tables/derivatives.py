@@ -6,11 +6,11 @@ import numpy as np
 
 from flightstack.config.tables.cells import Array
 
-# Between two rows, the mean of a rate may differ from the slope by this share of the largest slope,
-# and by what rounding the cells to the second figure, in m or m/s, could cause.
+# Between two rows, the mean of a rate column may differ from the finite difference by this share of
+# the largest finite difference, plus the error from rounding cells to ROUNDING, in m or m/s.
 TOLERANCE_SHARE: Final = 0.05
 ROUNDING: Final = 0.002
-# With more of the rows in doubt than this, the columns mean something else, such as body axes.
+# If a larger share of the rows disagree, the columns mean something else, such as body axes.
 MAX_DISAGREEING_SHARE: Final = 0.1
 
 
@@ -23,7 +23,7 @@ def agreeing(times: Array, values: Array, rates: Array) -> Array | None:
         sizes = np.nan_to_num(np.linalg.norm(slopes, axis=1))
     least = TOLERANCE_SHARE * sizes.max()
     bad = ~(miss <= least + ROUNDING / steps[:, 0])
-    # A long hover must not outvote the part that moves.
+    # Rows at rest are not counted, so that a long hover cannot hide errors in the moving part.
     telling = bad | (sizes > least)
     if bad.sum() > MAX_DISAGREEING_SHARE * telling.sum():
         return None

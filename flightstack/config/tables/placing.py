@@ -1,4 +1,4 @@
-"""Set a table against the ground and the floor, and say how it was read."""
+"""Place a table relative to the ground and `safety.floor_m`, and summarise how it was read."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -18,11 +18,11 @@ FRAME_HINT: Final = "If z is up, give --frame enu or --frame nwu, or `frame` in 
 
 @dataclass(frozen=True)
 class Placed:
-    """The rows to fly. A `relative` table counts from wherever the vehicle hovers."""
+    """The rows to fly. A `relative` table is measured from wherever the vehicle hovers."""
 
     rows: Array
     relative: bool
-    # Whether its first rows were on the ground, and are left to the take-off.
+    # Whether the table's first rows were below the floor, and are replaced by the take-off.
     takes_off: bool
     statement: str
 
@@ -30,7 +30,11 @@ class Placed:
 def place_table(
     reading: Reading, source: str, floor_m: float, relative: bool, hover_m: float | None = None
 ) -> Placed:
-    """`hover_m` is for a table that is flown by itself: where it starts if it cannot from the ground."""
+    """Decide the heights at which the table is flown.
+
+    `hover_m` is given for a table that is flown on its own. It is the starting height of one that
+    starts at z = 0 and cannot be flown from the ground.
+    """
     rows, remarks, warning = reading.rows, list(reading.remarks), ""
     heights = -rows[:, POSITION][:, 2]
     above = np.flatnonzero(heights >= max(floor_m, LOWEST_M))

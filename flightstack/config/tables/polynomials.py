@@ -1,4 +1,4 @@
-"""Crazyswarm's piecewise polynomials, as samples."""
+"""Sample Crazyswarm's piecewise polynomials."""
 
 import math
 from typing import Final
@@ -10,7 +10,7 @@ from flightstack.config.tables.cells import Array
 from flightstack.config.tables.columns import AXES
 from flightstack.errors import InputError
 
-# The step at which a table is flown.
+# The sample interval at which a table is flown.
 STEP_S: Final = 0.02
 # Coefficients are often saved with six decimals, which leaves pieces a few millimetres apart.
 MAX_GAP_M: Final = 0.05

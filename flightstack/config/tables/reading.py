@@ -1,4 +1,4 @@
-"""Turn a table's numbers into a path in NED, and record each choice that was made on the way."""
+"""Convert a table's numbers to a path in NED, and record each assumption that was made."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from flightstack.config.tables.polynomials import sample_pieces
 from flightstack.errors import InputError
 
 MAX_DURATION_S: Final = 4 * 3600
-# A table's rows hold these, and stop after the last that the file has. A missing yaw is NaN.
+# The columns of a row. Rows end after the last column that the file has. A missing yaw is NaN.
 TIME: Final = 0
 POSITION: Final = slice(1, 4)
 YAW_DEG: Final = 4
@@ -24,7 +24,11 @@ ACCELERATION: Final = slice(8, 11)
 
 @dataclass(frozen=True)
 class Frame:
-    """North, east and down are these columns with these signs. A heading is `x_deg + turn * yaw`."""
+    """A table's coordinate frame.
+
+    North, east and down are the columns in `order`, multiplied by `signs`. The heading is `x_deg +
+    turn * yaw`.
+    """
 
     words: str
     order: tuple[int, int, int]
@@ -33,7 +37,7 @@ class Frame:
     turn: float
 
     def to_ned(self, vectors: Array) -> Array:
-        """One vector in each row."""
+        """Convert an array with one vector in each row."""
         return vectors[:, self.order] * self.signs + 0.0
 
 
@@ -49,7 +53,7 @@ _NAMED_FRAMES: Final = {
 # A time with no unit is Unix time in this unit, if it starts between the years 2001 and 2286.
 _UNIX_UNITS: Final = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIX_S: Final = (1e9, 1e10)
-# An attitude that leans further than this is a camera's or an IMU's, or belongs to a flip.
+# An attitude tilted further than this is a camera's or an IMU's, or is part of a flip.
 _MAX_TILT_RAD: Final = math.radians(75.0)
 _SHOWN_COLUMNS: Final = 6
 _FULL_TURN_RAD: Final = 6.3
@@ -59,7 +63,10 @@ _MAX_YAW_RATE_RAD_S: Final = math.pi
 
 @dataclass(frozen=True)
 class Reading:
-    """`framed` is whether the user or the file named the axes. `remarks` tell the other choices."""
+    """A table in NED.
+
+    `framed` is whether the user or the file named the axes. `remarks` lists the other assumptions.
+    """
 
     rows: Array
     frame: str
@@ -68,7 +75,7 @@ class Reading:
 
 
 def read_table(path: Path, frame: str | None = None) -> Reading:
-    """`frame` is a key of FRAMES. Raises InputError."""
+    """Read a trajectory table. `frame` is a key of FRAMES. Raises InputError."""
     layout, values = read_cells(path)
     where = f"{path}:{layout.line}" if layout.line else str(path)
     remarks = [f"it has no header, and the shape of {layout.shape}"] * bool(layout.shape)
@@ -86,7 +93,8 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
     self_framed = pieces or roles != columns.AXES
     if frame is not None and own is not FRAMES[frame]:
         remarks.append(f"the file gives its own axes, so the frame {frame} is not used")
-    # A table under our own column names has always flown with the heading left alone.
+    # For compatibility, a table with flightstack's own column names takes no heading from its
+    # quaternion unless a frame is given.
     plain = not self_framed and not any(layout.columns[role].rank for role in ("t", *roles))
     times, position = values["t"], own.to_ned(_stacked(values, roles))
     heading = _heading(values, own, plain and frame is None, remarks)
@@ -102,7 +110,7 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
 
 
 def has_heading(rows: Array) -> bool:
-    """Whether a table's rows give one."""
+    """Whether a table's rows give a heading."""
     return rows.shape[1] > YAW_DEG and not math.isnan(rows[0, YAW_DEG])
 
 
@@ -121,7 +129,7 @@ def _check_duration(seconds: float, path: Path) -> None:
 def _in_standard_units(
     layout: Layout, values: dict[str, Array], where: str, remarks: list[str]
 ) -> dict[str, Array]:
-    """s, m and deg."""
+    """Convert the values to s, m and deg."""
     named, result = layout.columns, dict(values)
     times, unit, scale = values["t"], named["t"].unit, named["t"].scale(where)
     for name, size in _UNIX_UNITS.items() if scale is None else ():
@@ -151,7 +159,7 @@ def _in_standard_units(
 
 
 def _is_in_radians(times: Array, angles: Array, where: str) -> bool:
-    """For a column that names no unit. Raises InputError if either unit is plausible."""
+    """Infer the unit of an angle column. Raises InputError if either unit is plausible."""
     if np.abs(angles).max() <= _FULL_TURN_RAD:
         return True
     fastest = np.abs(np.diff(angles) / np.diff(times)).max()
@@ -163,7 +171,7 @@ def _is_in_radians(times: Array, angles: Array, where: str) -> bool:
 def _heading(
     values: dict[str, Array], frame: Frame, ignore_attitude: bool, remarks: list[str]
 ) -> Array | None:
-    """In degrees from north toward east."""
+    """The heading in degrees from north toward east, or None if the table gives none."""
     if "yaw" in values:
         return frame.x_deg + frame.turn * values["yaw"]
     if "heading" in values:
@@ -190,7 +198,7 @@ def _rates(
     position: Array,
     remarks: list[str],
 ) -> list[Array]:
-    """The velocity and then the acceleration, as far as each agrees with the one before it."""
+    """The velocity if it agrees with the position, then the acceleration if it agrees too."""
     used = [position]
     for order, (letter, name) in enumerate((("v", "velocities"), ("a", "accelerations")), 1):
         roles = tuple(letter + axis for axis in axes)
