@@ -29,7 +29,11 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @options.link
 @options.config
 @click.option(
-    "--scenario", metavar="NAME|FILE", help="Also check it against the box and PX4's catch."
+    "--scenario",
+    metavar="NAME|FILE",
+    help=(
+        "Also check this scenario against safety.box and the height that PX4 needs to take over."
+    ),
 )
 @options.frame
 @click.option(
@@ -38,13 +42,18 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @click.option(
     "--radio/--no-radio",
     default=None,
-    help="Have the pilot turn the transmitter off once.  [default: on a terminal, with a receiver]",
+    help=(
+        "Test signal loss: you are asked to turn the transmitter off once.  [default: on a "
+        "terminal, with a receiver]"
+    ),
 )
 @click.option(
     "--carry/--no-carry",
     default=None,
-    help="Have the vehicle carried around, to compare the poses with its IMU.  "
-    "[default: on a terminal, under motion capture]",
+    help=(
+        "Compare motion capture with the IMU: you are asked to carry the vehicle around. "
+        "[default: on a terminal, with motion capture]"
+    ),
 )
 @options.log_dir
 @options.timeout
@@ -62,7 +71,7 @@ def check(
     timeout: float,
     as_json: bool,
 ) -> int:
-    """Run the pre-flight checks, and give the cure for each that fails.
+    """Run the pre-flight checks, and say how to fix each one that fails.
 
     `fly` runs the same checks, and will not arm on a failure.
     """

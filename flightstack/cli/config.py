@@ -17,7 +17,7 @@ from flightstack.model.mixer import Mixer
 from flightstack.step.mission import prepare
 
 
-@click.command(short_help="Check a config, and print it resolved.")
+@click.command(short_help="Validate a config, and print all its settings.")
 @click.argument("name", metavar="[NAME|FILE]", required=False)
 @options.config
 @click.option(
@@ -27,9 +27,9 @@ from flightstack.step.mission import prepare
 def config(
     name: str | None, source: str, overrides: tuple[str, ...], reference: bool, as_json: bool
 ) -> None:
-    """Check a config, and print it resolved, with the hover collective and the thrust margin.
+    """Validate a config, and print all its settings, the hover collective and the thrust margin.
 
-    What it prints is itself a config. `plant` lists only what does not follow from `vehicle`.
+    The output is itself a valid config. `plant` lists only what differs from `vehicle`.
     """
     if reference:
         page = settings_reference()

@@ -19,7 +19,7 @@ from flightstack.setup.session import find_autopilot
 
 @contextmanager
 def on_the_bench(config: Config, timeout: float) -> Iterator[Connection]:
-    """A connection to a vehicle that is disarmed."""
+    """Connect to the vehicle. Raises FlightstackError if it is armed."""
     with closing(open_port(options.address(config))) as port:
         connection = Connection(port, config.link.system_id)
         find_autopilot(connection, timeout, tell)
@@ -29,7 +29,7 @@ def on_the_bench(config: Config, timeout: float) -> Iterator[Connection]:
 
 @contextmanager
 def motion_capture(config: Config, connection: Connection) -> Iterator[None]:
-    """Forward the poses of the server that the config names, or watch those of the lab's bridge."""
+    """Forward poses from the configured server, or monitor those from the user's own bridge."""
     navigation = config.navigation
     with closing(PoseFeed(navigation)) if navigation.forwarded_from else nullcontext() as feed:
         connection.use_motion_capture(config, feed)
@@ -37,7 +37,7 @@ def motion_capture(config: Config, connection: Connection) -> Iterator[None]:
 
 
 def require_disarmed(connection: Connection) -> None:
-    """Asks PX4 afresh."""
+    """Request a fresh heartbeat, and raise FlightstackError unless PX4 is disarmed."""
     if not connection.request("HEARTBEAT"):
         raise FlightstackError("PX4 is heard but does not answer: check the wire to its RX")
     if connection.telemetry.status.armed:
@@ -46,7 +46,7 @@ def require_disarmed(connection: Connection) -> None:
 
 @contextmanager
 def sticks(config: Config, connection: Connection) -> Iterator[Operator]:
-    """The source that `pilot.source` names."""
+    """Open the stick input that `pilot.source` names."""
     pilot = config.pilot
     if pilot.source == "joystick":
         from flightstack.pilot.gamepad import Gamepad, Polled
@@ -63,7 +63,7 @@ def sticks(config: Config, connection: Connection) -> Iterator[Operator]:
 def planner_port(
     url: str | None, config: Config, may_arm: bool, operator: Operator
 ) -> Iterator[list[Observer]]:
-    """Give the operator the planner of `--setpoints`. Yields what must then observe each flight."""
+    """Open the `--setpoints` port for the operator. Yields the observers that each flight needs."""
     if url is None:
         yield []
         return
@@ -76,9 +76,9 @@ def planner_port(
 
 @contextmanager
 def on_signals(action: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a lost terminal all ask, however often, and never interrupt."""
+    """Call `action` on every Ctrl-C, SIGTERM or SIGHUP, instead of interrupting the program."""
     kinds = [signal.SIGINT, signal.SIGTERM]
-    # Under nohup, a lost terminal is meant to change nothing.
+    # Under nohup, SIGHUP stays ignored.
     kinds += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
     before = [signal.signal(kind, lambda *_: action()) for kind in kinds]
     try:

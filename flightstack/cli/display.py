@@ -25,13 +25,13 @@ _COLOURS = {3: "red", 4: "yellow"}
 
 
 def bar(value: float) -> str:
-    """From -1 to 1, out from the middle."""
+    """Draw a value from -1 to 1 as a bar that grows from the middle."""
     cells = round(clamp(value, -1.0, 1.0) * BAR) if value == value else 0
     return ("█" * -cells).rjust(BAR, "·") + "│" + ("█" * cells).ljust(BAR, "·")
 
 
 def horizon(attitude: quaternion.Quat) -> Text:
-    """The view over the nose: sky, ground, and the vehicle's own wings."""
+    """Draw an artificial horizon: sky, ground and an aircraft symbol."""
     picture = Text()
     for row in range(HEIGHT):
         for column in range(WIDTH):
@@ -45,7 +45,7 @@ def horizon(attitude: quaternion.Quat) -> Text:
 
 
 class Display(Observer):
-    """The loop only leaves its newest values here. Another thread draws them."""
+    """The live display. The loop only stores its newest values, and another thread draws them."""
 
     def __init__(self, mission: Mission, hints: Sequence[str]) -> None:
         self._vehicle, self._hints = mission.config.vehicle, hints
@@ -55,11 +55,11 @@ class Display(Observer):
         self._times: deque[float] = deque(maxlen=250)
 
     def say(self, text: str, severity: int) -> None:
-        """A line of news."""
+        """Add a message to the display."""
         self._lines.extend((line, severity) for line in textwrap.wrap(plain(text), 76))
 
     def idle(self, inputs: Inputs) -> None:
-        """Between flights."""
+        """Store a sample that arrives between flights."""
         self._inputs, self._outputs = inputs, None
         self._times.append(inputs.now)
 

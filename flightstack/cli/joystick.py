@@ -43,9 +43,9 @@ def joystick(
     """List gamepads and transmitters, watch their axes, or calibrate one.
 
     \b
-    list       Name each device on USB.
-    show       Show each control and each input, live. With --json, once.
-    calibrate  Learn the mapping and the travel by prompts, and save them in the config.
+    list       List the USB devices.
+    show       Show each control and input, live. With --json, print one reading.
+    calibrate  Prompt you to move each control, and save the mapping and travel in the config.
     """
     config = options.settings(source, overrides, link=link, pilot="rc" if link else None)
     if action == "list":
@@ -80,7 +80,7 @@ def joystick(
 def _reader(
     config: Config, through_px4: bool, timeout: float
 ) -> Iterator[Callable[[], Reading | None]]:
-    """Each reading takes a short while."""
+    """Yield a function that waits `POLL_S` and then reads the sticks."""
     if not through_px4:
         with closing(gamepad.Gamepad(config.pilot.device)) as pad:
 
@@ -112,7 +112,7 @@ def _watch(read: Callable[[], Reading | None], question: str) -> list[Reading]:
 
 def _picture(reading: Reading | None, mapping: Mapping) -> str:
     if reading is None:
-        return "The sticks are lost. Ctrl-C ends."
+        return "The sticks are lost. Ctrl-C quits."
     lines = []
     for control in STICKS + SWITCHES:
         name = input_name(mapping, control)
@@ -123,4 +123,4 @@ def _picture(reading: Reading | None, mapping: Mapping) -> str:
     moved = ", ".join(
         f"{name} {value:+.2f}" for name, value in reading.items() if abs(value) > 0.02
     )
-    return "\n".join([*lines, f"Inputs off zero: {moved or 'none'}", "Ctrl-C ends."])
+    return "\n".join([*lines, f"Non-zero inputs: {moved or 'none'}", "Ctrl-C quits."])

@@ -27,20 +27,24 @@ link = click.option(
     help="The Pixhawk, such as /dev/serial0,921600 or udpin:127.0.0.1:14540.",
 )
 law = click.option(
-    "--law", metavar="LAW", help="ndi, ndi-paper, pid, or your own as FILE.py:Class."
+    "--law",
+    metavar="LAW",
+    help="The control law: ndi, ndi-paper, pid, or your own as FILE.py:Class.",
 )
 frame = click.option(
     "--frame",
     type=click.Choice(list(FRAMES)),
-    help="The axes of a table's x, y and z: north-east-down, east-north-up or north-west-up.  "
-    "[default: ned]",
+    help=(
+        "The frame of a trajectory table's x, y and z: north-east-down, east-north-up or "
+        "north-west-up.  [default: ned]"
+    ),
 )
 setpoints = click.option(
     "--setpoints",
     metavar="URL",
     help="Open a MAVLink port for a planner, such as udpout:127.0.0.1:14540 for MAVSDK.",
 )
-log_dir = click.option("--log-dir", metavar="DIR", help="Where logs go.  [default: logs]")
+log_dir = click.option("--log-dir", metavar="DIR", help="The folder for logs.  [default: logs]")
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."
 )
@@ -54,8 +58,8 @@ timeout = click.option(
 
 
 def config(function: Function) -> Function:
-    """`--config` and `--set`."""
-    help_text = "reference (the default), paper, sitl, or your own file."
+    """Add `--config` and `--set` to a command."""
+    help_text = "The config: reference (the default), paper, sitl, or your own file."
     source = click.option(
         "--config", "source", default="reference", metavar="NAME|FILE", help=help_text
     )
@@ -70,7 +74,7 @@ def settings(
     log_dir: str | None = None,
     pilot: str | None = None,
 ) -> Config:
-    """The config, with the flags that stand for settings laid on top, and checked."""
+    """Load and validate the config, with `--set`, `--link`, `--log-dir` and `--pilot` applied."""
     flags = {"link.url": link, "pilot.source": pilot}
     quoted = [
         f"{key}='{value.replace(chr(39), 2 * chr(39))}'" for key, value in flags.items() if value
@@ -82,14 +86,14 @@ def settings(
 
 
 def scenario(name: str | None, frame: str | None, config: Config) -> ScenarioFile | None:
-    """What `--scenario` and `--frame` name."""
+    """Load the scenario that `--scenario` names, if any."""
     if name is None and frame is not None:
         raise click.UsageError("--frame goes with --scenario")
     return None if name is None else load_scenario(name, (), frame, config.safety.floor_m)
 
 
 def address(config: Config) -> Address:
-    """Of the Pixhawk."""
+    """The Pixhawk's address."""
     return parse_address(config.link.url, config.link.baud)
 
 

@@ -21,12 +21,12 @@ from flightstack.step.safety.events import Severity
 
 
 def plain(text: str) -> str:
-    """With nothing in it that could drive a terminal."""
+    """Replace unprintable characters with spaces, so that text cannot control the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def print_json(result: dict[str, Any]) -> None:
-    """NaN and infinity, which JSON lacks, become null."""
+    """Print one JSON object. NaN and infinity, which JSON lacks, become null."""
 
     def finite(value: Any) -> Any:
         if isinstance(value, dict):
@@ -52,7 +52,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def tell(text: str, severity: int = Severity.INFO) -> None:
-    """One line of progress, at once. The journal takes its priority from the prefix."""
+    """Print a line of progress. Under systemd, a prefix gives the journal its priority."""
     if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
         click.echo(f"<{int(severity)}>{plain(text)}", err=True)
     else:
@@ -61,13 +61,13 @@ def tell(text: str, severity: int = Severity.INFO) -> None:
 
 
 def tell_note(file: ScenarioFile | None, say: Callable[[str, int], None] = tell) -> None:
-    """How the scenario's files were read."""
+    """Print the summary of how the scenario's files were read."""
     for line in file.note.splitlines() if file else ():
         say(line, Severity.WARNING if "Warning:" in line else Severity.INFO)
 
 
 class Journal(Observer):
-    """Prints from a thread of its own, since a terminal or a pipe can block."""
+    """Prints messages from its own thread, since a terminal or a pipe can block."""
 
     def __init__(self, write: Callable[[str, int], None] = tell) -> None:
         self._write = write
@@ -79,13 +79,13 @@ class Journal(Observer):
         self._thread.start()
 
     def say(self, text: str, severity: int) -> None:
-        """Never blocks."""
+        """Queue a line. This never blocks."""
         self._lines.append((text, severity))
         self._waiting.set()
 
     def begin(self, mission: Mission, start: Start) -> None:
         self._start = math.nan
-        # A service flies its scenario days after it has read it.
+        # Repeat the summary, since the service may fly a scenario days after reading it.
         if start == Start.PILOT and mission.route is not None:
             tell_note(mission.route.file, self.say)
 
@@ -101,7 +101,7 @@ class Journal(Observer):
             self.say(f"{outputs.time - zero:7.2f} s  {notice.text}", notice.event.severity)
 
     def close(self) -> None:
-        """Print what is left."""
+        """Print the queued lines, and stop the thread."""
         self._closing = True
         self._waiting.set()
         self._thread.join(2.0)

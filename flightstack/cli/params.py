@@ -47,7 +47,7 @@ def params(
     restore FILE  Write saved values back.
     export FILE   Write a file for QGroundControl. This needs no link.
 
-    It refuses while the vehicle is armed.
+    The vehicle must be disarmed.
     """
     config = options.settings(source, overrides, link=link, log_dir=log_dir)
     if (file is None) != (action in ("diff", "apply")):
@@ -94,7 +94,7 @@ def params(
         if reboot and _reboot(connection, echo):
             due = False
         if due:
-            echo("A reboot of PX4 is due before it flies: cycle its power, or add --reboot.")
+            echo("PX4 must be rebooted before flight: cycle its power, or add --reboot.")
     if as_json:
         listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in changes]
         print_json({"changes": listed, "backup": backup, "reboot_due": due})

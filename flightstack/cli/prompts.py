@@ -1,4 +1,4 @@
-"""Ask the user while a link or a device is kept busy, and save what was learnt."""
+"""Prompt the user while a link or a device keeps being polled, and save the results."""
 
 import json
 import os
@@ -16,7 +16,11 @@ from flightstack.setup.saving import update_config
 
 
 def ask(question: str, meanwhile: Callable[[], object]) -> str:
-    """`meanwhile` is called at least once, and until the answer is in. It must take a little time."""
+    """Ask a question, and return the answer.
+
+    `meanwhile` is called at least once, and repeatedly until the answer arrives. It must block
+    briefly, or this loop would spin.
+    """
     meanwhile()
     click.echo(question and f"{question}: ", nl=False)
     sys.stdout.flush()
@@ -33,7 +37,7 @@ def ask(question: str, meanwhile: Callable[[], object]) -> str:
 
 
 def _read_line() -> bytes:
-    """Unbuffered, because a thread that waits in sys.stdin would spoil the interpreter's exit."""
+    """Read a line unbuffered, since a thread blocked in sys.stdin would disrupt Python's exit."""
     line = b""
     while not line.endswith(b"\n") and (byte := os.read(sys.stdin.fileno(), 1)):
         line += byte
@@ -41,7 +45,7 @@ def _read_line() -> bytes:
 
 
 def own_config(source: str) -> Path:
-    """The file that results go into. Raises InputError for a shipped config."""
+    """The config file to save results in. Raises InputError for a built-in config."""
     if source in shipped.names(shipped.CONFIGS):
         raise InputError(
             f"--config {source}: the result needs a file of your own. Make one that holds the line "
@@ -54,7 +58,7 @@ def own_config(source: str) -> Path:
 
 
 def save(path: Path, changes: dict[str, Any]) -> None:
-    """If it cannot be saved, print it, so that the user's measurements are not lost."""
+    """Save changes in the config. On failure, print them, so that no measurement is lost."""
     try:
         update_config(path, changes)
     except InputError:

@@ -21,7 +21,7 @@ from flightstack.version import VERSION
     type=click.FloatRange(0.0, 1e9),
     default=0.0,
     metavar="SECONDS",
-    help="Start at the last snapshot before this time, which counts from the start of the log.",
+    help="Start at the last snapshot before this time, measured from the start of the log.",
 )
 @options.overrides
 @options.law
@@ -29,7 +29,7 @@ from flightstack.version import VERSION
 def replay(
     log: Path, from_s: float, overrides: tuple[str, ...], law: str | None, as_json: bool
 ) -> int:
-    """Run a log's inputs through the step. Exit status 0 if every command is the same.
+    """Rerun the flight code on a log's inputs. Exit status 0 if every command is the same.
 
     With --set or --law it shows how the commands would differ. The vehicle's motion stays as it
     was logged, so this shows what would have been sent, and not how it would have flown.

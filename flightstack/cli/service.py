@@ -21,25 +21,27 @@ from flightstack.step.safety.events import Severity
 @click.command()
 @options.link
 @options.config
-@click.option("--scenario", metavar="NAME|FILE", help="For the pilot's start switch.")
+@click.option(
+    "--scenario", metavar="NAME|FILE", help="The scenario that the pilot's start switch runs."
+)
 @options.frame
 @options.setpoints
 @click.option("--pilot", type=click.Choice(["rc", "joystick"]), help="Where the sticks come from.")
 @options.law
 @click.option(
-    "--log-dir", metavar="DIR", help="Where logs go.  [default: /var/lib/flightstack/logs]"
+    "--log-dir", metavar="DIR", help="The folder for logs.  [default: /var/lib/flightstack/logs]"
 )
 @click.option(
     "--user",
     metavar="NAME",
-    help="The account that runs it.  [default: yours; for root, flightstack]",
+    help="The account that runs the service.  [default: yours, or flightstack if you are root]",
 )
 @click.option(
     "-o",
     "--output",
     type=options.FILE,
     metavar="FILE",
-    help="Write it here, instead of printing it.",
+    help="Write the unit to this file, instead of printing it.",
 )
 def service(
     link: str | None,

@@ -22,14 +22,14 @@ from flightstack.setup.servos import ServoBench
     type=click.IntRange(1, 4),
     multiple=True,
     metavar="N",
-    help="Calibrate only this one. Repeatable.",
+    help="Calibrate only this rotor. Repeatable.",
 )
 @click.option(
     "--points",
     type=click.IntRange(3, 41),
     default=11,
     metavar="N",
-    help="Readings for each rotor.  [default: 11]",
+    help="Pitch gauge readings for each rotor.  [default: 11]",
 )
 @options.timeout
 def servo(
@@ -41,11 +41,11 @@ def servo(
     points: int,
     timeout: float,
 ) -> int:
-    """Move the blades on the bench, with the motor held off. Unplug the motor all the same.
+    """Move the blades on the bench, with the motor held off. Unplug the motor anyway.
 
     \b
-    identify   Move one rotor at a time, to confirm its place and direction.
-    tilt       Answer the airframe's tilt, as you lean it by hand.
+    identify   Move one rotor at a time, to confirm its position and direction.
+    tilt       Move the blades to correct the tilt, as you tilt the airframe by hand.
     calibrate  Take pitch gauge readings, and save a table for each rotor in the config.
     """
     config = options.settings(source, overrides, link=link)
@@ -67,13 +67,13 @@ def _identify(bench: ServoBench) -> int:
     for right, finding in bench.identify(partial(prompts.ask, meanwhile=bench.hold)):
         click.secho(finding, fg="green" if right else "red")
         faults += not right
-    click.echo("Do not fly until this is mended." if faults else "All four rotors are right.")
+    click.echo("Do not fly until this is fixed." if faults else "All four rotors are right.")
     return int(bool(faults))
 
 
 def _tilt(bench: ServoBench) -> int:
     click.echo(
-        "Lean the airframe. The side that is named must be the low one, and its blades must rise."
+        "Tilt the airframe. The side shown must be the low one, and its blade pitch must increase."
     )
     last = ""
 
@@ -82,12 +82,12 @@ def _tilt(bench: ServoBench) -> int:
         line = bench.follow_tilt()
         bench.hold(0.05)
         if sys.stdout.isatty():
-            click.echo(f"\r{line}  Enter ends: ", nl=False)
+            click.echo(f"\r{line}  Enter quits: ", nl=False)
         elif line[:18] != last[:18]:
             click.echo(line)
         last = line
 
-    prompts.ask("" if sys.stdout.isatty() else "Enter ends", follow)
+    prompts.ask("" if sys.stdout.isatty() else "Enter quits", follow)
     return 0
 
 
