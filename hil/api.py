@@ -23,7 +23,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Result:
-    """The true state, a row for each time in `t`. What was asked is NaN where it is unknown."""
+    """A flight's true state, with a row for each time in `t`. Unknown setpoints are NaN."""
 
     completed: bool
     crash: str
@@ -49,7 +49,7 @@ def simulate(
     log_dir: str | Path | None = None,
     frame: str | None = None,
 ) -> Result:
-    """As `flightstack sim`, or with `mavlink` as `flightstack hil`. Raises InputError."""
+    """Fly like `flightstack sim`, or like `flightstack hil` with `mavlink`. Raises InputError."""
     if seed < 0:
         raise InputError(f"seed: {seed} is negative")
     settings, target = load_config(config, overrides), Target("hil" if mavlink else "sim")

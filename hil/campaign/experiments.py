@@ -30,8 +30,8 @@ class Line:
         return target is None or value <= target
 
 
-# The targets are for `ndi`, on `paper` and on `reference`. The upset takes the blades of
-# `reference` to their limit, which they cannot pass, so there the target is how long they stay.
+# The targets are for `ndi`, on `paper` and on `reference`. The upset saturates the blade pitch of
+# `reference`, so its target is the time near the limit instead of the peak collective.
 LINES: Final = (
     Line("upset: attitude settled", "1 s", "upset", "attitude_settled_s", (0.7, 1.2)),
     Line("upset: position settled", "1.5 s", "upset", "position_settled_s", (1.0, 1.25)),
@@ -58,7 +58,7 @@ class Case:
 
 
 def measure(case: Case) -> dict[str, float] | None:
-    """Its figures, or None if it did not complete."""
+    """Fly one case. Returns its figures, or None if it did not complete."""
     result = simulate(
         case.scenario, case.config, law=case.law, seed=case.seed, mavlink=case.mavlink
     )
@@ -71,7 +71,7 @@ def measure(case: Case) -> dict[str, float] | None:
 
 
 def jitter(result: Result) -> float:
-    """The worst rotor's standard deviation, over the hover before the flip and the last 2 s after."""
+    """The worst rotor's collective standard deviation, before the flip or in the last 2 s."""
     spans = (result.t < 1.0, result.t > result.t[-1] - 2.0)
     return max(float(result.collective_deg[span].std(axis=0).max()) for span in spans)
 

@@ -1,4 +1,4 @@
-"""Many `sim` runs on plants drawn at random. The controller is not told the draw."""
+"""Many `sim` runs on random plants. The controller is not told the plant's true parameters."""
 
 import multiprocessing
 import os
@@ -24,7 +24,10 @@ from hil.world import World
 
 @dataclass(frozen=True)
 class Trial:
-    """One run. `overrides`, `faults` and `seed` repeat it exactly. `drawn` is the draw as plain numbers."""
+    """One run. `overrides`, `faults` and `seed` repeat it exactly.
+
+    `drawn` holds the randomly drawn values as plain numbers.
+    """
 
     seed: int
     overrides: list[str]
@@ -65,7 +68,7 @@ def load_mission(plan: Plan, seed: int) -> Mission:
 
 
 def run_trial(plan: Plan, seed: int) -> Trial:
-    """The mission knows only the config as it was before the draw."""
+    """Fly one run. The controller gets the config without the random changes to the plant."""
     believed = _config(plan)
     flight = load_flight(plan.scenario, believed, seed, plan.given_faults, plan.frame)
     file, true, drawn = flight.file, flight.config, flight.drawn
@@ -99,10 +102,13 @@ def run_trial(plan: Plan, seed: int) -> Trial:
 
 @contextmanager
 def workers(count: int) -> Iterator[ProcessPoolExecutor]:
-    """Processes that leave Ctrl-C and standard output to this one, and drop their queue with it."""
+    """A pool of worker processes that ignore Ctrl-C and print to standard error.
+
+    Work that is still queued is cancelled when the pool closes.
+    """
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), os.dup2, (2, 1))
     try:
-        # They start now, and inherit this mask.
+        # Start the workers now, so that they inherit this signal mask.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             for _ in range(count):
@@ -115,6 +121,6 @@ def workers(count: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def run_campaign(plan: Plan, seeds: range, jobs: int) -> Iterator[Trial]:
-    """In the order of the seeds."""
+    """Run one trial for each seed, and yield the results in seed order."""
     with workers(min(jobs, len(seeds))) as pool:
         yield from pool.map(partial(run_trial, plan), seeds)

@@ -29,12 +29,12 @@ jobs = click.option(
     "--jobs",
     type=click.IntRange(1, 1024),
     metavar="N",
-    help="Processes.  [default: one for each core]",
+    help="Number of worker processes.  [default: one for each core]",
 )
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -45,7 +45,7 @@ def cores() -> int:
     type=click.IntRange(1, 1_000_000),
     default=100,
     metavar="N",
-    help="How many.  [default: 100]",
+    help="Number of runs.  [default: 100]",
 )
 @options.frame
 @options.config
@@ -55,19 +55,22 @@ def cores() -> int:
     type=click.IntRange(min=0),
     default=0,
     metavar="N",
-    help="Of the first run.  [default: 0]",
+    help="Random seed of the first run. Each later run adds 1.  [default: 0]",
 )
 @common.faults
 @click.option(
     "--faults",
     "draws_fault",
     is_flag=True,
-    help="Also draw one survivable fault and its time for each run.",
+    help="Inject one random survivable fault into each run, at a random time.",
 )
 @click.option(
     "--catch",
     is_flag=True,
-    help="Also draw a hang or a link gap of any length, at a moment high enough for PX4's catch.",
+    help=(
+        "Inject a loop hang or a link outage of random length into each run, while the "
+        "vehicle is high enough for PX4 to take over."
+    ),
 )
 @jobs
 @options.log_dir
@@ -89,8 +92,8 @@ def campaign(
 ) -> int:
     """Fly a scenario on many plants, drawn from the ranges under `campaign` in the config.
 
-    With the scenario `random`, each run also draws its own mission, from take-off to landing, and
-    the ground that it flies from.
+    With the scenario `random`, each run also gets its own random mission, from take-off to landing,
+    and its own terrain.
 
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed,
     a flip was refused, or the flight software raised an exception.

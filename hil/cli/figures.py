@@ -29,14 +29,14 @@ COLUMNS: dict[str, Column] = {
     type=click.IntRange(1, 10_000),
     default=20,
     metavar="N",
-    help="On `reference`.  [default: 20]",
+    help="Seeds to fly for each experiment on the `reference` config.  [default: 20]",
 )
 @jobs
 @options.as_json
 def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
-    """Fly the paper's four experiments, and print the worst of each figure beside its claim.
+    """Fly the paper's four experiments, and print each worst result beside the paper's claim.
 
-    It also gives how `pid` follows the sticks. Exit status 1 if `ndi` misses a target.
+    It also measures how well `pid` tracks the sticks. Exit status 1 if `ndi` misses a target.
     """
     cases = [
         Case(config, law, mavlink, scenario, seed)
@@ -77,13 +77,13 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         print_table(("figure", "the paper claims", *COLUMNS), rows)
         click.echo(f"\nMissed: {'; '.join(missed)}." if missed else "\n`ndi` meets every target.")
         click.echo(
-            f"`pid` holds a stick to {error:.2f} deg RMS, with {overshoot:.1f} % of overshoot."
+            f"`pid` tracks the sticks to {error:.2f} deg RMS, with {overshoot:.1f} % of overshoot."
         )
     return int(bool(missed))
 
 
 def _worst(measured: Measured, column: Column, line: Line) -> tuple[float | None, int]:
-    """Of the flights that completed, and how many did not."""
+    """The worst value among the completed flights, and the number that did not complete."""
     flights = [
         result
         for case, result in measured.items()

@@ -1,4 +1,4 @@
-"""`hil --serve` and `hil --pixhawk` with no scenario: the plant, for a loop that runs elsewhere."""
+"""`hil --serve`, and `hil --pixhawk` with no scenario: simulate for a loop run elsewhere."""
 
 import threading
 from collections.abc import Callable
@@ -31,7 +31,7 @@ def serve_emulator(
     trace: Path | None,
     as_json: bool,
 ) -> int:
-    """Until a signal comes."""
+    """Serve the emulated Pixhawk until a signal arrives."""
     faults = file.scenario.faults if file else ()
     world = World(config, seed, None, faults)
     return _serve(
@@ -40,7 +40,7 @@ def serve_emulator(
 
 
 def serve_plant(url: str, config: Config, seed: int, trace: Path | None, as_json: bool) -> int:
-    """Until a signal comes."""
+    """Serve the plant to a real PX4 until a signal arrives."""
     port = open_port(parse_address(url, config.link.baud))
     return _serve(feed_px4, World(config, seed, None), port, "the plant", trace, as_json)
 
