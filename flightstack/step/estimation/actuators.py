@@ -1,7 +1,7 @@
-"""What the commands sent so far do to the vehicle, and what they are still going to do.
+"""The servo and rotor model: the past and pending effect of the commands sent so far.
 
-The servo model runs on each command as it is sent, so it is one delay ahead of the sensors. Running
-totals of its accelerations then answer both questions by subtraction, at any length of delay.
+The model runs on each command as it is sent, so it is one delay ahead of the sensors. It keeps
+running integrals of its accelerations, so both effects are a subtraction at any length of delay.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
 Effect = tuple[float, float, float, float]
 
 NO_EFFECT: Final[Effect] = (0.0, 0.0, 0.0, 0.0)
-# Collectives times the ticks in the longest delay at the highest rate.
+# The history's length limit, sized for the longest delay at the highest tick rate.
 MAX_HISTORY: Final = 1024
 
 
@@ -47,7 +47,10 @@ def _rotors(
 def _edgewise(
     airframe: Airframe, pitch: Collectives, climb: PerRotor, airspeed: float
 ) -> tuple[PerRotor, PerRotor]:
-    """The inflow and the climb of `Rotors`. At speed, the edgewise model takes the climb over."""
+    """Return `Rotors.inflow` and `Rotors.climb`.
+
+    As airspeed rises, the edgewise model takes over the effect of the climb.
+    """
     kept, lost = airframe.axial_share(airspeed), [PITCH_PER_CLIMB * hub for hub in climb]
     a, b, c, d = [
         airframe.edgewise_inflow(pitch[i], lost[i], airspeed) - kept * lost[i] for i in range(4)
@@ -66,18 +69,18 @@ class Actuators:
 
     rotors: Rotors
     effect: Effect
-    # The running total of the effect at each past tick that the sensors have yet to feel.
+    # The running integral of `effect` at each past tick that the sensors do not show yet.
     history: list[tuple[float, Effect]]
     felt_total: Effect | None = None
-    # The effect, integrated over the sensors' last step, and over the delay ahead of them.
+    # `effect` integrated over the sensors' last step, and over the delay that is still to come.
     felt: Effect = NO_EFFECT
     pending: Effect = NO_EFFECT
-    # The servo that no longer moves, from 0, or -1.
+    # The zero-based index of the jammed servo, or -1 for none.
     jammed: int = -1
 
     @staticmethod
     def start(airframe: Airframe, time: float, collective: float) -> "Actuators":
-        """As if this collective had been held for a second."""
+        """Return the model as if this collective had been held for a second."""
         rotors = _rotors(
             airframe, (collective, collective, collective, collective), NO_EFFECT, NO_EFFECT
         )
@@ -96,7 +99,10 @@ class Actuators:
         dt: float,
         delay: float,
     ) -> None:
-        """Let the last command act for dt. `climb` and `edgewise` are the airspeed along and across the thrust."""
+        """Advance the model by dt under the last command.
+
+        `climb` and `edgewise` are the airspeeds along and across the thrust axis.
+        """
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
         (a, b, c, d), to = self.rotors.collective, command
         if self.jammed >= 0:
@@ -125,7 +131,7 @@ class Actuators:
         self.pending = _plus(total, felt_total, -1.0)
 
     def seize(self, airframe: Airframe, rotor: int, pitch: float) -> None:
-        """Put this servo at this pitch, as if it had been there for the commands under way."""
+        """Model this servo as jammed at this pitch, also for the commands still pending."""
         pitches, before = list(self.rotors.collective), self.effect
         pitches[rotor] = clamp(pitch, -airframe.limit, airframe.limit)
         a, b, c, d = pitches

@@ -13,7 +13,7 @@ from flightstack.step.estimation.position_filter import VELOCITY_RATE_PER_S
 
 # Slow enough to keep PX4's attitude noise off the servos, and fast enough to hide gyro bias.
 CORRECTION_RATE_PER_S: Final = 6.0
-# How fast a heading offset is given up when the velocity shows that PX4's new heading is right.
+# How fast the heading offset is removed when the velocity shows that PX4's new heading is right.
 HEADING_RATE_PER_S: Final = 2.0
 # Errors larger than noise can explain. They are taken as a reset of PX4's estimator.
 HEADING_JUMP_RAD: Final = math.radians(3.0)
@@ -31,21 +31,21 @@ class AttitudeFilter:
     attitude: Quat
     body_rate: Vec3
     stamp: float
-    # How long the gyro was missing. After a gap, the next sample is taken whole.
+    # How long the gyro was missing. After a gap, the filter resets to PX4's next attitude.
     blind_s: float = 0.0
     heading_offset: float = 0.0
-    # The offset as the last jump left it. `heading_offset` stays between zero and this.
+    # The offset just after the last jump. `heading_offset` stays between zero and this value.
     whole_offset: float = 0.0
     acceleration: Vec3 = ZERO
 
     def propagate(self, body_rate: Vec3, dt: float, gap: float) -> None:
-        """Turn at the mean of the last body rate and this one. `gap` is one that has just ended."""
+        """Integrate the mean of the last two body rates. `gap` is an IMU gap that just ended."""
         self.attitude = quaternion.turned(self.attitude, add(self.body_rate, body_rate), 0.5 * dt)
         self.body_rate = body_rate
         self.blind_s += gap
 
     def correct(self, sample: AttitudeSample, clock: Clock) -> bool:
-        """Take in PX4's attitude. Returns whether its heading jumped."""
+        """Fuse PX4's attitude, and return whether its heading jumped."""
         since = sample.stamp - self.stamp
         self.stamp = sample.stamp
         measured = quaternion.turned(sample.attitude, self.body_rate, clock.time - sample.stamp)
@@ -70,7 +70,7 @@ class AttitudeFilter:
         return False
 
     def align_heading(self, acceleration: Vec3, correction: Vec3, since: float) -> None:
-        """Find out whether PX4's heading was right before its jump, or after it.
+        """Adjust the heading offset to whichever was right: PX4's old heading or its new one.
 
         Holding position with a heading that is 25 deg wrong ends in widening circles. If our
         heading is wrong, the velocity's `correction` points to one side of the acceleration.

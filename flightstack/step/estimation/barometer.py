@@ -1,4 +1,4 @@
-"""The barometer, which stands in for PX4's height when that is lost, and steadies one that wanders."""
+"""The barometer, which replaces PX4's height when that is lost and steadies it when it drifts."""
 
 import math
 from dataclasses import dataclass
@@ -11,19 +11,22 @@ RATE_PER_S: Final = 1.2
 # A longer wait for a sample, or a larger error, would kick the estimate.
 MAX_INTERVAL_S: Final = 0.2
 MAX_ERROR_M: Final = 2.0
-# A height that PX4 calls less accurate than this comes from an ordinary GPS, and wanders more than
-# the weather does. The barometer then steadies PX4's vertical velocity instead, at this rate, and
-# takes no error as larger than this, so that a gust on the Pixhawk's case moves the vehicle little.
+# If PX4 reports a worse vertical accuracy than WANDERING_M, its height comes from an ordinary GPS
+# and drifts more than the weather does. The barometer then corrects PX4's vertical velocity at
+# WANDER_RATE_PER_S. The error is clamped to MAX_WANDER_M, so that a gust on the Pixhawk's case
+# moves the vehicle little.
 WANDERING_M: Final = 0.12
 WANDER_RATE_PER_S: Final = 0.3
 MAX_WANDER_M: Final = 0.5
 SMOOTHING_RATE_PER_S: Final = 5.0
 # The take-off point's pressure altitude is the mean over this time, before the rotors are fast.
 DATUM_S: Final = 0.7
-# In the rotors' wash the barometer reads high: by up to this on the ground, and not at this height.
+# Rotor wash makes the barometer read high: by up to WASH_M on the ground, fading to zero at
+# WASH_HEIGHT_M.
 WASH_M: Final = 0.7
 WASH_HEIGHT_M: Final = 1.2
-# Such a height is still off by some tenths of a metre. Too high does no harm, so it is flown this high.
+# The steadied height is still off by some tenths of a metre. Too high does no harm, so the vehicle
+# flies higher by this margin.
 MARGIN_M: Final = 0.3
 
 
@@ -56,7 +59,7 @@ class Barometer:
         return clamp(miss, -MAX_ERROR_M, MAX_ERROR_M) * since * RATE_PER_S
 
     def steady(self, altitude: float, down: float) -> float:
-        """After `update`: a correction to a `down` that is made from PX4's vertical velocity."""
+        """Return a correction to a `down` integrated from PX4's velocity. Call after `update`."""
         low = clamp(1.0 + down / WASH_HEIGHT_M, 0.0, 1.0)
         miss = self.datum + MARGIN_M * (1.0 - low) - altitude - down
         self.lower_by += share(SMOOTHING_RATE_PER_S, self.since) * (miss - self.lower_by)
@@ -64,5 +67,5 @@ class Barometer:
         return clamp(beyond, -MAX_WANDER_M, MAX_WANDER_M) * self.since * WANDER_RATE_PER_S
 
     def is_better(self, accuracy: float, time: float) -> bool:
-        """Whether it is working, and is steadier than a height that PX4 calls this accurate."""
+        """Return whether the barometer works and is steadier than a height of this accuracy."""
         return accuracy > WANDERING_M and self.datum_s >= DATUM_S and time - self.time < 1.0

@@ -7,13 +7,13 @@ from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Vec3
 from flightstack.step.estimation import screening
 
-# After a longer gap between samples, the filters take the next measurement whole.
+# After a longer gap between samples, the filters reset to the next measurement.
 LONG_GAP_S: Final = 0.03
 # The furthest that a timestamp may be from the step's time and still be believed.
 MAX_STAMP_LEAD_S: Final = 0.5
-# Timestamps that leap ahead of the companion's clock are believed once they have stayed this long.
+# Timestamps that jump ahead of the companion's clock are accepted once they persist this long.
 LEAP_S: Final = 0.06
-# The share by which the two computers' clocks may differ in rate.
+# The fraction by which the two computers' clock rates may differ.
 CLOCK_DRIFT: Final = 0.01
 # The shortest step, as a share of the period, while the timestamps catch up after a gap.
 MIN_STEP_SHARE: Final = 0.05
@@ -30,17 +30,18 @@ class Clock:
     last_tick: float
     imu_arrival: float
     last_gyro: Vec3
-    # How much later than it might have the last sample came. The next may make that up: after a
-    # stall, the port first gives old samples from its buffer.
+    # The last sample's latency above the minimum. The next timestamp may jump ahead by this much,
+    # because after a stall the port first delivers old samples from its buffer.
     lateness: float = LONG_GAP_S
     allowed_lead: float = LONG_GAP_S
-    # Whether this tick has a new IMU sample, or a bad one; and the length of a gap that it ends.
+    # Whether this tick has a new IMU sample, or a rejected one; and the length of the gap that the
+    # new sample ends.
     measured: bool = False
     rejected: bool = False
     ended_gap: float = 0.0
 
     def advance(self, inputs: Inputs, period: float) -> None:
-        """Move to the new IMU sample, or on by the companion's clock if there is none."""
+        """Advance to the new IMU sample's timestamp, or by the companion's clock without one."""
         imu = inputs.imu
         lead, waited = imu.stamp - self.imu_stamp, inputs.now - self.imu_arrival
         made_up = (1.0 + 3.0 * CLOCK_DRIFT) * self.lateness + LONG_GAP_S

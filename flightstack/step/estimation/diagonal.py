@@ -1,9 +1,9 @@
-"""How well each explanation fits the vehicle's turning about one diagonal of the frame.
+"""Fit servo fault hypotheses to the vehicle's rotation about one diagonal of the frame.
 
-The two rotors at the ends of a diagonal turn the vehicle in opposite senses. The explanations are that
-both servos follow, that one stands still, or that one is slow. Each is fitted by least squares over the
-last fraction of a second, with a gain and a lag of its own, since the model is never exact.
-Signals are in degrees of one rotor's pitch at the hover.
+The two rotors at the ends of a diagonal turn the vehicle in opposite senses. The hypotheses are
+that both servos follow their commands, that one is stuck, or that one is slow. Each is fitted by
+least squares over the last fraction of a second, with its own gain and lag, since the model is
+never exact. Signals are in degrees of one rotor's pitch at the hover.
 """
 
 from dataclasses import dataclass, field
@@ -11,16 +11,16 @@ from typing import Final
 
 from flightstack.model.vector import clamp, share
 
-# The band leaves out trims and a steady wind below, and the gyro's noise above.
+# The band-pass rejects trims and steady wind at the low end, and gyro noise at the high end.
 HIGH_PASS_RAD_S: Final = 7.0
 LOW_PASS_RAD_S: Final = 60.0
-# The filters are given this long to find the steady part.
+# How long the filters are given to settle on the steady-state value.
 SETTLE_S: Final = 0.2
-# The misfits are means over this long.
+# The averaging time of the misfits (mean squared residuals).
 WINDOW_S: Final = 0.09
-# The model's gain and lag are fitted over this longer time, within these bounds. Backlash makes both
-# depend on the size of the motion, so an explanation may take anything between that fit and the model,
-# and this much more.
+# The healthy model's gain and lag are fitted over USUAL_S, within GAINS and LAGS_S. Backlash makes
+# both depend on the size of the motion, so a hypothesis may use any value between that fit and the
+# nominal model, plus the margins.
 USUAL_S: Final = 1.5
 GAINS: Final = (0.5, 1.7)
 LAGS_S: Final = (-0.02, 0.04)
@@ -30,7 +30,7 @@ LAG_MARGIN_S: Final = 0.005
 SLOW_LAG_S: Final = 0.06
 # Trims, an offset centre of gravity and the wind together give less steady moment than this.
 PLAUSIBLE_DEG: Final = 8.0
-# The places in `misfits`. The next after STILL and after SLOW is the same for the far rotor.
+# Indices into `misfits`. STILL and SLOW are for the near rotor; add 1 for the far rotor.
 HEALTHY: Final = 0
 STILL: Final = 1
 SLOW: Final = 3
@@ -41,9 +41,10 @@ Bounds = tuple[float, float]
 
 @dataclass(slots=True)
 class Diagonal:
-    """`misfits` are mean squares. HELD is that of a vehicle that does not turn at all."""
+    """`misfits` are mean squared residuals. HELD is the hypothesis of no rotation at all."""
 
-    # The filters' stages, each with the measured turning, the modelled one, and each end's part of that.
+    # The filter stages. Each holds the measured angular acceleration, the modelled one, and the
+    # near and far rotors' parts of the modelled one.
     first: list[float]
     smooth: list[float]
     mean: list[float]
@@ -56,16 +57,20 @@ class Diagonal:
 
     @staticmethod
     def start(signals: list[float]) -> "Diagonal":
-        """As if these had stood for long."""
+        """Return a `Diagonal` whose filters have settled on these signals."""
         return Diagonal(list(signals), list(signals), list(signals))
 
     @property
     def unexplained(self) -> float:
-        """The measured turning less the modelled one, steady part included."""
+        """The measured minus the modelled angular acceleration, including the steady part."""
         return self.smooth[0] - self.smooth[1]
 
     def update(self, signals: list[float], dt: float, doubted: bool) -> None:
-        """Take in the next means of the four signals. What is `doubted` is not taken for usual."""
+        """Update the fits with the four signals' next block means.
+
+        While a jam is suspected (`doubted`), the long-term gain and lag adapt ten times more
+        slowly.
+        """
         fast, slow = share(LOW_PASS_RAD_S, dt), share(HIGH_PASS_RAD_S, dt)
         first, smooth, mean, lagging = self.first, self.smooth, self.mean, self.lagging
         for n, signal in enumerate(signals):
@@ -107,7 +112,7 @@ class Diagonal:
 
 
 def _fit(products: list[float], gains: Bounds, lags: Bounds) -> tuple[float, float, float]:
-    """For  gain (value + lag fall):  the best gain and lag, and the mean square that they explain."""
+    """Fit `gain * (value + lag * fall)`. Return the gain, lag and explained mean square."""
     a, b, c, d, e = products
     gain = clamp((d * c - e * b) / (a * c - b * b + 1e-12), *gains)
     lag = clamp((e / gain - b) / (c + 1e-12), *lags)

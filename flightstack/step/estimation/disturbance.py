@@ -32,12 +32,12 @@ MAX_UPDRAFT_M_S: Final = 12.0
 STEADY_S: Final = 15.0
 # The largest steady push that is learnt, which takes a lean of 31 deg.
 MAX_PUSH_M_S2: Final = 0.6 * GRAVITY
-# The wind is followed at this rate, up to this speed. A tilt error of 1 deg pushes as hard as a wind
-# of 3 m/s does on a vehicle with the last figure for its drag, so with less the push says little.
+# The wind estimate's bandwidth and speed limit. With a drag of DOUBTFUL_DRAG_PER_S, a tilt error of
+# 1 deg looks like a wind of 3 m/s, so with less drag the push says little about the wind.
 WIND_RATE_PER_S: Final = 1.0
 MAX_WIND_M_S: Final = 8.0
 DOUBTFUL_DRAG_PER_S: Final = 0.06
-# The m/s of wind that are learnt on edge, for each m/s of velocity that the thrust did not explain.
+# At 90 deg of tilt: the wind learnt, in m/s, per m/s of velocity that the thrust does not explain.
 ON_EDGE_GAIN: Final = 30.0
 # The share of each axis's authority that a learnt moment may take, leaving the rest for control.
 MAX_MOMENT_SHARE: Final = 0.5
@@ -55,17 +55,17 @@ class DisturbanceObserver:
     push: Vec3 = ZERO
     trim: Vec3 = ZERO
     imbalance: Vec3 = ZERO
-    # In m/s. Thrust beyond the largest gain is put down to rising air, in which a hover may take no
-    # pitch at all. No gain could explain that.
+    # In m/s. Thrust beyond MAX_THRUST_GAIN is attributed to rising air, in which a hover may need
+    # no pitch at all. No gain could explain that.
     updraft: float = 0.0
-    # The mean of `push`, and the time that it has been taken over.
+    # The mean of `push`, and the time that it has been averaged over.
     steady_push: Vec3 = ZERO
     steady_s: float = 0.0
     # In m/s: the wind that would explain `push`. Only a model with edgewise flow learns it.
     wind: Vec3 = ZERO
 
     def copy(self) -> "DisturbanceObserver":
-        """One that shares nothing with this."""
+        """Return an independent copy."""
         return DisturbanceObserver(
             self.thrust_gain,
             self.push,
@@ -78,12 +78,15 @@ class DisturbanceObserver:
         )
 
     def estimate(self, thrust: float, speed_gain: float, moment_gain: Vec3) -> Disturbance:
-        """At this thrust per mass. `speed_gain` is what the rotors' speed is known to do to it."""
+        """Return the disturbance at this thrust per mass.
+
+        `speed_gain` is the known effect of the rotor speed on the thrust.
+        """
         moment = add_scaled(self.trim, self.imbalance, thrust / GRAVITY)
         return Disturbance(speed_gain * self.thrust_gain, self.push, moment, moment_gain)
 
     def learn_moment(self, gains: Gains, surprise: Vec3, thrust: float) -> None:
-        """Take in a change of body rate that `estimate` did not explain."""
+        """Update the moment estimates from `surprise`, the unexplained change of body rate."""
         load = thrust / GRAVITY
         k = 1.0 / (1.0 + load * load)
         tilt = k * gains.moment_observer
@@ -94,7 +97,7 @@ class DisturbanceObserver:
     def learn_force(
         self, gains: Gains, surprise: Vec3, thrust: float, down: Vec3, horizontal: bool, dt: float
     ) -> None:
-        """Take in a change of velocity that `estimate` did not explain."""
+        """Update the force estimates from `surprise`, the unexplained change of velocity."""
         along = dot(surprise, down)
         excess = -gains.thrust_observer * along
         if self.thrust_gain == MAX_THRUST_GAIN:
@@ -112,11 +115,15 @@ class DisturbanceObserver:
             self.steady_push = add_scaled(self.steady_push, change, dt / self.steady_s)
 
     def learn_wind(self, drag: float, surprise: Vec3, down: Vec3, dt: float) -> None:
-        """After `learn_force`. `drag` is the deceleration for each m/s of airspeed."""
+        """Update the wind estimate. Call after `learn_force`.
+
+        `drag` is the deceleration per m/s of airspeed.
+        """
         per_push = drag / (drag * drag + DOUBTFUL_DRAG_PER_S * DOUBTFUL_DRAG_PER_S)
         change = sub(limit(scale(self.push, per_push), MAX_WIND_M_S), self.wind)
         wind = add_scaled(self.wind, change, share(WIND_RATE_PER_S, dt))
-        # On edge, the wind blows through the rotors, and their thrust shows it far better.
+        # Near 90 deg of tilt the wind blows through the rotors, so their thrust shows it far better
+        # than the drag does.
         north, east, _ = down
         on_edge = (north * north + east * east) ** 2
         step = ON_EDGE_GAIN * on_edge * dot(surprise, down)

@@ -9,7 +9,7 @@ from flightstack.model.vector import Vec3
 
 
 class Estimate(Struct, frozen=True, gc=False):
-    """`state` is what the law is given, `horizon` ahead of `time`. The rest is for `time` itself."""
+    """`state`, the control law's input, is predicted `horizon` ahead. The rest is at `time`."""
 
     time: float
     dt: float
@@ -22,14 +22,14 @@ class Estimate(Struct, frozen=True, gc=False):
     specific_force: Vec3
     # The cosine of the tilt from upright.
     upright: float
-    # As shares of the configured hover pitch, and not counting what the vehicle's own motion takes:
-    # the mean blade pitch, and the pitch that a hover took about a second ago.
+    # The mean blade pitch, and the pitch that a hover needed about a second ago. Both are fractions
+    # of the configured hover pitch, and exclude the pitch lost to the vehicle's own motion.
     pitch_share: float
     hover_pitch_share: float
     near_pitch_limit: bool
     # The share of the roll and pitch authority in use, beyond what a hover took a second ago.
     effort_share: float
-    # The wind's mean push over the last several seconds with a position.
+    # The wind's mean acceleration over the last several seconds of valid position.
     steady_push: Vec3
     # Whether this tick had a new IMU sample, rejected a sample, or saw PX4's estimate jump.
     measured: bool
@@ -43,15 +43,17 @@ class Estimate(Struct, frozen=True, gc=False):
     velocity_known: bool
     # The body rate that PX4's filtered gyro will show while this tick's command is in force.
     px4_body_rate: Vec3
-    # Whether the position, though still valid, has no fix behind it.
+    # Whether PX4 is dead reckoning: the position is still flagged valid, but has no fix.
     dead_reckoning: bool
-    # How far the position has just moved, as a fix came back.
+    # How far the position estimate jumped on this tick because a fix came back.
     relocation: Vec3
     rotor_speed: Speed
-    # The rotor whose servo is jammed, from 0, or -1; and the yaw that a search for one asks for.
+    # The jammed servo's zero-based index, or -1; and the jam detector's yaw probe, as a fraction of
+    # the yaw authority.
     jammed: int
     probe: float
     # The take-off point in PX4's local frame, which under motion capture is the room's.
     origin: Vec3
-    # The thrust gain of about a second ago. A gust may move that or the present one, but seldom both.
+    # The thrust gain about a second ago. A gust may disturb either this or the present gain, but
+    # seldom both.
     earlier_thrust_gain: float

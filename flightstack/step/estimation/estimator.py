@@ -37,13 +37,15 @@ from flightstack.step.phase.table import Rules
 MAX_MODEL_RATE_RAD_S: Final = 35.0
 # How long inertial velocity is trusted after the position is lost.
 DEAD_RECKONING_S: Final = 12.0
-# In a wind, the gusts would carry a vehicle off faster than that velocity drifts. So it is trusted
-# for this long for each m/s2 of the wind's push, up to the time of a landing from the ceiling.
+# In wind, gusts would carry the vehicle off faster than inertial velocity drifts. So that velocity
+# is trusted for this long per m/s2 of the wind's push, up to the time of a landing from the
+# ceiling.
 RECKONING_PER_PUSH_S: Final = 200.0
 MAX_RECKONING_S: Final = 90.0
 # After lift-off or a gap, the band-pass filters need this long before the fit can use them.
 SETTLE_S: Final = 0.15
-# Samples this late were kept by the port while the loop stalled, and answer none of its commands.
+# Samples this late were buffered by the port while the loop stalled, so they show no response to
+# the loop's commands.
 STALLED_S: Final = 0.1
 # Roll and pitch take the rest of the blades' travel, so the mean pitch never reaches the limit.
 NEAR_LIMIT_SHARE: Final = 0.88
@@ -69,11 +71,11 @@ class Estimator:
     rotor_speed: RotorSpeed = field(default_factory=RotorSpeed)
     jam: JamDetector = field(default_factory=JamDetector)
     disturbance: Disturbance = field(default_factory=Disturbance)
-    # From a sample to its command at the servo. It is negative until the first tick.
+    # The delay from a sample to its command reaching the servo. Negative until the first tick.
     delay: float = -1.0
     # The acceleration with no thrust: gravity, wind and drag.
     coasting_acceleration: Vec3 = ZERO
-    # The airspeed along and across the thrust, and the body rate, that the last command was for.
+    # The airspeed along and across the thrust, and the body rate, that the last command assumed.
     inflow_climb: float = 0.0
     inflow_edgewise: float = 0.0
     inflow_rate: Vec3 = ZERO
@@ -86,7 +88,7 @@ class Estimator:
     def start(
         parameters: Parameters, first: Inputs, collective: float, flying: bool
     ) -> "Estimator":
-        """From the first samples, and the collective that the rotors are taken to be at."""
+        """Return an estimator initialised from the first samples and an assumed collective."""
         imu, airframe, period = first.imu, parameters.airframe, parameters.gains.period
         clock = Clock(imu.stamp, period, imu.stamp, first.now, first.now, imu.body_rate)
         navigation = Navigation.start(first, clock)
@@ -101,7 +103,7 @@ class Estimator:
 
     @property
     def velocity_known(self) -> bool:
-        """Whether horizontal velocity is measured, or was so recently."""
+        """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
         age = self.clock.time - self.navigation.translation.last_valid_time
         return age < DEAD_RECKONING_S or age < min(
             RECKONING_PER_PUSH_S * norm(self.observer.steady_push), MAX_RECKONING_S
@@ -117,7 +119,7 @@ class Estimator:
         command: Collectives,
         predicts: bool,
     ) -> Estimate:
-        """One tick. All but the first two arguments are as the later stages left them on the last."""
+        """Run one tick. The arguments after `inputs` come from the last tick's later stages."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
         if home_share > 0.0:
             self.navigation.move_home(home_share)
@@ -215,7 +217,7 @@ class Estimator:
     def _look_for_jam(
         self, parameters: Parameters, measured: Vec3, modelled: Vec3, thrust: float
     ) -> None:
-        """Once one is named, what the observers made of it is unlearnt, and the model has it instead."""
+        """Run the jam detector. On a jam, roll the observers back and put it in the model."""
         jam, adaptation, before = self.jam, self.adaptation, self.checkpoints.oldest
         airframe, dt = parameters.airframe, self.clock.dt
         lift = adaptation.speed_gain * before.thrust_gain * thrust
@@ -231,7 +233,7 @@ class Estimator:
             self.actuators.seize(airframe, jam.rotor, airframe.collective(jam.coefficient))
 
     def _aim_inflow(self, state: State, body_rate: Vec3) -> None:
-        """The servo model's next step uses the airflow of the state that the law is given."""
+        """Set the airflow for the servo model's next step from the control law's state."""
         north, east, sink = sub(self._known(state.velocity), self.observer.wind)
         airspeed = (north, east, sink + self.observer.updraft)
         climb = self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
@@ -245,7 +247,7 @@ class Estimator:
         clock, navigation, before = self.clock, self.navigation, self.checkpoints.oldest
         rotation, translation = navigation.rotation, navigation.translation
         per_climb, (a, b, c, d) = airframe.pitch_per_climb, state.rotors.collective
-        # The pitch at which four equal rotors would give the same thrust, but for the updraft.
+        # The pitch at which four equal rotors would give the same thrust, corrected for updraft.
         pitch = airframe.collective(0.25 * state.rotors.wrench[0] / airframe.force_scale)
         pitch -= per_climb * self.observer.updraft * self.down[2]
         gain = self.adaptation.speed_gain * before.thrust_gain
@@ -290,7 +292,7 @@ class Estimator:
         )
 
     def present(self, airborne: bool) -> State:
-        """The state at the last sample, with the gyro as it read."""
+        """Return the state at the last sample, with the measured body rate and no prediction."""
         rotation, translation = self.navigation.rotation, self.navigation.translation
         return State(
             translation.position,

@@ -1,10 +1,11 @@
 """Find a jammed servo from the vehicle's roll and pitch.
 
-A jam is named when it explains the motion far better than anything else does. In a quiet hover the
-servos hardly move, and a jam hardly shows. So a faint sign starts a probe: a wiggle in yaw, which moves
-all four servos and tilts only a vehicle on which one of them does not follow. The probe grows with the
-sign, so it dies at once on a healthy vehicle, and on a jammed one it grows until there is no doubt.
-A servo that runs away to a low pitch needs no probe: the moment and the thrust that it lacks name it.
+A jam is declared when it explains the motion far better than any other hypothesis. In a quiet hover
+the servos hardly move, so a jam hardly shows. Faint evidence therefore starts a probe: a yaw
+oscillation, which moves all four servos and tilts the vehicle only if one of them does not follow.
+The probe's amplitude grows with the evidence, so it dies out at once on a healthy vehicle, and on a
+jammed one grows until there is no doubt. A servo that runs away to a low pitch needs no probe: the
+missing moment and thrust identify it.
 """
 
 import math
@@ -17,74 +18,81 @@ from flightstack.model.vector import Vec3, interpolate, share
 from flightstack.step.estimation.diagonal import HEALTHY, HELD, SETTLE_S, SLOW, STILL, Diagonal
 from flightstack.step.parameters import Parameters
 
-# The samples are averaged in blocks of this length, which is short enough for the band.
+# Samples are averaged in blocks of this length, which is short enough for the fit's pass band.
 BLOCK_S: Final = 0.0115
-# A jam is probed for once it fits better than the other explanations. It is suspected, and is named,
-# when their misfits are larger by these factors, and then by these squared degrees.
+# The probe starts once a jam fits better than the other hypotheses. The jam is suspected
+# (SUSPECT_*) or declared (NAME_*) when their misfits exceed its own times the factor, plus the
+# margin in deg^2.
 SUSPECT_FACTOR: Final = 1.6
 SUSPECT_DEG2: Final = 0.02
 NAME_FACTOR: Final = 2.5
 NAME_DEG2: Final = 0.25
-# The model misses up to this share of the turning's mean square anyway. So a loop that the probe has
-# set ringing does not keep the probe going.
+# Model error alone leaves up to this fraction of the rotation's mean square unexplained. Allowing
+# for it stops a control loop that the probe has set ringing from sustaining the probe.
 MODEL_ERROR_SHARE: Final = 0.08
-# A jam that misfits by this much is suspected only if it fits twice as well, and so on. Otherwise a
-# loop that rings would be kept from learning why.
+# A jam with this misfit is suspected only if it fits twice as well as its rivals, and so on for
+# larger misfits. Suspicion stops adaptation, which a ringing control loop needs.
 POOR_FIT_DEG2: Final = 0.3
-# A suspicion lasts for about a turn of the probe.
+# A suspicion lasts for about one period of the probe.
 SUSPECT_S: Final = 0.25
-# The factor and the margin for naming, against a slow servo and for a vehicle that is held.
+# The factor and margin by which a jam must also beat the slow-servo and held-vehicle hypotheses.
 OTHER_FACTOR: Final = 1.8
 OTHER_DEG2: Final = 0.04
-# It must hold for this long, which a servo that sticks for a moment does not.
+# The evidence must persist this long, so that a servo that sticks for a moment is not declared.
 NAME_S: Final = 0.045
-# The model is least exact in a hard manoeuvre, in fast flight and in an updraft. So it takes twice as long
-# at this mean square of turning, at this speed, or with this much thrust that the model did not foresee.
+# The model is least exact in hard manoeuvres, fast flight and updrafts. So declaring a jam takes
+# twice as long at this mean square of rotation, at this speed, or with this much unmodelled thrust.
 VIOLENT_DEG2: Final = 10.0
 FAST_M_S: Final = 4.0
 ROUGH_AIR_M_S2: Final = 3.0
-# A jam leaves the other diagonal well explained, and a skid that strikes the ground does not. So it must
-# explain this many times what is unexplained there.
+# A jam leaves the other diagonal well explained, whereas a skid that strikes the ground does not.
+# So a jam must explain this many times the other diagonal's misfit.
 ACROSS_FACTOR: Final = 2.0
-# A stalled rotor does not answer more pitch either. So one that falls short of its command beyond
-# this share of the most thrust is not named, until this long afterward.
+# A stalled rotor does not respond to more pitch either. So a rotor that falls short of its command
+# above STALL_SHARE of the maximum thrust is not declared jammed until STALL_S later.
 STALL_SHARE: Final = 0.87
 STALL_S: Final = 0.2
-# The two ends of a diagonal give the same moment with opposite changes of thrust. So a jam misfits by
-# as much as the accelerometer contradicts it, beyond what a gust does, in degrees of one rotor's pitch.
+# The two ends of a diagonal give the same moment with opposite changes of thrust, so a jam's misfit
+# grows where the accelerometer contradicts it. This much, in degrees of one rotor's pitch, is
+# allowed for gusts.
 GUST_DEG: Final = 4.5
-# The thrust that the air was already adding is no sign. It is followed at this rate, until a probe begins.
+# Thrust that the air was already adding is no evidence of a jam. It is tracked at this rate until a
+# probe begins.
 AIR_RATE_PER_S: Final = 4.0
-# A servo that runs to a low pitch upsets the vehicle too much for any fit. But the moment and the thrust
-# then both show this much pitch missing, which the ground, as it only pushes, cannot feign. That must
-# last longer, by this many times NAME_S.
+# A servo that runs away to a low pitch upsets the vehicle too much for any fit. It is detected when
+# the moment and the thrust both show RUNAWAY_DEG of pitch missing. Ground contact cannot mimic
+# that, since the ground only pushes. The evidence must last longer, by RUNAWAY_WAIT times NAME_S.
 RUNAWAY_DEG: Final = 7.0
 RUNAWAY_WAIT: Final = 3.0
-# A servo that is only slow lags as far behind in a flip, until this long after the thrust has reversed.
+# In a flip, a merely slow servo lags as much as a runaway, until this long after thrust reversal.
 REVERSAL_S: Final = 0.7
-# The specific force is filtered at this rate. This much sideways is more than an unknown wind gives.
+# The specific force's filter rate, and a sideways force larger than an unknown wind can cause.
 FORCE_RATE_PER_S: Final = 15.0
 TOUCHED_M_S2: Final = 2.5
-# The probe's frequency. Its share of the yaw authority for each degree of the sign, and at most.
+# The probe's frequency, its share of the yaw authority per degree of evidence, and the largest
+# share.
 PROBE_RAD_S: Final = math.tau * 5.0
 PROBE_SHARE_PER_DEG: Final = 3.0
 MAX_PROBE_SHARE: Final = 0.3
-# A jam that fits better by no more than this is no sign: the gyro's noise does as much.
+# A jam that fits better by no more than this is no evidence: gyro noise does as much.
 NOISE_DEG2: Final = 0.01
-# With no sign, it fades at this rate, and ends at about this share.
+# Without evidence the probe decays at this rate, and stops at about this share.
 PROBE_FADE_PER_S: Final = 10.0
 FADED_SHARE: Final = 0.01
 
 
 def _may_stall(airframe: Airframe, commanded: float, excess: float) -> bool:
-    """Both are thrust coefficients: the model's, and how much more the rotor seems to give."""
+    """Return whether the rotor's shortfall in thrust could be a stall.
+
+    Both arguments are thrust coefficients: the model's, and the rotor's apparent excess over it.
+    """
     falls_short = commanded * excess < 0.0 and abs(excess) < abs(commanded)
     return falls_short and abs(commanded + 0.5 * excess) > STALL_SHARE * airframe.max_coefficient
 
 
 @dataclass(slots=True)
 class JamDetector:
-    """`rotor` counts from 0, and is -1 until one is named. It then has the thrust `coefficient`."""
+    """`rotor` is the jammed rotor's zero-based index, or -1. `coefficient` is its C_T."""
 
     rotor: int = -1
     coefficient: float = 0.0
@@ -96,17 +104,17 @@ class JamDetector:
     # The block so far: its length, and the measured and the modelled change of roll and pitch rate.
     block_s: float = 0.0
     block: list[float] = field(default_factory=lambda: [0.0] * 4)
-    # Each rotor's thrust at the ends of past blocks, for as long as the sensors have yet to feel it.
+    # Each rotor's thrust at the ends of past blocks, kept for the length of the delay.
     times: list[float] = field(default_factory=list)
     thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
     side_force: tuple[float, float] = (0.0, 0.0)
-    # The thrust per mass beyond the model's, and the part of it that is put down to the air.
+    # The thrust per mass beyond the model's, and the part of it that is attributed to the air.
     extra_lift: float = 0.0
     air_lift: float = 0.0
-    # How long the thrust has had its sign, with that sign.
+    # The time since the thrust last reversed, negative while the thrust is negative.
     thrust_side_s: float = 0.0
     diagonals: list[Diagonal] = field(default_factory=list)
-    # For each rotor, how long a jam has been the one good explanation.
+    # For each rotor, how long a jam has been the only hypothesis that fits.
     sure_s: list[float] = field(default_factory=lambda: [0.0] * 4)
 
     @property
@@ -116,16 +124,20 @@ class JamDetector:
 
     @property
     def suspects(self) -> bool:
-        """Whether a jam is so likely that nothing else is to be learnt from the motion."""
+        """Whether a jam is so likely that the model should stop adapting to the motion."""
         return self.suspect_s > 0.0
 
     def pause(self) -> None:
-        """For a vehicle that may be touching something."""
+        """Reset the fits and stop the probe, as when the vehicle may be touching something."""
         self.diagonals.clear()
         self.probe_size = self.suspect_s = 0.0
 
     def feel(self, specific_force: Vec3, lift: float, drag: float, dt: float) -> None:
-        """Rotors push along their axis. A sideways force beyond the drag is from something solid."""
+        """Filter the specific force, and pause detection if the vehicle touches something.
+
+        Rotors push along their axis, so a sideways force beyond the drag comes from something
+        solid.
+        """
         (x, y), k = self.side_force, share(FORCE_RATE_PER_S, dt)
         self.side_force = (x + k * (specific_force[0] - x), y + k * (specific_force[1] - y))
         self.extra_lift += k * (-specific_force[2] - lift - self.extra_lift)
@@ -135,7 +147,7 @@ class JamDetector:
             self.pause()
 
     def gather(self, measured: Vec3, modelled: Vec3, dt: float) -> bool:
-        """Take in one step's change of body rate by the rotors. True when a block is ready to judge."""
+        """Add one step's rotor-driven change of body rate. Return whether the block is full."""
         block, self.block_s = self.block, self.block_s + dt
         self.probe_size = max(
             self.probe_size - PROBE_FADE_PER_S * dt * (self.probe_size + FADED_SHARE), 0.0
@@ -159,7 +171,11 @@ class JamDetector:
         time: float,
         delay: float,
     ) -> None:
-        """`gain` is the true over the modelled moment, and `trim` the acceleration of a healthy hover."""
+        """Test the finished block for a jam, and set `rotor` if one is found.
+
+        `gain` is the ratio of true to modelled moment, and `trim` the angular acceleration of a
+        healthy hover.
+        """
         airframe, dt, block = parameters.airframe, self.block_s, self.block
         self.block, self.block_s = [0.0] * 4, 0.0
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
@@ -200,7 +216,7 @@ class JamDetector:
     def _felt_thrusts(
         self, parameters: Parameters, rotors: Rotors, time: float, delay: float
     ) -> list[float]:
-        """What each rotor's pitch alone would give, since a jammed one still feels the airflow."""
+        """Return each rotor's delayed thrust from pitch alone: a jammed one still feels airflow."""
         airframe, times = parameters.airframe, self.times
         times.append(time)
         for thrusts, pitch in zip(self.thrusts, rotors.collective, strict=False):
@@ -211,9 +227,9 @@ class JamDetector:
         return [interpolate(time - delay, times, thrusts) for thrusts in self.thrusts]
 
     def _weigh(self, misfits: list[float], end: int, across: float) -> bool:
-        """Whether a jam at this end is the one good explanation. `across` is the other diagonal's misfit.
+        """Return whether a jam at this end is the only hypothesis that fits.
 
-        It also sizes the probe, and raises the suspicion.
+        `across` is the other diagonal's misfit. This also sizes the probe and raises the suspicion.
         """
         own, rival = misfits[STILL + end], min(misfits[HEALTHY], misfits[STILL + 1 - end])
         rival -= MODEL_ERROR_SHARE * misfits[HELD]
@@ -227,7 +243,7 @@ class JamDetector:
         return sure and misfits[HEALTHY] - own > ACROSS_FACTOR * across
 
     def _count(self, rotor: int, sure: bool, dt: float, patience: float) -> None:
-        """A negative count is a rotor that is left alone, and runs out whatever is seen."""
+        """Update `sure_s`. A negative value is a hold-off, which expires whatever the evidence."""
         so_far = self.sure_s[rotor]
         counted = dt / patience if sure and so_far >= 0.0 else dt
         self.sure_s[rotor] = so_far + counted if sure or so_far < -dt else max(so_far - dt, 0.0)

@@ -1,4 +1,4 @@
-"""Keep the last second of what was learnt, so that a contact with the ground can be unlearnt.
+"""Checkpoints of the observers, so that what they learn during ground contact can be undone.
 
 The observers cannot tell the ground or a tether from a change of thrust, and the phase machine
 needs a moment to see the difference. What they learn in that moment is taken back.
@@ -26,18 +26,18 @@ class Checkpoints:
 
     @property
     def oldest(self) -> DisturbanceObserver:
-        """The observer as it was before anything that is happening now began."""
+        """The observer at the oldest checkpoint, from before any present contact began."""
         return self.saved[0][0]
 
     def keep(self, observer: DisturbanceObserver, fit: Fit, dt: float) -> None:
-        """Call on each tick that learns."""
+        """Save a checkpoint if one is due. Call on each tick on which the observers learn."""
         self.since_s += dt
         if self.since_s >= CHECKPOINT_S:
             self.saved = [*self.saved[1 - CHECKPOINTS :], (observer.copy(), fit.copy())]
             self.since_s = 0.0
 
     def roll_back(self) -> tuple[DisturbanceObserver, Fit]:
-        """The oldest copies. The newer ones are dropped."""
+        """Return copies of the oldest checkpoint, and drop the newer ones."""
         observer, fit = self.saved[0]
         self.saved, self.since_s = [(observer, fit)], 0.0
         return observer.copy(), fit.copy()

@@ -1,4 +1,4 @@
-"""Route each usable sample to its filter, so that attitude and position are for one moment."""
+"""Route each usable sample to its filter, so that attitude and position share one timestamp."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -12,7 +12,8 @@ from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.position_filter import PositionFilter
 
-# PX4 reports a better accuracy than this on RTK or motion capture. A far worse one changes no more.
+# PX4 reports a better accuracy than PRECISE_M on RTK or motion capture. `doubt` is the excess over
+# that, and saturates at MAX_DOUBT_M.
 PRECISE_M: Final = 0.06
 MAX_DOUBT_M: Final = 1.0
 # The reported accuracy steps with each fix, and the gains must not.
@@ -37,12 +38,12 @@ class Navigation:
     # Whether this tick rejected a sample, or saw PX4's estimate jump.
     rejected: bool = False
     jumped: bool = False
-    # As in `State`.
+    # See `State.doubt`.
     doubt: float = 0.0
 
     @staticmethod
     def start(first: Inputs, clock: Clock) -> "Navigation":
-        """From the first samples, which must pass `can_start`."""
+        """Return filters initialised from the first samples, which must pass `can_start`."""
         imu, sample, translation = first.imu, first.position, PositionFilter()
         if abs(imu.stamp - sample.stamp) < screening.STALE_S and screening.position_is_sane(sample):
             translation = PositionFilter(sample.position, sample.velocity, stamp=sample.stamp)
@@ -56,14 +57,14 @@ class Navigation:
         """Move the take-off point this share of the way to the vehicle."""
         self.barometer.offset -= self.translation.position[2] * weight
         if weight == 1.0:
-            # A lesser share only follows the estimate's drift, with the vehicle standing still.
+            # A smaller weight only tracks the estimate's drift while the vehicle stands still.
             self.barometer.datum -= self.translation.position[2]
         self.translation.move_home(weight)
 
     def update(
         self, inputs: Inputs, imu: ImuSample, clock: Clock, model_rate: Vec3, model_force: Vec3
     ) -> None:
-        """Carry the estimate over the clock's last step with the notched `imu`, and correct it."""
+        """Propagate over the clock's last step with the notch-filtered `imu`, then correct."""
         rotation, translation = self.rotation, self.translation
         dt = min(clock.dt, screening.STALE_S)
         self.specific_force = imu.specific_force if clock.measured else model_force

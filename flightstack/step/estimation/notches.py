@@ -14,20 +14,20 @@ from flightstack.model.vector import Vec3, add_scaled, clamp, scale
 
 # Each harmonic, and its notch's width as a share of the rotor speed. The first has a Q of 2.5.
 HARMONICS: Final = ((1, 0.4), (2, 0.4), (4, 0.25))
-# A notch is never wider than this share of its distance from 0 Hz, as the samples alias it. A wider
-# one would hide a gust from the attitude loop.
+# A notch's width is at most this fraction of its aliased centre frequency. A wider notch would hide
+# a gust from the attitude loop.
 ALIAS_SHARE: Final = 0.6
-# The rad/s of the gyro that count as much as 1 m/s2 of the accelerometer. Their noise is then alike.
+# Scales the accelerometer (m/s2) to the gyro (rad/s), so that their noise is of similar size.
 FORCE_WEIGHT: Final = 0.05
 # How fast the prediction is pulled toward the samples.
 BASELINE_RATE_PER_S: Final = 60.0
-# The frequency follows the waves at this rate. It takes no error as larger than this share of it,
-# and ignores waves of less than this amplitude, so that a bump cannot drag it away.
+# The notch frequency tracks the vibration at this rate. So that a bump cannot drag it away, the
+# error is clamped to MAX_PULL_SHARE of the frequency, and amplitudes below FAINT_RAD_S are ignored.
 TRACKING_RATE_PER_S: Final = 14.0
 MAX_PULL_SHARE: Final = 0.06
 FAINT_RAD_S: Final = 0.03
-# In a hard manoeuvre the model's errors would drag a faint wave too. So their power, which is kept as
-# it fades at this rate, also holds the frequency back, with this weight.
+# In a hard manoeuvre, model errors would also drag the frequency off a faint vibration. So their
+# peak power (`unrest`), which decays at this rate, slows the tracking with this weight.
 UNREST_FADE_PER_S: Final = 5.0
 UNREST_WEIGHT: Final = 30.0
 
@@ -36,12 +36,12 @@ Channels = list[float]
 
 
 def channels(body_rate: Vec3, specific_force: Vec3) -> Channels:
-    """One IMU sample."""
+    """Return one IMU sample as six channels."""
     return [*body_rate, *scale(specific_force, FORCE_WEIGHT)]
 
 
 def alias(frequency: float, period: float) -> float:
-    """The frequency that samples at this period show. Both are in rad/s."""
+    """Return the apparent frequency when sampled at this period. Both are in rad/s."""
     return abs(math.remainder(frequency, math.tau / period))
 
 
@@ -63,19 +63,19 @@ class Notches:
     sines: list[Channels] = field(default_factory=_silence)
 
     def amplitudes(self) -> tuple[float, float]:
-        """Of the largest wave in the gyro, in rad/s, and in the accelerometer, in m/s2."""
+        """Return the largest amplitude in the gyro (rad/s) and in the accelerometer (m/s2)."""
         waves = [list(map(math.hypot, a, b)) for a, b in zip(self.cosines, self.sines, strict=True)]
         return max(max(w[:3]) for w in waves), max(max(w[3:]) for w in waves) / FORCE_WEIGHT
 
     def predict(self, turned: Vec3, lift_change: float) -> None:
-        """Take in the model's change of body rate and of thrust per mass, on every tick."""
+        """Add the modelled change of body rate and thrust per mass to `baseline`, every tick."""
         p, q, r, x, y, z = self.baseline
         self.baseline = [*add_scaled((p, q, r), turned, 1.0), x, y, z - FORCE_WEIGHT * lift_change]
 
     def filter(
         self, sample: Channels, since: float, period: float, tracks: bool, in_air: bool
     ) -> tuple[Vec3, Vec3]:
-        """The body rate and the specific force. With `tracks`, the frequency follows the waves."""
+        """Return the filtered body rate and specific force. `tracks` adapts the frequency."""
         frequency, dt = self.frequency, min(since, 2.0 * period)
         self.phase = (self.phase + frequency * since) % math.tau
         waves, total, clean = [], 0.0, sample
@@ -85,7 +85,7 @@ class Notches:
             clean = [clean[i] - a[i] * cosine - b[i] * sine for i in range(6)]
             waves.append((n, a, b, gain * cosine, gain * sine))
             total += gain
-        # The trapezoidal rule keeps it stable at any gain, with a gain of 1 between the notches.
+        # The trapezoidal rule keeps the filter stable at any gain, with unity gain between notches.
         pull, baseline = BASELINE_RATE_PER_S * dt, self.baseline
         per_error = 1.0 / (1.0 + 0.5 * (total + pull))
         errors = [per_error * (clean[i] - baseline[i]) for i in range(6)]

@@ -21,11 +21,11 @@ from flightstack.model.vector import (
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.screening import STALE_S
 
-# Where the accelerometer's noise and PX4's add up to the least servo motion.
+# These bandwidths minimise the servo motion from the accelerometer's and PX4's noise combined.
 VELOCITY_RATE_PER_S: Final = 35.0
 POSITION_RATE_PER_S: Final = 4.5
-# A poorer source wanders, so all three rates here are slower on one. At this doubt the velocity's is
-# halved, the position's is a quarter, and next to no bias is learnt.
+# A less accurate source drifts, so the filter slows down on one. At this doubt the velocity's
+# bandwidth is halved, the position's is a quarter, and almost no bias is learnt.
 HALVING_DOUBT_M: Final = 0.15
 MAX_SLOWING: Final = 2.0
 # EKF2's velocity is not quite the rate of its position, and the difference would hold the vehicle
@@ -39,7 +39,7 @@ JUMP_M: Final = 0.05
 JUMP_SCATTERS: Final = 6.0
 JUMP_SLIP_S: Final = 0.25
 JUMP_AFTER_GAP_M: Final = 0.3
-# A reset this soon after a fix has come back is PX4 moving onto that fix.
+# A reset this soon after a fix has come back is PX4 snapping to that fix.
 RELOCATION_S: Final = 1.0
 SCATTER_RATE_PER_S: Final = 2.0
 # Each jump adds this share of its size to the usual error, so a noisy source stops looking like jumps.
@@ -54,14 +54,14 @@ class PositionFilter:
     velocity: Vec3 = ZERO
     # The take-off point, in PX4's local frame.
     origin: Vec3 = ZERO
-    # The same, but left where it was when PX4's position jumps or wanders.
+    # The take-off point as well, but not shifted when PX4's position jumps or drifts.
     home: Vec3 = ZERO
     stamp: float = -1.0
     position_valid: bool = False
     height_valid: bool = False
     last_valid_time: float = -math.inf
     regained_at: float = -math.inf
-    # Set after a gap, so that the next sample is taken whole.
+    # Set after a gap, so that the filter resets to the next sample.
     unsure: bool = False
     # How long the IMU, too, was missing since the last sample.
     blind_s: float = 0.0
@@ -82,7 +82,7 @@ class PositionFilter:
         self.home = add(self.home, step)
 
     def propagate(self, acceleration: Vec3, dt: float, gap: float) -> None:
-        """Integrate an acceleration in world axes. `gap` is that of the IMU, if one has just ended."""
+        """Integrate an acceleration in world axes. `gap` is an IMU gap that has just ended."""
         self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
         self.unsure, self.blind_s = self.unsure or gap > 0.0, self.blind_s + gap
         self.settled = not self.unsure
@@ -90,7 +90,7 @@ class PositionFilter:
     def correct(
         self, sample: PositionSample, status: Status, acceleration: Vec3, time: float, doubt: float
     ) -> bool:
-        """Take in PX4's position and velocity. Returns whether its position jumped."""
+        """Fuse PX4's position and velocity, and return whether its position jumped."""
         since, age = min(sample.stamp - self.stamp, 1.0), time - sample.stamp
         blind, self.stamp, self.blind_s = self.blind_s, sample.stamp, 0.0
         if not status.height_valid:
@@ -102,7 +102,7 @@ class PositionFilter:
         if not status.position_valid:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
         if self.height_wanders:
-            # After a gap, PX4's height is still the best word on how far the vehicle has fallen.
+            # After a gap, PX4's height is still the best measure of how far the vehicle has fallen.
             wander = (0.0, 0.0, miss[2] * (not self.unsure))
             self.origin, miss = add(self.origin, wander), sub(miss, wander)
         size, slowing = norm(miss), 1.0 + min(doubt / HALVING_DOUBT_M, MAX_SLOWING)
@@ -134,12 +134,12 @@ class PositionFilter:
         return jumped and not (regained or relocates)
 
     def correct_height(self, step: float, rate: float) -> None:
-        """One step of a critically damped filter of this rate, on another source of height."""
+        """Correct the height from another source, as a critically damped filter of this rate."""
         self.position = add_scaled(self.position, (0.0, 0.0, step), 2.0)
         self.velocity = add_scaled(self.velocity, (0.0, 0.0, step), rate)
 
     def steady_height(self, step: float, rate: float) -> None:
-        """The same, while PX4 gives the velocity. What is learnt of that is its bias."""
+        """Like `correct_height`, but PX4 gives the velocity, so correct the velocity's bias."""
         self.position = add_scaled(self.position, (0.0, 0.0, step), 2.0)
         learnt = add_scaled(self.velocity_bias, (0.0, 0.0, step), 0.5 * rate)
         self.velocity_bias = limit(learnt, MAX_VELOCITY_BIAS_M_S)

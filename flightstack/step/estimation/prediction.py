@@ -1,4 +1,4 @@
-"""Carry the state ahead, over the delay from a sample to the blades that answer it."""
+"""Predict the state over the delay between a sample and the blades' response to it."""
 
 from typing import Final
 
@@ -21,21 +21,21 @@ DELAY_SLEW: Final = 0.05
 
 
 class Motion(Struct, frozen=True, gc=False):
-    """What moves the vehicle on from the last sample."""
+    """The rates and accelerations that the prediction integrates from the last sample."""
 
     # The filtered gyro, and the body's z axis in world axes.
     body_rate: Vec3
     down: Vec3
-    # The angular and the linear acceleration that the rotors have no part in.
+    # The angular and the linear acceleration from everything but the rotors.
     unpowered: Vec3
     coasting: Vec3
-    # The impulse of the commands under way, and the acceleration of the last.
+    # The impulse of the pending commands, and the acceleration from the latest one.
     pending: Effect
     effect: Effect
 
 
 def next_delay(delay: float, airframe: Airframe, round_trip: float, dt: float) -> float:
-    """From a sample to its command at the servo. A negative `delay` means that there is none yet."""
+    """Return the slew-limited sample-to-servo delay. `delay` is negative on the first call."""
     measured = (
         max(round_trip + SAMPLE_AGE_S, airframe.delay) if round_trip > 0.0 else airframe.delay
     )
@@ -44,7 +44,7 @@ def next_delay(delay: float, airframe: Airframe, round_trip: float, dt: float) -
 
 
 def state_ahead(now: State, motion: Motion, held: float, horizon: float) -> State:
-    """In the air: the commands under way act, and then the last of them for the time `held`."""
+    """Predict the airborne state: the pending commands act, then the latest for `held` more."""
     pending, effect, rate = motion.pending, motion.effect, motion.body_rate
     driven = (
         pending[1] + held * effect[1],

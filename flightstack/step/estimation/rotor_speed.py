@@ -18,12 +18,12 @@ from flightstack.step.estimation.speed_search import (
 from flightstack.step.parameters import Parameters
 
 RAD_S_PER_RPM: Final = math.tau / 60.0
-# This many searches in a row must agree, because a manoeuvre with lost samples can feign one peak.
-# Each may differ from the last by the first share of the configured speed in a spool-up, and by the
-# second in the air. The notches are moved if they are further off than the first.
+# This many searches in a row must agree, because a manoeuvre with lost samples can produce one
+# false peak. The tolerances are fractions of the configured speed: the first for a spool-up, the
+# second for flight. The notches jump to the result if they are off by more than the first.
 CONFIRMATIONS: Final = 3
 AGREEMENT_SHARES: Final = (0.11, 0.03)
-# The vibration is given up after this many searches in a row that find none.
+# The vibration counts as lost after this many searches in a row fail to find it.
 MISSES: Final = 4
 # A lone peak below this share of the configured speed suggests a spool-up that is still going on.
 GLIMPSE_SHARE: Final = 0.85
@@ -39,22 +39,22 @@ STEADY_S: Final = 0.5
 
 @dataclass(slots=True)
 class RotorSpeed:
-    """The notches exist only while the speed is known."""
+    """Tracks the rotor speed and runs the notches, which exist only while the speed is known."""
 
     search: SpeedSearch = field(default_factory=SpeedSearch)
     notches: Notches | None = None
     # What the last search found, in rad/s, and how many in a row have found that.
     found: float = 0.0
     agreeing: int = 0
-    # How many searches there have been, until that no longer matters.
+    # The number of searches so far. Counting stops once `starting` is false.
     searches: int = 0
     # How many more searches may fail before the vibration is lost.
     heard: int = 0
-    # The same, for a lone peak of rotors that are not yet at speed.
+    # The same countdown, for a lone peak from rotors that are not yet at speed.
     glimpsed: int = 0
     disputed_s: float = 0.0
     speed: Speed = field(default_factory=Speed)
-    # The speed when its steadiness was last judged, and the time of that.
+    # The speed at the last steadiness check, and the time of that check.
     judged_speed: float = 0.0
     judged_at: float = -math.inf
     stamp: float = math.nan
@@ -62,12 +62,12 @@ class RotorSpeed:
 
     @property
     def gain(self) -> float:
-        """The rotors' forces, over those at the configured speed."""
+        """The rotors' forces as a ratio to those at the configured speed."""
         return max(self.speed.share, SLOWEST_FLYING_SHARE) ** 2
 
     @property
     def starting(self) -> bool:
-        """Whether the notches have yet to have their chance, in a loop that has only just begun."""
+        """Whether too few searches have run since start-up for the notches to have locked on."""
         return self.searches <= CONFIRMATIONS
 
     def update(
@@ -79,7 +79,7 @@ class RotorSpeed:
         lift: float,
         in_air: bool,
     ) -> ImuSample:
-        """The IMU sample without its vibration. `turned` and `lift` are the model's, for this step."""
+        """Return the notch-filtered IMU sample. `turned` and `lift` come from the model's step."""
         imu, configured, period = (
             inputs.imu,
             parameters.airframe.rotor_speed,
@@ -115,7 +115,7 @@ class RotorSpeed:
         return ImuSample(imu.stamp, rate, force, imu.pressure_altitude)
 
     def _take_search(self, found: float, configured: float, in_air: bool) -> float:
-        """Returns the frequency that the notches are to move to, or 0."""
+        """Record a search's result. Return the frequency that the notches must jump to, or 0."""
         self.searches += self.starting
         near = AGREEMENT_SHARES[0] * configured
         agrees = abs(found - self.found) < AGREEMENT_SHARES[in_air] * configured

@@ -19,22 +19,23 @@ BLOCK_SAMPLES: Final = 64
 GRID_PER_TURN: Final = 20.0
 # The spectrum has at least this many lines for each that the block can resolve.
 PADDING: Final = 3
-# The speeds that are searched, as shares of the configured one.
+# The range of the search, as fractions of the configured speed.
 SLOWEST_SHARE: Final = 0.25
 FASTEST_SHARE: Final = 1.3
 # No vehicle flies on slower rotors than this. In the air, a slower wave is its own motion.
 SLOWEST_FLYING_SHARE: Final = 0.6
-# Each harmonic and its weight. A lone peak is taken for the first.
+# Each harmonic and its weight. A lone peak is taken to be the fundamental.
 WEIGHTS: Final = ((1, 1.0), (2, 0.8), (4, 0.5))
-# Where aliasing makes two speeds look alike, the one nearer the configured speed wins by this.
+# Where aliasing makes two speeds look alike, this weight favours the one nearer the configured
+# speed.
 PRIOR: Final = 0.1
-# A peak counts by how far it stands above this multiple of the spectrum this many resolved lines
-# to either side. Neither noise nor a manoeuvre does.
+# A peak scores its height above PROMINENCE times the spectrum SHOULDER_LINES resolved lines to
+# either side. Neither noise nor a manoeuvre makes so sharp a peak.
 PROMINENCE: Final = 1.8
 SHOULDER_LINES: Final = 2.2
 LEAST_SCORE_RAD_S: Final = 0.003
-# A sensor that is noisier than usual makes peaks of its own. They stay under this multiple of how far
-# the spectrum's median is above the usual one.
+# An unusually noisy sensor makes false peaks. They stay below NOISE_FACTOR times the excess of the
+# spectrum's median over the usual median.
 NOISE_FACTOR: Final = 4.0
 USUAL_MEDIAN_RAD_S: Final = 0.006
 
@@ -48,7 +49,7 @@ class SpeedSearch:
     def add(
         self, time: float, sample: Channels, configured: float, period: float, in_air: bool
     ) -> float | None:
-        """At the end of a block, the speed in rad/s, or 0 if there is no vibration to go by."""
+        """Add a sample. At a block's end, return the speed in rad/s, or 0 if none is found."""
         samples, turn = self.samples, math.tau / configured
         length = max(BLOCK_TURNS * turn, BLOCK_SAMPLES * period)
         found = None
@@ -72,7 +73,7 @@ def _best_share(
     window, step = np.sin(math.pi * times / length) ** 2, turn / GRID_PER_TURN
     per_change = 0.5 / math.sin(math.pi * min(period / turn, 0.25))
     size = 1 << math.ceil(math.log2(PADDING * length / step))
-    # Each is shared between two points of the grid. Rounding its time would make peaks of its own.
+    # Each sample is split between two grid points, as rounding its time would make false peaks.
     places, grid = (times / step).astype(int), np.zeros((6, size))
     later = times / step - places
     grid[:, places] = changes.T * (per_change * window * (1.0 - later))
