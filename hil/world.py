@@ -29,15 +29,15 @@ IDLE_S: Final = 3.0
 
 
 def _nowhere(pose: Pose | None) -> None:
-    """Outdoors there are no poses."""
+    """Discard the pose: there is no motion capture outdoors."""
 
 
 class SimulationFailed(BaseException):
-    """Carries an exception in the plant or the judge past the loop's guards, which would fly on."""
+    """Wraps an exception in the plant or the judge, so that the loop's guards cannot catch it."""
 
 
 class World:
-    """With a route that starts in the air, the aircraft is held there until it is released."""
+    """One simulation. If the route starts in the air, the aircraft is held there until released."""
 
     def __init__(
         self, config: Config, seed: int, route: Route | None, faults: tuple[Fault, ...] = ()
@@ -73,14 +73,14 @@ class World:
 
     @property
     def rpm(self) -> float:
-        """What PX4 is told of the drive's speed, or NaN. An ESC does not see the belt slip."""
+        """The drive speed reported to PX4, or NaN. An ESC does not see the belt slip."""
         aircraft, report = self.aircraft, self.config.plant.board.rotor_speed_report
         speed = aircraft.drive.speed / (aircraft.drive.grip if report == "ESC_STATUS" else 1.0)
         rpm = self.config.drive.gear_ratio * speed * aircraft.flying_speed * 60.0 / math.tau
         return math.nan if report == "none" else rpm
 
     def advance(self, time: float) -> None:
-        """Up to this time. Raises Crashed."""
+        """Advance the simulation to this time. Raises Crashed on a crash."""
         try:
             self._advance(time)
         except Exception as error:
@@ -101,7 +101,7 @@ class World:
             self.judge.watch()
 
     def wait_while_powered(self, stall: Callable[[float], None], seconds: float) -> None:
-        """Let this long pass with no loop, or less if the motor has stopped for good."""
+        """Let `seconds` pass with the loop stopped, or less if the motor has stopped for good."""
         left, powered_at = seconds, self.aircraft.time
         while left > 1e-9 and self.aircraft.time < powered_at + IDLE_S:
             stall(min(left, 0.5))
@@ -110,7 +110,7 @@ class World:
                 powered_at = self.aircraft.time
 
     def start_faults(self) -> None:
-        """Start their clock, where there is no route to do so."""
+        """Start the fault schedule's clock, for a flight that has no route to start it."""
         if math.isnan(self.schedule.zero):
             self.schedule.zero = self.aircraft.time
 

@@ -10,7 +10,7 @@ MAX_LINK_FAULTS: Final = 500
 
 
 class Faults:
-    """Each part that fails is reported once, and is still called on later ticks."""
+    """Collects exceptions. A part that fails is reported once, and is still called afterward."""
 
     def __init__(self) -> None:
         self.link_failed = False
@@ -25,7 +25,7 @@ class Faults:
             self._waiting.append(Notice(event, f"{part}: {describe(error)}"))
 
     def link_raised(self, error: Exception) -> None:
-        """Raises the error again if the link itself gives up, or has stopped working altogether."""
+        """Report a link error. Re-raise it if the link gives up or has stopped working for good."""
         self._link_faults += 1
         if isinstance(error, FlightstackError) or self._link_faults > MAX_LINK_FAULTS:
             raise error
@@ -33,10 +33,10 @@ class Faults:
         self.report(Event.LINK_FAILED, "link", error)
 
     def link_worked(self) -> None:
-        """A sample has arrived."""
+        """Reset the count of link faults, because a sample has arrived."""
         self._link_faults = 0
 
     def take(self) -> tuple[Notice, ...]:
-        """What has yet to be announced."""
+        """Return and clear the notices that have not been announced yet."""
         notices, self._waiting = tuple(self._waiting), []
         return notices

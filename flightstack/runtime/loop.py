@@ -32,41 +32,41 @@ class Link(Protocol):
     """Where samples come from and commands go: PX4, or a plant."""
 
     def now(self) -> float:
-        """Monotonic seconds."""
+        """Return the monotonic time in seconds."""
 
     def wait(self, timeout: float) -> bool:
-        """True as soon as there is a new IMU sample."""
+        """Wait for a new IMU sample, and return whether one arrived before the timeout."""
 
     def samples(self) -> Samples:
-        """The newest."""
+        """Return the newest samples."""
 
     def send(self, command: Command) -> None:
-        """Without blocking."""
+        """Send a command without blocking."""
 
     def say(self, text: str, severity: int) -> None:
-        """To the ground station."""
+        """Send a status text to the ground station."""
 
 
 class Planner:
-    """Where live setpoints come from. This one is a port that is closed."""
+    """The source of live setpoints. This base class stands for a closed port."""
 
     is_open = False
     # Whether the planner may arm the vehicle.
     may_arm = False
 
     def read(self, now: float) -> PlannerInput:
-        """This tick's input, without blocking."""
+        """Return this tick's planner input, without blocking."""
         return NO_PLANNER
 
     def stand_by(self, connection: Connection, obstacle: str, arming: bool) -> None:
-        """Between flights. `obstacle` is why the vehicle would not arm, if it would not."""
+        """Serve the planner between flights. `obstacle` is what prevents arming, if anything."""
 
     def say(self, text: str, severity: int) -> None:
-        """Between flights."""
+        """Send the planner a status text between flights."""
 
 
 class Operator:
-    """The people and signals that reach the step. This one has no sticks."""
+    """The pilot, planner and signals that feed the step. This base class has no sticks."""
 
     def __init__(self) -> None:
         self.stop = False
@@ -74,20 +74,20 @@ class Operator:
         self.planner = Planner()
 
     def pilot(self, now: float, mode: Mode) -> PilotInput:
-        """This tick's sticks. Between flights the mode is DONE."""
+        """Return this tick's pilot input. Between flights, `mode` is DONE."""
         return NOBODY
 
     def refusal(self) -> str:
-        """Why the last arming gesture did not count. It is told once."""
+        """Return, once, why the last arming gesture was refused."""
         return ""
 
     def gesture_withdrawn(self) -> str:
-        """Why a gesture that was made before the last checks holds no longer."""
+        """Return why an arming gesture made before the last checks is no longer valid."""
         return ""
 
 
 class Observer:
-    """Sees a flight. `tick` is called after the command has gone, and must not block.
+    """Watches a flight. `tick` is called after the command is sent, and must not block.
 
     An exception in an observer is reported, and the flight goes on. A simulation's own observers are
     `essential`: an exception there ends the run, since nothing would be judging it.
@@ -96,16 +96,16 @@ class Observer:
     essential = False
 
     def begin(self, mission: Mission, start: Start) -> None:
-        """Before the first tick."""
+        """Called before the first tick."""
 
     def watch_memory(self, memory: Memory) -> None:
-        """Before the first tick. The step goes on changing this memory, which may only be read."""
+        """Called before the first tick with the step's live memory, which may only be read."""
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
-        """`busy` is the time from the sample's arrival to the command."""
+        """Called after each tick. `busy` is the time from the sample's arrival to the command."""
 
     def end(self) -> None:
-        """After the last tick."""
+        """Called after the last tick."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Outcome:
 
 
 def read_inputs(link: Link, operator: Operator, mode: Mode) -> Inputs:
-    """Everything for one tick, outside a flight."""
+    """Read one tick's inputs outside a flight."""
     now = link.now()
     imu, attitude, position, status = link.samples()
     pilot, planner = operator.pilot(now, mode), operator.planner.read(now)

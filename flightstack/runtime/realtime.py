@@ -12,13 +12,13 @@ from flightstack.step.mission import Mission, Start
 
 # SCHED_FIFO. It is below the kernel's interrupt threads, at 50, which the serial port needs.
 PRIORITY: Final = 49
-# A background thread gives the interpreter back this soon after the loop wants it.
+# A background thread releases the GIL within this time of the loop wanting it.
 SWITCH_INTERVAL_S: Final = 0.0002
 _LOCK_ALL: Final = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT
 
 
 def _set_priority() -> bool:
-    """For this thread alone. Threads that it starts are ordinary ones."""
+    """Try to give this thread real-time priority. Threads that it starts do not inherit it."""
     try:
         policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
         os.sched_setscheduler(0, policy, os.sched_param(PRIORITY))
@@ -28,7 +28,7 @@ def _set_priority() -> bool:
 
 
 def may_be_real_time() -> bool:
-    """Try it, and undo it."""
+    """Return whether real-time priority is allowed, by setting it and undoing it."""
     if not hasattr(os, "sched_getscheduler"):
         return False
     policy, parameter = os.sched_getscheduler(0), os.sched_getparam(0)
@@ -39,7 +39,7 @@ def may_be_real_time() -> bool:
 
 
 def go_real_time() -> list[str]:
-    """Returns what was not allowed."""
+    """Ask for real-time priority and locked memory. Return the names of those refused."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     lacking = [] if _set_priority() else ["real-time priority"]
     # Under a limit, locking future memory would make an allocation fail in flight.
@@ -50,7 +50,7 @@ def go_real_time() -> list[str]:
 
 
 class NoGarbageCollection(Observer):
-    """A tick makes no cycles, so counting references frees all of it."""
+    """Disables the garbage collector in flight. A tick makes no cycles, so refcounts suffice."""
 
     def begin(self, mission: Mission, start: Start) -> None:
         gc.disable()

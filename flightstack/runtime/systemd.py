@@ -9,7 +9,8 @@ from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import Observer
 from flightstack.step.outputs import Outputs
 
-# Several times within the watchdog's timeout. Each pet in a landing asks for this much longer to stop.
+# The watchdog is petted several times within its timeout. During a landing, each pet also extends
+# systemd's stop timeout by EXTEND_US.
 PET_S: Final = 0.25
 EXTEND_US: Final = 10_000_000
 
@@ -28,17 +29,17 @@ class Notifier(Observer):
             self._socket.setblocking(False)
 
     def notify(self, state: str) -> None:
-        """One line of sd_notify's protocol."""
+        """Send one message of the sd_notify protocol."""
         if self._socket is not None:
             with suppress(OSError):
                 self._socket.sendto(state.encode(), self._address)
 
     def status(self, text: str) -> None:
-        """What `systemctl status` shows."""
+        """Set the text that `systemctl status` shows."""
         self.notify("STATUS=" + " ".join(text.split()))
 
     def pet(self, now: float, landing: bool = False) -> None:
-        """A stop may not be cut short while the vehicle is still coming down."""
+        """Pet the watchdog. While `landing`, extend the stop timeout so the landing can finish."""
         if now >= self._due:
             self._due = now + PET_S
             self.notify("WATCHDOG=1" + f"\nEXTEND_TIMEOUT_USEC={EXTEND_US}" * landing)

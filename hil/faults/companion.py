@@ -15,7 +15,7 @@ class Restarted(BaseException):
 
 
 class FaultyLink:
-    """`stall` lets time pass with the loop standing still."""
+    """A link that injects restarts, hangs and overruns. `stall` passes time with no ticks."""
 
     def __init__(self, link: Link, schedule: Schedule, stall: Callable[[float], None]) -> None:
         self._link, self._schedule, self._stall = link, schedule, stall
@@ -45,7 +45,7 @@ class FaultyLink:
 
 
 class FaultyOperator(Operator):
-    """To rehearse losing a pilot where there is none, one is `watching` with idle sticks."""
+    """Injects operator faults. `watching` adds an idle pilot, so that there is one to lose."""
 
     def __init__(self, operator: Operator, schedule: Schedule, watching: bool) -> None:
         super().__init__()

@@ -9,7 +9,7 @@ from hil.faults.schedule import Schedule
 
 
 class Line:
-    """Sizes are the percentage of frames that are hit."""
+    """Injects the faults on the wire. A fault's size is the percentage of frames that it hits."""
 
     def __init__(self, schedule: Schedule, seed: int) -> None:
         self._schedule = schedule
@@ -17,16 +17,16 @@ class Line:
         self._strangers = [Writer(255, 190), Writer(1, 154), Writer(42, 1)]
 
     def delay(self) -> float:
-        """Added in each direction."""
+        """Return the extra delay in each direction, in s."""
         return max(self._schedule.size("delay"), 0.0) / 2000.0
 
     def loses(self) -> bool:
-        """Whether a frame is of no use to its receiver, for a link that has no bytes."""
+        """Return whether a frame is lost or corrupted, for `sim`'s link, which has no bytes."""
         gap = "link_gap" in self._schedule.active
         return gap or self._hits("packet_loss") or self._hits("corruption")
 
     def carry(self, frame: bytes) -> bytes:
-        """What comes out for a frame that went in."""
+        """Return the bytes that reach the receiver when this frame is sent."""
         if not self._schedule.active:
             return frame
         if "link_gap" in self._schedule.active or self._hits("packet_loss"):
@@ -44,7 +44,7 @@ class Line:
         return share > 0.0 and self._random.random() * 100.0 < share
 
     def _foreign(self) -> bytes:
-        """What would do harm if it were taken for the autopilot's."""
+        """Return another sender's frame that would do harm if it were taken for the autopilot's."""
         kind, payload = self._random.choice(
             [
                 (

@@ -58,7 +58,10 @@ class People:
         return None
 
     def transmitter(self, time: float, offboard: bool) -> list[float]:
-        """The pilot's channels, from -1 to 1. A size above 0 chooses Altitude mode, not Position."""
+        """Return the RC channels, from -1 to 1.
+
+        A fault size above 0 picks Altitude, not Position.
+        """
         channels = [0.0] * 4 + [-1.0] * (CHANNELS - 4)
         if fault := self._schedule.active.get("safety_pilot"):
             channels[self._channel - 1], self._pilot_lands_at = (

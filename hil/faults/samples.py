@@ -34,17 +34,17 @@ class FaultySensors:
 
     @property
     def has_fix(self) -> bool:
-        """False indoors, and while a fault takes the GPS away."""
+        """Whether there is a position fix: not indoors, nor while a fault takes the GPS away."""
         return self._position_fix and "position_invalid" not in self._schedule.active
 
     @property
     def position_valid(self) -> bool:
-        """What the estimator says of its horizontal position."""
+        """Whether the estimator flags its horizontal position as valid."""
         navigation = self._sensors.navigation
         return self.has_fix and (navigation is None or navigation.valid)
 
     def quality(self) -> Quality:
-        """Call it several times a second."""
+        """Return the estimator's status. Call several times a second, to track the fix's age."""
         navigation, time = self._sensors.navigation, self._sensors.time
         self._fix_at = time if self.has_fix else self._fix_at
         age = min(time - self._fix_at, NO_AID_S)
@@ -58,12 +58,12 @@ class FaultySensors:
 
     @property
     def battery(self) -> float:
-        """In percent."""
+        """The battery's charge, in percent."""
         low = self._schedule.active.get("low_battery")
         return 90.0 if low is None else min(max(low.size, 0.0), 100.0)
 
     def imu(self, stamp: float) -> ImuSample | None:
-        """HIGHRES_IMU."""
+        """Return the sample for HIGHRES_IMU."""
         if "imu_gap" in self._schedule.active:
             return None
         sample = self._sensors.imu(self._stamp(stamp))
@@ -72,7 +72,7 @@ class FaultySensors:
         return sample
 
     def attitude(self, stamp: float) -> AttitudeSample | None:
-        """ATTITUDE_QUATERNION."""
+        """Return the sample for ATTITUDE_QUATERNION."""
         schedule = self._schedule
         sample = self._sensors.attitude(self._stamp(stamp))
         if not schedule.active:
@@ -87,7 +87,7 @@ class FaultySensors:
         return AttitudeSample(sample.stamp, (k * w, k * x, k * y, k * z))
 
     def position(self, stamp: float) -> PositionSample | None:
-        """LOCAL_POSITION_NED. With no fix, its horizontal part is worthless."""
+        """Return the sample for LOCAL_POSITION_NED. With no fix, x and y are meaningless."""
         schedule = self._schedule
         sample = self._sensors.position(self._stamp(stamp))
         if not schedule.active and self._position_fix:

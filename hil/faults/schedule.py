@@ -47,8 +47,8 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "markers_hidden": (0.3, 0.0),
     "pose_half_turn": (2.0, 0.0),
 }
-# At their own duration and size, the vehicle comes through all but these on either route. On the
-# mixer route it comes through the last two as well.
+# At their default duration and size, the vehicle survives all faults but these on either route. On
+# the mixer route it survives the last two as well.
 _FATAL: Final = ("px4_disarm", "px4_kill", "px4_reboot", "hang", "safety_pilot")
 # Whether a jam can be survived depends on its pitch. A slipping belt flies as a weak drive does.
 _APART: Final = ("jammed_servo", "slipping_belt")
@@ -101,7 +101,7 @@ class Schedule:
         self._next = min((fault.start for fault in self._faults), default=math.inf)
 
     def update(self, time: float) -> bool:
-        """True if a fault has begun or ended."""
+        """Update the active faults, and return whether one has begun or ended."""
         t = time - self.zero
         if not t >= self._next:
             return False
@@ -113,10 +113,10 @@ class Schedule:
         return True
 
     def take(self, kind: str) -> Injected | None:
-        """A fault that has begun, once."""
+        """Return a fault of this kind once after it has begun, and otherwise None."""
         return self._untaken.pop(kind, None)
 
     def size(self, kind: str) -> float:
-        """0 unless it is in force."""
+        """Return the size of the active fault of this kind, or 0 if there is none."""
         fault = self.active.get(kind)
         return 0.0 if fault is None else fault.size

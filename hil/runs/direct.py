@@ -58,7 +58,7 @@ class DirectLink:
         return fresh
 
     def stall(self, seconds: float) -> None:
-        """Let time pass, with nobody listening."""
+        """Let time pass while the loop is not running."""
         self._run(self.now() + seconds, False)
 
     def samples(self) -> Samples:
@@ -75,7 +75,7 @@ class DirectLink:
         self._under_way.append((self._last_arrival, command))
 
     def say(self, text: str, severity: int) -> None:
-        """There is no ground station."""
+        """Discard the text: `sim` has no ground station."""
 
     def _run(self, until: float, listening: bool) -> None:
         while not (self._fresh and listening):
@@ -157,7 +157,7 @@ class DirectLink:
             )
 
     def _guard_heading(self, time: float) -> bool:
-        """As the link to PX4 does under motion capture. True if the heading was just rejected."""
+        """Run the heading guard as the PX4 link does. Return whether it just rejected a heading."""
         if (fusion := self._world.fusion) is None:
             return False
         upright, guard = quaternion.body_z(self._attitude.attitude)[2], self._guard

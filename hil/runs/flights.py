@@ -44,7 +44,7 @@ class Target:
         return self.kind in ("px4", "pixhawk")
 
     def adapt(self, config: Config, faults: Sequence[Fault] = ()) -> Config:
-        """The config as this autopilot needs it. Raises InputError for what it cannot do."""
+        """Return the config adapted to this autopilot. Raises InputError for unsupported faults."""
         for fault in faults if self.real else ():
             if fault.kind not in WITH_REAL_PX4:
                 raise InputError(
@@ -60,7 +60,7 @@ class Target:
 
 @contextmanager
 def bench_for(world: World, target: Target, link: str = "") -> Iterator[Bench]:
-    """`link` is the loop's way to a board, if that is not the port of the HIL messages."""
+    """Yield a connected bench. `link` is the loop's port, if the HIL messages use another."""
     with _bench(world, target, link) as bench, poses_in_lockstep(world) as bench.feed:
         bench.connect()
         yield bench
@@ -89,7 +89,7 @@ def _bench(world: World, target: Target, link: str) -> Iterator[Bench]:
 
 
 def recorder_for(world: World, mission: Mission, target: Target, say: Say) -> Recorder:
-    """It logs the true state and the judge's verdict too."""
+    """Return a recorder that also logs the true state and the judge's verdict."""
     aircraft, judge = world.aircraft, world.judge
 
     def truth() -> Truth:
@@ -115,7 +115,7 @@ def fly_scenario(
     on_bench: Callable[[Bench], None] = lambda bench: None,
     link: str = "",
 ) -> Verdict:
-    """The mission's scenario, unattended."""
+    """Fly the mission's scenario unattended, and return the verdict."""
     run = Run(world, mission, operator or Operator(), observers)
     # Over MAVLink, the pre-flight checks would wait a minute for the vehicle to be moved.
     if world.cameras and mission.reach and (misfit := mission.reach.misfit(world.cameras.origin)):

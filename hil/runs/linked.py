@@ -31,7 +31,7 @@ class Bench:
         self.connection = self.connect()
 
     def connect(self) -> Connection:
-        """A new connection, as a loop makes one when it starts."""
+        """Open a new connection, as the flight loop does when it starts."""
         config = self.world.config
         self.connection = Connection(self.port, config.link.system_id)
         self.connection.use_motion_capture(config, self.feed)
@@ -39,7 +39,7 @@ class Bench:
 
 
 def emulated(world: World) -> Bench:
-    """The emulated Pixhawk on a serial line, or for a config of SITL on a network."""
+    """Return a bench with the emulated Pixhawk: on serial, or on a network for a SITL config."""
     baud = 0 if world.config.px4.sitl else world.config.link.baud
     return Bench(world, Pixhawk(world, baud), baud, 0.5 * SEND_LOOP_S)
 
@@ -51,7 +51,7 @@ def run_linked(
     piloted: bool = False,
     prepare: Callable[[Session], None] = lambda session: None,
 ) -> Verdict:
-    """Fly the scenario; or, if `piloted`, what the pilot asks for. `prepare` sees each session."""
+    """Fly the scenario, or the pilot's input if `piloted`. `prepare` is called on each session."""
 
     def session(connection: Connection) -> Session:
         made = Session(connection, run.mission, run.operator, run.observers, say)
@@ -71,7 +71,7 @@ def run_linked(
         flying.fly(Start.IN_THE_AIR if run.world.in_the_air else Start.UNATTENDED)
 
     def again() -> None:
-        # A new process knows nothing, and finds the port's buffer empty.
+        # A restarted process has no memory of the flight, and finds the port's buffer empty.
         bench.wire.take()
         session(bench.connect()).connect(CONNECT_S)
 
@@ -79,7 +79,7 @@ def run_linked(
 
 
 def _launch(session: Session, board: Pixhawk) -> None:
-    """The aircraft is held at its start until the loop has heard that it is armed."""
+    """Start the board in flight, and wait, with the aircraft held, until the loop sees it armed."""
     autopilot = session.autopilot
     while not autopilot.samples()[3].armed:
         board.commander.start_flying(autopilot.now())

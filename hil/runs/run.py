@@ -36,17 +36,17 @@ class Verdict:
 
     @property
     def software_fault(self) -> str:
-        """An exception that the flight lived through, which is a bug all the same."""
+        """The first exception that the flight survived, which is still a bug, or an empty string."""
         return next((n.text for _, n in self.notices if n.event in SOFTWARE_FAULTS), "")
 
     @property
     def completed(self) -> bool:
-        """No crash, and no failsafe."""
+        """Whether the flight ended with no crash and no failsafe."""
         return not (self.crash or self.failure)
 
 
 class Run(Observer):
-    """One or more flights in one world. It lets a held aircraft go as the loop starts."""
+    """One or more flights in one world. A held aircraft is released on the loop's first tick."""
 
     essential = True
 
@@ -75,7 +75,7 @@ class Run(Observer):
                 self._failure = self._failure or notice.text
 
     def link(self, link: Link, stall: Callable[[float], None]) -> Link:
-        """The link, with the scenario's faults of the companion."""
+        """Return the link, wrapped to inject the scenario's companion faults."""
         self._stall = partial(self.world.wait_while_powered, stall)
         return FaultyLink(link, self.world.schedule, self._stall) if self._faulty else link
 
@@ -110,7 +110,7 @@ class Run(Observer):
 
 
 def run_direct(run: Run, start: Start | None = None) -> Verdict:
-    """`sim`: the step straight on the plant."""
+    """Fly as `sim` does, with the step wired directly to the plant."""
     world = run.world
     direct = DirectLink(world)
     link = run.link(direct, direct.stall)

@@ -1,4 +1,4 @@
-"""The figures of a catch, from the true state."""
+"""The figures of a catch (PX4 taking over from a failed companion), from the true state."""
 
 import math
 from typing import Final
@@ -13,7 +13,7 @@ STOPPED_S: Final = 0.7
 
 
 class Catch:
-    """The height lost runs from the fault to the last moment of the fall. Of several, the worst counts."""
+    """Measures the height lost from the fault to the end of the fall. The worst catch counts."""
 
     def __init__(self, aircraft: Aircraft) -> None:
         self._aircraft = aircraft
@@ -22,12 +22,12 @@ class Catch:
         self._falling_at = -math.inf
 
     def begin(self) -> None:
-        """The companion loses the vehicle now."""
+        """Start measuring: the companion has just lost control of the vehicle."""
         self._start_down, self._falling_at = self._aircraft.position[2], self._aircraft.time
         self.figures.setdefault("catch_drop_m", 0.0)
 
     def watch(self) -> None:
-        """Take in the aircraft as it is now."""
+        """Update the figures from the aircraft's present state."""
         aircraft, figures = self._aircraft, self.figures
         if not figures:
             return

@@ -17,9 +17,9 @@ LANDING_TILT_DEG: Final = 20.0
 MOTOR_AFTER_LANDING_S: Final = 10.0
 OFF_COURSE_M: Final = 2.0
 DRIFT_M: Final = 5.0
-# The braking distance that an abort is allowed is that of this steady deceleration.
+# An abort is allowed the braking distance of this constant deceleration.
 BRAKING_M_S2: Final = 4.0
-# A smaller clearance is a bounce, and a smaller throttle is a motor that is off.
+# Below this clearance the vehicle is only bouncing, and below this throttle the motor is off.
 IN_THE_AIR_M: Final = 0.1
 POWERED_THROTTLE: Final = 0.05
 # With no position sample for this long, the loop has no position estimate.
@@ -27,7 +27,7 @@ NO_POSITION_S: Final = 0.3
 
 
 class Contact:
-    """The rules about the ground and the motor. A pilot may sit on the ground with it running."""
+    """The crash rules for the ground and the motor. A pilot may keep it running when landed."""
 
     def __init__(self, aircraft: Aircraft) -> None:
         self.piloted = False
@@ -37,7 +37,7 @@ class Contact:
         self._landed_at = math.inf
 
     def crash(self, on_touchdown: Callable[[float], None]) -> str:
-        """Take in the aircraft as it is now. Returns the cause of a crash, or nothing."""
+        """Check the aircraft's present state. Return the cause of a crash, or an empty string."""
         aircraft, speed, was_powered = self._aircraft, self._speed, self._powered
         arriving = aircraft.touching and not self._touching
         self._touching, self._speed = aircraft.touching, norm(aircraft.velocity)
@@ -68,7 +68,7 @@ class Contact:
 
 
 class Course:
-    """The rules about where the vehicle is. They count only while the loop flies, with a position."""
+    """The crash rules for position. They apply only while the loop flies with a valid position."""
 
     def __init__(self, aircraft: Aircraft) -> None:
         self._aircraft = aircraft
@@ -79,7 +79,7 @@ class Course:
         self._allowed = 0.0
 
     def note(self, inputs: Inputs, outputs: Outputs) -> None:
-        """Take in one tick of the loop. A flight home is a path like any other, and no drift."""
+        """Record one tick of the loop. A return home follows a path, so it is not drift."""
         mode = outputs.mode
         for notice in outputs.notices:
             if notice.event in (Event.RETURNING, Event.RETURNED, Event.NOT_RETURNING):
@@ -93,15 +93,15 @@ class Course:
             self._abort, self._allowed = self._aircraft.position, DRIFT_M + braking
 
     def suspend(self) -> None:
-        """The loop has stopped ticking, so it is not the one who flies."""
+        """Suspend the drift rule, because a loop that has stopped ticking is not in control."""
         self._abort = None
 
     def compare(self, position: Vec3, asked: Vec3) -> None:
-        """Take in a true position, and what was asked at its time, which is NaN if unknown."""
+        """Compare a true position with the setpoint for the same time, which is NaN if unknown."""
         self._off_course = math.dist(position, asked) if self._has_position else 0.0
 
     def crash(self) -> str:
-        """The cause of a crash, or nothing."""
+        """Return the cause of a crash, or an empty string."""
         if self._off_course > OFF_COURSE_M:
             return f"it is over {OFF_COURSE_M:g} m off the asked position"
         if self._abort is not None:

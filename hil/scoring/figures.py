@@ -20,7 +20,7 @@ MOVING_FLIP_S: Final = 2.0
 
 
 class Row(Struct, frozen=True, gc=False):
-    """The true state at one time, and what was asked then, which is NaN where it is unknown."""
+    """The true state at one time, and the setpoint for that time, which is NaN where unknown."""
 
     t: float
     position: Vec3
@@ -31,7 +31,7 @@ class Row(Struct, frozen=True, gc=False):
 
 
 class Figures:
-    """The flip's figures are those of the first, for as long as its starting point is held."""
+    """Accumulates the figures. Flip figures cover the first flip, while its start is held."""
 
     def __init__(self, route: Route | None) -> None:
         self._upset = route is not None and route.file.scenario.start.upset
@@ -54,7 +54,7 @@ class Figures:
         self._pitch: Collectives = (0.0, 0.0, 0.0, 0.0)
 
     def note(self, t: float, outputs: Outputs) -> None:
-        """What the loop did at this time."""
+        """Record the loop's outputs at scenario time t."""
         self.waited = max(self.waited, outputs.scenario_wait)
         if outputs.mode != Mode.SCENARIO and t - self.waited >= 0.0:
             self._scenario_until = min(self._scenario_until, t)
@@ -63,7 +63,7 @@ class Figures:
             self._flipped |= notice.event is Event.FLIP
 
     def move_servos(self, pitch: Collectives, in_air: bool, time: float) -> None:
-        """The blades' pitch at this time of the simulation."""
+        """Accumulate the servos' travel from the blade pitches at this simulation time."""
         if in_air and self._moved_at > 0.0:
             self._travel = [
                 t + abs(a - b) for t, a, b in zip(self._travel, pitch, self._pitch, strict=False)
@@ -72,12 +72,12 @@ class Figures:
         self._pitch, self._moved_at = pitch, time
 
     def touch_down(self, speed: float) -> None:
-        """The ground was met at this speed."""
+        """Record a touchdown at this speed. The fastest counts."""
         if self._duration > 0.0:
             self._touchdown = speed if not self._touchdown > speed else self._touchdown
 
     def take(self, row: Row) -> None:
-        """The next row."""
+        """Accumulate the next row."""
         t, (a, b, c, d) = row.t, row.pitch
         self._duration = t
         peak = self._peak
@@ -102,7 +102,7 @@ class Figures:
             self._take_flip(t, row, sub(row.position, row.asked_position))
 
     def values(self) -> dict[str, float]:
-        """Those that apply to this flight."""
+        """Return the figures that apply to this flight."""
         figures = {"duration_s": self._duration, "peak_collective_deg": math.degrees(self._peak)}
         if self._upset:
             figures["attitude_settled_s"] = self._attitude_settled

@@ -31,11 +31,11 @@ class Crashed(BaseException):
 
 
 class Judge(Observer):
-    """Pairs each true state with what was asked at its time, and hands the row on.
+    """Pairs each true state with the setpoint for its time, and passes the row to the sinks.
 
-    `clock_offset` is the simulation's time less the autopilot's. `zero` is the simulation's time at
-    t = 0. With a route that only leads up to the scenario, rows outside the scenario are left out
-    of the figures, but a crash there still counts.
+    `clock_offset` is the simulation's time minus the autopilot's. `zero` is the simulation's time
+    at t = 0. With a route that only leads up to the scenario, rows outside the scenario are left
+    out of the figures, but a crash there still counts.
     """
 
     essential = True
@@ -64,7 +64,7 @@ class Judge(Observer):
         return self.figures.values() | self.catch.figures
 
     def watch(self) -> None:
-        """Take in the aircraft as it is now. Raises Crashed, once."""
+        """Record and check the aircraft's present state. Raises Crashed on the first crash."""
         aircraft = self._aircraft
         a, b, c, d = aircraft.servos.pitch
         self._truth.append((aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d)))

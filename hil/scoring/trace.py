@@ -24,7 +24,7 @@ def _values(row: Row) -> tuple[float, ...]:
 
 
 class TraceFile:
-    """What is unknown is an empty cell."""
+    """Writes the trace as CSV. Unknown values are empty cells."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -37,14 +37,14 @@ class TraceFile:
         self._error: OSError | None = None
 
     def add(self, row: Row) -> None:
-        """One line. A failure is raised by `close`, so that the flight goes on."""
+        """Write one line. A write error is raised later by `close`, so that the flight goes on."""
         try:
             self._file.write((self._format % _values(row)).replace("nan", ""))
         except OSError as error:
             self._error = error
 
     def close(self) -> None:
-        """Flush it."""
+        """Close the file, and raise FlightstackError if any write failed."""
         try:
             self._file.close()
         except OSError as error:
@@ -57,15 +57,15 @@ class TraceFile:
 
 
 class TraceArrays:
-    """What is unknown is NaN."""
+    """Collects the trace in memory. Unknown values are NaN."""
 
     def __init__(self) -> None:
         self._values = array("d")
 
     def add(self, row: Row) -> None:
-        """One row."""
+        """Append one row."""
         self._values.extend(_values(row))
 
     def table(self) -> NDArray[np.float64]:
-        """A column for each of `COLUMNS`."""
+        """Return the trace as an array, with a column for each of `COLUMNS`."""
         return np.array(self._values).reshape(-1, len(COLUMNS))
