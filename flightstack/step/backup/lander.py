@@ -25,14 +25,14 @@ from flightstack.step.safety.system import disarming_event
 LAW_NAME: Final = "backup"
 # A lean of 31 deg.
 BRAKING_M_S2: Final = 6.0
-# It knows nothing of the ground's height, so it comes all the way down at a landing's speed.
+# The backup does not know the ground's height, so it descends all the way at landing speed.
 DESCENT_M_S: Final = 0.5
 STOPPED_M_S: Final = 1.0
 UPRIGHT_TILT: Final = math.cos(math.radians(30.0))
 # Turning over with no plan loses about a metre. Below this height an inverted vehicle climbs first.
 ROOM_TO_TURN_M: Final = 3.0
 CLIMB_M_S: Final = 1.5
-# After this long it comes down, even if it could not climb, turn over or stop.
+# After this long the backup descends, even if it could not climb, turn over or stop.
 PATIENCE_S: Final = 8.0
 # The phase machine's two signs of the ground, and for how long both must hold: the accelerometer
 # feels the weight carried while the rotors push down, and the vehicle does not descend.
@@ -40,8 +40,8 @@ PUSHING_DOWN: Final = -0.3
 CARRIED_SHARE: Final = 0.8
 STILL_M_S: Final = 0.3
 GROUNDED_S: Final = 0.5
-# A vehicle this far from the wanted attitude, and turning this slowly, for this long, may be wedged.
-# Its blades go to zero pitch, which is then what the two signs are taken with.
+# A vehicle this far from the wanted attitude, and turning this slowly, for this long, may be
+# wedged. Its blades then go to zero pitch, which replaces pushing down in the test for the ground.
 STUCK_RAD: Final = math.radians(20.0)
 STUCK_RAD_S: Final = 0.5
 STUCK_S: Final = 0.5
@@ -53,7 +53,7 @@ def _finite(vector: Vec3) -> Vec3:
 
 @dataclass(slots=True)
 class Lander:
-    """The kill switch still works. No other switch or stick does."""
+    """The backup's state machine. The kill switch still works, but no other switch or stick."""
 
     senses: Senses
     law: SimpleLaw
@@ -76,7 +76,7 @@ class Lander:
         safety: Supervisor,
         cause: str,
     ) -> "Lander":
-        """Start from what the stages knew, as far as that is finite."""
+        """Return a lander initialised from the stages' state, leaving out what is not finite."""
         time = estimator.clock.time if math.isfinite(estimator.clock.time) else inputs.imu.stamp
         origin = _finite(estimator.navigation.translation.origin)
         senses = Senses(time, inputs.now, inputs.now, origin)
@@ -97,7 +97,7 @@ class Lander:
         return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)
 
     def update(self, parameters: Parameters, inputs: Inputs) -> Outputs:
-        """One tick."""
+        """Run one tick."""
         senses, status = self.senses, inputs.status
         away = inputs.now - senses.heard
         senses.update(inputs)
@@ -152,7 +152,7 @@ class Lander:
     def _yield_to_px4(
         self, parameters: Parameters, inputs: Inputs, away: float, notices: list[Notice]
     ) -> None:
-        """Once PX4 has the vehicle, it keeps it."""
+        """Detect PX4 taking the vehicle over. The backup never takes it back."""
         status = inputs.status
         if status.failsafe or away > parameters.offboard_timeout + OVERDUE_S:
             self.mode = Mode.PX4_FAILSAFE

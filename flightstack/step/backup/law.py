@@ -19,7 +19,7 @@ YAW_DAMPING_PER_S: Final = 2.0
 # The steepest lean, 35 deg; and the most of it that the integral, which holds the wind, may take.
 MAX_TILT_TANGENT: Final = 0.7
 MAX_WIND_M_S2: Final = 3.0
-# A larger tilt error turns the vehicle no faster. A smaller one than the second is a bias to learn.
+# The tilt error is clamped to the first angle, and is integrated only below the second.
 MAX_TILT_ERROR_RAD: Final = math.radians(75.0)
 BIAS_BELOW_RAD: Final = math.radians(15.0)
 # The most that the thrust may push down, in weights.
@@ -43,7 +43,10 @@ class SimpleLaw:
     def update(
         self, parameters: Parameters, senses: Senses, velocity: Vec3, inverted: bool, settling: bool
     ) -> Collectives:
-        """Fly at this velocity, or lean into the wind if it is not known. `settling` is near touchdown."""
+        """Return the collectives to fly at this velocity. `settling` is true near touchdown.
+
+        If the velocity is not known, the vehicle only leans into the wind.
+        """
         frequency, dt = parameters.gains.pid_bandwidth, senses.dt
         north, east, sink = sub(velocity, senses.velocity)
         upright = quaternion.body_z(senses.attitude)[2]
@@ -61,12 +64,12 @@ class SimpleLaw:
         north, east, _ = limit(add_scaled(self.wind, slip, 1.0), MAX_TILT_TANGENT * GRAVITY)
         turning = self._turning(parameters, senses, (-north, -east, GRAVITY), inverted)
         fade = clamp(self.lift / FADE_BELOW, 0.0, 1.0) if settling else 1.0
-        # 1 / upright near level on either side, and through zero on edge.
+        # Tilt compensation: 1 / upright near level or inverted, and through zero at 90 deg.
         thrust = self.lift * upright / max(upright * upright, 0.6)
         return _mixed(parameters, thrust, add_scaled(ZERO, turning, fade))
 
     def _turning(self, parameters: Parameters, senses: Senses, down: Vec3, inverted: bool) -> Vec3:
-        """The angular acceleration. The heading is let go, and only its rate is damped."""
+        """Return the angular acceleration. The heading is not held: only its rate is damped."""
         wanted = quaternion.from_axis(down, 0.0)
         if inverted:
             wanted = quaternion.multiply(wanted, ROLLED_OVER)
@@ -82,7 +85,7 @@ class SimpleLaw:
 
 
 def _mixed(parameters: Parameters, thrust: float, turning: Vec3) -> Collectives:
-    """Linear about hover. At the pitch limit the collective gives way to roll and pitch."""
+    """Mix linearly about hover. At the pitch limit, the collective gives way to roll and pitch."""
     airframe, mixer = parameters.airframe, parameters.mixer
     hover, most = airframe.hover_coefficient, airframe.limit
     slope = (airframe.collective(1.01 * hover) - airframe.hover_collective) / (0.01 * hover)

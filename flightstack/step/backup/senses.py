@@ -48,7 +48,7 @@ class Senses:
         return self.last_tick - self.position_time < DEAD_RECKONING_S
 
     def update(self, inputs: Inputs) -> None:
-        """Take in one tick's samples."""
+        """Update the state from one tick's samples."""
         imu, where, status = inputs.imu, inputs.position, inputs.status
         self.time += inputs.now - self.last_tick
         dt = self.dt = min(inputs.now - self.last_tick, MAX_STEP_S)

@@ -16,11 +16,11 @@ from flightstack.model.mixer import Mixer
 from flightstack.model.state import Rotors
 from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
 
-# Below this share of hover's yaw slope, yaw is let go.
+# Below this fraction of the yaw effectiveness in hover, yaw control fades out.
 YAW_DAMPING: Final = 0.3
 # Larger demands, in N or N m, are cut to this so that no product overflows.
 MAX_DEMAND: Final = 1e6
-# Beyond this many times what the rotors can give, a moment is scaled down whole.
+# A moment beyond this multiple of what the rotors can give is scaled down, keeping its direction.
 FAR_OFF: Final = 1.15
 
 
@@ -88,14 +88,14 @@ class Allocator:
         )
 
     def around_jam(self, rotors: Rotors, jammed: int, thrust: float, moment: Vec3) -> Collectives:
-        """The same with one servo standing still, which takes the place of yaw."""
+        """Like `collectives`, but with one servo jammed, so yaw is given up."""
         now, share = rotors.thrust_coefficient, self._share
         a, b, c, d = self.balanced(rotors, jammed, thrust, moment)
         step = (a - now[0], b - now[1], c - now[2], d - now[3])
         return self._bounded(rotors, self._command(rotors, _along(now, step, share)))
 
     def balanced(self, rotors: Rotors, jammed: int, thrust: float, moment: Vec3) -> PerRotor:
-        """The C_T that leave a jammed rotor's as it is. Thrust gives way to roll and pitch."""
+        """Return each C_T, with the jammed rotor's unchanged. Thrust yields to roll and pitch."""
         airframe, mixer, free = self._airframe, self._mixer, self._mixer.free
         tilt = mixer.coefficients(0.0, _finite(moment[0]), _finite(moment[1]))
         tilt = _along(tilt, free, (rotors.thrust_coefficient[jammed] - tilt[jammed]) / free[jammed])
@@ -123,14 +123,14 @@ class Allocator:
             + turn[3] * _signed_root(d)
         )
         offset = free[0] * a + free[1] * b + free[2] * c + free[3] * d
-        # Where the slope vanishes the free direction buys nothing, so return to its middle.
+        # Where the slope vanishes, the free direction gives no yaw, so return to its middle.
         slack = max(self._damping - slope * slope, 0.0)
         error = wanted - airframe.yaw_moment(coefficients)
         step = slope * error - self._share * slack * offset / self._free_size
         return step / (slope * slope + self._damping)
 
     def _command(self, rotors: Rotors, coefficients: PerRotor) -> Collectives:
-        """What to send so that the lagging servos reach these C_T in one tick."""
+        """Return the command that brings the lagging servos to these C_T in one tick."""
         airframe, lead = self._airframe, 1.0 / self._servo_share
         at, inflow, climb = rotors.collective, rotors.inflow, rotors.climb
         return (

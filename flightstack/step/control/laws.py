@@ -34,7 +34,7 @@ class Law:
 
 
 def find_law(law: str | LawFactory | None, config: Config) -> Law:
-    """A built-in name, `FILE.py:Class`, `module:Class` or a class. None takes the config's."""
+    """Resolve a built-in name, `FILE.py:Class`, `module:Class` or class. None is the config's."""
     law = law or config.control.law
     if not isinstance(law, str):
         name, build = f"{law.__module__}:{getattr(law, '__qualname__', 'law')}", law

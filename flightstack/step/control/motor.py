@@ -8,9 +8,10 @@ from flightstack.config.schema import Drive
 from flightstack.model.speed import Source, Speed
 from flightstack.model.vector import Collectives, interpolate
 
-# Rotors beyond this share of the configured speed need not have stopped speeding up.
+# Above this fraction of the configured speed, the rotors are ready even if still speeding up.
 FULL_SHARE: Final = 0.97
-# Slower ones must be steady, and able to lift this many weights; or at least reach this share.
+# Slower rotors must be steady, and either give this thrust-to-weight ratio or reach ENOUGH_SHARE of
+# the configured speed.
 TAKE_OFF_THRUST: Final = 1.25
 ENOUGH_SHARE: Final = 0.9
 
@@ -38,7 +39,7 @@ class ThrottleCurve:
 
 @dataclass(slots=True)
 class Motor:
-    """A motor that was stopped always starts from the foot of the ramp."""
+    """The spool-up state. A motor that was stopped always restarts from the foot of the ramp."""
 
     running_s: float = 0.0
     at_speed: bool = False
@@ -48,7 +49,7 @@ class Motor:
     def update(
         self, curve: ThrottleCurve, run: bool, speed: Speed, in_air: bool, dt: float
     ) -> None:
-        """One step. Rotors whose speed is not known are taken to be ready when their time is up."""
+        """Run one tick. Rotors of unknown speed count as ready once the spool-up time is over."""
         self.running_s = self.running_s + dt if run else 0.0
         due, known = self.running_s >= curve.ready_s, speed.source != Source.ASSUMED
         fast = speed.share > FULL_SHARE or (speed.steady and speed.share > curve.least_speed)
@@ -57,5 +58,5 @@ class Motor:
         self.at_speed = due and (self.proven or assumed)
 
     def throttle(self, curve: ThrottleCurve, collectives: Collectives, least_load: float) -> float:
-        """From 0 to 1."""
+        """Return the throttle, from 0 to 1, including the spool-up ramp."""
         return min(self.running_s / curve.spool_up_s, 1.0) * curve.at(collectives, least_load)

@@ -35,15 +35,16 @@ from flightstack.step.control.allocation import Allocator
 
 # A larger error asks for no more acceleration, so that the return does not overshoot.
 MAX_POSITION_ERROR_M: Final = 1.5
-# The position and height loops have half their bandwidth when PX4 doubts its position by this.
+# The position and height loops have half their bandwidth when `State.doubt` is this large.
 HALVING_DOUBT_M: Final = 1.0
 # In a flip the rotors have only moments in which to correct the height, so its bandwidth is higher.
 FLIP_HEIGHT_GAIN: Final = 1.5
-# Feedback alone leaves this much lift, since a fall is quicker to start than to stop. On a path that
-# asks for less, or for negative thrust, it may take this much more off.
+# Feedback alone leaves at least MIN_LIFT_M_S2, since a fall is quicker to start than to stop. On a
+# path that asks for less lift, or for negative thrust, feedback may go EXTRA_DESCENT_M_S2 below the
+# path's own lift.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
-# A path that accelerates upward harder than this is given the extra thrust of a descent.
+# A path that accelerates upward harder than this may use the extra thrust that a descent gives.
 PULL_OUT_M_S2: Final = 0.5 * GRAVITY
 # Beyond this downward acceleration the sideways feedback fades, since it would take ever more lean.
 SOFTENING_M_S2: Final = 0.35 * GRAVITY
@@ -52,15 +53,16 @@ PLUNGING_M_S: Final = 3.0
 LEVELLING_S: Final = 0.3
 # A steeper lean than this, 84 deg, is only ever flown with a collective of its own.
 STEEPEST_COSINE: Final = 0.1
-# Short of thrust, height comes first. But where the sideways error is larger by a margin, and the
-# tilt limit shows that the ground is not near, some height is traded for it.
+# When thrust is short, height comes first. But if the sideways error exceeds the height error by
+# BALANCE_M, and the tilt limit shows that the ground is not near, some height is traded for it.
 MIN_SIDEWAYS_SHARE: Final = 0.3
 MAX_SIDEWAYS_SHARE: Final = 0.8
 SIDEWAYS_SHARE_PER_M: Final = 2.0
 BALANCE_M: Final = 0.1
 CLEAR_TILT_TANGENT: Final = 2.5
-# The share of its authority that yaw may take. In edgewise flow a rotor's torque falls, and yaw would
-# drive one pair into the stall. So there it leaves this many weights of thrust, down to the least share.
+# The fraction of its authority that yaw may use. In edgewise flow a rotor's torque falls, and yaw
+# would drive one pair into the stall. So there yaw leaves a thrust margin of STALL_MARGIN times the
+# weight, but keeps at least LEAST_YAW_SHARE.
 YAW_SHARE: Final = 0.8
 STALL_MARGIN: Final = 0.5
 LEAST_YAW_SHARE: Final = 0.15
@@ -85,7 +87,7 @@ class Ndi:
         self._allocator = Allocator(config)
 
     def update(self, state: State, setpoint: Setpoint) -> Collectives:
-        """The four collectives."""
+        """Return the four collectives."""
         force = self._outer_loop(state, setpoint)
         lean = setpoint.lean or self._lean(force, setpoint)
         moment = self._inner_loop(state, setpoint, lean)
@@ -133,7 +135,7 @@ class Ndi:
         return -north, -east, lift
 
     def _descent_gain(self, state: State) -> float:
-        """How much more thrust than in still air the rotors can give, as they sink into it."""
+        """Return the maximum thrust in this descent, as a ratio to that in still air."""
         side = math.copysign(0.25, quaternion.body_z(state.attitude)[2])
         most = self._airframe.most_thrust(min(side * sum(state.rotors.climb), 0.0))
         return most / self._airframe.thrust_to_weight
@@ -186,7 +188,7 @@ class Ndi:
         braking = gains.tilt_braking * min(effect[0], effect[1], 1.0)
         closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
         closing = min(closing, gains.max_body_rate) / tilt
-        # The twist means little while the rotor axis is far off.
+        # The yaw error means little while the tilt error is large.
         twist = yaw * max(math.cos(tilt), 0.0)
         turning = approach_rate(twist, gains.yaw_stiffness / gains.yaw_damping, gains.yaw_braking)
         most = YAW_SHARE * gains.authority[2]

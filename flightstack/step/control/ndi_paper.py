@@ -67,7 +67,7 @@ class NdiPaper:
     def update(
         self, memory: PaperMemory, state: State, setpoint: Setpoint, dt: float
     ) -> Collectives:
-        """The four collectives."""
+        """Return the four collectives."""
         airframe = self._airframe
         if memory.coefficients is None:
             memory.coefficients = state.rotors.thrust_coefficient

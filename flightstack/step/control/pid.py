@@ -33,11 +33,12 @@ DAMPING: Final = 1.0
 # The integral's corner and the derivative filter's, as multiples of the bandwidth.
 INTEGRAL: Final = 0.25
 DERIVATIVE_FILTER: Final = 14.0
-# A larger error is a manoeuvre, and no bias to learn.
+# A larger error comes from a manoeuvre, not from a bias, and is not integrated.
 INTEGRATE_BELOW_RAD: Final = math.radians(20.0)
 # A larger error turns the vehicle no faster, so that it can still stop in time.
 MAX_ERROR_RAD: Final = math.radians(75.0)
-# The height and position loops' frequencies, as shares of the bandwidth: slow enough to ignore it.
+# The height and position loops' frequencies, as fractions of the attitude bandwidth. They are slow
+# enough to ignore the attitude loop's dynamics.
 HEIGHT_SHARE: Final = 0.45
 POSITION_SHARE: Final = 0.2
 # Larger errors ask for no more acceleration, and the position loop leans by at most 31 deg.
@@ -71,7 +72,7 @@ class Pid:
         self._pitch_per_coefficient = rise / (0.02 * hover)
 
     def update(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> Collectives:
-        """The four collectives."""
+        """Return the four collectives."""
         if not memory.engaged or not state.airborne:
             # The observer's estimate makes a change of law bumpless, and unlearns a touchdown.
             memory.integral = sub(ZERO, state.disturbance.angular_acceleration)
@@ -112,7 +113,7 @@ class Pid:
             + frequency * (frequency * error + 2.0 * DAMPING * slip)
         )
         lift = clamp(lift / state.disturbance.thrust_gain, 0.0, self._gains.max_thrust)
-        # 1 / upright near level on either side, and through zero on edge.
+        # Tilt compensation: 1 / upright near level or inverted, and through zero at 90 deg.
         thrust = lift * (upright / max(upright * upright, 0.6) + setpoint.turn.extra_thrust)
         pitch = airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
         return pitch + 0.25 * (sum(state.rotors.inflow) + PITCH_PER_CLIMB * sum(state.rotors.climb))
@@ -148,7 +149,7 @@ class Pid:
     def _allocate(
         self, memory: PidMemory, collective: float, angular_acceleration: Vec3
     ) -> Collectives:
-        """Linear about hover. At the pitch limit, yaw gives way first and then the collective."""
+        """Mix linearly about hover. At the pitch limit, yaw yields first, then the collective."""
         airframe, mixer, slope = self._airframe, self._mixer, self._pitch_per_coefficient
         roll, pitch, yaw = airframe.moment(angular_acceleration, ZERO)
         coefficient = airframe.thrust_coefficient(collective)

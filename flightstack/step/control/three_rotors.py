@@ -27,8 +27,8 @@ from flightstack.model.vector import (
 from flightstack.step.control.allocation import Allocator
 
 NAME: Final = "three-rotor"
-# The tilt is closed at this share of the usual rate, and half as fast again at this spin, where
-# turning the axis takes twice the moment. The position loop has this share of that rate.
+# The tilt gain is TILT_SHARE of the usual one. It halves again at HALVING_SPIN_RAD_S, where turning
+# the axis takes twice the moment. The position loop's frequency is POSITION_SHARE of that gain.
 TILT_SHARE: Final = 0.8
 HALVING_SPIN_RAD_S: Final = 16.0
 POSITION_SHARE: Final = 0.22
@@ -50,7 +50,11 @@ class ThreeRotors:
         self._allocator = Allocator(config)
 
     def update(self, state: State, setpoint: Setpoint, jammed: int) -> Collectives:
-        """The jammed servo is sent the pitch that it has, so that it neither strains nor jumps if freed."""
+        """Return the four collectives.
+
+        The jammed servo is sent the pitch that it has, so that it neither strains nor jumps if
+        freed.
+        """
         airframe, gains = self._airframe, self._gains
         closing = TILT_SHARE * gains.attitude_stiffness / gains.attitude_damping
         closing /= 1.0 + abs(state.body_rate[2]) / HALVING_SPIN_RAD_S
@@ -65,7 +69,7 @@ class ThreeRotors:
         return self._allocator.around_jam(state.rotors, jammed, thrust, self._moment(state, rate))
 
     def at_rest(self, rotors: Rotors, jammed: int, pitch: float) -> Collectives:
-        """What gives no moment, and the thrust of four rotors at this pitch."""
+        """Return the collectives for no moment and the thrust of four rotors at this pitch."""
         airframe = self._airframe
         thrust = 4.0 * airframe.force_scale * airframe.thrust_coefficient(pitch)
         shares = self._allocator.balanced(rotors, jammed, thrust, ZERO)
@@ -91,7 +95,11 @@ class ThreeRotors:
         return -north, -east, lift
 
     def _moment(self, state: State, rate: Vec3) -> Vec3:
-        """The gyroscopic moment is that of the wanted rate. That of the measured one would come too late."""
+        """Return the moment that tracks this body rate.
+
+        The gyroscopic term uses the wanted rate, because with the measured one it would act too
+        late.
+        """
         (ixx, iyy, izz), (p, q, r) = self._airframe.inertia, state.body_rate
         damping, disturbance = self._gains.attitude_damping, state.disturbance
         known, gain = disturbance.angular_acceleration, disturbance.moment_gain

@@ -14,8 +14,9 @@ from flightstack.step.phase.table import RULES, Phase, Rules, next_phase
 
 # The thrust comes on and goes off over this time, so that the skids load and unload smoothly.
 LIFT_RAMP_S: Final = 0.5
-# With no thrust wanted, the blades go to this share of the hover pitch below zero, and further for
-# a vehicle that hovered on less pitch than configured. That holds it down even in an updraft.
+# With no thrust wanted, the blades go to minus this fraction of the hover pitch, and further for a
+# vehicle that hovered on less pitch than configured. That holds the vehicle down even in an
+# updraft.
 HOLD_DOWN_SHARE: Final = 0.15
 # The tangent of the steepest lean on the ground, 10 deg, and how it grows with the height above a
 # margin. It keeps the rotors of a vehicle with arms of up to 0.6 m clear of the ground.
@@ -25,8 +26,8 @@ TILT_MARGIN_M: Final = 0.1
 # As the thrust drops at a touchdown, a small sideways demand becomes a steep lean, which would roll
 # the vehicle over its first skid. So from the first hint, the lean is held to 4 deg.
 TOUCHING_TILT_TANGENT: Final = 0.07
-# On an ordinary GPS a lift-off is seen too early, with a skid still down. The same then holds for this
-# long for each metre of doubt, up to the second figure.
+# On an ordinary GPS, lift-off is detected too early, with a skid still down. So the 4 deg limit
+# also holds after lift-off, for this long per metre of `doubt`, up to MAX_LEAVING_S.
 LEAVING_S_PER_M: Final = 3.0
 MAX_LEAVING_S: Final = 0.5
 # Within this of the ground, a climb would be a take-off.
@@ -43,7 +44,8 @@ class Footing(Struct, frozen=True, gc=False):
     # Above the ground that the vehicle last stood on. It is negative over lower ground.
     height: float
     max_tilt_tangent: float
-    # The share of the law's command that reaches the blades. The rest is this share of hover pitch.
+    # `lift` is the fraction of the law's command that reaches the blades. The remainder is the
+    # resting pitch, which `rest_pitch_share` gives as a fraction of the hover pitch.
     lift: float
     rest_pitch_share: float
     # In the air, away from the last known ground, and with no hint of a contact.
@@ -64,18 +66,22 @@ class PhaseMachine:
 
     @property
     def rules(self) -> Rules:
-        """Those of the present phase."""
+        """The rules of the present phase."""
         return RULES[self.phase]
 
     @property
     def may_be_touching(self) -> bool:
-        """Learning pauses meanwhile. It would take the first skid's push for a trim, and tip the vehicle."""
+        """Whether a skid may be on the ground.
+
+        Learning pauses meanwhile: it would take the first skid's push for a trim, and tip the
+        vehicle.
+        """
         return self.signs.may_be_touching or self.leaving_s > 0.0
 
     def update(
         self, airframe: Airframe, estimate: Estimate, demand: Demand, at_speed: bool
     ) -> Footing:
-        """One tick. `demand` and `at_speed` are from the last one."""
+        """Run one tick. `demand` and `at_speed` are from the previous tick."""
         self.age += estimate.dt
         signs = self.signs.update(
             airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.age
@@ -88,7 +94,7 @@ class PhaseMachine:
             self.phase, self.age = phase, 0.0
             self.signs.restart(estimate)
             if phase == Phase.TOUCHDOWN:
-                # The law is asked for a hover, so start from the share of that which is flown now.
+                # The law is asked for a hover, so start the ramp at the fraction of it now flown.
                 rest = self.rest_pitch_share
                 flown = (estimate.pitch_share - rest) / (estimate.hover_pitch_share - rest)
                 self.lift = clamp(flown, 0.0, self.lift)
@@ -105,7 +111,8 @@ class PhaseMachine:
             self.lift = clamp(self.lift + (step if rules.thrust else -step), 0.0, 1.0)
 
         height = self.ground_down - estimate.position[2]
-        # Below the last known ground, the next may be anywhere, so the limit opens out again.
+        # Below the last known ground, the real ground may be anywhere, so the tilt limit widens
+        # again.
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
         rest = self.rest_pitch_share if estimate.upright > 0.0 else -self.rest_pitch_share
         touching = self.may_be_touching or (self.signs.contact_s > 0.0 and demand.down)

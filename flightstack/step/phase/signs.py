@@ -1,8 +1,8 @@
 """Measure the signs that move the phase machine.
 
 None of them uses the height above the take-off point, because the ground may be anywhere. Thrust is
-judged against what held the vehicle up a second ago, and not against the config, so a wrong mass,
-a wrong rotor speed or a steady updraft looks like nothing.
+compared with what held the vehicle up a second ago, not with the config, so a wrong mass, a wrong
+rotor speed or a steady updraft triggers no sign.
 """
 
 import math
@@ -24,42 +24,43 @@ WEIGHTLESS_SHARE: Final = 0.5
 # More than PX4's estimate wanders by in the second that a lift-off takes.
 MOVED_M: Final = 0.1
 MOVING_M_S: Final = 0.3
-# A fall is this gain in sink rate, over a drop of this share of the arm. Settling from one skid
-# onto a slope of 15 deg is as fast, but less far.
+# FALLING needs this gain in sink rate, and a drop of this fraction of the arm length. Settling from
+# one skid onto a slope of 15 deg is as fast, but not as far.
 FALLING_M_S: Final = 0.45
 FALLING_ARM_SHARE: Final = 0.17
-# A vertical speed that is noise. An estimate with a bias may show up to the second figure at rest,
-# and then counts at a slower pace.
+# A vertical speed below STILL_M_S is noise. A biased estimate may show up to BIASED_M_S at rest,
+# and the time toward AT_REST then counts at BIASED_PACE.
 STILL_M_S: Final = 0.25
 BIASED_M_S: Final = 1.5
 BIASED_PACE: Final = 0.3
 AT_REST_S: Final = 0.3
 
-# Blade pitch below and above the hover's, as shares of the configured hover pitch. Gusts move it by
-# less within a second. At a pitch below the last, no vehicle hovers in air that it can fly in.
+# How far the blade pitch must be below (CONTACT) or above (HELD) the hover's, as fractions of the
+# configured hover pitch. Gusts move it by less within a second. Below IDLE_PITCH_SHARE, no vehicle
+# hovers in air that it can fly in.
 CONTACT_PITCH_SHARE: Final = 0.12
 HELD_PITCH_SHARE: Final = 0.3
 IDLE_PITCH_SHARE: Final = 0.15
-# How far the setpoint is beyond a vehicle that has stopped. Height is held more closely in the air.
+# A stopped vehicle this far short of its setpoint is blocked. Height is held closer in free air.
 BLOCKED_M: Final = 0.03
-# This far beyond, a height that does not change is enough, whatever the velocity estimate says.
+# This far short, an unchanging height is enough, whatever the velocity estimate says.
 FAR_BLOCKED_M: Final = 0.2
 # A vehicle that is blocked moves at less than this speed, or this share of the wanted one.
 BLOCKED_M_S: Final = 0.12
 BLOCKED_SPEED_SHARE: Final = 0.4
 CONTACT_S: Final = 0.08
 HELD_DOWN_S: Final = 0.25
-# A larger and longer sign is needed where no descent is asked for, or where a drifting estimate
-# does not show the vehicle blocked.
+# CONTACT needs a larger pitch shortfall, for longer, when no descent is asked for or when a
+# drifting estimate does not show the vehicle blocked.
 DOUBTFUL_PITCH_SHARE: Final = 0.35
 DOUBTFUL_CONTACT_S: Final = 0.6
-# The first hint of a touchdown is a descent that has slowed to this share, and fallen this far
-# behind. The hint lapses after the time, which is longer than CONTACT takes to follow.
+# The first hint of a touchdown is a descent that has slowed to this fraction of the setpoint's and
+# lags it by HINT_M. The hint lapses after HINT_S, which is longer than CONTACT takes to follow.
 HINT_SPEED_SHARE: Final = 0.7
 HINT_M: Final = 0.01
 HINT_S: Final = 0.4
-# After lift-off or a failed test, the thrust observer needs the first time to settle. The hover
-# pitch, which is taken from a checkpoint of it, needs the second.
+# After lift-off or a failed touchdown test, the thrust observer needs SETTLE_S to settle. The hover
+# pitch, which comes from a checkpoint of that observer, needs HOVER_KNOWN_S.
 SETTLE_S: Final = 0.8
 HOVER_KNOWN_S: Final = 1.8
 
@@ -72,13 +73,14 @@ STEADY_RAD_S: Final = 0.5
 STEADY_M_S2: Final = 2.5
 # Share of the roll and pitch authority in use. Holding a lean against the wind takes none.
 STRAINING_SHARE: Final = 0.15
-# No trim takes this much. It shows a wedged vehicle that lies near the inverted attitude that is wanted.
+# No trim needs this share of the authority. It reveals a wedged vehicle that lies near the wanted
+# inverted attitude.
 WRENCHING_SHARE: Final = 0.5
 STUCK_S: Final = 0.3
 
 
 def _counted(seconds: float, present: bool, dt: float) -> float:
-    """Up while a sign is present, and down twice as fast, so that one noisy sample resets nothing."""
+    """Count up while a sign is present, else down twice as fast: one noisy sample is no reset."""
     return seconds + dt if present else max(seconds - 2.0 * dt, 0.0)
 
 
@@ -89,7 +91,7 @@ class Signs:
     # The specific force in world axes, and the body rate.
     force: Vec3 = (0.0, 0.0, -GRAVITY)
     rate: Vec3 = ZERO
-    # The vertical position, filtered. How far it lags gives a speed that has no bias.
+    # The low-passed vertical position. Its lag gives a vertical speed that has no bias.
     down: float = 0.0
     # The vertical position and speed when the phase began.
     start_down: float = 0.0
@@ -103,11 +105,11 @@ class Signs:
 
     @property
     def may_be_touching(self) -> bool:
-        """A hint that is too weak to act on, but that comes within a few ticks of the first skid."""
+        """Whether touchdown is hinted: too weak to act on, but within a few ticks of contact."""
         return 0.0 < self.hint_s < HINT_S
 
     def restart(self, estimate: Estimate) -> None:
-        """A phase begins, and has to gather its own evidence."""
+        """Reset the timers, so that a new phase gathers its own evidence."""
         self.start_down, self.start_sink = estimate.position[2], estimate.velocity[2]
         self.contact_s = self.hint_s = self.held_s = self.stuck_s = 0.0
         self.carried_s = self.at_rest_s = 0.0
@@ -121,7 +123,7 @@ class Signs:
         unloaded: bool,
         phase_age: float,
     ) -> int:
-        """This tick's `Sign` flags. `unloaded` is whether the thrust has been taken away."""
+        """Return this tick's `Sign` flags. `unloaded` is whether the thrust has been removed."""
         if estimate.measured:
             self._filter(estimate)
             self._time_rest(estimate, unloaded)
@@ -217,7 +219,8 @@ class Signs:
         # On a slope the first skid to touch may kick the vehicle up a little.
         slow = -(MOVING_M_S if demand.down else slowest) < sink < slowest
         stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
-        # On a doubtful position the height is held more softly, and a downdraft looks like a tether.
+        # With a less accurate position the height loop is softer, and a downdraft looks like a
+        # tether.
         held = slow and -below > BLOCKED_M + estimate.state.doubt
         return (slow and below > BLOCKED_M) or (stopped and below > FAR_BLOCKED_M), held
 
@@ -225,7 +228,7 @@ class Signs:
 def _contact_pace(
     demand: Demand, pitch: float, hover: float, blocked: bool, hover_known: bool
 ) -> float:
-    """How fast the time toward CONTACT runs: at 1 for the clearest sign, and 0 for none."""
+    """Return how fast the CONTACT timer runs: 1 for the clearest evidence, and 0 for none."""
     idle, shortfall = pitch < IDLE_PITCH_SHARE, hover - pitch
     if blocked and (demand.down or not demand.holds_height):
         return float(idle or shortfall > CONTACT_PITCH_SHARE)

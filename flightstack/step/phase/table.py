@@ -26,7 +26,7 @@ class Phase(IntEnum):
     # The same test, for a vehicle that is stuck at an angle.
     WEDGED = 5
     WRECKED = 6
-    # PX4 moves the blades, so their pitch tells nothing, and the landing is for PX4 to see.
+    # PX4 flies, so the commanded pitch says nothing, and PX4 has to detect the landing itself.
     WATCHING = 7
 
 
@@ -123,7 +123,7 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
         (ON_THE_GROUND,                    Phase.WRECKED),
     ],
     Phase.WRECKED: [],
-    # It lasts for as long as PX4_FLIES does, whatever the phase was before.
+    # WATCHING lasts for as long as PX4_FLIES does, whatever the phase was before.
     Phase.WATCHING: [
         (0,                                Phase.FLYING),
     ],
