@@ -18,26 +18,27 @@ TRAVEL_SHARE: Final = 0.9
 # The rates follow the sticks at this rate, within this share of the authority.
 RATE_RESPONSE_PER_S: Final = 20.0
 AUTHORITY_SHARE: Final = 0.5
-# The wanted attitude stays this near a vehicle that cannot keep up, as in yaw at zero pitch.
+# The attitude setpoint leads the vehicle by at most this, for when the vehicle cannot keep up, as
+# in yaw at zero pitch.
 MAX_LEAD_RAD: Final = 0.4
-# Until the collective stick has been brought to match, a climb or a descent is damped at this rate,
-# in weights for each m/s.
+# Until the collective stick matches the hover's pitch, vertical speed is damped with this gain, in
+# g per m/s.
 HOLD_GAIN_S_M: Final = 0.3
 MATCHED_STICK: Final = 0.08
 
 
 @dataclass(slots=True)
 class Acro:
-    """With the sticks centred it holds its attitude, as a flybarless helicopter does."""
+    """Acro's state. With the sticks centred it holds the attitude, like a flybarless helicopter."""
 
     attitude: Quat | None = None
     rate: Vec3 = ZERO
-    # Whether the collective stick counts, and how far it was from matching on the last tick.
+    # Whether the collective stick is in control yet, and its mismatch on the last tick.
     picked_up: bool = False
     mismatch: float = 0.0
 
     def setpoint(self, shaper: Shaper, now: Situation, pilot: PilotInput) -> Setpoint:
-        """This tick's, in the air."""
+        """Return this tick's setpoint, in the air."""
         settings, state, dt = now.parameters.config.pilot, now.state, min(now.dt, MAX_STEP_S)
         if self.attitude is None:
             self.attitude, self.rate = state.attitude, state.body_rate
@@ -61,7 +62,7 @@ class Acro:
         return shaper.tumble(now, self.attitude, self.rate, acceleration, collective)
 
     def _collective(self, now: Situation, stick: float) -> float:
-        """Mid-stick is zero pitch, so the height is held until the stick has come to what does that."""
+        """Return the collective. Mid-stick is zero pitch, so hold the height until it matches."""
         if not self.picked_up:
             airframe, state = now.parameters.airframe, now.state
             lift = clamp(1.0 + HOLD_GAIN_S_M * state.velocity[2], 0.5, 1.5) * now.estimate.upright
@@ -76,5 +77,5 @@ class Acro:
 
 
 def stick_pitch(now: Situation, stick: float) -> float:
-    """The collective for the stick, from -1 to 1."""
+    """Return the blade pitch for a collective stick position from -1 to 1."""
     return stick * TRAVEL_SHARE * now.parameters.airframe.limit

@@ -26,7 +26,10 @@ class Moment:
 
 
 def moments(route: Route, catch: CatchHeight) -> Iterator[Moment]:
-    """From t = 0 on. The vehicle counts as inverted from the start of a flip until one leaves it upright."""
+    """Yield the route's sample points from t = 0 on.
+
+    The vehicle counts as inverted from the start of a flip until a flip leaves it upright.
+    """
     step = max(STEP_S, route.end / MAX_SAMPLES)
     spans, since = [], math.inf
     for flip in route.flips:
@@ -61,6 +64,6 @@ def _speed_gained(path: Path) -> float:
 
 
 def lowest_inverted(route: Route, catch: CatchHeight) -> Moment | None:
-    """The inverted moment that is furthest below the height that it needs, if any is below it."""
+    """Return the inverted point furthest below its catch height, or None if none is below it."""
     low = [m for m in moments(route, catch) if m.inverted and m.height < m.needed]
     return min(low, key=lambda moment: moment.height - moment.needed, default=None)

@@ -15,11 +15,11 @@ from flightstack.step.guidance.situation import Situation
 
 # A hover that leans this far is upset. No wind that the vehicle can fly in does that.
 UPSET_TILT: Final = math.cos(math.radians(40.0))
-# The way back is planned for these distances. Feedback is as quick for less, and safer for more.
+# A return is planned between these distances. Feedback is as quick below them, and safer above.
 LEAST_M: Final = 0.06
 MOST_M: Final = 0.5
-# It begins as the vehicle leans this far back, and takes this many radians of the attitude's bandwidth.
-# For a longer way it takes longer, so as to keep this mean acceleration.
+# The return begins once the vehicle leans this far back toward its place. It lasts DURATION_RAD
+# divided by the attitude bandwidth, or longer where needed to keep to this mean acceleration.
 LEANING_BACK: Final = 0.15
 DURATION_RAD: Final = 7.6
 ACCELERATION_M_S2: Final = 1.0
@@ -35,7 +35,7 @@ _ENDINGS: Final = (
 
 @dataclass(slots=True)
 class Comeback:
-    """`axes` holds the polynomials of north and east while one is flown, in time over `duration`."""
+    """During a return, `axes` holds the north and east polynomials in `age / duration`."""
 
     upset: bool = False
     axes: list[list[float]] = field(default_factory=list)
@@ -43,7 +43,7 @@ class Comeback:
     age: float = 0.0
 
     def offset(self, dt: float) -> Motion | None:
-        """What to add to the path on this tick, if anything."""
+        """Return the offset to add to the path on this tick, or None."""
         if not self.axes:
             return None
         north, east = [
@@ -56,7 +56,7 @@ class Comeback:
         return Motion(x, v, a, j, s)
 
     def watch(self, now: Situation, place: Motion) -> None:
-        """On each tick of a hover at this place."""
+        """Detect an upset and plan the return. Call on each tick of a hover at `place`."""
         self.upset |= abs(now.estimate.upright) < UPSET_TILT
         if not self.upset or self.axes:
             return

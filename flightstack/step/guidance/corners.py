@@ -14,11 +14,12 @@ from flightstack.step.guidance.paths import PEAK_SPEED, Path, smooth_step, smoot
 
 # The blend keeps a jump of this size within 1 m.
 LARGE_JUMP_M_S: Final = 2.75
-# A jump of this size matters when it comes this soon after another, or after a flip.
+# A jump of this size is rounded if it comes within CATCHING_UP_S of another jump or a flip.
 JUMP_M_S: Final = 1.2
 CATCHING_UP_S: Final = 2.5
-# It also matters if, at these times after it, the next path itself accelerates this much the same
-# way, or this much any way. The blend's acceleration would then not fit on top.
+# Such a jump is also rounded if, at these times after it, the next path accelerates by
+# SAME_WAY_M_S2 in the jump's direction or by BUSY_M_S2 in any. The blend's acceleration would not
+# fit on top.
 BLENDING_S: Final = (0.2, 0.4, 0.6)
 SAME_WAY_M_S2: Final = 1.5
 BUSY_M_S2: Final = 5.0
@@ -36,11 +37,11 @@ class Corner:
 
     @property
     def duration(self) -> float:
-        """Of the rounding, which is centred on the jump."""
+        """The duration of the rounding, which is centred on the jump."""
         return max(PEAK_SPEED * norm(self.jump) / ACCELERATION_M_S2, SHORTEST_S)
 
     def rounding(self, t: float, passed: bool) -> Motion:
-        """What to add to the path at this time. `passed` is whether the later step is being flown."""
+        """Return the offset to add to the path at t. `passed` is true once on the later step."""
         duration, after = self.duration, float(passed)
         since = t - self.time + 0.5 * duration
         speed, acceleration, jerk, snap, _ = smooth_step(since, duration)
@@ -49,7 +50,7 @@ class Corner:
 
 
 def needs_rounding(corner: Corner, last_upset: float, following: Path) -> bool:
-    """`last_upset` is the time of the last jump or flip before it."""
+    """Return whether to round the corner. `last_upset` is the time of the previous jump or flip."""
     size = norm(corner.jump)
     if size <= JUMP_M_S:
         return False

@@ -1,7 +1,7 @@
 """Where a route reverses the thrust, and how fast a vehicle can fly that and still pull out.
 
-A vehicle that is weaker than its config finds out in a plunge only when it is too late to slow down.
-So the pace is chosen before the plunge begins.
+A vehicle that is weaker than its config would find that out in a dive only when it is too late to
+slow down. So the pace is chosen before the dive begins.
 """
 
 from dataclasses import dataclass
@@ -15,15 +15,15 @@ from flightstack.step.guidance.paths import Path
 
 # A path that accelerates downward harder than this is a dive.
 DIVE_M_S2: Final = 0.75 * GRAVITY
-# Every so many of the feasibility check's samples is enough to find one.
+# Every third sample of the feasibility check is enough to find a dive.
 STRIDE: Final = 3
-# The pull-out is looked for this long before and after, and the pace is set this long before.
+# The pull-out is searched for within AROUND_S of a dive, and the pace is set NOTICE_S earlier.
 AROUND_S: Final = 2.0
 NOTICE_S: Final = 1.0
 PACE_STEP: Final = 0.02
-# The share of its thrust that a vehicle keeps in hand, unless it is as configured and in calm air.
+# The fraction of thrust kept in reserve, unless the vehicle is as configured and in calm air.
 RESERVE_SHARE: Final = 0.15
-# The path was checked for a vehicle whose thrust gain is this near 1, and which is pushed by less than this.
+# The feasibility check holds if the thrust gain is this near 1 and the disturbance is below this.
 AS_CONFIGURED: Final = 0.05
 CALM_M_S2: Final = 0.4
 
@@ -38,7 +38,7 @@ class Dive:
     acceleration: Vec3
 
     def fastest_pace(self, airframe: Airframe, estimate: Estimate, least: float) -> float:
-        """At which the vehicle, as it has proved so far, has the thrust for it."""
+        """Return the fastest pace at which the thrust learnt so far is enough for this dive."""
         disturbance = estimate.state.disturbance
         gains = (disturbance.thrust_gain, estimate.earlier_thrust_gain, 1.0)
         if max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2:
@@ -55,7 +55,7 @@ class Dive:
 
 
 def find_dives(path: Path, start: float) -> list[Dive]:
-    """Those of a path that begins at this time, in order."""
+    """Return, in order, the dives of a path that begins at time `start`."""
     if not path.moves:
         return []
     points = [(t, path.at(t)) for t in islice(path.telling_times(), 0, None, STRIDE)]

@@ -21,16 +21,17 @@ from flightstack.step.guidance.table_path import TablePath
 MAX_JOIN_OFFSET_M: Final = 1.5
 # Yaw comes from rotor torque alone, and a faster turn takes the pitch that the path needs.
 MAX_YAW_RATE_RAD_S: Final = math.radians(180.0)
-# With next to no lift the rotors cannot push sideways, so a path may ask for no more than this then.
+# Near zero lift the rotors cannot push sideways. A path may ask for at most this much sideways
+# acceleration beyond what they can give.
 UNMET_M_S2: Final = 1.5
-# The laws that can only push the vehicle up.
+# The laws that cannot reverse the thrust of an upright vehicle.
 FORWARD_THRUST_LAWS: Final = ("pid", "ndi-paper")
 # Smoothing may take a table that runs along the floor this far below it.
 SMOOTHING_DIP_M: Final = 0.03
 
 
 def weak_vehicle(airframe: Airframe) -> str:
-    """Why no flip could be planned."""
+    """Return the reason why no flip could be planned."""
     if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
         ratio = f"{airframe.thrust_to_weight:.2f}"
         return f"thrust is {ratio} times the weight, and a flip needs {MIN_THRUST_TO_WEIGHT}"

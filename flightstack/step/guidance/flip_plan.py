@@ -18,25 +18,26 @@ from flightstack.step.guidance.turn_optimiser import Limits, Shape, TurnProblem,
 
 # With less, the height lost in the turn cannot be won back.
 MIN_THRUST_TO_WEIGHT: Final = 1.3
-# The further plans are for vehicles with these shares of the configured thrust. Each is flown by one
-# with less than the second figure. They leave more in hand, since such a vehicle is not as configured.
+# Extra plans for weaker vehicles. Each pair is the fraction of the configured thrust that the plan
+# assumes, and the thrust gain below which it is flown. These plans keep more in reserve, since such
+# a vehicle is not as configured.
 WEAKER_SHARES: Final = ((0.88, 0.94), (0.73, 0.81))
 WEAKER_EFFORT_SHARE: Final = 0.97
 WHOLE_EFFORT_SHARE: Final = 0.96
 # A turn takes this many times as long as it would at the full authority, or at the fastest rate.
 AUTHORITY_FACTOR: Final = 1.9
 RATE_FACTOR: Final = 1.62
-# If no plan fits, the turn is made this much slower. A slower half turn than the last figure falls
-# too far to be called a flip.
+# If no plan fits, the turn is slowed by this factor and planned again. A half turn longer than
+# LONGEST_HALF_TURN_S falls too far to be called a flip.
 SLOWER: Final = 1.15
 LONGEST_HALF_TURN_S: Final = 3.0
-# The recovery after the turn, as a share of a half turn's time, for a vehicle that has a whole weight
-# of thrust to spare. With less it takes longer, up to this many times.
+# The recovery after the turn, as a fraction of a half turn's time, at a thrust-to-weight ratio of
+# 2. With less thrust it takes longer, by up to MAX_SLOWNESS times.
 RECOVERY_SHARE: Final = 0.55
 MAX_SLOWNESS: Final = 3.0
-# For a half turn, and for a whole one.
+# The number of knots for a half turn, and for a whole one.
 KNOTS: Final = (26, 28)
-# The share by which a plan may exceed its part of a limit.
+# The fraction by which a plan may exceed the limits that it was given.
 TOLERANCE: Final = 0.04
 # Until the vehicle has turned this far, a flip can be called off.
 COMMITTED_RAD: Final = 0.4
@@ -58,7 +59,7 @@ class FlipPlan:
         self.preparation_s = self._spacing * int(np.argmax(angles[0] > COMMITTED_RAD))
 
     def at(self, t: float) -> tuple[float, float, float, float]:
-        """The angle, its rate and its acceleration, and the thrust in weights, t after the command."""
+        """Return the angle, rate, angular acceleration and thrust (in g) at t after the command."""
         place = min(t, self.duration) / self._spacing
         index = min(int(place), len(self._thrust) - 2)
         part, (angle, rate, acceleration) = place - index, self._turns[index]
@@ -77,7 +78,7 @@ _Ladder = list[tuple[float, tuple[FlipPlan | None, FlipPlan | None]]]
 
 
 class FlipPlans:
-    """For roll and for pitch: as configured, and for vehicles that prove weaker in flight.
+    """The roll and pitch plans, for the configured vehicle and for ones that prove weaker.
 
     Half turns are planned at once. Whole turns would delay a restart in flight, so they wait for
     `plan_whole_turns`, which is to be called before a flight that may have one.
@@ -88,14 +89,14 @@ class FlipPlans:
         self._ladders = {1: self._plan(1)}
 
     def plan_whole_turns(self) -> None:
-        """It does nothing the second time."""
+        """Plan the whole turns, unless they are already planned."""
         if 2 not in self._ladders:
             self._ladders[2] = self._plan(2)
 
     def choose(
         self, direction: str, thrust_gain: float = 1.0, half_turns: int = 1
     ) -> FlipPlan | None:
-        """For one or two half turns. None if the configured vehicle cannot turn that way."""
+        """Return the plan for one or two half turns, or None if the vehicle cannot turn that way."""
         if half_turns == 2:
             self.plan_whole_turns()
         axis, ladder = 0 if direction in ("right", "left") else 1, self._ladders[half_turns]
@@ -131,11 +132,11 @@ def _both_axes(
 
 
 def plan_flip(airframe: Airframe, settings: Flip, axis: int, half_turns: int) -> FlipPlan | None:
-    """About roll (0) or pitch (1). None if the vehicle is too weak."""
+    """Plan a flip about roll (axis 0) or pitch (1). Return None if the vehicle is too weak."""
     if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
         return None
     effort, angle = settings.effort_percent / 100.0, math.pi * half_turns
-    # A whole turn has time to spare, and uses it to leave more in hand.
+    # A whole turn has time to spare, and uses it to keep more in reserve.
     effort *= WHOLE_EFFORT_SHARE if half_turns == 2 else 1.0
     pitch = max(effort * airframe.limit, 0.5 * (airframe.limit + airframe.hover_collective))
     limits = Limits(pitch, effort * airframe.servo_rate, math.radians(settings.max_rate_deg_s))

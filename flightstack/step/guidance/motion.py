@@ -21,7 +21,7 @@ PEAK_ACCELERATION: Final = 0.63
 
 
 class Motion(Struct, frozen=True, gc=False):
-    """In world axes."""
+    """A position and its first four derivatives, in world axes."""
 
     position: Vec3 = ZERO
     velocity: Vec3 = ZERO
@@ -54,7 +54,7 @@ def superposed(a: Motion, b: Motion) -> Motion:
 
 
 def coasted(motion: Motion, dt: float) -> Motion:
-    """The motion a short time later."""
+    """Return the motion extrapolated over a short dt at constant jerk."""
     acceleration = add_scaled(motion.acceleration, motion.jerk, dt)
     velocity = add_scaled(motion.velocity, add(motion.acceleration, acceleration), 0.5 * dt)
     position = add_scaled(motion.position, add(motion.velocity, velocity), 0.5 * dt)
@@ -62,7 +62,7 @@ def coasted(motion: Motion, dt: float) -> Motion:
 
 
 def blend_rate(velocity_step: float) -> float:
-    """The fastest blend that keeps within `BLEND_ACCELERATION_M_S2`."""
+    """Return the fastest blend rate that keeps within `BLEND_ACCELERATION_M_S2`."""
     rate = BLEND_ACCELERATION_M_S2 / (PEAK_ACCELERATION * max(velocity_step, 0.1))
     return clamp(rate, SLOWEST_BLEND_PER_S, FASTEST_BLEND_PER_S)
 
@@ -82,7 +82,7 @@ class Blend:
 
     @staticmethod
     def between(old: Motion, new: Motion) -> "Blend":
-        """The blend that starts now."""
+        """Return a blend from the old motion to the new one, starting now."""
         position, velocity = sub(old.position, new.position), sub(old.velocity, new.velocity)
         acceleration, jerk = sub(old.acceleration, new.acceleration), sub(old.jerk, new.jerk)
         w = blend_rate(norm(velocity) + norm(position))
@@ -93,7 +93,7 @@ class Blend:
         return Blend(w, axes)
 
     def apply(self, motion: Motion, dt: float) -> Motion:
-        """The motion with the offset, which then ages by dt."""
+        """Return the motion plus the blend's offset, and advance the blend by dt."""
         t, w = self.age, self.rate
         if w * t > BLEND_TIME_CONSTANTS:
             return motion

@@ -20,7 +20,7 @@ LIFT_CLIMB_M_S: Final = 0.1
 LIFT_OFF_M_S: Final = 0.8
 CLEAR_M: Final = 0.8 * LEAST_FLOOR_M
 ARRIVED_M: Final = 0.05
-# A setpoint is carried forward by its own velocity for up to this long. It then stands still.
+# A setpoint is extrapolated with its own velocity for up to this long, and is then held.
 MAX_EXTRAPOLATION_S: Final = 0.3
 # The derivative that a planner leaves out is estimated, and filtered at this rate against jitter.
 DERIVATIVE_RATE_PER_S: Final = 20.0
@@ -41,7 +41,7 @@ class Offboard:
     climbed: bool = False
 
     def wants_lift(self, now: Situation, planner: PlannerInput, task: Task) -> bool:
-        """A lift-off that has begun is carried through."""
+        """Return whether the planner wants a lift-off. One that has begun is carried through."""
         target, here = planner.target, now.estimate.position[2] + now.estimate.origin[2]
         rises = here - target.position[2] > LIFT_ABOVE_M
         if math.isnan(target.position[2]):
@@ -57,7 +57,7 @@ class Offboard:
     def setpoint(
         self, shaper: Shaper, now: Situation, planner: PlannerInput, task: Task, time: float
     ) -> Setpoint:
-        """This tick's. `time` is on the companion's clock."""
+        """Return this tick's setpoint. `time` is on the companion's clock."""
         target, aim, self.climbed = planner.target, _STOP, False
         self._differentiate(target)
         shaper.heading.asked_rate = 0.0
@@ -104,7 +104,7 @@ def _filtered(rate: Vec3, change: Vec3, dt: float) -> Vec3:
 
 
 def _inside(now: Situation, position: Vec3, shaper: Shaper) -> Vec3:
-    """The position held inside the fence. An axis that is NaN stays so."""
+    """Return the position clamped to the fence. An axis that is NaN stays NaN."""
     here = shaper.motion.position
     x, y, z = [here[i] if math.isnan(position[i]) else position[i] for i in range(3)]
     walls = now.parameters.fence.around(now.estimate.origin, (x, y, z))

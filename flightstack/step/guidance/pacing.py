@@ -16,30 +16,34 @@ from flightstack.step.guidance.situation import Situation
 # and the vehicle is also this far from its setpoint. A flight that tracks keeps its timing.
 SHORT_SHARE: Final = 0.8
 BEHIND_M: Final = 0.2
-# Where the path alone takes all there is, it slows at the first slip.
+# Where the path alone takes nearly all the thrust or tilt, the clock slows at this smaller error.
 OUT_OF_REACH_SHARE: Final = 0.97
 SLIPPING_M: Final = 0.06
-# And it always waits for a vehicle this far behind, which is more than a blend leaves it.
+# The clock always slows for a vehicle this far behind, which is more than a blend causes.
 FAR_BEHIND_M: Final = 1.25
-# Slowing down brakes along the path by no more than this, and is never faster than the second.
+# Slowing the clock decelerates along the path by at most BRAKING_M_S2, and lowers the pace by at
+# most MAX_SLOWING_PER_S.
 BRAKING_M_S2: Final = 4.0
 MAX_SLOWING_PER_S: Final = 1.5
-# From rest, it speeds up along the path by no more than this.
+# Starting from rest accelerates along the path by at most this.
 STARTING_M_S2: Final = 2.5
 # The pace comes back slowly, and its rate of change is filtered, because that is an acceleration.
 RECOVERY_PER_S: Final = 0.12
 CHANGE_RATE_PER_S: Final = 15.0
 # At a third of the pace, a path takes a ninth of the acceleration.
 MIN_PACE: Final = 0.33
-# In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards.
-# So a flip's part of the path may take only this share of the acceleration that there is.
+# In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards. So
+# during a flip the path may use only this fraction of the available acceleration.
 FLIP_SHARE: Final = 0.45
 FLIP_NOTICE_S: Final = 2.0
 
 
 @dataclass(slots=True)
 class Pacing:
-    """`pace` is the scenario's time per second, and `delay` is how far its clock has fallen behind."""
+    """`pace` is scenario seconds per real second.
+
+    `delay` is how far its clock has fallen behind.
+    """
 
     pace: float = 1.0
     change: float = 0.0
@@ -52,17 +56,20 @@ class Pacing:
     cap: float | None = None
 
     def resume(self) -> None:
-        """A step that stays in place has nothing to slow."""
+        """Go back to full pace, as for a stationary step, which has nothing to slow."""
         self.pace, self.change, self.starting = 1.0, 0.0, False
 
     def start_from_rest(self) -> None:
-        """After a wait, or after scripted sticks that left the vehicle going the other way."""
+        """Ramp the pace up from zero: after a wait, or scripted sticks that went the other way."""
         self.pace, self.change, self.starting = 0.0, 0.0, True
 
     def update(
         self, now: Situation, path: Motion, wanted: Motion, flip_acceleration: tuple[float, float]
     ) -> None:
-        """`path` and the flip's acceleration are at full pace. `wanted` is the last setpoint."""
+        """Update the pace.
+
+        `path` and `flip_acceleration` are at full pace. `wanted` is the last setpoint.
+        """
         miss = math.dist(wanted.position, now.state.position)
         speed = max(norm(path.velocity), 0.1)
         if self.starting:
@@ -93,7 +100,7 @@ class Pacing:
         )
         flip_used = in_flip * self.pace * self.pace / FLIP_SHARE
         out_of_reach = _share_used(now, self.scaled(path), thrust, sideways) > OUT_OF_REACH_SHARE
-        # Each is 1 where the clock is to slow as fast as it may.
+        # Each term reaches 1 where the clock should slow at its maximum rate.
         urgency = max(
             (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
             (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
@@ -125,7 +132,7 @@ class Pacing:
 
 
 def _share_used(now: Situation, motion: Motion, thrust: float, sideways: float) -> float:
-    """Of the thrust or of the sideways acceleration that there is, whichever is the larger share."""
+    """Return the larger of the fractions used of the available thrust and sideways acceleration."""
     acceleration = add_scaled(motion.acceleration, motion.velocity, now.parameters.airframe.drag)
     north, east, down = sub(acceleration, now.state.disturbance.acceleration)
     return max(math.hypot(north, east, down - GRAVITY) / thrust, math.hypot(north, east) / sideways)

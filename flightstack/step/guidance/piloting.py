@@ -18,11 +18,11 @@ from flightstack.step.guidance.situation import Situation
 from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.machine import PilotMode
 
-# The collective stick, from -1 to 1. Within the first figure it is at its centre. Where it sets a
-# rate of climb, a clear move from there asks to lift off or to touch down.
+# Collective stick positions, from -1 to 1. Within CENTRED_STICK the stick counts as centred. In the
+# modes where it sets a climb rate, a clear move from there asks to lift off or to touch down.
 CENTRED_STICK: Final = 0.1
 CLIMB_STICK: Final = 0.15
-# Where it sets the blade pitch, the blades follow it once it has left the bottom of its travel.
+# In the mode where the stick sets the blade pitch, the blades follow once it has left the bottom.
 BOTTOM_STICK: Final = -0.7
 OFF_BOTTOM_STICK: Final = -0.6
 # Full stick leaves some blade pitch for roll and pitch, and low stick leaves some of the hover's.
@@ -32,20 +32,22 @@ BOTTOM_SHARE: Final = 0.8
 
 @dataclass(slots=True)
 class Piloting:
-    """The collective stick counts only once it has been brought to match the vehicle.
+    """The collective stick takes effect only once it has been moved to match the vehicle.
 
-    In the air that is its centre, and until then the height is held. On the ground it is at the
-    bottom, or in a mode that holds height no higher than the centre, with the rotors up to speed.
+    In the air it must pass its centre, and until then the height is held. On the ground, with the
+    rotors up to speed, it must be at the bottom, or in a mode that holds height no higher than the
+    centre.
     """
 
     picked_up: bool = False
     last_stick: float = 0.0
-    # In attitude mode on the ground, the blades follow a stick that has been at the bottom, or has flown.
+    # In attitude mode on the ground: whether the blades follow the stick from the bottom of its
+    # travel. They do once it has been at the bottom, or has been in control in flight.
     follows_from_bottom: bool = False
     acro: Acro = field(default_factory=Acro)
 
     def engage(self, pilot: PilotInput) -> None:
-        """Start in a mode, or change to it."""
+        """Reset the stick's pick-up, on entering a mode."""
         self.picked_up, self.follows_from_bottom, self.last_stick = False, False, pilot.collective
         self.acro = Acro()
 
@@ -81,7 +83,7 @@ class Piloting:
     def setpoint(
         self, shaper: Shaper, now: Situation, pilot: PilotInput, mode: PilotMode
     ) -> Setpoint:
-        """This tick's."""
+        """Return this tick's setpoint from the sticks."""
         config, stick = now.parameters.config, pilot.collective if self.picked_up else 0.0
         settings = config.pilot
         if mode == PilotMode.ACRO:
@@ -107,7 +109,7 @@ class Piloting:
 
 
 def _collective(shaper: Shaper, now: Situation, stick: float) -> float:
-    """Hover at the centre, and signed for the side that is up."""
+    """Return the collective for the stick: hover at the centre, signed for the side that is up."""
     airframe, turn = now.parameters.airframe, shaper.turner.turn
     hover = airframe.collective(airframe.hover_coefficient / now.state.disturbance.thrust_gain)
     travel = max(TOP_SHARE * (airframe.limit - hover), 0.0) if stick > 0.0 else BOTTOM_SHARE * hover

@@ -17,7 +17,7 @@ class Reach:
     def __init__(self, route: Route, fence: Fence) -> None:
         self._fence = fence
         walls = fence.box()
-        # With each wall's least room, the time at which it is reached.
+        # For each wall: the least clearance, and the time at which it occurs.
         self._tightest = {wall.name: (wall.room(ZERO) + 1e6, 0.0) for wall in walls}
         for leg in route.legs if walls else ():
             for t in leg.path.telling_times():
@@ -30,7 +30,7 @@ class Reach:
                     )
 
     def misfit(self, origin: Vec3) -> str:
-        """Why the route cannot be flown from this take-off point, or nothing."""
+        """Return why the route does not fit from this take-off point, or an empty string."""
         for at_origin, wall in zip(self._fence.box(), self._fence.box(origin), strict=True):
             room, time = self._tightest[wall.name]
             if (short := at_origin.offset - wall.offset - room) > 1e-6:

@@ -19,8 +19,8 @@ SLOW_BELOW_M: Final = 1.0
 FAST_ABOVE_M: Final = 2.5
 DESCENT_PER_S: Final = 0.5
 JAMMED_DESCENT_M_S: Final = 2.0
-# With no position, or one doubted by over the first figure, the height is less sure too. The descent
-# then slows this much sooner.
+# With no position, or a `doubt` above SURE_M, the height is less certain too. The descent then
+# slows HEIGHT_DOUBT_M higher up.
 SURE_M: Final = 0.05
 HEIGHT_DOUBT_M: Final = 2.0
 # A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
@@ -33,8 +33,8 @@ STOPPED_M_S: Final = 1.0
 # this, an inverted vehicle climbs first, but not for longer than a healthy one needs.
 ROOM_TO_TURN_M: Final = 1.2
 MAX_CLIMB_S: Final = 3.0
-# With fewer weights of thrust to spare than this, the fall takes longer to stop. The room grows in
-# proportion, up to this many times.
+# With less spare thrust than this, in g, the fall takes longer to stop. The height needed to turn
+# over grows in inverse proportion, up to MAX_ROOM_FACTOR times.
 SPARE_WEIGHTS: Final = 1.0
 MAX_ROOM_FACTOR: Final = 3.0
 # A descent cannot be braked while the vehicle turns over, which takes about this long.
@@ -44,7 +44,7 @@ GO_AROUND_M_S: Final = 0.6
 GO_AROUND_S: Final = 1.2
 # The flight home begins once the climb is this near its end.
 CLIMBED_M: Final = 0.5
-# A gentle stop takes this long, unless it is over sooner at this deceleration.
+# A gentle stop takes GENTLE_STOP_S, but decelerates by at least GENTLE_M_S2.
 GENTLE_STOP_S: Final = 1.7
 GENTLE_M_S2: Final = 1.5
 
@@ -66,17 +66,17 @@ def _room_to_turn(now: Situation) -> float:
 
 @dataclass(slots=True)
 class Recovery:
-    """With no horizontal velocity to go by, it leans into the wind that it last knew."""
+    """Flies holds, landings and returns. With no known velocity, it leans into the last wind."""
 
     upright: bool = False
     climbing_s: float = 0.0
     braking: float = BRAKING_M_S2
-    # How much longer a hold climbs, away from a ground that PX4 may have been about to land on.
+    # How much longer a hold keeps climbing, away from ground that PX4 may have been landing on.
     go_around_s: float = 0.0
 
     @staticmethod
     def gentle(velocity: Vec3) -> "Recovery":
-        """For a vehicle that is handed over in good order, and has no need of an abrupt stop."""
+        """Return a recovery that brakes gently, for a vehicle handed over in good order."""
         speed = math.hypot(velocity[0], velocity[1])
         return Recovery(braking=clamp(speed / GENTLE_STOP_S, GENTLE_M_S2, BRAKING_M_S2))
 

@@ -32,7 +32,7 @@ HORIZONTAL_ACCELERATION_M_S2: Final = 4.0
 VERTICAL_ACCELERATION_M_S2: Final = 3.0
 # A rescue brakes harder, at a lean of 31 deg or less, since drag helps.
 BRAKING_M_S2: Final = 6.0
-# A flight that nobody planned, to a given place, is gentle. It closes the last metres at this rate.
+# An unplanned flight to a given place uses these gentle speeds, and this gain for the last metres.
 TRANSIT_M_S: Final = 3.0
 TRANSIT_CLIMB_M_S: Final = 1.0
 TRANSIT_RATE_PER_S: Final = 1.0
@@ -55,7 +55,10 @@ def toward_velocity(
     most: float = HORIZONTAL_ACCELERATION_M_S2,
     walls: Walls = (),
 ) -> Motion:
-    """One step toward this velocity, critically damped. `most` bounds the horizontal acceleration."""
+    """Step the motion toward this velocity, critically damped.
+
+    `most` bounds the horizontal acceleration.
+    """
     moved = coasted(motion, min(dt, MAX_STEP_S))
     across, up = HORIZONTAL_RATE_PER_S, VERTICAL_RATE_PER_S
     north, east, down = sub(velocity, moved.velocity)
@@ -71,7 +74,7 @@ def toward_velocity(
 
 
 def velocity_toward(motion: Motion, place: Vec3) -> Vec3:
-    """What to give `toward_velocity`, to fly straight to a place and stop there."""
+    """Return the velocity for `toward_velocity` that flies straight to a place and stops there."""
     ahead = add_scaled(motion.position, motion.velocity, 1.0 / HORIZONTAL_RATE_PER_S)
     north, east, down = scale(sub(place, ahead), TRANSIT_RATE_PER_S)
     north, east, _ = limit((north, east, 0.0), TRANSIT_M_S)
@@ -80,7 +83,7 @@ def velocity_toward(motion: Motion, place: Vec3) -> Vec3:
 
 @dataclass(slots=True)
 class HeadingFilter:
-    """`angle` follows `asked`, within the little that yaw can do."""
+    """`angle` follows `asked`, within the limited yaw authority."""
 
     angle: float
     asked: float
@@ -94,7 +97,7 @@ class HeadingFilter:
         self.asked_rate = self.rate = self.acceleration = 0.0
 
     def shift(self, angle: float) -> None:
-        """Move everything by the angle, with no turn."""
+        """Offset both the heading and its target by this angle, without commanding a turn."""
         self.asked, self.angle = wrap(self.asked + angle), wrap(self.angle + angle)
 
     def steer(self, rate: float, dt: float) -> None:
@@ -104,7 +107,10 @@ class HeadingFilter:
         self.asked, self.asked_rate = wrap(self.angle + lead), rate
 
     def update(self, gains: Gains, dt: float) -> None:
-        """One step. The rate loop is four times as fast as the angle loop: critical damping."""
+        """Advance by dt.
+
+        The rate loop is four times as fast as the angle loop: critical damping.
+        """
         dt, gain, braking = min(dt, MAX_STEP_S), gains.yaw_damping, gains.yaw_braking
         closing = approach_rate(wrap(self.asked - self.angle), 0.4 * gain, 0.6 * braking)
         wanted = self.asked_rate + clamp(closing, -MAX_TURN_RATE_RAD_S, MAX_TURN_RATE_RAD_S)
@@ -129,7 +135,7 @@ class TiltFilter:
     def update(
         self, gains: Gains, roll: float, pitch: float, heading: HeadingFilter, dt: float
     ) -> Lean:
-        """One step."""
+        """Advance by dt, and return the filtered lean."""
         dt, w = min(dt, MAX_STEP_S), min(1.5 * gains.attitude_bandwidth, MAX_TILT_FREQUENCY_RAD_S)
         most = TILT_AUTHORITY_SHARE * min(gains.authority[0], gains.authority[1])
         pull = add_scaled(sub((roll, pitch, 0.0), self.angle), self.rate, -2.0 / w)

@@ -13,13 +13,13 @@ from flightstack.step.guidance.situation import Situation
 # This near and this slow, the setpoint has arrived. A blend takes care of the rest.
 ARRIVED_M: Final = 0.2
 ARRIVED_M_S: Final = 0.3
-# A flip is flown this far above its least height.
+# A flip is flown this far above `flip.min_height_m`.
 FLIP_MARGIN_M: Final = 0.3
 
 
 @dataclass(slots=True)
 class Rejoin:
-    """`time` is on the scenario's clock."""
+    """The point at which a scenario resumes. `time` is on the scenario's clock."""
 
     time: float
     place: Vec3
@@ -28,7 +28,7 @@ class Rejoin:
     done: bool = False
 
     def setpoint(self, shaper: Shaper, now: Situation) -> Setpoint:
-        """This tick's."""
+        """Return this tick's setpoint, and update `wants_flip` and `done`."""
         (north, east, down), turner, motion = self.place, shaper.turner, shaper.motion
         must_flip = self.inverted and not turner.inverted
         if must_flip or turner.flipping:

@@ -8,17 +8,17 @@ from flightstack.model.vector import GRAVITY, dot
 from flightstack.step.guidance.shaper import IN_CONTROL, Shaper
 from flightstack.step.guidance.situation import Situation
 
-# A plan starts from rest, so it waits for a vehicle that rolls or pitches faster than the first
-# figure, or yaws faster than the second.
+# A flip plan starts from rest, so it waits while the vehicle rolls or pitches faster than
+# STEADY_RAD_S, or yaws faster than STEADY_SPIN_RAD_S.
 STEADY_RAD_S: Final = 3.0
 STEADY_SPIN_RAD_S: Final = 1.5
-# It also waits until the rotors carry this share of the weight, and the vehicle sinks at less than
-# this speed, but no longer than a healthy one needs.
+# The flip also waits until the rotors carry this fraction of the weight and the sink rate is below
+# this speed, but no longer than a healthy vehicle needs.
 LIFTING: Final = 0.7
 FALLING_M_S: Final = 0.5
 MAX_STEADYING_S: Final = 2.0
-# The nearer side is the one that the vehicle's rate takes it to in this time, in which a rate can be
-# stopped. It changes only when the cosine of the tilt has passed zero by this much.
+# The nearer side is judged from the attitude this far ahead, the time in which a body rate can be
+# stopped. The choice changes only once the cosine of the tilt has passed zero by the hysteresis.
 TURNING_ON_S: Final = 0.08
 SIDE_HYSTERESIS: Final = 0.1
 
@@ -30,7 +30,7 @@ def holds_inverted(shaper: Shaper, now: Situation) -> bool:
 
 
 def is_upset(shaper: Shaper, now: Situation) -> bool:
-    """Whether a vehicle that is meant to fly upright has been thrown past its edge."""
+    """Whether a vehicle that is meant to fly upright has been thrown past 90 deg of tilt."""
     meant = shaper.turner.inverted or shaper.turner.flipping
     return (
         now.estimate.upright < 0.0 and now.footing.rules.in_air and not meant and now.planned_flips
@@ -38,7 +38,7 @@ def is_upset(shaper: Shaper, now: Situation) -> bool:
 
 
 def come_upright(shaper: Shaper, now: Situation) -> bool:
-    """Take the best way to upright, or to the side that a jam allows. True once it is there.
+    """Steer to upright, or to the side that a jam allows. Return whether the vehicle is there.
 
     A vehicle that is nearer inverted stops its fall there with negative thrust, and then flips.
     One that does not follow that flip may be wedged, and is asked for upright from then on.

@@ -1,4 +1,4 @@
-"""The one running setpoint. Whoever steers picks it up where it is, so no change is a bump."""
+"""The one running setpoint. Each mode continues from it, so a change of mode is bumpless."""
 
 import math
 from dataclasses import dataclass, field
@@ -27,8 +27,9 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
-# A turn follows another once the vehicle is back within these of its setpoint, or after this time.
-# A vehicle that is as configured already is, so only a weak one pauses. Roll and pitch may be twice as fast.
+# The next turn starts once the vehicle is back within these errors of its setpoint, or after
+# MAX_RECOVERY_S. A vehicle that is as configured already is, so only a weak one pauses. The roll
+# and pitch rate may be twice RECOVERED_RAD_S.
 RECOVERED_M: Final = 0.15
 RECOVERED_M_S: Final = 0.5
 RECOVERED_RAD_S: Final = 0.8
@@ -38,14 +39,14 @@ MAX_RECOVERY_S: Final = 1.5
 ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
 TETHER_LEAD_M: Final = 0.04
-# A vehicle that climbs, but not as fast as asked, holds its setpoint back to this far above it.
+# If the vehicle climbs more slowly than asked, its setpoint is held back to this far above it.
 CLIMB_LEAD_M: Final = 0.1
 CLIMBING_M_S: Final = 0.3
-# A stick's lean is limited so that holding the height takes no more than this share of the thrust.
-# The least lean that is always allowed is one that takes next to none.
+# A stick's lean is limited so that holding the height takes at most this fraction of the thrust. A
+# lean of 15 deg, which takes almost no extra thrust, is always allowed.
 LEAN_THRUST_SHARE: Final = 0.88
 LEAST_LEAN_COSINE: Final = math.cos(math.radians(15.0))
-# The thrust, in weights, that is kept from the lean for each metre that the vehicle is too low.
+# The thrust, in g, that is withheld from the lean for each metre that the vehicle is too low.
 CATCH_UP_PER_M: Final = 1.0
 # A rotor jammed at less than this share of the hover pitch gives a tenth of its thrust.
 EITHER_SIDE_SHARE: Final = 0.25
@@ -55,7 +56,10 @@ NO_ATTITUDE: Final[Quat] = (math.nan, math.nan, math.nan, math.nan)
 
 @dataclass(slots=True)
 class Shaper:
-    """Call `begin`, and then one of `rest`, `shadow`, `follow`, `glide`, `track`, `lean` and `tumble`, on each tick.
+    """Shapes each mode's request into a continuous setpoint.
+
+    On each tick call `begin`, and then one of `rest`, `shadow`, `follow`, `glide`, `track`, `lean`
+    and `tumble`.
 
     `asked_position` and `asked_attitude` are what was asked before shaping, or NaN if unknown.
     """
@@ -75,7 +79,7 @@ class Shaper:
 
     @staticmethod
     def start(state: State, inverted: bool) -> "Shaper":
-        """At the vehicle."""
+        """Return a shaper whose setpoint is at the vehicle's state."""
         heading = quaternion.heading_of(state.attitude)
         turner = Turner(inverted, INVERTED if inverted else UPRIGHT)
         return Shaper(
@@ -99,7 +103,7 @@ class Shaper:
             self._side_with_jam(now)
 
     def flip(self, now: Situation, direction: str, half_turns: int = 1) -> None:
-        """Turn over. A law with no use for a plan is just asked for the last side."""
+        """Start a flip. A law that does not follow plans is just asked for the final side."""
         # A gust's extra lift is gone once the vehicle is on edge, but slow rotors stay slow.
         gain = min(now.state.disturbance.thrust_gain, now.estimate.rotor_speed.share**2)
         # A vehicle that turns its rotors into the airflow has less thrust while it is on edge.
@@ -113,7 +117,7 @@ class Shaper:
             self.turner.settle(last_side)
 
     def rejoin(self) -> None:
-        """The next `follow` has a new path, and blends into it."""
+        """Make the next `follow` blend into a new path."""
         self.blend = None
 
     def restart(self, now: Situation) -> None:
@@ -130,7 +134,7 @@ class Shaper:
         self.heading.steer(0.0, 0.0)
 
     def rest(self, now: Situation) -> Setpoint:
-        """With the thrust off or going off. It takes the attitude that the ground gives the vehicle."""
+        """Return the setpoint with the thrust off or fading, at the attitude set by the ground."""
         state = now.state
         self.motion, self.blend, self.leaning = Motion(state.position), None, False
         self.heading.reset(quaternion.heading_of(state.attitude))
@@ -138,7 +142,7 @@ class Shaper:
         return self._setpoint(now, Lean(state.attitude) if upright else self._level(), None)
 
     def shadow(self, now: Situation) -> Setpoint:
-        """While PX4 flies. It goes along with the vehicle, so that taking over is no bump."""
+        """Return a setpoint that follows the vehicle while PX4 flies, for a bumpless take-over."""
         state = now.state
         north, east, down = quaternion.body_z(state.attitude)
         self.turner.settle(down < 0.0)
@@ -154,7 +158,7 @@ class Shaper:
         )
 
     def follow(self, now: Situation, motion: Motion) -> Setpoint:
-        """Along a path."""
+        """Return the setpoint that follows a path, blending into it where needed."""
         in_air, held = now.footing.rules.in_air, self.motion
         if in_air and self.skidding:
             # The wind may have pushed the vehicle along while it was light on its skids.
@@ -177,14 +181,14 @@ class Shaper:
     def glide(
         self, now: Situation, velocity: Vec3, most: float = HORIZONTAL_ACCELERATION_M_S2
     ) -> Setpoint:
-        """Toward a velocity, and so to a stop where it is zero. `most` bounds the acceleration."""
+        """Return a setpoint that approaches this velocity. `most` bounds the acceleration."""
         if not now.footing.rules.in_air:
             return self.lean(now, 0.0, 0.0, -velocity[2], None)
         self._glide(now, velocity, most)
         return self._free_setpoint(now)
 
     def track(self, now: Situation, target: Motion) -> Setpoint:
-        """Toward a planner's setpoint, in the air, and inside the fence."""
+        """Return a setpoint that follows a planner's target in the air, inside the fence."""
         spare = (now.thrust_available - 1.0) * GRAVITY
         walls = now.parameters.fence.around(now.estimate.origin, self.motion.position, spare)
         self._leash(now, toward_target(now, self.motion, target, self._led(now, walls)))
@@ -200,7 +204,7 @@ class Shaper:
     def lean(
         self, now: Situation, roll: float, pitch: float, climb: float, collective: float | None
     ) -> Setpoint:
-        """At a stick's attitude, with a rate of climb or else a collective."""
+        """Return the setpoint for a stick's attitude, with a climb rate or else a collective."""
         state, turner = now.state, self.turner
         if not self.leaning:
             w, x, y, z = turner.turn.attitude
@@ -214,7 +218,8 @@ class Shaper:
         right, back, _ = limit(lean_inside(now, roll, pitch, self.heading.angle), steepest)
         lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
         self._glide(now, (0.0, 0.0, -climb), 0.0)
-        # What the sticks move directly follows the vehicle, ready for the next mode.
+        # On the axes that the sticks drive, the setpoint follows the vehicle, ready for the next
+        # mode.
         held, down = self.motion, quaternion.body_z(lean.attitude)
         here, speed = sub(state.position, turner.offset), sub(state.velocity, turner.drift)
         pull = -GRAVITY / down[2]
@@ -233,7 +238,7 @@ class Shaper:
     def tumble(
         self, now: Situation, attitude: Quat, rate: Vec3, acceleration: Vec3, collective: float
     ) -> Setpoint:
-        """At any attitude, with these body rates. All else goes along with the vehicle."""
+        """Return the setpoint for any attitude and body rate. Its position follows the vehicle."""
         state, turner = now.state, self.turner
         turner.settle(quaternion.body_z(attitude)[2] < 0.0)
         self.motion, self.blend, self.leaning = Motion(state.position, state.velocity), None, False
@@ -329,7 +334,7 @@ class Shaper:
 
 
 def _steepest_lean(now: Situation, wanted: Motion) -> float:
-    """On the ground that is the phase's limit. In the air, holding the height comes first."""
+    """Return the lean limit: the phase's on the ground, and in the air what holds the height."""
     if not now.footing.rules.in_air:
         return math.atan(now.footing.max_tilt_tangent)
     behind = max(now.state.position[2] - wanted.position[2], 0.0)

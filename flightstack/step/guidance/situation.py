@@ -17,12 +17,12 @@ class Situation(Struct, frozen=True, gc=False):
     state: State
     dt: float
     at_speed: bool
-    # False for a law that is simply asked for the other side.
+    # Whether the law follows flip plans. If not, it is simply asked for the other side.
     planned_flips: bool
 
     @property
     def thrust_available(self) -> float:
-        """In weights. At speed, the flow through the rotors takes some of their thrust."""
+        """The available thrust-to-weight ratio, less what the flow through the rotors takes."""
         airframe, state = self.parameters.airframe, self.state
         side, rotors = 0.25 if self.estimate.upright > 0.0 else -0.25, state.rotors
         most = airframe.most_thrust(side * sum(rotors.climb), side * sum(rotors.inflow))

@@ -83,7 +83,8 @@ class TablePath(Path):
 def _resampled(times: Array, values: Array, velocity: Array, acceleration: Array) -> Array:
     """A cubic through every row, at even steps; or a quintic, between rows with an acceleration.
 
-    The velocity and the acceleration have no columns if the table lacks them, and NaN in a row that does.
+    `velocity` and `acceleration` have no columns if the table lacks them, and NaN in a row that
+    lacks them.
     """
     slopes = np.gradient(values, times, axis=0, edge_order=2 if len(times) > 2 else 1)
     # Where a column stays the same, the user means it to, so the cubic may not bulge there.
@@ -110,7 +111,7 @@ def _resampled(times: Array, values: Array, velocity: Array, acceleration: Array
 
 
 def _smoothed(samples: Array) -> Array:
-    """Twice a Gaussian less its square, which leaves cubics as they are. Row 2 is time 0."""
+    """Smooth with the kernel 2G - G*G, for a Gaussian G, which preserves cubics. Row 2 is t = 0."""
     reach = math.ceil(6.0 * SMOOTHING_S / STEP_S)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * STEP_S / SMOOTHING_S) ** 2)
     bell /= bell.sum()

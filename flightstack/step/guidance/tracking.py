@@ -42,10 +42,10 @@ CLOSING_M_S2: Final = 2.5
 # The fastest climb and descent that a planner gets.
 MAX_CLIMB_M_S: Final = 5.0
 MAX_SINK_M_S: Final = 7.0
-# The shares of the lean and of the thrust that it gets. The rest is for control.
+# The fractions of the lean and of the thrust that a planner may use. The rest is for control.
 LEAN_SHARE: Final = 0.85
 THRUST_SHARE: Final = 0.95
-# It may accelerate downward by this much more than upward.
+# A planner may accelerate downward by this much more than upward.
 REVERSAL_M_S2: Final = 0.5 * GRAVITY
 # This jerk tilts the vehicle at 175 deg/s.
 MAX_JERK_M_S3: Final = 30.0
@@ -54,7 +54,7 @@ MAX_VERTICAL_JERK_M_S3: Final = 150.0
 
 
 def toward_target(now: Situation, motion: Motion, target: Motion, walls: Walls) -> Motion:
-    """One step. Where the target's position or velocity is NaN, that axis has none."""
+    """Step the motion toward the target. A NaN position or velocity leaves that axis free."""
     dt = min(now.dt, MAX_STEP_S)
     moved = coasted(motion, dt)
     slip = _or_zero(sub(_wanted_velocity(now, moved, target), moved.velocity))
@@ -74,7 +74,7 @@ def toward_target(now: Situation, motion: Motion, target: Motion, walls: Walls) 
 
 
 def bounded_jerk(jerk: Vec3) -> Vec3:
-    """Within what the vehicle can follow."""
+    """Return the jerk, limited to what the vehicle can follow."""
     return _bounded(jerk, MAX_JERK_M_S3, MAX_VERTICAL_JERK_M_S3, MAX_VERTICAL_JERK_M_S3)
 
 
@@ -89,7 +89,7 @@ def _bounded(vector: Vec3, sideways: float, up: float, down: float) -> Vec3:
 
 
 def _wanted_velocity(now: Situation, motion: Motion, target: Motion) -> Vec3:
-    """It stays NaN on an axis that is given an acceleration alone."""
+    """Return the velocity loop's setpoint. It is NaN on an axis given only an acceleration."""
     fed = _or_zero(target.velocity)
     # The error that would be left once the velocity loop has acted.
     ahead = add_scaled(motion.position, sub(motion.velocity, fed), 1.0 / VELOCITY_RATE_PER_S)
@@ -105,7 +105,7 @@ def _wanted_velocity(now: Situation, motion: Motion, target: Motion) -> Vec3:
 
 
 def _flyable(now: Situation, acceleration: Vec3, velocity: Vec3) -> Vec3:
-    """Within the thrust, the tilt limit and the speed limits. Height comes first."""
+    """Limit the acceleration to the thrust, tilt and speed limits. Height comes first."""
     parameters, thrust = now.parameters, now.thrust_available * GRAVITY
     fastest = parameters.config.control.max_speed_m_s
     coming = add_scaled(velocity, acceleration, 1.0 / VELOCITY_RATE_PER_S)

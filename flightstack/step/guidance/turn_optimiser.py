@@ -19,8 +19,8 @@ from flightstack.model.vector import GRAVITY
 Array = NDArray[np.float64]
 
 SAMPLES_PER_KNOT: Final = 2
-# A half turn counts as made within this of its end. A whole one gathers twice the tracking error,
-# and so has half of it.
+# A half turn counts as complete within this angle of its end. A whole turn gathers twice the
+# tracking error, and so gets half this tolerance.
 TURNED_RAD: Final = math.radians(6.0)
 # Each excursion is raised to this power, so that the peaks count for more than the mean.
 PEAK_POWER: Final = 3
@@ -28,7 +28,8 @@ PEAK_POWER: Final = 3
 COASTING_S: Final = 0.3
 # How much lower than planned a turn ends, as a share of its excursion.
 SAG_SHARE: Final = 0.27
-# Near zero thrust a little thrust takes much pitch. Within this share of a hover's, that is rounded off.
+# Near zero thrust, a small change of thrust takes much pitch. The curve is rounded off within this
+# fraction of the hover's thrust.
 ROUNDED_SHARE: Final = 0.2
 # Weights: of the mean excursion, of going over a limit, of a wrong angle, and of roughness.
 MEAN_WEIGHT: Final = 0.3
@@ -43,7 +44,7 @@ CONVERGED: Final = 0.002
 
 @dataclass(frozen=True)
 class Limits:
-    """Blade pitch in rad, its rate and the body's in rad/s."""
+    """The limits of blade pitch, in rad, and of servo rate and body rate, in rad/s."""
 
     pitch: float
     servo_rate: float
@@ -52,7 +53,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Shape:
-    """At the knots. `excess` is the share by which a limit is passed, or the angle missed in rad."""
+    """A solution at the knots.
+
+    `excess` is the fraction over a limit, or the angle missed in rad.
+    """
 
     thrust: Array
     acceleration: Array
@@ -84,19 +88,19 @@ class TurnProblem:
         self._rates, self._angles = integrate_twice(
             self._unit * np.eye(knots + 1), duration / knots, SAMPLES_PER_KNOT
         )
-        # What an excursion is measured against. It follows the largest one as that shrinks.
+        # The length that normalises excursions. It follows the largest one as that shrinks.
         self._length = 1.0
         mixer = Mixer(airframe)
         arms = np.negative(airframe.right) if axis == 0 else airframe.ahead
         turning = np.array((mixer.roll, mixer.pitch)[axis]) * airframe.inertia[axis]
-        # Rotors that do the same are worked out once.
+        # Rotors with identical loads are computed once.
         rotors = np.unique(
             np.column_stack([np.array(mixer.thrust) * airframe.weight, turning, arms]), axis=0
         )
         self._lifting, self._turning, self._arms = rotors.T[:, :, None]
 
     def solve(self) -> Shape:
-        """Starting from a cycloid."""
+        """Optimise the turn, starting from a cycloid."""
         unknowns = self._first_guess()
         nudges = np.vstack([np.zeros(len(unknowns)), NUDGE * np.eye(len(unknowns))])
         damping, identity = 10.0, np.eye(len(unknowns))
@@ -123,7 +127,7 @@ class TurnProblem:
         return np.concatenate([np.cos(angle), 0.5 * math.pi * np.sin(phase) / 0.95**2])
 
     def _motion(self, unknowns: Array) -> tuple[Array, ...]:
-        """The angle, its rate, the place sideways and down, the last velocity, and each limit's use."""
+        """Return the angle, rate, position (sideways, down), final velocity and use of limits."""
         airframe, limits, step = self._airframe, self._limits, self._step
         thrusts, turns = np.split(unknowns, 2, axis=1)
         thrust = thrusts @ self._spread[1:-1] + self._ends

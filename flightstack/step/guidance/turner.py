@@ -13,7 +13,7 @@ from flightstack.step.parameters import Parameters
 
 UPRIGHT: Final = Turn()
 INVERTED: Final = Turn(ROLLED_OVER)
-# A shortfall up to this is noise in the estimate, or within what the plan leaves spare.
+# A shortfall in moment gain up to this is estimation noise, or within the plan's reserve.
 ALLOWANCE: Final = 0.15
 # The pace follows the learnt gain smoothly, so that the wanted body rate does not step.
 PACE_RATE_PER_S: Final = 25.0
@@ -24,7 +24,7 @@ AXES: Final[dict[str, Vec3]] = {
     "forward": (0.0, -1.0, 0.0),
     "back": (0.0, 1.0, 0.0),
 }
-# With the nose reversed, these go on turning the same way.
+# With the nose reversed, the opposite direction continues the same rotation.
 REVERSED: Final = {"forward": "back", "back": "forward"}
 
 
@@ -53,7 +53,7 @@ class Turner:
     # The time along the plan, and how fast that runs.
     age: float = 0.0
     pace: float = 1.0
-    # After a plan, the longest that the next one may still be kept waiting.
+    # After a turn, how much longer the next one may be kept waiting for the vehicle to recover.
     recovering_s: float = 0.0
 
     @property
@@ -68,12 +68,12 @@ class Turner:
 
     @property
     def was_inverted(self) -> bool:
-        """The side that the plan under way starts from."""
+        """Whether the plan under way started inverted."""
         return self.inverted != (self.half_turns == 1)
 
     @property
     def side(self) -> Quat:
-        """The wanted side, as a turn."""
+        """The wanted side as a quaternion: level or rolled over."""
         return ROLLED_OVER if self.inverted else LEVEL
 
     def start(
@@ -101,7 +101,7 @@ class Turner:
         self.offset = self.drift = ZERO
 
     def update(self, plans: FlipPlans, disturbance: Disturbance, dt: float) -> bool:
-        """Fly the plan on. True when it is over, and the caller must `settle`.
+        """Advance the plan. Return True when it is over, and the caller must then `settle`.
 
         A vehicle that turns less readily than planned flies the same plan more slowly.
         """

@@ -11,21 +11,21 @@ from flightstack.step.guidance.situation import Situation
 
 
 def box_in_force(now: Situation) -> Walls:
-    """None on the ground, and none without a position."""
+    """Return the box's walls, or no walls on the ground or without a valid position."""
     if now.parameters.fence.boxed and now.footing.rules.in_air and now.estimate.position_valid:
         return now.parameters.fence.box(now.estimate.origin)
     return ()
 
 
 def led_by(walls: Walls, lead: Vec3) -> Walls:
-    """The walls for a setpoint, each brought in by as much as the vehicle is nearer to it."""
+    """Return the walls, each moved in by as much as the vehicle is nearer it than the setpoint."""
     return tuple(
         replace(wall, offset=wall.offset - max(dot(wall.normal, lead), 0.0)) for wall in walls
     )
 
 
 def lean_inside(now: Situation, roll: float, pitch: float, heading: float) -> Vec3:
-    """The roll and pitch nearest to these that leave room to stop, and a zero."""
+    """Return (roll, pitch, 0), limited so that the vehicle can still stop before the walls."""
     if not (walls := box_in_force(now)):
         return roll, pitch, 0.0
     level, state = quaternion.from_heading(heading), now.state
