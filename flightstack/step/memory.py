@@ -27,19 +27,19 @@ from flightstack.step.safety.system import SystemMonitor
 
 @dataclass(slots=True)
 class Memory:
-    """One branch for each stage, which only that stage writes. It holds plain data and no parameter."""
+    """One branch per stage, written only by that stage. It holds plain data and no parameters."""
 
     estimation: Estimator
     phase: PhaseMachine
     safety: Supervisor
     guidance: Director
     control: Actuation
-    # Set once a stage has raised an exception. It then flies in place of them all.
+    # Set once a stage has raised an exception. The backup then flies in place of all the stages.
     backup: Lander | None = None
 
 
 def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
-    """From the first inputs, which must pass `can_start`."""
+    """Build the memory from the first inputs, which must pass `can_start`."""
     start, route, safety = parameters.start, parameters.route, parameters.config.safety
     flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER, Start.CAUGHT)
     inverted = start == Start.TAKE_OVER and quaternion.body_z(first.attitude.attitude)[2] < 0.0

@@ -11,15 +11,16 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.safety.events import Event, Notice
 
-# A wait for the rotors is reported once it has lasted this long. Rotors that are steady, and still
-# too slow, are given up on after the second time.
+# A wait for the rotors is reported after WAITING_S. Rotors that are steady but still too slow are
+# given up on after STALLED_S.
 WAITING_S: Final = 1.0
 STALLED_S: Final = 3.0
-# Twice and more of what a well-balanced helicopter shows.
+# At least twice the vibration of a well-balanced helicopter.
 HIGH_GYRO_RAD_S: Final = 0.7
 HIGH_FORCE_M_S2: Final = 13.0
-# The usual speed is the mean over the first seconds in the air. Rotors this much slower than that,
-# for this long, are reported, and then landed on. A governor's droop is less, and is over sooner.
+# The usual speed is the mean over the first USUAL_S in the air. Rotors that stay SLOWING_SHARE
+# below it for SLOW_S are reported, and at FAILING_SHARE the vehicle lands. A governor's droop is
+# smaller and shorter.
 USUAL_S: Final = 2.0
 SLOWING_SHARE: Final = 0.07
 FAILING_SHARE: Final = 0.12
@@ -30,7 +31,7 @@ SLIP_SHARE: Final = 0.05
 
 @dataclass(slots=True)
 class DriveMonitor:
-    """Each of its events is raised once in a flight."""
+    """Monitors the drive. Each of its warnings and failures is raised once per flight."""
 
     clipped: int
     at_speed: bool

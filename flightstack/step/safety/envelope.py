@@ -9,8 +9,8 @@ from flightstack.model.fence import Walls
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice
 
-# A limit raises its event once as it is crossed, so that a pilot can take over and fly back. It
-# raises it again this much further out, and is restored once the vehicle is this far inside.
+# A limit raises its event only once as it is crossed, so that a pilot can take over and fly back.
+# The event is raised again LIMIT_STEP_M further out. The limit resets HYSTERESIS_M inside.
 LIMIT_STEP_M: Final = 5.0
 HYSTERESIS_M: Final = 0.2
 # A path may run along the floor itself, so tracking errors of this size are allowed below it.
@@ -21,7 +21,7 @@ BEHIND_M: Final = 0.15
 
 @dataclass(slots=True)
 class EnvelopeMonitor:
-    """`fence` and `ceiling` are where the next event is raised."""
+    """`fence` and `ceiling` are the distance and the height at which the next event is raised."""
 
     fence: float
     ceiling: float
@@ -30,7 +30,7 @@ class EnvelopeMonitor:
     at_wall: bool = False
 
     def watch_box(self, walls: Walls, estimate: Estimate, notices: list[Notice]) -> None:
-        """Guidance brakes for the walls by itself. This is the last moment at which an abort can."""
+        """Raise WALL at the last moment at which an abort can stop. Guidance brakes before that."""
         room, name = min(
             (wall.room_after_abort(estimate.position, estimate.velocity), wall.name)
             for wall in walls
@@ -43,7 +43,7 @@ class EnvelopeMonitor:
     def watch_place(
         self, safety: Safety, estimate: Estimate, floored: bool, notices: list[Notice]
     ) -> None:
-        """`floored` is whether the floor applies."""
+        """Check the fence and the ceiling, and the floor too if `floored`."""
         north, east, down = estimate.position
         distance = math.sqrt(north * north + east * east)
         if estimate.position_valid and distance > self.fence:
@@ -62,7 +62,7 @@ class EnvelopeMonitor:
     def watch_effort(
         self, safety: Safety, saturated: bool, miss: float, dt: float, notices: list[Notice]
     ) -> None:
-        """Saturation counts up, and counts down as fast when it ends."""
+        """Raise SATURATION once it has lasted too long. Its timer counts down as fast as up."""
         short = saturated and miss > BEHIND_M
         self.saturated_s = max(self.saturated_s + (dt if short else -dt), 0.0)
         if self.saturated_s > safety.saturation_s:

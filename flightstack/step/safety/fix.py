@@ -12,18 +12,18 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice, Response
 from flightstack.step.safety.machine import Mode
 
-# A loss that shows this soon after inverted flight is put down to the antenna.
+# A fix lost this soon after inverted flight is attributed to the shaded antenna.
 SHADED_S: Final = 1.5
-# How long a scenario waits for the fix, and for how long that must then have been back.
+# How long a scenario waits for the fix, and how long the fix must be back before it resumes.
 WAIT_S: Final = 15.0
 SETTLE_S: Final = 1.0
-# News that comes again and again is repeated this often.
+# A recurring notice is repeated at most this often.
 REPEAT_S: Final = 2.0
 
 
 @dataclass(slots=True)
 class FixMonitor:
-    """Times are the step's."""
+    """Monitors the position fix. Times are on the step's clock."""
 
     had_position: bool
     had_height: bool
@@ -38,7 +38,7 @@ class FixMonitor:
     def update(
         self, estimate: Estimate, mode: Mode, mode_age: float, may_wait: bool, notices: list[Notice]
     ) -> None:
-        """Call it after the other monitors, whose events end a wait."""
+        """Add this tick's events. Call after the other monitors, whose events end a wait."""
         position, height, time = estimate.position_valid, estimate.height_valid, estimate.time
         fix = position and not estimate.dead_reckoning
         if estimate.upright < 0.0:

@@ -16,14 +16,16 @@ from flightstack.step.phase.table import Phase
 THRUST_ALLOWANCE: Final = 0.93
 # No vehicle that is short of thrust climbs this fast.
 FAST_CLIMB_M_S: Final = 2.0
-# A descent goes on through the flip. Beyond a speed that is noise, this much of it is allowed for.
+# A descent continues through the flip. The height check allows for DESCENT_S of it, at the sink
+# rate above the noise level.
 DESCENT_NOISE_M_S: Final = 0.2
 DESCENT_S: Final = 0.5
 # A scenario may flip at exactly the least height, so tracking errors of this size are allowed.
 HEIGHT_ALLOWANCE_M: Final = 0.1
 # A plan that drops no further than this is within what `flip.min_height_m` allows for.
 SLIGHT_DROP_M: Final = 0.3
-# The vehicle cannot brake for this long in a half turn, and the flip itself moves it by less than this.
+# The vehicle cannot brake for COAST_S in a half turn, and the flip itself moves it by less than
+# WALL_ALLOWANCE_M.
 COAST_S: Final = 0.5
 WALL_ALLOWANCE_M: Final = 0.15
 
@@ -37,7 +39,9 @@ def flip_obstacle(
     half_turns: int,
     scripted: bool,
 ) -> str:
-    """Why not, or nothing. A flip back to upright is allowed, unless a servo is jammed.
+    """Return why a flip is refused, or an empty string.
+
+    A flip back to upright is allowed, unless a servo is jammed.
 
     A `scripted` flip is on a path that was checked against the box before the flight.
     """

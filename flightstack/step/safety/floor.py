@@ -13,13 +13,14 @@ from flightstack.step.safety.events import Event, Notice
 # A vehicle this near level, and sinking no faster than this, is taking off or landing.
 LEVEL_TILT: Final = math.cos(math.radians(25.0))
 LANDING_M_S: Final = 0.75
-# Until the rescue has lift, the vehicle goes on accelerating as it does now, but no less than it
-# falls: for this long at any attitude, and longer on edge, in turning at the hover's authority.
+# Until the rescue has lift, the vehicle is assumed to keep its present downward acceleration, or
+# the fall that its tilt causes if that is more. That lasts REACTION_S at any attitude, plus the
+# time to turn level at the hover's authority.
 REACTION_S: Final = 0.08
 TURNING_FACTOR: Final = 2.0
 # The share of the spare thrust that then stops the fall.
 BRAKING_SHARE: Final = 0.6
-# The attitude is taken this far ahead.
+# The attitude is extrapolated this far ahead.
 AHEAD_S: Final = 0.08
 # Toward a wall or the ceiling, the vehicle coasts for this long before it can lean to brake.
 COAST_S: Final = 0.45
@@ -28,7 +29,7 @@ COAST_S: Final = 0.45
 def watch_acro(
     parameters: Parameters, estimate: Estimate, footing: Footing, notices: list[Notice]
 ) -> None:
-    """In the air."""
+    """Raise ACRO_LIMIT at the last moment for a rescue to clear the floor or a wall in flight."""
     state, sink = estimate.state, estimate.velocity[2]
     upright = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, AHEAD_S))[2]
     thrust = state.disturbance.thrust_gain * state.rotors.wrench[0] / parameters.airframe.mass

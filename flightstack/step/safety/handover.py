@@ -17,8 +17,8 @@ from flightstack.step.safety.events import Event, Notice
 from flightstack.step.safety.machine import POWERED, Mode
 from flightstack.step.safety.system import GAP_WARNING_S
 
-# A loop that was away for this much longer than PX4 waits takes it that PX4 has begun to fly.
-# In less, PX4 moves the vehicle no more than a gust does.
+# If the loop was silent this much longer than PX4's offboard timeout, it assumes that PX4 has taken
+# over. In less time, PX4 moves the vehicle no more than a gust does.
 OVERDUE_S: Final = 0.04
 # Setpoints are sent again only after samples have come for HEALTHY_S, with no gap as long as
 # HEALTHY_GAP_S. News of PX4's mode is fresh by then.
@@ -42,9 +42,9 @@ SILENCE_S: Final = 10.0
 
 @dataclass(slots=True)
 class Handover:
-    """Times are on the companion's clock."""
+    """Tracks whether PX4 or the companion has the vehicle. Times are on the companion's clock."""
 
-    # When a sample last arrived, and the stamps by which a new one is known.
+    # When a sample last arrived, and the sum of the timestamps, which changes with a new sample.
     heard: float
     stamps: float = math.nan
     healthy_s: float = 0.0
@@ -88,7 +88,7 @@ class Handover:
                 notices.append(Notice(Event.PX4_CATCHES, "it went into its failsafe"))
 
     def _follow_samples(self, inputs: Inputs, estimate: Estimate) -> float:
-        """Returns how long the loop had heard nothing before this tick."""
+        """Track the samples' health. Return how long the loop heard nothing before this tick."""
         away = inputs.now - self.heard
         stamps = sum(
             stamp
@@ -144,7 +144,7 @@ class Handover:
             if fresh and upset and low and (self.airborne or moving):
                 self._take_back(Event.TAKEN_BACK_LOW, inputs.now, notices)
             elif healthy and estimate.height_valid and descending and not inputs.stop:
-                # The mark's return shows that the link works both ways.
+                # PX4 echoing the mark shows that the link works in both directions.
                 self.claimed = True
                 if status.taken_back:
                     self._take_back(Event.TAKEN_BACK, inputs.now, notices)

@@ -11,14 +11,14 @@ from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.events import Event, Notice, Response
 from flightstack.step.safety.machine import Mode
 
-# These leave a healthy vehicle. After any other reason to stop, it lands where it is.
+# After these events the vehicle is healthy enough to return. After any other it lands in place.
 CAUSES: Final = (Event.PILOT_LOST, Event.FENCE, Event.LOW_BATTERY)
 HOME_M: Final = 0.3
 HOME_M_S: Final = 0.4
 # The charge that must be left on the ground, and the time allowed for climbing, starting and stopping.
 RESERVE_PERCENT: Final = 5.0
 EXTRA_S: Final = 4.0
-# Until this much flight has shown the drain, a full battery is taken to last for five minutes.
+# Until this much flight has measured the drain, a full battery is assumed to last five minutes.
 MEASURED_S: Final = 30.0
 ASSUMED_PERCENT_PER_S: Final = 100.0 / 300.0
 # A larger step of the charge is a correction of PX4's estimate, and no drain.
@@ -44,7 +44,7 @@ class Homing:
         mode: Mode,
         notices: list[Notice],
     ) -> None:
-        """Call it after the other monitors, whose events decide whether to return."""
+        """Update the return home. Call after the other monitors, whose events decide it."""
         if footing.rules.in_air:
             step = self.charge - charge
             self.used_percent += step if abs(step) < MAX_STEP_PERCENT else 0.0

@@ -34,14 +34,17 @@ class Mode(IntEnum):
 _BY_PX4: Final = frozenset({Mode.PX4_FAILSAFE, Mode.PX4_PILOT})
 # The modes in which software chooses the path, and a pilot may take over at any time.
 AUTONOMOUS: Final = frozenset({Mode.SCENARIO, Mode.PLANNER})
-# Those in which someone steers; those in which the loop runs the motor; and those and arming too.
+# STEERED: someone steers. POWERED: the loop runs the motor. IN_CHARGE: the same, or arming.
 STEERED: Final = AUTONOMOUS | {Mode.PILOT, Mode.HOLD, Mode.LAND}
 POWERED: Final = STEERED | {Mode.CUT}
 IN_CHARGE: Final = POWERED | {Mode.ARMING}
 
 
 class PilotMode(IntEnum):
-    """The numbers are stored in logs. The first three are in the order of the estimates that they need."""
+    """The numbers are stored in logs.
+
+    Each of the first three needs more estimates than the last.
+    """
 
     ATTITUDE = 0
     ALTITUDE = 1

@@ -24,7 +24,7 @@ NO_TAKE_OFF_S: Final = 10.0
 
 @dataclass(slots=True)
 class PlannerMonitor:
-    """`task` is the one that is flown. Times are on the companion's clock."""
+    """`task` is the task being flown. Times are on the companion's clock."""
 
     task: Task = Task.HOLD
     # When the planner was given up for lost, if it was; and when the vehicle last had a task to fly.
@@ -40,7 +40,7 @@ class PlannerMonitor:
     def obey(
         self, inputs: Inputs, footing: Footing, mode: Mode, arming: bool, notices: list[Notice]
     ) -> None:
-        """`arming` is whether the planner itself is arming the vehicle."""
+        """Turn the planner's requests into events. `arming` is true if it is arming the vehicle."""
         planner, requests = inputs.planner, inputs.planner.requests
         if arming:
             self.task = Task(planner.task)
@@ -67,7 +67,10 @@ class PlannerMonitor:
         hold_s: float,
         notices: list[Notice],
     ) -> None:
-        """While the planner steers. `waiting_s` is this tick's time on the ground, ready to lift."""
+        """Check the planner's timeouts while it steers.
+
+        `waiting_s` is this tick's time on the ground, ready to lift off.
+        """
         planner, now = inputs.planner, inputs.now
         if self.task == Task.TAKE_OFF and climbed:
             self.task = Task.HOLD
@@ -86,13 +89,13 @@ class PlannerMonitor:
 
 
 def planner_flip(planner: PlannerInput) -> tuple[str, int]:
-    """The way that the planner asks to flip on this tick, or nothing; and the half turns."""
+    """Return the direction of the flip asked for on this tick, or "", and its half turns."""
     asked = bool(planner.requests & Request.FLIP)
     return FLIP_DIRECTIONS[planner.flip_direction] * asked, planner.half_turns
 
 
 def hand_to_planner(inputs: Inputs, estimate: Estimate, mode: Mode) -> Notice:
-    """The answer to the pilot's start switch, where there is a planner and no scenario."""
+    """Return the response to the pilot's start switch, with a planner and no scenario."""
     if mode not in (Mode.PILOT, Mode.HOLD):
         return Notice(Event.PLANNER_REFUSED, "take over first")
     if inputs.now - inputs.planner.heard > SILENT_S:

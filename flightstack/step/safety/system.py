@@ -15,16 +15,17 @@ GAP_WARNING_S: Final = 0.04
 # How long PX4 is given to confirm. Arming includes entering offboard.
 ARMING_S: Final = 8.0
 DISARMING_S: Final = 3.0
-# An arming command may still be on its way for this long, so earlier news of disarming is not enough.
+# An arming command may be in transit for this long, so an earlier disarmed status is not enough.
 IN_TRANSIT_S: Final = 0.3
 # PX4's offboard-loss failsafe acts within this. If it has not, the companion disarms.
 CUT_S: Final = 0.6
-# PX4's own kill switch acts on two frames, and lets go again. One that lasts is made final.
+# PX4's own kill switch acts on two RC frames, and can release again. A kill that lasts this long is
+# made final.
 KILLED_S: Final = 0.3
 # A warning that holds for many ticks is repeated this often.
 REPEAT_S: Final = 2.0
-# Overruns persist once this much time is lost, beyond the allowed share of the time that passes.
-# One long stall counts for no more than the last figure.
+# Overruns count as persistent once LOST_TIME_S is lost beyond the allowed fraction of the elapsed
+# time. One long stall counts for at most MAX_COUNTED_STALL_S.
 LOST_TIME_S: Final = 0.4
 ALLOWED_LOST_SHARE: Final = 0.1
 MAX_COUNTED_STALL_S: Final = 0.1
@@ -32,7 +33,7 @@ MAX_COUNTED_STALL_S: Final = 0.1
 
 @dataclass(slots=True)
 class SystemMonitor:
-    """Most of its memory is what it has already reported."""
+    """Monitors the system. Most of its state records what it has already reported."""
 
     reboots: int
     stopping: bool = False
@@ -60,7 +61,7 @@ class SystemMonitor:
         self.killed_s = (self.killed_s + estimate.dt) * status.terminated
         self._watch_px4(status, mode, mode_age, notices)
         if mode.by_px4:
-            # Whatever still holds when the vehicle comes back is then acted on afresh.
+            # A condition that still holds when the companion takes over is then raised afresh.
             self.stopping = self.low_battery = self.overruns_persist = False
             return
         if direct and mode != Mode.ARMING and status.armed and not status.offboard:
@@ -128,7 +129,7 @@ class SystemMonitor:
 
 
 def disarming_event(status: Status, waited: float) -> Event | None:
-    """What ends the wait for PX4 to disarm, if anything does yet."""
+    """Return the event that ends the wait for PX4 to disarm, or None to keep waiting."""
     if not status.armed and waited > IN_TRANSIT_S:
         return Event.DISARMED
     if waited > DISARMING_S:
