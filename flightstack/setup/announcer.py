@@ -1,4 +1,4 @@
-"""Tell people what happens between flights, without saying the same thing again and again."""
+"""Report status between flights, without repeating the same message."""
 
 from collections.abc import Callable
 from typing import Final
@@ -12,25 +12,25 @@ MAX_REMEMBERED: Final = 500
 
 
 class Announcer:
-    """`journal` is for this computer, and `station` for the ground station."""
+    """`journal` prints on this computer, and `station` sends to the ground station."""
 
     def __init__(self, journal: Say, station: Say) -> None:
         self.journal, self._station = journal, station
         self.said: set[str] = set()
 
     def announce(self, text: str, severity: int) -> None:
-        """To both."""
+        """Send a message to the journal and the ground station."""
         self.journal(text, severity)
         self._station(text, severity)
 
     def once(self, text: str, severity: int, aloud: bool = True) -> None:
-        """Unless it is in `said`. The ground station hears only what is `aloud`."""
+        """Report a message unless it is in `said`. The ground station gets it only if `aloud`."""
         if text not in self.said and len(self.said) < MAX_REMEMBERED:
             self.said.add(text)
             (self.announce if aloud else self.journal)(text, severity)
 
     def checks(self, checks: list[Check], levels: set[str], prefix: str = "") -> None:
-        """Those at these levels. Each is told again only after it has passed in between."""
+        """Report the checks at these levels. A check is repeated only if it passed in between."""
         for check in checks:
             if check.level in levels and f"{check.name} {check.level}" not in self.said:
                 self.said.add(f"{check.name} {check.level}")

@@ -1,4 +1,4 @@
-"""Compare PX4's parameters with a config's needs, change them, and keep them in files."""
+"""Compare PX4's parameters with those that a config needs, write them, and save them to files."""
 
 import re
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from flightstack.link.parameters import Parameter, board_settings, read_paramete
 from flightstack.link.px4_settings import required_settings
 
 FORMAT_LINE = "# flightstack parameters, version 1"
-# Within this time of a pin first getting a motor function, PX4's driver overwrites its MIN and MAX.
-# So those are written after it, even where they were right before.
+# Within this time of a pin first getting a motor function, PX4's driver overwrites the pin's MIN
+# and MAX. They are therefore written after this wait, even if they were correct before.
 DRIVER_S = 1.3
 
 
@@ -27,7 +27,7 @@ class Change:
     wanted: float
     why: str
     reboot: bool
-    # Whether the vehicle may not arm without it.
+    # Whether the present value blocks arming.
     needed: bool = True
 
 
@@ -36,7 +36,7 @@ def _with_limits(names: set[str]) -> set[str]:
 
 
 def needed_changes(connection: Connection, config: Config) -> list[Change]:
-    """Raises FlightstackError if PX4 lacks a parameter that cannot be done without."""
+    """The changes that the config needs. Raises FlightstackError if PX4 lacks a required name."""
     settings, found = board_settings(connection, config)
     if absent := [s.name for s in settings if s.name not in found and not s.optional]:
         raise FlightstackError(
@@ -61,7 +61,7 @@ def needed_changes(connection: Connection, config: Config) -> list[Change]:
 
 
 def changes_to(connection: Connection, config: Config, saved: dict[str, float]) -> list[Change]:
-    """Those that bring saved values back."""
+    """The changes that restore the saved values."""
     found = read_parameters(connection, list(saved))
     if absent := [name for name in saved if name not in found]:
         raise FlightstackError(f"PX4 has no {', '.join(absent[:4])}: is the file from this board?")
@@ -75,7 +75,7 @@ def changes_to(connection: Connection, config: Config, saved: dict[str, float]) 
 
 
 def make_changes(connection: Connection, changes: list[Change]) -> None:
-    """Write each, read it back, and have PX4 store them."""
+    """Write each parameter, read it back, and have PX4 store them."""
     for change in changes:
         if change.present.kind != messages.REAL32 and change.wanted != int(change.wanted):
             raise FlightstackError(f"{change.name} is a whole number, not {change.wanted:g}")
@@ -92,7 +92,7 @@ def make_changes(connection: Connection, changes: list[Change]) -> None:
 
 
 def as_file(parameters: dict[str, Parameter], system: int) -> bytes:
-    """In QGroundControl's format."""
+    """The parameters as a file in QGroundControl's format."""
     lines = [FORMAT_LINE, "# Vehicle-Id Component-Id Name Value Type"]
     for name, parameter in sorted(parameters.items()):
         value = (
@@ -105,7 +105,7 @@ def as_file(parameters: dict[str, Parameter], system: int) -> bytes:
 
 
 def wanted_parameters(config: Config) -> dict[str, Parameter]:
-    """With no board to ask, a bit mask starts from PX4's default."""
+    """The parameters that the config needs, for export. Bit masks start from PX4's defaults."""
     wanted = {}
     for setting in required_settings(config):
         value = setting.offline
@@ -117,11 +117,11 @@ def wanted_parameters(config: Config) -> dict[str, Parameter]:
 
 
 def read_file(path: Path) -> dict[str, float]:
-    """A file in QGroundControl's format."""
+    """Read a parameter file in QGroundControl's format."""
     saved = {}
     for number, line in enumerate(text.decode(text.read_bytes(path, 1), str(path)).split("\n"), 1):
         if line.startswith(FORMAT_LINE[:-1]) and line.split()[4:5] != ["1"]:
-            raise InputError(f"{path}:{number}: it is of a newer version; update flightstack")
+            raise InputError(f"{path}:{number}: the file is of a newer version; update flightstack")
         if not (cells := line.partition("#")[0].split()):
             continue
         if len(cells) != 5 or not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", cells[2]):

@@ -1,4 +1,4 @@
-"""Write files so that nothing is lost: atomically, and keeping the user's own text."""
+"""Write files atomically, and edit configs without losing the user's comments."""
 
 import io
 import os
@@ -19,7 +19,7 @@ from flightstack.settings import load_config
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """A power cut leaves the old file or the new one. A symbolic link and the mode are kept."""
+    """Write so that a power cut leaves the old file or the new. Symlinks and the mode are kept."""
     real, temporary = path.resolve(), ""
     try:
         if path.exists() and not path.is_file():
@@ -74,7 +74,7 @@ def update_config(path: Path, changes: dict[str, Any]) -> None:
 
 
 def _assign(section: CommentedMap, name: str, value: Any) -> None:
-    """The comments in and after a block belong to its items, and must outlive them."""
+    """Set a key, keeping the comments that ruamel attached to the items of its old value."""
     old = section.get(name)
     section[name] = value
     if isinstance(old, CommentedSeq | CommentedMap):

@@ -1,4 +1,4 @@
-"""Move the blades with the motor held off, and find what is miswired."""
+"""Move the blades with the motor held off, to find wiring faults and to calibrate the servos."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,20 +25,21 @@ Ask = Callable[[str], str]
 Table = list[tuple[float, float]]
 
 TEST_PITCH: Final = math.radians(10.0)
-# If this program dies, PX4 lets the servos go after this long.
+# If this program dies, PX4 releases the servos after this long.
 TEST_TIMEOUT_S: Final = 1.0
 _CORNERS: Final = {"fl": "front left", "fr": "front right", "rr": "rear right", "rl": "rear left"}
 
 
 class ServoBench:
-    """It uses PX4's actuator test, which works only while disarmed, and never on the throttle."""
+    """Moves the servos, never the throttle, by PX4's actuator test. PX4 must be disarmed."""
 
     def __init__(self, connection: Connection, config: Config) -> None:
         self._connection, self._config = connection, config
         self.servos = PinMap(config).servos
         self.outputs = [servo.output(0.0) for servo in self.servos]
-        # With a wrong function on a pin, a servo's test could reach the ESC. A servo's own resting
-        # pulses and its direction do not matter here, and each calibration moves them.
+        # The pin parameters must be right first: with a wrong function, a servo test could reach
+        # the ESC. The servos' disarmed and failsafe pulses and their direction are exempt, since
+        # they do not matter here and each calibration changes them.
         prefix = pin_prefix(config)
         config = as_on_board(connection, config)
         mixer, backward = config.px4.route == "mixer", f"{prefix}_REV"
@@ -53,7 +54,7 @@ class ServoBench:
         found = read_parameters(connection, [backward])
         if backward not in found:
             raise FlightstackError(f"PX4 does not give {backward}")
-        # An output is the pin's own value, so PX4's reversing is undone.
+        # `outputs` are the values wanted at the pins, so PX4's reversing has to be cancelled.
         self._signs = [
             -1.0 if int(found[backward].value) >> s.pin & 1 else 1.0 for s in self.servos
         ]
@@ -65,7 +66,7 @@ class ServoBench:
         connection.port.write(throttle_frame(connection, config.drive.output - 1, -1.0))
 
     def hold(self, seconds: float = 0.15) -> None:
-        """Send `outputs`, and wait. Call it again and again."""
+        """Send `outputs`, and wait. Call this repeatedly, or PX4's test times out."""
         self._send(TEST_TIMEOUT_S)
         self._connection.pause(seconds)
 
@@ -74,13 +75,13 @@ class ServoBench:
         self._send(0.0)
 
     def set_collectives(self, collectives: Collectives) -> None:
-        """Through the calibration."""
+        """Set `outputs` from blade pitches, using the calibration."""
         self.outputs = [
             servo.output(value) for servo, value in zip(self.servos, collectives, strict=True)
         ]
 
     def identify(self, ask: Ask) -> Iterator[tuple[bool, str]]:
-        """Move each rotor in turn. Yields whether it is right, and what was found."""
+        """Move each rotor in turn. Yields whether it is wired correctly, and a message."""
         rotors = self._config.vehicle.rotors
         for index, rotor in enumerate(rotors):
             a, b, c, d = (TEST_PITCH * (i == index) for i in range(4))
@@ -103,13 +104,13 @@ class ServoBench:
             if not rises:
                 yield (
                     False,
-                    f"Reversed: the servo on {pin} lowers the pitch. `flightstack servo calibrate` mends it.",
+                    f"Reversed: the servo on {pin} lowers the pitch. `flightstack servo calibrate` fixes it.",
                 )
             elif _CORNERS[moved] == rotor.place:
                 yield True, f"{key}, {rotor.place}, {pin}: right."
 
     def calibrate(self, index: int, points: int, ask: Ask, tell: Callable[[str], None]) -> Table:
-        """Work outward from the middle, so that the user can stop before a linkage binds."""
+        """Measure one rotor, from mid-travel outward, so the user can stop before it binds."""
         place, steps = self._config.vehicle.rotors[index].place, points // 2
         table: Table = []
         for sign, first in ((1, 0), (-1, 1)):
@@ -131,13 +132,14 @@ class ServoBench:
         ):
             readings = ", ".join(f"{degrees:g}" for _, degrees in table)
             tell(
-                f"The readings {readings} must run one way, through zero. Measure this rotor again."
+                f"The readings {readings} must only rise or only fall, and cross zero. "
+                "Measure this rotor again."
             )
             return self.calibrate(index, points, ask, tell)
         return table
 
     def follow_tilt(self) -> str:
-        """Answer the present tilt as `pid` would in a hover, and say what should be seen."""
+        """Correct the present tilt as `pid` would in a hover, and describe the expected result."""
         sample = self._connection.telemetry.attitude
         if math.isnan(sample.stamp) or not attitude_is_sane(sample):
             return "waiting for PX4's attitude"

@@ -50,7 +50,11 @@ def find_autopilot(connection: Connection, timeout: float, say: Say) -> None:
 
 
 class Session:
-    """`more_checks` are the companion computer's. `idle` is given every sample between flights."""
+    """Manages the vehicle between flights.
+
+    `more_checks` returns the companion computer's checks. `idle` is called with every sample
+    between flights.
+    """
 
     def __init__(
         self,
@@ -69,16 +73,17 @@ class Session:
         self._connection, self._mission, self._observers = connection, mission, observers
         self._config = mission.config
         self.news = Announcer(say, self._tell_stations)
-        # What a planner is told: why the vehicle would not arm, and whether its request is being checked.
+        # For the planner: why the vehicle would not arm, and whether its request to arm is being
+        # checked.
         self._obstacle, self._arming = CHECKING, False
-        # Once seen disarmed, it cannot be in the air until this session flies it.
+        # Once seen disarmed, the vehicle cannot be in the air until this session flies it.
         self._parked = False
         # The last flight ended with the link down, and PX4 may still be flying.
         self._left_flying = False
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
-        """A vehicle that is found armed is dealt with first, and that flight's outcome returned."""
+        """Find PX4 and set it up. An armed vehicle is recovered first, and that outcome returned."""
         find_autopilot(self._connection, timeout, self.news.journal)
         outcome = self.recover() if self._connection.telemetry.status.armed else None
         set_up_streams(self._connection, self._config)
@@ -86,7 +91,7 @@ class Session:
         return outcome
 
     def recover(self) -> Outcome:
-        """Disarm a vehicle that was armed behind our back. Take over one that flies, or watch PX4."""
+        """Handle a vehicle found armed: disarm it, or if it is flying, take over or watch PX4."""
         self._follow_board()
         flying = self._in_flight() and not self._parked
         if self._config.px4.route == "mixer" and not self._parked:
@@ -94,12 +99,12 @@ class Session:
         return self.fly(Start.TAKE_OVER if flying else Start.FOUND_ARMED)
 
     def survey(self, unattended: bool) -> list[Check]:
-        """Every check that does not just follow from the failure of another."""
+        """Run the pre-flight checks, skipping those that would fail only because another has."""
         lasting = self._lasting_checks()
         return lasting + ([] if link_is_down(lasting) else self._readiness(unattended))
 
     def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
-        """For a scenario. Raises FlightstackError with the checks that still fail at the timeout."""
+        """Wait until a scenario may arm. Raises FlightstackError with the checks that fail."""
         deadline = self.autopilot.now() + timeout
         checks = self._setup_checks() + self.more_checks()
         passing = not failures(checks)
@@ -116,14 +121,14 @@ class Session:
         raise FlightstackError(f"not arming, because of these checks:{lines}")
 
     def fly(self, start: Start) -> Outcome:
-        """One flight."""
+        """Run one flight."""
         self._parked, self._obstacle, self._arming = False, CHECKING, False
         outcome = fly(self.link, self._mission, start, self.operator, self._observers)
         self._left_flying = any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices)
         return outcome
 
     def serve(self, timeout: float, once: bool = False) -> Outcome | None:
-        """Fly flight after flight for a pilot or a planner until a signal comes. Returns the last outcome."""
+        """Run flights for a pilot or a planner until a signal. Returns the last outcome."""
         outcome = None
         try:
             outcome = self.connect(timeout)
@@ -151,7 +156,7 @@ class Session:
         return self.connect(math.inf)
 
     def _stand_by(self) -> Outcome | None:
-        """Until a flight is over, or PX4 needs to be set up or checked again."""
+        """Wait for a request to arm, and fly. Returns None if PX4 needs setup or checks again."""
         autopilot, telemetry = self.autopilot, self._connection.telemetry
         if not self._connection.system:
             return None
@@ -197,13 +202,13 @@ class Session:
         return None
 
     def _clear_throttle(self) -> None:
-        """After a catch, PX4 still holds the flight's throttle, which would come out at arming."""
+        """Zero the throttle. After taking over, PX4 keeps the last one and outputs it on arming."""
         connection = self._connection
         if not connection.telemetry.status.armed:
             connection.port.write(throttle_frame(connection, self._config.drive.output - 1, -1.0))
 
     def _follow_board(self) -> None:
-        """Fly by the route that the board is set up for, whatever the config says."""
+        """Use the output route that the board is set up for, whatever the config says."""
         config = as_on_board(self._connection, self._config)
         if config.px4.route != self._config.px4.route:
             self._config, self._mission = config, replace(self._mission, config=config)
@@ -255,7 +260,11 @@ class Session:
         self.operator.planner.say(text, severity)
 
     def _in_flight(self) -> bool:
-        """Nothing is sent to the pins until this is known, since either guess could do harm."""
+        """Whether the vehicle is flying.
+
+        No servo commands are sent until this is known, since a wrong guess either way could do
+        harm.
+        """
         connection, telemetry = self._connection, self._connection.telemetry
         since = self.autopilot.now()
         request_at_once(connection, self._config)
@@ -271,7 +280,7 @@ class Session:
         return status.in_air or moving or (not status.on_ground and -where.position[2] > 0.5)
 
     def _while_waiting(self) -> None:
-        """A planner's request that comes now is dropped, and never obeyed late."""
+        """Drop any planner request that arrives during a wait, so it is never obeyed late."""
         self.operator.planner.read(self.autopilot.now())
         self._keep_up()
 

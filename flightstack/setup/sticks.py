@@ -6,7 +6,7 @@ from typing import Any, Final
 from flightstack.errors import FlightstackError
 from flightstack.pilot.cockpit import SWITCHES, Reading
 
-# Asks, and returns every reading up to the answer, the last one being the present.
+# Shows a prompt, and returns every reading until the user answers. The last one is the newest.
 Watch = Callable[[str], list[Reading]]
 
 _MOVES: Final = {
@@ -18,7 +18,7 @@ _MOVES: Final = {
 
 
 def learn_mapping(watch: Watch, tell: Callable[[str], None]) -> dict[str, Any]:
-    """The keys of a `Mapping`."""
+    """Prompt for each control, and return the values of a `Mapping`."""
     swept = watch("Move both sticks all the way round, and then press Enter")
     rest = watch("Centre both sticks, put each switch off, and press Enter")[-1]
     mapping: dict[str, Any] = {}
@@ -49,7 +49,7 @@ def learn_mapping(watch: Watch, tell: Callable[[str], None]) -> dict[str, Any]:
 def _moved(rest: Reading, now: Reading, taken: dict[str, Any]) -> str:
     """The input that has moved most, with a minus if it went down.
 
-    Only raw names count where there are any, since SDL's own names are second names for them.
+    Only raw names are considered if the device has any, since SDL's names are aliases of them.
     """
     used = {value.lstrip("-") for value in taken.values() if isinstance(value, str)}
     names = [name for name in rest if name in now and name not in used]

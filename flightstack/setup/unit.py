@@ -9,12 +9,12 @@ from flightstack.errors import InputError
 from flightstack.runtime.realtime import PRIORITY
 
 STATE = "/var/lib/flightstack"
-# Time to come upright, brake and touch down, beside the descent itself.
+# Time to come upright, brake and touch down, in addition to the descent itself.
 STOP_MARGIN_S = 20
 
 
 def unit_text(config: Config, command: list[str], user: str, groups: list[str]) -> str:
-    """`command` is the whole command line."""
+    """The text of the unit file. `command` is the whole command line."""
     if not re.fullmatch(r"[a-zA-Z_][a-zA-Z0-9_-]{0,30}", user) or user == "root":
         raise InputError(f"--user {user}: expected the name of an account other than root")
     stop_s = STOP_MARGIN_S + math.ceil(config.safety.ceiling_m / config.safety.descent_m_s)
@@ -34,11 +34,11 @@ StateDirectory={Path(STATE).name}
 WorkingDirectory={STATE}
 Restart=always
 RestartSec=1
-# A bad config stays bad.
+# Exit status 2 is a bad config, which a restart would not fix.
 RestartPreventExitStatus=2
-# PX4 has taken the vehicle, or cut its motor, long before this. It only brings a hung loop back.
+# The watchdog only restarts a hung loop. PX4 has taken over, or cut the motor, long before.
 WatchdogSec=5
-# SIGTERM lands first. This is a descent from the ceiling, and the loop extends it if need be.
+# On SIGTERM the vehicle lands. This covers a descent from the ceiling; the loop can extend it.
 TimeoutStopSec={stop_s}
 KillMode=mixed
 # The loop's own thread takes this priority, and locks the memory.
@@ -54,7 +54,7 @@ WantedBy=multi-user.target
 
 
 def _quoted(word: str) -> str:
-    """One word of a command line, with none of systemd's own syntax left in it."""
+    """Quote one word of a command line, so that systemd takes it literally."""
     if not word.isprintable():
         raise InputError(f"{word!r}: a unit file cannot hold a control character")
     word = word.replace("%", "%%")

@@ -1,4 +1,4 @@
-"""Compare the motion that poses show with the motion that the IMU felt."""
+"""Compare the motion in motion capture poses with the motion that the IMU measured."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -13,25 +13,26 @@ from flightstack.model.telemetry import ImuSample
 Array = NDArray[np.float64]
 
 STEP_S: Final = 0.01
-# Both are smoothed alike, which keeps a hand's motion and takes the noise out of the differences.
+# Poses and IMU samples get the same smoothing, which keeps the motion of carrying by hand and
+# removes the noise from differentiation.
 SMOOTHING_S: Final = 0.1
 _REACH: Final = 40
-# Poses that are further apart than this were hidden, and the time around them is left out.
+# A longer gap between poses means that the markers were hidden. The time around it is excluded.
 HIDDEN_S: Final = 0.12
-# The delays that are tried. A pose seems early if the IMU's samples take longer to come.
+# The lags to try. A lag is negative if the IMU samples take longer to arrive than the poses.
 LAGS_S: Final = np.arange(-0.06, 0.3, 0.002)
-# The least RMS motion, about and along the weakest axis, that gives a sure answer.
+# The minimum RMS motion, about and along the least excited axis, for a reliable result.
 LEAST_RATE_RAD_S: Final = 0.1
 LEAST_ACCELERATION_M_S2: Final = 0.15
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """Each matrix turns what the IMU felt into what the poses show, so each should be the identity."""
+    """Each matrix maps the IMU's motion to the poses' motion, and should be the identity."""
 
     # How much later the poses arrive than the IMU's samples.
     lag: float
-    # Of the body rates, in body axes; and of the accelerations, in the room's.
+    # `turning` maps body rates, in body axes. `moving` maps accelerations, in the room's axes.
     turning: Array
     moving: Array
 
@@ -39,7 +40,10 @@ class Agreement:
 def compare(
     poses: list[tuple[float, Pose]], samples: list[tuple[float, ImuSample]], by_turning: bool
 ) -> Agreement | None:
-    """None if the vehicle was seen to move too little. The lag is from the rates, if `by_turning`."""
+    """Fit the poses to the IMU samples. Returns None if the vehicle moved too little.
+
+    The lag is fitted to the body rates if `by_turning`, and otherwise to the accelerations.
+    """
     if min(len(poses), len(samples)) < 4 * _REACH:
         return None
     seen, felt = np.array([time for time, _ in poses]), np.array([time for time, _ in samples])
@@ -77,7 +81,7 @@ def _at(grid: Array, times: Array, values: Array) -> Array:
 
 
 def _smooth(values: Array) -> Array:
-    """It loses `_REACH` rows at each end."""
+    """Apply Gaussian smoothing, which drops `_REACH` rows at each end."""
     bell = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) * STEP_S / SMOOTHING_S) ** 2)
     bell -= bell[0]
     return np.column_stack([np.convolve(x, bell / bell.sum(), "valid") for x in values.T])
@@ -89,7 +93,10 @@ def _product(a: Array, b: Array) -> Array:
 
 
 def _fit(felt: Array, shown: Array) -> tuple[Array, float]:
-    """The best matrix, and the share of the motion that it leaves. Means are gravity and biases."""
+    """The least-squares matrix, and the share of the motion that it leaves unexplained.
+
+    The means are removed first, since they are gravity and biases.
+    """
     felt, shown = felt - felt.mean(axis=0), shown - shown.mean(axis=0)
     matrix = np.linalg.lstsq(felt, shown, rcond=None)[0]
     return matrix.T, float(

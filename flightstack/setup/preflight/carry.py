@@ -1,6 +1,6 @@
-"""Have the vehicle carried around, and see whether the poses move as its IMU does.
+"""Have the user carry the vehicle around, and check that the poses agree with its IMU.
 
-A vehicle that stands still can show neither a delay, nor a marker body that faces the wrong way.
+A vehicle at rest reveals neither a delay nor a rigid body that faces the wrong way.
 """
 
 import math
@@ -23,7 +23,7 @@ NAME: Final = "carried"
 WAIT_S: Final = 30.0
 PICKED_UP_RAD_S: Final = 0.4
 RECORD_S: Final = 12.0
-# How far any entry of a matrix may be from the identity's, or from a pure turn's.
+# How far any entry of a fitted matrix may be from that of the identity or of a pure rotation.
 MATRIX_TOLERANCE: Final = 0.35
 MAX_HEADING_ERROR_DEG: Final = 8.0
 MAX_SCALE_FACTOR: Final = 1.5
@@ -40,7 +40,7 @@ _DIRECTIONS: Final = (("north", "south"), ("east", "west"), ("down", "up"))
 
 
 def check_carried(autopilot: Autopilot, config: Config, ask: Callable[[str], None]) -> Check:
-    """Where the poses do not pass this link, PX4's estimate stands in for them."""
+    """Run the check. If the poses do not pass over this link, PX4's estimate is used instead."""
     connection, telemetry = autopilot.connection, autopilot.connection.telemetry
     ask(
         f"Pick the vehicle up. For {RECORD_S:g} s, swing it briskly forward, sideways and up and "
@@ -65,12 +65,13 @@ def check_carried(autopilot: Autopilot, config: Config, ask: Callable[[str], Non
     ask("Put it down.")
     found = compare(poses or estimates, samples, bool(poses))
     if found is None:
-        cure = "Run it again, move more briskly in all six ways, and keep the markers in view"
+        cure = "Run it again, move it faster along and about each axis, and keep markers in view"
         return Check(NAME, "warn", "it moved too little to tell", cure)
     if not poses:
         delay = config.navigation.delay_ms + 1000.0 * found.lag
     else:
-        # An overheard pose has come from PX4 as the IMU's sample has, and a forwarded one has not.
+        # A pose relayed by PX4 has crossed the link, as the IMU sample has. One that flightstack
+        # forwards has not, so half the round trip is added.
         forwarded = config.navigation.forwarded_from is not None
         delay = 1000.0 * (found.lag + 0.5 * forwarded * telemetry.status.round_trip)
     return _misaligned(found, config) or _judge_delay(max(delay, 0.0), config)
@@ -103,7 +104,7 @@ def _misaligned(found: Agreement, config: Config) -> Check | None:
 
 
 def _turn_deg(matrix: Array) -> float | None:
-    """The angle of a matrix that is a turn about the vertical, or None for any other."""
+    """The angle of a rotation about the vertical, or None for any other matrix."""
     angle = math.atan2(matrix[1, 0] - matrix[0, 1], matrix[0, 0] + matrix[1, 1])
     cosine, sine = math.cos(angle), math.sin(angle)
     turn = np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])

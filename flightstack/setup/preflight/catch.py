@@ -10,22 +10,22 @@ from flightstack.setup.preflight.result import Check
 from flightstack.step.guidance.clearance import lowest_inverted
 from flightstack.step.mission import Mission
 
-# PX4's rate loop has no integrator, so each degree between the rotors leaves it about as much lean, and
-# takes pitch that a catch needs.
+# PX4's rate loop has no integrator, so each degree of mismatch between the rotors causes about a
+# degree of tilt, and uses up blade pitch that PX4 needs to recover the vehicle.
 UNEVEN_DEG: Final = 2.0
 TOO_UNEVEN_DEG: Final = 4.0
-# A table that stops short of this output was stopped there because the linkage would bind.
+# A calibration table that stops short of this output does so because the linkage would bind.
 FULL_TRAVEL: Final = 0.95
 
 
 def check_catch(mission: Mission) -> list[Check]:
-    """The route, the height that a catch needs, and whether PX4 can fly this calibration."""
+    """Check the route, the height that PX4 needs to take over, and the calibration's balance."""
     mixer = mission.config.px4.route == "mixer"
     return [catch_height(mission), *([_balance(mission.config)] if mixer else [])]
 
 
 def catch_height(mission: Mission) -> Check:
-    """It warns of a scenario that is inverted below that height."""
+    """Report the height that PX4 needs to take over. Warn if the scenario is inverted below it."""
     if mission.config.px4.route == "direct":
         finding = "none on the direct route: if the companion stops, the vehicle falls, and no safety pilot can take it"
         return Check("catch", "warn", finding, "`flightstack params apply` sets the mixer route up")
@@ -52,7 +52,7 @@ def _balance(config: Config) -> Check:
             f"the calibration is too uneven for PX4's linear mixer: away from a hover, rotor "
             f"{index + 1} is up to {degrees:.1f} deg off the others"
         )
-        cure = "Bring zero pitch to mid-travel and calibrate again, or give the catch up with px4.route: direct"
+        cure = "Centre zero pitch and calibrate again, or set px4.route: direct, which has no catch"
         return Check("mixer", "fail" if degrees > TOO_UNEVEN_DEG else "warn", finding, cure)
     for number, rotor in enumerate(config.vehicle.rotors, 1):
         outputs = [output for output, _ in rotor.calibration_deg] or [-1.0, 1.0]

@@ -15,7 +15,7 @@ from flightstack.setup.preflight.result import Check, judged
 
 THROTTLED: Final = "sys/devices/platform/soc*/soc*:firmware/get_throttled"
 _CAUSES: Final = ("under-voltage", "a capped clock", "throttling", "the temperature limit")
-# The load, as a share of the cores, beyond which an ordinary thread has to wait for one.
+# Above this load per core, an ordinary thread has to wait for a core.
 BUSY_SHARE: Final = 0.75
 LEAST_FREE_MB: Final = 500.0
 
@@ -32,14 +32,14 @@ def check_computer(config: Config, port: Port, root: Path = Path("/")) -> list[C
 
 
 def serial_console(port: Port, root: Path = Path("/")) -> Check:
-    """Whether anything else has the UART."""
+    """Check that nothing else is using the UART."""
     holder = other_holder(Path(port.name), root) if port.baud else ""
     return judged("serial console", not holder, holder or "nothing else has the port", "")
 
 
 def _priority() -> Check:
     allowed = realtime.may_be_real_time()
-    cure = "Other programs can delay the loop: run it as the service, which has the right"
+    cure = "Other programs can delay the loop: run it as the service, which is allowed"
     return judged(
         "real-time priority", allowed, "allowed" if allowed else "not allowed", cure, "warn"
     )
@@ -53,7 +53,7 @@ def _is_raspberry_pi(root: Path) -> bool:
 
 
 def _throttled_flags(root: Path) -> int | None:
-    """The firmware's node is in another place on a Pi 5, and some kernels leave it out."""
+    """Read the Pi's throttling flags. The sysfs node moves on a Pi 5, and some kernels lack it."""
     for path in root.glob(THROTTLED):
         with suppress(OSError, ValueError):
             return int(path.read_text(), 16)
@@ -67,7 +67,7 @@ def _throttled_flags(root: Path) -> int | None:
 
 
 def _serial_worker(port: Port) -> list[Check]:
-    """The kernel hands a UART's bytes over in an ordinary thread, which no setting of ours can raise."""
+    """Check the load: the kernel's UART worker has a normal priority that we cannot raise."""
     if not port.baud:
         return []
     cores = os.cpu_count() or 1
@@ -89,7 +89,7 @@ def _throttling(root: Path) -> Check:
     flags = _throttled_flags(root)
     if flags is None:
         if not _is_raspberry_pi(root):
-            return Check("throttling", "ok", "not looked at, since this is no Raspberry Pi")
+            return Check("throttling", "ok", "not checked: this is not a Raspberry Pi")
         cure = "Install vcgencmd and add your user to the group video, or watch it yourself"
         return Check("throttling", "warn", "it could not be read on this Pi", cure)
     now = [cause for bit, cause in enumerate(_CAUSES) if flags >> bit & 1]

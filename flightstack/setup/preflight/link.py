@@ -47,7 +47,7 @@ def check_link(autopilot: Autopilot, config: Config) -> list[Check]:
 
 
 def link_is_down(checks: list[Check]) -> bool:
-    """Whether the estimate and the sticks cannot be judged, for want of a link that carries them."""
+    """Whether the link check failed, so that the estimate and the sticks cannot be checked."""
     return any(check.level == "fail" and check.name == "link" for check in checks)
 
 

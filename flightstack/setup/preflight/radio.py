@@ -1,4 +1,4 @@
-"""Have the pilot turn the transmitter off, and see what the receiver makes of that."""
+"""Have the pilot turn the transmitter off, and check how the receiver reports the loss."""
 
 from collections.abc import Callable
 from typing import Final
@@ -22,7 +22,7 @@ NOT_TRIED: Final = Check(
 
 
 def check_radio(connection: Connection, config: Config, ask: Callable[[str], None]) -> Check:
-    """It takes until the loss is seen, and a few seconds more."""
+    """Run the check. It lasts until the signal loss is seen, and a few seconds more."""
     source, telemetry, port = RcSource(connection, None), connection.telemetry, connection.port
     if not connection.wait_for(lambda: source.read(port.now()), 2.0):
         return Check(

@@ -1,4 +1,4 @@
-"""What a check finds."""
+"""The result of a pre-flight check."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ Level = Literal["ok", "warn", "fail"]
 
 @dataclass(frozen=True)
 class Check:
-    """A failure stops arming. A warning does not."""
+    """One check's result. A failure blocks arming, and a warning does not. `cure` is the fix."""
 
     name: str
     level: Level
@@ -20,10 +20,10 @@ class Check:
 
 
 def judged(name: str, good: bool, finding: str, cure: str, otherwise: Level = "fail") -> Check:
-    """A check whose cure is given only where it is needed."""
+    """A passing check if `good`, or else one at the level `otherwise`, with its cure."""
     return Check(name, "ok", finding) if good else Check(name, otherwise, finding, cure)
 
 
 def failures(checks: list[Check]) -> list[Check]:
-    """Those that stop arming."""
+    """The checks that block arming."""
     return [check for check in checks if check.level == "fail"]

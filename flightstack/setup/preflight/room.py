@@ -16,16 +16,16 @@ from flightstack.step.mission import Mission
 
 WINDOW_S: Final = 1.0
 CONNECT_S: Final = 10.0
-# EKF2 resets to a heading that has changed after 1 s.
+# EKF2 takes 1 s to reset to a changed heading.
 SETTLE_S: Final = 2.0
-# EKF2 gives a source up below 5 Hz. A flip is tracked well only from the second figure on.
+# EKF2 drops a source below 5 Hz. A flip is tracked well only at GOOD_HZ or more.
 LEAST_HZ: Final = 10.0
 GOOD_HZ: Final = 40.0
-# No room is this large, and no marker body at rest shakes this much, unless its unit is millimetres.
+# A position or a jitter at rest beyond these means that the poses are in millimetres.
 LARGEST_ROOM_M: Final = 100.0
 MAX_JITTER_M: Final = 0.03
 MAX_DISAGREEMENT_RAD: Final = math.radians(15.0)
-# A room's origin is on its floor, and a vehicle on its skids is no further from that.
+# A room's origin is on its floor, so a vehicle on its skids is within this height of it.
 MAX_STANDING_HEIGHT_M: Final = 0.6
 # With poses later than this, EKF2 flies most of a flip on its IMU alone.
 MAX_DELAY_MS: Final = 80.0
@@ -36,7 +36,7 @@ IN_METRES: Final = "The bridge must send metres, and not millimetres"
 
 
 def axes_cure(config: Config) -> str:
-    """For poses whose axes are swapped."""
+    """The advice to give when the poses' axes are swapped."""
     navigation = config.navigation
     if navigation.forwarded_from is None:
         return "The bridge must send north, east and down, and the attitude of a forward-right-down body"
@@ -45,7 +45,7 @@ def axes_cure(config: Config) -> str:
 
 
 def await_poses(connection: Connection) -> None:
-    """Give a client that has just started the time to connect, and EKF2 the time to take its poses."""
+    """Wait for a newly started client to connect, and for EKF2 to accept its poses."""
     if connection.vision is not None and (feed := connection.vision.feed) is not None:
         connection.wait_for(lambda: feed.latest, CONNECT_S)
         if feed.latest is not None and not feed.latest.problem:
@@ -53,7 +53,7 @@ def await_poses(connection: Connection) -> None:
 
 
 def check_room(connection: Connection, mission: Mission, unattended: bool) -> list[Check]:
-    """Nothing, outdoors with no box."""
+    """Check the poses, their delay and the box. Outdoors with no box, there are no checks."""
     config, vision = mission.config, connection.vision
     checks = [] if vision is None else [_poses(connection, vision, config), _delay(config)]
     if checks and checks[0].level == "fail":
@@ -90,7 +90,7 @@ def _poses(connection: Connection, vision: Vision, config: Config) -> Check:
 
 
 def _implausible(poses: list[Pose], own: Pose, fused: bool, config: Config) -> Check | None:
-    """`own` is PX4's estimate, whose tilt comes from gravity and not from the poses."""
+    """Find an implausible pose. `own` is PX4's estimate, whose tilt comes from gravity alone."""
     last = poses[-1]
     jitter = max(statistics.pstdev(axis) for axis in zip(*(p.position for p in poses), strict=True))
     if norm(last.position) > LARGEST_ROOM_M:

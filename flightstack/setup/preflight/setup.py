@@ -1,4 +1,4 @@
-"""Checks of how PX4 and the airframe are set up. They do not change by waiting."""
+"""Checks of how PX4 and the airframe are set up. Waiting does not change their results."""
 
 from typing import Final
 
@@ -22,7 +22,7 @@ def check_setup(connection: Connection, config: Config) -> list[Check]:
         *_parameters(connection, config),
         _calibration(config),
     ]
-    # Until the parameters are applied, there is no more to say of PX4's switches.
+    # PX4's switches are not worth checking until the parameters are applied.
     return checks if failures(checks) else checks + check_switches(connection, config)
 
 
@@ -62,7 +62,7 @@ def _parameters(connection: Connection, config: Config) -> list[Check]:
 
 
 def _cure(config: Config) -> str:
-    """A plain `params apply` would change a board's route."""
+    """The advice for wrong parameters. A plain `params apply` would undo the direct route."""
     keep = " (with --set px4.route=direct to keep this route)" * (config.px4.route == "direct")
     return f"Run `flightstack params apply`{keep}"
 

@@ -1,4 +1,4 @@
-"""Time the tick on this computer: from bytes in to bytes out, with the log's record packed."""
+"""Time one control tick on this computer, from bytes in to bytes out, including log packing."""
 
 import math
 import statistics
@@ -68,7 +68,7 @@ def swaying_hover(ticks: int, period: float) -> list[bytes]:
 
 
 class Playback(Port):
-    """Gives a chunk on each read, on a clock of its own."""
+    """A port that returns one chunk on each read, with a simulated clock."""
 
     def __init__(self, chunks: list[bytes], period: float) -> None:
         super().__init__("playback")
@@ -82,11 +82,11 @@ class Playback(Port):
         return self._chunks[self._count - 1] if self._count <= len(self._chunks) else b""
 
     def write(self, data: bytes) -> None:
-        """Nobody listens."""
+        """Discard the data."""
 
 
 def tick_time(mission: Mission) -> float:
-    """The median, in seconds."""
+    """The median duration of a tick in a simulated hover, in seconds."""
     period = 1.0 / mission.config.control.rate_hz
     link, operator = (
         Autopilot(Connection(Playback(swaying_hover(TICKS + 1, period), period), 1)),

@@ -19,13 +19,13 @@ BUTTONS: Final = "RC_MAP_FLTM_BTN"
 # Each of these changes the mode or disarms.
 OTHERS: Final = ("RC_MAP_RETURN_SW", "RC_MAP_LOITER_SW", "RC_MAP_OFFB_SW", "RC_MAP_ARM_SW")
 SLOTS: Final = tuple(f"COM_FLTMODE{n}" for n in range(1, 7))
-# Besides a safety pilot's modes: unassigned, Hold, Return and Land. In any other, the stick sets the
-# thrust directly, and MPC_MANTHR_MIN makes a low stick full negative pitch.
+# The safety pilot's modes, then unassigned, Hold, Return and Land. In any other mode, the stick
+# sets the thrust directly, and MPC_MANTHR_MIN makes a low stick give full negative pitch.
 SAFE_SLOTS: Final = (ALTITUDE_SLOT, POSITION_SLOT, OFFBOARD_SLOT, -1, 4, 5, 11)
 
 
 def check_switches(connection: Connection, config: Config) -> list[Check]:
-    """None are needed without a receiver."""
+    """Check PX4's RC switches. Without a receiver, there are no checks."""
     if config.pilot.rc_input != "receiver":
         return []
     found = read_parameters(connection, [KILL, MODE, BUTTONS, *OTHERS, *SLOTS])
@@ -38,7 +38,7 @@ def check_switches(connection: Connection, config: Config) -> list[Check]:
 
 
 def _receiver(connection: Connection) -> Reading | None:
-    """Its channels, which are not streamed unless the companion's sticks come from it."""
+    """The receiver's channels. They are streamed only for RC sticks, so request them if needed."""
     telemetry, since = connection.telemetry, connection.port.now() - FRESH_S
     if not telemetry.heard("RC_CHANNELS", since):
         request = connection.command_frame(messages.REQUEST_MESSAGE, message("RC_CHANNELS").id)
@@ -59,7 +59,7 @@ def _channels(config: Config, values: dict[str, int], heard: Reading | None) -> 
             return Check("PX4's switches", "fail", finding, "Move one of them, or set it to 0")
     kill = values.get(KILL, 0)
     if not kill or (heard is not None and f"channel {kill}" not in heard):
-        # Release 0.1.0 did not ask for one, and a board that it set up has to keep flying.
+        # Release 0.1.0 did not require a kill switch, and a board that it set up must still fly.
         has_receiver = heard is not None or config.pilot.source == "rc"
         level: Level = "fail" if mixer and has_receiver else "warn"
         finding = (
@@ -95,7 +95,8 @@ def _safety_pilot(values: dict[str, int], heard: Reading | None) -> Check:
     position = -1.0 if heard is None else heard.get(f"channel {channel}")
     if position is None:
         return Check(name, "warn", f"the receiver has no channel {channel}", cure)
-    # PX4 acts on the switch only as it moves, so one that starts in a pilot's slot cannot take over.
+    # PX4 acts only when the switch moves, so the safety pilot cannot take over with a switch that
+    # is already in a pilot's slot.
     slot = slots[min(int(3.0 * (position + 1.0)), 5)]
     ready = heard is None or slot == OFFBOARD_SLOT
     finding = f"the switch is on channel {channel}" + ", and is not at offboard" * (not ready)
