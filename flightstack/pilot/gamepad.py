@@ -22,7 +22,7 @@ _HAT: Final = {"up": 1, "right": 2, "down": 4, "left": 8}
 
 
 def start_sdl() -> None:
-    """Joysticks only, with no display, and with the signals left to us."""
+    """Start SDL for joysticks only, with no display and without its signal handlers."""
     os.environ.setdefault("SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS", "1")
     sdl2.SDL_SetHint(b"SDL_NO_SIGNAL_HANDLERS", b"1")
     if sdl2.SDL_InitSubSystem(sdl2.SDL_INIT_GAMECONTROLLER) != 0:
@@ -32,16 +32,17 @@ def start_sdl() -> None:
 
 
 def device_names() -> list[str]:
-    """In SDL's order. Call `start_sdl` first."""
+    """The names of the connected devices, in SDL's order. Call `start_sdl` first."""
     sdl2.SDL_JoystickUpdate()
     count = sdl2.SDL_NumJoysticks()
     return [text_of(sdl2.SDL_JoystickNameForIndex(i) or b"") for i in range(count)]
 
 
 class Gamepad:
-    """Inputs are `axis N`, `button N` and `hat N up`; and for a pad that SDL knows, its own names.
+    """Inputs are `axis N`, `button N` and `hat N up`, plus SDL's names for a pad that it knows.
 
-    After a loss it takes back only the same model, since the mapping and calibration are its own.
+    After a disconnect, only the same model is accepted, since the mapping and calibration are
+    specific to it.
     """
 
     def __init__(self, wanted: str) -> None:
@@ -53,7 +54,7 @@ class Gamepad:
         self._trusted_at = 0.0
 
     def read(self, now: float) -> Reading | None:
-        """None while there is no device."""
+        """Read every input. Returns None while there is no device."""
         sdl2.SDL_JoystickUpdate()
         if self._stick is not None and not sdl2.SDL_JoystickGetAttached(self._stick):
             self.close()
@@ -67,7 +68,7 @@ class Gamepad:
         return self._reading
 
     def close(self) -> None:
-        """Let go of the device."""
+        """Close the device."""
         if self._pad:
             sdl2.SDL_GameControllerClose(self._pad)
         if self._stick:
@@ -104,7 +105,7 @@ class Gamepad:
 
 
 def _snapped_back(last: Reading, new: Reading) -> bool:
-    """No hand moves a stick to its rest between two polls, with no button held."""
+    """Whether the axes jumped to rest with no button held, as they do just before a disconnect."""
     axes = [name for name in new if name.startswith("axis")]
     jumped = any(abs(new[name] - last.get(name, 0.0)) > 0.15 for name in axes)
     # A trigger or a throttle rests at one end.
@@ -113,7 +114,7 @@ def _snapped_back(last: Reading, new: Reading) -> bool:
 
 
 class Polled:
-    """Reads a gamepad on a thread of its own, since SDL blocks while a device is plugged in."""
+    """Reads a gamepad on its own thread, since SDL blocks while a device is being plugged in."""
 
     def __init__(self, gamepad: Gamepad) -> None:
         self._gamepad = gamepad
@@ -124,7 +125,7 @@ class Polled:
         self._thread.start()
 
     def read(self, now: float) -> Reading | None:
-        """If the thread has stopped, the pilot is lost."""
+        """The newest reading. None if the thread has stalled, which counts as a lost pilot."""
         self._unchanged = self._unchanged + 1 if self._polls == self._seen else 0
         self._seen = self._polls
         return self._reading if self._unchanged < STALE_READS else None

@@ -1,4 +1,4 @@
-"""A terminal's keyboard as sticks, for practice. A terminal tells of presses, but not releases."""
+"""The keyboard as sticks, for practice. A terminal reports key presses, but not releases."""
 
 import os
 import select
@@ -19,7 +19,7 @@ HELP: Final = (
     "arrows: lean   a d: turn   w s: collective   x: centre it   Enter: arm",
     "i: interlock  m: mode  f: flip  r: rescue  l: land  k: kill  g: go  q: quit",
 )
-# A held key repeats only after this long.
+# A press holds a stick for this long, to cover the delay before a held key repeats.
 HOLD_S: Final = 0.55
 DEFLECTION: Final = 0.7
 _STICK_KEYS: Final = {
@@ -55,7 +55,7 @@ class Keyboard:
         self._held: dict[str, tuple[float, float]] = {}
 
     def read(self, now: float) -> Reading | None:
-        """Never blocks."""
+        """Read the pending keys, without blocking."""
         if select.select((self._descriptor,), (), (), 0.0)[0]:
             try:
                 keys = os.read(self._descriptor, 256).replace(b"\x1bO", b"\x1b[")
@@ -70,7 +70,7 @@ class Keyboard:
         return reading | {name: value for name, (until, value) in self._held.items() if now < until}
 
     def close(self) -> None:
-        """Give the terminal its settings back."""
+        """Restore the terminal's settings."""
         with suppress(termios.error):
             termios.tcsetattr(self._descriptor, termios.TCSAFLUSH, self._saved)
 

@@ -10,10 +10,10 @@ from flightstack.pilot.receiver import Debouncer, Receiver
 
 # MANUAL_CONTROL has no validity flag. PX4 just stops sending it.
 TIMEOUT_S: Final = 0.4
-# Through frames that show a lost signal, the last reading stands for this long.
+# While frames show a lost signal, the last reading is kept for this long.
 BRIDGE_S: Final = 0.2
-# Sticks come from a ground station's joystick if this many have come with no receiver's frame, or
-# the last such frame is this old.
+# The sticks are taken to be a ground station's joystick if ALONE MANUAL_CONTROL messages have
+# arrived with no RC_CHANNELS, or if the last RC_CHANNELS is GONE_S old.
 ALONE: Final = 4
 GONE_S: Final = 2.0
 _STICKS: Final = message("MANUAL_CONTROL")
@@ -27,7 +27,7 @@ class RcSource:
         self._connection = connection
         connection.station = station
         self._receiver = Receiver()
-        # PX4 sends these only as they change, so there are no frames to count.
+        # PX4 sends the aux inputs only when they change, so they are debounced by time alone.
         self._aux = Debouncer(frames=1)
         self._sticks = b""
         self._axes: Reading | None = None
@@ -36,7 +36,7 @@ class RcSource:
         self._reading: Reading | None = None
 
     def read(self, now: float) -> Reading | None:
-        """None until the firmware's version is known, since the throttle's range depends on it."""
+        """Read the sticks. None until the PX4 version is known, which sets the throttle range."""
         connection, receiver = self._connection, self._receiver
         telemetry = connection.telemetry
         arrival, sticks = telemetry.latest.get(_STICKS.id, (-math.inf, b""))
@@ -74,7 +74,7 @@ class RcSource:
             self._aux.take(self._raw_aux, now)
 
     def _compose(self, channels: Reading, buttons: int) -> None:
-        """The reading stays the same object while nothing in it changes."""
+        """Build the reading. It stays the same object while nothing in it changes."""
         axes, aux = self._axes, self._aux.held
         if (seen := (axes, channels, aux, buttons)) == self._seen:
             return

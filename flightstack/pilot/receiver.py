@@ -1,4 +1,4 @@
-"""Decide which of a receiver's frames to believe.
+"""Decide which of an RC receiver's frames to trust.
 
 RC_CHANNELS is raw. It carries single bad frames, and whatever a receiver sends once it has lost its
 signal, while PX4 still repeats the last good sticks.
@@ -11,26 +11,26 @@ from flightstack.link.messages import Fields
 from flightstack.model.vector import clamp
 from flightstack.pilot.cockpit import Reading
 
-# A switch counts once it has held for this long, and for this many frames. With the frame that was
-# waited for and the link, a kill then acts within 0.1 s.
+# A switch change is accepted once it has held for this long, and for this many frames. Including
+# the wait for a frame and the link delay, the kill switch then acts within 0.1 s.
 HOLD_S: Final = 0.045
 HOLD_FRAMES: Final = 3
 # A smaller change, on the scale of -1 to 1, is a knob or noise. It is followed at once.
 SWITCH_STEP: Final = 0.3
 # PX4 sends new sticks for every good frame that differs, at most this long before the frame itself.
 STICKS_LEAD_S: Final = 0.012
-# No hand moves this many switches between two frames. PX4 repeats lost sticks for COM_RC_LOSS_T, so
-# such a frame is believed only if they stay valid for this long.
+# A pilot cannot move AT_ONCE switches between two frames. After a signal loss, PX4 repeats the last
+# sticks for COM_RC_LOSS_T, so such a frame is trusted only if the sticks stay valid for DOUBT_S.
 AT_ONCE: Final = 3
 DOUBT_S: Final = 1.2
-# Pulses in us. The low end of a channel's travel is at or below the first on every common radio.
+# Pulse widths in us. On every common radio, a channel's low end is at or below LOW_END_US.
 LOW_END_US: Final = 1150
 PULSE_US: Final = (700, 2300)
 STICK_CHANNELS: Final = frozenset(f"channel {n}" for n in range(1, 5))
 
 
 class Debouncer:
-    """`held` is each input's last value that lasted."""
+    """Debounces switches. `held` is each input's last stable value."""
 
     def __init__(self, frames: int) -> None:
         self.held: Reading = {}
@@ -40,15 +40,15 @@ class Debouncer:
 
     @property
     def settling(self) -> bool:
-        """Whether an input has moved, and does not count yet."""
+        """Whether an input has changed, and the change is not yet accepted."""
         return bool(self._moves)
 
     def forget_moves(self) -> None:
-        """They came with a loss of the signal."""
+        """Discard the pending changes, because a loss of signal caused them."""
         self._moves.clear()
 
     def take(self, heard: Reading, now: float, vouched: float = math.inf) -> None:
-        """One frame. A move counts only if it began before the time `vouched`."""
+        """Process one frame. A change is accepted only if it began by the time `vouched`."""
         held, moves = dict(self.held), {}
         for name, value in heard.items():
             if name in STICK_CHANNELS or abs(value - held.get(name, math.inf)) < SWITCH_STEP:
@@ -72,7 +72,7 @@ def pulses_of(fields: Fields) -> dict[str, int]:
 
 
 def as_reading(pulses: dict[str, int]) -> Reading:
-    """From -1 to 1. What is no pulse at all is left out."""
+    """Scale pulse widths to the range -1 to 1, leaving out channels with no valid pulse."""
     return {
         name: clamp((pulse - 1500) / 500.0, -1.0, 1.0)
         for name, pulse in pulses.items()
@@ -81,7 +81,7 @@ def as_reading(pulses: dict[str, int]) -> Reading:
 
 
 class Receiver:
-    """`lost_since` is the time of the first of the frames that now show a lost signal."""
+    """Filters RC_CHANNELS. `lost_since` is when the current loss of signal began, or None."""
 
     def __init__(self) -> None:
         self.lost_since: float | None = None
@@ -91,15 +91,15 @@ class Receiver:
 
     @property
     def channels(self) -> Reading | None:
-        """Those that are believed. None at first and after a loss, until the frames have settled."""
+        """The trusted channels. None at first and after a loss, until the frames have settled."""
         return self._switches.held if self._settled else None
 
     def restart(self) -> None:
-        """The pilot is lost, and may come back with the switches anywhere."""
+        """Reset after losing the pilot, who may come back with the switches in any position."""
         self._switches, self._settled, self._doubted_since = Debouncer(HOLD_FRAMES), False, None
 
     def take(self, fields: Fields, now: float, sticks_at: float) -> None:
-        """One RC_CHANNELS. `sticks_at` is when PX4 last passed sticks on as valid."""
+        """Process one RC_CHANNELS. `sticks_at` is when PX4 last sent valid sticks."""
         pulses, switches = pulses_of(fields), self._switches
         all_low = bool(pulses) and max(pulses.values()) <= LOW_END_US
         if all_low or (fields["rssi"] == 0 and self._has_rssi):
