@@ -1,4 +1,4 @@
-"""The figures of a flight, as people read them."""
+"""Display names and units for a flight's performance figures."""
 
 from typing import Final
 
@@ -27,5 +27,5 @@ def shown(key: str, value: float) -> str:
 
 
 def figure_rows(figures: dict[str, float]) -> list[tuple[str, str]]:
-    """The name and the value of each that is given."""
+    """The display name and formatted value of each figure that is present."""
     return [(FIGURES[key][0], shown(key, figures[key])) for key in FIGURES if key in figures]

@@ -12,7 +12,7 @@ from flightstack.model.viability import airframe_problems
 
 
 def load_config(source: str | Path | Config = "reference", overrides: Iterable[str] = ()) -> Config:
-    """A shipped name, a file or a config, with `KEY=VALUE` on top. Raises InputError."""
+    """Load a built-in name, a file or a `Config`, with `KEY=VALUE` overrides. Raises InputError."""
     layers = read_layers(source, overrides)
     config, origins = layers.config(), layers.origins
     for keys, cause in chain(problems(config), airframe_problems(config.vehicle)):

@@ -1,7 +1,7 @@
-"""A helper process beside the loop, for work whose cost someone else decides.
+"""A separate process for work whose cost depends on outside input, such as network traffic.
 
-A thread would share the interpreter's lock with the loop. A process shares only a socket, which the
-loop reads without blocking, and a bounded number of times on each tick.
+A thread would share the GIL with the loop. A process shares only a socket, which the loop reads
+without blocking, a bounded number of times on each tick.
 """
 
 import os
@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Final
 
 MAX_MESSAGE_BYTES: Final = 8192
-# A helper sends far fewer than this in a tick, unless the loop has been held up.
+# A worker sends far fewer messages than this in a tick, unless the loop has been held up.
 MAX_READS: Final = 8
 
 
@@ -25,7 +25,7 @@ class Channel:
         end.setblocking(False)
 
     def send(self, message: bytes) -> None:
-        """Dropped if the other end has fallen behind."""
+        """Send a message. It is dropped if the other end has fallen behind."""
         with suppress(OSError):
             self._socket.send(message, socket.MSG_NOSIGNAL)
 
@@ -47,13 +47,13 @@ class Channel:
         return messages
 
     def close(self) -> None:
-        """The other end then sees `closed`."""
+        """Close this end. The other end then sees `closed`."""
         self._socket.close()
         self.closed = True
 
 
 class Worker(Channel):
-    """Runs a module with one argument. It is spared Ctrl-C, since the landing still needs it."""
+    """Runs a module with one argument. Ctrl-C does not reach it, since the landing needs it."""
 
     def __init__(self, module: str, argument: bytes) -> None:
         ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -74,5 +74,5 @@ class Worker(Channel):
 
 
 def parent() -> tuple[Channel, str]:
-    """In a helper: its end of the socket, and its argument. It must exit once that is closed."""
+    """In a worker: its end of the socket and its argument. It must exit when the socket closes."""
     return Channel(socket.socket(fileno=os.dup(sys.stdin.fileno()))), sys.argv[1]

@@ -1,4 +1,4 @@
-"""The helper process: stay connected to the server, and report each frame to the loop."""
+"""The client process: stay connected to the server, and report each frame to the loop."""
 
 import importlib
 import os
@@ -17,7 +17,7 @@ RETRY_S: Final = 0.2
 
 
 def main() -> None:
-    """Its argument is the `navigation` section as JSON."""
+    """Run the process. Its argument is the `navigation` section as JSON."""
     channel, argument = worker.parent()
     navigation = msgspec.json.decode(argument, type=Navigation)
     server = parse_server(navigation.server)

@@ -19,7 +19,7 @@ _DECODER: Final = msgspec.msgpack.Decoder(Sighting)
 
 
 class PoseFeed:
-    """`latest` is the client's last word, or None before its first. `frames` counts camera frames."""
+    """`latest` is the client's newest message, or None at first. `frames` counts camera frames."""
 
     def __init__(self, navigation: Navigation) -> None:
         vendor = parse_server(navigation.server).vendor
@@ -40,7 +40,7 @@ class PoseFeed:
             self.latest = _STOPPED
 
     def take(self) -> Pose | None:
-        """The newest pose, once."""
+        """The newest pose, or None if it has already been taken."""
         self.poll()
         pose, self._pose = self._pose, None
         return pose

@@ -1,4 +1,4 @@
-"""What the client tells the loop of each camera frame, and the room's axes as NED."""
+"""The client's message for each camera frame, and the conversion from room axes to NED."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ MAX_LISTED_BODIES = 8
 
 
 class Sighting(Struct, frozen=True):
-    """A pose, or why there is none and the cure. `frame` is False if no camera frame came."""
+    """A pose, or why there is none and how to fix that. `frame` is False if no frame arrived."""
 
     pose: Pose | None = None
     problem: str = ""
@@ -23,7 +23,7 @@ class Sighting(Struct, frozen=True):
 
 
 def sighted(navigation: Navigation, pose: Pose | None) -> Sighting:
-    """From a pose in the room's own axes, which is None or NaN while the markers are hidden."""
+    """Convert a pose from the room's axes. The pose is None or NaN while the markers are hidden."""
     if pose is None or not 0.5 < math.hypot(*pose.attitude) + 0.0 * sum(pose.position) < 2.0:
         problem = f"the cameras do not see {navigation.body!r}"
         return Sighting(None, problem, "Uncover its markers, and stand it inside the volume")
@@ -34,13 +34,13 @@ def sighted(navigation: Navigation, pose: Pose | None) -> Sighting:
 
 
 def unknown_body(navigation: Navigation, names: Sequence[str]) -> Sighting:
-    """For a frame from a server that has no body of the configured name."""
+    """The sighting to report when the server has no rigid body of the configured name."""
     listed = ", ".join(repr(name[:40]) for name in names[:MAX_LISTED_BODIES])
     cure = f"Set navigation.body to one of {listed}" if names else "Define a rigid body on it"
     return Sighting(None, f"the server has no rigid body {navigation.body!r}", cure)
 
 
 def _to_ned(vector: Vec3, up: str) -> Vec3:
-    """North is the room's x axis. Both kinds of room are right-handed."""
+    """Convert to NED, with the room's x axis as north. Y-up and z-up are both right-handed."""
     x, y, z = vector
     return (x, z, -y) if up == "y" else (x, -y, -z)

@@ -66,7 +66,7 @@ def _sighting(frame: Any, navigation: Navigation, ids: dict[str, int]) -> Sighti
 
 
 def _local_address(host: str, port: int) -> str:
-    """Of the interface that leads to the server."""
+    """The address of the local interface that leads to the server."""
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.connect((host, port))
         return str(probe.getsockname()[0])

@@ -48,7 +48,7 @@ async def _stream(
         while frames != before:
             before = frames
             await asyncio.sleep(TIMEOUT_S)
-            # A body is known by its place in the list, which changes as bodies are defined.
+            # A body is identified by its index in the list, which changes as bodies are defined.
             names = await _body_names(connection)
     finally:
         if connection.has_transport():
@@ -72,9 +72,10 @@ def _sighting(packet: Any, navigation: Navigation, names: list[str]) -> Sighting
 
 
 def _quaternion(columns: Sequence[float]) -> Quat:
-    """From a rotation matrix that is given column by column. It is NaN if the matrix is."""
+    """Convert a column-major rotation matrix to a quaternion. A NaN matrix gives NaN."""
     xx, yx, zx, xy, yy, zy, xz, yz, zz = columns
-    # Each row is the quaternion times four times one of its own parts. The largest is the most exact.
+    # Each row is the quaternion multiplied by four times one of its components. The largest row is
+    # the most accurate.
     rows = (
         (1.0 + xx + yy + zz, zy - yz, xz - zx, yx - xy),
         (zy - yz, 1.0 + xx - yy - zz, xy + yx, xz + zx),

@@ -1,4 +1,4 @@
-"""The port of `--setpoints`, on which a planner sees flightstack as it would see PX4.
+"""The `--setpoints` port, on which flightstack looks like PX4 to an external planner.
 
-The MAVLink is spoken by a process of its own, so that nothing that arrives can delay the tick.
+A separate process handles the MAVLink, so that incoming traffic cannot delay the control loop.
 """

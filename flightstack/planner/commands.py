@@ -26,7 +26,8 @@ from flightstack.step.safety.machine import AUTONOMOUS, Mode
 TAKE_OFF_M: Final = 2.5
 # How long the loop is given to act. MAVSDK waits about twice as long for an answer.
 PATIENCE_S: Final = 1.0
-# The checks that follow a flight are waited for, this long at most, with word of progress meanwhile.
+# A command waits at most CHECKS_S for the checks that follow a flight. IN_PROGRESS is sent every
+# PROGRESS_S meanwhile.
 CHECKS_S: Final = 10.0
 PROGRESS_S: Final = 1.5
 # A request is repeated this often, but never so late that the loop could act after a refusal.
@@ -48,7 +49,7 @@ CONTROLS: Final = frozenset(
 
 
 class Refused(Exception):
-    """Its arguments are the MAV_RESULT and the reason."""
+    """A command is refused. The arguments are the MAV_RESULT and the reason."""
 
 
 @dataclass
@@ -57,7 +58,7 @@ class _Pending:
     done: Callable[[Report], bool]
     asked_at: float
     deadline: float
-    # When the planner was last told that it is in progress.
+    # When the planner was last sent IN_PROGRESS.
     told_at: float
     due: float = -math.inf
 
@@ -67,7 +68,7 @@ def _told(report: Report, event: Event) -> bool:
 
 
 class Commands:
-    """The public fields are what the loop is to be told beside each request."""
+    """Tracks a planner's pending commands. The public fields go to the loop with each request."""
 
     def __init__(self, may_arm: bool) -> None:
         self.task, self.flip_direction, self.half_turns = Task.HOLD, 0, 1
@@ -78,7 +79,7 @@ class Commands:
         self._pending: dict[int, _Pending] = {}
 
     def take(self, command: int, values: list[float], streaming: bool, now: float) -> int | None:
-        """The result, or None if it is to come from `follow`. Raises Refused."""
+        """Start a command. Returns its result, or None if `follow` will give it. Raises Refused."""
         wanted = self._interpret(command, values, streaming)
         if wanted is None:
             self._pending.pop(command, None)
@@ -91,7 +92,7 @@ class Commands:
         return None
 
     def follow(self, report: Report, now: float) -> list[tuple[int, int, str]]:
-        """Each command that is to be answered now, with its result and any reason."""
+        """Take in a report. Returns the commands to answer now, each with its result and reason."""
         if report.mode == Mode.DONE and self._report.mode != Mode.DONE:
             self.task, self.returning = Task.HOLD, False
         self._report, answers = report, []
@@ -129,7 +130,7 @@ class Commands:
     def _interpret(
         self, command: int, values: list[float], streaming: bool
     ) -> tuple[Request, Callable[[Report], bool]] | None:
-        """What to ask the loop for, and how to see it done. None if there is nothing to ask."""
+        """The request for the loop, and a test of its completion. None if none is needed."""
         if command == common.MAV_CMD_COMPONENT_ARM_DISARM:
             return self._arm(values[0])
         if command == common.MAV_CMD_USER_1:
@@ -148,7 +149,7 @@ class Commands:
             raise Refused(TEMPORARILY_REJECTED, "offboard needs setpoints first")
         self._require_control()
         if task == Task.TAKE_OFF:
-            # The altitude is above the sea. One below the ground stands for the usual height.
+            # The altitude is above sea level. One below the ground means MIS_TAKEOFF_ALT.
             ground = self._report.geodetic_origin[2] - self._report.home[2]
             height = values[6] - ground if command != _SET_MODE and values[6] else math.nan
             self.take_off_height = height if 0.0 < height < math.inf else self.usual_height

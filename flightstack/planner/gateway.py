@@ -1,4 +1,4 @@
-"""The loop's end of the planner's port: take in what it asks, and report the vehicle to it."""
+"""The loop's end of the planner port: receive the planner's requests, and report the state."""
 
 import math
 from collections import deque
@@ -37,7 +37,7 @@ _DECODER: Final = msgspec.msgpack.Decoder(PlannerInput)
 
 
 class Gateway(Planner, Observer):
-    """It is the operator's `planner`, and one of the flight's observers."""
+    """Serves as the operator's `planner`, and as one of the flight's observers."""
 
     is_open = True
 
@@ -45,7 +45,7 @@ class Gateway(Planner, Observer):
         self.may_arm = settings.may_arm
         self._channel, self._indoors = channel, settings.indoors
         self._input = NO_PLANNER
-        # The process stamps each target on its own clock, which here only tells one from the next.
+        # The port's process stamps targets on its own clock, so a stamp only shows that one is new.
         self._their_stamp = -math.inf
         self._news: deque[tuple[str, int, str]] = deque(maxlen=MAX_NEWS)
         self._reported_at = self._polled_at = -math.inf
@@ -136,14 +136,14 @@ class Gateway(Planner, Observer):
 
 
 def port_settings(url: str, config: Config, may_arm: bool) -> PortSettings:
-    """For the port's process."""
+    """The settings to pass to the port's process."""
     period = 1.0 / config.control.rate_hz
     return PortSettings(url, config.link.baud, may_arm, config.navigation.indoors, period)
 
 
 @contextmanager
 def open_gateway(url: str, config: Config, may_arm: bool) -> Iterator[Gateway]:
-    """Raises FlightstackError if the port cannot be had. It does not wait for the process to start."""
+    """Start the port's process, without waiting. Raises FlightstackError if the port won't open."""
     try:
         address = parse_address(url, config.link.baud)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""The helper process: carry bytes between the planner's port, the server and the loop."""
+"""The port's process: carry bytes between the planner's port, the server and the loop."""
 
 from typing import Final
 
@@ -12,12 +12,12 @@ from flightstack.planner.server import Server
 
 # How long a report from the loop may wait while the port is silent.
 POLL_S: Final = 0.002
-# Of a flood, only this much of the newest is parsed on each turn, so that no setpoint is ever old.
+# In a flood, only the newest MAX_BYTES are parsed on each pass, so that no setpoint is stale.
 MAX_BYTES: Final = 16_384
 
 
 def main() -> None:
-    """Its argument is its `PortSettings` as JSON."""
+    """Run the process. Its argument is a `PortSettings` as JSON."""
     loop, argument = worker.parent()
     settings = msgspec.json.decode(argument, type=PortSettings)
     port, server = open_port(parse_address(settings.url, settings.baud)), Server(settings)

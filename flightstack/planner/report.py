@@ -1,4 +1,4 @@
-"""What passes from the loop to the port's process. The other way goes `PlannerInput`."""
+"""Messages from the loop to the port's process. `PlannerInput` goes the other way."""
 
 from msgspec import Struct
 
@@ -9,7 +9,7 @@ from flightstack.step.safety.machine import POWERED, Mode
 
 
 class PortSettings(Struct, frozen=True):
-    """`period` is the loop's."""
+    """The settings of the port's process. `period` is the control loop's period."""
 
     url: str
     baud: int
@@ -38,10 +38,10 @@ class Report(Struct, frozen=True, gc=False):
     pilot_mode: int = 0
     task: int = 0
     in_air: bool = False
-    # Since the last report: each event's name, if it is one, its severity and its words.
+    # Messages since the last report: the event's name (empty if none), the severity and the text.
     news: tuple[tuple[str, int, str], ...] = ()
 
     @property
     def armed(self) -> bool:
-        """Whether PX4 is."""
+        """Whether PX4 is armed."""
         return self.mode in POWERED or self.mode.by_px4 or self.mode == Mode.DISARMING

@@ -1,4 +1,4 @@
-"""Speak MAVLink with one planner. It has no I/O and no clock of its own."""
+"""The MAVLink protocol for one planner. This module has no I/O and no clock."""
 
 import math
 from typing import Final
@@ -18,13 +18,13 @@ from flightstack.step.safety.events import Severity
 from flightstack.step.safety.machine import Mode
 
 SYSTEM: Final = 1
-# A planner that is not flying the vehicle gives the port up after this long a silence.
+# A planner that is not flying the vehicle loses the port after this much silence.
 RELEASE_S: Final = 3.0
-# With no report for this long the loop is gone, and nothing answers for it.
+# After this long with no report, the loop is presumed dead, and the planner gets no answers.
 LOOP_GONE_S: Final = 5.0
 # A complaint about what the planner sends is repeated this often.
 COMPLAIN_S: Final = 2.0
-# Beyond this many frames that are yet to go, a flood gets no more answers.
+# Once this many frames are queued, further answers are dropped.
 MAX_UNSENT: Final = 200
 TAKE_OFF_PARAMETER: Final = "MIS_TAKEOFF_ALT"
 _TARGET: Final = "SET_POSITION_TARGET_LOCAL_NED"
@@ -48,7 +48,7 @@ class Server:
         self._text_id = 0
 
     def is_bound(self, now: float) -> bool:
-        """Whether the port belongs to the sender that was last heard. If not, that one is forgotten."""
+        """Whether the last sender still owns the port. A sender that has timed out is forgotten."""
         flying = self._streams.report.mode in (Mode.ARMING, Mode.PLANNER)
         if self._heard_at > -math.inf and not flying and now - self._heard_at > RELEASE_S:
             self._commands, self._owner = Commands(self._settings.may_arm), None
@@ -57,7 +57,7 @@ class Server:
         return self._heard_at > -math.inf
 
     def hear(self, data: bytes, now: float) -> None:
-        """Bytes from the port."""
+        """Handle bytes from the port."""
         for frame in self._parser.feed(data):
             name = messages.name_of(frame.id)
             fields = message(name).unpack(frame.payload)
@@ -70,7 +70,7 @@ class Server:
                     self._heard_at = now
 
     def report(self, report: Report, now: float) -> None:
-        """The loop's latest."""
+        """Handle the loop's latest report."""
         commands, streams, self._reported_at = self._commands, self._streams, now
         answers = commands.follow(report, now)
         streams.report, streams.mode = (
@@ -89,7 +89,7 @@ class Server:
         return frames
 
     def for_loop(self, now: float) -> PlannerInput | None:
-        """At most twice in a tick, and only if there is something new."""
+        """The input for the loop, at most twice per tick. None if there is nothing new."""
         if now - self._passed_at < 0.5 * self._settings.period:
             return None
         commands = self._commands
@@ -162,7 +162,7 @@ class Server:
             self._queue(int(wanted), payload)
 
     def _parameter(self, fields: Fields, sender: tuple[int, int]) -> None:
-        """There is one. PX4's own are not the planner's to change."""
+        """Serve MIS_TAKEOFF_ALT, the only parameter. The planner may not change PX4's own."""
         named = messages.text_of(fields.get("param_id", b"")) or TAKE_OFF_PARAMETER
         if named != TAKE_OFF_PARAMETER:
             return

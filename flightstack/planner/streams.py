@@ -27,7 +27,7 @@ OFFBOARD: Final = (messages.OFFBOARD_MODE, 0)
 TASK_MODES: Final = {Task.HOLD: HOLD, Task.TAKE_OFF: TAKE_OFF, Task.OFFBOARD: OFFBOARD}
 # Stabilized, Altitude, Position and Acro, for each of the pilot's modes.
 _PILOT_MODES: Final = ((7, 0), (2, 0), (3, 0), (5, 0))
-# PX4's own radius of the earth, and the release whose behaviour this follows.
+# The earth radius that PX4 uses, and the PX4 release whose behaviour is imitated.
 EARTH_RADIUS_M: Final = 6_371_000.0
 FIRMWARE: Final = 1 << 24 | 16 << 16 | 255
 UNKNOWN_16: Final = 65535
@@ -42,7 +42,7 @@ _SENSORS: Final = (
 
 
 def flight_mode(report: Report, selected: Task, returning: bool) -> FlightMode:
-    """PX4's nearest to the loop's. `selected` counts before the flight."""
+    """The PX4 flight mode closest to the loop's mode. Before flight, `selected` decides it."""
     if report.mode in (Mode.DONE, Mode.ARMING):
         return TASK_MODES[selected]
     if report.mode == Mode.PLANNER:
@@ -55,7 +55,7 @@ def flight_mode(report: Report, selected: Task, returning: bool) -> FlightMode:
 
 
 class Streams:
-    """Set `report` and `mode`, and then take what is `due`."""
+    """Builds the telemetry. Set `report` and `mode`, and then call `due`."""
 
     def __init__(self, settings: PortSettings) -> None:
         self.report, self.mode, self._settings = Report(), HOLD, settings
@@ -81,7 +81,7 @@ class Streams:
         self._state: tuple[object, ...] = ()
 
     def set_interval(self, number: float, microseconds: float) -> bool:
-        """-1 turns a stream off, and 0 gives it its usual rate. False for an unknown one."""
+        """Set a stream's interval: -1 is off, and 0 the default. False for an unknown stream."""
         if number not in self._builders or number == message("HEARTBEAT").id:
             return False
         usual = self._builders[int(number)][1] * (microseconds == 0.0)
@@ -90,7 +90,7 @@ class Streams:
         return True
 
     def payload(self, number: float) -> bytes | None:
-        """None for a message that is unknown, or for which there is no estimate."""
+        """Pack a message. None if it is unknown, or if there is no estimate for it."""
         report = self.report
         known = math.isfinite(sum(report.position + report.velocity + report.attitude))
         if number not in self._builders or not (known or number == message("HEARTBEAT").id):
@@ -99,7 +99,7 @@ class Streams:
         return message(name).pack(**build())
 
     def due(self, now: float) -> Iterator[tuple[int, bytes]]:
-        """As in PX4, a change of mode or of landed state is told at once."""
+        """Yield the messages due. As in PX4, a change of mode or landed state is sent at once."""
         report = self.report
         if (state := (self.mode, report.armed, report.in_air, not report.obstacle)) != self._state:
             self._state = state
@@ -116,7 +116,7 @@ class Streams:
         return {"time_boot_ms": int(self.report.stamp * 1e3) & 0xFFFFFFFF, **fields}
 
     def _geodetic(self, place: Vec3) -> tuple[int, int, int]:
-        """In 1e-7 deg, and in mm. The origin of a room is at zero for all three."""
+        """Latitude and longitude in 1e-7 deg, and altitude in mm. Indoors, the origin is zero."""
         latitude, longitude, altitude = self.report.geodetic_origin
         north, east = (math.degrees(metres / EARTH_RADIUS_M) for metres in place[:2])
         longitude = math.remainder(longitude + east / math.cos(math.radians(latitude)), 360.0)
@@ -142,7 +142,7 @@ class Streams:
         report, checks = self.report, common.MAV_SYS_STATUS_PREARM_CHECK
         position = common.MAV_SYS_STATUS_SENSOR_GPS
         position |= common.MAV_SYS_STATUS_SENSOR_VISION_POSITION * self._settings.indoors
-        # They also arm as soon as it is healthy, so it is not until the checks have passed.
+        # Planners also arm as soon as the GPS is healthy, so it is unhealthy until the checks pass.
         healthy = _SENSORS | (position * report.position_valid | checks) * (not report.obstacle)
         return {
             "onboard_control_sensors_present": _SENSORS | position | checks,

@@ -10,16 +10,17 @@ from flightstack.model import quaternion
 from flightstack.model.planner import FREE, Target
 from flightstack.model.vector import Vec3, clamp, wrap
 
-# In the order of their bits in `type_mask`. The bit after them, for a force, lies before the yaw's.
+# In the order of their bits in `type_mask`. The force bit follows them, and then the yaw bits.
 _MOTION: Final = ("x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz")
 _BITS: Final = {name: 1 << n for n, name in enumerate(_MOTION)} | {"yaw": 1024, "yaw_rate": 2048}
-# A larger number is garbage. A velocity or an acceleration is cut to the second, which is beyond flight.
+# A value above LARGEST is rejected. Velocities and accelerations are clamped to FASTEST, which is
+# more than the vehicle can fly.
 LARGEST: Final = 1e6
 FASTEST: Final = 50.0
 
 
 def read_target(fields: Fields, heading: float, stamp: float) -> Target:
-    """As in PX4, a NaN is a value that is not given. Raises ValueError for one that cannot be flown."""
+    """Parse a setpoint. As in PX4, NaN means not given. Raises ValueError if it is unflyable."""
     mask, frame = fields["type_mask"], fields["coordinate_frame"]
     values = [math.nan if mask & bit else fields[name] for name, bit in _BITS.items()]
     if any(abs(value) > LARGEST for value in values):
@@ -40,7 +41,7 @@ def read_target(fields: Fields, heading: float, stamp: float) -> Target:
 
 
 def _in_world(vector: Vec3, heading: float) -> Vec3:
-    """From forward, right and down."""
+    """Rotate a vector from forward-right-down to NED, by the heading."""
     if math.isnan(vector[0]) and math.isnan(vector[1]):
         return vector
     ahead, right = (0.0 if math.isnan(value) else value for value in vector[:2])
