@@ -1,1 +1,1 @@
-"""What a campaign draws at random. The controller is never told a draw."""
+"""Random plants, missions and faults for campaigns. The controller is never told the values."""

@@ -10,23 +10,23 @@ from flightstack.step.guidance.clearance import moments
 from flightstack.step.guidance.route import Route
 from hil.faults.schedule import IN_A_ROOM, SURVIVABLE_IN_SIM
 
-# From a few ticks to longer than any landing takes. Each decade is as likely as the next.
+# From a few ticks to longer than any landing takes. The duration is drawn log-uniformly.
 OUTAGE_S: Final = (0.02, 200.0)
 
 
 def draw_fault(route: Route, config: Config, seed: int) -> tuple[str, float]:
-    """A survivable one, as `--fault` takes it, and its time. `config` has the drawn plant in it."""
+    """Draw a survivable fault, as `--fault` spells it, and its time, for the drawn plant."""
     chance = random.Random(f"fault {seed}")
     kind = chance.choice(SURVIVABLE_IN_SIM + IN_A_ROOM * config.navigation.indoors)
     time = chance.uniform(0.0, route.end + _landing_s(route, config))
-    # The loop can do nothing for a vehicle that a ground station takes from it too low.
+    # The loop cannot save a vehicle that a ground station takes out of offboard too low.
     if kind == "offboard_exit" and config.px4.route == "mixer":
         time = chance.choice(_high_enough(route, config) or [0.0])
     return f"{kind}@{time:.3f}", time
 
 
 def draw_outage(route: Route, config: Config, seed: int) -> tuple[str, float] | None:
-    """A `hang` or a `link_gap`, at a moment above the catch's height. None if there is no such moment."""
+    """Draw a `hang` or `link_gap` while high enough for PX4 to take over. None if never so high."""
     chance, (shortest, longest) = random.Random(f"outage {seed}"), OUTAGE_S
     if not (times := _high_enough(route, config)):
         return None

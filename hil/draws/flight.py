@@ -1,4 +1,4 @@
-"""Turn a scenario's name into a flight: a file as it stands, or a whole draw for `random`."""
+"""Turn a scenario's name into a flight: load its file, or for `random`, generate one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from hil.draws.plant import draw_plant, draw_site
 
 @dataclass(frozen=True)
 class DrawnFlight:
-    """`config` has the drawn plant in it. `drawn` is the draw as named numbers."""
+    """`config` includes the drawn plant. `drawn` holds the random values by name."""
 
     file: ScenarioFile
     config: Config
@@ -22,7 +22,7 @@ class DrawnFlight:
 
 
 def is_random(scenario: str | Path) -> bool:
-    """Like a shipped name, `random` wins over a file of that name."""
+    """Whether this is `random`. Like a built-in name, it takes precedence over a file."""
     return scenario == mission.NAME
 
 

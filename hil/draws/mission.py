@@ -27,22 +27,23 @@ from flightstack.step.mission import flip_plans
 NAME: Final = "random"
 TAKE_OFF_M: Final = (1.0, 40.0)
 MAX_STEPS: Final = 6
-# These bound only the time that a campaign takes. A longer step asks nothing new of the vehicle.
+# These only limit how long a campaign takes. A longer step would test nothing new.
 MAX_TAKE_OFF_S: Final = 60.0
 MAX_STEP_S: Final = 20.0
 # A kind of step that is refused this often cannot be flown from where the vehicle is.
 TRIES: Final = 40
 FLIP_CHANCE: Final = 0.25
 HALF_TURNS: Final = (1, 1, 1, 2, 2, 3, 4)
-# The feasibility check cannot tell where scripted sticks go, so the draw keeps them inside the
-# fence. It assumes no drag, this braking afterwards, and a tail wind's drift for this much more.
+# The feasibility check cannot predict where scripted sticks take the vehicle, so the draw itself
+# keeps them inside the fence. It assumes no drag, this deceleration afterwards, and this margin for
+# drift in a tail wind.
 STICKS_BRAKING_M_S2: Final = 4.0
 STICKS_MARGIN_M: Final = 15.0
 DIRECTIONS: Final = get_args(get_args(schema.Direction)[0])
 
 
 def draw_mission(config: Config, seed: int) -> ScenarioFile:
-    """It depends on the seed, and on what this config can fly. Raises InputError if that is nothing."""
+    """Draw a mission from the seed that this config can fly. Raises InputError if there is none."""
     draw = _Draw(config, seed)
     if not draw.add(draw.takeoff, MAX_TAKE_OFF_S):
         raise InputError(f"{NAME}: this config accepts no take-off to between 1 and 40 m")
@@ -123,11 +124,11 @@ class _Draw:
         return round(self.chance.uniform(low, high), 2)
 
     def _scale(self, low: float, high: float) -> float:
-        """Each decade is as likely as the next."""
+        """Draw log-uniformly between the bounds."""
         return round(low * math.pow(high / low, self.chance.random()), 2)
 
     def _offset(self, largest: float) -> float:
-        """Either way along an axis, which one step in four leaves alone."""
+        """Draw an offset along one axis, of either sign. One time in four it is zero."""
         return (
             self.chance.choice((-1, 1)) * self._scale(0.1, largest) * (self.chance.random() < 0.75)
         )

@@ -69,7 +69,7 @@ def draw_plant(config: Config, seed: int) -> Drawn:
 
 
 def _draw_effects(config: Config, seed: int) -> Drawn:
-    """The sizes of those effects of a built vehicle that the plant has. One that is off stays off."""
+    """Draw the size of each realistic effect that the plant has. One that is off stays off."""
     ranges, plant, chance = config.campaign, config.plant, random.Random(f"effects {seed}")
     drawn: dict[str, float] = {}
     settings: dict[str, list[float]] = {}

@@ -1,1 +1,1 @@
-"""The plant behind real PX4."""
+"""Connect the simulated plant to real PX4."""

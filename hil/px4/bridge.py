@@ -1,4 +1,4 @@
-"""Real PX4 around the plant: SITL in lockstep, or a board in HITL in real time."""
+"""Connect the plant to real PX4: SITL in lockstep, or a board in HITL in real time."""
 
 import math
 import time as clock
@@ -16,10 +16,10 @@ from hil.px4.sensors import HilSensors
 from hil.world import World
 
 STEP_S: Final = 0.002
-# A serial port has room for half as many samples, beside the loop's own traffic.
+# A serial port has room for only half as many samples, alongside the loop's own traffic.
 SERIAL_STEP_S: Final = 0.004
 REPLY_S: Final = 0.1
-# After a termination the outputs just stop coming.
+# After flight termination, PX4 just stops sending outputs.
 SILENT_S: Final = 0.03
 LOCKSTEP_FLAG: Final = 1
 _CONTROLS: Final = message("HIL_ACTUATOR_CONTROLS")
@@ -30,7 +30,7 @@ RECEIVER_S: Final = 0.014
 
 
 class Bridge:
-    """`simulator` carries the HIL messages. `companion`, which may be the same port, the loop's."""
+    """`simulator` carries the HIL messages, and `companion` the loop's. They may be one port."""
 
     def __init__(self, world: World, simulator: Port, companion: Port | None) -> None:
         self._world, self._simulator, self._companion = world, simulator, companion
@@ -51,7 +51,7 @@ class Bridge:
         self._station, self._system = Writer(255, 190), 1
 
     def step(self) -> list[bytes]:
-        """One sample to PX4, and its outputs to the plant."""
+        """Send one sensor sample to PX4, and apply its outputs to the plant."""
         time, world = self.next_time, self._world
         self.next_time += self.step_s
         self.pace(time)
@@ -79,13 +79,13 @@ class Bridge:
         return [frame.raw for frame in frames if frame.id != _CONTROLS.id]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:
-        """From the loop."""
+        """Forward bytes from the loop to PX4."""
         if self._companion is not None:
             self._companion.write(data)
         return []
 
     def await_px4(self, timeout: float) -> None:
-        """Until PX4 speaks on the simulator's port. Raises FlightstackError if it does not."""
+        """Wait for a frame from PX4 on the simulator port. Raises FlightstackError on timeout."""
         deadline, before = clock.monotonic() + timeout, self._parser.frames
         while self._parser.frames == before:
             self.check()
@@ -129,13 +129,13 @@ class Bridge:
         self._answers_every = min(stamp - self.heard_at, 2.0 * self.step_s)
         self.heard_at = stamp
         if not self.armed:
-            # A board has a clock of its own, and SITL takes ours.
+            # A board has its own clock, while SITL uses the simulation's.
             self._world.judge.clock_offset = stamp - fields["time_usec"] * 1e-6
         pins = fields["controls"][:6]
         # Killed pins read 0.0, which would be half throttle, and the armed bit stays set.
         live = any(pins[pin] != 0.0 for pin in self._used) and math.isfinite(sum(pins))
         armed = bool(fields["mode"] & messages.ARMED_FLAG)
-        # The spool-up passes through just that, at zero pitch.
+        # All pins also read 0.0 when the spool-up passes half throttle at zero pitch.
         if live and abs(pins[self._used[-1]]) < 0.05:
             self._halfway_at = time
         if armed and not live and time - self._halfway_at < SILENT_S:

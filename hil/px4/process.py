@@ -1,4 +1,4 @@
-"""Start the user's PX4 SITL build in a folder of its own, and end it again."""
+"""Start the user's PX4 SITL build in a temporary folder, and stop it afterwards."""
 
 import ctypes
 import os
@@ -22,7 +22,7 @@ SIMULATOR_PORT: Final = 4560
 COMPANION_PORT: Final = 14540
 INSTANCES: Final = range(1, 10)
 _DIE_WITH_PARENT: Final = 1
-# With these, PX4 takes RC_CHANNELS_OVERRIDE for a calibrated receiver's frames.
+# With these parameters, PX4 treats RC_CHANNELS_OVERRIDE as input from a calibrated receiver.
 _RECEIVER: Final[dict[str, float]] = {
     "RC_CHAN_CNT": 18,
     "RC_MAP_ROLL": 1,
@@ -43,14 +43,14 @@ class Sitl:
     console: Path
 
     def check(self) -> None:
-        """Raises FlightstackError, with its last words, if it has exited."""
+        """Raises FlightstackError, with the last lines of PX4's console, if PX4 has exited."""
         if self.process.poll() is not None:
             words = "\n".join(self.console.read_text(errors="replace").splitlines()[-6:])
             raise FlightstackError(f"PX4 exited with status {self.process.returncode}:\n{words}")
 
 
 def check_build(build: Path) -> None:
-    """Raises InputError unless it is a SITL build."""
+    """Raises InputError unless the folder is a PX4 SITL build."""
     if not (os.access(build / "bin/px4", os.X_OK) and (build / "etc/init.d-posix/rcS").is_file()):
         raise InputError(
             f"--px4 {build}: not a PX4 SITL build. It is the folder that holds bin/px4 and etc, "
@@ -60,7 +60,7 @@ def check_build(build: Path) -> None:
 
 @contextmanager
 def running_px4(build: Path, config: Config, more: dict[str, float]) -> Iterator[Sitl]:
-    """PX4 boots with the config's parameters, and `more`. Instance 0 is left free for the user's own."""
+    """Run PX4 with the config's parameters and `more`. Instance 0 is left free for the user."""
     check_build(build)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flightstack-px4-")))
@@ -105,10 +105,10 @@ def _free_instance(stack: ExitStack) -> tuple[int, Port, Port]:
 
 
 def _lay_out(folder: Path, build: Path, config: Config, more: dict[str, float]) -> None:
-    """The build's own start-up files, with our parameters after the simulator's defaults.
+    """Lay out the build's start-up files, with our parameters after the simulator's defaults.
 
-    PX4_PARAM_ variables come before those defaults, and lose to them wherever the wanted value is
-    the firmware's own.
+    PX4_PARAM_ variables would not work: they are applied before those defaults, which override them
+    wherever the wanted value equals the firmware's default.
     """
     data = folder / "data"
     for directory in (data / "init.d-posix", folder / "root"):
@@ -143,7 +143,7 @@ def _die_with_parent() -> None:
 
 
 def _end(process: "subprocess.Popen[bytes]", instance: int) -> None:
-    """A lockstep PX4 cannot shut itself down once its clock has stopped."""
+    """Kill PX4, since in lockstep it cannot shut itself down once its clock has stopped."""
     started = process.poll() is None
     with suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)

@@ -15,7 +15,7 @@ from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
 
 EARTH_RADIUS_M: Final = 6_371_000.0
-# The field there in gauss, by the table that PX4 itself takes its declination from.
+# The magnetic field at the site in gauss, from the table that PX4 takes its declination from.
 MAGNETIC_FIELD: Final[Vec3] = (0.2150, 0.0122, 0.4310)
 MAGNETOMETER_NOISE: Final = 0.002
 # PX4 keeps a simulated accelerometer in 16 bits, which overflow beyond 16 g.
@@ -31,15 +31,15 @@ _RPM: Final = message("RAW_RPM")
 
 
 class HilSensors:
-    """The IMU each time, the magnetometer and barometer at 50 Hz, and the GPS or the poses as they come."""
+    """Sends the IMU each step, magnetometer and barometer at 50 Hz, and GPS or poses when due."""
 
     def __init__(self, world: World) -> None:
         self._world = world
         self._writer = Writer(142, 51)
         self._field_noise = Normals(world.seed, 5, [MAGNETOMETER_NOISE] * 3)
         self._gps_at = 0.0
-        # SITL takes its first sample's stamp for that sample's length, and if EKF2 is up in time
-        # to see a long one, it never recovers. So stamps count from when PX4 connects.
+        # SITL uses the first sample's timestamp as that sample's duration. If EKF2 starts in time
+        # to see a long one, it never recovers. Timestamps therefore count from when PX4 connects.
         self.epoch = 0.0
         plant = world.config.plant
         # The fix is rounded to about a centimetre, on top of its noise.
@@ -54,7 +54,7 @@ class HilSensors:
             self._accuracy_cm = [math.ceil(100.0 * metres) for metres in wander]
 
     def frames(self) -> bytes:
-        """For the present moment."""
+        """The sensor frames for the current simulation time."""
         world = self._world
         time = world.aircraft.time
         imu, stamp = world.true_sensors.imu(time), round((time - self.epoch) * 1e6)
@@ -80,13 +80,13 @@ class HilSensors:
         return data
 
     def _from_bridge(self, pose: Pose | None) -> None:
-        """As from a lab's own bridge, which does not pass the companion's link."""
+        """Queue a pose as the user's own bridge would send it, bypassing the companion's link."""
         if pose is not None:
             stamp = self._world.aircraft.time - self.epoch
             self._poses += self._writer.frame(_POSE.id, pose_payload(pose, stamp))
 
     def _fix(self, time: float) -> bytes:
-        """Nothing, unless one is due."""
+        """The HIL_GPS payload, or no bytes if no fix is due."""
         if self._receiver is not None:
             fix = self._receiver.poll()
             return self._gps(time, fix.position, fix.velocity, fix.valid) if fix else b""

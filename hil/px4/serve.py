@@ -14,7 +14,7 @@ from hil.world import World
 def serve_plant(
     world: World, port: Port, stop: Callable[[], bool], say: Callable[[str], None]
 ) -> None:
-    """Until `stop`. PX4 may be restarted meanwhile."""
+    """Serve the plant until `stop` returns True. PX4 may be restarted meanwhile."""
     bridge, commentary = Bridge(world, port, None), Commentary(world, say)
     while not stop():
         with suppress(FlightstackError):

@@ -1,4 +1,4 @@
-"""Motive's NatNet 4.1, by unicast: the greeting, the bodies' names and their poses."""
+"""A server for Motive's NatNet 4.1, by unicast: the handshake, body names and poses."""
 
 import socket
 import struct
@@ -28,7 +28,7 @@ def _section(count: int, content: bytes = b"") -> bytes:
 
 
 def _model(name: str, number: int) -> bytes:
-    """With no parent, no offset and no markers."""
+    """A rigid body description with no parent, no offset and no markers."""
     return _section(
         RIGID_BODY_MODEL, name.encode() + struct.pack("<xii3fI", number, -1, 0, 0, 0, 0)
     )

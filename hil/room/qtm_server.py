@@ -1,4 +1,4 @@
-"""QTM's real-time protocol over TCP: the greeting, the bodies' names and their poses."""
+"""A server for QTM's real-time protocol over TCP: the handshake, body names and poses."""
 
 import math
 import socket
@@ -27,7 +27,7 @@ def _block(kind: int, content: bytes) -> bytes:
 
 
 class QtmServer(PoseServer):
-    """It serves the client that connected last."""
+    """Serves the client that connected last."""
 
     def __init__(self, port: int, body: str, up_axis: str) -> None:
         super().__init__(socket.SOCK_STREAM, port, body, up_axis)
@@ -81,7 +81,7 @@ class QtmServer(PoseServer):
             self._write(ERROR, b"Parse Error\0")
 
     def _rigid_body(self, pose: Pose | None) -> bytes:
-        """Millimetres, and then the rotation matrix column by column."""
+        """Pack the position in millimetres, and then the rotation matrix column by column."""
         if pose is None:
             return struct.pack("<12f", *[math.nan] * 12)
         seen = self._in_room(pose)

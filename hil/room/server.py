@@ -13,7 +13,7 @@ OTHER_POSE = Pose((2.0, 2.0, 0.0), LEVEL)
 
 
 class PoseServer:
-    """It listens on loopback, and does nothing between calls. `clients` counts the subscriptions."""
+    """A loopback server that works only when called. `clients` counts the subscriptions."""
 
     def __init__(self, kind: socket.SocketKind, port: int, body: str, up_axis: str) -> None:
         self.clients = 0
@@ -33,7 +33,7 @@ class PoseServer:
         raise NotImplementedError
 
     def send(self, pose: Pose | None, time: float) -> None:
-        """One frame. The pose is in NED, and None while the markers are hidden."""
+        """Send one frame. The pose is in NED, and None while the markers are hidden."""
         raise NotImplementedError
 
     def close(self) -> None:

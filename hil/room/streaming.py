@@ -29,7 +29,7 @@ def _open_server(world: World, vendor: str, port: int) -> PoseServer:
 
 @contextmanager
 def serving_poses(world: World) -> Iterator[Server | None]:
-    """For a loop in another process, on loopback at the port of `navigation.server`."""
+    """Serve poses to a loop in another process, on loopback at the port of `navigation.server`."""
     if (named := world.config.navigation.forwarded_from) is None:
         yield None
         return
@@ -45,7 +45,7 @@ def serving_poses(world: World) -> Iterator[Server | None]:
 
 @contextmanager
 def poses_in_lockstep(world: World) -> Iterator[PoseFeed | None]:
-    """The real client, on a server of its own. The simulation waits for each frame to come through."""
+    """Run the real client on a private server. The simulation waits for each frame to arrive."""
     navigation = world.config.navigation
     if (named := navigation.forwarded_from) is None:
         yield None
