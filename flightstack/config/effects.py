@@ -14,10 +14,7 @@ Place = Annotated[float, within(-100, 100)]
 
 
 class Vibration(Section, frozen=True):
-    """Vibration amplitudes per axis, at 1, 2 and 4 times the rotor speed.
-
-    The amplitudes grow with the square of the rotor speed.
-    """
+    """Vibration on each axis, at 1, 2 and 4 times rotor speed. It grows with speed squared."""
 
     gyro_rad_s: Annotated[tuple[Shake, Shake, Shake], about("Amplitudes in the gyro readings.")] = (
         0.0,

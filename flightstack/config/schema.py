@@ -82,10 +82,7 @@ class Flip(Section, frozen=True):
 
 
 class Box(Section, frozen=True):
-    """A rectangular geofence that the vehicle brakes for.
-
-    With motion capture, it is measured from the room's origin.
-    """
+    """Walls that the vehicle brakes for. With motion capture, measured from the room's origin."""
 
     north_m: Annotated[
         tuple[Side, Side] | None, about("Minimum and maximum. Empty means no limit.")

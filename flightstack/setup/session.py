@@ -83,7 +83,7 @@ class Session:
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
-        """Find PX4 and set it up. An armed vehicle is recovered first, and that outcome returned."""
+        """Find PX4 and set it up. If it is armed, run `recover` first and return its outcome."""
         find_autopilot(self._connection, timeout, self.news.journal)
         outcome = self.recover() if self._connection.telemetry.status.armed else None
         set_up_streams(self._connection, self._config)

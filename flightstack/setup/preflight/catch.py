@@ -52,7 +52,10 @@ def _balance(config: Config) -> Check:
             f"the calibration is too uneven for PX4's linear mixer: away from a hover, rotor "
             f"{index + 1} is up to {degrees:.1f} deg off the others"
         )
-        cure = "Centre zero pitch and calibrate again, or set px4.route: direct, which has no catch"
+        cure = (
+            "Bring zero pitch to mid-travel and calibrate again, or use px4.route: direct (no "
+            "catch)"
+        )
         return Check("mixer", "fail" if degrees > TOO_UNEVEN_DEG else "warn", finding, cure)
     for number, rotor in enumerate(config.vehicle.rotors, 1):
         outputs = [output for output, _ in rotor.calibration_deg] or [-1.0, 1.0]
