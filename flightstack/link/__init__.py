@@ -1,1 +1,1 @@
-"""Ports, MAVLink framing, and PX4's way of being spoken to."""
+"""Ports, MAVLink framing, and the protocol for talking to PX4."""

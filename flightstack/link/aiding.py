@@ -1,8 +1,8 @@
-"""Tell from ESTIMATOR_STATUS that PX4's position has only dead reckoning behind it.
+"""Detect from ESTIMATOR_STATUS that PX4's position is only dead reckoning.
 
-PX4 keeps the position flagged valid for EKF2_NOAID_TOUT, 5 s, after its last fix. But two things show
-at once. Its innovation test ratios stand still when no fix arrives. And each fix that is fused makes
-the accuracy better, so an accuracy that only gets worse has none.
+PX4 keeps the position flagged valid for EKF2_NOAID_TOUT, 5 s, after its last fix. But two signs
+appear at once. The innovation test ratios stop changing when no fix arrives. And each fused fix
+improves the reported accuracy, so an accuracy that only gets worse means that none is fused.
 """
 
 import math
@@ -13,19 +13,20 @@ GLITCH_FLAG: Final = 1024
 UNAIDED_S: Final = 0.45
 MISSED_FIXES: Final = 2.1
 SLOWEST_FIX_S: Final = 1.0
-# An accuracy must also have grown by this factor and this distance, to be more than noise.
+# The reported error must also have grown by this factor plus this distance, to exceed noise.
 FIRST_GROWTH: Final = (1.04, 0.01)
-# Dead reckoning is ridden out for this long. A tilt error of 1 deg moves it by 0.8 m in that time.
+# Dead reckoning is tolerated for this long. A tilt error of 1 deg causes 0.8 m of drift by then.
 RIDE_OUT_S: Final = 3.0
-# A room has no space for that.
+# A room has no space for that much drift.
 RIDE_OUT_INDOORS_S: Final = 1.0
-# By then the accuracy has grown by this factor and distance, which a satellite that sets does not do.
+# By then the reported error has grown by this factor plus this distance, which a setting satellite
+# does not cause.
 LAST_GROWTH: Final = (1.2, 0.05)
-# It ends sooner if PX4's own figure for its error grows by this much.
+# The position counts as lost sooner if PX4's reported error grows by this much.
 MAX_GROWTH_M: Final = 0.6
 # The glitch flag means that fixes are rejected. A flip may cause that for a moment.
 GLITCH_S: Final = 1.5
-# When fixes come again, PX4 calls its position good at once, but takes this long to move onto them.
+# When fixes return, PX4 reports a good position at once, but takes this long to converge on them.
 CONVERGE_S: Final = 1.0
 
 
@@ -42,7 +43,11 @@ class Aiding:
         self._changed_at, self._interval = math.nan, math.inf
 
     def update(self, stamp: float, accuracy: float, ratio: float, flags: int) -> None:
-        """One message: its time in s, `pos_horiz_accuracy`, and the sum of its horizontal test ratios."""
+        """Process one ESTIMATOR_STATUS.
+
+        `stamp` is in s, `accuracy` is `pos_horiz_accuracy`, and `ratio` is the sum of the
+        horizontal test ratios.
+        """
         if not accuracy > self._accuracy or stamp < self._improved_at:
             self._best, self._improved_at = accuracy, stamp
         if not flags & GLITCH_FLAG or not 0.0 <= self._clean_at <= stamp:
@@ -67,7 +72,7 @@ class Aiding:
         return self._accuracy > by[0] * self._best + by[1]
 
     def _still_s(self, stamp: float, ratio: float) -> float:
-        """How long the ratio has stood still, if that is longer than it does between fixes."""
+        """Return how long the ratio has not changed, or 0 if that is normal between fixes."""
         since = stamp - self._changed_at
         if math.isfinite(ratio) and ratio != self._ratio:
             if since > 0.0:

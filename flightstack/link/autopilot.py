@@ -20,7 +20,7 @@ _TEXT: Final = message("STATUSTEXT")
 
 
 class Autopilot:
-    """A request is repeated for as long as the step asks, which it does until PX4 shows it done."""
+    """The loop's link to PX4. A request is resent while the step asks, until PX4 shows it done."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -36,7 +36,7 @@ class Autopilot:
         return self._port.now()
 
     def wait(self, timeout: float) -> bool:
-        """True as soon as there is a new IMU sample."""
+        """Wait for a new IMU sample, and return whether one arrived before the timeout."""
         connection, telemetry = self.connection, self.connection.telemetry
         deadline = self._port.now() + timeout
         connection.pump(0.0 if telemetry.fresh else timeout)
@@ -46,12 +46,12 @@ class Autopilot:
         return fresh
 
     def samples(self) -> Samples:
-        """The newest."""
+        """Return the newest samples."""
         telemetry = self.connection.telemetry
         return telemetry.imu, telemetry.attitude, telemetry.position, telemetry.status
 
     def send(self, command: Command) -> None:
-        """The pins go first and alone. One more command at most follows, so PX4's queue keeps up."""
+        """Send the pins first and alone, then at most one more message, so PX4's queue keeps up."""
         route, now = self.route, self._port.now()
         if pins := route.pins(command):
             self._port.write(pins)
@@ -68,7 +68,7 @@ class Autopilot:
         self.connection.serve_vision()
 
     def say(self, text: str, severity: int) -> None:
-        """To the ground station."""
+        """Send a STATUSTEXT to the ground station."""
         self._text_id = self._text_id % 65535 + 1
         for payload in messages.status_texts(text, severity, self._text_id):
             self._port.write(self.connection.frame(_TEXT.id, payload))

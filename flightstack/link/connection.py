@@ -1,4 +1,4 @@
-"""One autopilot on one port: bind to it, hear only it, and ask it things."""
+"""The connection to one autopilot on one port: binding, receiving, commands and requests."""
 
 from collections import deque
 from collections.abc import Callable
@@ -62,18 +62,18 @@ class Connection:
         self._result: int | None = None
 
     def use_motion_capture(self, config: Config, feed: PoseFeed | None) -> None:
-        """If that is the source. Without a feed, the poses are the lab's own bridge's to send."""
+        """Enable motion capture if it is the source. With no feed, the lab's bridge sends poses."""
         if config.navigation.indoors:
             self.vision, self.telemetry.aiding.indoors = Vision(config, feed), True
 
     def serve_vision(self) -> None:
-        """Send PX4 whatever motion capture has for it. Call it at least once a tick."""
+        """Send PX4 any motion capture messages that are due. Call at least once per tick."""
         if self.vision is not None and self.system:
             for number, payload in self.vision.due(self.telemetry, self.system, self.port.now()):
                 self.port.write(self.frame(number, payload))
 
     def pump(self, timeout: float) -> None:
-        """Take in whatever arrives first within the timeout."""
+        """Wait up to the timeout for bytes, and process those that arrive."""
         data = self.port.read(timeout)
         if not data:
             return
@@ -101,14 +101,14 @@ class Connection:
                 telemetry.lost -= 1
 
     def frame(self, number: int, payload: bytes) -> bytes:
-        """A frame from this companion."""
+        """Return the payload as a frame from this companion."""
         raw = self._writer.frame(number, payload)
         if self.tap is not None:
             self.tap(raw)
         return raw
 
     def command_frame(self, command: int, *values: float) -> bytes:
-        """A COMMAND_LONG for the autopilot."""
+        """Return a COMMAND_LONG frame addressed to the autopilot."""
         padded = (*values, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)[:7]
         # PX4 ignores a request that is addressed to everyone, so before binding this is a guess.
         target = (self._writer.system, messages.AUTOPILOT_COMPONENT)
@@ -116,7 +116,7 @@ class Connection:
         return self.frame(_COMMAND.id, payload)
 
     def heartbeat_frame(self, now: float) -> bytes:
-        """Ours, if one is due. It also tells an autopilot that speaks MAVLink 1 to speak 2."""
+        """Return our HEARTBEAT if one is due. It also switches a MAVLink 1 autopilot to 2."""
         if now - self._heartbeat_at < 1.0:
             return b""
         self._heartbeat_at = now
@@ -129,11 +129,11 @@ class Connection:
         return self.frame(_HEARTBEAT.id, payload)
 
     def send(self, name: str, **fields: Any) -> None:
-        """Any message."""
+        """Send a message, given its name and fields."""
         self.port.write(self.frame(message(name).id, message(name).pack(**fields)))
 
     def wait_for(self, done: Callable[[], object], timeout: float) -> bool:
-        """Pump until `done`, or for the timeout."""
+        """Pump until `done` returns true or the timeout passes. Return whether it is done."""
         deadline = self.port.now() + timeout
         while not done():
             self.while_waiting()
@@ -172,14 +172,14 @@ class Connection:
         return True
 
     def rivals(self) -> str:
-        """Why it is unclear which autopilot is ours, or nothing."""
+        """Return an error message if it is unclear which autopilot is ours, or an empty string."""
         if self._wanted is not None or len(self.autopilots) < 2:
             return ""
         names = " and ".join(f"system {number}" for number in sorted(self.autopilots))
         return f"{self.port.name} carries more than one autopilot, {names}: set link.system_id"
 
     def command(self, command: int, *values: float) -> int:
-        """Send until it is answered, and return the MAV_RESULT."""
+        """Resend a command until it is acknowledged, and return the MAV_RESULT."""
         self._awaited, self._result = command.to_bytes(2, "little").rstrip(b"\0"), None
         for _ in range(TRIES):
             self.port.write(self.command_frame(command, *values))
@@ -199,7 +199,7 @@ class Connection:
         return None
 
     def identify(self) -> None:
-        """Set `firmware`."""
+        """Request AUTOPILOT_VERSION, which sets `firmware`."""
         if not self.request("AUTOPILOT_VERSION"):
             self.firmware = None
 
@@ -209,7 +209,7 @@ class Connection:
             self._result = ack["result"]
 
     def _hear_stranger(self, frame: Frame, now: float) -> bool:
-        """True if it turns out to be the autopilot that we wait for."""
+        """Handle a frame from an unbound sender. Return True if we have just bound to it."""
         if frame.id in POSE_MESSAGES and self.vision is not None:
             self.vision.overhear(frame, now)
         if frame.id == _MANUAL_CONTROL.id and frame.system == self.station:

@@ -18,7 +18,7 @@ _WORD: Final = re.compile(rb"[a-z]{3}|[A-Z]{4}")
 
 
 def silence(connection: Connection) -> str:
-    """Tell a missing port from silence, silence from garbage, and garbage from strangers."""
+    """Return why no autopilot is heard: no port, silence, garbage, or only other systems."""
     port, parser = connection.port, connection.parser
     if port.problem:
         cure = "; add your user to the group dialout" * ("Permission" in port.problem)
@@ -49,7 +49,7 @@ def silence(connection: Connection) -> str:
 
 
 def console_line(data: bytes) -> str:
-    """The longest line, if these bytes are mostly readable text. A wrong baud rate never gives that."""
+    """Return the longest line if the bytes are mostly text, which a wrong baud rate never gives."""
     text = _ESCAPES.sub(b"", data)
     runs = [run.strip() for run in _READABLE.findall(text)]
     readable = sum(map(len, _READABLE.findall(text))) + text.count(b"\n") + text.count(b"\r")
@@ -60,7 +60,7 @@ def console_line(data: bytes) -> str:
 
 
 def other_holder(device: Path, root: Path = Path("/")) -> str:
-    """A login console or another program that shares the device, with the cure; or nothing."""
+    """Describe a console or program that shares the device, with the cure, or return ""."""
     real = device.resolve()
     try:
         words = (root / "proc/cmdline").read_text().split()

@@ -9,7 +9,7 @@ from flightstack.link import heading_guard
 from flightstack.link.setting import Setting
 
 SITL_IMU_HZ: Final = 500
-# The value for a source that is good to a centimetre and has little delay, and PX4's default.
+# Each pair is the value for a centimetre-accurate source with little delay, then PX4's default.
 _TUNING: Final = {
     "EKF2_ACC_NOISE": (0.8, 0.35),
     "EKF2_TAU_POS": (0.1, 0.25),
@@ -20,7 +20,7 @@ _GPS_NOISE_M: Final = (0.01, 0.5)
 AIRSPEED_DELAY_MS: Final = 100.0
 GPS_DELAY_MS: Final = 110
 HORIZON_MS: Final = 200.0
-# With no delay to wait for, the horizon is this long. Poses get this much beyond their own delay.
+# EKF2's fusion horizon when no sensor is delayed, and the margin added to the poses' own delay.
 LEAST_HORIZON_MS: Final = 30.0
 POSE_JITTER_MS: Final = 15.0
 GPS_HEALTH_S: Final = 10.0
@@ -42,7 +42,7 @@ _ROOM: Final[dict[str, tuple[float, float, str]]] = {
 
 
 def estimator_settings(config: Config) -> list[Setting]:
-    """For `navigation.source`. A real GPS is left with the user's own parameters."""
+    """Return EKF2's settings for `navigation.source`. A real GPS keeps the user's parameters."""
     settings = [
         Setting("EKF2_PREDICT_US", 4000, "position at the loop's rate", True),
         Setting("EKF2_MULTI_IMU", 0, "one estimator, with no switch in flight", True, True),
@@ -64,7 +64,7 @@ def estimator_settings(config: Config) -> list[Setting]:
 
 
 def room_signature() -> dict[str, float]:
-    """A board that holds all these values was set up for motion capture by us, and not by its user."""
+    """Return the values that show that flightstack, not the user, set up motion capture."""
     return {name: value for name, (value, _, _) in _ROOM.items()}
 
 
@@ -88,7 +88,7 @@ def _motion_capture(navigation: Navigation) -> list[Setting]:
 
 
 def _simulated_gps(ordinary: bool) -> list[Setting]:
-    """An ordinary one gets PX4's defaults, as on a real vehicle."""
+    """Return the settings for a simulated GPS. An ordinary one gets PX4's defaults."""
     why = "follow the simulated GPS as closely as it deserves"
     settings = [Setting("EKF2_GPS_P_NOISE", _GPS_NOISE_M[ordinary], why, advice=True)]
     settings += _tuning(not ordinary)
@@ -105,7 +105,7 @@ def _tuning(precise: bool) -> list[Setting]:
 
 
 def _delays(gps: int, airspeed: float, horizon: float) -> list[Setting]:
-    """The horizon goes last, since PX4 would raise it to a delay that is still long."""
+    """Return the delay settings, horizon last: PX4 would raise it to a delay that is still long."""
     why = "EKF2 runs as far behind the present as its latest sensor"
     renamed = Setting("SENS_GPS0_DELAY", gps, why, True)
     return [

@@ -42,7 +42,7 @@ class Parser:
         self.unknown: list[tuple[int, int, int]] = []
 
     def feed(self, chunk: bytes) -> list[Frame]:
-        """The frames that these bytes complete."""
+        """Parse these bytes, and return the frames that they complete."""
         self.bytes += len(chunk)
         self.unknown.clear()
         data = self._rest + chunk
@@ -94,14 +94,14 @@ class Writer:
         self._sequence = 0
 
     def frame(self, number: int, payload: bytes) -> bytes:
-        """MAVLink 2."""
+        """Return a MAVLink 2 frame."""
         payload = payload.rstrip(b"\0") or b"\0"
         source = (self._next(), self.system, self.component)
         head = bytes((len(payload), 0, 0, *source, number & 255, number >> 8 & 255, number >> 16))
         return _sealed(b"\xfd", head + payload, number)
 
     def old_frame(self, number: int, payload: bytes) -> bytes:
-        """MAVLink 1, for a message with no extensions."""
+        """Return a MAVLink 1 frame, for a message with no extensions."""
         head = bytes((len(payload), self._next(), self.system, self.component, number))
         return _sealed(b"\xfe", head + payload, number)
 

@@ -13,13 +13,13 @@ from typing import Final
 from flightstack.config.schema import Config
 
 PARAMETER: Final = "EKF2_EV_CTRL"
-# Horizontal position, height and heading; and the last one's bit.
+# EKF2_EV_CTRL with horizontal position, height and heading enabled; and the heading's bit.
 WITH_HEADING: Final = 11
 HEADING_BIT: Final = 8
 # Fusion is off from this tilt on, and for this long afterwards, in which EKF2's test ratio settles.
 STEEP_TILT: Final = math.cos(math.radians(75.0))
 SETTLE_S: Final = 2.5
-# After a rejection it is off for this long, in which EKF2 reads its parameters again.
+# After a rejection, fusion is off for this long, in which EKF2 rereads its parameters.
 OFF_S: Final = 0.3
 RETRY_S: Final = 0.05
 
@@ -49,6 +49,6 @@ class HeadingGuard:
         return wanted
 
     def confirm(self, value: float) -> None:
-        """PX4 has reported the value. One that a loop left off as it died is thus put right too."""
+        """Record the value that PX4 reports, so one left off by a dead loop is corrected too."""
         if value in (self._on, self._off):
             self._present = value

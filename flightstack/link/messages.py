@@ -74,16 +74,16 @@ class Message:
             at += length
 
     def values(self, payload: bytes) -> tuple[Any, ...]:
-        """In wire order. MAVLink 2 leaves trailing zeros out, and later versions add fields."""
+        """Unpack in wire order. MAVLink 2 drops trailing zeros, and later versions add fields."""
         return self.layout.unpack_from(payload.ljust(self.layout.size, b"\0"))
 
     def unpack(self, payload: bytes) -> Fields:
-        """By name."""
+        """Return the fields by name."""
         values = self.values(payload)
         return {name: values[place] for name, place in self._places.items()}
 
     def pack(self, **fields: Any) -> bytes:
-        """The payload. What is not given is zero."""
+        """Return the payload. Fields that are not given are zero."""
         values = list(self._empty)
         for name, value in fields.items():
             values[self._places[name]] = value
@@ -92,7 +92,7 @@ class Message:
 
 @cache
 def message(name: str) -> Message:
-    """By its name in the MAVLink specification."""
+    """Return the message with this name in the MAVLink specification."""
     return Message(name)
 
 
@@ -109,13 +109,13 @@ def autopilot_name(maker: int) -> str:
 
 
 def text_of(field: bytes) -> str:
-    """A character field, with nothing in it that could drive a terminal."""
+    """Decode a character field, with control characters replaced so that it is safe to print."""
     text = field.split(b"\0")[0].decode(errors="replace")
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
 def status_texts(text: str, severity: int, number: int) -> list[bytes]:
-    """The payloads of up to three STATUSTEXT. `number` tells one long text's parts from another's."""
+    """Split a text into up to three STATUSTEXT payloads. `number` is a long text's id."""
     data = text.encode("ascii", "replace")[: 3 * TEXT_BYTES - 1]
     long = len(data) > TEXT_BYTES
     return [
@@ -130,12 +130,12 @@ def status_texts(text: str, severity: int, number: int) -> list[bytes]:
 
 
 def encode_parameter(value: float, kind: int) -> bytes:
-    """An integer travels as its bits, not as a cast."""
+    """Encode a parameter value. PX4 takes an integer bytewise, not cast to a float."""
     return struct.pack("<i", int(value)) if kind == INT32 else struct.pack("<f", value)
 
 
 def decode_parameter(raw: bytes, kind: int) -> float:
-    """An int, or the shortest float that has these bits."""
+    """Decode a parameter value: an int, or the shortest decimal float that has these bits."""
     if kind != REAL32:
         return int.from_bytes(raw, "little", signed=True)
     exact: float = struct.unpack("<f", raw)[0]

@@ -11,8 +11,8 @@ from flightstack.model.px4_airframe import GYRO_CUTOFF_HZ, Px4Airframe
 from flightstack.model.px4_mixer import AXES
 
 LAND: Final = 4
-# PX4 flies just as well on a gain or a geometry that is off by this share, and the loop reads the
-# board's own values. So a small change of the config does not ground the vehicle.
+# PX4 flies just as well with a gain or a geometry that is off by this fraction, and the loop reads
+# the board's own values. So a small change of the config does not ground the vehicle.
 SLACK: Final = 0.15
 # PX4 puts yaw before thrust, and a righting leaves the vehicle turning. So its yaw loop is slow, and
 # takes little of the pitch that stops the fall.
@@ -27,7 +27,7 @@ CLIMB_SHARE: Final = 0.32
 
 
 def mixer_settings(config: Config) -> list[Setting]:
-    """All but the pins."""
+    """Return the mixer route's settings, except those of the pins."""
     px4 = Px4Airframe(config)
     return _failsafes(config) + _allocation(px4) + _attitude(config, px4) + _position(config, px4)
 

@@ -25,7 +25,7 @@ class Parameter:
 
 
 def read_parameters(connection: Connection, names: list[str]) -> dict[str, Parameter]:
-    """PX4 does not answer for a name that it lacks, so that name is left out."""
+    """Read these parameters. PX4 does not answer for a name that it lacks, so that is left out."""
     found: dict[str, Parameter] = {}
     connection.parameters.clear()
     for attempt in range(TRIES):
@@ -36,7 +36,7 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
             for name in batch:
                 _send(connection, "PARAM_REQUEST_READ", name, param_index=-1)
             connection.wait_for(_arrival(connection, found, batch), 0.5 * REPLY_S)
-        # On a link that loses nothing, silence twice is an answer.
+        # On a link that loses nothing, two unanswered requests mean that PX4 lacks the name.
         clean = attempt and len(found) == before and connection.telemetry.lost <= 0
         if len(found) >= len(set(names)) or clean:
             break
@@ -46,7 +46,7 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
 def board_settings(
     connection: Connection, config: Config
 ) -> tuple[list[Setting], dict[str, Parameter]]:
-    """As `read_settings`, for all that the config needs of this board."""
+    """Like `read_settings`, for all the settings that the config needs on this board."""
     settings = required_settings(config, connection.port.baud)
     if not config.navigation.indoors and _set_up_for_a_room(connection):
         named = {setting.name for setting in settings}
@@ -55,7 +55,7 @@ def board_settings(
 
 
 def _set_up_for_a_room(connection: Connection) -> bool:
-    """Most boards are known not to be from the first parameter."""
+    """Return whether the board has `room_signature`. Most fail on the first parameter."""
     for name, value in room_signature().items():
         found = read_parameters(connection, [name]).get(name)
         if found is None or not math.isclose(found.value, value):
@@ -66,7 +66,7 @@ def _set_up_for_a_room(connection: Connection) -> bool:
 def read_settings(
     connection: Connection, settings: list[Setting]
 ) -> tuple[list[Setting], dict[str, Parameter]]:
-    """The settings under the names that this board's PX4 has for them, and its present values."""
+    """Return the settings, renamed to suit this board's PX4, and the board's present values."""
     found = read_parameters(connection, [setting.name for setting in settings])
     renamed = {s.name: s.successor for s in settings if s.successor and s.name not in found}
     found |= read_parameters(connection, [setting.name for setting in renamed.values()])
@@ -75,7 +75,7 @@ def read_settings(
 
 
 def write_parameter(connection: Connection, name: str, parameter: Parameter) -> None:
-    """Set it, and read it back."""
+    """Set a parameter and read it back. Raises FlightstackError if PX4 does not take it."""
     raw = messages.encode_parameter(parameter.value, parameter.kind)
     wanted = Parameter(messages.decode_parameter(raw, parameter.kind), parameter.kind)
     stored = None

@@ -20,7 +20,7 @@ Peer = tuple[str, int] | None
 
 RETRY_S: Final = 0.5
 MAX_READS: Final = 2000
-# With more than this still unsent, a new command is dropped. It must not arrive late, in a burst.
+# With more bytes than this unsent, a new command is dropped, so that none arrive late in a burst.
 MAX_QUEUED: Final = 1024
 # Linux's ttyACM counts a whole buffer for each write under way, and holds only 16 of them anyway.
 ACM_MAJOR: Final = 166
@@ -40,18 +40,18 @@ class Port:
         return time.monotonic()
 
     def read(self, timeout: float) -> bytes:
-        """All that has arrived, after waiting up to the timeout for the first of it."""
+        """Return all the bytes that have arrived, waiting up to the timeout for the first."""
         raise NotImplementedError
 
     def write(self, data: bytes) -> None:
-        """Send it now, or drop it."""
+        """Send the data now, or drop it."""
         raise NotImplementedError
 
     def keep_peer(self, peer: Peer) -> None:
-        """Talk only to this one, who was once `peer`; or with None, to anyone."""
+        """Talk only to this peer, an earlier value of `self.peer`; or with None, to anyone."""
 
     def close(self) -> None:
-        """Let go of it."""
+        """Close the port."""
 
 
 class Stream(Port):
@@ -138,7 +138,7 @@ class SerialPort(Stream):
         # A USB adapter holds bytes back for 16 ms unless it is asked not to.
         with suppress(OSError, ValueError, NotImplementedError):
             device.set_low_latency_mode(True)
-        # It may come back as ttyACM1, but its name under by-id stays.
+        # The device may come back as ttyACM1, but its name under by-id stays the same.
         for link in BY_ID.glob("*"):
             if link.resolve() == self._path.resolve():
                 self._path = link
@@ -196,7 +196,7 @@ class TcpPort(Stream):
 
 
 class UdpPort(Port):
-    """`udpout` has its peer from the start. `udpin` answers whoever spoke last, until it is kept."""
+    """`udpout` has a fixed peer. `udpin` answers the last sender, until `keep_peer` fixes one."""
 
     def __init__(self, address: Address) -> None:
         super().__init__(str(address))
@@ -243,7 +243,7 @@ class UdpPort(Port):
 
 
 def open_port(address: Address) -> Port:
-    """Raises FlightstackError if another program has it. A missing device is waited for."""
+    """Open a port. Raises FlightstackError if it is in use. A missing device is waited for."""
     if address.kind == "serial":
         return SerialPort(address)
     return UdpPort(address) if address.kind.startswith("udp") else TcpPort(address)
@@ -283,7 +283,7 @@ def _listener(where: tuple[str, int], name: str) -> socket.socket:
 
 
 def _claim(address: Address) -> socket.socket:
-    """Nothing stops two clients of one server, so hold a name that dies with the process."""
+    """Lock the address against a second client, with an abstract socket that dies with us."""
     host, port = _resolved(address)
     name = f"\0flightstack:{address.kind}:{host}:{port}"
     return _bind(socket.socket(socket.AF_UNIX), name, str(address))

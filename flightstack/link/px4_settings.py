@@ -24,12 +24,12 @@ LEAST_IMU_HZ: Final = 100
 
 
 def pin_prefix(config: Config) -> str:
-    """The start of each pin's parameters."""
+    """Return the prefix of the output bank's parameter names, such as PWM_AUX."""
     return "HIL_ACT" if config.px4.bank == "HITL" else f"PWM_{config.px4.bank}"
 
 
 def required_settings(config: Config, baud: int = 0) -> list[Setting]:
-    """For `px4.route`, in the order to write them. `baud` is the link's, if it is not the config's."""
+    """Return the settings for `px4.route`, in writing order. `baud` overrides the config's."""
     mixer = config.px4.route == "mixer"
     settings = _pins(config) + _failsafes(config) + estimator_settings(config) + _link(config, baud)
     # Release 0.1.0 did not write these, and a board that it set up has to keep flying.
@@ -114,7 +114,7 @@ def _dead_man_switch() -> list[Setting]:
 
 
 def _kill_switch(config: Config) -> list[Setting]:
-    """Where PX4 has none yet, it shares ours."""
+    """Map PX4's kill switch to the same channel as ours, unless PX4 already has one."""
     rc = config.pilot.rc
     channels = [n for n, control in rc.channels.items() if control == "kill" and "-" not in rc.kill]
     if (config.pilot.source, config.pilot.rc_input) != ("rc", "receiver") or not channels:
@@ -143,7 +143,7 @@ def _link(config: Config, baud: int) -> list[Setting]:
 
 
 def _board(config: Config) -> list[Setting]:
-    """What only real hardware needs."""
+    """Return the settings that only real hardware needs."""
     px4 = config.px4
     if px4.sitl:
         return []

@@ -18,8 +18,8 @@ from flightstack.model.telemetry import Command
 # On the direct route, PX4 cuts the motor after 0.3 s with no keep-alive. At this interval that takes
 # over 35 losses in a row.
 KEEP_ALIVE_S: Final = 0.006
-# On the mixer route, the throttle goes this often, and at once if it has moved this far on its
-# scale of -1 to 1. Each command wakes PX4's commander and logger.
+# On the mixer route, the throttle is sent this often, and at once if it has moved by THROTTLE_STEP
+# on its scale of -1 to 1. Each command wakes PX4's commander and logger.
 THROTTLE_S: Final = 0.04
 THROTTLE_STEP: Final = 0.1
 IGNORE_ATTITUDE: Final = 128
@@ -27,13 +27,13 @@ _TARGET: Final = message("SET_ATTITUDE_TARGET")
 
 
 class OutputRoute(Protocol):
-    """Each method returns a frame, or nothing."""
+    """A way to get commands to the pins. Each method returns a frame, or empty bytes."""
 
     def pins(self, command: Command) -> bytes:
-        """What moves the servos. It goes first, on every tick."""
+        """Return the frame that moves the servos. It is sent first, on every tick."""
 
     def upkeep(self, command: Command, now: float) -> bytes:
-        """The route's other message, if it is due."""
+        """Return the route's other message (the keep-alive or the throttle), if it is due."""
 
 
 def _setpoint(
@@ -99,13 +99,13 @@ class MixerRoute:
 
 
 def throttle_frame(connection: Connection, pin: int, value: float) -> bytes:
-    """It leaves the other pins alone. `pin` counts from 0."""
+    """Return a frame that sets one pin, counted from 0, and leaves the others alone."""
     values = [value if each == pin else math.nan for each in range(6)]
     return connection.command_frame(messages.DO_SET_ACTUATOR, *values)
 
 
 def as_on_board(connection: Connection, config: Config) -> Config:
-    """The config with the board's route. A board that is set up for neither leaves it as it is."""
+    """Return the config with the route that the board is set up for, or unchanged if neither."""
     prefix, servo, throttle = pin_prefix(config), config.vehicle.rotor_1.output, config.drive.output
     names = [f"{prefix}_FUNC{servo}", f"{prefix}_FUNC{throttle}"]
     found = read_parameters(connection, names)
@@ -118,7 +118,10 @@ def as_on_board(connection: Connection, config: Config) -> Config:
 
 
 def open_route(connection: Connection, config: Config) -> OutputRoute:
-    """The mixer is undone with the board's own values. Raises FlightstackError if it cannot be."""
+    """Return the route, inverting the mixer with the board's own parameters.
+
+    Raises FlightstackError if the mixer cannot be inverted.
+    """
     if config.px4.route == "direct":
         return DirectRoute(connection)
     names = [*GEOMETRY, *GAINS, f"{pin_prefix(config)}_REV"]

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Setting:
-    """What it should be, and why."""
+    """A parameter's required value, and the reason for it."""
 
     name: str
     value: float
     why: str
     reboot: bool = False
-    # A board may lack it.
+    # A board may lack this parameter.
     optional: bool = False
     # If not 0, only these bits matter.
     mask: int = 0
-    # PX4's own value, which the other bits keep where there is no board to ask.
+    # PX4's default, which supplies the bits outside `mask` when there is no board to read.
     default: int = 0
     # A wrong value does not stop arming.
     advice: bool = False
@@ -24,16 +24,16 @@ class Setting:
     slack: float = 0.0
     # Any value but 0 is the user's own choice, and is kept.
     keeps_choice: bool = False
-    # What takes its place in a later PX4.
+    # The setting that replaces this one in a later PX4 release.
     successor: "Setting | None" = None
 
     @property
     def offline(self) -> float:
-        """What it should be, with no board to ask."""
+        """The value to write when there is no board to read."""
         return self.wanted(self.default)
 
     def wanted(self, present: float) -> float:
-        """What it should be, given what it is."""
+        """Return the value to write, given the board's present value."""
         if self.mask and math.isfinite(present):
             return int(present) & ~self.mask | int(self.value)
         return present if self.keeps_choice and present else self.value

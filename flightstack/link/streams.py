@@ -8,7 +8,7 @@ from flightstack.link import messages
 from flightstack.link.connection import Connection
 from flightstack.link.messages import message
 
-# Replies and announcements, and the one stream that a board in HITL cannot do without.
+# Messages that are never turned off: replies, announcements, and the stream that HITL needs.
 UNSTREAMED: Final = frozenset(
     message(name).id
     for name in (
@@ -21,7 +21,7 @@ STOCK: Final = (30, 33, 83, 85, 87, 111, 141, 290, 291, 331)
 
 
 def request_at_once(connection: Connection, config: Config) -> None:
-    """With no wait for an answer, for a vehicle that may be in the air."""
+    """Request the streams without waiting for answers, as the vehicle may be in the air."""
     frames = [
         connection.command_frame(messages.SET_MESSAGE_INTERVAL, message(name).id, 1e6 / rate)
         for name, rate in stream_rates(config, connection.port.baud).items()
@@ -34,7 +34,7 @@ def request_at_once(connection: Connection, config: Config) -> None:
 
 
 def set_up_streams(connection: Connection, config: Config) -> None:
-    """PX4 forgets these at a reboot."""
+    """Set the loop's stream rates and turn the others off. PX4 forgets them at a reboot."""
     wanted = {
         message(name).id: rate for name, rate in stream_rates(config, connection.port.baud).items()
     }

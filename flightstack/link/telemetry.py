@@ -29,7 +29,7 @@ _POSITION: Final = message("LOCAL_POSITION_NED")
 
 
 class Telemetry:
-    """Other messages are kept whole in `latest`, with the time of their arrival."""
+    """Decodes the autopilot's messages. `latest` keeps each id's last payload and arrival time."""
 
     def __init__(self) -> None:
         self.imu = ImuSample()
@@ -40,7 +40,7 @@ class Telemetry:
         self.counts: Counter[int] = Counter()
         self.bytes = 0
         self.texts: deque[tuple[int, str]] = deque(maxlen=20)
-        # Every frame of the receiver's counts, and not only the newest. Each has its time of arrival.
+        # The recent RC_CHANNELS frames with their arrival times. Each matters, not only the newest.
         self.rc_frames: deque[tuple[float, bytes]] = deque(maxlen=16)
         self.round_trips: deque[float] = deque(maxlen=15)
         self.fresh = False
@@ -73,7 +73,7 @@ class Telemetry:
         }
 
     def take(self, frame: Frame, now: float) -> None:
-        """A frame from the bound autopilot."""
+        """Process a frame from the bound autopilot."""
         self._now = now
         self.counts[frame.id] += 1
         self.bytes += len(frame.raw)
@@ -102,7 +102,7 @@ class Telemetry:
         self._clock, self.fresh = stamp, True
 
     def _unwrapped(self, milliseconds: int) -> float:
-        """The stamp was cut to a whole millisecond, and to 32 bits."""
+        """Return a 32-bit millisecond stamp in seconds, undoing its truncation and wrap-around."""
         stamp = milliseconds * 1e-3 + 0.0005
         return stamp + WRAP_S * round((self._clock - stamp) / WRAP_S)
 
@@ -173,7 +173,7 @@ class Telemetry:
             self.status = replace(self.status, rpm=fields["frequency"])
 
     def _esc(self, payload: bytes) -> None:
-        """There is one motor. A sensor on a rotor is the better witness, since a belt can slip."""
+        """Take the one motor's rpm, unless a rotor sensor reports, which sees a belt slip."""
         turning = [abs(rpm) for rpm in message("ESC_STATUS").unpack(payload)["rpm"] if rpm]
         if len(turning) == 1 and self._now - self._sensor_at > RPM_S:
             self._rpm_at = self._now

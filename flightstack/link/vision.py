@@ -21,7 +21,7 @@ LEAST_INTERVAL_S: Final = 0.005
 AWAY_S: Final = 0.1
 # A pose this far from PX4's own attitude is a marker body that was seen the wrong way round.
 FALSE_ATTITUDE_RAD: Final = math.radians(45.0)
-# PX4's attitude can stand in for it if it is no older than this.
+# PX4's attitude can replace a false one if it is no older than this.
 FRESH_ATTITUDE_S: Final = 0.05
 KEPT_POSES: Final = 400
 _ESTIMATE: Final = message("VISION_POSITION_ESTIMATE")
@@ -43,7 +43,7 @@ def pose_payload(pose: Pose, time: float) -> bytes:
 
 
 def pose_in(frame: Frame) -> Pose | None:
-    """As PX4 reads one of POSE_MESSAGES. None if it is not finite, or if EKF2 would not get it."""
+    """Decode one of POSE_MESSAGES as PX4 does. None if not finite, or if EKF2 would not get it."""
     fields = (_ESTIMATE if frame.id == _ESTIMATE.id else _ODOMETRY).unpack(frame.payload)
     if fields.get("estimator_type", 0) > _LAST_VISION_TYPE:
         return None
@@ -68,12 +68,12 @@ class Vision:
         self._polled_at = self._next_at = -math.inf
 
     def overhear(self, frame: Frame, now: float) -> None:
-        """A pose message that PX4 or a router has passed on from the lab's bridge."""
+        """Record a pose that PX4 or a router has forwarded from the lab's bridge."""
         if self.feed is None and (pose := pose_in(frame)) is not None:
             self.poses.append((now, pose))
 
     def hear_parameter(self, fields: messages.Fields) -> None:
-        """A PARAM_VALUE from PX4."""
+        """Pass a PARAM_VALUE from PX4 on to the heading guard."""
         if messages.text_of(fields["param_id"]) == heading_guard.PARAMETER:
             value = messages.decode_parameter(fields["param_value"], fields["param_type"])
             self._guard.confirm(value)
@@ -98,7 +98,7 @@ class Vision:
         return due
 
     def _forwarded(self, feed: PoseFeed, telemetry: Telemetry, now: float) -> Pose | None:
-        """The newest pose, moved on by the time that it loses here and on the wire to PX4."""
+        """Return the newest pose, extrapolated over its delay here and on the wire to PX4."""
         pose, since, self._polled_at = feed.take(), now - self._polled_at, now
         while since > AWAY_S and feed.take():
             pass
@@ -113,7 +113,7 @@ class Vision:
         return self._screened(Pose(moved, pose.attitude), telemetry, now)
 
     def _screened(self, pose: Pose, telemetry: Telemetry, now: float) -> Pose:
-        """With PX4's own attitude of that moment in place of a false one."""
+        """Return the pose, with a false attitude replaced by PX4's own for that moment."""
         arrival, _ = telemetry.latest.get(_ATTITUDE.id, (-math.inf, b""))
         own = quaternion.turned(telemetry.attitude.attitude, telemetry.imu.body_rate, -self._delay)
         false = quaternion.angle_between(own, pose.attitude) > FALSE_ATTITUDE_RAD
