@@ -25,12 +25,12 @@ POSITION: Final = (3, 0)
 HOLDING: Final = (messages.AUTO_MODE, HOLD)
 LANDING: Final = (messages.AUTO_MODE, LAND)
 OFFBOARD: Final = (messages.OFFBOARD_MODE, 0)
-# By their values in COM_FLTMODEn.
+# The modes, keyed by their values in COM_FLTMODEn.
 SLOT_MODES: Final = {1: ALTITUDE, 2: POSITION, 4: HOLDING, 7: OFFBOARD, 11: LANDING}
 # The commander runs this often, and looks for missing setpoints only this often.
 LOOP_S: Final = 0.01
 HEALTH_S: Final = 0.1
-# A board's driver gives a pin these pulses, this long after its first motor function.
+# A board's driver sets these pulse limits on a pin DRIVER_S after it first gets a motor function.
 MOTOR_LIMITS: Final = {"_MIN": 1100, "_MAX": 1900}
 DRIVER_S: Final = 1.0
 TERMINATE: Final = 6
@@ -38,9 +38,9 @@ DISARM: Final = 7
 
 
 class Commander:
-    """Every call takes the simulation's time. `sim` uses it too, with no MAVLink in between.
+    """PX4's commander. Times are the simulation's. `sim` uses it too, without MAVLink.
 
-    `chosen` is the mode that was last asked for, and `mode` the one that the failsafes leave.
+    `chosen` is the mode that was last asked for, and `mode` the one in force after the failsafes.
     """
 
     def __init__(self, world: World, baud: int = 0) -> None:
@@ -76,17 +76,17 @@ class Commander:
 
     @property
     def killed(self) -> bool:
-        """By its own kill switch, or by a fault."""
+        """Whether the outputs are killed, by PX4's own kill switch or by an injected fault."""
         return self._cut or self._kill_switch
 
     @property
     def landed(self) -> bool:
-        """What its land detector says."""
+        """Whether PX4's land detector reports landed."""
         return self._controllers.detector.landed
 
     @property
     def pulses(self) -> list[float]:
-        """On each pin, in us."""
+        """The pulse width on each pin, in us."""
         driver, age = self.driver, self._driven_at - self._armed_at
         if self.killed or not (self.armed or self.parameters["COM_PREARM_MODE"] == 2):
             return driver.pulses(self._tests, 1.0, self.terminated)
@@ -98,7 +98,7 @@ class Commander:
         return driver.pulses(self._values, ramp, self.terminated)
 
     def reboot(self, time: float) -> None:
-        """Parameters stay, and all else is forgotten."""
+        """Reboot, keeping the parameters and forgetting everything else."""
         self.boots, self.boot_time, self.at_boot = self.boots + 1, time, dict(self.parameters)
         self.armed = self.terminated = self._cut = False
         self.reboot_at, self.chosen, self._values = math.inf, HOLDING, [0.0] * SOURCES
@@ -107,7 +107,7 @@ class Commander:
         self.set_parameter("SYS_HITL", self.parameters["SYS_HITL"], time)
 
     def set_parameter(self, name: str, value: float, time: float) -> None:
-        """Some take effect only at the next boot."""
+        """Set a parameter. Some take effect only at the next boot."""
         first_motor = "_FUNC" in name and not self.parameters[name] and value in FUNCTIONS[MOTORS]
         self.parameters[name] = value
         if first_motor and name.replace("_FUNC", "_MIN") in self.parameters:
@@ -130,7 +130,7 @@ class Commander:
         self._controllers.detector.reset(False)
 
     def set_actuators(self, values: tuple[float, ...], time: float) -> None:
-        """NaN keeps the last value. A value waits for arming."""
+        """Apply DO_SET_ACTUATOR. NaN keeps the last value. Values take effect once armed."""
         for i in range(PINS):
             value = values[i]
             if -1.0 <= value <= 1.0:
@@ -150,14 +150,14 @@ class Commander:
         return messages.ACCEPTED
 
     def take_setpoint(self, rates: Vec3, thrust: float, time: float) -> None:
-        """It counts only in offboard. In the failsafe for its loss, it brings offboard back."""
+        """Take an offboard setpoint. It acts only in offboard, but also ends offboard loss."""
         self._setpoint_at, self._setpoints_lost = time, False
         if self.offboard and math.isfinite(sum(rates) + thrust):
             self._controllers.rates, self._controllers.thrust = rates, thrust
             self._mix(time)
 
     def set_mode(self, mode: Mode, time: float) -> int:
-        """In flight, a mode needs what it flies by: setpoints, sticks or a position."""
+        """Return the MAV_RESULT. Armed, a mode needs its input: setpoints, sticks or a position."""
         manual = mode in (ALTITUDE, POSITION)
         lacking = (
             (mode == OFFBOARD and time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"])
@@ -171,7 +171,7 @@ class Commander:
         return messages.ACCEPTED
 
     def arm(self, time: float) -> int:
-        """Returns the MAV_RESULT."""
+        """Try to arm, and return the MAV_RESULT."""
         silent = self.offboard and time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"]
         if self.terminated or self.killed or self._toppled or silent:
             self.texts.append((4, "Arming denied: Resolve system health failures first"))
@@ -183,7 +183,7 @@ class Commander:
         return messages.ACCEPTED
 
     def disarm(self, force: bool, time: float) -> int:
-        """In the air it needs force."""
+        """Try to disarm, and return the MAV_RESULT. In the air, disarming needs `force`."""
         if self.armed and not (force or self.landed):
             self.texts.append((2, "Disarming denied: not landed"))
             return messages.TEMPORARILY_REJECTED
@@ -194,7 +194,7 @@ class Commander:
         return messages.ACCEPTED
 
     def update(self, time: float) -> None:
-        """The controllers, the failsafes, the land detector and the injected faults."""
+        """Run the controllers, the failsafes, the land detector and the injected faults."""
         if time - self._armed_at < self.driver.ramp_s + 0.01:
             self._drive(time)
         if time >= self._look_at:
@@ -224,7 +224,7 @@ class Commander:
             self._detect_landing(time)
 
     def _choose_mode(self, time: float) -> None:
-        """Every failsafe that does not stop the motor is played as Land."""
+        """Apply the failsafes. Every one that does not stop the motor is emulated as Land."""
         mode, action = self.chosen, self.parameters["COM_OBL_RC_ACT"]
         abandoned = self.armed and mode == OFFBOARD and self._setpoints_lost
         if abandoned or (
@@ -247,7 +247,7 @@ class Commander:
         self.mode = mode
 
     def _fly(self, time: float) -> None:
-        """Hold and Land are flown as sticks that are centred, and held down."""
+        """Run PX4's own flight. Hold is flown as centred sticks, and Land as throttle down."""
         if self._controllers.flight is not None:
             sticks = self.sticks.axes() if self.mode in (ALTITUDE, POSITION) else None
             axes = sticks or (0.0, 0.0, -float(self.mode == LANDING), 0.0)
@@ -274,7 +274,7 @@ class Commander:
             self.reboot(time)
 
     def _read_switches(self, time: float) -> None:
-        """The mode switch acts only as it moves."""
+        """Read the RC switches. The mode switch acts only when it moves."""
         if (switches := self.sticks.switches(time)) is None:
             return
         (kill, slot), moved = switches, switches[1] != self._slot

@@ -9,7 +9,7 @@ LOOK_S = 0.3
 
 
 class Commentary:
-    """While it is disarmed, the blades are read out as a pitch gauge would show them."""
+    """Reports arming and crashes, and while disarmed the blade pitch as a gauge would show it."""
 
     def __init__(self, world: World, say: Callable[[str], None]) -> None:
         self._world, self._say = world, say

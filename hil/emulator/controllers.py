@@ -12,14 +12,14 @@ from hil.plant.aircraft import Aircraft
 # With no new setpoint, the rate loop runs again after this long.
 RATE_LOOP_S: Final = 0.0045
 STEP_S: Final = (0.001, 0.01)
-# At full stick, which is slower than PX4's default.
+# The speeds at full stick, which are slower than PX4's defaults.
 PILOT_M_S: Final = 3.0
 PILOT_CLIMB_M_S: Final = 1.5
 PILOT_YAW_RAD_S: Final = 0.8
 
 
 class Controllers:
-    """`rates` and `thrust` are the rate loop's setpoint. `flight` makes them, unless the companion does."""
+    """`rates` and `thrust` are the rate loop's setpoint, from `flight` or from the companion."""
 
     def __init__(self, parameters: dict[str, float], aircraft: Aircraft) -> None:
         self._parameters, self._aircraft = parameters, aircraft
@@ -31,12 +31,12 @@ class Controllers:
         self._mixed_at = 0.0
 
     def is_due(self, time: float) -> bool:
-        """Take in the gyro, and say whether the motors are to be worked out again."""
+        """Sample the gyro, and return whether the motor values are due to be recomputed."""
         self.rate_control.measure()
         return time > self._mixed_at + RATE_LOOP_S * (self.flight is None)
 
     def fly(self, axes: tuple[float, float, float, float], has_position: bool, time: float) -> None:
-        """By roll, pitch, throttle and yaw sticks. Full down is the landing speed."""
+        """Fly by roll, pitch, throttle and yaw sticks. Full down gives the landing speed."""
         if self.flight is None:
             return
         roll, pitch, throttle, yaw = axes
@@ -54,7 +54,7 @@ class Controllers:
         )
 
     def motors(self, time: float) -> list[float]:
-        """Each from -1 to 1."""
+        """Return the four motor values, each from -1 to 1."""
         self._mixed_at = time
         return self.rate_control.motors(self.rates, self.thrust, time)
 

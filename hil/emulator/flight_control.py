@@ -34,7 +34,7 @@ HORIZONTAL_MARGIN: Final = 0.3
 
 
 class FlightControl:
-    """One stretch in one mode. It starts from the vehicle's motion, with empty integrators."""
+    """PX4's control for one period in one mode, from the vehicle's motion and empty integrators."""
 
     def __init__(self, parameters: dict[str, float], aircraft: Aircraft) -> None:
         self._parameters, self._aircraft = parameters, aircraft
@@ -47,7 +47,7 @@ class FlightControl:
     def update(
         self, wanted: Vec3, yaw_rate: float, has_position: bool, contact: bool, dt: float
     ) -> tuple[Vec3, float]:
-        """The rate setpoint and the thrust. With `contact` from the land detector, the thrust goes."""
+        """Return the rate setpoint and the thrust. Ground `contact` takes the thrust away."""
         self._heading += yaw_rate * dt
         self._smooth(wanted, dt)
         acceleration = self._feedback(has_position, dt)
@@ -99,7 +99,7 @@ class FlightControl:
         return x, y, z
 
     def _thrust(self, acceleration: Vec3) -> tuple[Vec3, float]:
-        """The wanted body z axis, and the thrust. It takes no notice of the actual attitude."""
+        """Return the wanted body z axis and the thrust, ignoring the actual attitude."""
         parameters = self._parameters
         x, y, _ = limit(
             (acceleration[0] / GRAVITY, acceleration[1] / GRAVITY, 0.0), self._max_tangent
@@ -114,7 +114,7 @@ class FlightControl:
         return (-lean * x, -lean * y, 1.0), math.hypot(lift, sideways)
 
     def _rates(self, wanted: Quat) -> Vec3:
-        """The tilt by the shortest way, and the heading once that is nearly done."""
+        """Return the rate setpoint: tilt by the shortest way, then heading once nearly done."""
         parameters, attitude = self._parameters, self._aircraft.attitude
         target = quaternion.to_body(attitude, quaternion.body_z(wanted))
         axis = cross((0.0, 0.0, 1.0), target)

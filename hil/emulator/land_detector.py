@@ -9,15 +9,15 @@ from hil.plant.aircraft import Aircraft
 STILL_M_S: Final = 0.25
 SLOW_M_S: Final = 1.5
 STEADY_RAD_S: Final = math.radians(20.0)
-# Shares of the way from the least thrust to the hover's.
+# Thrust thresholds, as fractions of the way from the minimum thrust to the hover's.
 CONTACT_SHARE: Final = 0.3
 LANDED_SHARE: Final = 0.1
-# Once it has landed, it takes this much more motion to be in the air again.
+# Once landed, the motion thresholds are this many times wider.
 LANDED_WIDENING: Final = 2.5
 
 
 class LandDetector:
-    """Ground contact, maybe landed and landed follow one another, a third of the time apart."""
+    """Ground contact, maybe landed and landed each take a third of LNDMC_TRIG_TIME."""
 
     def __init__(self, parameters: dict[str, float], aircraft: Aircraft) -> None:
         self._parameters, self._aircraft = parameters, aircraft
@@ -25,12 +25,12 @@ class LandDetector:
         self._contact_since = self._idle_since = -math.inf
 
     def reset(self, landed: bool) -> None:
-        """Disarmed, or put in the air."""
+        """Force the state: landed on disarming, or not landed for a start in the air."""
         self.contact = self.landed = landed
         self._contact_since = self._idle_since = -math.inf if landed else math.inf
 
     def update(self, thrust: float, sink: float | None, time: float) -> None:
-        """`sink` is the wanted one, in a mode that controls it."""
+        """Run the detector. `sink` is the sink rate setpoint, or None in a mode that has none."""
         parameters, aircraft = self._parameters, self._aircraft
         least, stage = parameters["MPC_THR_MIN"], parameters["LNDMC_TRIG_TIME"] / 3.0
         span, widening = (

@@ -8,7 +8,7 @@ from flightstack.model.pins import PinMap
 from flightstack.model.vector import clamp
 
 PINS: Final = 6
-# The functions that are played: the six values of DO_SET_ACTUATOR, and then four motors.
+# The emulated output functions: the six values of DO_SET_ACTUATOR, and then four motors.
 FUNCTIONS: Final = (
     *range(FIRST_ACTUATOR_SET, FIRST_ACTUATOR_SET + PINS),
     *range(MOTOR_1, MOTOR_1 + 4),
@@ -23,7 +23,7 @@ SIMULATED_FAILSAFE: Final = 600.0
 
 
 class OutputDriver:
-    """The bank that the servos are plugged into. It has no timeout."""
+    """The driver of the bank that the servos are plugged into. It has no timeout."""
 
     def __init__(self, config: Config, parameters: dict[str, float]) -> None:
         prefix = pin_prefix(config)
@@ -64,7 +64,7 @@ class OutputDriver:
         ]
 
     def pulses(self, values: list[float], ramp: float, failed: bool) -> list[float]:
-        """In us. `ramp` is 0 when disarmed, and a NaN value leaves its pin as if it were."""
+        """Return the pulses in us. A `ramp` of 0, or a NaN value, gives the disarmed pulse."""
         if failed:
             return self._failsafe
         pulses = list(self._disarmed)
@@ -76,13 +76,13 @@ class OutputDriver:
         return pulses
 
     def live_pins(self, values: list[float]) -> tuple[float, ...]:
-        """`pins` of `pulses` once armed and past the ramp, in one go."""
+        """Return `pins(pulses(...))` in one step, for when armed and past the ramp."""
         if max(values) > 1.0 or min(values) < -1.0:
             values = [clamp(value, -1.0, 1.0) for value in values]
         return tuple([offset + gain * values[source] for source, offset, gain in self._lines])
 
     def pins(self, pulses: list[float]) -> tuple[float, ...]:
-        """As the servos and the ESC read the pulses, from -1 to 1."""
+        """Return the values, from -1 to 1, that the servos and the ESC read from the pulses."""
         pins = list(self._idle)
         for pin in range(PINS):
             if not self._simulated or pulses[pin] > SIMULATED_DISARMED:

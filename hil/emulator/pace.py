@@ -7,7 +7,7 @@ MAX_BEHIND_S: Final = 0.05
 
 
 class Pace:
-    """Time that is lost is given up, not made up in a burst."""
+    """Paces a simulation to the wall clock. Lost time is given up, not made up in a burst."""
 
     def __init__(self) -> None:
         self._offset: float | None = None
@@ -20,6 +20,6 @@ class Pace:
         return simulated + self._offset - now
 
     def wait(self, simulated: float) -> None:
-        """Until it is due."""
+        """Sleep until this simulated time is due."""
         if (left := self.ahead(simulated)) > 0.0:
             time.sleep(left)

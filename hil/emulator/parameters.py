@@ -124,7 +124,10 @@ _PIN = {"FUNC": 0, "MIN": 1000, "MAX": 2000, "DIS": 1000, "FAIL": -1}
 
 
 def initial_parameters(config: Config, baud: int, switches: dict[str, float]) -> dict[str, float]:
-    """SITL has one bank, with no pulse widths. A board has MAIN on its IO chip, and AUX."""
+    """Return the board's parameters at start-up.
+
+    SITL has one bank, with no pulse widths. A board has MAIN on its IO chip, and AUX.
+    """
     values, board = dict(_FACTORY), config.plant.board
     values |= {f"COM_FLTMODE{slot}": -1 for slot in range(1, 7)}
     for n, (ahead, right, spin) in enumerate(_ROTORS):

@@ -20,7 +20,7 @@ from hil.world import MAX_ROW_S, World
 BOOT_S: Final = 2.0
 # MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY.
 BRIDGE_COMPONENT: Final = 197
-# The share of ACKs, and of commands, that is lost at each rate of commands.
+# The fractions of ACKs and of commands that are lost at each command rate.
 COMMAND_RATES: Final = [260.0, 400.0, 500.0, 700.0, 1400.0]
 ACKS_LOST: Final = [0.0, 0.06, 0.22, 0.45, 0.7]
 COMMANDS_LOST: Final = [0.0, 0.0, 0.0, 0.01, 0.5]
@@ -65,7 +65,7 @@ class Pixhawk:
         }
 
     def step(self) -> list[bytes]:
-        """One turn of the send loop."""
+        """Run one iteration of the send loop, and return its frames."""
         time, commander = self.next_time, self.commander
         self.next_time += SEND_LOOP_S
         self.pace(time)
@@ -91,7 +91,10 @@ class Pixhawk:
         return [frame for frame in frames if frame]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:
-        """SET_ACTUATOR_CONTROL_TARGET, like any message with no handler, is silently ignored."""
+        """Handle the companion's bytes, and return the immediate replies.
+
+        SET_ACTUATOR_CONTROL_TARGET, like any message with no handler, is silently ignored.
+        """
         replies: list[bytes] = []
         for frame in [] if self._booting(time) else self._parser.feed(data):
             self._speaks_v2 |= frame.raw[0] == 0xFD
@@ -109,7 +112,7 @@ class Pixhawk:
         return replies
 
     def _from_bridge(self, pose: Pose | None) -> None:
-        """The lab's bridge is on another port, whose messages PX4 forwards to the companion's."""
+        """Fuse a pose from the lab's bridge on another port, and forward it to the companion."""
         if pose is not None and self._world.fusion is not None:
             self._world.fusion.take(pose)
             payload = pose_payload(pose, self._world.aircraft.time)
@@ -194,7 +197,7 @@ class Pixhawk:
         return [] if fields["tc1"] else [self._frame(message("TIMESYNC").id, reply)]
 
     def _parameter(self, fields: Fields, time: float) -> list[bytes]:
-        """There is no answer for an unknown name, or for a value of the wrong type."""
+        """Read or set a parameter. An unknown name or a value of the wrong type gets no answer."""
         name, parameters = messages.text_of(fields["param_id"]), self.commander.parameters
         if name not in parameters:
             return []

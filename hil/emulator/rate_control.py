@@ -8,14 +8,14 @@ from flightstack.model.px4_mixer import AXES, mixing_matrix
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, sub
 from hil.plant.aircraft import Aircraft
 
-# A value is held for about this long either side of the moment that it is worked out for.
+# A motor value is held for about this long either side of the time that it is computed for.
 HOLD_S: Final = 0.002
 # The allocator does not desaturate with a motor that has less than this share in an axis.
 WEAK_SHARE: Final = 0.2
 
 
 class RateControl:
-    """Only the proportional and feed-forward terms.
+    """PX4's rate loop, with only the proportional and feed-forward terms.
 
     The gyro's filters delay the vehicle's motion, and pass its vibration by their frequency response.
     """
@@ -37,12 +37,12 @@ class RateControl:
         self._gyro: deque[tuple[float, Vec3]] = deque([(-1.0, ZERO), (0.0, ZERO)], maxlen=12)
 
     def measure(self) -> None:
-        """Take in the true rate."""
+        """Record the true body rate."""
         if self._aircraft.time > self._gyro[-1][0] + 1e-4:
             self._gyro.append((self._aircraft.time, self._aircraft.body_rate))
 
     def motors(self, rates: Vec3, thrust: float, time: float) -> list[float]:
-        """Each from -1 to 1, as its pin gets it."""
+        """Return the four motor values, each from -1 to 1 as its pin gets it."""
         gains, forward, gyro = self._gains, self._forward, self._gyro_at(time + HOLD_S - self._lag)
         if (vibration := self._aircraft.vibration) is not None:
             gyro = add(gyro, vibration.body_rate(self._response))
@@ -60,7 +60,7 @@ class RateControl:
         return [value if reversible else 2.0 * value - 1.0 for value, reversible in pairs]
 
     def _response(self, frequency: float) -> complex:
-        """Of the notches and the Butterworth low-pass filter, at this frequency in rad/s."""
+        """Return the complex gain of the notches and the Butterworth low-pass, at rad/s."""
         ratio = frequency / self._cutoff if self._cutoff > 0.0 else 0.0
         gain = 1.0 / complex(1.0 - ratio * ratio, math.sqrt(2.0) * ratio)
         for centre, width in self._notches:

@@ -16,7 +16,7 @@ from hil.world import World
 
 
 def serving_port(url: str, baud: int) -> Port:
-    """`pty`, or a path outside /dev, makes a pseudo-terminal. All else is a link as usual."""
+    """Open the port to serve on. `pty`, or a path outside /dev, makes a pseudo-terminal."""
     if url == "pty":
         return PseudoTerminal(None, baud)
     address = parse_address(url.removeprefix("pty:"), baud)
@@ -28,9 +28,9 @@ def serving_port(url: str, baud: int) -> Port:
 
 
 def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str], None]) -> None:
-    """Until `stop`. A scenario's faults are timed from the first arming."""
+    """Serve until `stop` returns true. A scenario's faults are timed from the first arming."""
     board, pace = Pixhawk(world, port.baud), Pace()
-    # A real UART takes its own time.
+    # A real UART has its own transmission time, so none is simulated for it.
     real_wire = (
         port.baud
         and not isinstance(port, PseudoTerminal)

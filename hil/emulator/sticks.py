@@ -58,7 +58,7 @@ class Sticks:
         return None
 
     def switches(self, time: float) -> tuple[bool, int] | None:
-        """PX4's own kill switch, and its mode slot from 1. None until two frames have agreed."""
+        """Return PX4's kill switch and mode slot (from 1), or None until two frames agree."""
         receiver = self.receiver
         if receiver is None or self.signal_lost or self._parameters["COM_RC_IN_MODE"] == 1:
             return None
@@ -74,7 +74,7 @@ class Sticks:
         return self._switches if time - self._moved_at > FRAME_S else None
 
     def manual_control(self) -> bytes | None:
-        """None when there are no valid sticks."""
+        """Return a MANUAL_CONTROL payload, or None when there are no valid sticks."""
         if (axes := self.axes()) is None:
             return None
         y, x, z, r = (1000.0 * value for value in axes)

@@ -52,7 +52,7 @@ def _milliseconds(stamp: float) -> int:
 
 
 class Streams:
-    """Past the budget every stream is slowed, without a word."""
+    """PX4's stream scheduler. Over the bandwidth budget, every stream is silently slowed."""
 
     def __init__(self, world: World, commander: Commander, baud: int) -> None:
         self._world, self._commander, self._baud = world, commander, baud
@@ -87,7 +87,7 @@ class Streams:
         self.reset()
 
     def reset(self) -> None:
-        """As after a boot."""
+        """Restore the stream rates and sample periods that follow a boot."""
         self._rates, at_boot = dict(self._stock), self._commander.at_boot
         # PX4 integrates a whole number of gyro readings, and predicts over a whole number of those.
         simulated = self._world.config.px4.sitl or at_boot["SYS_HITL"]
@@ -119,7 +119,7 @@ class Streams:
                 self._published[number] = build(stamp)
 
     def payload(self, number: int, stamp: float) -> bytes | None:
-        """None if there is nothing to send."""
+        """Return the payload for this message id, or None if there is nothing to send."""
         if number in self._sampled:
             return self._published.pop(number, None)
         if number in self._builders:
@@ -127,7 +127,7 @@ class Streams:
         return b"\1" * (self._sizes[number] - OVERHEAD) if number in self._stock else None
 
     def due(self, time: float) -> list[int]:
-        """The streams that go in this turn of the send loop."""
+        """Return the ids of the streams that are due in this iteration of the send loop."""
         for i, rate in enumerate(self._world.aircraft.body_rate):
             self._body_rate[i] += (
                 (rate - self._body_rate[i]) * SEND_LOOP_S / (SEND_LOOP_S + RATE_FILTER_S)
@@ -229,7 +229,7 @@ class Streams:
         )
 
     def _servos(self, stamp: float) -> bytes:
-        """The first driver only, which on a board with an IO chip is not the one in use."""
+        """Report the first driver only, which on a board with an IO chip is not the one in use."""
         first = self._world.config.px4.bank != "AUX"
         pulses = {
             f"servo{n}_raw": round(p) * first for n, p in enumerate(self._commander.pulses, 1)

@@ -13,7 +13,10 @@ def _names_a_terminal(link: Path) -> bool:
 
 
 def is_free(link: Path) -> bool:
-    """A killed server leaves its link behind, and a newer terminal may since have taken the number."""
+    """Return whether the path is unused, or is a stale link.
+
+    A killed server leaves its link behind, and a newer terminal may since have taken the number.
+    """
     if not link.exists():
         return True
     return _names_a_terminal(link) and link.stat().st_ctime > link.lstat().st_mtime + 1.0

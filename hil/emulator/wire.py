@@ -10,7 +10,7 @@ from flightstack.link.ports import Port
 from hil.world import World
 
 COMMAND_BYTES: Final = 44
-# What the receiver's driver holds while nobody reads.
+# How many bytes the receiver's driver buffers while nobody reads.
 BUFFER_BYTES: Final = 65536
 
 
@@ -47,7 +47,7 @@ class _Direction:
 
 
 class Wire:
-    """Its latency makes up the plant's delay, less the wire time and what the board takes itself."""
+    """The simulated link. Its latency is the plant's delay minus the wire time and the board's."""
 
     def __init__(self, world: World, board: Board, baud: int, board_delay: float = 0.0) -> None:
         plant = world.config.plant
@@ -64,18 +64,18 @@ class Wire:
 
     @property
     def next_time(self) -> float:
-        """When something next happens."""
+        """The time of the next board step or delivery."""
         return min(self._board.next_time, self._up.next_time, self._down.next_time)
 
     def send(self, data: bytes) -> None:
-        """From the companion, now."""
+        """Queue bytes from the companion, at the present time."""
         if self._jitter_now[0] != self.time:
             self._jitter_now = (self.time, self._jitter * (2.0 * self._random.random() - 1.0))
         latency = self._latency + self._jitter_now[1] + self._line.delay()
         self._up.put(self._line.carry(data), self.time, latency, 0.0)
 
     def run(self, until: float, listening: bool) -> None:
-        """Up to this time; or, if the companion is listening, until bytes reach it."""
+        """Run until this time or, if the companion is listening, until bytes reach it."""
         board, up, down = self._board, self._up, self._down
         while not (listening and self._arrived):
             time = self.next_time
@@ -92,7 +92,7 @@ class Wire:
                 self._arrived += data if len(self._arrived) < BUFFER_BYTES else b""
 
     def take(self) -> bytes:
-        """What has reached the companion."""
+        """Return and clear the bytes that have reached the companion."""
         data, self._arrived = self._arrived, b""
         return data
 
@@ -103,7 +103,7 @@ class Wire:
 
 
 class LockstepPort(Port):
-    """The companion's end. Its clock is the simulation's, which runs only while it waits."""
+    """The companion's end. Its clock is the simulation's, which runs only while the port waits."""
 
     def __init__(self, wire: Wire, name: str, baud: int) -> None:
         super().__init__(name, baud)
@@ -120,5 +120,5 @@ class LockstepPort(Port):
         self._wire.send(data)
 
     def stall(self, seconds: float) -> None:
-        """Let time pass, with nobody listening."""
+        """Let time pass while the companion is not reading."""
         self._wire.run(self._wire.time + seconds, False)
