@@ -59,7 +59,7 @@ timeout = click.option(
 
 def config(function: Function) -> Function:
     """Add `--config` and `--set` to a command."""
-    help_text = "The config: reference (the default), paper, sitl, or your own file."
+    help_text = "The config: reference (the default), paper, field, sitl, or your own file."
     source = click.option(
         "--config", "source", default="reference", metavar="NAME|FILE", help=help_text
     )
