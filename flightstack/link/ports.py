@@ -283,7 +283,7 @@ def _listener(where: tuple[str, int], name: str) -> socket.socket:
 
 
 def _claim(address: Address) -> socket.socket:
-    """Lock the address against a second client, with an abstract socket that dies with us."""
+    """Lock out a second client of this address, with a socket name that dies with the process."""
     host, port = _resolved(address)
     name = f"\0flightstack:{address.kind}:{host}:{port}"
     return _bind(socket.socket(socket.AF_UNIX), name, str(address))

@@ -36,7 +36,7 @@ class Verdict:
 
     @property
     def software_fault(self) -> str:
-        """The first exception that the flight survived, which is still a bug, or an empty string."""
+        """The first exception that the flight survived, which is still a bug. Empty if none."""
         return next((n.text for _, n in self.notices if n.event in SOFTWARE_FAULTS), "")
 
     @property

@@ -96,7 +96,7 @@ class FlipPlans:
     def choose(
         self, direction: str, thrust_gain: float = 1.0, half_turns: int = 1
     ) -> FlipPlan | None:
-        """Return the plan for one or two half turns, or None if the vehicle cannot turn that way."""
+        """Return the plan for 1 or 2 half turns, or None if the vehicle cannot turn that way."""
         if half_turns == 2:
             self.plan_whole_turns()
         axis, ladder = 0 if direction in ("right", "left") else 1, self._ladders[half_turns]

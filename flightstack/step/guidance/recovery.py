@@ -66,7 +66,7 @@ def _room_to_turn(now: Situation) -> float:
 
 @dataclass(slots=True)
 class Recovery:
-    """Flies holds, landings and returns. With no known velocity, it leans into the last wind."""
+    """Flies holds, landings and returns. With no velocity, it leans into the last known wind."""
 
     upright: bool = False
     climbing_s: float = 0.0

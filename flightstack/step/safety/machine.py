@@ -43,7 +43,7 @@ IN_CHARGE: Final = POWERED | {Mode.ARMING}
 class PilotMode(IntEnum):
     """The numbers are stored in logs.
 
-    Each of the first three needs more estimates than the last.
+    The first three need progressively more estimates.
     """
 
     ATTITUDE = 0
