@@ -62,7 +62,7 @@ class Acro:
         return shaper.tumble(now, self.attitude, self.rate, acceleration, collective)
 
     def _collective(self, now: Situation, stick: float) -> float:
-        """Return the collective. Mid-stick is zero pitch, so hold height until the stick matches."""
+        """Return the pitch. Mid-stick is zero pitch, so hold height until the stick matches."""
         if not self.picked_up:
             airframe, state = now.parameters.airframe, now.state
             lift = clamp(1.0 + HOLD_GAIN_S_M * state.velocity[2], 0.5, 1.5) * now.estimate.upright
