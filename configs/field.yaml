@@ -1,6 +1,6 @@
-# The reference vehicle as it would be built, and flown outdoors: it shakes, its rotors are not at
-# the configured speed, its servos have play, and its GPS is an ordinary one. docs/simulation.md
-# gives the source of each size.
+# The reference vehicle as it would be built, and flown outdoors: it vibrates, its rotors are not
+# at the configured speed, its servos have backlash, and its GPS has no RTK. docs/simulation.md
+# gives the source of each value.
 version: 1
 extends: reference
 

@@ -1,5 +1,5 @@
-# The paper's ideal vehicle. Its inertia is a thirtieth of a real one's, so it serves only to
-# reproduce the paper.
+# The paper's ideal vehicle. Its inertia is a thirtieth of a real frame's, so use it only to
+# reproduce the paper's results.
 version: 1
 extends: reference
 

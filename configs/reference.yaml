@@ -1,5 +1,5 @@
-# A buildable airframe with the paper's mass, rotors and arms. Inertia, servos and delay are
-# estimates. Start your own config with "extends: reference" and change what differs.
+# A buildable airframe with the paper's mass, rotors and arm length. The inertia, servos and delay
+# are estimates. Start your own config with "extends: reference", and set only what differs.
 version: 1
 
 vehicle:

@@ -27,7 +27,7 @@ RIGHT = 0
 
 
 async def flip(link: MavlinkDirectAsync, telemetry: TelemetryAsync, inverted: bool) -> None:
-    """The one command that PX4 does not have. A refusal is printed by flightstack."""
+    """Send the flip command, which PX4 does not have. If flightstack refuses it, it prints why."""
     fields = {"command": MAV_CMD_USER_1, "param1": RIGHT, "target_system": 1, "target_component": 1}
     await link.send_message(MavlinkMessage("COMMAND_LONG", fields_json=json.dumps(fields)))
     async with asyncio.timeout(10.0):
@@ -38,7 +38,7 @@ async def flip(link: MavlinkDirectAsync, telemetry: TelemetryAsync, inverted: bo
 
 
 async def circle(offboard: OffboardAsync) -> None:
-    """With the velocity and the acceleration beside each position, the vehicle does not lag."""
+    """Send the velocity and acceleration with each position, so that the vehicle does not lag."""
     start, rate = time.monotonic(), 2.0 * math.pi / PERIOD_S
     while (t := time.monotonic() - start) < TURNS * PERIOD_S:
         north, east = RADIUS_M * math.cos(rate * t), RADIUS_M * math.sin(rate * t)

@@ -1,4 +1,4 @@
-# A 6 kg vehicle with slower servos, on a frame that is longer than it is wide. No gain is set.
+# A 6 kg vehicle with slower servos, on a frame that is longer than it is wide. The gains are derived.
 extends: reference
 vehicle:
   mass_kg: 6

@@ -1,4 +1,4 @@
-# The reference vehicle, numbered and spinning as PX4's quad X.
+# The reference vehicle, with the rotor numbering and spin directions of PX4's quad X.
 extends: reference
 vehicle:
   rotor_1: {x_m: 0.3, y_m: 0.3, spin: ccw, output: 1} # front right

@@ -1,5 +1,5 @@
-# A room of 8 by 6 m under motion capture, with the origin in the middle of its floor.
-# The box is for the vehicle's centre, so it is half a metre smaller on each side.
+# A motion capture room of 8 by 6 m, with the origin in the middle of its floor. The box limits
+# the position of the vehicle's centre, so it ends half a metre short of each wall.
 version: 1
 extends: reference
 
@@ -7,7 +7,7 @@ navigation:
   source: motion_capture
   delay_ms: 20
   marker_offset_m: [0, 0, -0.04]
-  # Leave these two out if your own bridge sends the poses to PX4.
+  # Leave server and body out if your own bridge sends the poses to PX4.
   server: optitrack://127.0.0.1
   body: quad
 

@@ -1,4 +1,4 @@
-# A 0.6 kg vehicle on the rotor heads of a 250-class helicopter. No gain is set.
+# A 0.6 kg vehicle on the rotor heads of a 250-class helicopter. The gains are derived.
 extends: reference
 vehicle:
   mass_kg: 0.6

@@ -1,4 +1,4 @@
-"""An ordinary MAVSDK offboard script: take off, fly a square and land. It works on any PX4."""
+"""An ordinary MAVSDK offboard script: take off, fly a square and land. It also works on PX4."""
 
 import asyncio
 import math
