@@ -125,7 +125,7 @@ def _fly(
         recorder = Recorder(
             mission, "fly", lambda text, severity: session.news.announce(text, severity)
         )
-        recorder.connection = connection
+        recorder.connection, recorder.config_name = connection, options.config_name()
         observers = [NoGarbageCollection(), notifier, journal, recorder, *planner]
         session = Session(connection, mission, operator, observers, say)
         speed = cache(lambda: check_speed(mission))

@@ -14,7 +14,18 @@ import click
 from flightstack.errors import FlightstackError
 from flightstack.version import VERSION
 
-BUILT_IN = ("fly", "check", "params", "servo", "joystick", "config", "service", "report", "replay")
+BUILT_IN = (
+    "fly",
+    "check",
+    "params",
+    "servo",
+    "joystick",
+    "config",
+    "service",
+    "report",
+    "replay",
+    "identify",
+)
 PLUGINS = "flightstack.commands"
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import click
 from msgspec.structs import replace
 
+from flightstack.config import shipped
 from flightstack.config.address import Address, parse_address
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.config.schema import Config
@@ -64,6 +65,13 @@ def config(function: Function) -> Function:
         "--config", "source", default="reference", metavar="NAME|FILE", help=help_text
     )
     return source(overrides(function))
+
+
+def config_name() -> str:
+    """Return the running command's `--config`, as a built-in name or an absolute path, for its log."""
+    source = str(click.get_current_context().params["source"])
+    built_in = source in shipped.names(shipped.CONFIGS)
+    return source if built_in else str(Path(source).expanduser().resolve())
 
 
 def settings(

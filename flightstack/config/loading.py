@@ -22,10 +22,12 @@ class Layers:
     def __init__(self, base: Config | None = None) -> None:
         self._values = as_values(base or Config())
         self.origins: dict[str, str] = {}
+        self.files: list[Path] = []
 
     def add_file(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
         """Apply a file, after first applying the file that it extends."""
         source = str(path)
+        self.files.append(path.resolve())
         root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
         if root.value is None:
             raise InputError(f"{source}: the file is empty; start it with 'extends: reference'")
@@ -53,7 +55,7 @@ class Layers:
         return from_values(self._values)
 
     def _add(self, reader: Reader, root: Node) -> None:
-        self._values = _merged(self._values, reader.read(root, _ConfigFile))
+        self._values = merged(self._values, reader.read(root, _ConfigFile))
         # The most recently set keys go last, since they are the likeliest cause of a problem.
         self.origins = {k: v for k, v in self.origins.items() if k not in reader.origins}
         self.origins |= reader.origins
@@ -86,7 +88,7 @@ def as_values(config: Config) -> dict[str, Any]:
 
 def from_values(values: dict[str, Any]) -> Config:
     """The inverse of `as_values`."""
-    return msgspec.convert(values | {"plant": _merged(values["vehicle"], values["plant"])}, Config)
+    return msgspec.convert(values | {"plant": merged(values["vehicle"], values["plant"])}, Config)
 
 
 def _parent_path(parent: Node, child: Path, chain: tuple[Path, ...]) -> Path:
@@ -104,9 +106,10 @@ def _parent_path(parent: Node, child: Path, chain: tuple[Path, ...]) -> Path:
     return path
 
 
-def _merged(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    """Return nested settings with `top` laid over `base`."""
+    result = dict(base)
     for key, value in top.items():
         below = base.get(key)
-        merged[key] = _merged(below, value) if isinstance(below, dict) else value
-    return merged
+        result[key] = merged(below, value) if isinstance(below, dict) else value
+    return result

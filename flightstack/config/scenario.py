@@ -196,6 +196,12 @@ class Sticks(Manoeuvre, frozen=True):
     climb_m_s: Annotated[float, within(-3, 3, "Positive is up.")] = 0.0
 
 
+class Excite(Section, frozen=True):
+    """Hover while a test signal excites every axis. The whole flight then uses cautious gains."""
+
+    duration_s: Annotated[float, within(10, 600, "How long the step lasts.")] = 42.0
+
+
 class Land(Section, frozen=True):
     """Come upright, descend, and disarm on the ground. Only as the last step."""
 
@@ -213,6 +219,7 @@ class Step(Section, frozen=True, omit_defaults=True):
     sticks: Sticks | None = None
     land: Land | None = None
     eight: Eight | None = None
+    excite: Excite | None = None
 
     @property
     def kinds(self) -> list[str]:

@@ -20,6 +20,7 @@ from flightstack.version import VERSION
 
 SETUP_KEY = "flightstack_setup"
 START_KEY = "flightstack_start"
+CONFIG_KEY = "flightstack_config"
 RESULT_KEY = "flightstack_result"
 
 
@@ -33,6 +34,8 @@ class Setup:
     law: str
     scenario: ScenarioFile | None
     from_ground: bool
+    # The built-in name or the path of the config. It is empty if the log does not say.
+    config_name: str = ""
 
 
 def describe(mission: Mission, source: str) -> bytes:
@@ -79,6 +82,7 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
         # A log that names no route is from before there were two.
         setup["config"].setdefault("px4", {}).setdefault("route", "direct")
         config = from_values(setup["config"])
-        return Setup(*words, config, str(setup["law"]), scenario, setup.get("from_ground", True))
+        law, from_ground = str(setup["law"]), setup.get("from_ground", True)
+        return Setup(*words, config, law, scenario, from_ground, info.get(CONFIG_KEY, ""))
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{name}: the log's header is cut short or damaged: {error}") from None

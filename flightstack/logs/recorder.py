@@ -34,6 +34,8 @@ class Recorder(Observer):
         self.truth: Callable[[], Truth] | None = None
         self.result: Callable[[], dict[str, Any]] = dict
         self.connection: Connection | None = None
+        # The config's built-in name or its path, which `identify` extends.
+        self.config_name = ""
         self.path: Path | None = None
         self.lost = 0
         self._settings, self._say, self._patient = mission.config.log, say, patient
@@ -54,6 +56,7 @@ class Recorder(Observer):
         if mission is not self._description[0]:
             self._description = (mission, header.describe(mission, self._source))
         parts = [ulog.file_start(), self._description[1], ulog.info(header.START_KEY, start.value)]
+        parts += [ulog.info(header.CONFIG_KEY, self.config_name)] * bool(self.config_name)
         parts += [topic.definition() for topic in used] + [topic.subscription() for topic in used]
         spool = self._spool = Spool(Store(self._settings), self._patient)
         self._put = spool.add_file(

@@ -49,7 +49,8 @@ OUTPUT: Final = Topic(
     double scenario_zero; float horizon; float busy;
     float thrust_gain; float[3] disturbance; float[3] angular_disturbance;
     uint8_t phase; float scenario_delay; double[3] body_rate; bool taken_back;
-    float scenario_wait; float rotor_speed; uint8_t rotor_speed_source; float[3] notched_gyro""",
+    float scenario_wait; float rotor_speed; uint8_t rotor_speed_source; float[3] notched_gyro;
+    float[4] excitation""",
 )
 ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
 RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
@@ -179,6 +180,7 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
             disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
             outputs.phase, outputs.scenario_delay, *command.body_rate, command.taken_back,
             outputs.scenario_wait, outputs.rotor_speed.share, outputs.rotor_speed.source, *outputs.gyro,
+            *outputs.excitation,
         ),
         ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
         RATE.pack(*RATE.head, ahead, *state.body_rate),

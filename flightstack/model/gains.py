@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from msgspec.structs import replace
+
 from flightstack.config.schema import Config
 from flightstack.model.airframe import Airframe
 from flightstack.model.mixer import Mixer
@@ -18,6 +20,29 @@ YAW_DAMPING: Final = 0.9
 BANDWIDTH_LAG_PRODUCT: Final = 0.44
 # In rad/s. Faster than this gains little, and passes gyro noise on to the servos.
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
+# The allocation loop drives the servos past their goal, so that they respond with this share of their lag.
+ALLOCATION_LAG_SHARE: Final = 0.4
+# The bandwidth of `pid`, which has no prediction, as a share of the attitude bandwidth.
+PID_SHARE: Final = 0.75
+# Cautious gains are those of a vehicle with this much more lag than configured. With the lag and the
+# gain that are learnt in flight, that keeps half the configured inertia and 60 ms more lag stable.
+CAUTIOUS_LAG_S: Final = 0.033
+
+
+def cautious(config: Config) -> Config:
+    """The config with lower bandwidths, for a vehicle whose inertia and lags are only guessed."""
+    airframe = Airframe(config.vehicle)
+    gains = Gains(config, airframe, Mixer(airframe))
+    attitude = min(gains.attitude_bandwidth, BANDWIDTH_LAG_PRODUCT / (gains.lag + CAUTIOUS_LAG_S))
+    control = replace(
+        config.control,
+        attitude_rad_s=attitude,
+        position_rad_s=None,
+        height_rad_s=None,
+        yaw_rad_s=None,
+        pid_rad_s=min(gains.pid_bandwidth, PID_SHARE * attitude),
+    )
+    return replace(config, control=control)
 
 
 class Gains:
@@ -29,7 +54,7 @@ class Gains:
         self.adaptive = control.adaptive
         self.authority: Vec3 = mixer.authority
         tilt_authority = min(mixer.authority[0], mixer.authority[1])
-        lag = airframe.delay + airframe.frame_wait + airframe.servo_lag + self.period
+        lag = self.lag = airframe.delay + airframe.frame_wait + airframe.servo_lag + self.period
         attitude = control.attitude_rad_s or min(
             BANDWIDTH_LAG_PRODUCT / lag, MAX_ATTITUDE_BANDWIDTH, 1.2 * math.sqrt(tilt_authority)
         )
@@ -52,7 +77,7 @@ class Gains:
         self.yaw_damping: float = 2.0 * YAW_DAMPING * yaw
         self.yaw_stiffness: float = yaw**2
         self.attitude_bandwidth: float = attitude
-        self.pid_bandwidth: float = control.pid_rad_s or 0.75 * attitude
+        self.pid_bandwidth: float = control.pid_rad_s or PID_SHARE * attitude
 
         self.moment_observer: float = 0.35 * attitude
         self.yaw_observer: float = 0.5 * yaw
@@ -60,8 +85,7 @@ class Gains:
         self.thrust_observer: float = 1.3 * height
         self.rate_filter: float = 8.0 * self.attitude_damping
         self.yaw_rate_filter: float = 2.5 * self.yaw_damping
-        # The allocation loop drives the servos past their goal, to respond with this lag instead.
-        self.allocation_lag: float = 0.4 * airframe.servo_lag
+        self.allocation_lag: float = ALLOCATION_LAG_SHARE * airframe.servo_lag
         # From a command's arrival at the servo to the middle of its effect.
         self.command_lag: float = self.allocation_lag + 0.5 * self.period
 

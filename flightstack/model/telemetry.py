@@ -78,6 +78,8 @@ class Request(IntFlag):
     KILL = 64
     START = 128
     RETURN = 256
+    # A start switch that stays where it is put has been turned off again.
+    START_OFF = 512
 
 
 class PilotInput(Struct, frozen=True, gc=False):

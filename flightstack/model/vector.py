@@ -13,6 +13,7 @@ Collectives = PerRotor
 Wrench = tuple[float, float, float, float]
 
 ZERO: Final[Vec3] = (0.0, 0.0, 0.0)
+NO_PITCH: Final[Collectives] = (0.0, 0.0, 0.0, 0.0)
 GRAVITY: Final = 9.81
 
 

@@ -1,5 +1,6 @@
 """From a source's raw axes and buttons to shaped sticks and requests."""
 
+import math
 from typing import Final, Protocol
 
 from flightstack.config.pilot import Mapping, Pilot
@@ -11,6 +12,8 @@ from flightstack.step.safety.machine import Mode, PilotMode
 Reading = dict[str, float]
 
 GESTURE_S: Final = 1.0
+# A start switch that is on for longer than this is not spring-loaded, so turning it off is a request.
+LATCHED_S: Final = 2.0
 LOW: Final = -0.85
 STICKS: Final = ("roll", "pitch", "yaw", "collective")
 SWITCHES: Final = ("arm", "interlock", "mode", "flip", "rescue", "land", "kill", "start")
@@ -75,6 +78,7 @@ class Cockpit(Operator):
         self._gesture_since: float | None = None
         self._gesture_arms = False
         self._refusal = ""
+        self._start_since = math.inf
 
     def pilot(self, now: float, mode: Mode) -> PilotInput:
         reading, before = self.source.read(now), self._reading
@@ -92,6 +96,10 @@ class Cockpit(Operator):
         self._low = values["collective"] < LOW
         requests: int = sum(request for name, request in _PRESSES.items() if name in on - was_on)
         requests |= Request.KILL * ("kill" in on)
+        if requests & Request.START:
+            self._start_since = now
+        if "start" in was_on - on and not self.mapping.momentary:
+            requests |= Request.START_OFF * (now - self._start_since > LATCHED_S)
         requests |= self._select(values["mode"], on - was_on, mode, before is None)
         requests |= self._gesture(now, on - was_on, was_on - on, mode == Mode.DONE)
         band, expo = self._settings.dead_band, self._settings.expo

@@ -8,6 +8,7 @@ from typing import Any, Final
 import numpy as np
 
 from flightstack.errors import InputError
+from flightstack.identify.ticks import Collector
 from flightstack.logs import flyers, header, topics
 from flightstack.logs.reader import LogReader, Records
 from flightstack.report.series import Array, Series
@@ -31,6 +32,8 @@ class Digest:
         self.series: dict[tuple[str, str, str], Series] = {}
         self.spectra = {"before the notches": Spectrum(), "after the notches": Spectrum()}
         self.flown_by: list[flyers.Stretch] = []
+        # The liveliest 40 s of free flight, which show whether the vehicle is as configured.
+        self.free_flight = Collector(1)
         self.flip: Array | None = None
         self.first, self.last, self.zero = math.inf, -math.inf, math.nan
         self.ticks = self.saturated = self.overruns = 0
@@ -71,6 +74,7 @@ class Digest:
         self.series.setdefault(key, Series(self._bucket)).add(t, y)
 
     def _take(self, piece: dict[str, Records]) -> None:
+        self.free_flight.add(piece)
         for topic, records in piece.items():
             t = records["timestamp"] * 1e-6
             self.first, self.last = min(self.first, t[0]), max(self.last, t[-1])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Final
 
@@ -56,6 +57,7 @@ def flight_page(digests: list[Digest]) -> str:
         body += [
             element("p", label + words, f"verdict {style}"),
             element("p", _description(digest), "note"),
+            _drift(digest, label),
         ]
     figures = [dict(_figures(digest)) for digest in digests]
     names = dict.fromkeys(name for column in figures for name in column)
@@ -147,6 +149,35 @@ def _description(digest: Digest) -> str:
     flight = setup.scenario.name if setup.scenario else "a flight"
     where = _SOURCES.get(setup.source, setup.source)
     return f"{digest.path.name}: {flight}, flown {where} with {setup.law}; flightstack {setup.version}."
+
+
+def _drift(digest: Digest, label: str) -> str:
+    """A warning if the vehicle is not as its config says, or else a note of what was compared."""
+    if digest.setup is None:
+        return ""
+    if find_spec("scipy") is None:
+        return element("p", "To compare the vehicle with its config: pip install scipy", "note")
+    from flightstack.identify.drift import find_drift
+
+    drift = find_drift(digest.setup.config, digest.free_flight.ticks(digest.reader))
+    if drift is None:
+        return element(
+            "p",
+            "The flight is too short or too low to compare the vehicle with its config.",
+            "note",
+        )
+    parts = []
+    if drift.drifted:
+        advice = (
+            "Weigh and inspect it, then fly the scenario `identify` and run `flightstack identify`."
+        )
+        words = (
+            f"{label}The vehicle has drifted from its config: {'; '.join(drift.drifted)}. {advice}"
+        )
+        parts.append(element("p", words, "verdict warn"))
+    notes = [f"As configured: {', '.join(drift.agreed)}."] * bool(drift.agreed)
+    notes += [f"This flight does not show {', or '.join(drift.unseen)}."] * bool(drift.unseen)
+    return "".join(parts + [element("p", " ".join(notes), "note")] * bool(notes))
 
 
 def _figures(digest: Digest) -> list[tuple[str, str]]:

@@ -19,13 +19,18 @@ def element(tag: str, text: str, style: str = "") -> str:
     return f'<{tag} class="{style}">{escape(text)}</{tag}>'
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], styles: Sequence[str] = ()) -> str:
-    """`styles` gives each row's class."""
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    styles: Sequence[str] = (),
+    whole: bool = False,
+) -> str:
+    """`styles` gives each row's class. A long table scrolls, unless it is to be shown `whole`."""
     lines = ["<tr>" + "".join(element("th", cell) for cell in header) + "</tr>"]
     for i, row in enumerate(rows):
         cells = "".join(element("td", cell) for cell in row)
         lines.append(f'<tr class="{styles[i] if styles else ""}">{cells}</tr>')
-    return f'<div class="table"><table>{"".join(lines)}</table></div>'
+    return f'<div class="table{" whole" * whole}"><table>{"".join(lines)}</table></div>'
 
 
 def plot(name: str, title: str) -> str:

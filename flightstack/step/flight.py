@@ -9,6 +9,7 @@ import math
 
 from flightstack.errors import describe
 from flightstack.model.telemetry import Inputs
+from flightstack.model.vector import NO_PITCH
 from flightstack.step.backup.lander import Lander
 from flightstack.step.memory import Memory
 from flightstack.step.outputs import Outputs
@@ -43,9 +44,11 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
     footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
     decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)
     setpoint = guidance.update(
-        parameters, inputs, estimate, footing, decision, at_speed, law.follows_plans
+        parameters, inputs, estimate, footing, decision, at_speed, law.follows_plans, law.saturated
     )
-    command = control.update(parameters, inputs, estimate, footing, decision, setpoint)
+    excitation = guidance.excitation
+    added = NO_PITCH if excitation is None else excitation.pitch
+    command = control.update(parameters, inputs, estimate, footing, decision, setpoint, added)
 
     return Outputs(
         command,
@@ -70,4 +73,5 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         estimate.body_rate,
         estimate.origin,
         decision.task,
+        NO_PITCH if excitation is None else excitation.signal,
     )

@@ -6,7 +6,8 @@ from flightstack.model.quaternion import Quat
 from flightstack.model.speed import Speed
 from flightstack.model.state import Setpoint, State
 from flightstack.model.telemetry import Command
-from flightstack.model.vector import ZERO, Collectives, Vec3
+from flightstack.model.vector import NO_PITCH, ZERO, Collectives, Vec3
+from flightstack.step.guidance.excitation import PerAxis
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Notice
 from flightstack.step.safety.machine import Mode
@@ -45,3 +46,5 @@ class Outputs(Struct, frozen=True, gc=False):
     # The take-off point in PX4's local frame, and the planner's `Task` that is flown.
     origin: Vec3 = ZERO
     task: int = 0
+    # The test signal of an identification flight, in rad of blade pitch.
+    excitation: PerAxis = NO_PITCH

@@ -3,7 +3,7 @@
 from flightstack.model.airframe import Airframe
 from flightstack.model.catch import CatchHeight, offboard_timeout
 from flightstack.model.fence import Fence
-from flightstack.model.gains import Gains
+from flightstack.model.gains import Gains, cautious
 from flightstack.model.mixer import Mixer
 from flightstack.model.pins import PinMap
 from flightstack.step.control.controller import Laws
@@ -27,8 +27,9 @@ class Parameters:
             self.plans.plan_whole_turns()
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
-        self.gains = Gains(config, self.airframe, self.mixer)
-        self.laws = Laws(config, mission.law)
+        tuning = cautious(config) if self.route and self.route.excitation_s > 0.0 else config
+        self.gains = Gains(tuning, self.airframe, self.mixer)
+        self.laws = Laws(tuning, mission.law)
         self.throttle = ThrottleCurve(config.drive, self.airframe.thrust_to_weight)
         self.pins = PinMap(config)
         self.through_mixer = config.px4.route == "mixer"

@@ -13,6 +13,7 @@ import numpy as np
 
 from flightstack.cli import options
 from flightstack.cli.output import plain, print_json, print_table, tell, tell_note
+from flightstack.cli.progress import progress_bar
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION
@@ -103,7 +104,7 @@ def campaign(
     if mission.route is not None and not is_random(scenario):
         tell_note(mission.route.file)
     trials: list[Trial] = []
-    with common.progress_bar() as bar:
+    with progress_bar() as bar:
         task = bar.add_task("starting", total=runs)
         for trial in run_campaign(plan, range(seed, seed + runs), jobs or cores()):
             trials.append(trial)

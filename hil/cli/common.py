@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import Progress
 
 from flightstack.cli import options
 from flightstack.cli.connect import on_signals, planner_port
 from flightstack.cli.output import Journal, plain, print_json, print_table, tell, tell_note
+from flightstack.cli.progress import progress_bar
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.figure_names import figure_rows
@@ -49,17 +49,6 @@ faults = click.option(
     metavar="KIND@SECONDS",
     help="Inject one more fault, such as imu_gap@1.3 or push@2,size=30. Repeatable.",
 )
-
-
-def progress_bar() -> Progress:
-    """On standard error, and only on a terminal."""
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TextColumn("{task.percentage:3.0f} %"),
-    )
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
 class _Progress(Observer):
@@ -123,6 +112,7 @@ def run_scenario(
         bar = stack.enter_context(progress_bar())
         journal = stack.enter_context(closing(Journal()))
         recorder = recorder_for(world, mission, target, journal.say)
+        recorder.config_name = options.config_name()
         observers = [journal, _Progress(mission, bar), recorder]
         observers += stack.enter_context(planner_port(setpoints, config, False, operator))
         verdict = fly_scenario(world, mission, target, observers, operator, journal.say, pace, link)

@@ -4,11 +4,11 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.output import print_json, print_table
+from flightstack.cli.progress import progress_bar
 from flightstack.figure_names import FIGURES, shown
 from hil.api import simulate
 from hil.campaign.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
 from hil.campaign.trials import workers
-from hil.cli import common
 from hil.cli.campaign import cores, jobs
 
 Column = tuple[str, str, bool]
@@ -44,7 +44,7 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         for scenario in SCENARIOS
         for seed in range(1 if config == "paper" else seeds)
     ]
-    with common.progress_bar() as bar, workers(jobs or cores()) as pool:
+    with progress_bar() as bar, workers(jobs or cores()) as pool:
         results = bar.track(
             pool.map(measure, cases), len(cases), description=f"{len(cases)} flights"
         )

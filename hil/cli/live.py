@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from rich.console import Console
 from rich.live import Live
 
+from flightstack.cli import options
 from flightstack.cli.connect import on_signals, planner_port
 from flightstack.cli.display import Display
 from flightstack.cli.output import Journal, tell_note
@@ -80,6 +81,7 @@ def fly_live(
         screen = Display(mission, hints) if pilot else stack.enter_context(closing(Journal()))
         planner = stack.enter_context(planner_port(setpoints, config, arm, operator))
         recorder = recorder_for(world, mission, target, screen.say)
+        recorder.config_name = options.config_name()
         stack.enter_context(tracing(world, trace))
         stack.enter_context(on_signals(lambda: setattr(operator, "stop", True)))
         bench = stack.enter_context(bench_for(world, target, link))

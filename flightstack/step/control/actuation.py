@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Command, Inputs
-from flightstack.model.vector import ZERO, add
+from flightstack.model.vector import ZERO, Collectives, add
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimate import Estimate
@@ -33,8 +33,9 @@ class Actuation:
         footing: Footing,
         decision: Decision,
         setpoint: Setpoint,
+        excitation: Collectives,
     ) -> Command:
-        """One tick."""
+        """Return this tick's command. `excitation` is added to the law's collectives."""
         controller, motor, mode, status = self.controller, self.motor, decision.mode, inputs.status
         may_stop = footing.rules.motor_may_stop
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
@@ -61,7 +62,7 @@ class Actuation:
             setpoint = replace(setpoint, turn=turn)
         if lift > 0.0:
             controller.update(
-                parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault
+                parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault, excitation
             )
         if lift < 1.0:
             rest = max(rest, -parameters.airframe.limit)

@@ -8,7 +8,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import describe
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Setpoint, State
-from flightstack.model.vector import Collectives, clamp, share
+from flightstack.model.vector import NO_PITCH, Collectives, clamp, share
 from flightstack.step.control import three_rotors
 from flightstack.step.control.laws import ControlLaw, Law
 from flightstack.step.control.ndi import Ndi
@@ -69,15 +69,24 @@ class Controller:
         """From now on, whichever law flew before. What it last asked for is not worth a fade."""
         self.jammed, self.law, self.fade, self.starts_fade = jammed, three_rotors.NAME, None, False
 
-    def update(self, laws: Laws, state: State, setpoint: Setpoint, dt: float, fault: int) -> None:
-        """Set `collectives`: always finite and within the limit."""
+    def update(
+        self,
+        laws: Laws,
+        state: State,
+        setpoint: Setpoint,
+        dt: float,
+        fault: int,
+        added: Collectives = NO_PITCH,
+    ) -> None:
+        """Set `collectives` to the law's plus `added`. They are always finite and within the limit."""
         try:
             wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault)
         except Exception as error:
             self.failure = self.failure or describe(error)
             self.law, self.fade, self.starts_fade, self.pid.engaged = "pid", None, False, False
             wanted = self._ask(laws, state, setpoint, dt, 0)
-        a, b, c, d = wanted
+        a, b = wanted[0] + added[0], wanted[1] + added[1]
+        c, d = wanted[2] + added[2], wanted[3] + added[3]
         if self.starts_fade:
             last = self.collectives
             self.fade = (last[0] - a, last[1] - b, last[2] - c, last[3] - d)

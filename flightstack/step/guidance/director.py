@@ -7,8 +7,10 @@ from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Inputs, PilotInput
 from flightstack.model.vector import ZERO, share
 from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.guidance.excitation import Excitation
 from flightstack.step.guidance.motion import Motion, coasted, superposed
 from flightstack.step.guidance.offboard import Offboard
+from flightstack.step.guidance.paths import Excited
 from flightstack.step.guidance.piloting import Piloting
 from flightstack.step.guidance.recovery import GO_AROUND_S, Recovery
 from flightstack.step.guidance.righting import come_upright, is_upset
@@ -45,6 +47,8 @@ class Director:
     horizon: float = -1.0
     # Whether the vehicle is being brought upright under a pilot, or after an upset in a scenario.
     righting: bool = False
+    # Set while an identification flight's test signal is on.
+    excitation: Excitation | None = None
 
     def update(
         self,
@@ -55,8 +59,9 @@ class Director:
         decision: Decision,
         at_speed: bool,
         planned_flips: bool,
+        saturated: bool,
     ) -> Setpoint:
-        """One tick."""
+        """Return this tick's setpoint. The last three arguments are from the last tick's control."""
         now = Situation(
             parameters, estimate, footing, estimate.state, estimate.dt, at_speed, planned_flips
         )
@@ -73,6 +78,7 @@ class Director:
         if self.sequencer is not None:
             self.sequencer.keep_waiting(estimate.time)
         setpoint, lift, down = self._steer(now, inputs, decision)
+        setpoint = self._excite(now, decision, setpoint, saturated)
         self.demand = Demand(
             lift,
             down,
@@ -83,6 +89,28 @@ class Director:
             setpoint.velocity[2],
             decision.mode.by_px4,
         )
+        return setpoint
+
+    def _excite(
+        self, now: Situation, decision: Decision, setpoint: Setpoint, saturated: bool
+    ) -> Setpoint:
+        """Run the excitation if a pilot or the scenario asks for it. Only a scenario sways and turns."""
+        route, sequencer, scripted_s = now.parameters.route, self.sequencer, 0.0
+        if decision.mode == Mode.SCENARIO and route is not None and sequencer is not None:
+            path = route.legs[sequencer.leg].path
+            if isinstance(path, Excited) and sequencer.rejoin is None and not self.righting:
+                scripted_s = path.duration
+        if not (now.footing.rules.in_air and (scripted_s > 0.0 or decision.excited)):
+            if self.excitation is not None and decision.mode != Mode.PILOT:
+                self.shaper.heading.steer(0.0, 0.0)
+            self.excitation = None
+            return setpoint
+        if self.excitation is None or 0.0 < scripted_s < self.excitation.age:
+            self.excitation = Excitation()
+        if scripted_s > 0.0:
+            self.shaper.heading.steer(self.excitation.turn_rate(scripted_s), now.dt)
+            setpoint = self.excitation.swayed(setpoint, scripted_s, now.dt)
+        self.excitation.update(now, setpoint, saturated)
         return setpoint
 
     def _obey(self, now: Situation, pilot: PilotInput, decision: Decision) -> None:
@@ -137,8 +165,7 @@ class Director:
                 self.home_share = max(self.home_share, share(HOME_RATE_PER_S, now.dt))
             setpoint = sequencer.setpoint(route, shaper, now) if has_thrust else shaper.rest(now)
             lift = landed and sequencer.wants_lift(route, now.estimate.time)
-            too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
-            return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
+            return setpoint, lift, _may_touch_down(now, setpoint)
         if mode == Mode.PLANNER and not decision.planner_lost:
             lift = self.offboard.wants_lift(now, inputs.planner, decision.task)
             if not has_thrust:
@@ -146,8 +173,7 @@ class Director:
             setpoint = self.offboard.setpoint(
                 shaper, now, inputs.planner, decision.task, inputs.now
             )
-            too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
-            return setpoint, lift, too_soon or setpoint.velocity[2] > DESCENDING_M_S
+            return setpoint, lift, _may_touch_down(now, setpoint)
         if mode == Mode.PILOT:
             pilot = inputs.pilot
             acro = decision.pilot_mode == PilotMode.ACRO
@@ -163,3 +189,9 @@ class Director:
         if mode in (Mode.HOLD, Mode.CUT, Mode.PLANNER) and has_thrust:
             return self.recovery.hold(shaper, now), False, not now.footing.rules.in_air
         return shaper.rest(now), False, True
+
+
+def _may_touch_down(now: Situation, setpoint: Setpoint) -> bool:
+    """True in a descent, and for a lift-off that began before the rotors were at speed."""
+    too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
+    return too_soon or setpoint.velocity[2] > DESCENDING_M_S

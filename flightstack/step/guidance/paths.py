@@ -88,6 +88,14 @@ class Grounded(Path):
     """Waiting on the ground for the rotors to reach their speed."""
 
 
+class Excited(Path):
+    """A hover during which `Excitation` shakes, sways and turns the vehicle."""
+
+    def __init__(self, origin: Vec3, duration: float) -> None:
+        super().__init__(origin, duration)
+        self.moves = True
+
+
 class HeldSticks(Path):
     """Scripted sticks. Only the height is known beforehand."""
 

@@ -89,6 +89,8 @@ class Route:
         self.dives = [dive for leg in self.legs for dive in find_dives(leg.path, leg.start)]
         self.corners = self._find_corners()
         self.begin = self.legs[0].start
+        # The length of the first `excite` step, which is also what a pilot's excitation lasts.
+        self.excitation_s = next((s.excite.duration_s for s in scenario.steps if s.excite), 0.0)
 
     @property
     def tracking_window(self) -> tuple[float, float] | None:
@@ -186,6 +188,8 @@ class Route:
                 self._take_off(settings.height_m, settings.speed_m_s)
             case schema.Hold():
                 self._add(Path(here, settings.duration_s))
+            case schema.Excite():
+                self._add(paths.Excited(here, settings.duration_s))
             case schema.FlipStep():
                 self.flips.append(
                     PlannedFlip(self.end, settings.direction, self._step, settings.half_turns)

@@ -20,6 +20,8 @@ class Decision(Struct, frozen=True, gc=False):
     # What a planner has selected; and whether it is lost, so that the vehicle holds.
     task: Task
     planner_lost: bool
+    # Whether a pilot has the excitation of an identification flight switched on.
+    excited: bool
     notices: tuple[Notice, ...] = ()
     # The direction and the size of a flip that begins now.
     flip: str = ""

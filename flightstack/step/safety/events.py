@@ -64,6 +64,9 @@ class Event(Enum):
     FLIP_REFUSED = "Flip refused", _R.NONE, _S.WARNING
     SCENARIO_STARTED = "Scenario started", _R.START, _S.INFO
     SCENARIO_REFUSED = "Scenario refused", _R.NONE, _S.WARNING
+    EXCITATION_STARTED = "Exciting: the start switch stops it", _R.NONE, _S.INFO
+    EXCITATION_STOPPED = "Excitation stopped", _R.NONE, _S.INFO
+    EXCITATION_DONE = "Excitation done: land when you like", _R.NONE, _S.INFO
     PATH_SLOWED = "Short of thrust: flying the path more slowly", _R.NONE, _S.WARNING
     SCENARIO_ABORTED = "Scenario aborted: holding", _R.HOLD, _S.ERROR
     SCENARIO_DONE = "Scenario done: landing", _R.LAND, _S.INFO

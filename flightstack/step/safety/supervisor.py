@@ -23,6 +23,7 @@ from flightstack.step.safety.flips import flip_obstacle
 from flightstack.step.safety.floor import watch_acro
 from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.homing import Homing
+from flightstack.step.safety.identification import PilotedExcitation
 from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, PilotMode, decide
 from flightstack.step.safety.planner import PlannerMonitor, hand_to_planner, planner_flip
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
@@ -63,6 +64,7 @@ class Supervisor:
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
     planner: PlannerMonitor = field(default_factory=PlannerMonitor)
     homing: Homing = field(default_factory=Homing)
+    excitation: PilotedExcitation = field(default_factory=PilotedExcitation)
 
     def update(
         self,
@@ -88,12 +90,26 @@ class Supervisor:
         self.system.update(parameters.config, inputs, estimate, mode, age, notices)
         if mode.by_px4 and pilot.present and pilot.requests & Request.KILL:
             notices.append(Notice(Event.KILL))
+        route = parameters.route
+        # In the air, the start switch of a scenario that excites works the excitation alone.
+        excites = route is not None and route.excitation_s > 0.0 and footing.rules.in_air
+        if route is not None and (excites or self.excitation.left_s > 0.0):
+            self.excitation.update(
+                route.excitation_s,
+                pilot,
+                estimate,
+                footing,
+                mode,
+                self.pilot.mode,
+                guidance.shaper.turner,
+                notices,
+            )
         if mode in IN_CHARGE:
             may_take_over = mode in AUTONOMOUS or (mode == Mode.HOLD and guidance.recovery.upright)
             self.pilot.update(pilot, estimate, footing, mode, may_take_over, notices)
             has_planner = inputs.planner.heard > -math.inf
-            if pilot.present and pilot.requests & Request.START:
-                if has_planner and parameters.route is None:
+            if pilot.present and pilot.requests & Request.START and not excites:
+                if has_planner and route is None:
                     notices.append(hand_to_planner(inputs, estimate, mode))
                 else:
                     notices.append(start_notice(pilot, estimate, footing, mode, parameters.reach))
@@ -126,6 +142,7 @@ class Supervisor:
                 self.homing.active,
                 self.planner.task,
                 self.planner.lost,
+                self.excitation.left_s > 0.0,
             )
         return self._decide(parameters, inputs, estimate, footing, flip, notices)
 
@@ -286,6 +303,7 @@ class Supervisor:
             self.homing.active,
             self.planner.task,
             self.planner.lost,
+            self.excitation.left_s > 0.0,
             tuple(notices),
             *flip,
             entered,

@@ -1,0 +1,1 @@
+"""Fit a vehicle's inertias, rotors, servos and delay to its flight logs."""

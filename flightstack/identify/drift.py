@@ -1,0 +1,85 @@
+"""Whether the vehicle of any flight has drifted from the config that it flew with."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Final
+
+from msgspec.structs import replace
+
+from flightstack.config.schema import Config
+from flightstack.config.vehicle import Vehicle
+from flightstack.identify.fit import fit_vehicle
+from flightstack.identify.recording import record
+from flightstack.identify.ticks import Ticks
+from flightstack.identify.unknowns import Unknowns
+from flightstack.model.airframe import Airframe
+
+# A difference beyond these costs a flip some of its margin. The first two are ratios.
+THRUST_DRIFT: Final = 0.1
+RESPONSE_DRIFT: Final = 0.2
+LAG_DRIFT_MS: Final = 10.0
+
+
+@dataclass(frozen=True)
+class Drift:
+    """What has drifted, as sentences; and the names of what agrees, and of what the flight hides."""
+
+    drifted: list[str]
+    agreed: list[str]
+    unseen: list[str]
+
+
+def find_drift(config: Config, ticks: Ticks) -> Drift | None:
+    """None if the flight has no few seconds of free flight to judge by."""
+    if (recording := record([(config, ticks)], config)) is None:
+        return None
+    vehicle, airframe = config.vehicle, Airframe(config.vehicle)
+    fit, hover = fit_vehicle(recording, vehicle), airframe.hover_collective
+    speed = airframe.rotor_speed if math.isnan(fit.model.rotor_speed) else fit.model.rotor_speed
+
+    def thrust(u: Unknowns, pitch: float) -> float:
+        trim = 0.25 * (u.trim_1 + u.trim_2 + u.trim_3 + u.trim_4)
+        found = replace(
+            vehicle, lift_slope_per_rad=math.exp(u.log_lift_slope), rotor_speed_rad_s=speed
+        )
+        return _thrust(found, pitch + trim)
+
+    def response(axis: int) -> Callable[[Unknowns], float]:
+        configured = (_thrust(vehicle, 1.01 * hover) - _thrust(vehicle, hover)) / airframe.inertia[
+            axis
+        ]
+        return lambda u: (
+            math.log((thrust(u, 1.01 * hover) - thrust(u, hover)) / configured) - u[axis]
+        )
+
+    lag = vehicle.servo_lag_ms + vehicle.delay_ms
+    ratios = {
+        "the thrust for the mass at the hover pitch": (
+            lambda u: math.log(max(thrust(u, hover) / _thrust(vehicle, hover), 1e-3)),
+            THRUST_DRIFT,
+        ),
+        "the roll response": (response(0), RESPONSE_DRIFT),
+        "the pitch response": (response(1), RESPONSE_DRIFT),
+        "the servo lag plus delay": (lambda u: 1e3 * (u.servo_lag + u.delay) - lag, LAG_DRIFT_MS),
+    }
+    drift = Drift([], [], [])
+    for name, (value, most) in ratios.items():
+        centre, half = fit.interval(value)
+        if abs(centre) > max(most, half + 0.5 * most):
+            size = (
+                f"{abs(centre):.0f} ms"
+                if "lag" in name
+                else f"{100 * abs(math.expm1(centre)):.0f} %"
+            )
+            drift.drifted.append(
+                f"{name} is {size} {'above' if centre > 0 else 'below'} the config's"
+            )
+        else:
+            (drift.agreed if abs(centre) + half < 1.5 * most else drift.unseen).append(name)
+    return drift
+
+
+def _thrust(vehicle: Vehicle, pitch: float) -> float:
+    airframe = Airframe(vehicle)
+    return airframe.force_scale * airframe.thrust_coefficient(pitch)
