@@ -26,6 +26,8 @@ TRIM_WITHIN_DEG: Final = 0.9
 CENTRE_WITHIN: Final = 0.02
 # The share of the servo lag that may belong to the delay, for a unit of doubt in the servo's shape.
 SPLIT_PER_SHAPE: Final = 0.7
+# Only the excitation reaches the frequencies that show the shape. Without it, the doubt is this.
+UNKNOWN_SHAPE: Final = 0.5
 
 _EXCITED: Final = "the scenario `identify`, or its excitation from altitude mode"
 _PLACED: Final = "the scenario `identify` from the ground, with a position fix"
@@ -113,7 +115,9 @@ def findings(fit: Fit, vehicle: Vehicle) -> list[Finding]:
         for key, name in (("servo_lag_ms", "servo lag"), ("delay_ms", "delay"))
     ]  # fmt: skip
     # The split also depends on the servo's damping, and more than the fit's own slopes show.
-    blur = SPLIT_PER_SHAPE * parts[0].value * fit.interval(_field("servo_shape"))[1]
+    excited = fit.model.recording.excitation.any()
+    doubt = fit.interval(_field("servo_shape"))[1] if excited else UNKNOWN_SHAPE
+    blur = SPLIT_PER_SHAPE * parts[0].value * doubt
     parts = [replace(part, low=max(part.low - blur, 0.0), high=part.high + blur) for part in parts]
     rotor_drag = fit.model.response(fit.found).rotor_drag
     drag = linear(
