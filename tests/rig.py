@@ -8,7 +8,7 @@ from flightstack.link.autopilot import Autopilot
 from flightstack.link.routes import open_route
 from flightstack.link.streams import set_up_streams
 from flightstack.model.telemetry import Command
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.roles import Operator
 from flightstack.settings import load_config
 from flightstack.setup.session import Session
 from flightstack.step.mission import prepare

@@ -2,7 +2,7 @@
 
 from flightstack import load_config
 from flightstack.model.telemetry import PilotInput
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.roles import Operator
 from flightstack.step.mission import Start, prepare
 from hil.runs.run import Run, run_direct
 from hil.scoring.trace import TraceArrays

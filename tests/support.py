@@ -15,7 +15,7 @@ from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.errors import FlightstackError
 from flightstack.logs.replay import replay
 from flightstack.model import quaternion
-from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
 from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event

@@ -13,7 +13,7 @@ from flightstack.link.ports import open_port
 from flightstack.mocap.feed import PoseFeed
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
-from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.session import find_autopilot
 
 

@@ -14,7 +14,7 @@ from flightstack.cli.output import plain
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import clamp
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.mission import Mission
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.machine import Mode, PilotMode

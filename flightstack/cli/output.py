@@ -14,7 +14,7 @@ import click
 
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Severity

@@ -5,12 +5,11 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Final
 
-from msgspec.structs import replace
-
 from flightstack.link import messages
 from flightstack.link.aiding import Aiding
 from flightstack.link.frames import Frame
 from flightstack.link.messages import message
+from flightstack.model.records import replace
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample, Status
 
 WRAP_S: Final = 2**32 / 1000.0

@@ -14,7 +14,7 @@ from flightstack.logs.store import Store
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Collectives, Vec3
-from flightstack.runtime.loop import NO_PLANNER, Observer
+from flightstack.runtime.roles import NO_PLANNER, Observer
 from flightstack.step.memory import Memory
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs

@@ -7,6 +7,7 @@ from flightstack.model import quaternion
 from flightstack.model.lean import rotor_axis
 from flightstack.model.planner import PlannerInput, Target
 from flightstack.model.quaternion import Quat
+from flightstack.model.records import field_names
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import (
     AttitudeSample,
@@ -124,8 +125,8 @@ def pack_planner(stamp: int, tick: int, planner: PlannerInput) -> bytes:
 
 def unpack_planner(row: dict[str, Any]) -> PlannerInput:
     """The inverse of `pack_planner`."""
-    target = Target(**{name: row[name] for name in Target.__struct_fields__})
-    given = {name: row[name] for name in PlannerInput.__struct_fields__ if name in row}
+    target = Target(**{name: row[name] for name in field_names(Target)})
+    given = {name: row[name] for name in field_names(PlannerInput) if name in row}
     return PlannerInput(target=target, **given)
 
 
@@ -138,7 +139,7 @@ def unpack_inputs(row: dict[str, Any], planner: PlannerInput) -> Inputs:
         ImuSample(row["imu_stamp"], row["gyro"], row["accelerometer"], row["pressure_altitude"]),
         AttitudeSample(row["attitude_stamp"], row["q"]),
         PositionSample(row["position_stamp"], row["position"], row["velocity"]),
-        Status(**{name: row[name] for name in Status.__struct_fields__ if name in row}),
+        Status(**{name: row[name] for name in field_names(Status) if name in row}),
         PilotInput(row["pilot_present"], *sticks),
         row["stop"],
         row["late"],
@@ -149,7 +150,7 @@ def unpack_inputs(row: dict[str, Any], planner: PlannerInput) -> Inputs:
 
 def unpack_command(row: dict[str, Any]) -> Command:
     """From an output record's fields by name."""
-    return Command(**{name: row[name] for name in Command.__struct_fields__ if name in row})
+    return Command(**{name: row[name] for name in field_names(Command) if name in row})
 
 
 def _wanted_attitude(setpoint: Setpoint) -> Quat:

@@ -6,7 +6,7 @@ from typing import Final, Protocol
 from flightstack.config.pilot import Mapping, Pilot
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.model.vector import clamp
-from flightstack.runtime.loop import NOBODY, Operator
+from flightstack.runtime.roles import NOBODY, Operator
 from flightstack.step.safety.machine import Mode, PilotMode
 
 Reading = dict[str, float]

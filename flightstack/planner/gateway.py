@@ -20,7 +20,7 @@ from flightstack.model.planner import CHECKING, PlannerInput
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, add, add_scaled
 from flightstack.planner.report import PortSettings, Report
-from flightstack.runtime.loop import NO_PLANNER, Observer, Planner
+from flightstack.runtime.roles import NO_PLANNER, Observer, Planner
 from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.step.safety.machine import Mode

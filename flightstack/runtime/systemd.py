@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Final
 
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.outputs import Outputs
 
 # The watchdog is petted several times within its timeout. During a landing, each pet also extends

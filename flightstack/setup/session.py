@@ -14,7 +14,8 @@ from flightstack.link.streams import request_at_once, set_up_streams
 from flightstack.model.planner import CHECKING
 from flightstack.model.telemetry import Command, Inputs, Request
 from flightstack.model.vector import norm
-from flightstack.runtime.loop import NOBODY, Link, Observer, Operator, Outcome, fly, read_inputs
+from flightstack.runtime.loop import Outcome, fly, read_inputs
+from flightstack.runtime.roles import NOBODY, Link, Observer, Operator
 from flightstack.setup.announcer import Announcer, Say
 from flightstack.setup.preflight.catch import check_catch
 from flightstack.setup.preflight.link import check_link, link_is_down

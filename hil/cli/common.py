@@ -17,7 +17,7 @@ from flightstack.config.schema import Config
 from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.mission import Mission, prepare
 from flightstack.step.outputs import Outputs

@@ -19,7 +19,7 @@ from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
 from flightstack.pilot import keyboard
 from flightstack.pilot.cockpit import SWITCHES, Cockpit
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.roles import Operator
 from flightstack.setup.session import Session
 from flightstack.step.mission import prepare
 from flightstack.step.safety.machine import Mode

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from flightstack.model.telemetry import Command, PilotInput, Samples
-from flightstack.runtime.loop import NOBODY, Link, Operator
+from flightstack.runtime.roles import NOBODY, Link, Operator
 from flightstack.step.safety.machine import Mode
 from hil.faults.schedule import Schedule
 

@@ -14,7 +14,7 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.link.ports import open_port
 from flightstack.logs.recorder import Recorder, Truth
-from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
 from flightstack.setup.announcer import Say
 from flightstack.step.mission import Mission

@@ -7,7 +7,8 @@ from functools import partial
 
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Link, Observer, Operator, fly
+from flightstack.runtime.loop import fly
+from flightstack.runtime.roles import Link, Observer, Operator
 from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event, Notice, Severity

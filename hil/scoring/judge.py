@@ -8,7 +8,7 @@ from typing import Final
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, Collectives, Vec3, add, add_scaled, sub
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
 from flightstack.step.outputs import Outputs

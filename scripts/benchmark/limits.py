@@ -12,8 +12,8 @@ from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.streams import highest_rate_hz
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Observer
 from flightstack.runtime.realtime import NoGarbageCollection
+from flightstack.runtime.roles import Observer
 from flightstack.step.mission import prepare
 from flightstack.step.outputs import Outputs
 from hil.runs.flights import Target, fly_scenario, recorder_for

@@ -11,7 +11,8 @@ from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import Observer, Operator, fly
+from flightstack.runtime.loop import fly
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.preflight.speed import Playback, slow_news
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.mission import Start, prepare

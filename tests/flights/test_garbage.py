@@ -2,8 +2,8 @@
 
 import gc
 
-from flightstack.runtime.loop import Observer
 from flightstack.runtime.realtime import NoGarbageCollection
+from flightstack.runtime.roles import Observer
 from tests.support import fly
 
 

@@ -8,7 +8,7 @@ import pytest
 from flightstack.logs import topics
 from flightstack.logs.replay import replay
 from flightstack.model.telemetry import PilotInput, Request
-from flightstack.runtime.loop import Observer, Operator
+from flightstack.runtime.roles import Observer, Operator
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.guidance.director import Director

@@ -14,7 +14,7 @@ from flightstack.logs import reader, spool
 from flightstack.logs.recorder import Recorder
 from flightstack.logs.replay import replay
 from flightstack.logs.store import Store
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.mission import prepare
 from tests.support import EXAMPLES, fly, scenario, shared_data
 

@@ -9,7 +9,7 @@ from flightstack import InputError
 from flightstack.cli.main import run
 from flightstack.logs import snapshots
 from flightstack.logs.replay import replay
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.guidance.director import Director

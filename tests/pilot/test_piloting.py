@@ -11,7 +11,7 @@ from flightstack.model import quaternion
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.pilot.keyboard import Keyboard
 from flightstack.pilot.rc import RcSource
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.roles import Operator
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
 from hil.faults.schedule import Injected

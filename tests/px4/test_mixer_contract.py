@@ -9,7 +9,7 @@ from flightstack.link import messages
 from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.model.pins import PinMap
-from flightstack.runtime.loop import Observer
+from flightstack.runtime.roles import Observer
 from flightstack.setup.servos import ServoBench
 from tests.flights.test_catch import UNEVEN
 from tests.rig import IDLE, rig

@@ -8,7 +8,7 @@ from flightstack.link.connection import Connection
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.pilot.cockpit import Cockpit
-from flightstack.runtime.loop import Operator
+from flightstack.runtime.roles import Operator
 from flightstack.setup.preflight.result import Check, judged
 from flightstack.setup.preflight.room import check_room
 from flightstack.step.estimation.screening import can_start

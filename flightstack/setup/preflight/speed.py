@@ -15,7 +15,8 @@ from flightstack.link.ports import Port
 from flightstack.logs import topics
 from flightstack.model import quaternion
 from flightstack.model.vector import GRAVITY
-from flightstack.runtime.loop import Operator, read_inputs
+from flightstack.runtime.loop import read_inputs
+from flightstack.runtime.roles import Operator
 from flightstack.setup.preflight.result import Check
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from msgspec.structs import replace
-
+from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Command, Inputs
 from flightstack.model.vector import ZERO, Collectives, add

@@ -10,9 +10,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
-from msgspec.structs import replace
-
 from flightstack.model.gains import ALLOCATION_LAG_SHARE
+from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import NO_PITCH, Collectives, Vec3, add, clamp, scale
 from flightstack.step.guidance.situation import Situation

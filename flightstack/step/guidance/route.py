@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Final
 
@@ -10,6 +10,7 @@ from flightstack.config import scenario as schema
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.config.tables.reading import has_heading
+from flightstack.model.records import replace
 from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding

@@ -2,10 +2,9 @@
 
 import math
 
-from msgspec.structs import replace
-
 from flightstack.model import quaternion
 from flightstack.model.fence import Walls, braked
+from flightstack.model.records import replace
 from flightstack.model.vector import GRAVITY, Vec3, add, dot, sub
 from flightstack.step.guidance.situation import Situation
 

@@ -1,0 +1,79 @@
+"""Translate the modules to C with mypyc, and compile them on every core."""
+
+import os
+import shutil
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+from setuptools import Distribution, Extension
+from setuptools.command.build_ext import build_ext
+
+from compiling.modules import compiled_modules
+from compiling.rewrite import rewritten
+
+PACKAGES = ("flightstack", "hil")
+LIBRARY = "flightstack"
+# Both builds must give the same bits. So no multiplication is fused with an addition, and the compiler
+# leaves every transcendental function to the C library, as the interpreter does.
+SAME_BITS = [
+    "-ffp-contract=off",
+    *(f"-fno-builtin-{name}" for name in ("sin", "cos", "tan", "exp", "log", "pow")),
+]
+# Python's own flags ask for -O3 and debugging symbols, which take thrice the time and gain nothing here.
+SPEED = ["-O1", "-g0", "-fno-semantic-interposition", "-fno-plt"]
+
+
+def translate(root: Path) -> list[Extension]:
+    """Write the C sources into the current folder, from a rewritten copy of the packages."""
+    from mypyc.build import mypycify
+
+    for package in PACKAGES:
+        shutil.copytree(
+            root / package, package, ignore=shutil.ignore_patterns("*.so", "__pycache__")
+        )
+    modules = compiled_modules(root)
+    for module in modules:
+        module.write_text(rewritten(module.read_text()))
+    options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    extensions: list[Extension] = mypycify(
+        [*options, *map(str, modules)], multi_file=True, group_name=LIBRARY
+    )
+    for extension in extensions:
+        flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
+        extension.extra_compile_args = [*flags, *SPEED, *SAME_BITS]
+    return extensions
+
+
+class _OnEveryCore(build_ext):
+    """setuptools compiles the files of one extension in turn, and nearly all are in one."""
+
+    def build_extensions(self) -> None:
+        compile_in_turn = self.compiler.compile
+
+        def compile_together(sources: list[str], **options: Any) -> list[str]:
+            with ThreadPoolExecutor(self.parallel) as pool:
+                objects = pool.map(lambda source: compile_in_turn([source], **options), sources)
+                return [path for paths in objects for path in paths]
+
+        self.compiler.compile = compile_together  # type: ignore[method-assign, assignment]
+        super().build_extensions()
+
+
+def compile_into(root: Path, target: Path) -> None:
+    """Put the binaries beside the Python files under `target`. After an exception there are none."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        # A missing compiler or header shows here, before the minutes that the rest takes.
+        Path("probe.c").write_text("#include <Python.h>\n")
+        _build([Extension("probe", ["probe.c"])], "probed")
+        _build(translate(root), "binaries")
+        shutil.copytree("binaries", target, dirs_exist_ok=True)
+
+
+def _build(extensions: list[Extension], target: str) -> None:
+    command = _OnEveryCore(Distribution({"ext_modules": extensions}))
+    command.build_lib, command.build_temp, command.parallel = target, "objects", os.cpu_count()
+    command.ensure_finalized()
+    command.run()
