@@ -3,11 +3,11 @@
 These names and those of `hil` are the whole public API. Every submodule is internal.
 """
 
+from flightstack.allocator import Allocator
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.model.state import Setpoint, State
 from flightstack.settings import load_config
-from flightstack.step.control.allocation import Allocator
 from flightstack.step.control.laws import ControlLaw
 from flightstack.version import VERSION as __version__
 

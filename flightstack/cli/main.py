@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import click
 
+from flightstack.build import BUILD
 from flightstack.errors import FlightstackError
 from flightstack.version import VERSION
 
@@ -48,7 +49,7 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(VERSION)
+@click.version_option(VERSION, message=f"%(prog)s, version %(version)s ({BUILD})")
 def flightstack() -> None:
     """Fly a variable-pitch quadrotor through PX4, or in simulation.
 

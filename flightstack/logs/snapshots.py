@@ -1,13 +1,15 @@
 """The step's memory as log records, from which a replay can start."""
 
 from collections.abc import Iterable
-from typing import Final
+from types import UnionType
+from typing import Any, Final, Union, get_args, get_origin, get_type_hints
 
 import msgspec
 import numpy as np
 
 from flightstack.logs.reader import Records
 from flightstack.logs.topics import MEMORY, MEMORY_WORDS
+from flightstack.model.records import field_names
 from flightstack.step.memory import Memory
 
 # A snapshot is about 7 kB, which adds 4 % to a log at this interval.
@@ -40,18 +42,26 @@ def last_snapshot(pieces: Iterable[Records], before_us: float) -> tuple[int, byt
 def unpack_snapshot(data: bytes) -> Memory | None:
     """None unless it has exactly the fields of this version's memory. It runs no code from the log."""
     try:
-        memory = msgspec.msgpack.decode(data, type=Memory)
-    except (msgspec.DecodeError, TypeError):
+        memory: Memory = _restored(msgspec.msgpack.decode(data), Memory)
+    except (msgspec.DecodeError, TypeError, ValueError):
         return None
-    return memory if _fields(msgspec.msgpack.encode(memory)) == _fields(data) else None
+    return memory
 
 
-def _fields(data: bytes) -> set[str]:
-    """The dotted name of every field. A field that is missing would silently take its default."""
-    found, pending = set(), [("", msgspec.msgpack.decode(data))]
-    while pending:
-        name, value = pending.pop()
-        found.add(name)
-        if isinstance(value, dict):
-            pending += [(f"{name}.{key}", item) for key, item in value.items()]
-    return found
+def _restored(value: Any, hint: Any) -> Any:
+    """Build a value of this type. msgspec does it for all but records, which may be compiled."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin in (UnionType, Union) and value is not None:
+        return _restored(value, parts[0])
+    if origin is list and isinstance(value, list):
+        return [_restored(item, parts[0]) for item in value]
+    if origin is tuple and isinstance(value, list):
+        hints = parts[:1] * len(value) if parts[-1] is Ellipsis else parts
+        return tuple(_restored(item, part) for item, part in zip(value, hints, strict=True))
+    if not hasattr(hint, "__match_args__"):
+        return None if value is None and type(None) in parts else msgspec.convert(value, hint)
+    # A field that is missing would silently take its default.
+    if not isinstance(value, dict) or value.keys() != set(field_names(hint)):
+        raise ValueError(f"not the fields of {hint.__name__}")
+    fields = get_type_hints(hint)
+    return hint(**{name: _restored(item, fields[name]) for name, item in value.items()})

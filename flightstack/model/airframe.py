@@ -8,7 +8,7 @@ import math
 from typing import Final
 
 from flightstack.config.vehicle import Vehicle
-from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench
+from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench, hypot, square
 
 # Near a hover, a climb adds half its speed to the flow through the disc. That costs 3/2 of the
 # inflow ratio in blade pitch.
@@ -43,7 +43,7 @@ class Airframe:
         a, b, c, d = vehicle.rotors
         self.ahead: PerRotor = (a.x_m, b.x_m, c.x_m, d.x_m)
         self.right: PerRotor = (a.y_m, b.y_m, c.y_m, d.y_m)
-        self.arm = max(math.hypot(rotor.x_m, rotor.y_m) for rotor in vehicle.rotors)
+        self.arm = max(hypot(rotor.x_m, rotor.y_m) for rotor in vehicle.rotors)
         # A rotor that spins counter-clockwise turns the body clockwise, which is positive yaw.
         turns = [1.0 if rotor.spin == "ccw" else -1.0 for rotor in vehicle.rotors]
         self.spin: PerRotor = (turns[0], turns[1], turns[2], turns[3])
@@ -137,7 +137,7 @@ class Airframe:
     def axial_share(self, airspeed: float) -> float:
         """Return the weight, 0 to 1, that `pitch_in_climb` keeps at this edgewise airspeed."""
         hover = 0.5 * self.hover_coefficient
-        return hover / (hover + (airspeed / self.tip_speed) ** 2)
+        return hover / (hover + square(airspeed / self.tip_speed))
 
     def edgewise_inflow(self, collective: float, axial: float, airspeed: float) -> float:
         """Return the pitch lost at this edgewise airspeed, given the loss `axial` at zero.
@@ -189,7 +189,8 @@ class Airframe:
 
     def gyroscopic_acceleration(self, body_rate: Vec3) -> Vec3:
         """Return the angular acceleration from `gyroscopic_moment` alone."""
-        (roll, pitch, yaw), (ixx, iyy, izz) = self.gyroscopic_moment(body_rate), self.inertia
+        roll, pitch, yaw = self.gyroscopic_moment(body_rate)
+        ixx, iyy, izz = self.inertia
         return -roll / ixx, -pitch / iyy, -yaw / izz
 
     def moment(self, angular_acceleration: Vec3, body_rate: Vec3) -> Vec3:

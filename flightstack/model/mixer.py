@@ -27,7 +27,9 @@ class Mixer:
         spare = max(min(airframe.max_coefficient - hover, hover), 0.0)
         inertia = airframe.inertia
         self.hover_yaw_slope: float = 1.5 * airframe.torque_scale * math.sqrt(hover)
-        self.hover_yaw_slope *= sum(s * n for s, n in zip(airframe.spin, self.free, strict=True))
+        self.hover_yaw_slope *= math.fsum(
+            s * n for s, n in zip(airframe.spin, self.free, strict=True)
+        )
         # Angular acceleration on each axis that costs no thrust in hover.
         self.authority: Vec3 = (
             spare / _largest(self.roll) / inertia[0],

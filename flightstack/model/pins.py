@@ -4,7 +4,7 @@ import math
 
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Rotor
-from flightstack.model.vector import Collectives, interpolate
+from flightstack.model.vector import Collectives, element, interpolate
 
 
 class ServoMap:
@@ -38,7 +38,7 @@ class PinMap:
     def pins(self, collectives: Collectives, throttle: float) -> tuple[float, ...]:
         """Return the six pin values, each from -1 to 1."""
         values = [0.0] * 6
-        for servo, collective in zip(self.servos, collectives, strict=True):
-            values[servo.pin] = servo.output(collective)
+        for i, servo in enumerate(self.servos):
+            values[servo.pin] = servo.output(element(collectives, i))
         values[self._throttle_pin] = 2.0 * throttle - 1.0
         return tuple(values)

@@ -8,14 +8,14 @@ and shares the three torques and the thrust among four motor functions by a fixe
 can be undone, so a rate setpoint and a thrust can stand for any four pin values.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Final
 
 import numpy as np
 
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
-from flightstack.model.vector import Vec3
+from flightstack.model.vector import Vec3, matrix, transformed
 
 AXES: Final = ("ROLL", "PITCH", "YAW")
 GEOMETRY: Final = tuple(
@@ -56,12 +56,15 @@ class Px4Mixer:
         if not (np.linalg.cond(mix) < MAX_CONDITION and min(self._totals) > 0.0):
             raise FlightstackError("PX4's geometry and rate gains cannot set each servo")
         signs = [-1.0 if reversed_pins >> pin & 1 else 1.0 for pin in self._pins]
-        self._rows: list[list[float]] = (np.linalg.inv(mix) * signs).tolist()
+        self._inverse = matrix((np.linalg.inv(mix) * signs).tolist())
 
-    def setpoint(self, pins: Sequence[float], body_rate: Vec3) -> tuple[float, float, float, float]:
+    def setpoint(
+        self, pins: tuple[float, ...], body_rate: Vec3
+    ) -> tuple[float, float, float, float]:
         """The rate setpoints and the thrust that give these pins, while PX4 measures this body rate."""
-        a, b, c, d = [pins[pin] for pin in self._pins]
-        roll, pitch, yaw, thrust = [w * a + x * b + y * c + z * d for w, x, y, z in self._rows]
+        at = self._pins
+        values = (pins[at[0]], pins[at[1]], pins[at[2]], pins[at[3]])
+        roll, pitch, yaw, thrust = transformed(self._inverse, values)
         gains, totals = self._gains, self._totals
         return (
             (roll + gains[0] * body_rate[0]) / totals[0],

@@ -1,7 +1,7 @@
 """What a tick is given. Stamps are seconds on the autopilot's clock; NaN means not yet heard."""
 
 import math
-from enum import IntFlag
+from typing import Final
 
 from msgspec import Struct
 
@@ -66,20 +66,20 @@ class Status(Struct, frozen=True, gc=False):
     heading_rejected: bool = False
 
 
-class Request(IntFlag):
-    """What the pilot or a planner asks for on this tick."""
+class Request:
+    """Bit flags for what the pilot or a planner asks for on this tick."""
 
-    ARM = 1
-    DISARM = 2
-    MODE = 4
-    FLIP = 8
-    RESCUE = 16
-    LAND = 32
-    KILL = 64
-    START = 128
-    RETURN = 256
+    ARM: Final = 1
+    DISARM: Final = 2
+    MODE: Final = 4
+    FLIP: Final = 8
+    RESCUE: Final = 16
+    LAND: Final = 32
+    KILL: Final = 64
+    START: Final = 128
+    RETURN: Final = 256
     # A start switch that stays where it is put has been turned off again.
-    START_OFF = 512
+    START_OFF: Final = 512
 
 
 class PilotInput(Struct, frozen=True, gc=False):

@@ -11,10 +11,14 @@ PerRotor = tuple[float, float, float, float]
 Collectives = PerRotor
 # Thrust in N along body -z, and then the roll, pitch and yaw moments in N m.
 Wrench = tuple[float, float, float, float]
+# Four rows of four.
+Matrix = tuple[PerRotor, PerRotor, PerRotor, PerRotor]
 
 ZERO: Final[Vec3] = (0.0, 0.0, 0.0)
 NO_PITCH: Final[Collectives] = (0.0, 0.0, 0.0, 0.0)
 GRAVITY: Final = 9.81
+# Up to this many rows, walking through a table is quicker than bisecting it.
+SHORT_TABLE: Final = 12
 
 
 def clamp(value: float, low: float, high: float) -> float:
@@ -44,7 +48,10 @@ def add_scaled(a: Vec3, b: Vec3, k: float) -> Vec3:
 
 def travelled(position: Vec3, velocity: Vec3, acceleration: Vec3, dt: float) -> tuple[Vec3, Vec3]:
     """Position and velocity after dt at a steady acceleration."""
-    (x, y, z), (u, v, w), (a, b, c), half = position, velocity, acceleration, 0.5 * dt
+    x, y, z = position
+    u, v, w = velocity
+    a, b, c = acceleration
+    half = 0.5 * dt
     there = (x + dt * (u + half * a), y + dt * (v + half * b), z + dt * (w + half * c))
     return there, (u + dt * a, v + dt * b, w + dt * c)
 
@@ -63,14 +70,69 @@ def cross(a: Vec3, b: Vec3) -> Vec3:
 
 def norm(a: Vec3) -> float:
     """|a|"""
-    return math.hypot(*a)
+    x, y, z = a
+    return math.sqrt(x * x + y * y + z * z)
+
+
+def distance(a: Vec3, b: Vec3) -> float:
+    """|a - b|"""
+    x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    return math.sqrt(x * x + y * y + z * z)
+
+
+def hypot(x: float, y: float) -> float:
+    """|(x, y)|. mypyc would call `math.hypot` through the interpreter."""
+    return math.sqrt(x * x + y * y)
+
+
+def square(x: float) -> float:
+    """x^2. mypyc would work `x**2` out through the interpreter."""
+    return x * x
+
+
+def element(values: PerRotor, i: int) -> float:
+    """values[i]. For an index that is not a constant, mypyc would build the whole tuple."""
+    a, b, c, d = values
+    return a if i == 0 else b if i == 1 else c if i == 2 else d
+
+
+def toward(a: PerRotor, b: PerRotor, k: float) -> PerRotor:
+    """a + k (b - a), for four values"""
+    return (
+        a[0] + k * (b[0] - a[0]),
+        a[1] + k * (b[1] - a[1]),
+        a[2] + k * (b[2] - a[2]),
+        a[3] + k * (b[3] - a[3]),
+    )
+
+
+def per_rotor(values: list[float]) -> PerRotor:
+    """A list of four as a tuple."""
+    return values[0], values[1], values[2], values[3]
+
+
+def matrix(rows: list[list[float]]) -> Matrix:
+    """Four lists of four as tuples."""
+    return per_rotor(rows[0]), per_rotor(rows[1]), per_rotor(rows[2]), per_rotor(rows[3])
+
+
+def transformed(m: Matrix, v: PerRotor) -> PerRotor:
+    """m v"""
+    a, b, c, d = m
+    w, x, y, z = v
+    return (
+        a[0] * w + a[1] * x + a[2] * y + a[3] * z,
+        b[0] * w + b[1] * x + b[2] * y + b[3] * z,
+        c[0] * w + c[1] * x + c[2] * y + c[3] * z,
+        d[0] * w + d[1] * x + d[2] * y + d[3] * z,
+    )
 
 
 def limit(a: Vec3, length: float) -> Vec3:
     """a, shortened to the length if it is longer."""
     x, y, z = a
-    square = x * x + y * y + z * z
-    return a if square <= length * length else scale(a, length / math.sqrt(square))
+    size = x * x + y * y + z * z
+    return a if size <= length * length else scale(a, length / math.sqrt(size))
 
 
 def wrap(angle: float) -> float:
@@ -86,8 +148,12 @@ def share(rate: float, dt: float) -> float:
 
 def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
     """Interpolate linearly, holding the end values outside the range. xs must increase."""
-    i = bisect_left(xs, x)
-    if i == 0 or i == len(xs):
+    i, count = 0, len(xs)
+    if count > SHORT_TABLE:
+        i = bisect_left(xs, x)
+    while i < count and xs[i] < x:
+        i += 1
+    if i == 0 or i == count:
         return ys[-1 if i else 0]
     return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
 

@@ -54,7 +54,7 @@ class Refused(Exception):
 
 @dataclass
 class _Pending:
-    request: Request
+    request: int
     done: Callable[[Report], bool]
     asked_at: float
     deadline: float
@@ -129,7 +129,7 @@ class Commands:
 
     def _interpret(
         self, command: int, values: list[float], streaming: bool
-    ) -> tuple[Request, Callable[[Report], bool]] | None:
+    ) -> tuple[int, Callable[[Report], bool]] | None:
         """The request for the loop, and a test of its completion. None if none is needed."""
         if command == common.MAV_CMD_COMPONENT_ARM_DISARM:
             return self._arm(values[0])
@@ -164,7 +164,7 @@ class Commands:
             ),
         )
 
-    def _arm(self, value: float) -> tuple[Request, Callable[[Report], bool]] | None:
+    def _arm(self, value: float) -> tuple[int, Callable[[Report], bool]] | None:
         report = self._report
         if value not in (0.0, 1.0):
             raise Refused(DENIED, "param1 is 1 to arm, and 0 to disarm")
@@ -182,7 +182,7 @@ class Commands:
             self._require_control()
         return Request.DISARM, lambda report: report.mode == Mode.DONE
 
-    def _land(self, at_home: bool) -> tuple[Request, Callable[[Report], bool]] | None:
+    def _land(self, at_home: bool) -> tuple[int, Callable[[Report], bool]] | None:
         ending = (Mode.LAND, Mode.DISARMING, Mode.DONE)
         if self._report.mode in ending:
             self.task = Task.HOLD
@@ -191,7 +191,7 @@ class Commands:
         self.returning = at_home
         return Request.RETURN if at_home else Request.LAND, lambda report: report.mode in ending
 
-    def _flip(self, direction: float, turns: float) -> tuple[Request, Callable[[Report], bool]]:
+    def _flip(self, direction: float, turns: float) -> tuple[int, Callable[[Report], bool]]:
         direction, turns = (0.0 if math.isnan(value) else value for value in (direction, turns))
         if direction not in range(len(FLIP_DIRECTIONS)) or turns not in range(MAX_HALF_TURNS + 1):
             raise Refused(DENIED, f"param1 is 0 to 3, and param2 is 0 to {MAX_HALF_TURNS}")

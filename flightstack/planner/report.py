@@ -5,7 +5,7 @@ from msgspec import Struct
 from flightstack.model.planner import CHECKING
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Vec3
-from flightstack.step.safety.machine import POWERED, Mode
+from flightstack.step.safety.machine import POWERED, Mode, by_px4
 
 
 class PortSettings(Struct, frozen=True):
@@ -44,4 +44,4 @@ class Report(Struct, frozen=True, gc=False):
     @property
     def armed(self) -> bool:
         """Whether PX4 is armed."""
-        return self.mode in POWERED or self.mode.by_px4 or self.mode == Mode.DISARMING
+        return self.mode in POWERED or by_px4(self.mode) or self.mode == Mode.DISARMING

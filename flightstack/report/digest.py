@@ -12,7 +12,7 @@ from flightstack.identify.ticks import Collector
 from flightstack.logs import flyers, header, topics
 from flightstack.logs.reader import LogReader, Records
 from flightstack.report.series import Array, Series
-from flightstack.report.signals import WANTED, by_px4, place, signals
+from flightstack.report.signals import WANTED, flown_by_px4, place, signals
 from flightstack.report.spectrum import Spectrum
 
 TICK_BYTES: Final = 700
@@ -95,7 +95,7 @@ class Digest:
         if "notched_gyro" in (outputs.dtype.names or ()):
             t, notched = 1e-6 * outputs["timestamp"], outputs["notched_gyro"]
             self.spectra["after the notches"].add(t, notched)
-        modes, ours = outputs["mode"], outputs[~by_px4(outputs)]
+        modes, ours = outputs["mode"], outputs[~flown_by_px4(outputs)]
         changes = np.flatnonzero(np.diff(modes))
         for row in np.unique([0, *changes, *changes + 1, len(modes) - 1]):
             flyers.extend(self.flown_by, 1e-6 * float(outputs["timestamp"][row]), int(modes[row]))

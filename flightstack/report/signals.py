@@ -9,7 +9,7 @@ from flightstack.logs import topics
 from flightstack.logs.reader import Records
 from flightstack.model.speed import Source
 from flightstack.report.series import Array
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 
 # The plot, the line, its role, and its values. A role is estimate, setpoint or truth.
 Signal = tuple[str, str, str, Array]
@@ -52,9 +52,9 @@ def place(records: Records) -> Array:
     return np.column_stack([records["x"], records["y"], records["z"]]).astype(float)
 
 
-def by_px4(outputs: Records) -> Array:
+def flown_by_px4(outputs: Records) -> Array:
     """For each output record, whether PX4 flew. Our commands then moved nothing."""
-    return np.isin(outputs["mode"], [mode for mode in Mode if mode.by_px4])
+    return np.isin(outputs["mode"], [mode for mode in Mode if by_px4(mode)])
 
 
 def signals(topic: str, records: Records) -> Iterator[Signal]:
@@ -68,7 +68,7 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             ("north", "east", "height"), (place(records) * (1, 1, -1)).T, strict=True
         ):
             yield "position", line, role, values
-    idle = np.where(by_px4(records), np.nan, 0.0) if topic == topics.OUTPUT.name else 0.0
+    idle = np.where(flown_by_px4(records), np.nan, 0.0) if topic == topics.OUTPUT.name else 0.0
     for rotor in range(4 if "collective" in fields else 0):
         role = "truth" if topic in ROLES else "setpoint"
         yield (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.errors import FlightstackError
+from flightstack.model.planner import PlannerInput
 from flightstack.model.records import replace
 from flightstack.model.telemetry import Command, Inputs
 from flightstack.runtime.guards import Faults
@@ -14,6 +15,7 @@ from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
 from flightstack.step.mission import Mission, Start
+from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
 from flightstack.step.safety.events import Event, Notice, Severity
 from flightstack.step.safety.machine import Mode
@@ -21,6 +23,8 @@ from flightstack.step.safety.machine import Mode
 # After this many periods with no IMU sample, the loop ticks on the model.
 PATIENCE: Final = 2.5
 MAX_NOTICES: Final = 1000
+# A planner that cannot be read counts as one that was last heard long ago.
+SILENT_PLANNER: Final = PlannerInput(heard=-1e9)
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def fly(
     parameters, faults = Parameters(mission, start), Faults()
     period = parameters.gains.period
     notices: deque[tuple[float, Notice]] = deque(maxlen=MAX_NOTICES)
-    failure = ""
+    failure, watching = "", list(observers)
     try:
         _tell(observers, faults, "begin", mission, start)
         inputs = _first_inputs(link, operator, faults)
@@ -71,7 +75,7 @@ def fly(
                 notices.append((outputs.time, notice))
                 if notice.event.severity == Severity.ERROR:
                     failure = failure or notice.text
-            _tell(observers, faults, "tick", inputs, outputs, busy)
+            _tell_tick(watching, faults, inputs, outputs, busy)
             if outputs.mode == Mode.DONE:
                 return Outcome(tuple(notices), failure)
             worked = link.now() - woke
@@ -90,9 +94,24 @@ def _tell(observers: Sequence[Observer], faults: Faults, method: str, *arguments
         try:
             getattr(observer, method)(*arguments)
         except Exception as error:
-            if observer.essential:
-                raise
-            faults.report(Event.REPORTING_FAILED, type(observer).__name__, error)
+            _observer_raised(observer, faults, error)
+
+
+def _tell_tick(
+    observers: list[Observer], faults: Faults, inputs: Inputs, outputs: Outputs, busy: float
+) -> None:
+    """`_tell` for the one method that is called on every tick, where looking it up by name is too slow."""
+    for observer in observers:
+        try:
+            observer.tick(inputs, outputs, busy)
+        except Exception as error:
+            _observer_raised(observer, faults, error)
+
+
+def _observer_raised(observer: Observer, faults: Faults, error: Exception) -> None:
+    if observer.essential:
+        raise error
+    faults.report(Event.REPORTING_FAILED, type(observer).__name__, error)
 
 
 def _announce(link: Link, notice: Notice, faults: Faults) -> None:
@@ -119,13 +138,19 @@ def _wait(link: Link, timeout: float, faults: Faults) -> None:
 
 def _next_inputs(link: Link, operator: Operator, mode: Mode, late: float, faults: Faults) -> Inputs:
     """Sticks that cannot be read count as lost, and a fault in the link asks for a landing."""
-    now, (imu, attitude, position, status) = link.now(), link.samples()
+    now = link.now()
+    imu, attitude, position, status = link.samples()
     try:
         pilot = operator.pilot(now, mode)
     except Exception as error:
         pilot = NOBODY
         faults.report(Event.STICKS_FAILED, "sticks", error)
-    stop, planner = operator.stop or faults.link_failed, operator.planner.read(now)
+    try:
+        planner = operator.planner.read(now)
+    except Exception as error:
+        planner = SILENT_PLANNER
+        faults.report(Event.STICKS_FAILED, "planner", error)
+    stop = operator.stop or faults.link_failed
     return Inputs(
         now, imu, attitude, position, status, pilot, stop, late, operator.law_fault, planner
     )

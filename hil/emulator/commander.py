@@ -152,7 +152,7 @@ class Commander:
     def take_setpoint(self, rates: Vec3, thrust: float, time: float) -> None:
         """Take an offboard setpoint. It acts only in offboard, but also ends offboard loss."""
         self._setpoint_at, self._setpoints_lost = time, False
-        if self.offboard and math.isfinite(sum(rates) + thrust):
+        if self.offboard and abs(rates[0] + rates[1] + rates[2] + thrust) < math.inf:
             self._controllers.rates, self._controllers.thrust = rates, thrust
             self._mix(time)
 

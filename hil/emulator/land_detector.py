@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from flightstack.model.vector import hypot
 from hil.plant.aircraft import Aircraft
 
 # PX4's defaults.
@@ -38,7 +39,7 @@ class LandDetector:
             LANDED_WIDENING if self.landed else 1.0,
         )
         north, east, down = aircraft.velocity
-        still = abs(down) < widening * STILL_M_S and math.hypot(north, east) < SLOW_M_S
+        still = abs(down) < widening * STILL_M_S and hypot(north, east) < SLOW_M_S
         descends = sink is None or sink >= 1.1 * STILL_M_S or time > self._idle_since + stage
         touching = thrust <= least + CONTACT_SHARE * span and still and descends
         self._contact_since = min(self._contact_since, time) if touching else math.inf

@@ -77,9 +77,8 @@ class OutputDriver:
 
     def live_pins(self, values: list[float]) -> tuple[float, ...]:
         """Return `pins(pulses(...))` in one step, for when armed and past the ramp."""
-        if max(values) > 1.0 or min(values) < -1.0:
-            values = [clamp(value, -1.0, 1.0) for value in values]
-        return tuple([offset + gain * values[source] for source, offset, gain in self._lines])
+        lines = self._lines
+        return tuple([offset + gain * clamp(values[at], -1.0, 1.0) for at, offset, gain in lines])
 
     def pins(self, pulses: list[float]) -> tuple[float, ...]:
         """Return the values, from -1 to 1, that the servos and the ESC read from the pulses."""

@@ -6,7 +6,7 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.quaternion import LEVEL, Quat
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, travelled
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, hypot, square, travelled
 from hil.plant.drive import Drive
 from hil.plant.ground import Ground
 from hil.plant.restraints import Obstacle, tether_pull
@@ -148,9 +148,10 @@ class Aircraft:
         tip_speed = self._tip_speed * self.drive.speed
         per_speed = self._inflow / (tip_speed if tip_speed > 1.0 else 1.0)
         thrust = roll = pitch = yaw = load = 0.0
-        (p, q, _), coefficients = rate, self._rotor.coefficients
-        for (x, y, spin), blade in zip(self._hubs, self.servos.pitch, strict=False):
-            lift, torque = coefficients(blade, (climb + q * x - p * y) * per_speed)
+        p, q, _ = rate
+        for i, blade in enumerate(self.servos.pitch):
+            x, y, spin = self._hubs[i]
+            lift, torque = self._rotor.coefficients(blade, (climb + q * x - p * y) * per_speed)
             thrust += lift
             roll -= y * lift
             pitch += x * lift
@@ -171,18 +172,20 @@ class Aircraft:
         tip_speed, radius = self._tip_speed * self.drive.speed, self._radius
         per_speed = 1.0 / max(tip_speed, 1.0)
         axial, across = self._inflow * per_speed, self._edgewise * per_speed
-        (u, v, w), (p, q, r) = quaternion.to_body(attitude, airspeed), rate
+        u, v, w = quaternion.to_body(attitude, airspeed)
+        p, q, r = rate
         cushion = 1.0
         if self._ground_effect and self.has_ground:
             # Cheeseman and Bennett. A wind blows the cushion away once it matches the downwash.
             height = max(self.ground.clearance(self.position), 0.0) + self._hub_height
             blown = 1.0 + (u * u + v * v) * self._disc / (0.125 * self._mass * GRAVITY)
-            cushion -= (0.25 * radius / height) ** 2 / blown
+            cushion -= square(0.25 * radius / height) / blown
         fx = fy = thrust = roll = pitch = yaw = load = 0.0
-        for (x, y, spin), blade in zip(self._hubs, self.servos.pitch, strict=False):
+        for i, blade in enumerate(self.servos.pitch):
+            x, y, spin = self._hubs[i]
             ahead, right = (u - r * y) * across, (v + r * x) * across
             lift, torque, drag, advancing, upwind = self._rotor.edgewise(
-                blade, (q * x - p * y - w) * axial, math.hypot(ahead, right), cushion
+                blade, (q * x - p * y - w) * axial, hypot(ahead, right), cushion
             )
             fx, fy, thrust = fx - drag * ahead, fy - drag * right, thrust + lift
             # A rotor that spins counter-clockwise advances on the right of its motion.

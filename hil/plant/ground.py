@@ -53,7 +53,8 @@ class Ground:
         y, x, _ = (skids.half_width_m or math.sqrt(i / plant.mass_kg) for i in plant.inertia_kg_m2)
         self._feet: list[Vec3] = [(a * x, b * y, skids.height_m) for a in (1, -1) for b in (1, -1)]
         self._hubs: list[Vec3] = [(rotor.x_m, rotor.y_m, 0.0) for rotor in plant.rotors]
-        self.reach = max(math.hypot(*point) for point in self._feet + self._hubs)
+        self._lowest_points = self._feet + self._hubs
+        self.reach = max(math.hypot(*point) for point in self._lowest_points)
         self._shear_stiffness = self._quarter * FREQUENCY_RAD_S**2 * skids.grip
         # The sideways force in each foot that grips, which is what holds it on a slope.
         self._shear: list[Vec3] = [ZERO] * 4
@@ -64,7 +65,8 @@ class Ground:
 
     def follow(self, position: Vec3) -> None:
         """Move the patch along under a flying vehicle, at the landing height once above that."""
-        (north, east, down), level = position, self._middle[2]
+        north, east, down = position
+        level = self._middle[2]
         if level - down > CLEAR_M and self.clearance(position) > CLEAR_M:
             above_both = self._landing_level - down > CLEAR_M
             self._middle = (north, east, self._landing_level if above_both else level)
@@ -73,7 +75,7 @@ class Ground:
         """Whether a foot or a hub is down to the ground."""
         gap = self.clearance(position) + self._legs - SAG_M
         into = quaternion.to_body(attitude, self.normal)
-        return any(dot(point, into) > gap for point in self._feet + self._hubs)
+        return any(dot(point, into) > gap for point in self._lowest_points)
 
     def reaction(
         self, position: Vec3, velocity: Vec3, attitude: Quat, rate: Vec3, dt: float

@@ -35,5 +35,5 @@ class Wander:
         """Advance by dt and return the new values."""
         kept = math.exp(-dt / self._seconds)
         fresh, kicks = math.sqrt(1.0 - kept * kept), self._noise.draw()
-        self.values = [kept * v + fresh * kick for v, kick in zip(self.values, kicks, strict=False)]
+        self.values = [kept * value + fresh * kicks[i] for i, value in enumerate(self.values)]
         return self.values

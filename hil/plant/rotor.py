@@ -9,6 +9,7 @@ import math
 from typing import Final
 
 from flightstack.config.vehicle import Plant
+from flightstack.model.vector import square
 
 # Past the stall, lift sags by this share of the excess, and drag grows with it.
 STALL_SAG: Final = 0.15
@@ -48,9 +49,9 @@ class Rotor:
         The first moment lifts the advancing side, and the second the upwind side. `cushion` is the
         share of the induced flow that the ground leaves.
         """
-        square = min(advance, MAX_ADVANCE) ** 2
+        advance2 = square(min(advance, MAX_ADVANCE))
         plain, b, sign = self._per_pitch * pitch, self._per_flow, 1.0
-        a = plain * (1.0 + 1.5 * square)
+        a = plain * (1.0 + 1.5 * advance2)
         if a < b * climb:
             sign, a, plain, climb = -1.0, -a, -plain, -climb
         flow = self._axial_flow(a, climb)
@@ -58,7 +59,7 @@ class Rotor:
         # Glauert gives C_T = 2 induced sqrt(advance^2 + flow^2). In the vortex ring state, a term
         # is added under the root that makes it agree with the axial solution.
         through = 0.5 * (a - b * flow) / induced if induced > 1e-9 else flow
-        across = square + max(through * through - flow * flow, 1e-12)
+        across = advance2 + max(through * through - flow * flow, 1e-12)
         for _ in range(NEWTON_STEPS):
             speed = math.sqrt(across + flow * flow)
             excess = 2.0 * induced * speed - cushion * (a - b * flow)
@@ -67,12 +68,12 @@ class Rotor:
             flow = climb + induced
         thrust, profile = self._stalled(a - b * flow)
         drag = 1.5 * plain * flow
-        torque = thrust * (climb + self._induced * induced) - square * drag
+        torque = thrust * (climb + self._induced * induced) - advance2 * drag
         # Coleman: the induced flow grows toward the rear by the tangent of half the wake's skew.
         skew = induced / (speed + abs(flow))
         return (
             sign * thrust,
-            torque + profile * (1.0 + square),
+            torque + profile * (1.0 + advance2),
             drag + 2.0 * profile,
             sign * (plain - 0.5 * b * flow),
             sign * 0.25 * b * skew,
@@ -81,8 +82,8 @@ class Rotor:
     def _axial_flow(self, a: float, climb: float) -> float:
         # Blade elements give C_T = a - b flow. Momentum gives C_T = 2 flow (flow - climb).
         k = self._per_flow - 2.0 * climb
-        square = k * k + 8.0 * a
-        flow = 0.25 * (math.sqrt(square) - k) if square > 0.0 else 0.0
+        discriminant = k * k + 8.0 * a
+        flow = 0.25 * (math.sqrt(discriminant) - k) if discriminant > 0.0 else 0.0
         # This branch holds down to a descent of 1.5 times the hover's flow, where flow = -climb / 3.
         return self._descending(a, climb) if 3.0 * flow < -climb else flow
 

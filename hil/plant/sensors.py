@@ -6,7 +6,7 @@ from typing import Final
 from flightstack.config.vehicle import Plant
 from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp, square
 from hil.plant.aircraft import Aircraft
 from hil.plant.gps import Receiver
 from hil.plant.navigation import Navigation
@@ -97,7 +97,8 @@ class Sensors:
 
     def attitude(self, stamp: float) -> AttitudeSample:
         """Return the attitude, with noise about each axis."""
-        aircraft, (x, y, z) = self._aircraft, self._attitude_noise.draw()
+        aircraft = self._aircraft
+        x, y, z = self._attitude_noise.draw()
         attitude, turn = aircraft.attitude, (x, y, z)
         if self._askew:
             attitude = quaternion.multiply(attitude, self._mount)
@@ -127,7 +128,9 @@ class Sensors:
             error = self._weather.advance(BAROMETER_S)[0]
         if settings.wash_m and aircraft.has_ground:
             height = max(aircraft.ground.clearance(aircraft.position), 0.0)
-            error += settings.wash_m * aircraft.drive.speed**2 * math.exp(-height / WASH_HEIGHT_M)
+            error += (
+                settings.wash_m * square(aircraft.drive.speed) * math.exp(-height / WASH_HEIGHT_M)
+            )
         return error
 
 

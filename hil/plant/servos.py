@@ -1,7 +1,6 @@
 """The pins, the four servos and their linkages."""
 
 import math
-from collections import deque
 from typing import Final
 
 from flightstack.config.schema import Config
@@ -30,7 +29,7 @@ class Servos:
         self._play = 0.5 * math.radians(plant.servo_backlash_deg)
         self._goal = list(self.pitch)
         self._time = time
-        self._pending: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=MAX_PENDING)
+        self._pending: list[tuple[float, tuple[float, ...]]] = []
         self._frame = 1.0 / plant.servo_frame_hz if plant.servo_frame_hz else 0.0
         low, high = config.px4.servo_us
         self._steps = 0.5 * (high - low) if self._frame else 0.0
@@ -47,21 +46,21 @@ class Servos:
         if self._frame:
             time = math.ceil(time / self._frame) * self._frame
         self._pending.append((time, pins))
+        if len(self._pending) > MAX_PENDING:
+            self._pending.pop(0)
 
     def advance(self, time: float) -> None:
         """Move the blades up to this time."""
         pending = self._pending
         while pending and pending[0][0] < time:
-            at, pins = pending.popleft()
+            at, pins = pending.pop(0)
             self._move(at)
             self.throttle = clamp(0.5 * (pins[self._throttle_pin] + 1.0), 0.0, 1.0)
             steps = self._steps
-            self._goal = [
-                interpolate(
-                    round(pins[pin] * steps) / steps if steps else pins[pin], outputs, pitches
-                )
-                for pin, outputs, pitches in self._linkages
-            ]
+            for i in range(4):
+                pin, outputs, pitches = self._linkages[i]
+                pulse = math.floor(pins[pin] * steps + 0.5) / steps if steps else pins[pin]
+                self._goal[i] = interpolate(pulse, outputs, pitches)
         self._move(time)
 
     def _move(self, time: float) -> None:
@@ -70,9 +69,10 @@ class Servos:
             return
         self._time = time
         shaft, goal, last_lag, transition = self.shaft, self._goal, 0.0, _AT_ONCE
-        for i, pitch in self.jammed_at.items():
-            goal[i] = pitch
-        for i in (0, 1, 2, 3):
+        if self.jammed_at:
+            for i, pitch in self.jammed_at.items():
+                goal[i] = pitch
+        for i in range(4):
             if (lag := self.lag[i]) != last_lag:
                 last_lag, transition = lag, _transition(lag, self._damping, dt)
             closed, coasted, pulled, kept = transition
@@ -81,13 +81,10 @@ class Servos:
             shaft[i] += most if step > most else -most if step < -most else step
             if pulled:
                 self._shaft_rate[i] = clamp(pulled * error + kept * rate, -fastest, fastest)
-        if play := self._play:
-            self.pitch[:] = [
-                clamp(blade, at - play, at + play)
-                for blade, at in zip(self.pitch, shaft, strict=False)
-            ]
-        else:
-            self.pitch[:] = shaft
+            play = self._play
+            self.pitch[i] = (
+                clamp(self.pitch[i], shaft[i] - play, shaft[i] + play) if play else shaft[i]
+            )
 
 
 def _transition(lag: float, damping: float | None, dt: float) -> tuple[float, float, float, float]:

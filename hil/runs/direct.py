@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections import deque
 
 from flightstack.link import heading_guard
 from flightstack.link.aiding import Aiding
@@ -36,7 +35,7 @@ class DirectLink:
         self._delay, self._jitter = plant.delay_ms / 1000.0, plant.delay_jitter_ms / 1000.0
         self._random = random.Random(world.seed + 1)
         self._start, self._count = world.aircraft.time, 0
-        self._under_way: deque[tuple[float, Command]] = deque()
+        self._under_way: list[tuple[float, Command]] = []
         self._last_arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
         self._status, self._aiding = Status(), Aiding(world.config.navigation.indoors)
@@ -82,7 +81,8 @@ class DirectLink:
             due = self._start + (self._count + 1) * self._period
             time = min(due, until)
             while self._under_way and self._under_way[0][0] < time:
-                self._deliver(*self._under_way.popleft())
+                arrival, command = self._under_way.pop(0)
+                self._deliver(arrival, command)
             self._world.advance(time)
             self.commander.update(time)
             if due > until + 1e-9:

@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import Vec3, clamp, dot, norm, sub
+from flightstack.model.vector import Vec3, clamp, distance, dot, norm, sub
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
@@ -98,7 +98,7 @@ class Course:
 
     def compare(self, position: Vec3, asked: Vec3) -> None:
         """Compare a true position with the setpoint for the same time, which is NaN if unknown."""
-        self._off_course = math.dist(position, asked) if self._has_position else 0.0
+        self._off_course = distance(position, asked) if self._has_position else 0.0
 
     def crash(self) -> str:
         """Return the cause of a crash, or an empty string."""
@@ -107,6 +107,6 @@ class Course:
         if self._abort is not None:
             north, east, down = sub(self._aircraft.position, self._abort)
             # Coming down is what a landing is for, but going up is drift.
-            if math.hypot(north, east, min(down, 0.0)) > self._allowed:
+            if norm((north, east, min(down, 0.0))) > self._allowed:
                 return f"it drifted over {DRIFT_M:g} m beyond its braking distance after the abort"
         return ""

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
-from flightstack.model.vector import Collectives, Vec3, norm, sub
+from flightstack.model.vector import Collectives, Vec3, distance, hypot, norm, sub
 from flightstack.step.guidance.route import Route
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event
@@ -50,7 +50,7 @@ class Figures:
         self._squares, self._count = 0.0, 0
         self._touchdown = math.nan
         self._delay = self.waited = self._air_s = self._moved_at = 0.0
-        self._travel = [0.0] * 4
+        self._travel: Collectives = (0.0, 0.0, 0.0, 0.0)
         self._pitch: Collectives = (0.0, 0.0, 0.0, 0.0)
 
     def note(self, t: float, outputs: Outputs) -> None:
@@ -65,9 +65,13 @@ class Figures:
     def move_servos(self, pitch: Collectives, in_air: bool, time: float) -> None:
         """Accumulate the servos' travel from the blade pitches at this simulation time."""
         if in_air and self._moved_at > 0.0:
-            self._travel = [
-                t + abs(a - b) for t, a, b in zip(self._travel, pitch, self._pitch, strict=False)
-            ]
+            travel, last = self._travel, self._pitch
+            self._travel = (
+                travel[0] + abs(pitch[0] - last[0]),
+                travel[1] + abs(pitch[1] - last[1]),
+                travel[2] + abs(pitch[2] - last[2]),
+                travel[3] + abs(pitch[3] - last[3]),
+            )
             self._air_s += time - self._moved_at
         self._pitch, self._moved_at = pitch, time
 
@@ -78,26 +82,27 @@ class Figures:
 
     def take(self, row: Row) -> None:
         """Accumulate the next row."""
-        t, (a, b, c, d) = row.t, row.pitch
+        t = row.t
+        a, b, c, d = row.pitch
         self._duration = t
         peak = self._peak
         if not (
             -peak <= a <= peak and -peak <= b <= peak and -peak <= c <= peak and -peak <= d <= peak
         ):
             self._peak = max(map(abs, row.pitch))
-        distance = math.dist(row.position, row.asked_position)
-        if distance != distance:
+        miss = distance(row.position, row.asked_position)
+        if miss != miss:
             return
         if t > self._scenario_until:
             return
         if self._upset:
-            if distance > SETTLED_M:
+            if miss > SETTLED_M:
                 self._position_settled = t
             if quaternion.angle_between(row.attitude, row.asked_attitude) > SETTLED_ANGLE:
                 self._attitude_settled = t
         t -= self._delay + self.waited
         if self._window is not None and self._window[0] <= t <= self._window[1]:
-            self._squares, self._count = self._squares + distance * distance, self._count + 1
+            self._squares, self._count = self._squares + miss * miss, self._count + 1
         if self._flip_at <= t < self._flip_until:
             self._take_flip(t, row, sub(row.position, row.asked_position))
 
@@ -112,7 +117,11 @@ class Figures:
                 figures["flip_time_s"] = self._flip_time
             figures["flip_horizontal_m"] = self._horizontal
             figures["flip_vertical_m"] = self._vertical
-        if self._count and self._window and self._scenario_until >= self._window[1] - 0.1:
+        if (
+            self._count
+            and self._window
+            and self._scenario_until - self._delay - self.waited >= self._window[1] - 0.1
+        ):
             figures["tracking_error_m"] = math.sqrt(self._squares / self._count)
         if self._air_s > 0.0:
             figures["servo_travel_deg_s"] = math.degrees(max(self._travel)) / self._air_s
@@ -131,7 +140,7 @@ class Figures:
             if age > MOVING_FLIP_S or not self._flip_moves:
                 self._flip_until = t
                 return
-        self._horizontal = max(self._horizontal, math.hypot(miss[0], miss[1]))
+        self._horizontal = max(self._horizontal, hypot(miss[0], miss[1]))
         self._vertical = max(self._vertical, abs(miss[2]))
         if self._flip_side * quaternion.body_z(row.attitude)[2] < FLIPPED:
             self._flip_time = age

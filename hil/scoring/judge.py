@@ -1,9 +1,10 @@
 """The figures of a flight, and whether it crashed, from the true state alone."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import Final
+
+from msgspec import Struct
 
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
@@ -30,6 +31,13 @@ class Crashed(BaseException):
     """Ends the simulation. It is not an Exception, so that no guard in the loop catches it."""
 
 
+class _Truth(Struct, frozen=True, gc=False):
+    time: float
+    position: Vec3
+    attitude: Quat
+    pitch: Collectives
+
+
 class Judge(Observer):
     """Pairs each true state with the setpoint for its time, and passes the row to the sinks.
 
@@ -49,7 +57,7 @@ class Judge(Observer):
         self.zero = math.nan if route else aircraft.time
         self._aircraft, self._route = aircraft, route
         self._contact, self._course = Contact(aircraft), Course(aircraft)
-        self._truth: deque[tuple[float, Vec3, Quat, Collectives]] = deque()
+        self._truth: list[_Truth] = []
         self._asked: tuple[float, Vec3, Quat] = (-math.inf, NOWHERE, NO_ATTITUDE)
         # Where a pilot's flight took off, since the loop counts its positions from there.
         self._home: Vec3 = ZERO
@@ -67,10 +75,12 @@ class Judge(Observer):
         """Record and check the aircraft's present state. Raises Crashed on the first crash."""
         aircraft = self._aircraft
         a, b, c, d = aircraft.servos.pitch
-        self._truth.append((aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d)))
+        self._truth.append(
+            _Truth(aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d))
+        )
         in_air = aircraft.time >= self.zero and not (aircraft.touching or aircraft.held)
         self.figures.move_servos((a, b, c, d), in_air, aircraft.time)
-        if aircraft.time - self._truth[0][0] > PATIENCE_S:
+        if aircraft.time - self._truth[0].time > PATIENCE_S:
             self._pair(aircraft.time - PATIENCE_S, NOWHERE, NO_ATTITUDE)
             self._course.suspend()
         self.catch.watch()
@@ -104,15 +114,17 @@ class Judge(Observer):
         since, before, asked_attitude = self._asked
         self._asked = (time, position, attitude)
         truth = self._truth
-        while truth and truth[0][0] < time:
-            at, true_position, true_attitude, pitch = truth.popleft()
-            asked = before
+        while truth and truth[0].time < time:
+            true = truth.pop(0)
+            at, asked = true.time, before
             if at > since + 1e-9:
                 asked = add_scaled(before, sub(position, before), (at - since) / (time - since))
-            self._course.compare(true_position, asked)
+            self._course.compare(true.position, asked)
             t = at - self.zero
             if t >= -1e-9 and not self._over:
-                row = Row(max(t, 0.0), true_position, true_attitude, asked, asked_attitude, pitch)
+                row = Row(
+                    max(t, 0.0), true.position, true.attitude, asked, asked_attitude, true.pitch
+                )
                 self.figures.take(row)
                 for sink in self.sinks:
                     sink(row)

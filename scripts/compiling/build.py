@@ -24,6 +24,9 @@ SAME_BITS = [
 ]
 # Python's own flags ask for -O3 and debugging symbols, which take thrice the time and gain nothing here.
 SPEED = ["-O1", "-g0", "-fno-semantic-interposition", "-fno-plt"]
+# mypyc marks a failed float by -113.0 together with a pending exception. For a tuple of floats, it
+# negates that test wrongly, so that reading any `Final` vector raises NameError.
+WRONG_NEGATION = ("!= -113.0 && PyErr_Occurred()", "!= -113.0 || !PyErr_Occurred()")
 
 
 def translate(root: Path) -> list[Extension]:
@@ -41,13 +44,15 @@ def translate(root: Path) -> list[Extension]:
     extensions: list[Extension] = mypycify(
         [*options, *map(str, modules)], multi_file=True, group_name=LIBRARY
     )
+    for source in Path("build").glob("*.c"):
+        source.write_text(source.read_text().replace(*WRONG_NEGATION))
     for extension in extensions:
         flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
         extension.extra_compile_args = [*flags, *SPEED, *SAME_BITS]
     return extensions
 
 
-class _OnEveryCore(build_ext):
+class _OnEveryCore(build_ext):  # type: ignore[misc]
     """setuptools compiles the files of one extension in turn, and nearly all are in one."""
 
     def build_extensions(self) -> None:
@@ -58,7 +63,7 @@ class _OnEveryCore(build_ext):
                 objects = pool.map(lambda source: compile_in_turn([source], **options), sources)
                 return [path for paths in objects for path in paths]
 
-        self.compiler.compile = compile_together  # type: ignore[method-assign, assignment]
+        self.compiler.compile = compile_together
         super().build_extensions()
 
 

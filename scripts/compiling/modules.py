@@ -36,6 +36,8 @@ _PLAIN = (
     # These records are sent between processes, so they have to stay msgspec's own.
     "flightstack/model/planner.py",
     "flightstack/model/pose.py",
+    # mypyc cannot compile an enum that has an `__init__`.
+    "flightstack/step/safety/events.py",
     # These run once, before a flight.
     "flightstack/model/px4_airframe.py",
     "flightstack/model/records.py",

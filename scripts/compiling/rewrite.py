@@ -1,9 +1,8 @@
 """Restate a module's declarations in the form that mypyc compiles well. No logic is touched.
 
 mypyc cannot compile a msgspec `Struct`, and it leaves a dataclass's `__init__` to the interpreter. So
-each of them becomes a dataclass with its `__init__` written out. mypyc also forgets to set a `Final`
-tuple of constants, so such a value is disguised. Everything is added on blank lines or
-at the end, so that a traceback's line numbers are those of the source.
+each of them becomes a dataclass with its `__init__` written out. Everything is added on blank lines or at
+the end, so that a traceback's line numbers are those of the source.
 """
 
 import ast
@@ -20,8 +19,6 @@ def rewritten(source: str) -> str:
     for node in module.body:
         if isinstance(node, ast.ClassDef) and (options := _record_options(node)) is not None:
             tail.append(_restate_record(node, options, lines))
-        elif isinstance(node, ast.AnnAssign) and isinstance(node.value, ast.Tuple):
-            _restate_constant(node.value, lines)
     if tail:
         first = next(n for n in module.body if isinstance(n, ast.Import | ast.ImportFrom))
         lines[first.lineno - 1] = f"{_IMPORTS}; {lines[first.lineno - 1]}"
@@ -72,11 +69,3 @@ def _factory_call(default: ast.expr) -> str:
     if isinstance(factory, ast.Lambda):
         return f"({ast.unparse(factory.body)})"
     return f"{ast.unparse(factory)}()"
-
-
-def _restate_constant(value: ast.Tuple, lines: list[str]) -> None:
-    """`(a, b)` becomes `[(a, b)][0]`, which is no constant to mypyc."""
-    last, first = (value.end_lineno or 0) - 1, value.lineno - 1
-    end, start = value.end_col_offset, value.col_offset
-    lines[last] = f"{lines[last][:end]}][0]{lines[last][end:]}"
-    lines[first] = f"{lines[first][:start]}[{lines[first][start:]}"

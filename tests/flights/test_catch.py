@@ -15,7 +15,7 @@ from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.guidance.director import Director
 from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 from hil.campaign.trials import Plan, run_trial
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
@@ -51,7 +51,7 @@ def rehearse(*faults, overrides=(), on="sim", height=5, seconds=6, **more):
 def flyers(flown):
     """Who had the vehicle, in turn."""
     modes = (
-        o.mode if o.mode.by_px4 else "loop" for o in flown.ticks.outputs if o.mode.name[0] != "D"
+        o.mode if by_px4(o.mode) else "loop" for o in flown.ticks.outputs if o.mode.name[0] != "D"
     )
     return [who for who, _ in groupby(modes)]
 

@@ -5,6 +5,7 @@ import statistics
 import time
 from typing import Final
 
+from flightstack.build import BUILD, COMPILED
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.autopilot import Autopilot
@@ -114,8 +115,11 @@ def tick_time(mission: Mission) -> float:
 def check_speed(mission: Mission) -> Check:
     """Whether the tick leaves enough of its period spare."""
     rate, taken = mission.config.control.rate_hz, tick_time(mission)
-    finding = f"{1000.0 * taken:.2f} ms, which is {100.0 * taken * rate:.0f} % of the period"
+    finding = (
+        f"{1000.0 * taken:.2f} ms, which is {100.0 * taken * rate:.0f} % of the period ({BUILD})"
+    )
     if taken * rate <= COMFORTABLE:
         return Check("tick time", "ok", finding)
-    cure = "Use a faster computer, or lower control.rate_hz"
+    first = "Use a faster computer" if COMPILED else "Install again with a C compiler"
+    cure = f"{first}, or lower control.rate_hz"
     return Check("tick time", "warn" if taken * rate <= TOO_SLOW else "fail", finding, cure)

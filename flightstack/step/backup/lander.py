@@ -18,7 +18,7 @@ from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event, Notice
 from flightstack.step.safety.handover import OVERDUE_S, SILENCE_S
-from flightstack.step.safety.machine import IN_CHARGE, Mode
+from flightstack.step.safety.machine import IN_CHARGE, Mode, by_px4
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import disarming_event
 
@@ -93,7 +93,7 @@ class Lander:
         inverted = quaternion.body_z(senses.attitude)[2] < 0.0
         stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode not in IN_CHARGE
         mode = Mode.DISARMING if stopping else Mode.LAND
-        mode = safety.mode if safety.mode.by_px4 else mode
+        mode = safety.mode if by_px4(safety.mode) else mode
         return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)
 
     def update(self, parameters: Parameters, inputs: Inputs) -> Outputs:
@@ -122,8 +122,8 @@ class Lander:
         mixer = parameters.through_mixer
         command = Command(
             parameters.pins.pins(collectives, throttle),
-            not (blind or self.mode.by_px4),
-            flying or self.mode.by_px4,
+            not (blind or by_px4(self.mode)),
+            flying or by_px4(self.mode),
             flying and not (status.offboard or mixer),
             False,
             self.mode == Mode.DISARMING,
@@ -136,7 +136,7 @@ class Lander:
             0.0,
             0.0,
             self.mode,
-            Phase.FLYING if flying else Phase.WATCHING if self.mode.by_px4 else Phase.LANDED,
+            Phase.FLYING if flying else Phase.WATCHING if by_px4(self.mode) else Phase.LANDED,
             0,
             LAW_NAME,
             State(senses.position, senses.velocity, senses.attitude, senses.body_rate, flying),
@@ -168,8 +168,8 @@ class Lander:
         if status.terminated:
             return Event.PX4_KILLED
         if not status.armed:
-            return Event.PX4_STOPPED if self.mode.by_px4 else Event.PX4_DISARMED
-        if self.mode.by_px4:
+            return Event.PX4_STOPPED if by_px4(self.mode) else Event.PX4_DISARMED
+        if by_px4(self.mode):
             return Event.PX4_SILENT if inputs.now - senses.heard > SILENCE_S else None
         carried = senses.support > CARRIED_SHARE * GRAVITY
         stuck = self.law.tilt_error > STUCK_RAD and math.hypot(*senses.body_rate) < STUCK_RAD_S

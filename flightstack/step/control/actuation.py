@@ -12,7 +12,7 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.decision import Decision
-from flightstack.step.safety.machine import IN_CHARGE, POWERED, STEERED, Mode, PilotMode
+from flightstack.step.safety.machine import IN_CHARGE, POWERED, STEERED, Mode, PilotMode, by_px4
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ class Actuation:
         may_stop = footing.rules.motor_may_stop
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
         running = mode in POWERED and not switched_off
-        if not mode.by_px4:
+        if not by_px4(mode):
             speed, in_air = estimate.rotor_speed, footing.rules.in_air
             motor.update(parameters.throttle, running, speed, in_air, estimate.dt)
 
@@ -67,9 +67,9 @@ class Actuation:
             rest = max(rest, -parameters.airframe.limit)
             controller.unload(parameters.laws, estimate.state, lift, rest)
         self.law = controller.law
-        flying = not may_stop and (mode in IN_CHARGE or mode.by_px4)
+        flying = not may_stop and (mode in IN_CHARGE or by_px4(mode))
         self.throttle = motor.throttle(
-            parameters.throttle, controller.collectives, parameters.least_load * flying
+            parameters.throttle, controller.collectives, parameters.least_load * float(flying)
         )
         position_mode = mode == Mode.PILOT and decision.pilot_mode >= PilotMode.POSITION
         controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)

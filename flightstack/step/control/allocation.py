@@ -66,7 +66,7 @@ class Allocator:
             1.5 * airframe.torque_scale * spin * free
             for spin, free in zip(airframe.spin, mixer.free, strict=True)
         ]
-        self._free_size = sum(part * part for part in mixer.free)
+        self._free_size = math.fsum(part * part for part in mixer.free)
 
     def collectives(self, rotors: Rotors, thrust: float, moment: Vec3) -> Collectives:
         """The next command, for a thrust in N along body -z and a moment in N m."""
@@ -115,7 +115,8 @@ class Allocator:
     def _yaw_step(self, coefficients: PerRotor, wanted: float) -> float:
         """A damped Newton step along the free direction, toward the wanted yaw moment."""
         airframe, free = self._airframe, self._mixer.free
-        (a, b, c, d), turn = coefficients, self._yaw_per_root
+        a, b, c, d = coefficients
+        turn = self._yaw_per_root
         slope = (
             turn[0] * _signed_root(a)
             + turn[1] * _signed_root(b)
@@ -142,9 +143,10 @@ class Allocator:
 
     def _fits(self, at: Collectives, command: Collectives) -> bool:
         a, b, c, d = command
-        lead = max(abs(a - at[0]), abs(b - at[1]), abs(c - at[2]), abs(d - at[3]))
+        lead = max(max(abs(a - at[0]), abs(b - at[1])), max(abs(c - at[2]), abs(d - at[3])))
         return (
-            lead <= self._slew_limit and max(abs(a), abs(b), abs(c), abs(d)) <= self._airframe.limit
+            lead <= self._slew_limit
+            and max(max(abs(a), abs(b)), max(abs(c), abs(d))) <= self._airframe.limit
         )
 
     def _bound(self, at: float, command: float) -> float:

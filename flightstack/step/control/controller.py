@@ -110,8 +110,13 @@ class Controller:
         idle = (rest, rest, rest, rest)
         if self.jammed >= 0:
             idle = laws.three_rotors.at_rest(state.rotors, self.jammed, rest)
-        a, b, c, d = [(1.0 - lift) * idle[i] + lift * self.collectives[i] for i in range(4)]
-        self.collectives = (a, b, c, d)
+        a, b, c, d = self.collectives
+        self.collectives = (
+            (1.0 - lift) * idle[0] + lift * a,
+            (1.0 - lift) * idle[1] + lift * b,
+            (1.0 - lift) * idle[2] + lift * c,
+            (1.0 - lift) * idle[3] + lift * d,
+        )
         self.starts_fade, self.fade = False, None
 
     def _ask(
@@ -129,6 +134,6 @@ class Controller:
             a, b, c, d = laws.pid.update(self.pid, state, setpoint, dt)
         else:
             a, b, c, d = [float(value) for value in laws.own.update(state, setpoint, dt)]
-        if fault == 2 or not math.isfinite(a + b + c + d):
+        if fault == 2 or not abs(a + b + c + d) < math.inf:
             raise ArithmeticError("a collective is not finite")
         return a, b, c, d

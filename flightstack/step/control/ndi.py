@@ -26,9 +26,11 @@ from flightstack.model.vector import (
     clamp,
     cross,
     dot,
+    hypot,
     limit,
     norm,
     scale,
+    square,
     sub,
 )
 from flightstack.step.control.allocation import Allocator
@@ -72,7 +74,7 @@ MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
 
 def _sideways_share(error: Vec3, setpoint: Setpoint) -> float:
     """The sideways force that is kept when the height wants all the thrust, as a share of the lift."""
-    excess = math.hypot(error[0], error[1]) - abs(error[2]) - BALANCE_M
+    excess = hypot(error[0], error[1]) - abs(error[2]) - BALANCE_M
     if excess <= 0.0 or setpoint.max_tilt_tangent < CLEAR_TILT_TANGENT:
         return MIN_SIDEWAYS_SHARE
     return min(MIN_SIDEWAYS_SHARE + SIDEWAYS_SHARE_PER_M * excess, MAX_SIDEWAYS_SHARE)
@@ -102,7 +104,7 @@ class Ndi:
         slip = sub(setpoint.velocity, state.velocity)
         # A flip is over before a GPS can wander, so it keeps the whole bandwidth, and more for height.
         if setpoint.turn.extra_thrust != 0.0:
-            error = (error[0], error[1], FLIP_HEIGHT_GAIN**2 * error[2])
+            error = (error[0], error[1], square(FLIP_HEIGHT_GAIN) * error[2])
             slip = (slip[0], slip[1], FLIP_HEIGHT_GAIN * slip[2])
         elif state.doubt > 0.0:
             slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
@@ -160,7 +162,7 @@ class Ndi:
         north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
         planned = (north, east, sink - GRAVITY)
         change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
-        inverse = lean_share(-planned[2]) / max(dot(planned, planned), FULL_LEAN_M_S2**2)
+        inverse = lean_share(-planned[2]) / max(dot(planned, planned), square(FULL_LEAN_M_S2))
         rate = scale(cross(planned, change), inverse)
         bend = scale(cross(planned, add_scaled(setpoint.snap, setpoint.jerk, drag)), inverse)
         acceleration = add_scaled(bend, rate, -2.0 * dot(planned, change) * inverse)
@@ -185,7 +187,7 @@ class Ndi:
         damping = gains.attitude_damping
         tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
         effect = state.disturbance.moment_gain
-        braking = gains.tilt_braking * min(effect[0], effect[1], 1.0)
+        braking = gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
         closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
         closing = min(closing, gains.max_body_rate) / tilt
         # The yaw error means little while the tilt error is large.

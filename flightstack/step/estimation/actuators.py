@@ -7,9 +7,11 @@ running integrals of its accelerations, so both effects are a subtraction at any
 from dataclasses import dataclass
 from typing import Final
 
+from msgspec import Struct
+
 from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
+from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp, toward
 
 # Thrust per mass, and then the angular acceleration about each axis; or their integrals.
 Effect = tuple[float, float, float, float]
@@ -17,15 +19,6 @@ Effect = tuple[float, float, float, float]
 NO_EFFECT: Final[Effect] = (0.0, 0.0, 0.0, 0.0)
 # The history's length limit, sized for the longest delay at the highest tick rate.
 MAX_HISTORY: Final = 1024
-
-
-def _toward(a: Effect, b: Effect, k: float) -> Effect:
-    return (
-        a[0] + k * (b[0] - a[0]),
-        a[1] + k * (b[1] - a[1]),
-        a[2] + k * (b[2] - a[2]),
-        a[3] + k * (b[3] - a[3]),
-    )
 
 
 def _plus(a: Effect, b: Effect, k: float) -> Effect:
@@ -51,16 +44,32 @@ def _edgewise(
 
     As airspeed rises, the edgewise model takes over the effect of the climb.
     """
-    kept, lost = airframe.axial_share(airspeed), [PITCH_PER_CLIMB * hub for hub in climb]
-    a, b, c, d = [
-        airframe.edgewise_inflow(pitch[i], lost[i], airspeed) - kept * lost[i] for i in range(4)
-    ]
+    kept = airframe.axial_share(airspeed)
+    a = _edgewise_loss(airframe, pitch[0], climb[0], airspeed, kept)
+    b = _edgewise_loss(airframe, pitch[1], climb[1], airspeed, kept)
+    c = _edgewise_loss(airframe, pitch[2], climb[2], airspeed, kept)
+    d = _edgewise_loss(airframe, pitch[3], climb[3], airspeed, kept)
     return (a, b, c, d), (kept * climb[0], kept * climb[1], kept * climb[2], kept * climb[3])
 
 
+def _edgewise_loss(
+    airframe: Airframe, pitch: float, climb: float, airspeed: float, kept: float
+) -> float:
+    axial = PITCH_PER_CLIMB * climb
+    return airframe.edgewise_inflow(pitch, axial, airspeed) - kept * axial
+
+
 def _effect(airframe: Airframe, rotors: Rotors) -> Effect:
-    (thrust, roll, pitch, yaw), (ixx, iyy, izz) = rotors.wrench, airframe.inertia
+    thrust, roll, pitch, yaw = rotors.wrench
+    ixx, iyy, izz = airframe.inertia
     return thrust / airframe.mass, roll / ixx, pitch / iyy, yaw / izz
+
+
+class Total(Struct, frozen=True, gc=False):
+    """The integral of the effect up to one tick."""
+
+    time: float
+    effect: Effect
 
 
 @dataclass(slots=True)
@@ -70,8 +79,10 @@ class Actuators:
     rotors: Rotors
     effect: Effect
     # The running integral of `effect` at each past tick that the sensors do not show yet.
-    history: list[tuple[float, Effect]]
-    felt_total: Effect | None = None
+    history: list[Total]
+    # The running total that the sensors have felt. After `seize`, it has to be read off the history again.
+    felt_total: Effect = NO_EFFECT
+    felt_total_known: bool = False
     # `effect` integrated over the sensors' last step, and over the delay that is still to come.
     felt: Effect = NO_EFFECT
     pending: Effect = NO_EFFECT
@@ -85,7 +96,7 @@ class Actuators:
             airframe, (collective, collective, collective, collective), NO_EFFECT, NO_EFFECT
         )
         effect = _effect(airframe, rotors)
-        history = [(time - 1.0, _plus(NO_EFFECT, effect, -1.0)), (time, NO_EFFECT)]
+        history = [Total(time - 1.0, _plus(NO_EFFECT, effect, -1.0)), Total(time, NO_EFFECT)]
         return Actuators(rotors, effect, history)
 
     def advance(
@@ -104,7 +115,8 @@ class Actuators:
         `climb` and `edgewise` are the airspeeds along and across the thrust axis.
         """
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
-        (a, b, c, d), to = self.rotors.collective, command
+        a, b, c, d = self.rotors.collective
+        to = command
         if self.jammed >= 0:
             w, x, y, z = [(self.rotors.collective if i == self.jammed else to)[i] for i in range(4)]
             to = (w, x, y, z)
@@ -118,15 +130,16 @@ class Actuators:
             inflow, climbs = _edgewise(airframe, pitch, climbs, edgewise)
         self.rotors = _rotors(airframe, pitch, inflow, climbs)
         self.effect = _effect(airframe, self.rotors)
-        mean = _toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
+        mean = toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
         history = self.history
-        total = _plus(history[-1][1], mean, dt)
-        history.append((time, total))
+        total = _plus(history[-1].effect, mean, dt)
+        history.append(Total(time, total))
 
-        last = self.felt_total or self._total_at(time - dt - delay)
-        while len(history) > MAX_HISTORY or (len(history) > 2 and history[1][0] <= time - delay):
-            del history[0]
+        last = self.felt_total if self.felt_total_known else self._total_at(time - dt - delay)
+        while len(history) > MAX_HISTORY or (len(history) > 2 and history[1].time <= time - delay):
+            history.pop(0)
         felt_total = self.felt_total = self._total_at(time - delay)
+        self.felt_total_known = True
         self.felt = _plus(felt_total, last, -1.0)
         self.pending = _plus(total, felt_total, -1.0)
 
@@ -137,11 +150,11 @@ class Actuators:
         a, b, c, d = pitches
         self.rotors = _rotors(airframe, (a, b, c, d), self.rotors.inflow, self.rotors.climb)
         self.jammed = rotor
-        self.effect, now = _effect(airframe, self.rotors), self.history[-1][0]
+        self.effect, now = _effect(airframe, self.rotors), self.history[-1].time
         change = _plus(self.effect, before, -1.0)
-        self.history = [(t, _plus(total, change, t - now)) for t, total in self.history]
-        self.felt_total = None
+        self.history = [Total(t.time, _plus(t.effect, change, t.time - now)) for t in self.history]
+        self.felt_total_known = False
 
     def _total_at(self, time: float) -> Effect:
-        (start, first), (end, second) = self.history[0], self.history[1]
-        return _toward(first, second, (time - start) / (end - start))
+        first, second = self.history[0], self.history[1]
+        return toward(first.effect, second.effect, (time - first.time) / (second.time - first.time))

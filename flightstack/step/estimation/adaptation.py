@@ -9,7 +9,7 @@ loop that begins to ring is brisk enough, and so calms itself.
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.model.vector import ZERO, Vec3, clamp, share
+from flightstack.model.vector import ZERO, Vec3, clamp, share, square
 from flightstack.step.estimation.actuators import NO_EFFECT, Actuators, Effect
 
 # The band about the attitude loop's crossover, where lag and gain matter.
@@ -80,7 +80,9 @@ class Adaptation:
     def correct(self, actuators: Actuators, dt: float) -> None:
         """Apply the learnt lag and gains to this tick's servo model."""
         felt, pending, effect = actuators.felt, actuators.pending, actuators.effect
-        kept, (roll, pitch, yaw), old = self.fit.lag / (self.fit.lag + dt), self.gain, self.backlog
+        kept = self.fit.lag / (self.fit.lag + dt)
+        roll, pitch, yaw = self.gain
+        old = self.backlog
         a, b, c, d = old[0] + felt[0], old[1] + felt[1], old[2] + felt[2], old[3] + felt[3]
         new = self.backlog = (kept * a, kept * b, kept * c, kept * d)
         self.felt = (a - new[0], roll * (b - new[1]), pitch * (c - new[2]), yaw * (d - new[3]))
@@ -99,7 +101,7 @@ class Adaptation:
         fit, k = self.fit, self.speed_gain
         self._learn_axis(0, authority[0], measured[0] / dt, k * modelled[1] / dt, dt, trusted)
         self._learn_axis(1, authority[1], measured[1] / dt, k * modelled[2] / dt, dt, trusted)
-        fit.lag_variance += FORGETTING_PER_S * dt * (LAG_DEVIATION_S**2 - fit.lag_variance)
+        fit.lag_variance += FORGETTING_PER_S * dt * (square(LAG_DEVIATION_S) - fit.lag_variance)
 
     def _learn_axis(
         self, i: int, authority: float, measured: float, modelled: float, dt: float, trusted: bool

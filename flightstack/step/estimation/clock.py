@@ -45,7 +45,7 @@ class Clock:
         imu = inputs.imu
         lead, waited = imu.stamp - self.imu_stamp, inputs.now - self.imu_arrival
         made_up = (1.0 + 3.0 * CLOCK_DRIFT) * self.lateness + LONG_GAP_S
-        self.allowed_lead = max(MAX_STAMP_LEAD_S * (waited > LEAP_S), made_up)
+        self.allowed_lead = max(MAX_STAMP_LEAD_S if waited > LEAP_S else 0.0, made_up)
         self.measured = 0.0 < lead < waited + self.allowed_lead and screening.imu_is_sane(imu)
         # With no new sample the link repeats the last one, which is not a fault of that sample.
         self.rejected = not self.measured and (lead != 0.0 or imu.body_rate != self.last_gyro)

@@ -9,7 +9,7 @@ never exact. Signals are in degrees of one rotor's pitch at the hover.
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.model.vector import clamp, share
+from flightstack.model.vector import PerRotor, clamp, share, square, toward
 
 # The band-pass rejects trims and steady wind at the low end, and gyro noise at the high end.
 HIGH_PASS_RAD_S: Final = 7.0
@@ -37,6 +37,29 @@ SLOW: Final = 3
 HELD: Final = 5
 
 Bounds = tuple[float, float]
+# The mean products that a fit needs: value with value, value with fall, fall with fall, and the
+# measurement with the value and with the fall.
+Products = tuple[float, float, float, float, float]
+NO_PRODUCTS: Final[Products] = (0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+def _averaged(mean: Products, new: Products, k: float) -> Products:
+    a, b, c, d, e = mean
+    return (
+        a + k * (new[0] - a),
+        b + k * (new[1] - b),
+        c + k * (new[2] - c),
+        d + k * (new[3] - d),
+        e + k * (new[4] - e),
+    )
+
+
+@dataclass(slots=True)
+class Hypothesis:
+    """The last angular acceleration that one hypothesis predicted, and its running products."""
+
+    prediction: float = 0.0
+    products: Products = NO_PRODUCTS
 
 
 @dataclass(slots=True)
@@ -45,77 +68,70 @@ class Diagonal:
 
     # The filter stages. Each holds the measured angular acceleration, the modelled one, and the
     # near and far rotors' parts of the modelled one.
-    first: list[float]
-    smooth: list[float]
-    mean: list[float]
-    lagging: list[float] = field(default_factory=lambda: [0.0, 0.0])
-    predictions: list[float] = field(default_factory=lambda: [0.0] * HELD)
-    products: list[list[float]] = field(default_factory=lambda: [[0.0] * 5 for _ in range(HELD)])
-    usual: list[float] = field(default_factory=lambda: [0.0] * 5)
+    first: PerRotor
+    smooth: PerRotor
+    mean: PerRotor
+    lagging: tuple[float, float] = (0.0, 0.0)
+    hypotheses: list[Hypothesis] = field(
+        default_factory=lambda: [Hypothesis() for _ in range(HELD)]
+    )
+    usual: Products = NO_PRODUCTS
     age_s: float = 0.0
     misfits: list[float] = field(default_factory=lambda: [0.0] * (HELD + 1))
 
     @staticmethod
-    def start(signals: list[float]) -> "Diagonal":
+    def start(signals: PerRotor) -> "Diagonal":
         """Return a `Diagonal` whose filters have settled on these signals."""
-        return Diagonal(list(signals), list(signals), list(signals))
+        return Diagonal(signals, signals, signals)
 
     @property
     def unexplained(self) -> float:
         """The measured minus the modelled angular acceleration, including the steady part."""
         return self.smooth[0] - self.smooth[1]
 
-    def update(self, signals: list[float], dt: float, doubted: bool) -> None:
+    def update(self, signals: PerRotor, dt: float, doubted: bool) -> None:
         """Update the fits with the four signals' next block means.
 
         While a jam is suspected (`doubted`), the long-term gain and lag adapt ten times more
         slowly.
         """
         fast, slow = share(LOW_PASS_RAD_S, dt), share(HIGH_PASS_RAD_S, dt)
-        first, smooth, mean, lagging = self.first, self.smooth, self.mean, self.lagging
-        for n, signal in enumerate(signals):
-            first[n] += fast * (signal - first[n])
-            smooth[n] += fast * (first[n] - smooth[n])
-            mean[n] += slow * (smooth[n] - mean[n])
-        flown, modelled, near, far = [smooth[n] - mean[n] for n in range(4)]
+        self.first = toward(self.first, signals, fast)
+        smooth = self.smooth = toward(self.smooth, self.first, fast)
         self.age_s += dt
-        if self.age_s < SETTLE_S:
-            self.mean, flown, modelled, near, far = list(smooth), 0.0, 0.0, 0.0, 0.0
-        lagging[0] += dt / (SLOW_LAG_S + dt) * (near - lagging[0])
-        lagging[1] += dt / (SLOW_LAG_S + dt) * (far - lagging[1])
+        mean = self.mean = smooth if self.age_s < SETTLE_S else toward(self.mean, smooth, slow)
+        flown, modelled = smooth[0] - mean[0], smooth[1] - mean[1]
+        near, far = smooth[2] - mean[2], smooth[3] - mean[3]
+        late, lagging = dt / (SLOW_LAG_S + dt), self.lagging
+        lagging = self.lagging = (
+            lagging[0] + late * (near - lagging[0]),
+            lagging[1] + late * (far - lagging[1]),
+        )
         still = (modelled - near, modelled - far)
-        predictions = [modelled, *still, still[0] + lagging[0], still[1] + lagging[1]]
+        predictions = [modelled, still[0], still[1], still[0] + lagging[0], still[1] + lagging[1]]
 
         k, misfits = dt / (WINDOW_S + dt), self.misfits
         power = misfits[HELD] = misfits[HELD] + k * (flown * flown - misfits[HELD])
-        implausible = max(abs(self.unexplained) - PLAUSIBLE_DEG, 0.0) ** 2
+        implausible = square(max(abs(self.unexplained) - PLAUSIBLE_DEG, 0.0))
         usual = dt / USUAL_S * (0.1 if doubted else 1.0)
-        self.usual = [
-            a + usual * (b - a) for a, b in zip(self.usual, self.products[HEALTHY], strict=False)
-        ]
+        self.usual = _averaged(self.usual, self.hypotheses[HEALTHY].products, usual)
         gain, lag, _ = _fit(self.usual, GAINS, LAGS_S)
         gains = (min(gain, 1.0) - GAIN_MARGIN, max(gain, 1.0) + GAIN_MARGIN)
         lags = (min(lag, 0.0) - LAG_MARGIN_S, max(lag, 0.0) + LAG_MARGIN_S)
-        for n, (value, last) in enumerate(zip(predictions, self.predictions, strict=False)):
-            fall, (a, b, c, d, e) = (last - value) / dt, self.products[n]
-            self.products[n] = products = [
-                a + k * (value * value - a),
-                b + k * (value * fall - b),
-                c + k * (fall * fall - c),
-                d + k * (flown * value - d),
-                e + k * (flown * fall - e),
-            ]
-            misfits[n] = (
-                power - _fit(products, gains, lags)[2] + implausible * (not STILL <= n < SLOW)
-            )
-        self.predictions = predictions
+        for n, hypothesis in enumerate(self.hypotheses):
+            value = predictions[n]
+            fall, hypothesis.prediction = (hypothesis.prediction - value) / dt, value
+            new = (value * value, value * fall, fall * fall, flown * value, flown * fall)
+            hypothesis.products = _averaged(hypothesis.products, new, k)
+            penalty = 0.0 if STILL <= n < SLOW else implausible
+            misfits[n] = power - _fit(hypothesis.products, gains, lags)[2] + penalty
 
 
-def _fit(products: list[float], gains: Bounds, lags: Bounds) -> tuple[float, float, float]:
+def _fit(products: Products, gains: Bounds, lags: Bounds) -> tuple[float, float, float]:
     """Fit `gain * (value + lag * fall)`. Return the gain, lag and explained mean square."""
     a, b, c, d, e = products
-    gain = clamp((d * c - e * b) / (a * c - b * b + 1e-12), *gains)
-    lag = clamp((e / gain - b) / (c + 1e-12), *lags)
+    gain = clamp((d * c - e * b) / (a * c - b * b + 1e-12), gains[0], gains[1])
+    lag = clamp((e / gain - b) / (c + 1e-12), lags[0], lags[1])
     overlap, size = d + lag * e, a + lag * (2.0 * b + lag * c)
-    gain = clamp(overlap / (size + 1e-12), *gains)
+    gain = clamp(overlap / (size + 1e-12), gains[0], gains[1])
     return gain, lag, gain * (2.0 * overlap - gain * size)

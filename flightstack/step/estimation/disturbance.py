@@ -19,6 +19,7 @@ from flightstack.model.vector import (
     limit,
     scale,
     share,
+    square,
     sub,
 )
 
@@ -125,13 +126,14 @@ class DisturbanceObserver:
         # Near 90 deg of tilt the wind blows through the rotors, so their thrust shows it far better
         # than the drag does.
         north, east, _ = down
-        on_edge = (north * north + east * east) ** 2
+        on_edge = square(north * north + east * east)
         step = ON_EDGE_GAIN * on_edge * dot(surprise, down)
         self.wind = limit(add_scaled(wind, (north, east, 0.0), step), MAX_WIND_M_S)
 
 
 def _within_authority(moment: Vec3, authority: Vec3) -> Vec3:
-    (roll, pitch, yaw), k = moment, MAX_MOMENT_SHARE
+    roll, pitch, yaw = moment
+    k = MAX_MOMENT_SHARE
     x, y, z = k * authority[0], k * authority[1], k * authority[2]
     if -x < roll < x and -y < pitch < y and -z < yaw < z:
         return moment

@@ -129,8 +129,10 @@ class Estimator:
 
         clock.advance(inputs, gains.period)
         self.delay = prediction.next_delay(self.delay, airframe, inputs.status.round_trip, clock.dt)
-        airflow = self.inflow_climb, self.inflow_edgewise, self.inflow_rate
-        self.actuators.advance(airframe, command, *airflow, clock.time, clock.dt, self.delay)
+        climb, edgewise, rate = self.inflow_climb, self.inflow_edgewise, self.inflow_rate
+        self.actuators.advance(
+            airframe, command, climb, edgewise, rate, clock.time, clock.dt, self.delay
+        )
         speed_gain = self.adaptation.speed_gain = self.rotor_speed.gain
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
@@ -176,7 +178,9 @@ class Estimator:
         else:
             turned, force = ZERO, navigation.specific_force
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
-        imu = self.rotor_speed.update(parameters, inputs, clock, turned, lift * in_air, in_air)
+        imu = self.rotor_speed.update(
+            parameters, inputs, clock, turned, lift if in_air else 0.0, in_air
+        )
         navigation.update(inputs, imu, clock, expected, force)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
@@ -246,7 +250,8 @@ class Estimator:
         airframe, gains = parameters.airframe, parameters.gains
         clock, navigation, before = self.clock, self.navigation, self.checkpoints.oldest
         rotation, translation = navigation.rotation, navigation.translation
-        per_climb, (a, b, c, d) = airframe.pitch_per_climb, state.rotors.collective
+        per_climb = airframe.pitch_per_climb
+        a, b, c, d = state.rotors.collective
         # The pitch at which four equal rotors would give the same thrust, corrected for updraft.
         pitch = airframe.collective(0.25 * state.rotors.wrench[0] / airframe.force_scale)
         pitch -= per_climb * self.observer.updraft * self.down[2]

@@ -14,7 +14,7 @@ from typing import Final
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Vec3, interpolate, share
+from flightstack.model.vector import Vec3, element, hypot, interpolate, share, square
 from flightstack.step.estimation.diagonal import HEALTHY, HELD, SETTLE_S, SLOW, STILL, Diagonal
 from flightstack.step.parameters import Parameters
 
@@ -103,7 +103,7 @@ class JamDetector:
     probe_phase: float = 0.0
     # The block so far: its length, and the measured and the modelled change of roll and pitch rate.
     block_s: float = 0.0
-    block: list[float] = field(default_factory=lambda: [0.0] * 4)
+    block: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
     # Each rotor's thrust at the ends of past blocks, kept for the length of the delay.
     times: list[float] = field(default_factory=list)
     thrusts: list[list[float]] = field(default_factory=lambda: [[], [], [], []])
@@ -138,12 +138,13 @@ class JamDetector:
         Rotors push along their axis, so a sideways force beyond the drag comes from something
         solid.
         """
-        (x, y), k = self.side_force, share(FORCE_RATE_PER_S, dt)
+        x, y = self.side_force
+        k = share(FORCE_RATE_PER_S, dt)
         self.side_force = (x + k * (specific_force[0] - x), y + k * (specific_force[1] - y))
         self.extra_lift += k * (-specific_force[2] - lift - self.extra_lift)
         if self.probe_size < 0.5 * MAX_PROBE_SHARE:
             self.air_lift += share(AIR_RATE_PER_S, dt) * (self.extra_lift - self.air_lift)
-        if math.hypot(x, y) > drag + TOUCHED_M_S2:
+        if hypot(x, y) > drag + TOUCHED_M_S2:
             self.pause()
 
     def gather(self, measured: Vec3, modelled: Vec3, dt: float) -> bool:
@@ -153,12 +154,14 @@ class JamDetector:
             self.probe_size - PROBE_FADE_PER_S * dt * (self.probe_size + FADED_SHARE), 0.0
         )
         self.probe_phase = (
-            (self.probe_phase + PROBE_RAD_S * dt) % math.tau * (self.probe_size > 0.0)
+            (self.probe_phase + PROBE_RAD_S * dt) % math.tau if self.probe_size > 0.0 else 0.0
         )
-        block[0] += measured[0]
-        block[1] += measured[1]
-        block[2] += modelled[0]
-        block[3] += modelled[1]
+        self.block = (
+            block[0] + measured[0],
+            block[1] + measured[1],
+            block[2] + modelled[0],
+            block[3] + modelled[1],
+        )
         return self.block_s > BLOCK_S
 
     def judge(
@@ -177,7 +180,7 @@ class JamDetector:
         healthy hover.
         """
         airframe, dt, block = parameters.airframe, self.block_s, self.block
-        self.block, self.block_s = [0.0] * 4, 0.0
+        self.block, self.block_s = (0.0, 0.0, 0.0, 0.0), 0.0
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
         self.suspect_s = max(self.suspect_s - dt, 0.0)
         per_degree = airframe.thrust_per_degree
@@ -185,23 +188,29 @@ class JamDetector:
         lift = force / (airframe.force_scale * per_degree)
         side = math.copysign(1.0, rotors.wrench[0])
         self.thrust_side_s = side * (max(side * self.thrust_side_s, 0.0) + dt)
-        patience = 1.0 + (speed / FAST_M_S) ** 2 + (self.air_lift / ROUGH_AIR_M_S2) ** 2
-        for n, (near, far, roll, pitch, far_share) in enumerate(parameters.mixer.diagonals):
+        patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
+        for n in range(2):
+            near, far, roll, pitch, far_share = parameters.mixer.diagonals[n]
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
-            flown, modelled = ((roll * block[i] + pitch * block[i + 1]) / dt for i in (0, 2))
-            signals = [flown, modelled, thrusts[near], far_share * thrusts[far]]
+            flown = (roll * block[0] + pitch * block[1]) / dt
+            modelled = (roll * block[2] + pitch * block[3]) / dt
+            signals = (flown, modelled, thrusts[near], far_share * thrusts[far])
             if len(self.diagonals) <= n:
-                self.diagonals.append(Diagonal.start([modelled, *signals[1:]]))
+                self.diagonals.append(Diagonal.start((modelled, modelled, signals[2], signals[3])))
             diagonal = self.diagonals[n]
             diagonal.update(signals, dt, self.suspects)
             unexplained = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
             misfits, across = list(diagonal.misfits), self.diagonals[n - 1].misfits[HEALTHY]
-            for end, degrees in enumerate((unexplained, unexplained / far_share)):
+            for end in range(2):
+                degrees = unexplained / far_share if end else unexplained
                 if degrees * lift < 0.0:
-                    misfits[STILL + end] += max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0) ** 2
-            for end, (rotor, effect) in enumerate(((near, 1.0), (far, far_share))):
+                    misfits[STILL + end] += square(
+                        max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0)
+                    )
+            for end in range(2):
+                rotor, effect = (far, far_share) if end else (near, 1.0)
                 excess = per_degree * unexplained / effect
-                commanded = rotors.thrust_coefficient[rotor]
+                commanded = element(rotors.thrust_coefficient, rotor)
                 if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
                     self.sure_s[rotor] = -STALL_S
                 sure, wait = self._weigh(misfits, end, across), misfits[HELD] / VIOLENT_DEG2
@@ -210,7 +219,7 @@ class JamDetector:
                     sure, wait = True, RUNAWAY_WAIT
                 self._count(rotor, sure, dt, patience + wait)
                 if self.sure_s[rotor] > NAME_S:
-                    modelled = per_degree * diagonal.smooth[2 + end] / effect
+                    modelled = per_degree * element(diagonal.smooth, 2 + end) / effect
                     self.rotor, self.coefficient = rotor, modelled + excess
 
     def _felt_thrusts(
@@ -219,11 +228,13 @@ class JamDetector:
         """Return each rotor's delayed thrust from pitch alone: a jammed one still feels airflow."""
         airframe, times = parameters.airframe, self.times
         times.append(time)
-        for thrusts, pitch in zip(self.thrusts, rotors.collective, strict=False):
+        for i, thrusts in enumerate(self.thrusts):
+            pitch = element(rotors.collective, i)
             thrusts.append(airframe.thrust_coefficient(pitch) / airframe.thrust_per_degree)
         while len(times) > 2 and times[1] < time - delay:
-            for past in (times, *self.thrusts):
-                del past[0]
+            times.pop(0)
+            for thrusts in self.thrusts:
+                thrusts.pop(0)
         return [interpolate(time - delay, times, thrusts) for thrusts in self.thrusts]
 
     def _weigh(self, misfits: list[float], end: int, across: float) -> bool:

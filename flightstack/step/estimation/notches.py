@@ -37,7 +37,8 @@ Channels = list[float]
 
 def channels(body_rate: Vec3, specific_force: Vec3) -> Channels:
     """Return one IMU sample as six channels."""
-    return [*body_rate, *scale(specific_force, FORCE_WEIGHT)]
+    x, y, z = scale(specific_force, FORCE_WEIGHT)
+    return [body_rate[0], body_rate[1], body_rate[2], x, y, z]
 
 
 def alias(frequency: float, period: float) -> float:

@@ -15,6 +15,7 @@ from flightstack.model.vector import (
     norm,
     scale,
     share,
+    square,
     sub,
     travelled,
 )
@@ -122,10 +123,12 @@ class PositionFilter:
             self.scatter += SCATTER_PER_JUMP * min(size, 1.0)
         else:
             self.scatter += share(SCATTER_RATE_PER_S, since) * (size - self.scatter)
-            weight = 1.0 if unsure else share(POSITION_RATE_PER_S / slowing**2, since)
+            weight = 1.0 if unsure else share(POSITION_RATE_PER_S / square(slowing), since)
             self.position = add_scaled(self.position, miss, weight)
             if not unsure:
-                learnt = add_scaled(self.velocity_bias, miss, weight * BIAS_RATE_PER_S / slowing**4)
+                learnt = add_scaled(
+                    self.velocity_bias, miss, weight * BIAS_RATE_PER_S / square(square(slowing))
+                )
                 self.velocity_bias = limit(learnt, MAX_VELOCITY_BIAS_M_S)
         self.settled = not (unsure or regained)
         weight = share(VELOCITY_RATE_PER_S / slowing, since) if self.settled else 1.0

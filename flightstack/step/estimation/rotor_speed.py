@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model.speed import Source, Speed
 from flightstack.model.telemetry import ImuSample, Inputs
-from flightstack.model.vector import Vec3, clamp, share
+from flightstack.model.vector import Vec3, clamp, share, square
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.notches import Notches, channels
 from flightstack.step.estimation.speed_search import (
@@ -63,7 +63,7 @@ class RotorSpeed:
     @property
     def gain(self) -> float:
         """The rotors' forces as a ratio to those at the configured speed."""
-        return max(self.speed.share, SLOWEST_FLYING_SHARE) ** 2
+        return square(max(self.speed.share, SLOWEST_FLYING_SHARE))
 
     @property
     def starting(self) -> bool:
@@ -97,7 +97,7 @@ class RotorSpeed:
         # NaN is not usable either.
         usable = 0.0 < reported < FASTEST_SHARE * configured
         jump = self._take_search(found, configured, in_air) if found is not None else 0.0
-        frequency = jump if self.heard else reported * usable
+        frequency = jump if self.heard else reported * float(usable)
         if not (self.heard or usable):
             self.notches, self.speed = (
                 None,

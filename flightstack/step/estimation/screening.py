@@ -1,9 +1,9 @@
 """Decide whether a sample from the autopilot is usable at all."""
 
-import math
 from typing import Final
 
 from flightstack.model.telemetry import AttitudeSample, ImuSample, Inputs, PositionSample
+from flightstack.model.vector import norm
 
 # Twice the range of a Pixhawk's gyro (2000 deg/s) and accelerometer (16 g), to allow for all axes.
 MAX_BODY_RATE_RAD_S: Final = 70.0
@@ -22,8 +22,8 @@ def imu_is_sane(sample: ImuSample) -> bool:
     """False for NaN, infinity, or more than the sensor can read."""
     return (
         0.0 <= sample.stamp < MAX_STAMP_S
-        and math.hypot(*sample.body_rate) < MAX_BODY_RATE_RAD_S
-        and math.hypot(*sample.specific_force) < MAX_SPECIFIC_FORCE_M_S2
+        and norm(sample.body_rate) < MAX_BODY_RATE_RAD_S
+        and norm(sample.specific_force) < MAX_SPECIFIC_FORCE_M_S2
     )
 
 
@@ -35,7 +35,7 @@ def attitude_is_sane(sample: AttitudeSample) -> bool:
 
 def position_is_sane(sample: PositionSample) -> bool:
     """False for NaN, infinity, or an impossible distance or speed."""
-    distance, speed = math.hypot(*sample.position), math.hypot(*sample.velocity)
+    distance, speed = norm(sample.position), norm(sample.velocity)
     return distance < MAX_DISTANCE_M and speed < MAX_SPEED_M_S
 
 

@@ -101,6 +101,6 @@ def _to_rest(*start: float) -> list[float]:
 def _derivatives(coefficients: list[float], u: float, duration: float) -> list[float]:
     values = []
     for _ in range(5):
-        values.append(sum(c * u**n for n, c in enumerate(coefficients)))
+        values.append(math.fsum(c * u**n for n, c in enumerate(coefficients)))
         coefficients = [n * c / duration for n, c in enumerate(coefficients)][1:]
     return values

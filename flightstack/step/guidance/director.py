@@ -23,7 +23,7 @@ from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.decision import Decision
 from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.safety.machine import Mode, PilotMode, by_px4
 
 # PX4's estimate may still be settling during the spool-up, so the take-off point is its recent mean.
 HOME_RATE_PER_S: Final = 0.9
@@ -87,7 +87,7 @@ class Director:
             setpoint.collective is None,
             setpoint.position[2],
             setpoint.velocity[2],
-            decision.mode.by_px4,
+            by_px4(decision.mode),
         )
         return setpoint
 
@@ -152,7 +152,7 @@ class Director:
             now.parameters.route,
             self.sequencer,
         )
-        if mode.by_px4:
+        if by_px4(mode):
             return shaper.shadow(now), False, False
         has_thrust = now.footing.rules.thrust
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:

@@ -62,7 +62,8 @@ class FlipPlan:
         """Return the angle, rate, angular acceleration and thrust (in g) at t after the command."""
         place = min(t, self.duration) / self._spacing
         index = min(int(place), len(self._thrust) - 2)
-        part, (angle, rate, acceleration) = place - index, self._turns[index]
+        part = place - index
+        angle, rate, acceleration = self._turns[index]
         dt, change = part * self._spacing, part * (self._turns[index + 1][2] - acceleration)
         before, after = self._thrust[index], self._thrust[index + 1]
         return (

@@ -32,7 +32,8 @@ class Motion(Struct, frozen=True, gc=False):
 
 def along(origin: Vec3, direction: Vec3, profile: list[float]) -> Motion:
     """Motion on a line, from a scalar and its four derivatives."""
-    (x, y, z), (p, v, a, j, s) = direction, profile
+    x, y, z = direction
+    p, v, a, j, s = profile
     return Motion(
         add_scaled(origin, direction, p),
         (v * x, v * y, v * z),
@@ -107,5 +108,12 @@ class Blend:
             f0, f1, f2 = e1 - w * e0, e2 - w * e1, e3 - w * e2
             g0, g1 = f1 - w * f0, f2 - w * f1
             offsets.append((d0, e0, f0, g0, g1 - w * g0))
-        position, velocity, acceleration, jerk, snap = zip(*offsets, strict=True)
-        return superposed(motion, Motion(position, velocity, acceleration, jerk, snap))
+        x, y, z = offsets[0], offsets[1], offsets[2]
+        offset = Motion(
+            (x[0], y[0], z[0]),
+            (x[1], y[1], z[1]),
+            (x[2], y[2], z[2]),
+            (x[3], y[3], z[3]),
+            (x[4], y[4], z[4]),
+        )
+        return superposed(motion, offset)

@@ -8,7 +8,17 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.vector import GRAVITY, add_scaled, clamp, dot, norm, scale, share, sub
+from flightstack.model.vector import (
+    GRAVITY,
+    add_scaled,
+    clamp,
+    distance,
+    dot,
+    norm,
+    scale,
+    share,
+    sub,
+)
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.situation import Situation
 
@@ -70,7 +80,7 @@ class Pacing:
 
         `path` and `flip_acceleration` are at full pace. `wanted` is the last setpoint.
         """
-        miss = math.dist(wanted.position, now.state.position)
+        miss = distance(wanted.position, now.state.position)
         speed = max(norm(path.velocity), 0.1)
         if self.starting:
             change = min(STARTING_M_S2 / speed, MAX_SLOWING_PER_S)

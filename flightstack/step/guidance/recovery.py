@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import GRAVITY, Vec3, clamp
+from flightstack.model.vector import GRAVITY, Vec3, clamp, hypot
 from flightstack.step.guidance.reference_filters import BRAKING_M_S2, velocity_toward
 from flightstack.step.guidance.righting import come_upright, holds_inverted
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
@@ -96,7 +96,7 @@ class Recovery:
         """Stop, and descend until the ground takes the weight."""
         estimate, normal = now.estimate, now.parameters.config.safety.descent_m_s
         north, east, _ = shaper.motion.velocity
-        stopped = not estimate.velocity_known or math.hypot(north, east) < STOPPED_M_S
+        stopped = not estimate.velocity_known or hypot(north, east) < STOPPED_M_S
         sure = estimate.position_valid and now.state.doubt < SURE_M
         height = now.footing.height - (0.0 if sure else HEIGHT_DOUBT_M)
         # With a jammed servo the spin grows for as long as the flight lasts.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, norm, share, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, hypot, norm, share, sub
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.demand import Demand
 from flightstack.step.phase.table import Sign
@@ -175,11 +175,12 @@ class Signs:
         )
 
     def _time_blockage(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
-        dt, (north, east, down) = estimate.dt, self.force
+        dt = estimate.dt
+        north, east, down = self.force
         steady = (
             abs(estimate.velocity[2]) < BIASED_M_S
             and -down > CARRIED_SHARE * GRAVITY
-            and math.hypot(north, east) < STEADY_M_S2
+            and hypot(north, east) < STEADY_M_S2
             and not demand.flipping
         )
         side = -1.0 if demand.inverted else 1.0

@@ -10,7 +10,7 @@ from typing import Final
 
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice, Response
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 
 # A fix lost this soon after inverted flight is attributed to the shaded antenna.
 SHADED_S: Final = 1.5
@@ -45,7 +45,7 @@ class FixMonitor:
             self.inverted_at = time
         if self.had_fix and not fix:
             self.shaded = time - self.inverted_at < SHADED_S
-        if not mode.by_px4:
+        if not by_px4(mode):
             ends_wait = any(notice.event.response >= Response.TO_PILOT for notice in notices)
             if (self.had_position and not position) or (self.had_height and not height):
                 waits = (may_wait or self.waiting) and self.shaded and height and not ends_wait
@@ -57,7 +57,7 @@ class FixMonitor:
             else:
                 self.waiting = False
             self._report(fix, position, time, notices)
-        self.waiting &= not mode.by_px4
+        self.waiting &= not by_px4(mode)
         self.had_position, self.had_height, self.had_fix = position, height, fix
 
     def _wait(self, fix: bool, time: float, waited: float, notices: list[Notice]) -> None:

@@ -14,7 +14,7 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import POWERED, Mode
+from flightstack.step.safety.machine import POWERED, Mode, by_px4
 from flightstack.step.safety.system import GAP_WARNING_S
 
 # If the loop was silent this much longer than PX4's offboard timeout, it assumes that PX4 has taken
@@ -74,7 +74,7 @@ class Handover:
         away = self._follow_samples(inputs, estimate)
         status = inputs.status
         live = status.armed and not status.terminated
-        if mode.by_px4 and live:
+        if by_px4(mode) and live:
             self._watch_px4(parameters, inputs, estimate, footing, mode, notices)
         elif mode in POWERED:
             self.airborne = footing.rules.in_air
@@ -90,14 +90,14 @@ class Handover:
     def _follow_samples(self, inputs: Inputs, estimate: Estimate) -> float:
         """Track the samples' health. Return how long the loop heard nothing before this tick."""
         away = inputs.now - self.heard
-        stamps = sum(
-            stamp
-            for stamp in (inputs.imu.stamp, inputs.attitude.stamp, inputs.position.stamp)
-            if math.isfinite(stamp)
+        stamps = (
+            _finite(inputs.imu.stamp)
+            + _finite(inputs.attitude.stamp)
+            + _finite(inputs.position.stamp)
         )
         if stamps != self.stamps:
             self.heard, self.stamps = inputs.now, stamps
-        unbroken = max(away, estimate.gap, estimate.dt) < HEALTHY_GAP_S
+        unbroken = max(max(away, estimate.gap), estimate.dt) < HEALTHY_GAP_S
         self.healthy_s = self.healthy_s + estimate.dt if unbroken else 0.0
         return away
 
@@ -152,3 +152,7 @@ class Handover:
     def _take_back(self, event: Event, now: float, notices: list[Notice]) -> None:
         self.claimed, self.taken_at = True, now
         notices.append(Notice(event))
+
+
+def _finite(stamp: float) -> float:
+    return stamp if abs(stamp) < math.inf else 0.0

@@ -9,7 +9,7 @@ from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.reference_filters import TRANSIT_M_S
 from flightstack.step.phase.machine import Footing
 from flightstack.step.safety.events import Event, Notice, Response
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 
 # After these events the vehicle is healthy enough to return. After any other it lands in place.
 CAUSES: Final = (Event.PILOT_LOST, Event.FENCE, Event.LOW_BATTERY)
@@ -52,7 +52,7 @@ class Homing:
         self.charge = charge
         events = [n.event for n in notices if n.event.response >= Response.TO_PILOT]
         causes = (Event.RETURN, *CAUSES) if safety.return_home else (Event.RETURN,)
-        if mode.by_px4 or any(e not in causes and e is not Event.HOLD_OVER for e in events):
+        if by_px4(mode) or any(e not in causes and e is not Event.HOLD_OVER for e in events):
             if self.active:
                 notices.append(Notice(Event.NOT_RETURNING, "the return is called off"))
             self.wanted = self.active = False

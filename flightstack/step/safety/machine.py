@@ -25,13 +25,12 @@ class Mode(IntEnum):
     # A planner steers, through the port of `--setpoints`.
     PLANNER = 10
 
-    @property
-    def by_px4(self) -> bool:
-        """Whether PX4's controllers move the servos."""
-        return self in _BY_PX4
+
+def by_px4(mode: Mode) -> bool:
+    """Whether PX4's controllers move the servos."""
+    return mode is Mode.PX4_FAILSAFE or mode is Mode.PX4_PILOT
 
 
-_BY_PX4: Final = frozenset({Mode.PX4_FAILSAFE, Mode.PX4_PILOT})
 # The modes in which software chooses the path, and a pilot may take over at any time.
 AUTONOMOUS: Final = frozenset({Mode.SCENARIO, Mode.PLANNER})
 # STEERED: someone steers. POWERED: the loop runs the motor. IN_CHARGE: the same, or arming.
@@ -64,7 +63,7 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first:
         return Mode.DISARMING
     if response >= Response.TO_FAILSAFE:
         return Mode.PX4_FAILSAFE if response == Response.TO_FAILSAFE else Mode.PX4_PILOT
-    if mode.by_px4:
+    if by_px4(mode):
         return Mode.HOLD if response == Response.TAKE_BACK else mode
     if response == Response.NONE:
         return mode

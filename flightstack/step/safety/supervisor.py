@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model.telemetry import Inputs, Request
+from flightstack.model.vector import distance
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.director import Director
@@ -24,7 +25,7 @@ from flightstack.step.safety.floor import watch_acro
 from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.homing import Homing
 from flightstack.step.safety.identification import PilotedExcitation
-from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, PilotMode, decide
+from flightstack.step.safety.machine import AUTONOMOUS, IN_CHARGE, Mode, PilotMode, by_px4, decide
 from flightstack.step.safety.planner import PlannerMonitor, hand_to_planner, planner_flip
 from flightstack.step.safety.requests import PilotMonitor, flip_direction, start_notice
 from flightstack.step.safety.system import SystemMonitor
@@ -82,13 +83,13 @@ class Supervisor:
         if not self.started and parameters.start in _FOUND:
             notices.append(_FOUND[parameters.start])
         self.started = True
-        if parameters.through_mixer and parameters.start != Start.FOUND_ARMED:
+        if parameters.through_mixer and parameters.start is not Start.FOUND_ARMED:
             self.handover.update(parameters, inputs, estimate, footing, mode, notices)
-        if notices and not mode.by_px4 and notices[-1].event.response >= Response.TO_FAILSAFE:
+        if notices and not by_px4(mode) and notices[-1].event.response >= Response.TO_FAILSAFE:
             # PX4 may have flown for some time, so nothing that the monitors would say still holds.
             mode = Mode.PX4_FAILSAFE
         self.system.update(parameters.config, inputs, estimate, mode, age, notices)
-        if mode.by_px4 and pilot.present and pilot.requests & Request.KILL:
+        if by_px4(mode) and pilot.present and pilot.requests & Request.KILL:
             notices.append(Notice(Event.KILL))
         route = parameters.route
         # In the air, the start switch of a scenario that excites works the excitation alone.
@@ -125,7 +126,7 @@ class Supervisor:
             attended = self.pilot.available or self.fix.waiting
             if mode == Mode.HOLD and age > safety.hold_s and not attended:
                 notices.append(Notice(Event.HOLD_OVER))
-        if mode in IN_CHARGE or mode.by_px4:
+        if mode in IN_CHARGE or by_px4(mode):
             self._watch_control(parameters, estimate, control, notices)
             sequencer = guidance.sequencer
             on_path = mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None
@@ -147,7 +148,7 @@ class Supervisor:
         return self._decide(parameters, inputs, estimate, footing, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
-        if self.mode.by_px4:
+        if by_px4(self.mode):
             return self.handover.offers(inputs, self.mode)
         return self.mode != Mode.CUT
 
@@ -210,7 +211,7 @@ class Supervisor:
     ) -> None:
         safety, shaper, mode = parameters.config.safety, guidance.shaper, self.mode
         route, sequencer = parameters.route, guidance.sequencer
-        miss = math.dist(shaper.motion.position, estimate.state.position)
+        miss = distance(shaper.motion.position, estimate.state.position)
         acro = mode == Mode.PILOT and self.pilot.mode == PilotMode.ACRO
         floored = mode in (Mode.PILOT, Mode.PLANNER) and shaper.turner.inverted and not acro
         if mode == Mode.SCENARIO and route is not None and sequencer is not None:

@@ -8,7 +8,7 @@ from flightstack.config.schema import Config
 from flightstack.model.telemetry import Inputs, Status
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 
 # Ten missing samples at the usual rate. Fewer happen on any serial link.
 GAP_WARNING_S: Final = 0.04
@@ -58,9 +58,9 @@ class SystemMonitor:
             if (event := disarming_event(status, mode_age)) is not None:
                 notices.append(Notice(event))
             return
-        self.killed_s = (self.killed_s + estimate.dt) * status.terminated
+        self.killed_s = (self.killed_s + estimate.dt) * float(status.terminated)
         self._watch_px4(status, mode, mode_age, notices)
-        if mode.by_px4:
+        if by_px4(mode):
             # A condition that still holds when the companion takes over is then raised afresh.
             self.stopping = self.low_battery = self.overruns_persist = False
             return
@@ -99,7 +99,7 @@ class SystemMonitor:
                 cause = "" if status.offboard else "it refuses offboard"
                 notices.append(Notice(Event.ARMING_FAILED, cause))
         elif not status.armed:
-            notices.append(Notice(Event.PX4_STOPPED if mode.by_px4 else Event.PX4_DISARMED))
+            notices.append(Notice(Event.PX4_STOPPED if by_px4(mode) else Event.PX4_DISARMED))
 
     def _watch_samples(
         self, limit: float, estimate: Estimate, mode: Mode, mode_age: float, notices: list[Notice]
