@@ -25,3 +25,20 @@ use_environment() {
     fi
     export PATH="$environment/bin:$PATH"
 }
+
+# `use_compiled` installs the checkout into build/compiled, unless it has not changed since the last
+# time, and prints that folder. It fails if the tick cannot be compiled here.
+use_compiled() {
+    local folder wanted
+    folder="$root/build/compiled-$(python -c 'import sys; print(sys.implementation.cache_tag)')"
+    wanted=$(cd "$root" && find flightstack hil configs scripts/compiling setup.py setup.cfg \
+        -type f -not -name '*.pyc' -print0 | sort -z | xargs -0 cksum | cksum)
+    if [ "$(cat "$folder/source" 2>/dev/null)" != "$wanted" ]; then
+        echo "Compiling into $folder" >&2
+        rm -rf "$folder" "$root"/build/lib*
+        python -m pip install --quiet --disable-pip-version-check --no-deps --target "$folder" "$root" >&2
+        compgen -G "$folder/*.so" >/dev/null || return 1
+        echo "$wanted" >"$folder/source"
+    fi
+    echo "$folder"
+}

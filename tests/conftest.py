@@ -1,7 +1,10 @@
 import gc
+import inspect
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from flightstack.build import BUILD, COMPILED
 
 settings.register_profile(
     "seeded",
@@ -21,3 +24,28 @@ def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("JOURNAL_STREAM", raising=False)
     monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--sample",
+        action="store_true",
+        help="Run only the tests that the compiled build cannot run, and those marked `both_builds`.",
+    )
+
+
+def pytest_report_header():
+    return f"flightstack: {BUILD}"
+
+
+def pytest_collection_modifyitems(config, items):
+    """Compiled code cannot be patched, so a test that takes `monkeypatch` runs on the plain build."""
+
+    def wanted(item):
+        patches = "monkeypatch" in inspect.signature(item.function).parameters
+        if COMPILED:
+            return not patches
+        return patches or item.get_closest_marker("both_builds") or not config.option.sample
+
+    config.hook.pytest_deselected(items=[item for item in items if not wanted(item)])
+    items[:] = filter(wanted, items)

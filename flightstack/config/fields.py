@@ -1,5 +1,6 @@
 """The building blocks of the settings schemas."""
 
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -20,6 +21,7 @@ def about(description: str) -> msgspec.Meta:
     return msgspec.Meta(description=description)
 
 
+@cache
 def field_range(section: type[Section], key: str) -> tuple[float, float]:
     """The range of the number, or of each number in the list, that a dotted key names."""
     kind: Any = msgspec.inspect.type_info(section)

@@ -1,6 +1,7 @@
 """Convert a parsed YAML tree to a schema's types, with errors that give the line and cause."""
 
 import difflib
+from functools import cache
 from typing import Any
 
 from msgspec import inspect
@@ -11,6 +12,9 @@ from flightstack.errors import InputError
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SLIPS = ((1000.0, "a thousand times too large"), (0.001, "a thousand times too small"))
+
+# Inspecting the schema takes longer than reading a file, and every `--set` flag needs it.
+_type_info = cache(inspect.type_info)
 
 
 class Reader:
@@ -24,7 +28,7 @@ class Reader:
 
     def read(self, node: Node, schema: type) -> dict[str, Any]:
         """Plain values for the keys that the tree gives."""
-        values: dict[str, Any] = self._value(node, inspect.type_info(schema), "")
+        values: dict[str, Any] = self._value(node, _type_info(schema), "")
         return values
 
     def check_version(self, node: Node, newest: int) -> None:

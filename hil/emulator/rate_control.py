@@ -18,6 +18,8 @@ KEPT_READINGS: Final = 12
 
 
 class _Reading(Struct, frozen=True, gc=False):
+    """The true body rate at one time."""
+
     time: float
     rate: Vec3
 

@@ -33,7 +33,7 @@ class Verdict:
     crash: str
     failure: str
     figures: dict[str, float]
-    notices: list[tuple[float, Notice]] = field(repr=False)
+    notices: list[tuple[float, Notice]] = field(default_factory=list, repr=False)
 
     @property
     def software_fault(self) -> str:

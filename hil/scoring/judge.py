@@ -32,6 +32,8 @@ class Crashed(BaseException):
 
 
 class _Truth(Struct, frozen=True, gc=False):
+    """The true state at one time, which waits for its setpoint."""
+
     time: float
     position: Vec3
     attitude: Quat

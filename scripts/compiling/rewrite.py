@@ -11,17 +11,19 @@ _IMPORTS = (
     "from dataclasses import dataclass as _dataclass; "
     "from flightstack.model.records import register as _register"
 )
+_ONLY_FOR_MYPYC = "MYPY = False\nif MYPY: from mypy_extensions import mypyc_attr"
 
 
 def rewritten(source: str) -> str:
     """Return the source that mypyc is given."""
-    module, lines, tail = ast.parse(source), [*source.splitlines(), "", ""], []
+    module, lines, tail = ast.parse(source), source.splitlines(), []
     for node in module.body:
         if isinstance(node, ast.ClassDef) and (options := _record_options(node)) is not None:
             tail.append(_restate_record(node, options, lines))
     if tail:
         first = next(n for n in module.body if isinstance(n, ast.Import | ast.ImportFrom))
         lines[first.lineno - 1] = f"{_IMPORTS}; {lines[first.lineno - 1]}"
+        tail.append(_ONLY_FOR_MYPYC)
     return "\n".join([*lines, *tail, ""])
 
 
@@ -51,9 +53,11 @@ def _restate_record(node: ast.ClassDef, options: list[ast.keyword], lines: list[
             parameters.append(f"{name}: {hint} = {ast.unparse(field.value)}")
         statements.append(f"self.{name} = {value}")
     frozen = any(option.arg == "frozen" for option in options)
-    above, below = node.lineno - 2, fields[-1].end_lineno or 0
-    if lines[below].strip() or (lines[above].strip() and not node.decorator_list):
-        raise SyntaxError(f"{node.name} needs a blank line above it, and one below its last field")
+    above, below = node.lineno - 2, node.body[0].end_lineno or 0
+    if lines[above - 1].strip() or lines[below].strip() or not ast.get_docstring(node):
+        raise SyntaxError(f"{node.name} needs blank lines above it, and a docstring with one below")
+    # A record never refers back to itself, so the garbage collector need not track it.
+    lines[above - 1] = "@mypyc_attr(acyclic=True)"
     lines[above] = f"@_dataclass(init=False, frozen={frozen})"
     lines[node.lineno - 1] = f"class {node.name}:"
     head = f"    def __init__({', '.join(parameters)}) -> None:"

@@ -25,7 +25,8 @@ FASTEST_SHARE: Final = 1.3
 # No vehicle flies on slower rotors than this. In the air, a slower wave is its own motion.
 SLOWEST_FLYING_SHARE: Final = 0.6
 # Each harmonic and its weight. A lone peak is taken to be the fundamental.
-WEIGHTS: Final = ((1, 1.0), (2, 0.8), (4, 0.5))
+_HARMONICS: Final = np.array([[1.0], [2.0], [4.0]])
+_WEIGHTS: Final = np.array([[1.0], [0.8], [0.5]])
 # Where aliasing makes two speeds look alike, this weight favours the one nearer the configured
 # speed.
 PRIOR: Final = 0.1
@@ -78,17 +79,17 @@ def _best_share(
     later = times / step - places
     grid[:, places] = changes.T * (per_change * window * (1.0 - later))
     grid[:, places + 1] += changes.T * (per_change * window * later)
-    lines = np.fft.rfft(grid)
-    amplitude = np.sqrt((lines.real**2 + lines.imag**2).mean(axis=0)) * (2.0 / window.sum())
-    side = round(SHOULDER_LINES * size * step / length)
-    peaks = amplitude - PROMINENCE * np.maximum(np.roll(amplitude, side), np.roll(amplitude, -side))
-    per_share = size / GRID_PER_TURN
+    per_share, side = size / GRID_PER_TURN, round(SHOULDER_LINES * size * step / length)
     shares = np.arange(slowest, FASTEST_SHARE, 0.5 / per_share)
-    peaks = np.maximum(peaks, 0.0)
-    parts = [weight * peaks[np.rint(n * per_share * shares).astype(int)] for n, weight in WEIGHTS]
+    # A row for each harmonic, and a column for each candidate speed.
+    at = np.rint(_HARMONICS * per_share * shares).astype(int)
+    lines = np.fft.rfft(grid)[:, : int(at[-1, -1]) + side + 1]
+    amplitude = np.sqrt((lines.real**2 + lines.imag**2).sum(axis=0) / 6.0) * (2.0 / window.sum())
+    shoulders = np.maximum(amplitude[np.maximum(at - side, 0)], amplitude[at + side])
+    peaks = _WEIGHTS * np.maximum(amplitude[at] - PROMINENCE * shoulders, 0.0)
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
-    scores = (np.sum(parts, axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
-    best = int(scores.argmax())
-    median = float(np.median(amplitude[: round(FASTEST_SHARE * per_share)]).round(7))
+    scores = (peaks.sum(axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
+    best, ranked = int(scores.argmax()), np.sort(amplitude[: round(FASTEST_SHARE * per_share)])
+    median = round(0.5 * float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]), 7)
     noise = NOISE_FACTOR * (median - USUAL_MEDIAN_RAD_S)
     return float(shares[best]) if scores[best] > max(LEAST_SCORE_RAD_S, noise) else 0.0
