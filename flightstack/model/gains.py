@@ -16,11 +16,11 @@ ATTITUDE_DAMPING: Final = 0.68
 POSITION_DAMPING: Final = 0.8
 HEIGHT_DAMPING: Final = 0.9
 YAW_DAMPING: Final = 0.9
-# Attitude bandwidth times the sum of all lags. The prediction, and the learnt lag, allow this much.
+# Attitude bandwidth times the sum of all lags. Prediction and the learnt lag allow this value.
 BANDWIDTH_LAG_PRODUCT: Final = 0.44
 # In rad/s. Faster than this gains little, and passes gyro noise on to the servos.
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
-# The allocation loop drives the servos past their goal, so that they respond with this share of their lag.
+# The allocation loop overdrives the servos, which cuts their lag to this fraction.
 ALLOCATION_LAG_SHARE: Final = 0.4
 # The bandwidth of `pid`, which has no prediction, as a share of the attitude bandwidth.
 PID_SHARE: Final = 0.75
@@ -46,7 +46,7 @@ def cautious(config: Config) -> Config:
 
 
 class Gains:
-    """Stiffness is in 1/s^2. Damping, bandwidths and observer rates are in 1/s."""
+    """The control gains. Stiffness is in 1/s^2; damping, bandwidths and observer rates in 1/s."""
 
     def __init__(self, config: Config, airframe: Airframe, mixer: Mixer) -> None:
         control = config.control

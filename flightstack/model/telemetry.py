@@ -1,4 +1,4 @@
-"""What a tick is given. Stamps are seconds on the autopilot's clock; NaN means not yet heard."""
+"""A tick's inputs and command. Stamps are seconds on PX4's clock, or NaN until first received."""
 
 import math
 from typing import Final
@@ -35,7 +35,7 @@ class PositionSample(Struct, frozen=True, gc=False):
 
 
 class Status(Struct, frozen=True, gc=False):
-    """The slow news from the autopilot."""
+    """The autopilot's status, gathered from its low-rate messages."""
 
     armed: bool = False
     offboard: bool = False
@@ -51,14 +51,14 @@ class Status(Struct, frozen=True, gc=False):
     frames_lost: int = 0
     # PX4 flies by itself, in a mode that a failsafe chose.
     failsafe: bool = False
-    # PX4 holds the mark that `Command.taken_back` asks for.
+    # PX4 has stored the flag that `Command.taken_back` sets.
     taken_back: bool = False
-    # The position is still flagged valid, but no fix stands behind it.
+    # The position is still flagged valid, but PX4 has no position fix.
     dead_reckoning: bool = False
     # PX4's own figures for its error, in m.
     horizontal_accuracy: float = 0.0
     vertical_accuracy: float = 0.0
-    # Of a rotor or of the motor, or NaN.
+    # The reported speed of a rotor or of the motor, or NaN.
     rpm: float = math.nan
     # How many readings an accelerometer has clipped since PX4 started.
     clipped: int = 0
@@ -78,7 +78,7 @@ class Request:
     KILL: Final = 64
     START: Final = 128
     RETURN: Final = 256
-    # A start switch that stays where it is put has been turned off again.
+    # A latching start switch has been turned off again.
     START_OFF: Final = 512
 
 
@@ -115,7 +115,7 @@ class Inputs(Struct, frozen=True, gc=False):
 
 
 class Command(Struct, frozen=True, gc=False):
-    """What a tick asks of the autopilot. No `pins` means that the outputs are left alone.
+    """What a tick asks of the autopilot. Empty `pins` leaves PX4's outputs unchanged.
 
     On the mixer route the pins are themselves the keep-alive, and are sent only with it.
     """
@@ -128,7 +128,7 @@ class Command(Struct, frozen=True, gc=False):
     disarm: bool = False
     # For the mixer route: what PX4's rate loop will measure while these pins are in force.
     body_rate: Vec3 = ZERO
-    # The flight has had its one take-over from PX4's failsafe.
+    # Control has been taken back from PX4's failsafe, which is allowed once per flight.
     taken_back: bool = False
 
 

@@ -25,14 +25,14 @@ class Start(Enum):
     IN_THE_AIR = "air"
     TAKE_OVER = "take_over"
     FOUND_ARMED = "found_armed"
-    # Found armed on the mixer route, so PX4 has the vehicle or is about to take it.
+    # Found armed on the mixer route, so PX4's failsafe is in control or is about to take over.
     CAUGHT = "caught"
     PLANNER = "planner"
 
 
 @dataclass(frozen=True)
 class Mission:
-    """A config, a law, the flips' plans and perhaps a route, with its reach toward the box."""
+    """A config, a control law, the flip plans and, for a scenario, the route and its extent."""
 
     config: Config
     law: Law
@@ -42,7 +42,7 @@ class Mission:
 
 
 def flip_plans(config: Config) -> FlipPlans:
-    """Planning takes a while, so the last few vehicles' plans are kept."""
+    """Return the vehicle's flip plans. Planning is slow, so recent results are cached."""
     return _plans(config.vehicle, config.flip)
 
 
@@ -54,7 +54,7 @@ def prepare(
     from_ground: bool = True,
     checked: bool = True,
 ) -> Mission:
-    """Raises InputError for a law that cannot be built, or a scenario that cannot be flown."""
+    """Build the mission. Raises InputError for an unusable law or an infeasible scenario."""
     plans, found = flip_plans(config), find_law(law, config)
     route = reach = None
     if scenario is not None:

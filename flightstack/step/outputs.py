@@ -38,10 +38,10 @@ class Outputs(Struct, frozen=True, gc=False):
     asked_position: Vec3
     asked_attitude: Quat
     notices: tuple[Notice, ...]
-    # How far that clock has fallen behind by waiting, for the rotors or for a GPS fix.
+    # How long the scenario's clock has been paused, waiting for the rotors or for a GPS fix.
     scenario_wait: float = 0.0
     rotor_speed: Speed = Speed()
-    # The gyro, behind the notches.
+    # The gyro reading, after the notch filters.
     gyro: Vec3 = ZERO
     # The take-off point in PX4's local frame, and the planner's `Task` that is flown.
     origin: Vec3 = ZERO

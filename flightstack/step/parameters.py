@@ -12,7 +12,7 @@ from flightstack.step.mission import Mission, Start
 
 
 class Parameters:
-    """No stage writes to any of it. All that changes is in `Memory`."""
+    """The constants of a flight, which no stage modifies. All mutable state is in `Memory`."""
 
     def __init__(self, mission: Mission, start: Start) -> None:
         config = self.config = mission.config
@@ -21,7 +21,7 @@ class Parameters:
         self.reach = mission.reach
         self.fence = Fence(config)
         self.plans = mission.plans
-        # A loop that finds the vehicle in the air has no time to plan, and flies them as half turns.
+        # A loop started in flight has no time to plan whole turns, so it flies them as half turns.
         self.whole_turns = start not in (Start.TAKE_OVER, Start.FOUND_ARMED, Start.CAUGHT)
         if self.whole_turns and self.route is not None and self.route.has_whole_turns:
             self.plans.plan_whole_turns()
@@ -35,5 +35,5 @@ class Parameters:
         self.through_mixer = config.px4.route == "mixer"
         self.offboard_timeout = offboard_timeout(config)
         self.catch_height = CatchHeight(config)
-        # PX4 keeps the last throttle when it takes the vehicle, so that must always hold a hover.
+        # PX4 keeps the last throttle when it takes over, so the throttle must always sustain a hover.
         self.least_load = self.airframe.hover_collective * self.through_mixer

@@ -17,7 +17,7 @@ from flightstack.step.safety.machine import IN_CHARGE, POWERED, STEERED, Mode, P
 
 @dataclass(slots=True)
 class Actuation:
-    """`law` is the one that made the last command. The controller has already chosen the next."""
+    """The control stage's state. `law` made the last command; `controller.law` makes the next."""
 
     controller: Controller
     motor: Motor

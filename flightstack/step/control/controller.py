@@ -1,4 +1,4 @@
-"""Run whichever law flies, change between laws without a bump, and catch a law that fails."""
+"""Run the active control law, with bumpless transfer between laws and a fallback on failure."""
 
 import math
 from dataclasses import dataclass, field
@@ -35,13 +35,13 @@ class Laws:
 
 @dataclass(slots=True)
 class Controller:
-    """`law` is the one that flies. After a `failure` that is `pid`, for the rest of the flight."""
+    """Runs the active `law`. After a `failure`, the law is `pid` for the rest of the flight."""
 
     law: str
     collectives: Collectives
     saturated: bool = False
     failure: str = ""
-    # The servo that is jammed, from 0, or -1.
+    # The zero-based index of the jammed servo, or -1 for none.
     jammed: int = -1
     # What is added to the law's command while the last law's fades out.
     fade: Collectives | None = None
@@ -56,17 +56,17 @@ class Controller:
 
     @property
     def follows_plans(self) -> bool:
-        """The paper's law is just asked for the other side."""
+        """Whether the law tracks planned flips. `ndi-paper` is only given the final attitude."""
         return self.law != "ndi-paper"
 
     def choose(self, laws: Laws, position_mode: bool) -> None:
-        """Position and acro mode, and a planner's setpoints, are flown by `ndi` even when the law is `pid`."""
+        """Select the law. `ndi` replaces `pid` in position and acro mode, and under a planner."""
         law = "ndi" if position_mode and laws.chosen == "pid" else laws.chosen
         if law != self.law and not self.failure and self.jammed < 0:
             self.law, self.starts_fade, self.pid.engaged = law, True, False
 
     def fly_around(self, jammed: int) -> None:
-        """From now on, whichever law flew before. What it last asked for is not worth a fade."""
+        """Switch permanently to the three-rotor law, with no fade from the previous command."""
         self.jammed, self.law, self.fade, self.starts_fade = jammed, three_rotors.NAME, None, False
 
     def update(
@@ -106,7 +106,7 @@ class Controller:
         self.collectives = (a, b, c, d)
 
     def unload(self, laws: Laws, state: State, lift: float, rest: float) -> None:
-        """Keep the share `lift` of the command, and make up the rest with the pitch `rest`."""
+        """Blend the command, weighted by `lift`, with the idle blade pitch `rest`."""
         idle = (rest, rest, rest, rest)
         if self.jammed >= 0:
             idle = laws.three_rotors.at_rest(state.rotors, self.jammed, rest)

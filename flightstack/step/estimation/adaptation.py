@@ -1,9 +1,9 @@
-"""Learn how much later and how much harder than modelled the vehicle answers in roll and pitch.
+"""Estimate in flight the extra lag and the gain of the roll and pitch response over the model's.
 
 A wrong inertia, servo lag or delay costs phase margin and makes a flip overshoot. The gyro is fitted
 to the model as  measured + lag d(measured)/dt = gain * modelled,  by a Kalman filter on band-passed
-signals. Only brisk motion counts, because in a quiet hover the commands merely echo the noise. A
-loop that begins to ring is brisk enough, and so calms itself.
+signals. Only fast motion is used, because in a quiet hover the commands merely echo the noise. A
+loop that begins to oscillate excites the fit enough, and so stabilises itself.
 """
 
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ MISFIT_SHARE: Final = 0.012
 # In a hard manoeuvre the model is also off by this share of the motion, for this long at a time.
 RELATIVE_MISFIT: Final = 0.12
 MISFIT_S: Final = 0.04
-# An error of this many times the motion is a blow or a fault, and teaches nothing.
+# An error of this many times the motion comes from an impact or a fault, and is rejected.
 OUTLIER_RATIO: Final = 2.0
 
 
@@ -43,12 +43,12 @@ class Fit:
     lag_variance: float = LAG_DEVIATION_S**2
 
     def copy(self) -> "Fit":
-        """One that shares nothing with this."""
+        """Return a deep copy."""
         return Fit(list(self.gain), list(self.gain_variance), self.lag, self.lag_variance)
 
 
 def _band_pass(state: Vec3, signal: float, slow: float, fast: float) -> Vec3:
-    """The three states are the signal's slow part, and two low-pass stages."""
+    """Advance the filter one step. Its states are the signal's bias and two low-pass stages."""
     bias, first, second = state
     bias += slow * (signal - bias)
     first += fast * (signal - bias - first)
@@ -60,7 +60,7 @@ class Adaptation:
     """`felt`, `pending` and `effect` are those of `Actuators`, corrected by the fit."""
 
     fit: Fit = field(default_factory=Fit)
-    # What the rotors' speed does to their moments. The fit is of what remains.
+    # The factor by which rotor speed scales the moments. The fit covers the remaining error.
     speed_gain: float = 1.0
     felt: Effect = NO_EFFECT
     pending: Effect = NO_EFFECT
@@ -97,7 +97,7 @@ class Adaptation:
     def learn(
         self, authority: Vec3, measured: Vec3, modelled: Effect, dt: float, trusted: bool
     ) -> None:
-        """Take in this step's change of body rate: the rotors' part of it, and the bare model's."""
+        """Update the fit from the rotors' change of body rate, measured and modelled (uncorrected)."""
         fit, k = self.fit, self.speed_gain
         self._learn_axis(0, authority[0], measured[0] / dt, k * modelled[1] / dt, dt, trusted)
         self._learn_axis(1, authority[1], measured[1] / dt, k * modelled[2] / dt, dt, trusted)

@@ -1,4 +1,4 @@
-"""The guidance stage: let whoever steers in this mode move the one running setpoint."""
+"""The guidance stage: update the single running setpoint from the source that the mode selects."""
 
 from dataclasses import dataclass, field
 from typing import Final
@@ -33,7 +33,7 @@ DESCENDING_M_S: Final = 0.15
 
 @dataclass(slots=True)
 class Director:
-    """`demand` is read by the phase machine on the next tick, and `home_share` by the estimator."""
+    """Guidance's state. Next tick, the phase machine reads `demand`, the estimator `home_share`."""
 
     shaper: Shaper
     sequencer: Sequencer | None = None
@@ -41,9 +41,9 @@ class Director:
     offboard: Offboard = field(default_factory=Offboard)
     recovery: Recovery = field(default_factory=Recovery)
     demand: Demand = field(default_factory=Demand)
-    # The share of the way that the take-off point is to move toward the vehicle.
+    # The fraction of the distance to the vehicle by which the take-off point is to move.
     home_share: float = 0.0
-    # How far ahead the last setpoint was. It is negative until the first tick.
+    # The prediction horizon of the last setpoint. It is negative until the first tick.
     horizon: float = -1.0
     # Whether the vehicle is being brought upright under a pilot, or after an upset in a scenario.
     righting: bool = False
@@ -67,7 +67,7 @@ class Director:
         )
         shaper, horizon = self.shaper, estimate.horizon
         if self.horizon >= 0.0 and (horizon == 0.0) != (self.horizon == 0.0):
-            # The new law looks at another moment, so the setpoint moves there too.
+            # The new law has another prediction horizon, so shift the setpoint in time to match.
             shaper.motion = coasted(shaper.motion, horizon - self.horizon)
         self.horizon, self.home_share = horizon, 0.0
         if estimate.relocation != ZERO:
@@ -94,7 +94,7 @@ class Director:
     def _excite(
         self, now: Situation, decision: Decision, setpoint: Setpoint, saturated: bool
     ) -> Setpoint:
-        """Run the excitation if a pilot or the scenario asks for it. Only a scenario sways and turns."""
+        """Run the excitation for a pilot or a scenario. Only a scenario adds sway and yaw."""
         route, sequencer, scripted_s = now.parameters.route, self.sequencer, 0.0
         if decision.mode == Mode.SCENARIO and route is not None and sequencer is not None:
             path = route.legs[sequencer.leg].path
@@ -134,7 +134,7 @@ class Director:
             if Event.TAKEN_BACK in events:
                 self.recovery.go_around_s = GO_AROUND_S
         if decision.entered and mode == Mode.PILOT:
-            # The turn under way is finished, but those that were to follow it are not the pilot's.
+            # The turn under way is completed, but those queued after it are cancelled.
             self.shaper.turner.remaining = 0
         if decision.pilot_engaged:
             # Out of acro, the vehicle may be at any attitude.
@@ -145,7 +145,7 @@ class Director:
     def _steer(
         self, now: Situation, inputs: Inputs, decision: Decision
     ) -> tuple[Setpoint, bool, bool]:
-        """The setpoint, and whether a lift-off is wanted, and whether a touchdown is."""
+        """Return the setpoint, whether a lift-off is wanted, and whether a touchdown is wanted."""
         mode, shaper, route, sequencer = (
             decision.mode,
             self.shaper,

@@ -13,23 +13,23 @@ from flightstack.step.guidance.motion import Motion, along
 CHECK_STEP_S: Final = 0.02
 # A shorter ramp would slip between those samples. It is flown as the jump in velocity that it is.
 SHORTEST_RAMP_S: Final = 2.0 * CHECK_STEP_S
-# Of the smooth step, over a unit distance in unit time.
+# The peak speed and acceleration of `smooth_step`, over a unit distance in unit time.
 PEAK_SPEED: Final = 2.1875
 PEAK_ACCELERATION: Final = 7.52
-# Gentle: a lean of 14 deg.
+# The peak acceleration of a `Move`. It takes a gentle tilt of 14 deg.
 MOVE_ACCELERATION_M_S2: Final = 2.5
 # A vehicle that lingers with its skids just touching is dragged along by the wind, and tips over.
 LIFT_OFF_M: Final = 0.22
 LIFT_OFF_S: Final = 1.0
-# On an ordinary GPS the height is less sure, so that first part is higher.
+# On an ordinary GPS the height is less certain, so the quick first part of the climb is higher.
 LIFT_OFF_PER_DOUBT: Final = 4.0
 MAX_LIFT_OFF_M: Final = 0.7
-# It then also skips its slow start, in which the error of the velocity would keep the skids down.
+# That climb then also skips its slow start, in which velocity error would keep the skids down.
 HEAD_START_S_PER_M: Final = 0.8
 
 
 def smooth_step(t: float, duration: float) -> list[float]:
-    """From 0 to 1 with no velocity, acceleration or jerk at the ends; and four derivatives."""
+    """Return a step from 0 to 1 and its four derivatives. The first three are zero at the ends."""
     if not 0.0 < t < duration:
         return [0.0 if t <= 0.0 < duration else 1.0, 0.0, 0.0, 0.0, 0.0]
     u, k = t / duration, 1.0 / duration
@@ -44,13 +44,13 @@ def smooth_step(t: float, duration: float) -> list[float]:
 
 
 def smooth_step_integral(t: float, duration: float) -> float:
-    """From the step's start."""
+    """Return the integral of `smooth_step` from 0 to `t`."""
     u = clamp(t / duration, 0.0, 1.0)
     return duration * u**5 * (7.0 + u * (-14.0 + u * (10.0 - 2.5 * u))) + max(t - duration, 0.0)
 
 
 class Path:
-    """Staying at a point, and the base of the paths that move."""
+    """A path that stays at one point. It is also the base class of the paths that move."""
 
     def __init__(self, origin: Vec3, duration: float, heading: float | None = None) -> None:
         self.origin = origin
@@ -71,11 +71,11 @@ class Path:
         return self.at(t).position
 
     def heading(self, t: float) -> tuple[float, float] | None:
-        """The heading and its rate. None keeps the last."""
+        """Return the heading and its rate, or None to keep the previous heading."""
         return None if self._heading is None else (self._heading, 0.0)
 
     def telling_times(self) -> Iterator[float]:
-        """Enough times to show every demand that the path makes."""
+        """Return the times at which the feasibility check must sample the path."""
         return _times(0.0, self.duration if self.moves else 0.0)
 
 
@@ -111,7 +111,7 @@ class HeldSticks(Path):
         return _times(0.0, self.duration)
 
     def final_velocity(self, start: complex, drag: float) -> complex:
-        """In still air. The real part is along the nose, and the imaginary part to its right."""
+        """Return the velocity at the end, in still air: real is forward, imaginary is right."""
         sticks = self.sticks
         lean = complex(-math.radians(sticks.pitch_deg), math.radians(sticks.roll_deg))
         push = cmath.rect(GRAVITY * math.tan(min(abs(lean), 0.4 * math.pi)), cmath.phase(lean))
@@ -135,7 +135,7 @@ class TakeOff(Move):
     """A climb from the take-off point."""
 
     def lift_off(self, t: float, doubt: float) -> Motion:
-        """What is added to the climb, so that its first part is brisk however slow the rest is."""
+        """Return the motion added to the climb to make lift-off quick, however slow the rest."""
         hop = LIFT_OFF_M + min(LIFT_OFF_PER_DOUBT * doubt, MAX_LIFT_OFF_M - LIFT_OFF_M)
         height, seconds = min(hop, -self.end[2]), LIFT_OFF_S * math.sqrt(hop / LIFT_OFF_M)
         early = t + HEAD_START_S_PER_M * max(height - LIFT_OFF_M, 0.0)
@@ -199,7 +199,7 @@ class Sinusoid(Periodic):
 
 
 class Orbit(Periodic):
-    """A path around which an angle runs. It speeds up from rest, and slows down to it."""
+    """A closed path parametrised by an angle, whose rate ramps up from zero and back down."""
 
     def __init__(self, origin: Vec3, period: float, turns: float) -> None:
         ramp = min(max(0.5 * period, 2.0), turns * period)
@@ -244,7 +244,7 @@ class Eight(Orbit):
 
 
 class Circle(Orbit):
-    """Level turns."""
+    """A horizontal circle."""
 
     def __init__(
         self, origin: Vec3, radius: float, period: float, turns: float, right: bool

@@ -31,7 +31,7 @@ TRANSIT_M_S: Final = 1.5
 LOW_STICKS_M: Final = 2.0
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5
-# What each further half turn adds to that.
+# The time that each further half turn adds to `FLIP_S`.
 HALF_TURN_S: Final = 0.8
 FLIP_SAMPLES: Final = 8
 # Through the inflow, each m/s of climb takes about this many m/s2 of the thrust that a flip has left.
@@ -45,7 +45,7 @@ BRAKE_SETTLE_S: Final = 1.0
 
 @dataclass(frozen=True)
 class Leg:
-    """A path, its time, and the index of its step. What leads up to the scenario has step -1."""
+    """A path with its start time and its step's index, which is -1 for the scenario's lead-in."""
 
     start: float
     path: Path
@@ -54,18 +54,18 @@ class Leg:
 
 @dataclass(frozen=True)
 class PlannedFlip:
-    """When a flip is commanded."""
+    """A scenario's flip, and the time at which it is commanded."""
 
     time: float
     direction: str
     step: int
     half_turns: int
-    # About when it is over, with the recovery and any wait for the flip before it.
+    # The estimated end time, including the recovery and any wait for the previous flip.
     until: float = 0.0
 
 
 class Route:
-    """Time 0 is the start of the first step. Getting there, where needed, takes negative time."""
+    """A scenario's legs and flips. The first step starts at time 0, and any lead-in before that."""
 
     def __init__(self, file: ScenarioFile, config: Config, from_ground: bool) -> None:
         scenario = file.scenario
@@ -138,7 +138,7 @@ class Route:
         return corners
 
     def _acceleration_during(self, flip: PlannedFlip) -> tuple[float, float]:
-        """The path's largest sideways, and its largest upward."""
+        """Return the path's largest horizontal and upward accelerations during the flip."""
         sideways = upward = 0.0
         for n in range(FLIP_SAMPLES):
             time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
@@ -243,7 +243,7 @@ class Route:
 
 
 def _queued(flips: list[PlannedFlip]) -> list[PlannedFlip]:
-    """In order, each with its `until`."""
+    """Return the flips sorted by time, each with its end time `until` filled in."""
     queued, free_at = [], -math.inf
     for flip in sorted(flips, key=lambda flip: flip.time):
         free_at = max(free_at, flip.time) + HALF_TURN_S * flip.half_turns

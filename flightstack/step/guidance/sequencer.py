@@ -1,4 +1,4 @@
-"""Fly a route."""
+"""Step through a route's legs and flips, and produce the setpoint for each tick."""
 
 import math
 from dataclasses import dataclass, field
@@ -24,13 +24,13 @@ EPSILON_S: Final = 1e-9
 SPOOL_UP_SLACK_S: Final = 0.05
 # No rounded corner reaches further than this, since the feasibility check limits the jump.
 CORNER_REACH_S: Final = 4.0
-# Once the motion that scripted sticks left has slowed to the first figure, the height that they
-# missed by is given up, at no more than the second.
+# After scripted sticks, once the vertical speed is below `SLOWED_M_S`, the height offset that they
+# left is removed at no more than `RETURN_M_S`.
 SLOWED_M_S: Final = 0.3
 RETURN_M_S: Final = 0.25
 # Half the usual limit on the tracking error.
 BRAKING_LEASH_M: Final = 0.6
-# A path may set off at speed against that motion. Where the two speeds multiply to more than this,
+# A path may set off against the velocity left by scripted sticks. If the speeds' product exceeds this,
 # the vehicle could not brake and catch up at once, so the path is taken up from rest.
 OPPOSED_M2_S2: Final = 1.0
 
@@ -44,7 +44,7 @@ MAX_RISE_M_S: Final = 0.6
 class Sequencer:
     """Steps change on the scenario's clock. Within a step, the path is read one horizon ahead."""
 
-    # The step's time at the scenario's t = 0.
+    # The autopilot's time at the scenario's t = 0.
     zero: float
     leg: int = 0
     flip: int = 0
@@ -61,11 +61,11 @@ class Sequencer:
     rejoin: Rejoin | None = None
 
     def clock(self, time: float) -> float:
-        """The scenario's time at this time of the step."""
+        """Convert the autopilot's time to the scenario's time."""
         return time - self.zero - self.pacing.delay - self.pacing.waited
 
     def interrupt(self, route: Route, shaper: Shaper, time: float) -> None:
-        """Remember where the scenario is, as it is left."""
+        """Record the scenario's time and position at an interruption, to rejoin it later."""
         leg, t = route.legs[self.leg], self.clock(time)
         place = shaper.motion.position
         if not isinstance(leg.path, paths.HeldSticks):
@@ -85,11 +85,11 @@ class Sequencer:
         return route.from_ground and self.leg < 2
 
     def wants_lift(self, route: Route, time: float) -> bool:
-        """The thrust comes on just before the climb begins."""
+        """Whether to ramp up the thrust, which starts just before the take-off climb."""
         return self.is_taking_off(route) and self.clock(time) >= route.legs[1].start - LIFT_RAMP_S
 
     def due_flip(self, route: Route, time: float) -> tuple[str, int]:
-        """The direction and the half turns of the next flip. The direction is empty until its time."""
+        """Return the next flip's direction and half turns. The direction is empty until due."""
         if self.rejoin is not None:
             return "right" * self.rejoin.wants_flip, 1
         flips = route.flips
@@ -98,7 +98,7 @@ class Sequencer:
         return "", 1
 
     def advance(self, route: Route, shaper: Shaper, now: Situation) -> None:
-        """Move on to the leg of this time."""
+        """Advance to the leg that contains the current scenario time."""
         legs, t = route.legs, self.clock(now.estimate.time)
         if self.is_taking_off(route) and not now.at_speed:
             # The take-off waits for the rotors, and starts afresh if they prove slow once it has begun.
@@ -125,7 +125,7 @@ class Sequencer:
             shaper.heading.asked_rate = 0.0
 
     def setpoint(self, route: Route, shaper: Shaper, now: Situation) -> Setpoint:
-        """This tick's."""
+        """Return this tick's setpoint along the route."""
         if self.rejoin is not None:
             return self.rejoin.setpoint(shaper, now)
         leg, horizon = route.legs[self.leg], now.estimate.horizon
@@ -181,7 +181,7 @@ class Sequencer:
         return shaper.follow(now, ahead)
 
     def _ahead(self, route: Route, t: float) -> Motion:
-        """The path at this time of its leg. Between two rests, that may already be the next leg's."""
+        """Return the motion at leg time `t`. After a hold or a move, `t` may reach the next move."""
         legs, path = route.legs, route.legs[self.leg].path
         if (
             t > path.duration
@@ -219,7 +219,7 @@ class Sequencer:
                 self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
 
     def _flip_acceleration(self, route: Route, t: float, flipping: bool) -> tuple[float, float]:
-        """The path's, sideways and upward, in a flip that is coming or under way."""
+        """Return the path's peak horizontal and upward acceleration in a coming or active flip."""
         sideways = upward = 0.0
         for i in range(max(self.flip - flipping, 0), min(self.flip + 1, len(route.flips))):
             if route.flips[i].time - FLIP_NOTICE_S < t < route.flips[i].until:
@@ -228,7 +228,7 @@ class Sequencer:
         return sideways, upward
 
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
-        """A fixed heading is asked for once, so that a pitch flip may leave the nose reversed."""
+        """Set the path's heading. A fixed one is set only once, so a pitch flip may reverse it."""
         turning, heading = path.heading(t), shaper.heading
         if turning is not None and (self.headed != self.leg or turning[1] != 0.0):
             heading.asked, heading.asked_rate = turning[0], turning[1] * self.pacing.pace
@@ -236,7 +236,7 @@ class Sequencer:
 
 
 def _braked(offset: Motion, miss: Vec3, dt: float) -> Motion:
-    """One step. Nobody chose where it stops, so it is dragged by a vehicle that brakes less well."""
+    """Brake the offset for one tick. It has no set end point, so it follows an overshoot."""
     if norm(offset.velocity) > SLOWED_M_S:
         dragged = add(offset.position, sub(miss, limit(miss, BRAKING_LEASH_M)))
         offset = Motion(dragged, offset.velocity, offset.acceleration, offset.jerk)

@@ -8,11 +8,11 @@ from flightstack.step.safety.machine import Mode, PilotMode
 
 
 class Decision(Struct, frozen=True, gc=False):
-    """Who steers. Everything from `notices` on is set for one tick only."""
+    """The mode and related flags. The fields from `notices` on are set for one tick only."""
 
     mode: Mode
     pilot_mode: PilotMode
-    # Whether PX4 is to hear from the loop; and whether the flight has had its one take-over.
+    # Whether to send PX4 the keep-alive; and whether the one take-back from its failsafe is used.
     keep_alive: bool
     taken_back: bool
     # Whether a landing first flies to the take-off point.
@@ -26,10 +26,11 @@ class Decision(Struct, frozen=True, gc=False):
     # The direction and the size of a flip that begins now.
     flip: str = ""
     half_turns: int = 1
-    # The mode begins now; and the running setpoint is not to be trusted, so brake from the vehicle.
+    # `entered`: the mode begins on this tick. `abrupt`: the running setpoint is not to be
+    # trusted, so braking starts from the vehicle's state.
     entered: bool = False
     abrupt: bool = False
     # The pilot's mode begins now.
     pilot_engaged: bool = False
-    # An estimate was lost, so come upright though the pilot flies.
+    # An estimate was lost, so the vehicle is brought upright even though the pilot is flying.
     degraded: bool = False

@@ -1,4 +1,4 @@
-"""Everything that can happen in a flight, with its words and its response."""
+"""Everything that can happen in a flight, with its message and its response."""
 
 from enum import Enum, IntEnum
 
@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class Response(IntEnum):
-    """From the mildest to the most severe. Of several in one tick, the most severe is taken.
+    """The response to an event, from mildest to most severe. In each tick the most severe wins.
 
     Where the phase lets the motor stop, everything from HOLD to CUT disarms.
     """
@@ -30,7 +30,7 @@ class Response(IntEnum):
 
 
 class Severity(IntEnum):
-    """As in MAVLink and syslog. A flight with an error has failed, even if it lands well."""
+    """Severity levels as in MAVLink. A flight with an error has failed, even if it lands well."""
 
     ERROR = 3
     WARNING = 4
@@ -41,7 +41,7 @@ _R, _S = Response, Severity
 
 
 class Event(Enum):
-    """The names are stored in logs. The words fit one STATUSTEXT."""
+    """A flight event. Its name is stored in logs, and its message fits one STATUSTEXT."""
 
     def __init__(self, words: str, response: Response, severity: Severity) -> None:
         self.words, self.response, self.severity = words, response, severity
@@ -141,12 +141,12 @@ class Event(Enum):
 
 
 class Notice(Struct, frozen=True):
-    """An event, and what more there is to say this time."""
+    """One occurrence of an event, with optional detail."""
 
     event: Event
     detail: str = ""
 
     @property
     def text(self) -> str:
-        """For the pilot."""
+        """The message shown to the pilot: the event's words and any detail."""
         return f"{self.event.words}: {self.detail}" if self.detail else self.event.words

@@ -21,12 +21,12 @@ FLIP_LEFT_STICK: Final = -0.2
 
 @dataclass(slots=True)
 class PilotMonitor:
-    """`mode` is the pilot's mode that is flown, which may be less than the one on the switch."""
+    """Watches the pilot's input. The active `mode` may be lower than the one on the switch."""
 
     mode: PilotMode = PilotMode.ATTITUDE
     present: bool = False
     interlock: bool = False
-    # A pilot who was lost counts again only after asking.
+    # After the sticks were lost, the pilot is available again only after selecting a mode.
     lost: bool = False
     sticks_centred: bool = False
 
@@ -75,7 +75,7 @@ class PilotMonitor:
     def select(
         self, pilot: PilotInput, estimate: Estimate, taking_over: bool, notices: list[Notice]
     ) -> None:
-        """A pilot who takes over gets the best mode there is. One who flies keeps the last."""
+        """Select the switch's mode. If refused, a take-over falls back; otherwise nothing changes."""
         if pilot.mode != _allowed_mode(pilot.mode, estimate):
             lacking = "position" if pilot.mode == PilotMode.POSITION else "height"
             jammed = estimate.jammed >= 0 and pilot.mode == PilotMode.ACRO
@@ -93,7 +93,7 @@ class PilotMonitor:
 
 
 def _allowed_mode(mode: int, estimate: Estimate) -> PilotMode:
-    """Acro needs a height, for the floor behind it; and all four servos."""
+    """Return the best mode allowed. Acro needs four servos, and a height for its safety floor."""
     if mode == PilotMode.ACRO:
         safe = estimate.height_valid and estimate.jammed < 0
         return PilotMode.ACRO if safe else PilotMode(estimate.height_valid)
@@ -101,7 +101,7 @@ def _allowed_mode(mode: int, estimate: Estimate) -> PilotMode:
 
 
 def flip_direction(pilot: PilotInput) -> str:
-    """The way that the pilot asks to flip on this tick, or nothing."""
+    """Return the direction of the flip that the pilot requests on this tick, or an empty string."""
     if not (pilot.present and pilot.requests & Request.FLIP):
         return ""
     return "left" if pilot.roll < FLIP_LEFT_STICK else "right"
@@ -110,7 +110,7 @@ def flip_direction(pilot: PilotInput) -> str:
 def start_notice(
     pilot: PilotInput, estimate: Estimate, footing: Footing, mode: Mode, reach: Reach | None
 ) -> Notice:
-    """The answer to the switch that starts the scenario. `reach` is the scenario's, if there is one."""
+    """Accept or refuse the scenario's start switch. `reach` is None if there is no scenario."""
     if reach is None:
         return Notice(Event.SCENARIO_REFUSED, "no scenario was given")
     if mode != Mode.PILOT or not footing.rules.motor_may_stop:

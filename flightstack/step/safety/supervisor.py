@@ -36,7 +36,7 @@ NO_LIFT_OFF_M: Final = 0.6
 NO_LIFT_OFF_S: Final = 3.0
 # A scenario whose clock has lost this much time is reported as slowed.
 SLOWED_S: Final = 0.01
-# What a flight that the loop did not begin is announced with.
+# The first notice of a flight in which the vehicle was already armed when the loop started.
 _FOUND: Final = {
     Start.TAKE_OVER: Notice(Event.TOOK_OVER),
     Start.FOUND_ARMED: Notice(Event.FOUND_ARMED),
@@ -48,7 +48,7 @@ _FIRST: Final = {Start.UNATTENDED: Mode.SCENARIO, Start.PLANNER: Mode.PLANNER}
 
 @dataclass(slots=True)
 class Supervisor:
-    """It reads guidance's and control's memory as the last tick left them."""
+    """Runs the monitors and the mode machine. It sees guidance and control as of the last tick."""
 
     mode: Mode
     mode_since: float
@@ -76,7 +76,7 @@ class Supervisor:
         guidance: Director,
         control: Actuation,
     ) -> Decision:
-        """One tick."""
+        """Run the monitors for one tick, and return the decision on their events."""
         safety, mode, pilot = parameters.config.safety, self.mode, inputs.pilot
         age, flip = estimate.time - self.mode_since, ("", 1)
         notices: list[Notice] = []
@@ -92,7 +92,7 @@ class Supervisor:
         if by_px4(mode) and pilot.present and pilot.requests & Request.KILL:
             notices.append(Notice(Event.KILL))
         route = parameters.route
-        # In the air, the start switch of a scenario that excites works the excitation alone.
+        # In the air, the start switch of an identification scenario only controls the excitation.
         excites = route is not None and route.excitation_s > 0.0 and footing.rules.in_air
         if route is not None and (excites or self.excitation.left_s > 0.0):
             self.excitation.update(
@@ -188,7 +188,7 @@ class Supervisor:
             self.airborne = True
             notices.append(Notice(Event.AIRBORNE))
         elif phase == Phase.TETHERED and footing.age == 0.0:
-            # A failing drive looks just the same, so a flight with no pilot names neither for sure.
+            # A failing drive looks just the same, so with no pilot the tether is only suggested.
             unattended = Notice(Event.SATURATION, "it does not climb. Is it held down?")
             notices.append(Notice(Event.HELD_DOWN) if mode == Mode.PILOT else unattended)
         elif phase == Phase.WRECKED:
@@ -220,7 +220,7 @@ class Supervisor:
                 self.slowed = True
                 notices.append(Notice(Event.PATH_SLOWED))
             event = _scenario_event(route, sequencer, estimate, footing, guidance)
-            # A fix that was lost inverted is waited for at the end too, to land in the right place.
+            # If the fix was lost while inverted, wait for it before landing in the right place.
             waits = event is Event.SCENARIO_DONE and self.fix.shaded and not self.fix.had_fix
             if event is not None and not waits:
                 notices.append(Notice(event))
