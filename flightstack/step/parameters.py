@@ -35,5 +35,5 @@ class Parameters:
         self.through_mixer = config.px4.route == "mixer"
         self.offboard_timeout = offboard_timeout(config)
         self.catch_height = CatchHeight(config)
-        # PX4 keeps the last throttle when it takes over, so the throttle must always sustain a hover.
+        # PX4 keeps the last throttle when it takes over, so that must always sustain a hover.
         self.least_load = self.airframe.hover_collective * self.through_mixer

@@ -97,7 +97,7 @@ class Adaptation:
     def learn(
         self, authority: Vec3, measured: Vec3, modelled: Effect, dt: float, trusted: bool
     ) -> None:
-        """Update the fit from the rotors' change of body rate, measured and modelled (uncorrected)."""
+        """Update the fit from the rotors' measured and uncorrected modelled change of body rate."""
         fit, k = self.fit, self.speed_gain
         self._learn_axis(0, authority[0], measured[0] / dt, k * modelled[1] / dt, dt, trusted)
         self._learn_axis(1, authority[1], measured[1] / dt, k * modelled[2] / dt, dt, trusted)

@@ -30,8 +30,8 @@ SLOWED_M_S: Final = 0.3
 RETURN_M_S: Final = 0.25
 # Half the usual limit on the tracking error.
 BRAKING_LEASH_M: Final = 0.6
-# A path may set off against the velocity left by scripted sticks. If the speeds' product exceeds this,
-# the vehicle could not brake and catch up at once, so the path is taken up from rest.
+# A path may start against the velocity left by scripted sticks. If the speeds' product exceeds
+# this, the vehicle could not brake and catch up at once, so the path is taken up from rest.
 OPPOSED_M2_S2: Final = 1.0
 
 # On an ordinary GPS a standing vehicle may seem to rise, and would be held down on its skids. So the
@@ -181,7 +181,7 @@ class Sequencer:
         return shaper.follow(now, ahead)
 
     def _ahead(self, route: Route, t: float) -> Motion:
-        """Return the motion at leg time `t`. After a hold or a move, `t` may reach the next move."""
+        """Return the motion at leg time `t`. Past a hold or a move, it may be the next move's."""
         legs, path = route.legs, route.legs[self.leg].path
         if (
             t > path.duration
