@@ -12,7 +12,7 @@ Seconds = Annotated[float, within(0, MAX_DURATION_S, "How long the step lasts.")
 Metres = Annotated[float, within(-5000, 5000)]
 Angle = Annotated[float, within(-360, 360)]
 Rate = Annotated[float, within(-2000, 2000)]
-Height = Annotated[float, within(0.2, 1000, "Above the take-off point.")]
+Height = Annotated[float, within(0.2, 1000, "Height above the take-off point.")]
 Period = Annotated[float, within(0.1, 3600, "Time for one cycle.")]
 Direction = Annotated[
     Literal["right", "left", "forward", "back"],
@@ -64,14 +64,14 @@ FaultKind = Literal[
 class Start(Section, frozen=True):
     """Where a scenario with no `takeoff` begins."""
 
-    north_m: Annotated[Metres, about("From the take-off point.")] = 0.0
-    east_m: Annotated[Metres, about("From the take-off point.")] = 0.0
+    north_m: Annotated[Metres, about("Distance north of the take-off point.")] = 0.0
+    east_m: Annotated[Metres, about("Distance east of the take-off point.")] = 0.0
     height_m: Height = 3.0
-    heading_deg: Annotated[Angle | None, about("Empty keeps the vehicle's own.")] = None
+    heading_deg: Annotated[Angle | None, about("Empty keeps the vehicle's heading.")] = None
     upset_deg: Annotated[
-        tuple[Angle, Angle, Angle], about("Released with this roll, pitch and yaw.")
+        tuple[Angle, Angle, Angle], about("The roll, pitch and yaw at release.")
     ] = (0.0, 0.0, 0.0)
-    upset_deg_s: Annotated[tuple[Rate, Rate, Rate], about("Released with these body rates.")] = (
+    upset_deg_s: Annotated[tuple[Rate, Rate, Rate], about("The body rates at release.")] = (
         0.0,
         0.0,
         0.0,
@@ -79,14 +79,14 @@ class Start(Section, frozen=True):
 
     @property
     def upset(self) -> bool:
-        """Whether the vehicle has to be let go of, which only a simulation can do."""
+        """Whether the vehicle starts tilted or rotating, which only a simulation can do."""
         return any(self.upset_deg) or any(self.upset_deg_s)
 
 
 class TimedFlip(Section, frozen=True):
     """A flip in the course of a step."""
 
-    at_s: Annotated[float, within(0, MAX_DURATION_S, "From the start of the step.")]
+    at_s: Annotated[float, within(0, MAX_DURATION_S, "Time from the start of the step.")]
     direction: Direction = "right"
     half_turns: HalfTurns = 1
 
@@ -94,14 +94,14 @@ class TimedFlip(Section, frozen=True):
 class Manoeuvre(Section, frozen=True, kw_only=True):
     """A step during which the vehicle may flip."""
 
-    flips: Annotated[tuple[TimedFlip, ...], about("Flips on the way.")] = ()
+    flips: Annotated[tuple[TimedFlip, ...], about("Flips to fly during the step.")] = ()
 
 
 class Takeoff(Section, frozen=True):
     """Spool up and climb. Only as the first step."""
 
     height_m: Height = 3.0
-    speed_m_s: Annotated[float, within(0.1, 5, "Fastest climb.")] = 1.5
+    speed_m_s: Annotated[float, within(0.1, 5, "Peak climb speed.")] = 1.5
 
 
 class Hold(Manoeuvre, frozen=True):
@@ -111,7 +111,7 @@ class Hold(Manoeuvre, frozen=True):
 
 
 class FlipStep(Section, frozen=True):
-    """Turn over, and stay in place. A flip that is due during another follows it with no pause."""
+    """Flip on the spot. A flip that is due during another follows it with no pause."""
 
     direction: Direction = "right"
     duration_s: Seconds = 2.0
@@ -122,7 +122,9 @@ class Sinusoid(Manoeuvre, frozen=True):
     """Move to and fro about the present point."""
 
     duration_s: Seconds
-    amplitude_m: Annotated[tuple[Metres, Metres, Metres], about("North, east and down.")] = (
+    amplitude_m: Annotated[
+        tuple[Metres, Metres, Metres], about("Amplitude north, east and down.")
+    ] = (
         1.0,
         1.0,
         1.0,
@@ -137,15 +139,15 @@ class Sinusoid(Manoeuvre, frozen=True):
 class Waypoint(Section, frozen=True):
     """A point to stop at."""
 
-    north_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
-    east_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
-    height_m: Annotated[Metres | None, about("Empty keeps the last.")] = None
-    heading_deg: Annotated[Angle | None, about("Empty keeps the last.")] = None
+    north_m: Annotated[Metres | None, about("Empty keeps the previous north position.")] = None
+    east_m: Annotated[Metres | None, about("Empty keeps the previous east position.")] = None
+    height_m: Annotated[Metres | None, about("Empty keeps the previous height.")] = None
+    heading_deg: Annotated[Angle | None, about("Empty keeps the previous heading.")] = None
     duration_s: Annotated[
         Annotated[float, within(0.01, MAX_DURATION_S)] | None,
-        about("Time to get there. Empty lets the speed decide."),
+        about("Time to reach the point. Empty derives it from `speed_m_s`."),
     ] = None
-    hold_s: Annotated[float, within(0, MAX_DURATION_S, "Time to stay there.")] = 0.0
+    hold_s: Annotated[float, within(0, MAX_DURATION_S, "Time to hover at the point.")] = 0.0
 
 
 class Waypoints(Manoeuvre, frozen=True):
@@ -158,17 +160,17 @@ class Waypoints(Manoeuvre, frozen=True):
 class Circle(Manoeuvre, frozen=True):
     """Fly level circles that start northward from the present point."""
 
-    radius_m: Annotated[float, within(0.01, 2000, "Of the circle.")]
+    radius_m: Annotated[float, within(0.01, 2000, "Radius of the circle.")]
     period_s: Period
-    turns: Annotated[float, within(0.25, 10_000, "How many times round.")] = 1.0
-    direction: Annotated[Literal["right", "left"], about("Which way it bends.")] = "right"
+    turns: Annotated[float, within(0.25, 10_000, "Number of laps.")] = 1.0
+    direction: Annotated[Literal["right", "left"], about("Direction of the turn.")] = "right"
 
 
 class Eight(Manoeuvre, frozen=True):
     """Fly level figures of eight that cross at the present point, with their length northward."""
 
-    length_m: Annotated[float, within(0.02, 4000, "From end to end.")]
-    width_m: Annotated[float, within(0.02, 4000, "Of each loop.")]
+    length_m: Annotated[float, within(0.02, 4000, "Length of the figure, from end to end.")]
+    width_m: Annotated[float, within(0.02, 4000, "Width of each loop.")]
     period_s: Period
     turns: Annotated[int, within(1, 10_000, "How many whole figures.")] = 1
 
@@ -176,13 +178,13 @@ class Eight(Manoeuvre, frozen=True):
 class Table(Manoeuvre, frozen=True):
     """Go to the first row of a CSV table, and follow it."""
 
-    file: Annotated[str, about("Its path, from the scenario's folder.")]
+    file: Annotated[str, about("Path of the table, relative to the scenario's folder.")]
     relative: Annotated[
         bool, about("Move the table, so that its first row is the present point.")
     ] = False
     frame: Annotated[
         Literal["ned", "enu", "nwu"] | None,
-        about("The axes of its x, y and z. Empty takes `--frame`, or else `ned`."),
+        about("The frame of the table's x, y and z. Empty takes `--frame`, or else `ned`."),
     ] = None
 
 
@@ -207,7 +209,7 @@ class Land(Section, frozen=True):
 
 
 class Step(Section, frozen=True, omit_defaults=True):
-    """Exactly one of these."""
+    """One step of a scenario. Set exactly one of these keys."""
 
     takeoff: Takeoff | None = None
     hold: Hold | None = None
@@ -231,22 +233,25 @@ class Fault(Section, frozen=True):
     """A failure to rehearse in `sim` or `hil`."""
 
     kind: Annotated[FaultKind, about("What goes wrong.")]
-    at_s: Annotated[float, within(0, MAX_DURATION_S, "On the scenario's clock.")]
+    at_s: Annotated[float, within(0, MAX_DURATION_S, "Start time, on the scenario's clock.")]
     duration_s: Annotated[
-        Annotated[float, within(0, MAX_DURATION_S)] | None, about("Empty takes the kind's own.")
+        Annotated[float, within(0, MAX_DURATION_S)] | None,
+        about("How long the fault lasts. Empty uses the default for its kind."),
     ] = None
     size: Annotated[
         Annotated[float, within(-1000, 1000)] | None,
-        about("In the kind's unit. Empty takes the kind's own."),
+        about("Size of the fault, in the unit of its kind. Empty uses that kind's default."),
     ] = None
-    rotor: Annotated[int, within(1, 4, "For a servo's fault.")] = 1
+    rotor: Annotated[int, within(1, 4, "The rotor that a servo fault affects.")] = 1
 
 
 class Scenario(Section, frozen=True, kw_only=True):
     """A flight, step by step."""
 
-    version: Annotated[int, within(1, SCENARIO_VERSION, "Of the format.")] = SCENARIO_VERSION
-    description: Annotated[str, about("For people.")] = ""
+    version: Annotated[int, within(1, SCENARIO_VERSION, "Version of the scenario format.")] = (
+        SCENARIO_VERSION
+    )
+    description: Annotated[str, about("Free text that describes the scenario.")] = ""
     start: Start = Start()
     steps: tuple[Step, ...]
     faults: tuple[Fault, ...] = ()

@@ -31,7 +31,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tum", ".dat")
 
 @dataclass(frozen=True)
 class ScenarioFile:
-    """A scenario with everything that it refers to. Each line of `note` is told before a flight."""
+    """A scenario with the tables that it refers to. `note` is shown to the user before a flight."""
 
     name: str
     scenario: Scenario
@@ -51,7 +51,7 @@ def load_scenario(
     frame: str | None = None,
     floor_m: float = Safety().floor_m,
 ) -> ScenarioFile:
-    """A shipped name, a YAML file, a table or a QGroundControl plan.
+    """Load a built-in scenario by name, a YAML file, a table or a QGroundControl plan.
 
     Each of `faults` is KIND@SECONDS. `frame` is for the tables that are given no frame of their own.
     """
@@ -70,7 +70,7 @@ def load_scenario(
 
 
 def with_faults(file: ScenarioFile, faults: Sequence[str]) -> ScenarioFile:
-    """The scenario with more faults, each as KIND@SECONDS."""
+    """Return the scenario with these faults added, each given as KIND@SECONDS."""
     more = tuple(map(parse_fault, faults))
     return replace(
         file, scenario=structs.replace(file.scenario, faults=file.scenario.faults + more)
@@ -78,7 +78,7 @@ def with_faults(file: ScenarioFile, faults: Sequence[str]) -> ScenarioFile:
 
 
 def parse_fault(flag: str) -> Fault:
-    """From KIND@SECONDS. Raises InputError."""
+    """Parse a fault given as KIND@SECONDS. Raises InputError."""
     kind, at, rest = flag.partition("@")
     seconds, *more = rest.split(",")
     if not at or any("=" not in part for part in more):

@@ -23,7 +23,7 @@ LAG_DRIFT_MS: Final = 10.0
 
 @dataclass(frozen=True)
 class Drift:
-    """What has drifted, as sentences; and the names of what agrees, and of what the flight hides."""
+    """Sentences on what has drifted, and the names of the values that agree or are undetermined."""
 
     drifted: list[str]
     agreed: list[str]
@@ -31,7 +31,7 @@ class Drift:
 
 
 def find_drift(config: Config, ticks: Ticks) -> Drift | None:
-    """None if the flight has no few seconds of free flight to judge by."""
+    """Compare the flown vehicle with its config. Returns None if there is too little free flight."""
     if (recording := record([(config, ticks)], config)) is None:
         return None
     vehicle, airframe = config.vehicle, Airframe(config.vehicle)

@@ -109,7 +109,7 @@ def findings(fit: Fit, vehicle: Vehicle) -> list[Finding]:
         lambda u: 1e3 * (u.servo_lag + u.delay),
         LAG_WITHIN_MS,
     )
-    # The loops feel the sum. So its parts are taken with it, however well they can be told apart.
+    # The loops depend on the sum, so both parts count as determined whenever the sum is.
     parts = [
         linear(key, name, "ms", getattr(vehicle, key), _field(key[:-3], 1e3), math.inf * total.determined)
         for key, name in (("servo_lag_ms", "servo lag"), ("delay_ms", "delay"))

@@ -39,7 +39,7 @@ class Fit:
     misfit: float
 
     def interval(self, value: Callable[[Unknowns], float]) -> tuple[float, float]:
-        """Any function of the unknowns, and the half width of its 95 % interval."""
+        """Evaluate a function of the unknowns: its value and its 95 % interval's half width."""
         centre, steps = value(self.found), 0.01 * np.sqrt(np.diag(self.covariance))
         moved = [value(Unknowns(*row)) for row in np.array(self.found) + np.diag(steps)]
         slopes = (np.array(moved) - centre) / steps

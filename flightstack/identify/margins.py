@@ -54,7 +54,10 @@ class Margins:
 def loop_margins(
     config: Config, vehicle: Vehicle, servo_shape: float, round_trip: float = 0.0
 ) -> dict[str, Margins]:
-    """`vehicle` and `servo_shape` are the truth. `round_trip` is the link's, in s, or 0 if unknown."""
+    """Return each loop's margins with the gains of `config`, on `vehicle` with `servo_shape`.
+
+    `round_trip` is the link's round-trip time in s, or 0 if unknown.
+    """
     loops = _Loops(config, vehicle, servo_shape, round_trip)
     return {name: _margins(loops.open_loop(law, axis)) for name, (law, axis) in LOOPS.items()}
 

@@ -19,7 +19,7 @@ from flightstack.model.vector import GRAVITY
 # filtered and decimated, so that no rotor harmonic can alias into the band of the fit.
 RATE_HZ: Final = 125.0
 DECIMATION: Final = 4
-# A longer gap between ticks ends a stretch, and a stretch shorter than the second figure is dropped.
+# A longer gap between ticks ends a stretch, and a stretch shorter than `MIN_STRETCH_S` is dropped.
 MAX_GAP_S: Final = 0.04
 MIN_STRETCH_S: Final = 3.0
 # The start of a stretch only settles the servo model. Its end may hold a contact that was not yet seen.

@@ -61,7 +61,7 @@ class Identification:
     misfit: float
     notes: list[str]
     comparisons: dict[str, Comparison]
-    # Before and after. It is empty unless the flights determined the lags and the inertias.
+    # Margins with the old and the fitted config. Empty unless lags and inertias were determined.
     margins: dict[str, tuple[Margins, Margins]]
 
 

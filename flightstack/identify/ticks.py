@@ -37,7 +37,7 @@ MAX_POSITION_AGE_S: Final = 0.15
 MAX_RATE_RAD_S: Final = 30.0
 MAX_FORCE_M_S2: Final = 150.0
 MAX_SPEED_M_S: Final = 100.0
-# After one of these events the vehicle is not the one to fit. It was failing for a while before, too.
+# After one of these events the data is unfit for use, as is the data shortly before it.
 _FAULTS: Final = (Event.JAMMED_SERVO, Event.DRIVE_FAILING, Event.CRASHED, Event.SATURATION)
 BEFORE_FAULT_S: Final = 3.0
 

@@ -16,7 +16,7 @@ MAX_STRETCHES: Final = 200
 
 @dataclass
 class Stretch:
-    """One turn at the controls, in seconds."""
+    """An interval, in seconds, during which one party was in control."""
 
     who: str
     start_s: float

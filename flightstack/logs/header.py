@@ -26,7 +26,7 @@ RESULT_KEY = "flightstack_result"
 
 @dataclass(frozen=True)
 class Setup:
-    """`source` is what flew: sim, hil, px4, pixhawk or fly."""
+    """A logged flight's set-up. `source` is what flew: sim, hil, px4, pixhawk or fly."""
 
     version: str
     source: str
@@ -39,7 +39,7 @@ class Setup:
 
 
 def describe(mission: Mission, source: str) -> bytes:
-    """As ULog info messages."""
+    """Encode the flight's set-up as ULog info messages."""
     setup: dict[str, Any] = {
         "format": LOG_VERSION,
         "version": VERSION,
@@ -60,7 +60,7 @@ def describe(mission: Mission, source: str) -> bytes:
 
 
 def read_setup(info: dict[str, str], name: str) -> Setup | None:
-    """None for a log that is not ours. Raises InputError for one that is too new, or damaged."""
+    """Return the set-up, or None for another program's log. Raises InputError if too new or bad."""
     if SETUP_KEY not in info:
         return None
     try:
@@ -79,7 +79,7 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
                 str(stored["name"]), msgspec.convert(stored["content"], Scenario), tables
             )
         words = (str(setup["version"]), str(setup["source"]))
-        # A log that names no route is from before there were two.
+        # A log with no `px4.route` predates the mixer route.
         setup["config"].setdefault("px4", {}).setdefault("route", "direct")
         config = from_values(setup["config"])
         law, from_ground = str(setup["law"]), setup.get("from_ground", True)

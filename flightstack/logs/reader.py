@@ -22,7 +22,7 @@ MAX_NESTING: Final = 8
 
 
 class LogReader:
-    """`info`, `texts` and the counts fill in as `pieces` is read."""
+    """A streaming ULog reader. `info`, `texts` and the counts fill in as `pieces` is read."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

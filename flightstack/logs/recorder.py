@@ -24,7 +24,9 @@ Truth = tuple[float, Vec3, Vec3, Quat, Collectives]
 
 
 class Recorder(Observer):
-    """A simulation sets `truth`, which gives the time on the autopilot's clock, position, velocity,
+    """The observer that logs each flight.
+
+    A simulation sets `truth`, which gives the time on the autopilot's clock, position, velocity,
     attitude and blade pitch; and `result`, which gives its verdict.
     """
 
@@ -115,7 +117,7 @@ class Recorder(Observer):
             self._say(f"{loss}: {spool.problem}", Severity.WARNING)
 
     def _listen(self, connection: Connection) -> None:
-        """A .tlog is stamped with the date, which is read once, here."""
+        """Record the MAVLink traffic. A .tlog needs wall-clock time, which is read once, here."""
         port, traffic = connection.port, self._traffic
         offset = datetime.now(UTC).timestamp() - port.now()
 

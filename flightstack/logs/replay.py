@@ -45,7 +45,7 @@ class Comparison:
 def replay(
     path: Path, overrides: Sequence[str] = (), law: str | None = None, from_s: float = 0.0
 ) -> Comparison:
-    """The inputs are those that were logged, so a different command does not move the vehicle."""
+    """Replay a log in open loop: a different command does not change the logged inputs."""
     reader, result = LogReader(path), Comparison()
     parameters: Parameters | None = None
     memory: Memory | None = None
@@ -103,7 +103,7 @@ def _compare(
 def _resume(
     path: Path, parameters: Parameters, start_us: int, from_s: float, result: Comparison
 ) -> tuple[int, Memory | None]:
-    """The tick to start at and the memory before it; or, with the reason in `result`, the first tick."""
+    """Return the starting tick and the memory before it, or the first tick, noted in `result`."""
     reader, stored, end_us = LogReader(path), topics.MEMORY.name, start_us
 
     def records() -> Iterator[Any]:
@@ -154,7 +154,7 @@ def _mission(
             "`flightstack report` shows what it does hold"
         )
     result.recorded_with = setup.version
-    # A log names its law, but never gets to run code by doing so.
+    # A log names its law, but that name must never cause code to be imported.
     if law is None and setup.law not in BUILT_IN:
         raise InputError(
             f"{reader.path}: it was flown with the law {setup.law!r}: give that with --law"

@@ -40,7 +40,7 @@ def last_snapshot(pieces: Iterable[Records], before_us: float) -> tuple[int, byt
 
 
 def unpack_snapshot(data: bytes) -> Memory | None:
-    """None unless it has exactly the fields of this version's memory. It runs no code from the log."""
+    """Decode a snapshot, running no code from it. None unless its fields match `Memory` exactly."""
     try:
         memory: Memory = _restored(msgspec.msgpack.decode(data), Memory)
     except (msgspec.DecodeError, TypeError, ValueError):

@@ -24,12 +24,12 @@ class _File:
         self.path: Path | None = None
         self.descriptor = -1
         self.size = 0
-        # Each count has one thread that writes it.
+        # Each counter is written by only one thread.
         self.overflowed = self.failed = self.marked = 0
 
 
 class Spool:
-    """One flight's files. A simulation, whose clock can wait, is `patient` and loses nothing."""
+    """Writes one flight's files. If `patient`, as in simulation, it waits and drops no records."""
 
     def __init__(self, store: Store, patient: bool) -> None:
         self._store, self._patient = store, patient
@@ -41,18 +41,18 @@ class Spool:
 
     @property
     def path(self) -> Path | None:
-        """Of the first file, once it exists."""
+        """The path of the first file, or None until that file exists."""
         return self._files[0].path
 
     @property
     def lost(self) -> int:
-        """Records of the first file that did not reach it."""
+        """The number of records that could not be written to the first file."""
         return self._files[0].overflowed + self._files[0].failed
 
     def add_file(
         self, suffix: str, header: bytes, gap: Callable[[int], bytes]
     ) -> Callable[[bytes], None]:
-        """Returns the function that takes its records. `gap` marks a number of lost ones."""
+        """Add a file, and return the function that queues its records. `gap` marks lost ones."""
         file = _File(suffix, header, gap)
         self._files.append(file)
         records = file.records
@@ -70,7 +70,7 @@ class Spool:
         return put
 
     def start(self) -> None:
-        """After the files are added."""
+        """Start the writer thread. Call this after adding the files."""
         self._thread.start()
 
     def close(self) -> None:

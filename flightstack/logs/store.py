@@ -21,7 +21,7 @@ class Store:
         self._current: Path | None = None
 
     def create(self, suffix: str) -> tuple[Path, int]:
-        """A new file and its descriptor. A .tlog takes the name of the .ulg before it."""
+        """Create a log, and return its path and descriptor. A .tlog is named after its .ulg."""
         self.folder.mkdir(parents=True, exist_ok=True)
         logs = self._logs()
         self._used = sum(path.stat().st_size for _, path in logs)
@@ -42,7 +42,7 @@ class Store:
             return path, descriptor
 
     def make_room(self, size: int) -> None:
-        """Count these bytes in. Raises OSError if they are over the cap."""
+        """Reserve `size` bytes, deleting old logs if allowed. Raises OSError if over the cap."""
         if self._used + size > self._cap and self._deletes:
             for _, path in self._logs():
                 if self._used + size > self._cap and (

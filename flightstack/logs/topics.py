@@ -70,7 +70,7 @@ MEMORY_WORDS: Final = 64
 MEMORY: Final = Topic(
     9, "flightstack_memory", f"uint32_t tick; uint32_t size; uint64_t[{MEMORY_WORDS}] words"
 )
-# Only on the ticks on which it changes, and before that tick's input.
+# The planner's input is logged only when it changes, and before that tick's input.
 PLANNER: Final = Topic(
     10,
     "flightstack_planner",
@@ -94,7 +94,7 @@ SIMULATED: Final = (TRUE_ATTITUDE, TRUE_POSITION)
 
 
 def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
-    """At full precision."""
+    """Encode a tick's inputs as a log record, at full precision."""
     imu, position, status, pilot = inputs.imu, inputs.position, inputs.status, inputs.pilot
     return INPUT.pack(
         *INPUT.head, stamp, tick, inputs.now,
@@ -113,7 +113,7 @@ def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
 
 
 def pack_planner(stamp: int, tick: int, planner: PlannerInput) -> bytes:
-    """At full precision."""
+    """Encode the planner's input as a log record, at full precision."""
     target = planner.target
     return PLANNER.pack(
         *PLANNER.head, stamp, tick, planner.heard, target.stamp,
@@ -149,7 +149,7 @@ def unpack_inputs(row: dict[str, Any], planner: PlannerInput) -> Inputs:
 
 
 def unpack_command(row: dict[str, Any]) -> Command:
-    """From an output record's fields by name."""
+    """Rebuild the command from an output record's named fields."""
     return Command(**{name: row[name] for name in field_names(Command) if name in row})
 
 

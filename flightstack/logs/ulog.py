@@ -24,7 +24,7 @@ DATA: Final = ord("D")
 
 
 def split_field(field: str) -> tuple[str, int, str]:
-    """`float[3] xyz` as its type, its length or 0, and its name."""
+    """Split a field such as `float[3] xyz` into its type, its array length or 0, and its name."""
     kind, _, name = field.strip().partition(" ")
     base, _, length = kind.partition("[")
     return base, int(length.rstrip("]") or 0), name
@@ -45,12 +45,12 @@ def file_start() -> bytes:
 
 
 def info(name: str, text: str) -> bytes:
-    """A short text."""
+    """Encode a short text as an info message."""
     return _message(b"I", _keyed(name, text.encode(errors="replace")[:CHUNK]))
 
 
 def long_info(name: str, text: str) -> bytes:
-    """ASCII text of any length."""
+    """Encode ASCII text of any length as a multi-part info message."""
     data = text.encode("ascii")
     starts = range(0, len(data), CHUNK)
     return b"".join(
@@ -59,14 +59,14 @@ def long_info(name: str, text: str) -> bytes:
 
 
 def logged_text(stamp: int, severity: int, text: str) -> bytes:
-    """What PX4's tools show as a log message."""
+    """Encode a logged string, which PX4's tools show as a log message."""
     return _message(
         b"L", struct.pack("<BQ", ord("0") + severity, stamp) + text.encode(errors="replace")
     )
 
 
 def dropout(milliseconds: int) -> bytes:
-    """Marks lost data."""
+    """Encode a dropout message, which marks lost data."""
     return _message(b"O", struct.pack("<H", min(milliseconds, 65535)))
 
 
@@ -84,9 +84,9 @@ class Topic:
         self.head = (layout.size - 3, DATA, number)
 
     def definition(self) -> bytes:
-        """For the file's first section."""
+        """Encode the topic's format message, for the file's definitions section."""
         return _message(b"F", f"{self.name}:{';'.join(self._fields)};".encode())
 
     def subscription(self) -> bytes:
-        """Comes before the topic's data."""
+        """Encode the subscription message, which must precede the topic's data."""
         return _message(b"A", struct.pack("<BH", 0, self.number) + self.name.encode())

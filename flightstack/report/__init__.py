@@ -1,1 +1,1 @@
-"""Pages made from logs."""
+"""HTML reports made from logs."""

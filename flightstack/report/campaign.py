@@ -18,7 +18,7 @@ WORST_SHARE: Final = 0.1
 
 
 def campaign_page(path: Path) -> str:
-    """Raises InputError unless the file is one that `campaign` saved."""
+    """Return the report as HTML. Raises InputError unless `campaign` saved the file."""
     try:
         saved = json.loads(text.read_bytes(path, 2000))
         if saved["flightstack_campaign"] > CAMPAIGN_VERSION:

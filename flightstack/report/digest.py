@@ -58,7 +58,7 @@ class Digest:
 
     @property
     def result(self) -> dict[str, Any]:
-        """What was written as the flight ended. Empty for a log that was cut short."""
+        """The result logged at the end of the flight. It is empty for a log that was cut short."""
         try:
             result = json.loads(self.reader.info.get(header.RESULT_KEY, "{}"))
         except ValueError:
@@ -67,7 +67,7 @@ class Digest:
 
     @property
     def setpoint_error(self) -> float:
-        """RMS, of the estimate, while airborne."""
+        """The RMS distance between the position estimate and the setpoint, while airborne."""
         return math.sqrt(self._squares / self._airborne) if self._airborne else math.nan
 
     def _add(self, key: tuple[str, str, str], t: Array, y: Array) -> None:

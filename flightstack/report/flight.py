@@ -37,7 +37,7 @@ _PLAYER: Final = """<section><h3>The path in 3-D, and playback</h3><canvas id="s
 
 
 def read_logs(paths: Sequence[Path]) -> list[Digest]:
-    """Raises InputError for a log with nothing to show."""
+    """Return a digest of each log. Raises InputError for a log with nothing to show."""
     digests = [Digest(path, POINTS // len(paths)) for path in paths]
     for digest in digests:
         if not digest.series:
@@ -49,7 +49,7 @@ def read_logs(paths: Sequence[Path]) -> list[Digest]:
 
 
 def flight_page(digests: list[Digest]) -> str:
-    """The verdict, the figures and the events, and then the plots."""
+    """Return the report as HTML: the verdict, the figures, the events and the plots."""
     labels = [""] if len(digests) == 1 else ["A: ", "B: "]
     body = []
     for label, digest in zip(labels, digests, strict=True):
@@ -101,7 +101,7 @@ def flight_page(digests: list[Digest]) -> str:
 
 
 def flip_svg(digest: Digest) -> str:
-    """Raises InputError if it never turned over."""
+    """Draw the log's flip as SVG. Raises InputError if the log has no flip."""
     if digest.flip is None:
         raise InputError(f"{digest.path}: there is no flip in it to draw")
     vehicle = _vehicle(digest)
@@ -116,7 +116,7 @@ def _vehicle(digest: Digest) -> Vehicle:
 
 
 def _words(text: str) -> str:
-    """Without the event's name in brackets."""
+    """Return a logged message without the bracketed event name at its start."""
     return text.partition("] ")[2] if text.startswith("[") and "] " in text else text
 
 
@@ -207,7 +207,7 @@ def _figures(digest: Digest) -> list[tuple[str, str]]:
 
 
 def _flown_by(digests: list[Digest], labels: list[str]) -> str:
-    """Nothing, where the companion flew all the way."""
+    """Return HTML that lists who flew when, or nothing if the companion flew throughout."""
     turns = [(d, label, s) for d, label in zip(digests, labels, strict=True) for s in d.flown_by]
     styles = ["warn" * (stretch.who != COMPANION) for _, _, stretch in turns]
     rows = [

@@ -23,7 +23,7 @@ ORANGE: Final = "#e07b00"
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Points are metres to the side and up, from where the flip began, or from its path."""
+    """One pose of a flip. Points are metres sideways and up from the flip's start or its path."""
 
     t: float
     angle_deg: float
@@ -33,7 +33,7 @@ class Snapshot:
 
 
 def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
-    """At even steps from just before the turn to just after it; and the path of the centre."""
+    """Return evenly spaced snapshots that span the flip, and the path of the vehicle's centre."""
     attitudes = [(w, x, y, z) for w, x, y, z in poses[:, 4:].tolist()]
     tops = -np.array([quaternion.body_z(attitude) for attitude in attitudes])
     t, on_edge = poses[:, 0], int(np.argmax(tops[:, 2] > 0.0))
@@ -60,7 +60,7 @@ def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
 
 
 def as_svg(shots: list[Snapshot], arm: float, radius: float) -> str:
-    """Side by side and to one scale. The cross in each is the starting point."""
+    """Draw the snapshots side by side at one scale. The cross in each marks the starting point."""
     cell = WIDTH / len(shots)
     scale = 0.98 * cell / (2.0 * (arm + radius))
     parts = [

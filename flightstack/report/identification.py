@@ -11,7 +11,7 @@ from flightstack.report.series import packed
 
 VALUE_HEADER: Final = ("", "config", "fitted", "95 % interval")
 MARGIN_HEADER: Final = ("loop", "phase margin", "gain margin", "delay margin", "crossover")
-# Below these a loop rings.
+# With margins below these, a loop is poorly damped.
 POOR_PHASE_DEG: Final = 20.0
 POOR_GAIN_DB: Final = 3.0
 
@@ -24,7 +24,7 @@ def summary(result: Identification) -> str:
 
 
 def value_rows(result: Identification) -> list[tuple[str, ...]]:
-    """A value that is not determined shows no number, since it would only mislead."""
+    """Return a table row per value. An undetermined value shows no number, which would mislead."""
     return [_value_row(finding) for finding in result.findings]
 
 
@@ -41,7 +41,7 @@ def missing_flights(result: Identification) -> list[str]:
 
 
 def margin_rows(result: Identification) -> list[tuple[str, ...]]:
-    """Each cell has the figure with the old config, and then with the fitted one."""
+    """Return a table row per loop. Each cell has the old config's margin, then the fitted one's."""
     return [
         (loop, *(f"{old} -> {new}" for old, new in zip(_cells(before), _cells(after), strict=True)))
         for loop, (before, after) in result.margins.items()
@@ -49,7 +49,7 @@ def margin_rows(result: Identification) -> list[tuple[str, ...]]:
 
 
 def identification_page(result: Identification, title: str) -> str:
-    """One HTML file that works offline."""
+    """Return the identification report as one HTML file that works offline."""
     complete = all(finding.determined for finding in result.findings)
     body = [element("p", summary(result), f"verdict {'good' if complete else 'warn'}")]
     body += [element("p", note, "note") for note in missing_flights(result) + result.notes]

@@ -15,7 +15,7 @@ _POLICY = (
 
 
 def element(tag: str, text: str, style: str = "") -> str:
-    """Text in a tag of this class."""
+    """Return an HTML element with the escaped text, and `style` as its CSS class."""
     return f'<{tag} class="{style}">{escape(text)}</{tag}>'
 
 
@@ -34,12 +34,12 @@ def table(
 
 
 def plot(name: str, title: str) -> str:
-    """The place that the script draws a plot in."""
+    """Return the HTML section in which the page's script draws a plot."""
     return f'<section>{element("h3", title)}<div class="plot" id="{name}"></div></section>'
 
 
 def page(title: str, body: str, data: dict[str, Any]) -> str:
-    """`data` is for the script."""
+    """Return the complete HTML page, with `data` embedded as JSON for its script."""
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:

@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 
 def thinned(t: Array, y: Array, bucket: int) -> tuple[Array, Array]:
-    """The lowest and the highest of each bucket of samples, at their own times."""
+    """Return the minimum and the maximum of each bucket of samples, with their times."""
     if bucket <= 2 or len(y) <= 2:
         return t, y
     padded = np.pad(y, (0, -len(y) % bucket), mode="edge").reshape(-1, bucket)
@@ -25,7 +25,7 @@ def thinned(t: Array, y: Array, bucket: int) -> tuple[Array, Array]:
 
 
 def packed(values: Array) -> str:
-    """As the page's script reads numbers: 32-bit floats in base64."""
+    """Encode the values for the page's script, as 32-bit floats in base64."""
     finite = np.where(np.abs(values) < 1e30, values, np.nan)
     return base64.b64encode(finite.astype("<f4").tobytes()).decode()
 
@@ -38,11 +38,11 @@ class Series:
         self._pieces: list[tuple[Array, Array]] = []
 
     def add(self, t: Array, y: Array) -> None:
-        """The next samples."""
+        """Thin the next samples and append them."""
         times, values = thinned(t, np.asarray(y, float), self._bucket)
         self._pieces.append((times.copy(), values.copy()))
 
     def whole(self, points: int) -> tuple[Array, Array]:
-        """At most about this many."""
+        """Return the times and values of the whole line, thinned to at most about `points`."""
         t, y = (np.concatenate(column) for column in zip(*self._pieces, strict=True))
         return thinned(t, y, math.ceil(2 * len(y) / points) if len(y) > 1.1 * points else 1)

@@ -39,7 +39,7 @@ WANTED: Final = (*ROLES, topics.INPUT.name, topics.OUTPUT.name)
 
 
 def euler(q: Array) -> Array:
-    """Roll, pitch and yaw in degrees. Roll runs from -90 to 270, so that inverted is not a seam."""
+    """Roll, pitch and yaw in degrees. Roll runs from -90 to 270, so it does not wrap when inverted."""
     w, x, y, z = q.astype(float).T
     roll = np.degrees(np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)))
     pitch = np.degrees(np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)))
@@ -58,7 +58,7 @@ def flown_by_px4(outputs: Records) -> Array:
 
 
 def signals(topic: str, records: Records) -> Iterator[Signal]:
-    """Those that this topic has the fields for."""
+    """Yield the plot signals for which this topic has the fields."""
     fields, role = records.dtype.names or (), ROLES.get(topic, "estimate")
     if topic in ROLES and (name := next((n for n in ("q", "q_d") if n in fields), None)):
         for line, values in zip(("roll", "pitch", "yaw"), euler(records[name]), strict=True):

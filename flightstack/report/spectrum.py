@@ -11,7 +11,7 @@ _WINDOW: Final = np.hanning(SEGMENT)[:, None]
 
 
 class Spectrum:
-    """It takes the ticks as evenly spaced, so a peak above half their rate shows at its alias."""
+    """A running spectrum. It assumes evenly spaced ticks, and peaks above half their rate alias."""
 
     def __init__(self) -> None:
         self._power = np.zeros(SEGMENT // 2 + 1)
@@ -19,7 +19,7 @@ class Spectrum:
         self._rest = np.zeros((0, 4))
 
     def add(self, t: Array, rates: Array) -> None:
-        """The next samples, with a column for each axis."""
+        """Add the next samples, which have a column for each axis."""
         rows = np.concatenate([self._rest, np.column_stack([t, rates])])
         whole = len(rows) - len(rows) % SEGMENT
         segments, self._rest = rows[:whole].reshape(-1, SEGMENT, 4), rows[whole:]

@@ -35,7 +35,7 @@ seed = click.option(
     type=click.IntRange(min=0),
     default=0,
     metavar="N",
-    help="Of the noise.  [default: 0]",
+    help="Random seed for the noise.  [default: 0]",
 )
 trace = click.option(
     "--trace", type=options.FILE, metavar="FILE", help="Write the true state as CSV."
@@ -89,12 +89,12 @@ def run_scenario(
     link: str = "",
     setpoints: str | None = None,
 ) -> int:
-    """Fly it, print the result, and return the exit status."""
+    """Fly the scenario, print the result, and return the exit status."""
     config = target.adapt(config, file.scenario.faults)
     mission = prepare(config, law, file, from_ground=target.real)
     world, operator = World(config, seed, mission.route), Operator()
     tell_note(file)
-    # Over MAVLink, the pre-flight checks say it.
+    # Over MAVLink, the pre-flight checks give this warning.
     if target.kind == "sim" and (catch := catch_height(mission)).level == "warn":
         tell(f"Warning: {catch}", Severity.WARNING)
     for fault in file.scenario.faults:
@@ -129,7 +129,7 @@ def show_verdict(
     as_json: bool,
     stopped: bool,
 ) -> int:
-    """Returns the exit status."""
+    """Report the flight's result, and return the exit status."""
     name = mission.route.file.name if mission.route else "practice"
     failure = verdict.failure or "it was stopped" * stopped
     completed = not (verdict.crash or failure)

@@ -31,7 +31,7 @@ from hil.runs.flights import Target
     help="Run only the emulator and the plant, in real time. `pty`, or a new path, makes a pseudo-terminal.",
 )
 @click.option(
-    "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly it yourself, in real time."
+    "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly by hand, in real time."
 )
 @options.setpoints
 @click.option("--arm", is_flag=True, help="With --setpoints: let the planner arm the vehicle.")

@@ -70,7 +70,7 @@ def fly_live(
     as_json: bool,
     link: str,
 ) -> int:
-    """Flight after flight, until a signal comes, the pilot quits or the vehicle crashes."""
+    """Run flights until a signal arrives, the pilot quits or the vehicle crashes."""
     source: Literal["joystick", "none"] = "joystick" if pilot else "none"
     config = target.adapt(replace(config, pilot=replace(config.pilot, source=source)), faults)
     mission = prepare(config, law, file)

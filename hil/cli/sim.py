@@ -32,7 +32,7 @@ def sim(
     log_dir: str | None,
     as_json: bool,
 ) -> int:
-    """Fly a scenario straight on the plant, as fast as it will go.
+    """Fly a scenario directly on the simulated vehicle, as fast as possible.
 
     SCENARIO is airshow, demo, flip, inverted, pilot, track or upset; a YAML file; a table; or a
     QGroundControl .plan.
