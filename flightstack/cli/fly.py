@@ -29,7 +29,9 @@ UNATTENDED_WAIT_S = 60.0
 @click.command()
 @options.link
 @options.config
-@click.option("--scenario", metavar="NAME|FILE", help="For the start switch, or for --arm.")
+@click.option(
+    "--scenario", metavar="NAME|FILE", help="The scenario that the start switch or --arm starts."
+)
 @options.frame
 @options.setpoints
 @click.option(
@@ -65,7 +67,8 @@ def fly(
 ) -> int:
     """Run the flight loop against a Pixhawk.
 
-    It waits for the pilot, or a planner, to arm, flight after flight. Ctrl-C or SIGTERM lands first.
+    Before each flight, the loop waits for the pilot or a planner to arm. On Ctrl-C or SIGTERM it
+    lands before it exits.
     """
     config = options.settings(source, overrides, link=link, log_dir=log_dir, pilot=pilot)
     if arm and scenario is None and setpoints is None:

@@ -59,9 +59,9 @@ def flightstack() -> None:
 
 
 def run(arguments: list[str]) -> int:
-    """Returns the exit status. Every error becomes a message."""
+    """Run a command line, and return the exit status. Every error becomes a message."""
     try:
-        # Beside a JSON result, whatever a user's law prints goes to standard error.
+        # With --json, whatever a user's law prints goes to standard error.
         results = sys.stdout
         with redirect_stdout(sys.stderr if "--json" in arguments else results):
             status = flightstack.main(arguments, "flightstack", standalone_mode=False, obj=results)

@@ -19,7 +19,7 @@ from flightstack.setup.saving import write_atomically
     "--output",
     type=options.FILE,
     metavar="FILE",
-    help="The page.  [default: LOG, with .html]",
+    help="The HTML file to write.  [default: LOG, with .html]",
 )
 @click.option(
     "--svg", type=options.FILE, metavar="FILE", help="Also draw the first flip as a picture."
@@ -28,9 +28,9 @@ from flightstack.setup.saving import write_atomically
 def report(
     log: Path, other: Path | None, output: Path | None, svg: Path | None, as_json: bool
 ) -> None:
-    """Write one HTML page that works offline.
+    """Write a report as one HTML page that works offline.
 
-    LOG is a flight's ULog, or the JSON file of a campaign. OTHER is a second log to lay over it.
+    LOG is a flight's ULog, or the JSON file of a campaign. OTHER is a second log to overlay.
     """
     paths = [log] if other is None else [log, other]
     output = output or log.parent / ("-and-".join(path.stem for path in paths) + ".html")

@@ -31,7 +31,7 @@ class Drift:
 
 
 def find_drift(config: Config, ticks: Ticks) -> Drift | None:
-    """Compare the flown vehicle with its config. Returns None if there is too little free flight."""
+    """Compare the flown vehicle with its config. Returns None with too little free flight."""
     if (recording := record([(config, ticks)], config)) is None:
         return None
     vehicle, airframe = config.vehicle, Airframe(config.vehicle)

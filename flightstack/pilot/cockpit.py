@@ -1,4 +1,4 @@
-"""From a source's raw axes and buttons to shaped sticks and requests."""
+"""Convert a source's raw axes and buttons into shaped sticks and requests."""
 
 import math
 from typing import Final, Protocol
@@ -29,25 +29,28 @@ class Source(Protocol):
     """A gamepad, a transmitter or a keyboard."""
 
     def read(self, now: float) -> Reading | None:
-        """Each input by name, from -1 to 1; None while it is lost. The same object if unchanged."""
+        """Return each input by name, from -1 to 1, or None while the source is lost.
+
+        An unchanged reading is returned as the same object.
+        """
 
 
 def centred(value: float, calibration: tuple[float, float, float] | None) -> float:
-    """A reading with its rest at 0 and its ends at -1 and 1."""
+    """Calibrate a reading, so that its rest position is 0 and its ends are -1 and 1."""
     low, rest, high = calibration or (-1.0, 0.0, 1.0)
     travel = high - rest if value > rest else rest - low
     return clamp((value - rest) / travel, -1.0, 1.0) if travel > 0.0 else 0.0
 
 
 def shaped(value: float, dead_band: float, expo: float) -> float:
-    """Zero about the centre, gentle near it, and still 1 at the end."""
+    """Apply the dead band and the expo curve. Full deflection still gives 1."""
     size = max(abs(value) - dead_band, 0.0) / (1.0 - dead_band)
     size += expo * (size * size * size - size)
     return size if value >= 0.0 else -size
 
 
 def input_name(mapping: Mapping, control: str) -> str:
-    """Without its sign."""
+    """Return the name of the input mapped to a control, without any reversing minus sign."""
     return str(getattr(mapping, control)).strip().lstrip("-").strip().lower()
 
 
@@ -61,7 +64,7 @@ def control_value(reading: Reading, mapping: Mapping, control: str) -> float:
 
 
 class Cockpit(Operator):
-    """A switch asks for something only as it moves, so nothing happens by itself after a loss."""
+    """The pilot's controls. Switches are edge-triggered, so a lost signal triggers no request."""
 
     def __init__(self, source: Source, settings: Pilot, mapping: Mapping) -> None:
         super().__init__()
@@ -72,7 +75,7 @@ class Cockpit(Operator):
         self._on: set[str] = set()
         self._low = self._interlock = False
         self._modes = [PilotMode[name.upper()] for name in settings.modes]
-        # The place on the switch. A button starts at altitude mode, or else at the first but acro.
+        # The index of the selected mode. A button starts at altitude mode, or else at the first but acro.
         usual = [mode for mode in (PilotMode.ALTITUDE, *self._modes) if mode != PilotMode.ACRO]
         self._selected = next((self._modes.index(m) for m in usual if m in self._modes), 0)
         self._gesture_since: float | None = None
@@ -122,7 +125,7 @@ class Cockpit(Operator):
         return "the arm switch is off" if withdrawn else self._obstacle()
 
     def _select(self, position: float, pressed: set[str], mode: Mode, first: bool) -> int:
-        """The interlock and the mode."""
+        """Update the interlock and the selected mode, and return any mode request."""
         if not self.mapping.momentary:
             self._interlock = "interlock" in self._on
             # A switch that rests between two positions must not flutter.
@@ -138,7 +141,7 @@ class Cockpit(Operator):
         return Request.MODE * ("mode" in pressed)
 
     def _gesture(self, now: float, pressed: set[str], released: set[str], idle: bool) -> int:
-        """Arming takes a second, and its conditions must hold all through it."""
+        """Return any arm or disarm request. To arm, the conditions must hold for a full second."""
         momentary = self.mapping.momentary
         if "arm" in released:
             self._gesture_since = None

@@ -39,7 +39,7 @@ WANTED: Final = (*ROLES, topics.INPUT.name, topics.OUTPUT.name)
 
 
 def euler(q: Array) -> Array:
-    """Roll, pitch and yaw in degrees. Roll runs from -90 to 270, so it does not wrap when inverted."""
+    """Roll, pitch and yaw in degrees. Roll runs from -90 to 270, so inverted flight has no wrap."""
     w, x, y, z = q.astype(float).T
     roll = np.degrees(np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)))
     pitch = np.degrees(np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)))

@@ -1,4 +1,4 @@
-"""Checks of the moment, which are made again as arming is asked for."""
+"""Pre-flight checks of the current state, which are repeated when arming is requested."""
 
 import math
 from typing import Final
@@ -21,7 +21,7 @@ MAX_TILT: Final = math.radians(20.0)
 def check_readiness(
     connection: Connection, mission: Mission, inputs: Inputs, operator: Operator, unattended: bool
 ) -> list[Check]:
-    """A scenario needs a position and no pilot. A pilot needs sticks and no position."""
+    """Run the checks. Unattended flight needs a position; piloted flight needs sticks instead."""
     return [
         _autopilot(connection, inputs),
         *check_room(connection, mission, unattended),

@@ -75,7 +75,7 @@ class PilotMonitor:
     def select(
         self, pilot: PilotInput, estimate: Estimate, taking_over: bool, notices: list[Notice]
     ) -> None:
-        """Select the switch's mode. If refused, a take-over falls back; otherwise nothing changes."""
+        """Select the switch's mode. If it is refused, only a take-over gets a lower mode."""
         if pilot.mode != _allowed_mode(pilot.mode, estimate):
             lacking = "position" if pilot.mode == PilotMode.POSITION else "height"
             jammed = estimate.jammed >= 0 and pilot.mode == PilotMode.ACRO
