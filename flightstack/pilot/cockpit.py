@@ -75,7 +75,7 @@ class Cockpit(Operator):
         self._on: set[str] = set()
         self._low = self._interlock = False
         self._modes = [PilotMode[name.upper()] for name in settings.modes]
-        # The index of the selected mode. A button starts at altitude mode, or else at the first but acro.
+        # The selected mode. A button starts at altitude mode, or else at the first non-acro mode.
         usual = [mode for mode in (PilotMode.ALTITUDE, *self._modes) if mode != PilotMode.ACRO]
         self._selected = next((self._modes.index(m) for m in usual if m in self._modes), 0)
         self._gesture_since: float | None = None
