@@ -54,7 +54,7 @@ class Thumbs(Operator):
 def fly_sticks(script, *overrides, law=None, seed=0, faults=(), judged=True, **controls):
     """With `judged` off, the flight goes on after what the judge would call a crash."""
     config = load_config("reference", overrides)
-    world, arrays = World(config, seed, None, faults), TraceArrays()
+    world, arrays = World(config, seed, None, tuple(faults)), TraceArrays()
     world.start_faults()
     world.judge.sinks.append(arrays.add)
     world.judge.crash = "" if judged else "not judged"

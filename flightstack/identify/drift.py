@@ -69,7 +69,7 @@ def find_drift(config: Config, ticks: Ticks) -> Drift | None:
         if abs(centre) > max(most, half + 0.5 * most):
             size = (
                 f"{abs(centre):.0f} ms"
-                if "lag" in name
+                if most == LAG_DRIFT_MS
                 else f"{100 * abs(math.expm1(centre)):.0f} %"
             )
             drift.drifted.append(

@@ -111,7 +111,7 @@ def findings(fit: Fit, vehicle: Vehicle) -> list[Finding]:
     )
     # The loops depend on the sum, so both parts count as determined whenever the sum is.
     parts = [
-        linear(key, name, "ms", getattr(vehicle, key), _field(key[:-3], 1e3), math.inf * total.determined)
+        linear(key, name, "ms", getattr(vehicle, key), _field(key[:-3], 1e3), math.inf if total.determined else 0.0)
         for key, name in (("servo_lag_ms", "servo lag"), ("delay_ms", "delay"))
     ]  # fmt: skip
     # The split also depends on the servo's damping, and more than the fit's own slopes show.

@@ -59,7 +59,7 @@ class Connection:
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
         self._heartbeat_at = -1e9
         self._awaited = _NOTHING
-        self._result: int | None = None
+        self._results: list[int] = []
 
     def use_motion_capture(self, config: Config, feed: PoseFeed | None) -> None:
         """Enable motion capture if it is the source. With no feed, the lab's bridge sends poses."""
@@ -180,13 +180,12 @@ class Connection:
 
     def command(self, command: int, *values: float) -> int:
         """Resend a command until it is acknowledged, and return the MAV_RESULT."""
-        self._awaited, self._result = command.to_bytes(2, "little").rstrip(b"\0"), None
+        self._awaited, self._results = command.to_bytes(2, "little").rstrip(b"\0"), []
         for _ in range(TRIES):
             self.port.write(self.command_frame(command, *values))
-            self.wait_for(lambda: self._result is not None, REPLY_S)
-            if (result := self._result) is not None:
+            if self.wait_for(lambda: self._results, REPLY_S):
                 self._awaited = _NOTHING
-                return result
+                return self._results[-1]
         raise FlightstackError(f"PX4 does not answer command {command} on {self.port.name}")
 
     def request(self, name: str) -> messages.Fields | None:
@@ -206,7 +205,7 @@ class Connection:
     def _take_ack(self, ack: messages.Fields) -> None:
         ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)
         if ours and ack["result"] != messages.IN_PROGRESS:
-            self._result = ack["result"]
+            self._results = [ack["result"]]
 
     def _hear_stranger(self, frame: Frame, now: float) -> bool:
         """Handle a frame from an unbound sender. Return True if we have just bound to it."""

@@ -79,10 +79,8 @@ def jitter(result: Result) -> float:
 def stick_response(result: Result) -> tuple[float, float]:
     """RMS attitude error in deg from 0.5 s after each step, and the worst overshoot in percent."""
     known = np.isfinite(result.asked_attitude).all(axis=1)
-    t, pairs = (
-        result.t[known],
-        (result.attitude[known].tolist(), result.asked_attitude[known].tolist()),
-    )
+    t, columns = result.t[known], (result.attitude[known], result.asked_attitude[known])
+    pairs = [[(w, x, y, z) for w, x, y, z in column.tolist()] for column in columns]
     errors = np.array([quaternion.angle_between(a, b) for a, b in zip(*pairs, strict=True)])
     flown, asked = (np.array([quaternion.to_euler(q)[:2] for q in column]) for column in pairs)
     steps = np.flatnonzero(np.abs(np.diff(asked, axis=0)).max(axis=1) > 0.01) + 1

@@ -80,7 +80,8 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     for draw in [draw_fault] * plan.faults + [draw_outage] * plan.catch:
         if found := draw(Route(file, believed, False), true, seed):
             faults.append(found[0])
-            drawn = drawn | {"time of the fault, s": found[1]}
+            name = "fault" if len(faults) == 1 else "outage"
+            drawn = drawn | {f"time of the {name}, s": found[1]}
     file = with_faults(file, faults) if faults else file
     mission = prepare(believed, plan.law, file, from_ground=False, checked=False)
     verdict = fly_scenario(World(true, seed, mission.route), mission, Target("sim"))

@@ -1,6 +1,10 @@
 """Measure both sides in turn, and print the ratios."""
 
+import json
+import os
 import statistics
+import subprocess
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -10,13 +14,30 @@ import click
 
 from benchmark import limits, processes
 from benchmark.ours import Ours
+from flightstack.build import BUILD, COMPILED
 from flightstack.cli.output import print_json, print_table, tell
 
+CHECKOUT = Path(__file__).resolve().parents[2]
+PLAIN = "plain_"
 TARGETS = {
-    "control_step_vs_rotorpy": 0.25,
-    "tick_vs_rotorpy": 1.0,
-    "latency_vs_echo": 3.0,
-    "sim_vs_rotorpy": 0.1,
+    "control_step_vs_rotorpy": 0.1,
+    "tick_vs_rotorpy": 0.35,
+    "latency_vs_echo": 1.3,
+    "sim_vs_rotorpy": 0.04,
+    "plain_tick_vs_rotorpy": 1.0,
+}
+DIFFERENCES = {
+    "control_step_vs_rotorpy": "Ours also has the filters, the servo model, the observers, the jam "
+    "detector and the allocation within limits. RotorPy's SE3Control has only the law, on the true "
+    "state, in numpy.",
+    "tick_vs_rotorpy": "Ours is a whole tick from MAVLink bytes to bytes, on the mixer route, with "
+    "safety, guidance and the log. RotorPy's is the same call of SE3Control.",
+    "latency_vs_echo": "The bare loop decodes every frame with pymavlink, and answers with a constant. "
+    "Ours decodes with its own parser and runs the step, on the direct route. Both wait on a "
+    "pseudo-terminal, which is much of the time.",
+    "sim_vs_rotorpy": "Ours takes one midpoint step of 4 ms, where RotorPy calls SciPy's adaptive RK45 "
+    "for each period. Ours also simulates the servos, the sensors and PX4's rate loop, runs the whole "
+    "step, and scores the flight. RotorPy runs only its vehicle and its controller.",
 }
 
 
@@ -56,23 +77,32 @@ def _ratios(rounds: int, folder: Path) -> dict[str, float]:
     "--hours",
     default=0.0,
     type=click.FloatRange(0.0, 23.0),
-    help="Also watch memory over this long a flight.",
+    help="Also watch memory and the tick's time over this long a flight.",
 )
 @click.option(
     "--rate", default=250, type=click.IntRange(100, 400), help="The loop rate of that flight."
 )
-def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: int) -> None:
+@click.option("--ratios-only", is_flag=True, hidden=True)
+def main(
+    as_json: bool, seconds: float, find_limits: bool, hours: float, rate: int, ratios_only: bool
+) -> None:
     """Measure the loop beside RotorPy and a bare pymavlink loop. Run it on an idle computer.
 
-    Exit status 1 if a ratio misses its target.
+    The figures are those of the compiled build, with the plain build's beside them. The exit status
+    is 1 if a ratio misses its target.
     """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        tell("Timing the law, the tick and the simulation")
+        tell(f"Timing the law, the tick and the simulation ({BUILD})")
         results = _ratios(9, folder)
         tell("Timing `fly` on a pseudo-terminal, idle and with every core loaded")
         results |= processes.race(seconds, folder)
         results["latency_vs_echo"] = results["fly_idle_p50_ms"] / results["bare_idle_p50_ms"]
+        if ratios_only:
+            print_json(results)
+            return
+        results |= {PLAIN + key: value for key, value in _plain_results(seconds).items()}
+        results["compiled"] = float(COMPILED)
         results["waiting_cpu_percent"] = processes.waiting_cpu_percent(folder)
         results |= limits.loop_rates()
         if find_limits:
@@ -80,33 +110,36 @@ def main(as_json: bool, seconds: float, find_limits: bool, hours: float, rate: i
             results["longest_unknown_delay_ms"] = limits.longest_delay("plant", False)
         if hours:
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                results |= fresh.submit(limits.memory_over, hours, rate, folder).result()
+                results |= fresh.submit(limits.long_flight, hours, rate, folder).result()
     if as_json:
-        print_json(results)
+        print_json({**results, "differences": DIFFERENCES})
     else:
         _show(results)
     raise SystemExit(int(not all(results[key] <= most for key, most in TARGETS.items())))
 
 
+def _plain_results(seconds: float) -> dict[str, float]:
+    """Measure the checkout's own source in a new process, again in turn with the peers."""
+    command = [sys.executable, "-m", "benchmark", "--ratios-only", "--seconds", str(seconds)]
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    results: dict[str, float] = json.loads(subprocess.check_output(command, env=environment))
+    return results
+
+
 def _show(results: dict[str, float]) -> None:
-    verdicts = [
-        (k, f"{results[k]:.3f}", f"{most:g}", "met" if results[k] <= most else "MISSED")
-        for k, most in TARGETS.items()
-    ]
-    print_table(
-        (
-            "ours over the peer's",
-            "ratio",
-            "target",
-            "",
-        ),
-        verdicts,
-    )
-    click.echo()
-    print_table(
-        ("figure", "value"),
-        [(key, f"{value:.4g}") for key, value in results.items() if key not in TARGETS],
-    )
+    def cells(key: str) -> tuple[str, ...]:
+        return key, *(f"{results[k]:.4g}" if k in results else "" for k in (key, PLAIN + key))
+
+    def verdict(key: str) -> str:
+        if key not in TARGETS:
+            return ""
+        return f"{TARGETS[key]:g}: {'met' if results[key] <= TARGETS[key] else 'MISSED'}"
+
+    ratios = [(*cells(key), verdict(key), verdict(PLAIN + key)) for key in DIFFERENCES]
+    print_table(("ours over the peer's", BUILD, "plain", "target", "plain target"), ratios)
+    click.echo("".join(f"\n{key}: {words}" for key, words in DIFFERENCES.items()) + "\n")
+    rest = [key for key in results if key not in DIFFERENCES and not key.startswith(PLAIN)]
+    print_table(("figure", BUILD, "plain"), map(cells, rest))
 
 
 if __name__ == "__main__":

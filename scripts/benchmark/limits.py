@@ -1,9 +1,11 @@
-"""What does not depend on this computer's speed: memory over hours, baud rates and delay."""
+"""What does not depend on this computer's speed: growth over hours, baud rates and delay."""
 
 import os
+import time
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 import hil
 from benchmark.processes import resident_mb
@@ -11,27 +13,48 @@ from flightstack import FlightstackError, load_config
 from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.streams import highest_rate_hz
-from flightstack.model.telemetry import Inputs
+from flightstack.model.telemetry import Inputs, PilotInput
 from flightstack.runtime.realtime import NoGarbageCollection
-from flightstack.runtime.roles import Observer
+from flightstack.runtime.roles import NOBODY, Observer, Operator
 from flightstack.step.mission import prepare
 from flightstack.step.outputs import Outputs
+from flightstack.step.safety.machine import Mode
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.world import World
 
 BAUD_RATES = (115200, 230400, 460800, 921600, 1500000)
 
 
-class _Memory(Observer):
-    def __init__(self, marks: list[float]) -> None:
+class _Stopwatch(Operator):
+    """The loop asks for the sticks as soon as a sample has come, which is when a tick starts."""
+
+    started = 0.0
+
+    def pilot(self, now: float, mode: Mode) -> PilotInput:
+        self.started = time.perf_counter()
+        return NOBODY
+
+
+class _Readings(Observer):
+    """At each mark, the memory in use and the 99.9th percentile of the latest ticks' times."""
+
+    def __init__(self, marks: list[float], stopwatch: _Stopwatch, rate_hz: int) -> None:
         self.marks, self.readings = marks, dict[str, float]()
+        self._stopwatch, self._count = stopwatch, 0
+        self._times = np.full(round(3600.0 * marks[0] * rate_hz), np.nan)
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        self._times[self._count % len(self._times)] = time.perf_counter() - self._stopwatch.started
+        self._count += 1
         if self.marks and outputs.time - outputs.scenario_zero >= 3600.0 * self.marks[0]:
-            self.readings[f"memory_after_{self.marks.pop(0):g}_h_mb"] = resident_mb(os.getpid())
+            when = f"after_{self.marks.pop(0):g}_h"
+            self.readings[f"tick_p99.9_{when}_us"] = 1e6 * float(
+                np.nanpercentile(self._times, 99.9)
+            )
+            self.readings[f"memory_{when}_mb"] = resident_mb(os.getpid())
 
 
-def memory_over(hours: float, rate_hz: int, log_dir: Path) -> dict[str, float]:
+def long_flight(hours: float, rate_hz: int, log_dir: Path) -> dict[str, float]:
     """One flight in `sim`, with its log on and the garbage collector off, as in `fly`."""
     config = load_config(
         "reference",
@@ -41,15 +64,15 @@ def memory_over(hours: float, rate_hz: int, log_dir: Path) -> dict[str, float]:
     mission = prepare(
         config, None, ScenarioFile("long", msgspec.convert(steps, Scenario)), from_ground=False
     )
-    world, memory = (
-        World(config, 0, mission.route),
-        _Memory(sorted({min(0.1, hours), min(1.0, hours), hours})),
-    )
+    world, stopwatch = World(config, 0, mission.route), _Stopwatch()
+    marks = sorted({min(0.1, hours), min(0.5, hours), min(1.0, hours), hours})
+    readings = _Readings(marks, stopwatch, rate_hz)
     recorder = recorder_for(world, mission, Target("sim"), lambda text, severity: None)
-    verdict = fly_scenario(world, mission, Target("sim"), [NoGarbageCollection(), recorder, memory])
+    observers = [NoGarbageCollection(), recorder, readings]
+    verdict = fly_scenario(world, mission, Target("sim"), observers, stopwatch)
     if not verdict.completed or verdict.software_fault:
         raise RuntimeError(f"the long flight went wrong: {verdict}")
-    return memory.readings
+    return readings.readings
 
 
 def loop_rates() -> dict[str, float]:

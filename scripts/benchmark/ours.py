@@ -9,7 +9,10 @@ from flightstack.link.autopilot import Autopilot
 from flightstack.link.connection import Connection
 from flightstack.link.frames import Writer
 from flightstack.link.messages import message
+from flightstack.link.mixer_settings import mixer_settings
+from flightstack.link.routes import MixerRoute
 from flightstack.logs.recorder import Recorder
+from flightstack.model.px4_mixer import Px4Mixer
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import fly
 from flightstack.runtime.roles import Observer, Operator
@@ -77,6 +80,9 @@ class Ours:
     def tick(self) -> float:
         """Mean time of the real loop, from bytes to bytes, while its log is written to disk."""
         link = Autopilot(Connection(Playback(self._chunks + self._chunks[-1:] * 5, self.period), 1))
+        config = self._mission.config
+        settings = {setting.name: setting.value for setting in mixer_settings(config)}
+        link.route = MixerRoute(link.connection, config, Px4Mixer(config, settings, 0))
         recorder, stopwatch = (
             Recorder(self._mission, "fly", lambda text, severity: None),
             _Stopwatch(),

@@ -41,6 +41,8 @@ def translate(root: Path) -> list[Extension]:
     for module in modules:
         module.write_text(rewritten(module.read_text()))
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    # Compiled code raises an error where mypy has wrongly taken a branch for unreachable.
+    options.append("--warn-unreachable")
     extensions: list[Extension] = mypycify(
         [*options, *map(str, modules)], multi_file=True, group_name=LIBRARY
     )

@@ -43,7 +43,7 @@ def test_the_figures_follow_their_definitions():
         upset.figures["position_settled_s"]
         == upset.t[np.linalg.norm(upset.position - (0, 0, -3), axis=1) > 0.02][-1]
     )
-    assert np.degrees(quaternion.to_euler(upset.attitude[0])) == pytest.approx(
+    assert np.degrees(quaternion.to_euler(tuple(upset.attitude[0]))) == pytest.approx(
         [45, 30, 10], abs=0.01
     )
     belly_up = 2 * (flip.attitude[:, 1] ** 2 + flip.attitude[:, 2] ** 2) - 1
@@ -145,7 +145,7 @@ def test_a_table_is_flown_from_its_first_row(tmp_path):
     flown = fly("path.csv")
     assert flown.trace[0, 1:4] == pytest.approx((5, -2, -4), abs=0.02)
     assert flown.error[flown.t > 3].max() < 0.02
-    assert math.degrees(quaternion.to_euler(flown.trace[-1, 4:8])[2]) == pytest.approx(
+    assert math.degrees(quaternion.to_euler(tuple(flown.trace[-1, 4:8]))[2]) == pytest.approx(
         -130.5, abs=3
     )
 

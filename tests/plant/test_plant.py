@@ -99,7 +99,7 @@ def test_a_free_tumble_keeps_its_energy_and_angular_momentum():
         return [
             falling,
             rate @ (inertia * rate),
-            *quaternion.to_world(aircraft.attitude, inertia * rate),
+            *quaternion.to_world(aircraft.attitude, tuple(inertia * rate)),
         ]
 
     values = history(aircraft, 5.0, invariants, 0.004)
