@@ -134,7 +134,7 @@ def encode_parameter(value: float, kind: int) -> bytes:
     return struct.pack("<i", int(value)) if kind == INT32 else struct.pack("<f", value)
 
 
-def decode_parameter(raw: bytes, kind: int) -> float:
+def decode_parameter(raw: bytes, kind: int) -> int | float:
     """Decode a parameter value: an int, or the shortest decimal float that has these bits."""
     if kind != REAL32:
         return int.from_bytes(raw, "little", signed=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import Final
+from typing import Any, Final
 
 from flightstack.link import messages
 from flightstack.link.px4_settings import required_settings
@@ -106,10 +106,12 @@ class Commander:
         self._choose_mode(time)
         self.set_parameter("SYS_HITL", self.parameters["SYS_HITL"], time)
 
-    def set_parameter(self, name: str, value: float, time: float) -> None:
-        """Set a parameter. Some take effect only at the next boot."""
+    def set_parameter(self, name: str, value: int | float, time: float) -> None:
+        """Set a parameter, whose type is that of its value. Some take effect only at the next boot."""
         first_motor = "_FUNC" in name and not self.parameters[name] and value in FUNCTIONS[MOTORS]
-        self.parameters[name] = value
+        # Compiled, a plain assignment would turn an integer into a float.
+        stored: dict[str, Any] = self.parameters
+        stored[name] = value
         if first_motor and name.replace("_FUNC", "_MIN") in self.parameters:
             self._new_motors[name] = time + DRIVER_S
         waiting = {

@@ -222,14 +222,14 @@ def test_the_first_step_after_a_hang_is_not_taken_for_a_jam(monkeypatch):
 
 def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():
     """The link is down for so long that a flight ends, twice, while PX4 descends."""
-    with rig() as px4:
+    with rig(faults=tuple(Fault("link_gap", at, 10.3) for at in (0.0, 11.5))) as px4:
         you = Piloted(px4, Hands(px4.config.pilot.rc))
-        gaps = tuple(Fault("link_gap", at, 10.3) for at in (0.0, 11.5))
+        # The faults' clock is held back until the vehicle is up.
+        px4.world.schedule.zero = 1e9
 
         def script():
             yield from you.take_off(22.0, 1.0)
-            px4.world.schedule.__init__(gaps)
-            px4.world.start_faults()
+            px4.world.schedule.zero = px4.world.aircraft.time
             yield 27.0
 
         flown = you.fly(script())

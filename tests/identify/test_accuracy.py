@@ -127,7 +127,7 @@ def test_the_worst_corners_fly_in_a_strong_wind(inertia, slope, tmp_path):
 
 
 @needs_px4
-def test_through_real_px4_with_the_plant_in_another_process():
+def test_through_real_px4_with_the_plant_in_another_process(monkeypatch):
     """This process is the plant and the cable. `flightstack fly` runs beside it, in real time."""
     Path("my.yaml").write_text(
         "extends: field\npx4: {sitl: true, bank: MAIN}\npilot: {source: none}\n"
@@ -143,7 +143,7 @@ def test_through_real_px4_with_the_plant_in_another_process():
         applied.append((at, np.mean(pins[:4])))
         set_pins(pins, at)
 
-    aircraft.servos.set_pins = noted
+    monkeypatch.setattr(aircraft.servos, "set_pins", noted)
     command = [sys.executable, "-m", "flightstack", "fly", "--config", "my.yaml", "--arm"]
     command += ["--link", f"udpin:127.0.0.1:{port}", "--scenario", "identify"]
     with (

@@ -92,7 +92,7 @@ def test_at_rest(overrides, mistake, level, words):
     assert check.level == level and words in str(check), check
 
 
-def carry(aircraft, size):
+def carry(monkeypatch, aircraft, size):
     """A hand's motion, in place of the aircraft's own."""
     start, rates = aircraft.time, (3.1, 3.9, 4.7)
 
@@ -113,16 +113,17 @@ def carry(aircraft, size):
         aircraft.time, aircraft.position, aircraft.attitude = time, position, attitude
         aircraft._felt = (attitude, (x, y, z - GRAVITY))
 
-    aircraft.advance, aircraft.held = advance, True
+    monkeypatch.setattr(aircraft, "advance", advance)
+    aircraft.held = True
 
 
-def carried(*overrides, mistake=None, size=1.0, on="hil"):
+def carried(monkeypatch, *overrides, mistake=None, size=1.0, on="hil"):
     with rig(*INDOORS, *overrides, on=on) as px4:
         px4.board.pace = lambda time: None
         if mistake:
             through_bridge(px4, mistake)
         px4.connect().hold(1.0 if on == "hil" else 8.0)
-        carry(px4.world.aircraft, size)
+        carry(monkeypatch, px4.world.aircraft, size)
         return check_carried(px4.autopilot, px4.config, px4.said.append)
 
 
@@ -144,14 +145,14 @@ def carried(*overrides, mistake=None, size=1.0, on="hil"):
         ),
     ],
 )
-def test_carried(overrides, mistake, level, words):
-    check = carried(*overrides, mistake=mistake)
+def test_carried(overrides, mistake, level, words, monkeypatch):
+    check = carried(monkeypatch, *overrides, mistake=mistake)
     print(check)
     assert check.level == level and words in str(check), check
 
 
-def test_a_vehicle_that_is_hardly_moved_gets_no_verdict():
-    assert "too little" in carried(size=0.1).finding
+def test_a_vehicle_that_is_hardly_moved_gets_no_verdict(monkeypatch):
+    assert "too little" in carried(monkeypatch, size=0.1).finding
 
 
 @needs_px4
@@ -165,7 +166,9 @@ def test_a_vehicle_that_is_hardly_moved_gets_no_verdict():
         (("plant.motion_capture.marker_heading_deg=90",), None, "right of the nose"),
     ],
 )
-def test_carried_on_real_px4_where_a_bridges_poses_are_not_seen(overrides, mistake, words):
-    check = carried(*overrides, mistake=mistake, on="px4")
+def test_carried_on_real_px4_where_a_bridges_poses_are_not_seen(
+    overrides, mistake, words, monkeypatch
+):
+    check = carried(monkeypatch, *overrides, mistake=mistake, on="px4")
     print(check)
     assert words in str(check)

@@ -126,8 +126,8 @@ def test_check_has_the_radio_turned_off_and_looks_at_what_comes(radio, when_off,
     assert (found.level, len(asked)) == (level, 2) and words in found.finding
 
 
-def test_with_the_link_down_the_sticks_are_not_blamed(radio):
+def test_with_the_link_down_the_sticks_are_not_blamed(radio, monkeypatch):
     session = radio.px4.session(radio.cockpit)
-    radio.px4.connection.parser.feed = lambda data: []
+    monkeypatch.setattr(radio.px4.connection.parser, "feed", lambda data: [])
     radio.wait(1.0)
     assert [(check.name, check.level) for check in session.survey(False)] == [("link", "fail")]

@@ -117,11 +117,11 @@ def test_the_kill_switch_works_in_a_flight_that_was_found_under_way(route):
     assert len(ticks.outputs) < 250
 
 
-def test_a_signal_is_obeyed_after_the_link_died_with_the_vehicle_armed():
+def test_a_signal_is_obeyed_after_the_link_died_with_the_vehicle_armed(monkeypatch):
     with rig() as px4:
         px4.connect().arm()
         session = px4.session()
         session.operator.stop = True
-        px4.connection.parser.feed = lambda data: []
+        monkeypatch.setattr(px4.connection.parser, "feed", lambda data: [])
         with pytest.raises(Stopped):
             px4.connection.pause(3.0)

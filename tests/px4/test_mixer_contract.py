@@ -58,7 +58,7 @@ def test_any_four_pins_get_through_the_rate_loop_and_the_mixer(on, overrides):
             assert np.degrees(aircraft.servos.pitch) == pytest.approx(wanted, abs=0.15)
 
 
-def test_in_a_hover_each_pin_is_within_0_3_deg_of_what_was_asked(on, capsys):
+def test_in_a_hover_each_pin_is_within_0_3_deg_of_what_was_asked(on, capsys, monkeypatch):
     """A pin is held against the command whose thrust it carries, since PX4 passes that on exactly."""
     sent, came = [], []
 
@@ -74,7 +74,7 @@ def test_in_a_hover_each_pin_is_within_0_3_deg_of_what_was_asked(on, capsys):
             came.append((time, *pins[:4]))
             real(pins, time)
 
-        servos.set_pins = set_pins
+        monkeypatch.setattr(servos, "set_pins", set_pins)
 
     file = scenario({"hold": {"duration_s": 5}})
     assert fly(file, on=on, observers=[Commands()], on_bench=tap).verdict.completed

@@ -94,7 +94,7 @@ class Comeback:
 def _to_rest(*start: float) -> list[float]:
     return [
         *start,
-        *(sum(c * row[n] for c, row in zip(start, _ENDINGS, strict=True)) for n in range(4)),
+        *(math.fsum(c * row[n] for c, row in zip(start, _ENDINGS, strict=True)) for n in range(4)),
     ]
 
 
