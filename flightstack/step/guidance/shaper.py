@@ -211,7 +211,7 @@ class Shaper:
             self.tilt.reset(quaternion.multiply(state.attitude, (w, -x, -y, -z)))
         self.leaning = True
         steepest = (
-            _steepest_lean(now, self.motion)
+            _steepest_lean(now, self.motion, turner.offset[2])
             if collective is None or not now.footing.rules.in_air
             else math.pi
         )
@@ -333,10 +333,13 @@ class Shaper:
         )
 
 
-def _steepest_lean(now: Situation, wanted: Motion) -> float:
-    """Return the lean limit: the phase's on the ground, and in the air what holds the height."""
+def _steepest_lean(now: Situation, wanted: Motion, flip_down: float) -> float:
+    """Return the lean limit: the phase's on the ground, and in the air what holds the height.
+
+    `flip_down` is what a flip's plan adds to the setpoint, as it climbs before it turns.
+    """
     if not now.footing.rules.in_air:
         return math.atan(now.footing.max_tilt_tangent)
-    behind = max(now.state.position[2] - wanted.position[2], 0.0)
+    behind = max(now.state.position[2] - wanted.position[2] - flip_down, 0.0)
     lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + CATCH_UP_PER_M * behind
     return math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), LEAST_LEAN_COSINE))

@@ -58,6 +58,7 @@ class Event(Enum):
     CLIPPING = "Accelerometer clips: soften the Pixhawk's mount", _R.NONE, _S.WARNING
     AIRBORNE = "Airborne", _R.NONE, _S.INFO
     NO_LIFT_OFF = "No lift-off: check the mass and the soft start", _R.LAND, _S.ERROR
+    SLIDING = "Sliding on the ground: not taking off", _R.LAND, _S.ERROR
     HELD_DOWN = "Held down, as by a tether: thrust is limited", _R.NONE, _S.WARNING
     MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
+from flightstack.config.schema import Safety
 from flightstack.model.telemetry import Inputs, Request
-from flightstack.model.vector import distance
+from flightstack.model.vector import Vec3, distance, hypot
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.director import Director
@@ -34,6 +35,11 @@ from flightstack.step.safety.system import SystemMonitor
 # after this long. Either has asked for all the thrust there is.
 NO_LIFT_OFF_M: Final = 0.6
 NO_LIFT_OFF_S: Final = 3.0
+# A vehicle that moves this fast on its skids has been knocked or blown away from its take-off point.
+SLIDING_M_S: Final = 1.0
+# A setpoint that blends into its path may trail it. The feasibility check keeps that, with the usual
+# tracking error, within this much more than `safety.tracking_error_m`.
+BLEND_ALLOWANCE_M: Final = 0.65
 # A scenario whose clock has lost this much time is reported as slowed.
 SLOWED_S: Final = 0.01
 # The first notice of a flight in which the vehicle was already armed when the loop started.
@@ -224,7 +230,7 @@ class Supervisor:
             waits = event is Event.SCENARIO_DONE and self.fix.shaded and not self.fix.had_fix
             if event is not None and not waits:
                 notices.append(Notice(event))
-            elif self.airborne and miss > safety.tracking_error_m + estimate.state.doubt:
+            elif self.airborne and _is_off_path(safety, estimate, miss, shaper.asked_position):
                 notices.append(Notice(Event.TRACKING_ERROR))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
@@ -314,6 +320,12 @@ class Supervisor:
         )
 
 
+def _is_off_path(safety: Safety, estimate: Estimate, miss: float, asked: Vec3) -> bool:
+    """Whether the vehicle is too far from its setpoint, or from the path that this blends into."""
+    allowed = safety.tracking_error_m + estimate.state.doubt
+    return miss > allowed or distance(asked, estimate.position) > allowed + BLEND_ALLOWANCE_M
+
+
 def _scenario_event(
     route: Route, sequencer: Sequencer, estimate: Estimate, footing: Footing, guidance: Director
 ) -> Event | None:
@@ -329,6 +341,13 @@ def _scenario_event(
         and sequencer.flip == len(route.flips)
     ):
         return Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER
+    north, east, _ = estimate.velocity
+    if (
+        footing.phase == Phase.LANDED
+        and estimate.position_valid
+        and hypot(north, east) > SLIDING_M_S
+    ):
+        return Event.SLIDING
     if footing.phase == Phase.LIGHT:
         behind = estimate.state.position[2] - guidance.shaper.motion.position[2]
         if footing.age > NO_LIFT_OFF_S or (
