@@ -94,7 +94,10 @@ def record(flights: list[tuple[Config, Ticks]], config: Config) -> Recording | N
     if not any(part.usable.any() for part in parts):
         return None
     return Recording(
-        *(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(Recording))
+        *(
+            np.ascontiguousarray(np.concatenate([getattr(p, f.name) for p in parts], axis=-1))
+            for f in fields(Recording)
+        )
     )
 
 

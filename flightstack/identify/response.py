@@ -4,10 +4,11 @@ The motion itself is taken from the recording, so nothing is integrated and no e
 """
 
 import math
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from flightstack.config.vehicle import Vehicle
 from flightstack.identify.recording import RATE_HZ, Recording
@@ -49,7 +50,10 @@ class Model:
         usual = self.rotor_speed if len(measured) else airframe.rotor_speed
         self._speed = np.nan_to_num(recording.rotor_speed, nan=usual)
         self._jerk = np.gradient(recording.specific_force, axis=1) * RATE_HZ
-        self._stretches = [recording.stretch == n for n in np.unique(recording.stretch)]
+        edges = np.flatnonzero(np.diff(recording.stretch, prepend=-1, append=-1))
+        self._stretches = [slice(start, end) for start, end in pairwise(edges)]
+        # A Gaussian window, which has no lag.
+        self._gust_filter = np.exp(0.5 * (GUST_AVERAGE_S * self._s) ** 2)
 
     def response(self, u: Unknowns) -> Response:
         """The IMU's readings, and the model's."""
@@ -126,9 +130,8 @@ class Model:
             headwind = np.linalg.solve(normal, np.einsum("ijn,jn->i", axes, part))
             velocity[:2, stretch] += headwind[:, None]
             missing[:, stretch] -= np.einsum("ijn,i->jn", axes, headwind)
-        gusts = ndimage.gaussian_filter1d(
-            np.einsum("ijn,jn->in", level, missing), GUST_AVERAGE_S * RATE_HZ
-        )
+        unsteady = fft.rfft(np.einsum("ijn,jn->in", level, missing), self._length)
+        gusts = self._filtered(unsteady, self._gust_filter)
         steady = np.einsum("ijn,in->jn", data.rotation, velocity)
         return steady, steady + np.einsum("ijn,in->jn", data.rotation[:2], gusts)
 

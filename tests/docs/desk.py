@@ -149,7 +149,7 @@ class _Desk:
         if self._words[0] == "joystick":
             for channels in _stick_moves(question):
                 self._channels[:] = channels
-                for _ in range(8 if "--link" in self._words else 1):
+                for _ in range(25 if "--link" in self._words else 1):
                     meanwhile()
             return ""
         aircraft = self._px4.world.aircraft

@@ -3,11 +3,25 @@
 import json
 import shlex
 
+import pytest
+
 from flightstack import load_config
 from flightstack.cli.main import run
 from flightstack.config.scenario import Step
 from flightstack.step.mission import prepare
+from hil.campaign.trials import Plan, run_trial
 from hil.draws.flight import load_flight
+
+# Seeds of `campaign random --faults`, one for each kind of crash that it has found, and how each ends now.
+ONCE_CRASHED = {
+    # It was knocked along the ground during the spool-up.
+    1000095: "Sliding on the ground",
+    # A steep stick took the thrust that a whole roll needed for its climb.
+    1000165: "",
+    # A whole roll began in a fast descent; and so did the second of two loops, too low.
+    1001706: "Below the floor",
+    1001780: "Scenario aborted",
+}
 
 
 def test_the_draws_cover_every_kind_of_step_and_pass_the_feasibility_check():
@@ -46,3 +60,9 @@ def test_a_bad_fault_and_a_config_with_no_room_are_refused(capfd):
     assert run(["campaign", "random", "--set", "safety={floor_m: 0, ceiling_m: 0.8}"]) == 2
     said = capfd.readouterr().err
     assert "imu_gap" in said and "accepts no take-off" in said
+
+
+@pytest.mark.parametrize(("seed", "ending"), ONCE_CRASHED.items())
+def test_a_run_that_once_crashed_lands(seed, ending):
+    trial = run_trial(Plan("random", "reference", (), None, faults=True), seed)
+    assert not trial.crash and trial.failure.partition(":")[0] == ending

@@ -26,15 +26,19 @@ from hil.px4.bridge import Bridge
 from hil.px4.process import running_px4
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
-from tests.identify.plants import TARGETS, errors, plant_flags, true_vehicle, truths
+from tests.identify.plants import TARGETS, errors, plant_flags, true_speed, true_vehicle, truths
 from tests.support import PX4_BUILD, fly, free_port, needs_px4, runs
 
-# The fit was tuned on seeds below 200.
-FIRST_SEED = 5000
+# The fit was tuned on seeds below 5100.
+FIRST_SEED = 6000
 
 
 def flip_excursion(believed, true, seed):
-    """The larger of the two excursions. A flip that is refused or that crashes counts as endless."""
+    """The larger of the two excursions. A flip that is refused or that crashes counts as endless.
+
+    The plant is given a GPS as good as RTK, since an ordinary one wanders further than any flip does.
+    """
+    true = load_config(true, ["plant.gps.kind=rtk"])
     try:
         mission = prepare(believed, None, load_scenario("flip"), from_ground=False)
     except FlightstackError:
@@ -93,6 +97,10 @@ def test_drawn_plants_are_identified(tmp_path):
         "\nintervals held",
         held,
     )
+    print(
+        "missed", [(s, t["errors"]) for s, t, ok in zip(seeds, trials, good, strict=True) if not ok]
+    )
+    print("true stray: median, p90", np.percentile([t["true_stray_m"] for t in trials], (50, 90)))
     for key, size in sizes.items():
         print(
             key, "median, p95, worst", np.percentile(size, (50, 95, 100)), sum(size <= TARGETS[key])
@@ -189,3 +197,11 @@ def shift(times, values, later_times, later_values):
     shifts = np.arange(-0.02, 0.1, 0.0002)
     misses = [np.var(np.interp(times + s, later_times, later_values) - values) for s in shifts]
     return float(shifts[np.argmin(misses)])
+
+
+def test_the_excitation_does_not_drag_the_rotor_speed_off_a_faint_vibration():
+    """On this light plant, the notches once sat 6 % low, and a belt was taken to be slipping."""
+    flown = fly("identify", *plant_flags(5022), config="field", seed=5022)
+    shares = [o.rotor_speed.share for o in flown.ticks.outputs if any(o.excitation)]
+    true = true_speed(flown.world.config.plant) / flown.world.config.vehicle.rotor_speed_rad_s
+    assert flown.verdict.completed and np.median(shares) == pytest.approx(true, abs=0.01)

@@ -20,7 +20,8 @@ from flightstack.step.parameters import Parameters
 RAD_S_PER_RPM: Final = math.tau / 60.0
 # This many searches in a row must agree, because a manoeuvre with lost samples can produce one
 # false peak. The tolerances are fractions of the configured speed: the first for a spool-up, the
-# second for flight. The notches jump to the result if they are off by more than the first.
+# second for flight. The notches jump to the result if they are off by more than that, as when
+# lasting brisk motion has dragged them away from a faint vibration.
 CONFIRMATIONS: Final = 3
 AGREEMENT_SHARES: Final = (0.11, 0.03)
 # The vibration counts as lost after this many searches in a row fail to find it.
@@ -117,15 +118,15 @@ class RotorSpeed:
     def _take_search(self, found: float, configured: float, in_air: bool) -> float:
         """Record a search's result. Return the frequency that the notches must jump to, or 0."""
         self.searches += self.starting
-        near = AGREEMENT_SHARES[0] * configured
-        agrees = abs(found - self.found) < AGREEMENT_SHARES[in_air] * configured
+        near, tolerance = AGREEMENT_SHARES[0] * configured, AGREEMENT_SHARES[in_air] * configured
+        agrees = abs(found - self.found) < tolerance
         self.found, self.agreeing = found, (self.agreeing * agrees + 1) * (found > 0.0)
         slow = 0.0 < found < GLIMPSE_SHARE * configured
         self.glimpsed = MISSES if slow else max(self.glimpsed - 1, 0)
         confirmed = self.agreeing >= CONFIRMATIONS
-        tracked = self.notches is not None and abs(found - self.notches.frequency) < near
-        self.heard = MISSES if confirmed or (tracked and found) else max(self.heard - 1, 0)
-        return found if confirmed and not tracked else 0.0
+        off = math.inf if self.notches is None else abs(found - self.notches.frequency)
+        self.heard = MISSES if confirmed or (off < near and found) else max(self.heard - 1, 0)
+        return found if confirmed and off >= tolerance else 0.0
 
     def _follow(
         self, notches: Notches, configured: float, reported: float, usable: bool, clock: Clock

@@ -43,9 +43,9 @@ EASING_SHARE: Final = 0.4
 # Every axis shrinks while a rotor is at its limit, or the vehicle leans or strays further than this.
 MIN_UPRIGHT: Final = math.cos(math.radians(35.0))
 MAX_STRAY_M: Final = 0.6
-# The sway north, east and down. At this size the vehicle leans by up to 12 deg.
-SWAY_M: Final = (0.2, 0.2, 0.1)
-SWAY_RAD_S: Final = (2.7, 3.2, 3.8)
+# The sway north, east and down. At this size the vehicle leans by up to 9 deg.
+SWAY_M: Final = (0.13, 0.13, 0.08)
+SWAY_RAD_S: Final = (3.0, 3.5, 4.1)
 # The sway follows the roll and pitch levels with this time constant, and ends over the second time.
 SWAY_LAG_S: Final = 2.0
 SWAY_END_S: Final = 3.0

@@ -10,6 +10,7 @@ from typing import Final
 
 from flightstack.model.vector import (
     GRAVITY,
+    Vec3,
     add_scaled,
     clamp,
     distance,
@@ -73,12 +74,11 @@ class Pacing:
         """Ramp the pace up from zero: after a wait, or scripted sticks that went the other way."""
         self.pace, self.change, self.starting = 0.0, 0.0, True
 
-    def update(
-        self, now: Situation, path: Motion, wanted: Motion, flip_acceleration: tuple[float, float]
-    ) -> None:
+    def update(self, now: Situation, path: Motion, wanted: Motion, flip: Vec3) -> None:
         """Update the pace.
 
-        `path` and `flip_acceleration` are at full pace. `wanted` is the last setpoint.
+        `path` is at full pace, and `wanted` is the last setpoint. `flip` has the path's sideways and
+        upward acceleration in a coming flip, also at full pace, and the fastest pace for that flip.
         """
         miss = distance(wanted.position, now.state.position)
         speed = max(norm(path.velocity), 0.1)
@@ -91,12 +91,12 @@ class Pacing:
                 self.resume()
             return
         lag = dot(sub(path.position, now.state.position), path.velocity) / speed
-        cap = self.cap or 1.0
+        cap = min(self.cap or 1.0, flip[2])
         if (
             self.pace == cap == 1.0
             and miss < SLIPPING_M
             and lag < FAR_BEHIND_M
-            and not any(flip_acceleration)
+            and flip[0] == flip[1] == 0.0
         ):
             return
         thrust = now.thrust_available * GRAVITY
@@ -105,9 +105,7 @@ class Pacing:
             now.parameters.gains.max_tilt_tangent * GRAVITY,
         )
         used = _share_used(now, wanted, thrust, sideways)
-        in_flip = flip_acceleration[0] / sideways + flip_acceleration[1] / max(
-            thrust - GRAVITY, 1.0
-        )
+        in_flip = flip[0] / sideways + flip[1] / max(thrust - GRAVITY, 1.0)
         flip_used = in_flip * self.pace * self.pace / FLIP_SHARE
         out_of_reach = _share_used(now, self.scaled(path), thrust, sideways) > OUT_OF_REACH_SHARE
         # Each term reaches 1 where the clock should slow at its maximum rate.

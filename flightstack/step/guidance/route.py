@@ -15,6 +15,7 @@ from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
 from flightstack.step.guidance.dives import find_dives
+from flightstack.step.guidance.flip_room import fastest_descent
 from flightstack.step.guidance.paths import Path
 from flightstack.step.guidance.reference_filters import (
     HORIZONTAL_ACCELERATION_M_S2,
@@ -87,6 +88,7 @@ class Route:
         self.flips = _queued(self.flips)
         self.has_whole_turns = any(flip.half_turns > 1 for flip in self.flips)
         self.flip_accelerations = [self._acceleration_during(flip) for flip in self.flips]
+        self.flip_paces = [self._pace_for(flip, config.flip.min_height_m) for flip in self.flips]
         self.dives = [dive for leg in self.legs for dive in find_dives(leg.path, leg.start)]
         self.corners = self._find_corners()
         self.begin = self.legs[0].start
@@ -148,6 +150,21 @@ class Route:
             down += CLIMB_COST_PER_S * min(point.velocity[2], 0.0)
             sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
         return sideways, upward
+
+    def _pace_for(self, flip: PlannedFlip, least_height: float) -> float:
+        """Return the fastest pace at which the path's descent leaves each turn the height it needs."""
+        pace, turns = 1.0, flip.half_turns
+        start = flip.until - FLIP_S - HALF_TURN_S * (turns - 1)
+        # A chain's later turns may start anywhere in its time, since a slower pace brings them forward.
+        span = HALF_TURN_S * max(turns - 2, 0)
+        for n in range(FLIP_SAMPLES):
+            time = min(max(start, flip.time) + span * n / (FLIP_SAMPLES - 1), self.end)
+            leg = self.leg_at(time)
+            point = leg.path.at(time - leg.start)
+            allowed = fastest_descent(least_height, turns, -point.position[2])
+            if point.velocity[2] > allowed and (n == 0 or -point.position[2] > least_height):
+                pace = min(pace, allowed / point.velocity[2])
+        return pace
 
     def _add(self, path: Path) -> Path:
         self.legs.append(Leg(self.end, path, self._step))

@@ -159,7 +159,7 @@ class Sequencer:
             ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
-            coming = self._flip_acceleration(route, leg.start + t, shaper.turner.busy)
+            coming = self._flip_demand(route, leg.start + t, shaper.turner.busy)
             flown = (
                 ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
             )
@@ -218,14 +218,18 @@ class Sequencer:
             if t - leg.start <= now.dt and leg.path.at(0.0).velocity == ZERO:
                 self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
 
-    def _flip_acceleration(self, route: Route, t: float, flipping: bool) -> tuple[float, float]:
-        """Return the path's peak horizontal and upward acceleration in a coming or active flip."""
-        sideways = upward = 0.0
-        for i in range(max(self.flip - flipping, 0), min(self.flip + 1, len(route.flips))):
+    def _flip_demand(self, route: Route, t: float, busy: bool) -> Vec3:
+        """Return what the path asks during a flip that is coming or under way.
+
+        That is its sideways and its upward acceleration, and the fastest pace for its descent.
+        """
+        sideways, upward, pace = 0.0, 0.0, 1.0
+        for i in range(max(self.flip - busy, 0), min(self.flip + 1, len(route.flips))):
             if route.flips[i].time - FLIP_NOTICE_S < t < route.flips[i].until:
                 one, other = route.flip_accelerations[i]
                 sideways, upward = max(sideways, one), max(upward, other)
-        return sideways, upward
+                pace = min(pace, route.flip_paces[i])
+        return sideways, upward, pace
 
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
         """Set the path's heading. A fixed one is set only once, so a pitch flip may reverse it."""

@@ -9,6 +9,7 @@ from flightstack.model.fence import Walls
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp, dot, limit, sub
+from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, height_needed
 from flightstack.step.guidance.motion import Blend, Motion, coasted
 from flightstack.step.guidance.reference_filters import (
     HORIZONTAL_ACCELERATION_M_S2,
@@ -35,6 +36,8 @@ RECOVERED_M_S: Final = 0.5
 RECOVERED_RAD_S: Final = 0.8
 RECOVERED_HEADING_RAD: Final = 0.35
 MAX_RECOVERY_S: Final = 1.5
+# A turn that follows another may start this much lower than the first, whose drop was allowed for.
+CHAIN_ALLOWANCE_M: Final = 0.3
 # Over the part of a flip that needs most thrust, this share of the speed goes through the rotors.
 ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
@@ -90,6 +93,7 @@ class Shaper:
         """Start a tick."""
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
         turner = self.turner
+        turner.cut_short = False
         if turner.update(now.parameters.plans, now.state.disturbance, now.dt):
             remaining, reverses = turner.remaining, turner.reverses_nose
             self.end_flip(turner.inverted, reverses)
@@ -98,7 +102,7 @@ class Shaper:
         if turner.recovering_s > 0.0:
             turner.recovering_s = 0.0 if self._has_recovered(now) else turner.recovering_s - now.dt
         if turner.remaining and not turner.flipping and turner.recovering_s <= 0.0:
-            self.flip(now, turner.direction, turner.remaining)
+            self._go_on_turning(now)
         if now.estimate.jammed >= 0:
             self._side_with_jam(now)
 
@@ -279,6 +283,19 @@ class Shaper:
             moved.jerk,
         )
         self.blend = None
+
+    def _go_on_turning(self, now: Situation) -> None:
+        """Start the next turn of a chain. Without the height for it, end the chain."""
+        turner, parameters = self.turner, now.parameters
+        next_turns, least = min(turner.remaining, 2), parameters.config.flip.min_height_m
+        planned = next_turns if parameters.whole_turns else 1
+        plan = parameters.plans.choose(turner.direction, turner.thrust_gain, planned)
+        sink, rights = now.estimate.velocity[2], turner.inverted and turner.remaining == 1
+        needed = 0.0 if plan is None else height_needed(least, plan, next_turns, sink)
+        if rights or now.footing.height >= needed - HEIGHT_ALLOWANCE_M - CHAIN_ALLOWANCE_M:
+            self.flip(now, turner.direction, turner.remaining)
+        else:
+            turner.remaining, turner.cut_short = 0, True
 
     def _has_recovered(self, now: Situation) -> bool:
         state, (roll, pitch, yaw) = now.state, now.state.body_rate

@@ -7,6 +7,7 @@ from flightstack.model.vector import add_scaled
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.feasibility import weak_vehicle
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
+from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, height_needed
 from flightstack.step.guidance.turner import Turner
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
@@ -16,14 +17,6 @@ from flightstack.step.phase.table import Phase
 THRUST_ALLOWANCE: Final = 0.93
 # No vehicle that is short of thrust climbs this fast.
 FAST_CLIMB_M_S: Final = 2.0
-# A descent continues through the flip. The height check allows for DESCENT_S of it, at the sink
-# rate above the noise level.
-DESCENT_NOISE_M_S: Final = 0.2
-DESCENT_S: Final = 0.5
-# A scenario may flip at exactly the least height, so tracking errors of this size are allowed.
-HEIGHT_ALLOWANCE_M: Final = 0.1
-# A plan that drops no further than this is within what `flip.min_height_m` allows for.
-SLIGHT_DROP_M: Final = 0.3
 # The vehicle cannot brake for COAST_S in a half turn, and the flip itself moves it by less than
 # WALL_ALLOWANCE_M.
 COAST_S: Final = 0.5
@@ -58,14 +51,12 @@ def flip_obstacle(
         return "held down" if footing.phase == Phase.TETHERED else "on the ground"
     if not estimate.height_valid:
         return "no height estimate"
-    height = footing.height - DESCENT_S * max(estimate.velocity[2] - DESCENT_NOISE_M_S, 0.0)
-    least = parameters.config.flip.min_height_m
-    # A weak vehicle drops far in a whole turn, and further in each that follows.
     if half_turns > 1 and parameters.whole_turns:
         plan = parameters.plans.choose(direction, gain, 2) or plan
-    least += (half_turns // 2) * max(plan.drop - SLIGHT_DROP_M, 0.0)
-    if height < least - HEIGHT_ALLOWANCE_M:
-        return f"{math.floor(10.0 * height) / 10.0:g} m up, needs {round(least, 1):g}"
+    least = parameters.config.flip.min_height_m
+    needed = height_needed(least, plan, half_turns, estimate.velocity[2])
+    if footing.height < needed - HEIGHT_ALLOWANCE_M:
+        return f"{math.floor(10.0 * footing.height) / 10.0:g} m up, needs {round(needed, 1):g}"
     north, east, sink = estimate.velocity
     coasted = add_scaled(estimate.position, (north, east, min(sink, 0.0)), COAST_S * half_turns)
     for wall in parameters.fence.box(estimate.origin):

@@ -252,6 +252,11 @@ class Supervisor:
     ) -> tuple[str, int]:
         """Returns the direction and the half turns of a flip that is asked for and may begin."""
         route, sequencer, turner = parameters.route, guidance.sequencer, guidance.shaper.turner
+        if turner.cut_short:
+            notices.append(Notice(Event.FLIP_REFUSED, "too low for the next turn"))
+            if self.mode == Mode.SCENARIO:
+                notices.append(Notice(Event.SCENARIO_ABORTED))
+            return "", 1
         direction, turns = flip_direction(inputs.pilot), 1
         if direction and self.mode != Mode.PILOT:
             notices.append(Notice(Event.FLIP_REFUSED, "take over first"))
