@@ -27,7 +27,9 @@ class Parameters:
             self.plans.plan_whole_turns()
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
-        tuning = cautious(config) if self.route and self.route.excitation_s > 0.0 else config
+        # An identification flight is flown because the config's inertias and lags are only guessed.
+        self.model_in_doubt = self.route is not None and self.route.excitation_s > 0.0
+        tuning = cautious(config) if self.model_in_doubt else config
         self.gains = Gains(tuning, self.airframe, self.mixer)
         self.laws = Laws(tuning, mission.law)
         self.throttle = ThrottleCurve(config.drive, self.airframe.thrust_to_weight)

@@ -22,6 +22,7 @@ from flightstack.identify.result import identify
 from flightstack.identify.ticks import read_ticks
 from flightstack.link.ports import open_port
 from flightstack.step.mission import prepare
+from flightstack.step.safety.events import Event
 from hil.px4.bridge import Bridge
 from hil.px4.process import running_px4
 from hil.runs.flights import Target, fly_scenario
@@ -29,8 +30,8 @@ from hil.world import World
 from tests.identify.plants import TARGETS, errors, plant_flags, true_speed, true_vehicle, truths
 from tests.support import PX4_BUILD, fly, free_port, needs_px4, runs
 
-# The fit was tuned on seeds below 5100.
-FIRST_SEED = 6000
+# The fit was tuned on seeds below 7000.
+FIRST_SEED = 7000
 
 
 def flip_excursion(believed, true, seed):
@@ -54,7 +55,10 @@ def trial(folder, seed):
     )
     true, outputs = flown.world.config, flown.ticks.outputs
     start = time.process_time()
-    result = identify([flown.log])
+    try:
+        result = identify([flown.log])
+    except FlightstackError as error:
+        raise AssertionError(f"seed {seed}: {flown.verdict}") from error
     fit_s, truth = time.process_time() - start, truths(true.plant)
     flown.log.unlink()
     excited = [o.state.position for o in outputs if any(o.excitation)]
@@ -205,3 +209,12 @@ def test_the_excitation_does_not_drag_the_rotor_speed_off_a_faint_vibration():
     shares = [o.rotor_speed.share for o in flown.ticks.outputs if any(o.excitation)]
     true = true_speed(flown.world.config.plant) / flown.world.config.vehicle.rotor_speed_rad_s
     assert flown.verdict.completed and np.median(shares) == pytest.approx(true, abs=0.01)
+
+
+def test_a_far_longer_lag_is_not_taken_for_a_jam_but_a_jam_is_still_named():
+    assert fly("identify", *plant_flags(6031), config="field", seed=6031).verdict.completed
+    flown = fly(
+        "identify", *plant_flags(6031), config="field", seed=6031, faults=["jammed_servo@20"]
+    )
+    assert flown.time_of(Event.JAMMED_SERVO) == pytest.approx(21.0, abs=1.0)
+    assert flown.landed()

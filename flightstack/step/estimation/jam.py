@@ -45,6 +45,9 @@ NAME_S: Final = 0.045
 VIOLENT_DEG2: Final = 10.0
 FAST_M_S: Final = 4.0
 ROUGH_AIR_M_S2: Final = 3.0
+# On an identification flight the true lag may be beyond what any hypothesis allows, and can pass for a jam
+# for a moment. Naming one then takes longer by this many times NAME_S.
+DOUBTED_MODEL_WAIT: Final = 6.0
 # A jam leaves the other diagonal well explained, whereas a skid that strikes the ground does not.
 # So a jam must explain this many times the other diagonal's misfit.
 ACROSS_FACTOR: Final = 2.0
@@ -189,6 +192,7 @@ class JamDetector:
         side = math.copysign(1.0, rotors.wrench[0])
         self.thrust_side_s = side * (max(side * self.thrust_side_s, 0.0) + dt)
         patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
+        patience += DOUBTED_MODEL_WAIT if parameters.model_in_doubt else 0.0
         for n in range(2):
             near, far, roll, pitch, far_share = parameters.mixer.diagonals[n]
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
