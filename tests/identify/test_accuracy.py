@@ -7,7 +7,7 @@ import sys
 import time
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -30,8 +30,8 @@ from hil.world import World
 from tests.identify.plants import TARGETS, errors, plant_flags, true_speed, true_vehicle, truths
 from tests.support import PX4_BUILD, fly, free_port, needs_px4, runs
 
-# The fit was tuned on seeds below 7000.
-FIRST_SEED = 7000
+# The flight and the fit were tuned on seeds below 8000.
+FIRST_SEED = 8000
 
 
 def flip_excursion(believed, true, seed):
@@ -54,26 +54,25 @@ def trial(folder, seed):
         "identify", *plant_flags(seed), config="field", seed=seed, log_dir=folder / str(seed)
     )
     true, outputs = flown.world.config, flown.ticks.outputs
-    start = time.process_time()
-    try:
-        result = identify([flown.log])
-    except FlightstackError as error:
-        raise AssertionError(f"seed {seed}: {flown.verdict}") from error
-    fit_s, truth = time.process_time() - start, truths(true.plant)
-    flown.log.unlink()
     excited = [o.state.position for o in outputs if any(o.excitation)]
-    configs = (result.config, result.fitted, replace(true, vehicle=true_vehicle(true.plant)))
-    return {
-        "completed": flown.verdict.completed,
+    flight = {
+        "failure": flown.verdict.crash or flown.verdict.failure,
         "crashed": bool(flown.verdict.crash),
         "air_s": sum(o.state.airborne for o in outputs) / true.control.rate_hz,
-        "stray_m": max(math.dist(place, (0.0, 0.0, -3.0)) for place in excited),
+        "stray_m": max((math.dist(place, (0.0, 0.0, -3.0)) for place in excited), default=0.0),
         "true_stray_m": np.nanmax(flown.error),
-        "fit_s": fit_s,
-        "errors": errors(result.fitted.vehicle, true.plant),
-        "held": {f.key: f.determined and f.low <= truth[f.key] <= f.high for f in result.findings},
-        "flips": [flip_excursion(config, true, seed) for config in configs],
     }
+    # A flight that gives nothing to fit leaves the config as wrong as it was.
+    wrong = fitted = load_config("field")
+    start, truth, held = time.process_time(), truths(true.plant), {}
+    with suppress(FlightstackError):
+        result = identify([flown.log])
+        fitted = result.fitted
+        held = {f.key: f.determined and f.low <= truth[f.key] <= f.high for f in result.findings}
+    fit = {"fit_s": time.process_time() - start, "errors": errors(fitted.vehicle, true.plant)}
+    flown.log.unlink()
+    configs = (wrong, fitted, replace(true, vehicle=true_vehicle(true.plant)))
+    return flight | fit | {"held": held, "flips": [flip_excursion(c, true, seed) for c in configs]}
 
 
 @pytest.mark.timeout(0)
@@ -86,10 +85,11 @@ def test_drawn_plants_are_identified(tmp_path):
     }
     sizes = {key: np.abs([t["errors"][key] for t in trials]) for key in TARGETS}
     good = np.all([sizes[key] <= most for key, most in TARGETS.items()], axis=0)
-    held = {key: np.mean([t["held"][key] for t in trials]) for key in trials[0]["held"]}
+    held = {key: np.mean([t["held"].get(key, False) for t in trials]) for key in trials[0]["held"]}
     wrong, fitted, true = np.array([t["flips"] for t in trials]).T
     print(
-        "not completed", [seed for seed, t in zip(seeds, trials, strict=True) if not t["completed"]]
+        "not completed",
+        [(s, t["failure"]) for s, t in zip(seeds, trials, strict=True) if t["failure"]],
     )
     print(
         "worst",
@@ -218,3 +218,7 @@ def test_a_far_longer_lag_is_not_taken_for_a_jam_but_a_jam_is_still_named():
     )
     assert flown.time_of(Event.JAMMED_SERVO) == pytest.approx(21.0, abs=1.0)
     assert flown.landed()
+
+
+def test_the_end_of_an_updraft_is_not_taken_for_a_tether():
+    assert fly("identify", *plant_flags(7076), config="field", seed=7076).verdict.completed

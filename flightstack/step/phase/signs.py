@@ -41,6 +41,8 @@ AT_REST_S: Final = 0.3
 CONTACT_PITCH_SHARE: Final = 0.12
 HELD_PITCH_SHARE: Final = 0.3
 IDLE_PITCH_SHARE: Final = 0.15
+# A hover on less pitch than this is put down to an updraft. Its end must not look like a tether.
+LEAST_HOVER_SHARE: Final = 0.8
 # A stopped vehicle this far short of its setpoint is blocked. Height is held closer in free air.
 BLOCKED_M: Final = 0.03
 # This far short, an unchanging height is enough, whatever the velocity estimate says.
@@ -192,7 +194,7 @@ class Signs:
                 demand, pitch, estimate.hover_pitch_share, blocked_down, hover_known
             )
             idle = pitch < IDLE_PITCH_SHARE
-            heavy = pitch - estimate.hover_pitch_share > HELD_PITCH_SHARE
+            heavy = pitch - max(estimate.hover_pitch_share, LEAST_HOVER_SHARE) > HELD_PITCH_SHARE
             held = heavy and blocked_up and (hover_known or estimate.near_pitch_limit)
         tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
         stuck = steady and tilted
