@@ -166,7 +166,8 @@ class _Desk:
 
 def _stick_moves(question):
     if "all the way round" in question:
-        return [[end] * 4 + CENTRED[4:] for end in (-1.0, 1.0)]
+        # With every channel low at once, the receiver would be taken to have lost its signal.
+        return [[end, -end, end, -end, *CENTRED[4:]] for end in (-1.0, 1.0)]
     channels = list(CENTRED)
     if held := re.match(r"Hold the (\w+)", question):
         channels[CHANNELS.index(held[1])] = 1.0
