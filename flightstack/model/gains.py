@@ -24,6 +24,8 @@ MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 ALLOCATION_LAG_SHARE: Final = 0.4
 # The bandwidth of `pid`, which has no prediction, as a share of the attitude bandwidth.
 PID_SHARE: Final = 0.75
+# The height bandwidth, in rad/s, of the vehicle that the touchdown's thresholds were set on.
+USUAL_HEIGHT_BANDWIDTH: Final = 7.0
 # Cautious gains are those of a vehicle with this much more lag than configured. With the lag and the
 # gain that are learnt in flight, that keeps half the configured inertia and 60 ms more lag stable.
 CAUTIOUS_LAG_S: Final = 0.033
@@ -74,6 +76,8 @@ class Gains:
         self.position_stiffness: float = (attitude * position) ** 2 / self.attitude_stiffness
         self.height_damping: float = 2.0 * HEIGHT_DAMPING * height
         self.height_stiffness: float = height**2
+        # A gust moves the vehicle off its height by the inverse of the stiffness times the observer's rate.
+        self.height_softness: float = max(USUAL_HEIGHT_BANDWIDTH / height, 1.0) ** 3
         self.yaw_damping: float = 2.0 * YAW_DAMPING * yaw
         self.yaw_stiffness: float = yaw**2
         self.attitude_bandwidth: float = attitude

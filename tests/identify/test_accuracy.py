@@ -30,8 +30,8 @@ from hil.world import World
 from tests.identify.plants import TARGETS, errors, plant_flags, true_speed, true_vehicle, truths
 from tests.support import PX4_BUILD, fly, free_port, needs_px4, runs
 
-# The flight and the fit were tuned on seeds below 8000.
-FIRST_SEED = 8000
+# The flight and the fit were tuned on seeds below 9000.
+FIRST_SEED = 9000
 
 
 def flip_excursion(believed, true, seed):
@@ -220,5 +220,8 @@ def test_a_far_longer_lag_is_not_taken_for_a_jam_but_a_jam_is_still_named():
     assert flown.landed()
 
 
-def test_the_end_of_an_updraft_is_not_taken_for_a_tether():
-    assert fly("identify", *plant_flags(7076), config="field", seed=7076).verdict.completed
+@pytest.mark.parametrize(
+    "seed", [pytest.param(7076, id="tether"), pytest.param(8092, id="touchdown")]
+)
+def test_a_gust_is_not_taken_for_a_contact_under_the_soft_height_loop(seed):
+    assert fly("identify", *plant_flags(seed), config="field", seed=seed).verdict.completed

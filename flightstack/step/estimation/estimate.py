@@ -57,3 +57,5 @@ class Estimate(Struct, frozen=True, gc=False):
     # The thrust gain about a second ago. A gust may disturb either this or the present gain, but
     # seldom both.
     earlier_thrust_gain: float
+    # How many times further than the usual vehicle a gust moves this one off its height.
+    height_softness: float

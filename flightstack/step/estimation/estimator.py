@@ -294,6 +294,7 @@ class Estimator:
             self.jam.probe,
             translation.origin if parameters.fence.in_room else translation.home,
             gain,
+            gains.height_softness,
         )
 
     def present(self, airborne: bool) -> State:

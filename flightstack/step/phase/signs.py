@@ -45,6 +45,8 @@ IDLE_PITCH_SHARE: Final = 0.15
 LEAST_HOVER_SHARE: Final = 0.8
 # A stopped vehicle this far short of its setpoint is blocked. Height is held closer in free air.
 BLOCKED_M: Final = 0.03
+# With a softer height loop, as on a vehicle with slow servos, that distance grows up to this.
+SOFT_BLOCKED_M: Final = 0.15
 # This far short, an unchanging height is enough, whatever the velocity estimate says.
 FAR_BLOCKED_M: Final = 0.2
 # A vehicle that is blocked moves at less than this speed, or this share of the wanted one.
@@ -224,8 +226,9 @@ class Signs:
         stopped = FILTER_RATE_PER_S * abs(estimate.position[2] - self.down) < BLOCKED_M_S
         # With a less accurate position the height loop is softer, and a downdraft looks like a
         # tether.
-        held = slow and -below > BLOCKED_M + estimate.state.doubt
-        return (slow and below > BLOCKED_M) or (stopped and below > FAR_BLOCKED_M), held
+        blocked = min(BLOCKED_M * estimate.height_softness, SOFT_BLOCKED_M)
+        held = slow and -below > blocked + estimate.state.doubt
+        return (slow and below > blocked) or (stopped and below > FAR_BLOCKED_M), held
 
 
 def _contact_pace(
