@@ -10,14 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from flightstack.link.frames import Parser
-from flightstack.link.messages import DO_SET_ACTUATOR
+from flightstack.link import messages
+from flightstack.link.frames import Parser, Writer
+from flightstack.link.messages import DO_SET_ACTUATOR, message
+from flightstack.link.px4_settings import FIRST_ACTUATOR_SET
 from flightstack.runtime.realtime import go_real_time
 from flightstack.setup.preflight.speed import swaying_hover
 from hil.emulator.terminal import PseudoTerminal
 
 PERIOD = 0.004
 _PINS = DO_SET_ACTUATOR.to_bytes(2, "little")
+_COMMAND, _PARAMETER_REQUEST = message("COMMAND_LONG"), message("PARAM_REQUEST_READ")
 
 
 @contextmanager
@@ -63,6 +66,15 @@ def waiting_cpu_percent(log_dir: Path) -> float:
         return 100.0 * (cpu_seconds(pid) - before) / 5.0
 
 
+def _pin_function(request: bytes) -> bytes:
+    """Answer `fly`'s question about a pin's function, as a board on the direct route would."""
+    name = _PARAMETER_REQUEST.unpack(request)["param_id"]
+    function = FIRST_ACTUATOR_SET + int(messages.text_of(name)[-1]) - 1
+    value, kind = messages.encode_parameter(function, messages.INT32), message("PARAM_VALUE")
+    payload = kind.pack(param_id=name, param_value=value, param_type=messages.INT32)
+    return Writer(1, messages.AUTOPILOT_COMPONENT).frame(kind.id, payload)
+
+
 def _exchange(port: PseudoTerminal, chunk: bytes, patience: float) -> float:
     """From writing the samples to reading the pins. Infinite if they do not come."""
     port.read(0.0)
@@ -70,8 +82,11 @@ def _exchange(port: PseudoTerminal, chunk: bytes, patience: float) -> float:
     port.write(chunk)
     while (left := start + patience - time.perf_counter()) > 0.0:
         data, taken = port.read(left), time.perf_counter() - start
-        if any(frame.payload[28:30] == _PINS for frame in parser.feed(data)):
-            return taken
+        for frame in parser.feed(data):
+            if frame.id == _PARAMETER_REQUEST.id:
+                port.write(_pin_function(frame.payload))
+            elif frame.id == _COMMAND.id and frame.payload[28:30] == _PINS:
+                return taken
     return float("inf")
 
 
