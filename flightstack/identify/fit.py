@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from flightstack.config.vehicle import Vehicle
+from flightstack.errors import FlightstackError
 from flightstack.identify.instruments import Instruments
 from flightstack.identify.recording import Recording
 from flightstack.identify.response import Model
@@ -49,7 +50,18 @@ class Fit:
 def fit_vehicle(
     recording: Recording, vehicle: Vehicle, progress: Callable[[float], None] = lambda done: None
 ) -> Fit:
-    """Fit by the generalised method of moments. `progress` is told the share that is done."""
+    """Fit by the generalised method of moments. `progress` is told the share that is done.
+
+    Raises FlightstackError for a recording that is too damaged or too wild to be fitted.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            return _fit(recording, vehicle, progress)
+    except (ValueError, ArithmeticError) as error:
+        raise FlightstackError(f"the model cannot be fitted to this flight: {error}") from None
+
+
+def _fit(recording: Recording, vehicle: Vehicle, progress: Callable[[float], None]) -> Fit:
     model, airframe = Model(recording, vehicle), Airframe(vehicle)
     mixing = np.sign(
         np.array([np.ones(4), np.negative(airframe.right), airframe.ahead, airframe.spin])

@@ -22,6 +22,8 @@ DECIMATION: Final = 4
 # A longer gap between ticks ends a stretch, and a stretch shorter than `MIN_STRETCH_S` is dropped.
 MAX_GAP_S: Final = 0.04
 MIN_STRETCH_S: Final = 3.0
+# With less usable flight than this in all, the tapers and the held-out part would leave nothing.
+MIN_USABLE_S: Final = 1.5
 # The start of a stretch only settles the servo model. Its end may hold a contact that was not yet seen.
 SETTLE_S: Final = 0.5
 BEFORE_END_S: Final = 0.8
@@ -91,7 +93,7 @@ def record(flights: list[tuple[Config, Ticks]], config: Config) -> Recording | N
             stretch = {name: column[start:end] for name, column in ticks.items()}
             if stretch["time"][-1] - stretch["time"][0] >= MIN_STRETCH_S:
                 parts.append(_resampled(stretch, flown, config, len(parts)))
-    if not any(part.usable.any() for part in parts):
+    if sum(int(part.usable.sum()) for part in parts) < MIN_USABLE_S * RATE_HZ:
         return None
     return Recording(
         *(

@@ -9,7 +9,7 @@ from typing import Any, Final
 import numpy as np
 
 from flightstack.config.vehicle import Vehicle
-from flightstack.errors import InputError
+from flightstack.errors import FlightstackError, InputError
 from flightstack.figure_names import FIGURES, figure_rows
 from flightstack.logs.flyers import COMPANION
 from flightstack.logs.header import RESULT_KEY
@@ -159,7 +159,12 @@ def _drift(digest: Digest, label: str) -> str:
         return element("p", "To compare the vehicle with its config: pip install scipy", "note")
     from flightstack.identify.drift import find_drift
 
-    drift = find_drift(digest.setup.config, digest.free_flight.ticks(digest.reader))
+    try:
+        drift = find_drift(digest.setup.config, digest.free_flight.ticks(digest.reader))
+    except FlightstackError as error:
+        return element(
+            "p", f"The vehicle is not compared with its config, because {error}.", "note"
+        )
     if drift is None:
         return element(
             "p",

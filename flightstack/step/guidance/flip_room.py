@@ -13,7 +13,8 @@ WHOLE_TURN_DESCENT_S: Final = 1.2
 HEIGHT_ALLOWANCE_M: Final = 0.1
 # A plan that drops no further than this is within what `flip.min_height_m` allows for.
 SLIGHT_DROP_M: Final = 0.3
-# A path is slowed to this share of the fastest descent that a flip is allowed in, to leave a margin.
+# A path that goes on down to below `flip.min_height_m` is slowed to this share of the fastest descent
+# that a flip is allowed in, to leave a margin. One that levels off higher up needs none.
 SLOWED_SHARE: Final = 0.7
 
 
@@ -24,9 +25,10 @@ def height_needed(least: float, plan: FlipPlan, half_turns: int, sink: float) ->
     return least + drop + _descent_s(half_turns) * max(sink - DESCENT_NOISE_M_S, 0.0)
 
 
-def fastest_descent(least: float, half_turns: int, height: float) -> float:
-    """Return the sink rate that a path is slowed to, for a flip that starts at this height."""
-    return SLOWED_SHARE * (DESCENT_NOISE_M_S + max(height - least, 0.0) / _descent_s(half_turns))
+def fastest_descent(least: float, half_turns: int, height: float, lowest: float) -> float:
+    """Return the sink rate that a path is slowed to, for a flip from `height` down to `lowest`."""
+    share = SLOWED_SHARE if lowest < least else 1.0
+    return share * (DESCENT_NOISE_M_S + max(height - least, 0.0) / _descent_s(half_turns))
 
 
 def _descent_s(half_turns: int) -> float:

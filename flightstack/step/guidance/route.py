@@ -157,11 +157,14 @@ class Route:
         start = flip.until - FLIP_S - HALF_TURN_S * (turns - 1)
         # A chain's later turns may start anywhere in its time, since a slower pace brings them forward.
         span = HALF_TURN_S * max(turns - 2, 0)
+        until = min(flip.until, self.end)
+        first, last = self.leg_at(flip.time), self.leg_at(until)
+        lowest = -max(first.path.end[2], last.path.at(until - last.start).position[2])
         for n in range(FLIP_SAMPLES):
             time = min(max(start, flip.time) + span * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
             point = leg.path.at(time - leg.start)
-            allowed = fastest_descent(least_height, turns, -point.position[2])
+            allowed = fastest_descent(least_height, turns, -point.position[2], lowest)
             if point.velocity[2] > allowed and (n == 0 or -point.position[2] > least_height):
                 pace = min(pace, allowed / point.velocity[2])
         return pace
