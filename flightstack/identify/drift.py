@@ -45,35 +45,36 @@ def find_drift(config: Config, ticks: Ticks) -> Drift | None:
         )
         return _thrust(found, pitch + trim)
 
+    hover_thrust = _thrust(vehicle, hover)
+    thrust_step = _thrust(vehicle, 1.01 * hover) - hover_thrust
+
     def response(axis: int) -> Callable[[Unknowns], float]:
-        configured = (_thrust(vehicle, 1.01 * hover) - _thrust(vehicle, hover)) / airframe.inertia[
-            axis
-        ]
+        configured = thrust_step / airframe.inertia[axis]
         return lambda u: (
             math.log((thrust(u, 1.01 * hover) - thrust(u, hover)) / configured) - u[axis]
         )
 
     lag = vehicle.servo_lag_ms + vehicle.delay_ms
-    ratios = {
+    checks = {
         "the thrust for the mass at the hover pitch": (
-            lambda u: math.log(max(thrust(u, hover) / _thrust(vehicle, hover), 1e-3)),
+            lambda u: math.log(max(thrust(u, hover) / hover_thrust, 1e-3)),
             THRUST_DRIFT,
+            _percent,
         ),
-        "the roll response": (response(0), RESPONSE_DRIFT),
-        "the pitch response": (response(1), RESPONSE_DRIFT),
-        "the servo lag plus delay": (lambda u: 1e3 * (u.servo_lag + u.delay) - lag, LAG_DRIFT_MS),
+        "the roll response": (response(0), RESPONSE_DRIFT, _percent),
+        "the pitch response": (response(1), RESPONSE_DRIFT, _percent),
+        "the servo lag plus delay": (
+            lambda u: 1e3 * (u.servo_lag + u.delay) - lag,
+            LAG_DRIFT_MS,
+            _milliseconds,
+        ),
     }
     drift = Drift([], [], [])
-    for name, (value, most) in ratios.items():
+    for name, (value, most, worded) in checks.items():
         centre, half = fit.interval(value)
         if abs(centre) > max(most, half + 0.5 * most):
-            size = (
-                f"{abs(centre):.0f} ms"
-                if most == LAG_DRIFT_MS
-                else f"{100 * abs(math.expm1(centre)):.0f} %"
-            )
             drift.drifted.append(
-                f"{name} is {size} {'above' if centre > 0 else 'below'} the config's"
+                f"{name} is {worded(centre)} {'above' if centre > 0 else 'below'} the config's"
             )
         else:
             (drift.agreed if abs(centre) + half < 1.5 * most else drift.unseen).append(name)
@@ -83,3 +84,11 @@ def find_drift(config: Config, ticks: Ticks) -> Drift | None:
 def _thrust(vehicle: Vehicle, pitch: float) -> float:
     airframe = Airframe(vehicle)
     return airframe.force_scale * airframe.thrust_coefficient(pitch)
+
+
+def _percent(log_ratio: float) -> str:
+    return f"{100 * abs(math.expm1(log_ratio)):.0f} %"
+
+
+def _milliseconds(difference: float) -> str:
+    return f"{abs(difference):.0f} ms"
