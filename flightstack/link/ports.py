@@ -62,6 +62,9 @@ class Stream(Port):
         self._fd = -1
         self._retry_at = 0.0
         self._counts_bytes = True
+        # The bytes that would be unsent if none had left since the kernel was last asked. While that
+        # is within the limit, a command need not wait for the system call.
+        self._most_queued = 0
 
     def _open(self) -> int:
         raise NotImplementedError
@@ -103,10 +106,15 @@ class Stream(Port):
     def write(self, data: bytes) -> None:
         if self._fd < 0:
             return
-        with suppress(OSError):
-            queued = fcntl.ioctl(self._fd, termios.TIOCOUTQ, b"\0\0\0\0")
-            if int.from_bytes(queued, "little") <= MAX_QUEUED or not self._counts_bytes:
-                os.write(self._fd, data)
+        try:
+            if self._most_queued > MAX_QUEUED and self._counts_bytes:
+                queued = fcntl.ioctl(self._fd, termios.TIOCOUTQ, b"\0\0\0\0")
+                self._most_queued = int.from_bytes(queued, "little")
+                if self._most_queued > MAX_QUEUED:
+                    return
+            self._most_queued += os.write(self._fd, data)
+        except OSError:
+            pass
 
     def close(self) -> None:
         if self._fd >= 0:

@@ -13,6 +13,8 @@ _COMPILED = (
     "flightstack/link/routes.py",
     "flightstack/link/telemetry.py",
     "flightstack/logs/topics.py",
+    "flightstack/pilot/rc.py",
+    "flightstack/pilot/receiver.py",
     "flightstack/runtime/guards.py",
     "flightstack/runtime/loop.py",
     "hil/emulator/commander.py",

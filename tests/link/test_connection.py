@@ -194,7 +194,9 @@ def test_a_backlog_drops_commands_except_where_usb_overstates_it(major, sent, mo
     with closing(PseudoTerminal(None, 921600)) as board:
         monkeypatch.setattr(os, "major", lambda device: major)
         with closing(open_port(Address("serial", board.name, 921600))) as port:
-            queued = (1280).to_bytes(4, "little")
+            earlier = bytes(1280)
+            port.write(earlier)
+            queued = len(earlier).to_bytes(4, "little")
             monkeypatch.setattr(ports, "fcntl", SimpleNamespace(ioctl=lambda *arguments: queued))
             port.write(b"late")
             monkeypatch.undo()
@@ -202,7 +204,7 @@ def test_a_backlog_drops_commands_except_where_usb_overstates_it(major, sent, mo
             heard = b""
             while not heard.endswith(b"!"):
                 heard += board.read(1.0)
-    assert heard == b"late" * sent + b"!"
+    assert heard == earlier + b"late" * sent + b"!"
 
 
 @pytest.mark.parametrize("left_behind", [False, True])
