@@ -42,7 +42,6 @@ EXPECTED = (
     (r"(hil|fly) .*--setpoints", 0, "Ready: the planner may arm"),
     (r"hil --pilot", 0, "Ready: arm"),
     (r"(sim|hil) .*--fault (hang|push)@", 1, "no crash, but not completed"),
-    (r"sim random --seed 2000916 ", 1, "CRASHED"),
     (r"(sim|hil) ", 0, "completed, with no crash"),
     (r"campaign ", 0, "0 crash"),
     (r"fly .*--arm", 0, r"Landed(?s:.*)Disarmed"),

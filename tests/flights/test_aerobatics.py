@@ -162,6 +162,17 @@ def test_flips_follow_each_other_with_no_pause():
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.15 and flown.upright[-1] > 0.99
 
 
+def test_a_fast_yaw_is_slowed_for_a_flip_and_made_up_afterwards():
+    rows = [(t, 0, 0, 0, 120 * min(t, 3)) for t in np.arange(0, 8, 0.1)]
+    flown = fly(table(rows, flips=[{"at_s": 2.4}]))
+    spin = np.abs([outputs.state.body_rate[2] for outputs in flown.ticks.outputs])
+    turning = np.array([o.setpoint.turn.extra_thrust != 0 for o in flown.ticks.outputs])
+    assert spin[: turning.argmax()].max() > 2 and spin[turning].max() < 0.8
+    assert flown.verdict.completed and np.nanmax(flown.error) < 0.1
+    heading = quaternion.heading_of(flown.world.aircraft.attitude)
+    assert math.remainder(heading, math.tau) == pytest.approx(0, abs=0.05)
+
+
 @pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])
 def test_the_airshow(on):
     for seed in range(runs(1)):

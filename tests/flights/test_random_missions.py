@@ -21,6 +21,9 @@ ONCE_CRASHED = {
     # A whole roll began in a fast descent; and so did the second of two loops, too low.
     1001706: "Below the floor",
     1001780: "Scenario aborted",
+    # A flip began while the vehicle yawed fast: with a slow servo, and over a late link.
+    2000916: "Out of blade pitch",
+    3000007: "",
 }
 
 

@@ -39,6 +39,12 @@ TRANSIT_RATE_PER_S: Final = 1.0
 MAX_TURN_RATE_RAD_S: Final = math.radians(90.0)
 # How far a stick's heading may run ahead of the setpoint, so that a turn ends soon after the stick.
 MAX_HEADING_LEAD_RAD: Final = 0.5
+# A vehicle that flips while it yaws turns about no principal axis. The spin then grows faster than
+# the rotors' torque can stop it, and the vehicle wobbles with its blades at their limits. So from
+# FLIP_SETTLE_S before a flip, the heading turns no faster than this and stays this near the vehicle's.
+FLIP_SETTLE_S: Final = 0.4
+FLIP_TURN_RATE_RAD_S: Final = 0.5
+FLIP_HEADING_ERROR_RAD: Final = 0.1
 # A stick's lean is followed at no more than this frequency, and this share of the authority.
 MAX_TILT_FREQUENCY_RAD_S: Final = 14.0
 TILT_AUTHORITY_SHARE: Final = 0.35
@@ -106,14 +112,23 @@ class HeadingFilter:
         lead = clamp(lead, -MAX_HEADING_LEAD_RAD, MAX_HEADING_LEAD_RAD)
         self.asked, self.asked_rate = wrap(self.angle + lead), rate
 
-    def update(self, gains: Gains, dt: float) -> None:
-        """Advance by dt.
+    def align_for_flip(self, flown: float) -> None:
+        """Bring the heading near the vehicle's. `asked` stays, and is made up after the flip."""
+        error = wrap(self.angle - flown)
+        if abs(error) > FLIP_HEADING_ERROR_RAD:
+            self.angle = wrap(flown + math.copysign(FLIP_HEADING_ERROR_RAD, error))
+
+    def update(self, gains: Gains, dt: float, until_flip_s: float = math.inf) -> None:
+        """Advance by dt. The turn slows in time for a flip that begins in `until_flip_s`.
 
         The rate loop is four times as fast as the angle loop: critical damping.
         """
         dt, gain, braking = min(dt, MAX_STEP_S), gains.yaw_damping, gains.yaw_braking
         closing = approach_rate(wrap(self.asked - self.angle), 0.4 * gain, 0.6 * braking)
         wanted = self.asked_rate + clamp(closing, -MAX_TURN_RATE_RAD_S, MAX_TURN_RATE_RAD_S)
+        if until_flip_s < math.inf:
+            fastest = FLIP_TURN_RATE_RAD_S + braking * max(until_flip_s - FLIP_SETTLE_S, 0.0)
+            wanted = clamp(wanted, -fastest, fastest)
         most = 1.2 * braking
         self.acceleration = clamp(1.6 * gain * (wanted - self.rate), -most, most)
         self.rate += self.acceleration * dt

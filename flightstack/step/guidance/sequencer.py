@@ -133,6 +133,9 @@ class Sequencer:
         if not path.moves:
             self.pacing.resume()
         self._pace_dives(route, now, leg.start + t)
+        if self.flip < len(route.flips) and now.planned_flips:
+            wait = route.flips[self.flip].time - leg.start - t
+            shaper.until_flip_s = min(shaper.until_flip_s, wait / max(self.pacing.pace, MIN_PACE))
         horizon *= self.pacing.pace
         if isinstance(path, paths.HeldSticks):
             sticks, steepest = path.sticks, math.atan(now.footing.max_tilt_tangent)

@@ -12,6 +12,7 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp
 from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, height_needed
 from flightstack.step.guidance.motion import Blend, Motion, coasted
 from flightstack.step.guidance.reference_filters import (
+    FLIP_SETTLE_S,
     HORIZONTAL_ACCELERATION_M_S2,
     HeadingFilter,
     TiltFilter,
@@ -76,6 +77,8 @@ class Shaper:
     asked_attitude: Quat = NO_ATTITUDE
     leaning: bool = False
     skidding: bool = False
+    # The time until a scenario's next flip. It is 0 in a flip and between the turns of a chain.
+    until_flip_s: float = math.inf
     # How long a rescue has held the vehicle inverted, and whether its flip from there has failed.
     steadying_s: float = 0.0
     flip_failed: bool = False
@@ -103,11 +106,13 @@ class Shaper:
             turner.recovering_s = 0.0 if self._has_recovered(now) else turner.recovering_s - now.dt
         if turner.remaining and not turner.flipping and turner.recovering_s <= 0.0:
             self._go_on_turning(now)
+        self.until_flip_s = 0.0 if turner.flipping or turner.remaining else math.inf
         if now.estimate.jammed >= 0:
             self._side_with_jam(now)
 
     def flip(self, now: Situation, direction: str, half_turns: int = 1) -> None:
         """Start a flip. A law that does not follow plans is just asked for the final side."""
+        self.heading.align_for_flip(quaternion.heading_of(now.state.attitude))
         # A gust's extra lift is gone once the vehicle is on edge, but slow rotors stay slow.
         gain = min(now.state.disturbance.thrust_gain, now.estimate.rotor_speed.share**2)
         # A vehicle that turns its rotors into the airflow has less thrust while it is on edge.
@@ -333,7 +338,9 @@ class Shaper:
 
     def _setpoint(self, now: Situation, lean: Lean | None, collective: float | None) -> Setpoint:
         motion, heading, turner = self.motion, self.heading, self.turner
-        heading.update(now.parameters.gains, now.dt)
+        if self.until_flip_s < FLIP_SETTLE_S and not turner.flipping:
+            heading.align_for_flip(quaternion.heading_of(now.state.attitude))
+        heading.update(now.parameters.gains, now.dt, self.until_flip_s)
         return Setpoint(
             add(motion.position, turner.offset),
             add(motion.velocity, turner.drift),
