@@ -108,12 +108,12 @@ class Receiver:
             return
         self.lost_since, self._has_rssi = None, fields["rssi"] > 0
         heard = as_reading(pulses)
-        moved = sum(
-            abs(value - switches.held.get(name, value)) > 0.5
+        moved = [
+            name
             for name, value in heard.items()
-            if name not in STICK_CHANNELS
-        )
-        if moved >= AT_ONCE:
+            if name not in STICK_CHANNELS and abs(value - switches.held.get(name, value)) > 0.5
+        ]
+        if len(moved) >= AT_ONCE:
             self._doubted_since = now if self._doubted_since is None else self._doubted_since
             if now - self._doubted_since < DOUBT_S:
                 switches.forget_moves()

@@ -40,6 +40,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         guidance.home_share,
         law.collectives,
         law.predicts,
+        guidance.demand.flipping,
     )
     footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
     decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)

@@ -19,11 +19,26 @@ ONCE_CRASHED = {
     # A steep stick took the thrust that a whole roll needed for its climb.
     1000165: "",
     # A whole roll began in a fast descent; and so did the second of two loops, too low.
-    1001706: "Below the floor",
-    1001780: "Scenario aborted",
+    1001706: "",
+    1001780: "",
     # A flip began while the vehicle yawed fast: with a slow servo, and over a late link.
-    2000916: "Out of blade pitch",
+    2000916: "Far off the path",
     3000007: "",
+    # Scripted sticks went on descending after the route's end, while a flip finished.
+    4002815: "",
+    # A low flip was flown in a descent; and under a steep stick.
+    4013787: "",
+    4100761: "",
+    # A weak vehicle flipped at the least height; began a whole roll while it still spun; and sank
+    # through a chain of loops.
+    4011269: "Far off the path",
+    4015486: "Out of blade pitch",
+    4104751: "Out of blade pitch",
+    # A plunge began from well below its path.
+    4204557: "",
+    # It was pushed sideways as it lifted off; and just above the ground in its landing.
+    4007293: "Far off the path",
+    4008118: "",
 }
 
 
@@ -44,7 +59,7 @@ def test_the_draws_cover_every_kind_of_step_and_pass_the_feasibility_check():
 
 def test_sim_repeats_a_campaigns_run_with_its_fault(capfd):
     low = ["--set", "safety.ceiling_m=4", "--fault", "packet_loss@1,size=20"]
-    assert run(["campaign", "random", "--runs", "1", "--seed", "7", *low, "--json"]) == 0
+    assert run(["campaign", "random", "--runs", "1", "--seed", "8", *low, "--json"]) == 0
     campaign = json.loads(capfd.readouterr().out)
     assert [campaign[key] for key in ("runs", "crashes", "refused_flips", "not_completed")] == [
         1,

@@ -90,15 +90,18 @@ class Ndi:
 
     def update(self, state: State, setpoint: Setpoint) -> Collectives:
         """Return the four collectives."""
-        force = self._outer_loop(state, setpoint)
+        force, unmet = self._outer_loop(state, setpoint)
         lean = setpoint.lean or self._lean(force, setpoint)
         moment = self._inner_loop(state, setpoint, lean)
         return self._allocator.collectives(
-            state.rotors, self._thrust(state, setpoint, force), moment
+            state.rotors, self._thrust(state, setpoint, force, unmet), moment
         )
 
-    def _outer_loop(self, state: State, setpoint: Setpoint) -> Vec3:
-        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first."""
+    def _outer_loop(self, state: State, setpoint: Setpoint) -> tuple[Vec3, float]:
+        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first.
+
+        Return the force, and the further lift that the height loop wanted beyond the limit.
+        """
         gains, drag = self._gains, self._airframe.drag
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
@@ -118,9 +121,10 @@ class Ndi:
         sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
         least = GRAVITY - setpoint.acceleration[2] - EXTRA_DESCENT_M_S2
         lift = clamp(GRAVITY - sink, clamp(least, -most, MIN_LIFT_M_S2), max(most, GRAVITY))
+        unmet = GRAVITY - sink - lift
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
-            return scale(down, lift / max(down[2], STEEPEST_COSINE))
+            return scale(down, lift / max(down[2], STEEPEST_COSINE)), unmet
         stiffness, damping = gains.position_stiffness, gains.position_damping
         if setpoint.acceleration[2] > SOFTENING_M_S2:
             softer = max(GRAVITY - setpoint.acceleration[2], 0.0) / (GRAVITY - SOFTENING_M_S2)
@@ -134,7 +138,7 @@ class Ndi:
             coming -= LEVELLING_S * min(setpoint.jerk[2], 0.0)
         thrust_margin = math.sqrt(max(most * most - coming * coming, kept * kept))
         north, east, _ = limit((north, east, 0.0), min(steepest * abs(lift), thrust_margin))
-        return -north, -east, lift
+        return (-north, -east, lift), unmet
 
     def _descent_gain(self, state: State) -> float:
         """Return the maximum thrust in this descent, as a ratio to that in still air."""
@@ -142,7 +146,7 @@ class Ndi:
         most = self._airframe.most_thrust(min(side * sum(state.rotors.climb), 0.0))
         return most / self._airframe.thrust_to_weight
 
-    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
+    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3, unmet: float) -> float:
         """The force projected on the rotor axis, which passes smoothly through zero in a flip."""
         airframe = self._airframe
         if setpoint.collective is not None:
@@ -152,8 +156,12 @@ class Ndi:
                 * airframe.force_scale
                 * airframe.thrust_in_climb(pitch, 0.25 * sum(state.rotors.climb))
             )
-        along = dot(force, quaternion.body_z(state.attitude))
-        along += setpoint.turn.extra_thrust * norm(force)
+        down = quaternion.body_z(state.attitude)
+        extra = setpoint.turn.extra_thrust * norm(force)
+        if unmet > 0.0 and extra * down[2] < 0.0:
+            # A flip's plan eases the thrust to end its rebound, but a vehicle that is too low has none.
+            extra = math.copysign(max(abs(extra) - unmet * square(down[2]), 0.0), extra)
+        along = dot(force, down) + extra
         return airframe.mass * along / state.disturbance.thrust_gain
 
     def _lean(self, force: Vec3, setpoint: Setpoint) -> Lean:

@@ -118,6 +118,7 @@ class Estimator:
         home_share: float,
         command: Collectives,
         predicts: bool,
+        flipping: bool = False,
     ) -> Estimate:
         """Run one tick. The arguments after `inputs` come from the last tick's later stages."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
@@ -125,7 +126,7 @@ class Estimator:
             self.navigation.move_home(home_share)
         if self.learning and not rules.learns:
             self.observer, self.adaptation.fit = self.checkpoints.roll_back()
-        self.learning = rules.learns
+        self.learning, self.jam.flipping = rules.learns, flipping
 
         clock.advance(inputs, gains.period)
         self.delay = prediction.next_delay(self.delay, airframe, inputs.status.round_trip, clock.dt)

@@ -8,11 +8,12 @@ from flightstack.model.telemetry import Inputs, PilotInput
 from flightstack.model.vector import ZERO, share
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.excitation import Excitation
+from flightstack.step.guidance.go_around import GoAround
 from flightstack.step.guidance.motion import Motion, coasted, superposed
 from flightstack.step.guidance.offboard import Offboard
 from flightstack.step.guidance.paths import Excited
 from flightstack.step.guidance.piloting import Piloting
-from flightstack.step.guidance.recovery import GO_AROUND_S, Recovery
+from flightstack.step.guidance.recovery import CLIMB_AWAY_S, Recovery
 from flightstack.step.guidance.righting import come_upright, is_upset
 from flightstack.step.guidance.sequencer import Sequencer
 from flightstack.step.guidance.shaper import Shaper
@@ -29,6 +30,8 @@ from flightstack.step.safety.machine import Mode, PilotMode, by_px4
 HOME_RATE_PER_S: Final = 0.9
 # A scenario's setpoint that sinks faster than this may be meant to reach the ground.
 DESCENDING_M_S: Final = 0.15
+# The modes that go around by themselves. A pilot decides that with the sticks.
+_UNATTENDED: Final = frozenset({Mode.SCENARIO, Mode.PLANNER, Mode.HOLD, Mode.LAND})
 
 
 @dataclass(slots=True)
@@ -40,6 +43,7 @@ class Director:
     piloting: Piloting = field(default_factory=Piloting)
     offboard: Offboard = field(default_factory=Offboard)
     recovery: Recovery = field(default_factory=Recovery)
+    go_around: GoAround = field(default_factory=GoAround)
     demand: Demand = field(default_factory=Demand)
     # The fraction of the distance to the vehicle by which the take-off point is to move.
     home_share: float = 0.0
@@ -78,16 +82,22 @@ class Director:
         if self.sequencer is not None:
             self.sequencer.keep_waiting(estimate.time)
         setpoint, lift, down = self._steer(now, inputs, decision)
+        if decision.mode in _UNATTENDED:
+            landing = down and (decision.mode == Mode.LAND or not footing.rules.in_air)
+            setpoint = self.go_around.update(shaper, now, setpoint, landing)
+        else:
+            self.go_around.cancel()
         setpoint = self._excite(now, decision, setpoint, saturated)
         self.demand = Demand(
             lift,
-            down,
+            down and not self.go_around.climbing,
             shaper.turner.inverted,
             shaper.turner.flipping,
             setpoint.collective is None,
             setpoint.position[2],
             setpoint.velocity[2],
             by_px4(decision.mode),
+            self.go_around.climbing,
         )
         return setpoint
 
@@ -132,7 +142,7 @@ class Director:
             elif self.demand.px4_flies:
                 self.recovery = Recovery.gentle(now.state.velocity)
             if Event.TAKEN_BACK in events:
-                self.recovery.go_around_s = GO_AROUND_S
+                self.recovery.climb_away_s = CLIMB_AWAY_S
         if decision.entered and mode == Mode.PILOT:
             # The turn under way is completed, but those queued after it are cancelled.
             self.shaper.turner.remaining = 0
@@ -185,7 +195,7 @@ class Director:
         if mode == Mode.LAND and has_thrust and decision.homeward:
             return self.recovery.return_home(shaper, now), False, False
         if mode == Mode.LAND and has_thrust:
-            return self.recovery.land(shaper, now), False, True
+            return self.recovery.land(shaper, now, self.go_around.under_way), False, True
         if mode in (Mode.HOLD, Mode.CUT, Mode.PLANNER) and has_thrust:
             return self.recovery.hold(shaper, now), False, not now.footing.rules.in_air
         return shaper.rest(now), False, True

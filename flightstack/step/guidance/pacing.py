@@ -43,6 +43,10 @@ RECOVERY_PER_S: Final = 0.12
 CHANGE_RATE_PER_S: Final = 15.0
 # At a third of the pace, a path takes a ninth of the acceleration.
 MIN_PACE: Final = 0.33
+# Only a descent around a low flip is slowed further, down to CRAWL_PACE. The pace falls and comes back
+# at this rate then.
+CRAWL_PACE: Final = 0.08
+CRAWL_CHANGE_PER_S: Final = 0.35
 # In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards. So
 # during a flip the path may use only this fraction of the available acceleration.
 FLIP_SHARE: Final = 0.45
@@ -119,9 +123,12 @@ class Pacing:
         change = -clamp(urgency, 0.0, 1.0) * min(BRAKING_M_S2 / speed, MAX_SLOWING_PER_S)
         if urgency <= 0.0 and used < SHORT_SHARE and miss < BEHIND_M and flip_used < SHORT_SHARE:
             change = RECOVERY_PER_S * (self.pace < cap)
+        least = clamp(flip[2], CRAWL_PACE, MIN_PACE)
+        if self.pace < least:
+            change, least = CRAWL_CHANGE_PER_S, self.pace
         self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
-        self.pace = clamp(self.pace + self.change * now.dt, MIN_PACE, 1.0)
-        if self.pace in (MIN_PACE, 1.0):
+        self.pace = clamp(self.pace + self.change * now.dt, least, 1.0)
+        if self.pace in (least, 1.0):
             self.change = 0.0
         self.delay += (1.0 - self.pace) * now.dt
 

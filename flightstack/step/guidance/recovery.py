@@ -40,8 +40,8 @@ MAX_ROOM_FACTOR: Final = 3.0
 # A descent cannot be braked while the vehicle turns over, which takes about this long.
 TURN_S: Final = 1.0
 # PX4's landing is broken off with a climb of this speed, for this long.
-GO_AROUND_M_S: Final = 0.6
-GO_AROUND_S: Final = 1.2
+CLIMB_AWAY_M_S: Final = 0.6
+CLIMB_AWAY_S: Final = 1.2
 # The flight home begins once the climb is this near its end.
 CLIMBED_M: Final = 0.5
 # A gentle stop takes GENTLE_STOP_S, but decelerates by at least GENTLE_M_S2.
@@ -72,7 +72,7 @@ class Recovery:
     climbing_s: float = 0.0
     braking: float = BRAKING_M_S2
     # How much longer a hold keeps climbing, away from ground that PX4 may have been landing on.
-    go_around_s: float = 0.0
+    climb_away_s: float = 0.0
 
     @staticmethod
     def gentle(velocity: Vec3) -> "Recovery":
@@ -87,13 +87,13 @@ class Recovery:
         lowest = safety.floor_m + MARGIN_M
         wanted = clamp(height, lowest, max(safety.ceiling_m - MARGIN_M, lowest))
         sink = clamp(height - wanted, -HOLD_CLIMB_M_S, HOLD_SINK_M_S)
-        if self.go_around_s > 0.0 and height < safety.ceiling_m - 2.0 * MARGIN_M:
-            sink = min(sink, -GO_AROUND_M_S)
-        self.go_around_s = max(self.go_around_s - now.dt, 0.0)
+        if self.climb_away_s > 0.0 and height < safety.ceiling_m - 2.0 * MARGIN_M:
+            sink = min(sink, -CLIMB_AWAY_M_S)
+        self.climb_away_s = max(self.climb_away_s - now.dt, 0.0)
         return self._fly(shaper, now, sink)
 
-    def land(self, shaper: Shaper, now: Situation) -> Setpoint:
-        """Stop, and descend until the ground takes the weight."""
+    def land(self, shaper: Shaper, now: Situation, paused: bool = False) -> Setpoint:
+        """Stop, and unless `paused`, descend until the ground takes the weight."""
         estimate, normal = now.estimate, now.parameters.config.safety.descent_m_s
         north, east, _ = shaper.motion.velocity
         stopped = not estimate.velocity_known or hypot(north, east) < STOPPED_M_S
@@ -102,7 +102,7 @@ class Recovery:
         # With a jammed servo the spin grows for as long as the flight lasts.
         jammed = estimate.jammed >= 0
         sink = descent_speed(height, normal, JAMMED_DESCENT_M_S if jammed else normal)
-        return self._fly(shaper, now, sink if self.upright and stopped else 0.0)
+        return self._fly(shaper, now, sink if self.upright and stopped and not paused else 0.0)
 
     def return_home(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Come upright, climb to the return height, and fly straight to the take-off point."""

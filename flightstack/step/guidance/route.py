@@ -30,6 +30,9 @@ SETTLE_S: Final = 2.0
 TRANSIT_M_S: Final = 1.5
 # Below this, a descent that ran on into scripted sticks could bring a leaning rotor to the ground.
 LOW_STICKS_M: Final = 2.0
+# The landing place may be this much higher than the take-off point, but leaves the path's end this room.
+HIGHER_GROUND_M: Final = 2.0
+LEAST_ROOM_M: Final = 0.25
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5
 # The time that each further half turn adds to `FLIP_S`.
@@ -88,6 +91,7 @@ class Route:
         self.flips = _queued(self.flips)
         self.has_whole_turns = any(flip.half_turns > 1 for flip in self.flips)
         self.flip_accelerations = [self._acceleration_during(flip) for flip in self.flips]
+        self.flip_heights = [self.height_at(flip.time) for flip in self.flips]
         self.flip_paces = [self._pace_for(flip, config.flip.min_height_m) for flip in self.flips]
         self.dives = [dive for leg in self.legs for dive in find_dives(leg.path, leg.start)]
         self.corners = self._find_corners()
@@ -134,10 +138,16 @@ class Route:
                 last_jump = corner.time
         path = self.legs[-1].path
         sink = path.at(path.duration).velocity[2]
-        if self.lands and sink > 0.0 and sink * sink > -VERTICAL_ACCELERATION_M_S2 * path.end[2]:
+        room = max(-path.end[2] - HIGHER_GROUND_M, LEAST_ROOM_M)
+        if self.lands and sink > 0.0 and sink * sink > VERTICAL_ACCELERATION_M_S2 * room:
             # The route ends in a descent that could not be stopped afterwards, above the ground.
             corners.append(Corner(self.end, (0.0, 0.0, -sink)))
         return corners
+
+    def height_at(self, time: float) -> float:
+        """Return the planned height at this time."""
+        leg = self.leg_at(min(time, self.end))
+        return -leg.path.at(min(time, self.end) - leg.start).position[2]
 
     def _acceleration_during(self, flip: PlannedFlip) -> tuple[float, float]:
         """Return the path's largest horizontal and upward accelerations during the flip."""
@@ -152,20 +162,14 @@ class Route:
         return sideways, upward
 
     def _pace_for(self, flip: PlannedFlip, least_height: float) -> float:
-        """Return the fastest pace at which the path's descent leaves each turn the height it needs."""
-        pace, turns = 1.0, flip.half_turns
-        start = flip.until - FLIP_S - HALF_TURN_S * (turns - 1)
-        # A chain's later turns may start anywhere in its time, since a slower pace brings them forward.
-        span = HALF_TURN_S * max(turns - 2, 0)
-        until = min(flip.until, self.end)
-        first, last = self.leg_at(flip.time), self.leg_at(until)
-        lowest = -max(first.path.end[2], last.path.at(until - last.start).position[2])
+        """Return the fastest pace at which the path descends slowly enough, all through the flip."""
+        pace = 1.0
         for n in range(FLIP_SAMPLES):
-            time = min(max(start, flip.time) + span * n / (FLIP_SAMPLES - 1), self.end)
+            time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
             point = leg.path.at(time - leg.start)
-            allowed = fastest_descent(least_height, turns, -point.position[2], lowest)
-            if point.velocity[2] > allowed and (n == 0 or -point.position[2] > least_height):
+            allowed = fastest_descent(least_height, -point.position[2])
+            if leg.path.moves and point.velocity[2] > allowed:
                 pace = min(pace, allowed / point.velocity[2])
         return pace
 

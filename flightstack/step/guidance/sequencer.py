@@ -6,12 +6,29 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import ZERO, Vec3, add, add_scaled, clamp, dot, limit, norm, sub
+from flightstack.model.vector import (
+    ZERO,
+    Vec3,
+    add,
+    add_scaled,
+    clamp,
+    dot,
+    limit,
+    square,
+    sub,
+)
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.comeback import Comeback
+from flightstack.step.guidance.flip_room import fastest_descent
 from flightstack.step.guidance.motion import Motion, superposed
-from flightstack.step.guidance.pacing import FLIP_NOTICE_S, MIN_PACE, Pacing
-from flightstack.step.guidance.reference_filters import toward_velocity
+from flightstack.step.guidance.pacing import CRAWL_CHANGE_PER_S, FLIP_NOTICE_S, MIN_PACE, Pacing
+from flightstack.step.guidance.path_offset import (
+    RAISE_M_S,
+    RAISE_NOTICE_S,
+    advanced,
+    is_sunk,
+    raise_for_flip,
+)
 from flightstack.step.guidance.rejoin import Rejoin
 from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import Shaper
@@ -24,16 +41,9 @@ EPSILON_S: Final = 1e-9
 SPOOL_UP_SLACK_S: Final = 0.05
 # No rounded corner reaches further than this, since the feasibility check limits the jump.
 CORNER_REACH_S: Final = 4.0
-# After scripted sticks, once the vertical speed is below `SLOWED_M_S`, the height offset that they
-# left is removed at no more than `RETURN_M_S`.
-SLOWED_M_S: Final = 0.3
-RETURN_M_S: Final = 0.25
-# Half the usual limit on the tracking error.
-BRAKING_LEASH_M: Final = 0.6
 # A path may start against the velocity left by scripted sticks. If the speeds' product exceeds
 # this, the vehicle could not brake and catch up at once, so the path is taken up from rest.
 OPPOSED_M2_S2: Final = 1.0
-
 # On an ordinary GPS a standing vehicle may seem to rise, and would be held down on its skids. So the
 # thrust comes on for a climb of this speed.
 RISE_PER_DOUBT_PER_S: Final = 3.5
@@ -53,6 +63,8 @@ class Sequencer:
     # Scripted sticks leave the vehicle moving, somewhere unplanned. This offset from the route
     # starts as that motion and brakes to a stop, and the rest is flown from there.
     offset: Motion | None = None
+    # How far above its path a weak vehicle flies the flip that is coming or under way. `offset` gets there.
+    raised: float = 0.0
     # The last leg whose heading was asked for.
     headed: int = -1
     comeback: Comeback = field(default_factory=Comeback)
@@ -119,6 +131,8 @@ class Sequencer:
                 )
                 if dot(motion.velocity, following.at(0.0).velocity) < -OPPOSED_M2_S2:
                     self.pacing.start_from_rest()
+                elif is_sunk(self.offset) and following.at(0.0).velocity == ZERO:
+                    self.pacing.pace = MIN_PACE
             self._aim(path, shaper, path.duration)
             self.leg += 1
             shaper.rejoin()
@@ -133,19 +147,24 @@ class Sequencer:
         if not path.moves:
             self.pacing.resume()
         self._pace_dives(route, now, leg.start + t)
-        if self.flip < len(route.flips) and now.planned_flips:
-            wait = route.flips[self.flip].time - leg.start - t
-            shaper.until_flip_s = min(shaper.until_flip_s, wait / max(self.pacing.pace, MIN_PACE))
+        if route.flips and now.planned_flips:
+            self._prepare_for_flip(route, shaper, now, leg.start + t)
         horizon *= self.pacing.pace
+        held = isinstance(path, paths.HeldSticks)
+        if (path.moves or held) and leg.start + t > route.end:
+            # The route is over, and only a flip that is still under way keeps the scenario going.
+            shaper.heading.asked_rate = 0.0
+            return shaper.glide(now, ZERO)
         if isinstance(path, paths.HeldSticks):
             sticks, steepest = path.sticks, math.atan(now.footing.max_tilt_tangent)
             shaper.heading.steer(math.radians(sticks.yaw_rate_deg_s), now.dt)
             lean = (math.radians(sticks.roll_deg), math.radians(sticks.pitch_deg), 0.0)
             roll, pitch, _ = limit(lean, steepest)
-            return shaper.lean(now, roll, pitch, sticks.climb_m_s, None)
-        if path.moves and leg.start + t > route.end:
-            # The route is over, and only a flip that is still under way keeps the scenario going.
-            return shaper.glide(now, ZERO)
+            climb = sticks.climb_m_s
+            if self.raised > 0.0:
+                below = shaper.motion.position[2] - path.at(t).position[2] + self.raised
+                climb += clamp(below, 0.0, RAISE_M_S)
+            return shaper.lean(now, roll, pitch, climb, None)
         if isinstance(path, paths.Grounded):
             shaper.asked_position = path.origin
             shaper.rest(now)
@@ -162,16 +181,15 @@ class Sequencer:
             ahead = superposed(ahead, path.lift_off(t + horizon, now.state.doubt))
         ahead = self._rounded(route, ahead, leg.start + t + horizon)
         if path.moves and now.footing.rules.in_air:
-            coming = self._flip_demand(route, leg.start + t, shaper.turner.busy)
+            coming = self._flip_demand(route, shaper, now, leg.start + t, ahead.velocity[2])
             flown = (
                 ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
             )
             self.pacing.update(now, flown, shaper.motion, coming)
             ahead = self.pacing.scaled(ahead)
         if self.offset is not None:
-            offset = self.offset = _braked(
-                self.offset, sub(now.state.position, shaper.motion.position), now.dt
-            )
+            miss = sub(now.state.position, shaper.motion.position)
+            offset = self.offset = advanced(self.offset, miss, self.raised, now.dt)
             asked = add(asked, add_scaled(offset.position, offset.velocity, -now.estimate.horizon))
             ahead = superposed(ahead, offset)
         shaper.asked_position = asked
@@ -221,17 +239,44 @@ class Sequencer:
             if t - leg.start <= now.dt and leg.path.at(0.0).velocity == ZERO:
                 self.pacing.pace = min(self.pacing.pace, self.pacing.cap)
 
-    def _flip_demand(self, route: Route, t: float, busy: bool) -> Vec3:
+    def _prepare_for_flip(self, route: Route, shaper: Shaper, now: Situation, t: float) -> None:
+        """Tell the shaper when the next flip is due, and raise a low one on a weak vehicle."""
+        wait = math.inf
+        if self.flip < len(route.flips):
+            wait = (route.flips[self.flip].time - t) / max(self.pacing.pace, MIN_PACE)
+        shaper.until_flip_s = min(shaper.until_flip_s, wait)
+        turns, planned = shaper.turner.remaining, 0.0
+        if turns:
+            planned = route.height_at(t)
+        elif wait < RAISE_NOTICE_S:
+            turns, planned = route.flips[self.flip].half_turns, route.flip_heights[self.flip]
+        elif not shaper.turner.busy:
+            self.raised = 0.0
+        extra = raise_for_flip(now, planned, turns) if turns and now.footing.clear else 0.0
+        if extra > self.raised:
+            self.raised, self.offset = extra, self.offset or Motion(ZERO)
+
+    def _flip_demand(
+        self, route: Route, shaper: Shaper, now: Situation, t: float, sink: float
+    ) -> Vec3:
         """Return what the path asks during a flip that is coming or under way.
 
         That is its sideways and its upward acceleration, and the fastest pace for its descent.
+        `sink` is the path's present sink rate at full pace.
         """
-        sideways, upward, pace = 0.0, 0.0, 1.0
+        sideways, upward, pace, busy = 0.0, 0.0, 1.0, shaper.turner.busy
+        if busy or shaper.turner.remaining or is_sunk(self.offset):
+            # A flip that was kept waiting, or a vehicle below its path, meets a descent that the route
+            # was not checked for.
+            allowed = fastest_descent(now.parameters.config.flip.min_height_m, now.footing.height)
+            pace = allowed / max(sink, allowed)
         for i in range(max(self.flip - busy, 0), min(self.flip + 1, len(route.flips))):
             if route.flips[i].time - FLIP_NOTICE_S < t < route.flips[i].until:
                 one, other = route.flip_accelerations[i]
                 sideways, upward = max(sideways, one), max(upward, other)
-                pace = min(pace, route.flip_paces[i])
+                wait = max(route.flips[i].time - t, 0.0)
+                slowing = square(route.flip_paces[i]) + 2.0 * CRAWL_CHANGE_PER_S * wait
+                pace = min(pace, math.sqrt(slowing))
         return sideways, upward, pace
 
     def _aim(self, path: paths.Path, shaper: Shaper, t: float) -> None:
@@ -240,13 +285,3 @@ class Sequencer:
         if turning is not None and (self.headed != self.leg or turning[1] != 0.0):
             heading.asked, heading.asked_rate = turning[0], turning[1] * self.pacing.pace
             self.headed = self.leg
-
-
-def _braked(offset: Motion, miss: Vec3, dt: float) -> Motion:
-    """Brake the offset for one tick. It has no set end point, so it follows an overshoot."""
-    if norm(offset.velocity) > SLOWED_M_S:
-        dragged = add(offset.position, sub(miss, limit(miss, BRAKING_LEASH_M)))
-        offset = Motion(dragged, offset.velocity, offset.acceleration, offset.jerk)
-    slowed = abs(offset.velocity[2]) < SLOWED_M_S
-    sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
-    return toward_velocity(offset, (0.0, 0.0, sink), dt)

@@ -7,9 +7,10 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.fence import Walls
 from flightstack.model.quaternion import Quat
+from flightstack.model.records import replace
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp, dot, limit, sub
-from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, height_needed
+from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, fastest_descent, height_needed
 from flightstack.step.guidance.motion import Blend, Motion, coasted
 from flightstack.step.guidance.reference_filters import (
     FLIP_SETTLE_S,
@@ -20,6 +21,7 @@ from flightstack.step.guidance.reference_filters import (
 )
 from flightstack.step.guidance.situation import Situation
 from flightstack.step.guidance.tracking import toward_target
+from flightstack.step.guidance.turn_recovery import LOW_M, MAX_RECOVERY_S, wait_left
 from flightstack.step.guidance.turner import INVERTED, REVERSED, UPRIGHT, Turner, sideways
 from flightstack.step.guidance.walls import box_in_force, lean_inside, led_by
 from flightstack.step.phase.table import Phase
@@ -29,16 +31,12 @@ LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
 # Within this of the wanted rotor axis, a planned flip is the better way to come upright.
 IN_CONTROL: Final = math.cos(math.radians(40.0))
-# The next turn starts once the vehicle is back within these errors of its setpoint, or after
-# MAX_RECOVERY_S. A vehicle that is as configured already is, so only a weak one pauses. The roll
-# and pitch rate may be twice RECOVERED_RAD_S.
-RECOVERED_M: Final = 0.15
-RECOVERED_M_S: Final = 0.5
-RECOVERED_RAD_S: Final = 0.8
-RECOVERED_HEADING_RAD: Final = 0.35
-MAX_RECOVERY_S: Final = 1.5
 # A turn that follows another may start this much lower than the first, whose drop was allowed for.
 CHAIN_ALLOWANCE_M: Final = 0.3
+# From this long before a flip until its end, a stick's descent is slowed to what the height allows.
+# Below LOW_M its lean is limited too, which leaves the flip the thrust to hold its height.
+FLIP_CARE_S: Final = 1.0
+LOW_FLIP_LEAN_RAD: Final = math.radians(15.0)
 # Over the part of a flip that needs most thrust, this share of the speed goes through the rotors.
 ON_EDGE_SHARE: Final = 0.5
 # Against a tether the setpoint stays this far above the vehicle, which keeps the line just taut.
@@ -103,7 +101,7 @@ class Shaper:
             turner.remaining, turner.recovering_s = remaining, MAX_RECOVERY_S
             turner.direction = REVERSED[turner.direction] if reverses else turner.direction
         if turner.recovering_s > 0.0:
-            turner.recovering_s = 0.0 if self._has_recovered(now) else turner.recovering_s - now.dt
+            turner.recovering_s = wait_left(now, turner, self.motion, self.heading)
         if turner.remaining and not turner.flipping and turner.recovering_s <= 0.0:
             self._go_on_turning(now)
         self.until_flip_s = 0.0 if turner.flipping or turner.remaining else math.inf
@@ -113,6 +111,7 @@ class Shaper:
     def flip(self, now: Situation, direction: str, half_turns: int = 1) -> None:
         """Start a flip. A law that does not follow plans is just asked for the final side."""
         self.heading.align_for_flip(quaternion.heading_of(now.state.attitude))
+        self.turner.start_height = now.footing.height
         # A gust's extra lift is gone once the vehicle is on edge, but slow rotors stay slow.
         gain = min(now.state.disturbance.thrust_gain, now.estimate.rotor_speed.share**2)
         # A vehicle that turns its rotors into the airflow has less thrust while it is on edge.
@@ -224,6 +223,8 @@ class Shaper:
             if collective is None or not now.footing.rules.in_air
             else math.pi
         )
+        if self.until_flip_s < FLIP_CARE_S and now.footing.height < LOW_M and collective is None:
+            steepest = min(steepest, LOW_FLIP_LEAN_RAD)
         right, back, _ = limit(lean_inside(now, roll, pitch, self.heading.angle), steepest)
         lean = self.tilt.update(now.parameters.gains, right, back, self.heading, now.dt)
         self._glide(now, (0.0, 0.0, -climb), 0.0)
@@ -260,7 +261,20 @@ class Shaper:
         )
         return self._setpoint(now, lean, collective)
 
+    def climb(self, now: Situation, setpoint: Setpoint, speed: float) -> Setpoint:
+        """Return this tick's setpoint, changed to climb at once from where the vehicle is."""
+        (north, east, _), (to_north, to_east, _) = self.motion.position, self.motion.velocity
+        motion = Motion((north, east, now.state.position[2]), (to_north, to_east, -speed))
+        self.motion, self.blend = motion, None
+        return replace(
+            setpoint, position=motion.position, velocity=motion.velocity, acceleration=ZERO
+        )
+
     def _glide(self, now: Situation, velocity: Vec3, most: float) -> None:
+        if self.until_flip_s < FLIP_CARE_S:
+            least, height = now.parameters.config.flip.min_height_m, now.footing.height
+            sink = min(velocity[2], fastest_descent(least, height))
+            velocity = (velocity[0], velocity[1], sink)
         walls = self._led(now, box_in_force(now))
         self._leash(now, toward_velocity(self.motion, velocity, now.dt, most, walls))
 
@@ -301,17 +315,6 @@ class Shaper:
             self.flip(now, turner.direction, turner.remaining)
         else:
             turner.remaining, turner.cut_short = 0, True
-
-    def _has_recovered(self, now: Situation) -> bool:
-        state, (roll, pitch, yaw) = now.state, now.state.body_rate
-        nose = quaternion.heading_of(state.attitude) - self.heading.angle
-        return (
-            math.dist(state.position, self.motion.position) < RECOVERED_M + state.doubt
-            and math.dist(state.velocity, self.motion.velocity) < RECOVERED_M_S
-            and math.hypot(roll, pitch) < 2.0 * RECOVERED_RAD_S
-            and abs(yaw) < RECOVERED_RAD_S + abs(self.heading.rate)
-            and abs(math.remainder(nose, math.tau)) < RECOVERED_HEADING_RAD
-        )
 
     def _side_with_jam(self, now: Situation) -> None:
         """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do."""

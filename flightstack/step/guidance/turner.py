@@ -55,6 +55,8 @@ class Turner:
     pace: float = 1.0
     # After a turn, how much longer the next one may be kept waiting for the vehicle to recover.
     recovering_s: float = 0.0
+    # The height at which the last turn began.
+    start_height: float = 0.0
     # Whether this tick dropped the rest of a chain of turns, for lack of height.
     cut_short: bool = False
 

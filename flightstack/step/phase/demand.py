@@ -15,3 +15,5 @@ class Demand(Struct, frozen=True, gc=False):
     position_down: float = 0.0
     sink: float = 0.0
     px4_flies: bool = False
+    # Whether a go-around wants all the thrust at once.
+    go_around: bool = False

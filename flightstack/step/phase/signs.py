@@ -150,6 +150,7 @@ class Signs:
             | Sign.TIPPED_OVER * (estimate.upright < TIPPED_TILT)
             | Sign.WEIGHTLESS * (at_speed and -self.force[2] < WEIGHTLESS_SHARE * GRAVITY)
             | Sign.PX4_FLIES * demand.px4_flies
+            | Sign.GO_AROUND * demand.go_around
         )
 
     def _filter(self, estimate: Estimate) -> None:

@@ -71,6 +71,8 @@ class Sign:
     # The accelerometer feels less than half the weight, with the rotors up to speed.
     WEIGHTLESS: Final = 1024
     PX4_FLIES: Final = 2048
+    # Guidance wants to leave the ground at once, because the vehicle is pushed along it.
+    GO_AROUND: Final = 4096
 
 
 # Two independent signs: one from the accelerometer, and one from PX4's velocity.
@@ -99,6 +101,7 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
     Phase.LIGHT: [
         (Sign.STUCK,                       Phase.WEDGED),
         (Sign.MOVED,                       Phase.FLYING),
+        (Sign.GO_AROUND,                   Phase.FLYING),
         (Sign.DOWN_WANTED,                 Phase.TOUCHDOWN),
     ],
     Phase.FLYING: [

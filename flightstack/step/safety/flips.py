@@ -7,14 +7,17 @@ from flightstack.model.vector import add_scaled
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.feasibility import weak_vehicle
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
-from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, height_needed
+from flightstack.step.guidance.flip_room import (
+    HEIGHT_ALLOWANCE_M,
+    THRUST_ALLOWANCE,
+    extra_pull_out,
+    height_needed,
+)
 from flightstack.step.guidance.turner import Turner
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 
-# The estimate of the thrust wanders, so a flip is refused in flight only when it is clearly short.
-THRUST_ALLOWANCE: Final = 0.93
 # No vehicle that is short of thrust climbs this fast.
 FAST_CLIMB_M_S: Final = 2.0
 # The vehicle cannot brake for COAST_S in a half turn, and the flip itself moves it by less than
@@ -54,18 +57,20 @@ def flip_obstacle(
     if half_turns > 1 and parameters.whole_turns:
         plan = parameters.plans.choose(direction, gain, 2) or plan
     least = parameters.config.flip.min_height_m
-    needed = height_needed(least, plan, half_turns, estimate.velocity[2])
+    configured = parameters.airframe.thrust_to_weight
+    # In a fast climb, a wind through the rotors takes thrust only for as long as the vehicle leans.
+    north, east, sink = estimate.velocity
+    ratio = configured * (
+        max(gain, estimate.earlier_thrust_gain) if -sink > FAST_CLIMB_M_S else gain
+    )
+    if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
+        return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
+    needed = height_needed(least, plan, half_turns, sink)
+    needed += extra_pull_out(configured, ratio)
     if footing.height < needed - HEIGHT_ALLOWANCE_M:
         return f"{math.floor(10.0 * footing.height) / 10.0:g} m up, needs {round(needed, 1):g}"
-    north, east, sink = estimate.velocity
     coasted = add_scaled(estimate.position, (north, east, min(sink, 0.0)), COAST_S * half_turns)
     for wall in parameters.fence.box(estimate.origin):
         if wall.room_after_abort(coasted, estimate.velocity) < WALL_ALLOWANCE_M and not scripted:
             return f"too near the {wall.name}"
-    # In a fast climb, a wind through the rotors takes thrust only for as long as the vehicle leans.
-    climbing = -sink > FAST_CLIMB_M_S
-    gain = max(gain, estimate.earlier_thrust_gain) if climbing else gain
-    ratio = parameters.airframe.thrust_to_weight * gain
-    if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
-        return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
     return ""

@@ -67,6 +67,7 @@ class Supervisor:
     airborne: bool
     law_failed: bool = False
     slowed: bool = False
+    raised: bool = False
     started: bool = False
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
     planner: PlannerMonitor = field(default_factory=PlannerMonitor)
@@ -225,6 +226,9 @@ class Supervisor:
             if sequencer.pacing.delay > SLOWED_S and not self.slowed:
                 self.slowed = True
                 notices.append(Notice(Event.PATH_SLOWED))
+            if sequencer.raised > 0.0 and not self.raised:
+                notices.append(Notice(Event.FLIP_RAISED))
+            self.raised = sequencer.raised > 0.0
             event = _scenario_event(route, sequencer, estimate, footing, guidance)
             # If the fix was lost while inverted, wait for it before landing in the right place.
             waits = event is Event.SCENARIO_DONE and self.fix.shaded and not self.fix.had_fix
@@ -232,6 +236,8 @@ class Supervisor:
                 notices.append(Notice(event))
             elif self.airborne and _is_off_path(safety, estimate, miss, shaper.asked_position):
                 notices.append(Notice(Event.TRACKING_ERROR))
+        if guidance.go_around.age == 0.0:
+            notices.append(Notice(Event.GO_AROUND))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
             if acro:

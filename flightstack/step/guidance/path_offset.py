@@ -1,0 +1,53 @@
+"""The offset from its route at which a scenario is flown: after scripted sticks, and before a low flip."""
+
+from typing import Final
+
+from flightstack.model.vector import Vec3, add, clamp, limit, norm, sub
+from flightstack.step.guidance.flip_room import safer_height
+from flightstack.step.guidance.motion import Motion
+from flightstack.step.guidance.reference_filters import toward_velocity
+from flightstack.step.guidance.situation import Situation
+
+# After scripted sticks, once the vertical speed is below `SLOWED_M_S`, the height offset that they
+# left is removed at no more than `RETURN_M_S`.
+SLOWED_M_S: Final = 0.3
+RETURN_M_S: Final = 0.25
+# Sticks that climbed less than planned may leave the vehicle this far below its path, after it has
+# coasted for this long. It then climbs back briskly, and a descent is slowed meanwhile.
+SUNK_M: Final = 0.7
+COASTING_S: Final = 0.5
+# Half the usual limit on the tracking error.
+BRAKING_LEASH_M: Final = 0.6
+# A weak vehicle starts to climb this long before a low flip, at up to this speed. A climb of less than
+# LEAST_RAISE_M is not worth leaving the path for, and none ends within RAISE_HEADROOM_M of the ceiling.
+RAISE_NOTICE_S: Final = 3.5
+RAISE_M_S: Final = 1.2
+LEAST_RAISE_M: Final = 0.2
+RAISE_HEADROOM_M: Final = 1.0
+
+
+def raise_for_flip(now: Situation, planned: float, half_turns: int) -> float:
+    """Return how far above its planned height this flip is to be flown, with the thrust learnt so far."""
+    config, configured = now.parameters.config, now.parameters.airframe.thrust_to_weight
+    gain = max(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
+    least = config.flip.min_height_m
+    height = safer_height(least, planned, half_turns, configured, gain * configured)
+    extra = min(height, config.safety.ceiling_m - RAISE_HEADROOM_M) - planned
+    return extra if extra > LEAST_RAISE_M else 0.0
+
+
+def is_sunk(offset: Motion | None) -> bool:
+    """Whether scripted sticks have left the vehicle well below its path, once it has braked."""
+    return offset is not None and offset.position[2] + COASTING_S * offset.velocity[2] > SUNK_M
+
+
+def advanced(offset: Motion, miss: Vec3, raised: float, dt: float) -> Motion:
+    """Brake the offset for one tick, and bring its height to `raised`. It follows an overshoot."""
+    if norm(offset.velocity) > SLOWED_M_S:
+        dragged = add(offset.position, sub(miss, limit(miss, BRAKING_LEASH_M)))
+        offset = Motion(dragged, offset.velocity, offset.acceleration, offset.jerk)
+    slowed = abs(offset.velocity[2]) < SLOWED_M_S
+    sink = clamp(-offset.position[2], -RETURN_M_S, RETURN_M_S) if slowed else 0.0
+    if raised > 0.0 or offset.position[2] > SUNK_M:
+        sink = clamp(-offset.position[2] - raised, -RAISE_M_S, 0.0)
+    return toward_velocity(offset, (0.0, 0.0, sink), dt)
