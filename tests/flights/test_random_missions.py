@@ -36,6 +36,8 @@ ONCE_CRASHED = {
     4104751: "Out of blade pitch",
     # A plunge began from well below its path.
     4204557: "",
+    # A plunge that ended near higher ground was pulled out late by a slow servo.
+    5009811: "",
     # It was pushed sideways as it lifted off; and just above the ground in its landing.
     4007293: "Far off the path",
     4008118: "",

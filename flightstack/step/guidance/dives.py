@@ -23,9 +23,15 @@ NOTICE_S: Final = 1.0
 PACE_STEP: Final = 0.02
 # The fraction of thrust kept in reserve, unless the vehicle is as configured and in calm air.
 RESERVE_SHARE: Final = 0.15
+# A dive that ends below LOW_M keeps more, since a late pull-out may meet ground that is higher than the
+# take-off point's. The slower pace also spares the servos a full reversal.
+LOW_M: Final = 3.0
+LOW_RESERVE_SHARE: Final = 0.35
 # The feasibility check holds if the thrust gain is this near 1 and the disturbance is below this.
 AS_CONFIGURED: Final = 0.05
 CALM_M_S2: Final = 0.4
+# A slow servo leaves the thrust as configured, but shows as a roll or pitch response below this share.
+SLUGGISH_GAIN: Final = 0.85
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,23 @@ class Dive:
     end: float
     velocity: Vec3
     acceleration: Vec3
+    # The height at the bottom of the dive.
+    lowest: float
 
     def fastest_pace(self, airframe: Airframe, estimate: Estimate, least: float) -> float:
         """Return the fastest pace at which the thrust learnt so far is enough for this dive."""
         disturbance = estimate.state.disturbance
         gains = (disturbance.thrust_gain, estimate.earlier_thrust_gain, 1.0)
-        if max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2:
+        low, calm = self.lowest < LOW_M, norm(disturbance.acceleration) < CALM_M_S2
+        sluggish = low and min(disturbance.moment_gain[:2]) < SLUGGISH_GAIN
+        if max(gains) - min(gains) < AS_CONFIGURED and calm and not sluggish:
             return 1.0
         pace, thrust_gain = 1.0, min(gains)
+        reserve = LOW_RESERVE_SHARE if low else RESERVE_SHARE
         while pace > least:
             force = add_scaled((0.0, 0.0, -GRAVITY), self.acceleration, pace * pace)
             climb = airframe.per_climb * dot(scale(self.velocity, pace), force) / norm(force)
-            most = (1.0 - RESERVE_SHARE) * thrust_gain * airframe.most_thrust(climb)
+            most = (1.0 - reserve) * thrust_gain * airframe.most_thrust(climb)
             if norm(force) <= most * GRAVITY:
                 break
             pace -= PACE_STEP
@@ -68,10 +79,11 @@ def find_dives(path: Path, start: float) -> list[Dive]:
         spans = [[0.0, path.duration]]
     dives = []
     for first, last in spans:
-        near = (point for t, point in points if first <= t <= last)
+        near = [point for t, point in points if first <= t <= last]
         hardest = max(
             near, key=lambda p: norm(add_scaled(p.acceleration, (0.0, 0.0, -GRAVITY), 1.0))
         )
         times = (start + max(first, 0.0) - NOTICE_S, start + min(last, path.duration))
-        dives.append(Dive(*times, hardest.velocity, hardest.acceleration))
+        lowest = min(-point.position[2] for point in near)
+        dives.append(Dive(*times, hardest.velocity, hardest.acceleration, lowest))
     return dives
