@@ -17,9 +17,9 @@ from flightstack.step.phase.machine import TILT_TANGENT_PER_M, TOUCHING_TILT_TAN
 from flightstack.step.phase.table import Phase
 
 # The sideways speed, beyond the setpoint's, that starts a go-around. Gusts and settling onto a slope
-# give less. An ordinary GPS adds noise, so the threshold grows with `State.doubt`.
+# give less. On an ordinary GPS the loops are softer and a gust gives twice that, so it grows with `State.doubt`.
 PUSHED_M_S: Final = 0.6
-PUSHED_PER_DOUBT_PER_S: Final = 1.0
+PUSHED_PER_DOUBT_PER_S: Final = 6.0
 # A take-off is near the ground for this long after lift-off, and below this height.
 LEAVING_S: Final = 2.0
 LEAVING_M: Final = 0.6
