@@ -32,7 +32,7 @@ WHOLE_TURN_MARGIN: Final = 4.5
 MAX_CLIMB_M: Final = 2.5
 # The estimate of the thrust wanders, so it counts as short only below this share of what is expected.
 THRUST_ALLOWANCE: Final = 0.93
-_WEAKEST: Final = THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT
+WEAKEST_THRUST: Final = THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT
 
 
 def height_needed(least: float, plan: FlipPlan, half_turns: int, sink: float) -> float:
@@ -45,8 +45,8 @@ def height_needed(least: float, plan: FlipPlan, half_turns: int, sink: float) ->
 
 def extra_pull_out(configured: float, found: float, enough: float = ENOUGH_THRUST) -> float:
     """Return the extra height for a vehicle whose thrust-to-weight ratio is below its config's."""
-    expected = max(min(THRUST_ALLOWANCE * configured, enough), _WEAKEST)
-    return max(PULL_OUT_M / (max(found, _WEAKEST) - 1.0) - PULL_OUT_M / (expected - 1.0), 0.0)
+    expected = max(min(THRUST_ALLOWANCE * configured, enough), WEAKEST_THRUST)
+    return max(PULL_OUT_M / (max(found, WEAKEST_THRUST) - 1.0) - PULL_OUT_M / (expected - 1.0), 0.0)
 
 
 def safer_height(

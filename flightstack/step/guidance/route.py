@@ -16,6 +16,7 @@ from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
 from flightstack.step.guidance.dives import find_dives
 from flightstack.step.guidance.flip_room import fastest_descent
+from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.paths import Path
 from flightstack.step.guidance.reference_filters import (
     HORIZONTAL_ACCELERATION_M_S2,
@@ -149,13 +150,19 @@ class Route:
         leg = self.leg_at(min(time, self.end))
         return -leg.path.at(min(time, self.end) - leg.start).position[2]
 
-    def _acceleration_during(self, flip: PlannedFlip) -> tuple[float, float]:
-        """Return the path's largest horizontal and upward accelerations during the flip."""
-        sideways = upward = 0.0
+    def _during(self, flip: PlannedFlip) -> list[tuple[Path, Motion]]:
+        """Return the path and its motion at evenly spaced times through the flip."""
+        samples = []
         for n in range(FLIP_SAMPLES):
             time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
-            point = leg.path.at(time - leg.start)
+            samples.append((leg.path, leg.path.at(time - leg.start)))
+        return samples
+
+    def _acceleration_during(self, flip: PlannedFlip) -> tuple[float, float]:
+        """Return the path's largest horizontal and upward accelerations during the flip."""
+        sideways = upward = 0.0
+        for _, point in self._during(flip):
             north, east, down = point.acceleration
             down += CLIMB_COST_PER_S * min(point.velocity[2], 0.0)
             sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
@@ -164,12 +171,9 @@ class Route:
     def _pace_for(self, flip: PlannedFlip, least_height: float) -> float:
         """Return the fastest pace at which the path descends slowly enough, all through the flip."""
         pace = 1.0
-        for n in range(FLIP_SAMPLES):
-            time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
-            leg = self.leg_at(time)
-            point = leg.path.at(time - leg.start)
+        for path, point in self._during(flip):
             allowed = fastest_descent(least_height, -point.position[2])
-            if leg.path.moves and point.velocity[2] > allowed:
+            if path.moves and point.velocity[2] > allowed:
                 pace = min(pace, allowed / point.velocity[2])
         return pace
 

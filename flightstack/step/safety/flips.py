@@ -9,7 +9,7 @@ from flightstack.step.guidance.feasibility import weak_vehicle
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT
 from flightstack.step.guidance.flip_room import (
     HEIGHT_ALLOWANCE_M,
-    THRUST_ALLOWANCE,
+    WEAKEST_THRUST,
     extra_pull_out,
     height_needed,
 )
@@ -63,7 +63,7 @@ def flip_obstacle(
     ratio = configured * (
         max(gain, estimate.earlier_thrust_gain) if -sink > FAST_CLIMB_M_S else gain
     )
-    if ratio < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
+    if ratio < WEAKEST_THRUST:
         return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
     needed = height_needed(least, plan, half_turns, sink)
     needed += extra_pull_out(configured, ratio)
