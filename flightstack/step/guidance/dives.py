@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Final
 
 from flightstack.model.airframe import Airframe
+from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import GRAVITY, Vec3, add_scaled, dot, norm, scale
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.paths import Path
@@ -23,9 +24,8 @@ NOTICE_S: Final = 1.0
 PACE_STEP: Final = 0.02
 # The fraction of thrust kept in reserve, unless the vehicle is as configured and in calm air.
 RESERVE_SHARE: Final = 0.15
-# A dive that ends below LOW_M keeps more, since a late pull-out may meet ground that is higher than the
-# take-off point's. The slower pace also spares the servos a full reversal.
-LOW_M: Final = 3.0
+# A dive that ends below LOW_FLIGHT_M keeps more, since a late pull-out may meet the ground. The slower
+# pace also spares the servos a full reversal.
 LOW_RESERVE_SHARE: Final = 0.35
 # The feasibility check holds if the thrust gain is this near 1 and the disturbance is below this.
 AS_CONFIGURED: Final = 0.05
@@ -49,7 +49,7 @@ class Dive:
         """Return the fastest pace at which the thrust learnt so far is enough for this dive."""
         disturbance = estimate.state.disturbance
         gains = (disturbance.thrust_gain, estimate.earlier_thrust_gain, 1.0)
-        low, calm = self.lowest < LOW_M, norm(disturbance.acceleration) < CALM_M_S2
+        low, calm = self.lowest < LOW_FLIGHT_M, norm(disturbance.acceleration) < CALM_M_S2
         sluggish = low and min(disturbance.moment_gain[:2]) < SLUGGISH_GAIN
         if max(gains) - min(gains) < AS_CONFIGURED and calm and not sluggish:
             return 1.0

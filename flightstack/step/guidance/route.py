@@ -11,6 +11,7 @@ from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.config.tables.reading import has_heading
 from flightstack.model.records import replace
+from flightstack.model.terrain import HIGHER_GROUND_M
 from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.step.guidance import paths
 from flightstack.step.guidance.corners import JUMP_M_S, Corner, needs_rounding
@@ -31,8 +32,7 @@ SETTLE_S: Final = 2.0
 TRANSIT_M_S: Final = 1.5
 # Below this, a descent that ran on into scripted sticks could bring a leaning rotor to the ground.
 LOW_STICKS_M: Final = 2.0
-# The landing place may be this much higher than the take-off point, but leaves the path's end this room.
-HIGHER_GROUND_M: Final = 2.0
+# However high the ground at the landing place, it is taken to leave the path's end this much room.
 LEAST_ROOM_M: Final = 0.25
 # About how long a flip and the recovery from it take.
 FLIP_S: Final = 1.5

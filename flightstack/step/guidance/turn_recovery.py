@@ -4,6 +4,7 @@ import math
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.terrain import HIGHER_GROUND_M
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.reference_filters import HeadingFilter
 from flightstack.step.guidance.situation import Situation
@@ -19,7 +20,7 @@ RECOVERED_HEADING_RAD: Final = 0.35
 MAX_RECOVERY_S: Final = 1.5
 # Below LOW_M the ground may be nearer than the take-off point's. A vehicle that has lost SAGGED_M in
 # a turn there, or that spins at any height, is given longer to recover: the wait runs at SLOW_WAIT.
-LOW_M: Final = 5.0
+LOW_M: Final = HIGHER_GROUND_M + 3.0
 SAGGED_M: Final = 0.4
 SPINNING_RAD_S: Final = 0.9
 SLOW_WAIT: Final = 0.33
