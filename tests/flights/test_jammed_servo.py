@@ -41,7 +41,7 @@ def drawn_jam(config, seed, inverted):
 
 @pytest.mark.parametrize("config", ["reference", "field"])
 def test_a_jam_in_upright_flight_is_named_and_landed(config):
-    seeds = range(FIRST_SEED, FIRST_SEED + runs(3))
+    seeds = range(FIRST_SEED, FIRST_SEED + runs(9))
     verdicts, times = zip(*(drawn_jam(config, seed, False) for seed in seeds), strict=True)
     crashes, times = sum(bool(verdict.crash) for verdict in verdicts), np.sort(times)
     print(f"{crashes} crashes; {np.sum(times <= 0.5)} named in 0.5 s; all times: {times.round(2)}")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import clamp, share
 
 # Slow, because the rotors' wash makes the pressure noisy.
@@ -16,7 +17,7 @@ MAX_ERROR_M: Final = 2.0
 # WANDER_RATE_PER_S. The error is clamped to MAX_WANDER_M, so that a gust on the Pixhawk's case
 # moves the vehicle little.
 WANDERING_M: Final = 0.12
-WANDER_RATE_PER_S: Final = 0.3
+WANDER_RATE_PER_S: Final = 0.55
 MAX_WANDER_M: Final = 0.5
 SMOOTHING_RATE_PER_S: Final = 5.0
 # The take-off point's pressure altitude is the mean over this time, before the rotors are fast.
@@ -28,6 +29,12 @@ WASH_HEIGHT_M: Final = 1.2
 # The steadied height is still off by some tenths of a metre. Too high does no harm, so the vehicle
 # flies higher by this margin.
 MARGIN_M: Final = 0.3
+# In low flight over higher ground, the wash cannot be told from a climb and draws the vehicle down. So
+# the margin is greater by LOW_MARGIN_M there. That fades out over the last FADE_M below LOW_FLIGHT_M.
+LOW_MARGIN_M: Final = 0.15
+FADE_M: Final = 0.5
+# The margin is zero on the ground, and whole from this height on.
+MARGIN_FROM_M: Final = 0.6
 
 
 @dataclass(slots=True)
@@ -61,7 +68,8 @@ class Barometer:
     def steady(self, altitude: float, down: float) -> float:
         """Return a correction to a `down` integrated from PX4's velocity. Call after `update`."""
         low = clamp(1.0 + down / WASH_HEIGHT_M, 0.0, 1.0)
-        miss = self.datum + MARGIN_M * (1.0 - low) - altitude - down
+        margin = MARGIN_M + LOW_MARGIN_M * clamp((LOW_FLIGHT_M + down) / FADE_M, 0.0, 1.0)
+        miss = self.datum + margin * clamp(-down / MARGIN_FROM_M, 0.0, 1.0) - altitude - down
         self.lower_by += share(SMOOTHING_RATE_PER_S, self.since) * (miss - self.lower_by)
         beyond = self.lower_by - clamp(self.lower_by, -WASH_M * low, 0.0)
         return clamp(beyond, -MAX_WANDER_M, MAX_WANDER_M) * self.since * WANDER_RATE_PER_S
