@@ -1,9 +1,13 @@
-"""A push in a take-off or a landing, and flips with little height to lose."""
+"""Pushes, gusts and ground that the vehicle cannot see, and flips with little height to lose."""
 
 import numpy as np
 import pytest
 
+from flightstack.settings import load_config
+from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
+from hil.campaign.trials import Plan, run_trial
+from hil.draws.plant import draw_plant
 from tests.support import fly, scenario
 
 HOP = [{"takeoff": {"height_m": 2}}, {"land": {}}]
@@ -20,7 +24,7 @@ def time_down_to(height):
     return float(flown.t[flown.height > height][-1])
 
 
-@pytest.mark.parametrize("clearance", [0.25, 0.45])
+@pytest.mark.parametrize("clearance", [0.12, 0.25, 0.45])
 def test_a_push_in_a_landing_on_higher_ground_makes_it_go_around(clearance):
     at = time_down_to(0.8 + clearance)
     flown = fly(pushed(at), *RAISED)
@@ -40,6 +44,66 @@ def test_a_landing_goes_around_three_times_at_most():
     assert flown.events.count(Event.GO_AROUND) == 3 and flown.landed()
 
 
+def test_a_go_around_over_lower_ground_may_lean_at_the_height_of_the_take_off_point():
+    lower = "plant.terrain.landing_height_m=-1.2"
+    calm = fly(scenario(*HOP), lower)
+    flown = fly(pushed(float(calm.t[calm.height > -1.0][-1])), lower)
+    assert Event.GO_AROUND in flown.events and flown.landed() and flown.trace[-1, 2] < 2.5
+
+
+def test_a_vehicle_that_is_pushed_down_a_slope_after_its_touchdown_stays_down():
+    site = [
+        "plant.terrain={slope_deg: 9, uphill_deg: 270}",
+        "plant.skids={grip: true, friction: 0.5}",
+    ]
+    calm = fly(scenario(*HOP), *site)
+    flown = fly(pushed(float(calm.t[calm.height > 0.01][-1]) + 0.3), *site)
+    assert flown.phases[-2:] == [Phase.TOUCHDOWN, Phase.LANDED] and flown.landed()
+    assert flown.phases.count(Phase.FLYING) == 1 and flown.trace[-1, 2] > 1.0
+
+
+def test_a_slow_take_off_keeps_the_height_of_its_go_around():
+    steps = [{"takeoff": {"height_m": 2, "speed_m_s": 0.2}}, {"land": {}}]
+    at = fly(scenario(*steps)).time_of(Event.AIRBORNE) + 0.3
+    flown = fly(scenario(*steps, faults=[{"kind": "push", "at_s": at, "duration_s": 0.08}]))
+    assert Event.GO_AROUND in flown.events and flown.verdict.completed
+    assert flown.height[(flown.t > at + 1) & (flown.t < at + 10)].min() > 0.55
+    assert flown.height.max() == pytest.approx(2, abs=0.05)
+
+
+def test_an_updraft_in_the_spool_up_does_not_carry_the_vehicle_off():
+    assert not run_trial(Plan("random", "field", (), None), 7000687).crash
+
+
+def sinking_onto_higher_ground(seed):
+    """The path ends 0.3 m below the ground, and gets there too slowly to count as a descent."""
+    down = {"waypoints": {"points": [{"height_m": 1.2}], "speed_m_s": 0.14}}
+    steps = [{"takeoff": {"height_m": 2}}, down, {"hold": {"duration_s": 6}}, {"land": {}}]
+    site = ["plant.terrain={landing_height_m: 1.5, slope_deg: 8}", "plant.skids.grip=true"]
+    return fly(scenario(*steps), *site, config="field", seed=seed)
+
+
+def test_a_vehicle_that_grazes_the_ground_on_an_ordinary_gps_usually_climbs_off_it():
+    flights = [sinking_onto_higher_ground(seed) for seed in range(6)]
+    assert sum(Event.GRAZED in f.events and f.verdict.completed for f in flights) >= 4
+
+
+def test_the_wash_at_the_barometer_does_not_draw_a_low_path_onto_higher_ground():
+    assert not run_trial(Plan("random", "field", (), None), 6000155).crash
+
+
+def test_a_false_touchdown_in_an_updraft_is_caught_at_a_speed_that_a_landing_may_have():
+    gusts = ["plant.wind_m_s=[6,0,0]", "plant.gust_m_s=1.5", "plant.vertical_gust_m_s=1.5"]
+    file, sinks = scenario({"hold": {"duration_s": 2}}, {"land": {}}, start={"height_m": 5}), []
+    for seed in range(12):
+        flown = fly(file, *gusts, config="field", seed=seed)
+        clearance = np.array(flown.ticks.clearance)
+        testing = np.array([outputs.phase == Phase.TOUCHDOWN for outputs in flown.ticks.outputs])
+        for i in np.flatnonzero(testing & (clearance > 0.5))[:1]:
+            sinks.append(-250.0 * np.diff(clearance[i : i + 150]).min())
+    assert len(sinks) >= 3 and np.median(sinks) < 0.8
+
+
 def low_flip(*overrides):
     steps = [{"hold": {"duration_s": 4}}, {"flip": {"duration_s": 9}}]
     return fly(scenario(*steps, start={"height_m": 1.6}), *overrides)
@@ -55,6 +119,15 @@ def test_a_weak_vehicle_climbs_for_a_low_flip_and_comes_back():
 def test_a_vehicle_that_is_as_configured_flips_where_it_was_told_to():
     flown = low_flip()
     assert Event.FLIP_RAISED not in flown.events and np.abs(flown.height - 1.6).max() < 0.1
+
+
+def test_a_vehicle_that_responds_slowly_climbs_for_a_low_whole_turn():
+    turn = {"flip": {"half_turns": 2, "duration_s": 3}}
+    steps = [{"takeoff": {"height_m": 1.7, "speed_m_s": 2}}, {"hold": {"duration_s": 4}}, turn]
+    file = scenario(*steps, faults=[{"kind": "slow_servo", "at_s": 0}])
+    flown = fly(file, *draw_plant(load_config(), 1)[0], seed=1)
+    at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]
+    assert Event.FLIP_RAISED in flown.events and at_flip > 2.5 and not flown.verdict.crash
 
 
 def test_a_descent_is_slowed_for_a_low_flip_but_not_for_a_high_one():

@@ -43,12 +43,9 @@ class Actuation:
             speed, in_air = estimate.rotor_speed, footing.rules.in_air
             motor.update(parameters.throttle, running, speed, in_air, estimate.dt)
 
-        lift = rest = 0.0
-        if motor.at_speed:
-            lift, rest = (
-                footing.lift,
-                footing.rest_pitch_share * parameters.airframe.hover_collective,
-            )
+        lift, rest = footing.lift if motor.at_speed else 0.0, 0.0
+        if motor.at_speed or running:
+            rest = footing.rest_pitch_share * parameters.airframe.hover_collective
         controller.starts_fade |= decision.pilot_engaged
         if estimate.jammed != controller.jammed:
             controller.fly_around(estimate.jammed)

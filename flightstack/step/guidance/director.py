@@ -85,6 +85,8 @@ class Director:
         if decision.mode in _UNATTENDED:
             landing = down and (decision.mode == Mode.LAND or not footing.rules.in_air)
             setpoint = self.go_around.update(shaper, now, setpoint, landing)
+            if self.go_around.age == 0.0 and self.sequencer is not None:
+                self.sequencer.keep_above(-self.go_around.lowest_down)
         else:
             self.go_around.cancel()
         setpoint = self._excite(now, decision, setpoint, saturated)

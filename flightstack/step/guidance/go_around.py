@@ -1,4 +1,4 @@
-"""Climb away from the ground when something pushes the vehicle sideways in a take-off or a landing.
+"""Climb away from the ground after a sideways push in a take-off or a landing, or after grazing it.
 
 A vehicle that meets the ground while it moves sideways tips over, and one that leans hard to stop
 strikes a rotor. The blades give full thrust within a tenth of a second, so height is the quickest way out.
@@ -7,9 +7,11 @@ strikes a rotor. The blades give full thrust within a tenth of a second, so heig
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.records import replace
-from flightstack.model.state import Setpoint
-from flightstack.model.vector import hypot, sub
+from flightstack.model.state import Lean, Setpoint
+from flightstack.model.terrain import LOW_FLIGHT_M
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, hypot, share, sub
 from flightstack.step.guidance.recovery import STOPPED_M_S
 from flightstack.step.guidance.shaper import IN_CONTROL, Shaper
 from flightstack.step.guidance.situation import Situation
@@ -20,17 +22,23 @@ from flightstack.step.phase.table import Phase
 # give less. On an ordinary GPS the loops are softer and a gust gives twice that, so it grows with `State.doubt`.
 PUSHED_M_S: Final = 0.6
 PUSHED_PER_DOUBT_PER_S: Final = 6.0
+# The accelerometer feels a hard push before the speed shows it. This sideways force is twice what wind
+# or a slope gives. The reading is filtered at this rate, against the vibration that the notches leave.
+HARD_PUSH_M_S2: Final = 7.0
+PUSH_FILTER_PER_S: Final = 120.0
 # A take-off is near the ground for this long after lift-off, and below this height.
 LEAVING_S: Final = 2.0
 LEAVING_M: Final = 0.6
-# A landing may meet higher ground than the take-off's, so it is near the ground from this height on,
-# once it has stopped and sinks at this speed.
-ARRIVING_M: Final = 3.0
+# A landing is near the ground below LOW_FLIGHT_M, once it has stopped and sinks at this speed.
 ARRIVING_M_S: Final = 0.15
 # The climb is asked for at this speed, until it has gained this height or lasted this long.
 CLIMB_M_S: Final = 2.0
 CLIMB_M: Final = 0.5
 MAX_CLIMB_S: Final = 0.7
+# After a graze nothing pushes, so this share of that speed and height is enough.
+GRAZE_CLIMB_SHARE: Final = 0.4
+# Leaning takes blade pitch from the climb, so the attitude is held until the vehicle rises this fast.
+RISING_M_S: Final = 0.4
 # With the stop that follows, the climb needs this much room under the ceiling.
 HEADROOM_M: Final = 1.5
 # A landing resumes after this long, when the vehicle has stopped and the observers have settled.
@@ -48,6 +56,11 @@ class GoAround:
     climbing: bool = False
     # The lowest vertical position of this go-around. The ground may be right below it.
     lowest_down: float = 0.0
+    # The attitude at its start, and whether a graze started it instead of a push.
+    attitude: Quat = LEVEL
+    grazed: bool = False
+    # The filtered specific force, in body axes.
+    force: Vec3 = ZERO
 
     @property
     def under_way(self) -> bool:
@@ -60,28 +73,43 @@ class GoAround:
 
     def update(self, shaper: Shaper, now: Situation, setpoint: Setpoint, landing: bool) -> Setpoint:
         """Return the setpoint, with a climb and a tilt limit while a go-around needs them."""
-        down = now.state.position[2]
+        down, change = now.state.position[2], sub(now.estimate.specific_force, self.force)
+        self.force = add_scaled(self.force, change, share(PUSH_FILTER_PER_S, now.dt))
         if self.under_way:
             self.age = self.age + now.dt if self.age < PAUSE_S else -1.0
-        elif _near_ground(now, setpoint, landing) and self._is_pushed(shaper, now, setpoint):
-            self.age, self.climbing, self.lowest_down = 0.0, True, down
-            self.count += 1
+        else:
+            pushed = _near_ground(now, setpoint, landing) and self._is_pushed(now, setpoint)
+            grazed = now.footing.grazing and now.footing.height < LOW_FLIGHT_M
+            if (pushed or grazed) and self._is_able(shaper, now):
+                self.age, self.climbing, self.lowest_down = 0.0, True, down
+                self.attitude, self.grazed = now.state.attitude, not pushed
+                self.count += 1
         if not self.under_way:
             return setpoint
         if self.climbing:
             self.lowest_down = max(self.lowest_down, down)
-            self.climbing = self.lowest_down - down < CLIMB_M and self.age < MAX_CLIMB_S
-            setpoint = shaper.climb(now, setpoint, CLIMB_M_S)
+            size = GRAZE_CLIMB_SHARE if self.grazed else 1.0
+            self.climbing = self.lowest_down - down < size * CLIMB_M and self.age < MAX_CLIMB_S
+            setpoint = shaper.climb(now, setpoint, size * CLIMB_M_S)
+            if -now.state.velocity[2] < RISING_M_S:
+                setpoint = replace(setpoint, lean=Lean(self.attitude))
+        # This replaces the phase's limit, which counts from the take-off point's ground.
         tilt = TOUCHING_TILT_TANGENT + TILT_TANGENT_PER_M * max(self.lowest_down - down, 0.0)
-        return replace(setpoint, max_tilt_tangent=min(tilt, setpoint.max_tilt_tangent))
+        return replace(setpoint, max_tilt_tangent=tilt)
 
-    def _is_pushed(self, shaper: Shaper, now: Situation, setpoint: Setpoint) -> bool:
-        """Whether the vehicle slips sideways, and is able to go around."""
-        estimate, state = now.estimate, now.state
-        north, east, _ = sub(state.velocity, setpoint.velocity)
+    def _is_pushed(self, now: Situation, setpoint: Setpoint) -> bool:
+        """Whether the vehicle slips sideways, or is about to."""
+        north, east, _ = sub(now.state.velocity, setpoint.velocity)
+        forward, right, down = self.force
+        # The rotors give no sideways force. Skids that strike a slope do, but less than they give upward.
+        push = hypot(forward, right) - max(-down - GRAVITY, 0.0)
+        fastest = PUSHED_M_S + PUSHED_PER_DOUBT_PER_S * now.state.doubt
+        return push > HARD_PUSH_M_S2 or hypot(north, east) > fastest
+
+    def _is_able(self, shaper: Shaper, now: Situation) -> bool:
+        estimate = now.estimate
         return (
-            hypot(north, east) > PUSHED_M_S + PUSHED_PER_DOUBT_PER_S * state.doubt
-            and estimate.position_valid
+            estimate.position_valid
             and not estimate.dead_reckoning
             and estimate.upright > IN_CONTROL
             and not (shaper.turner.busy or shaper.turner.inverted)
@@ -100,5 +128,5 @@ def _near_ground(now: Situation, setpoint: Setpoint, landing: bool) -> bool:
     if landing:
         north, east, sink = setpoint.velocity
         arriving = sink > ARRIVING_M_S and hypot(north, east) < STOPPED_M_S
-        return footing.height < ARRIVING_M and arriving
+        return footing.height < LOW_FLIGHT_M and arriving
     return footing.age < LEAVING_S and footing.height < LEAVING_M

@@ -1,5 +1,6 @@
-"""The offset from its route at which a scenario is flown: after scripted sticks, and before a low flip."""
+"""The offset from its route at which a scenario is flown: after sticks or a go-around, or for a low flip."""
 
+from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model.vector import Vec3, add, clamp, limit, norm, sub
@@ -24,14 +25,40 @@ RAISE_NOTICE_S: Final = 3.5
 RAISE_M_S: Final = 1.2
 LEAST_RAISE_M: Final = 0.2
 RAISE_HEADROOM_M: Final = 1.0
+# After a go-around, a scenario stays this far above the height at which that began. It also leaves its
+# path by no more than this, since the path may lead on to lower ground.
+GROUND_CLEARANCE_M: Final = 0.5
+# That height is approached at this rate, which is the fastest that hardly overshoots.
+GROUND_RATE_PER_S: Final = 1.2
+
+
+@dataclass(slots=True)
+class GroundOffset:
+    """The climb that keeps a scenario clear of ground that may be at the height `ground`."""
+
+    ground: float
+    motion: Motion = field(default_factory=Motion)
+
+    def update(self, now: Situation, planned: float) -> Motion:
+        """Advance by one tick, and return the offset from a path that is at the height `planned`."""
+        highest = now.parameters.config.safety.ceiling_m - RAISE_HEADROOM_M
+        short = min(self.ground + GROUND_CLEARANCE_M, highest) - planned
+        wanted = clamp(short, 0.0, GROUND_CLEARANCE_M)
+        sink = clamp(
+            GROUND_RATE_PER_S * (-self.motion.position[2] - wanted), -RAISE_M_S, RETURN_M_S
+        )
+        self.motion = toward_velocity(self.motion, (0.0, 0.0, sink), now.dt)
+        return self.motion
 
 
 def raise_for_flip(now: Situation, planned: float, half_turns: int) -> float:
-    """Return how far above its planned height this flip is to be flown, with the thrust learnt so far."""
+    """Return how far above its planned height this flip is to be flown, by what has been learnt so far."""
     config, configured = now.parameters.config, now.parameters.airframe.thrust_to_weight
     gain = max(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
-    least = config.flip.min_height_m
-    height = safer_height(least, planned, half_turns, configured, gain * configured)
+    least, (roll, pitch, _) = config.flip.min_height_m, now.state.disturbance.moment_gain
+    height = safer_height(
+        least, planned, half_turns, configured, gain * configured, min(roll, pitch)
+    )
     extra = min(height, config.safety.ceiling_m - RAISE_HEADROOM_M) - planned
     return extra if extra > LEAST_RAISE_M else 0.0
 

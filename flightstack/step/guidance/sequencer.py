@@ -25,6 +25,7 @@ from flightstack.step.guidance.pacing import CRAWL_CHANGE_PER_S, FLIP_NOTICE_S, 
 from flightstack.step.guidance.path_offset import (
     RAISE_M_S,
     RAISE_NOTICE_S,
+    GroundOffset,
     advanced,
     is_sunk,
     raise_for_flip,
@@ -65,6 +66,8 @@ class Sequencer:
     offset: Motion | None = None
     # How far above its path a weak vehicle flies the flip that is coming or under way. `offset` gets there.
     raised: float = 0.0
+    # Set from the first go-around on.
+    above_ground: GroundOffset | None = None
     # The last leg whose heading was asked for.
     headed: int = -1
     comeback: Comeback = field(default_factory=Comeback)
@@ -91,6 +94,11 @@ class Sequencer:
         """Hold the clock of a scenario that is interrupted."""
         if self.rejoin is not None:
             self.pacing.waited += self.clock(time) - self.rejoin.time
+
+    def keep_above(self, ground: float) -> None:
+        """Fly the rest of the route clear of this height, at which the ground may be."""
+        self.above_ground = self.above_ground or GroundOffset(ground)
+        self.above_ground.ground = ground
 
     def is_taking_off(self, route: Route) -> bool:
         """Whether the route is still on the ground, or climbing away from it."""
@@ -192,6 +200,8 @@ class Sequencer:
             offset = self.offset = advanced(self.offset, miss, self.raised, now.dt)
             asked = add(asked, add_scaled(offset.position, offset.velocity, -now.estimate.horizon))
             ahead = superposed(ahead, offset)
+        if self.above_ground is not None:
+            ahead = superposed(ahead, self.above_ground.update(now, -ahead.position[2]))
         shaper.asked_position = asked
         if path.moves or shaper.turner.flipping or self.offset is not None:
             self.comeback.upset = False

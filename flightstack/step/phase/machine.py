@@ -18,6 +18,11 @@ LIFT_RAMP_S: Final = 0.5
 # vehicle that hovered on less pitch than configured. That holds the vehicle down even in an
 # updraft.
 HOLD_DOWN_SHARE: Final = 0.15
+# A strong updraft can lift a light vehicle at zero pitch, as in a spool-up. While a landed vehicle
+# rises faster than LIFTED_M_S, its resting pitch falls at this rate, as far as FIRMEST_HOLD_SHARE.
+LIFTED_M_S: Final = 0.2
+HOLD_DOWN_RATE_PER_S: Final = 12.0
+FIRMEST_HOLD_SHARE: Final = 0.6
 # The tangent of the steepest lean on the ground, 10 deg, and how it grows with the height above a
 # margin. It keeps the rotors of a vehicle with arms of up to 0.6 m clear of the ground.
 GROUND_TILT_TANGENT: Final = 0.17
@@ -50,6 +55,8 @@ class Footing(Struct, frozen=True, gc=False):
     rest_pitch_share: float
     # In the air, away from the last known ground, and with no hint of a contact.
     clear: bool
+    # Whether the skids seem to rest on the ground, though no descent was asked for.
+    grazing: bool = False
 
 
 @dataclass(slots=True)
@@ -91,8 +98,8 @@ class PhaseMachine:
         if (self.phase, phase) == (Phase.LIGHT, Phase.FLYING):
             self.leaving_s = min(LEAVING_S_PER_M * estimate.state.doubt, MAX_LEAVING_S)
         if phase != self.phase:
+            self.signs.restart(estimate, self.age)
             self.phase, self.age = phase, 0.0
-            self.signs.restart(estimate)
             if phase == Phase.TOUCHDOWN:
                 # The law is asked for a hover, so start the ramp at the fraction of it now flown.
                 rest = self.rest_pitch_share
@@ -101,6 +108,8 @@ class PhaseMachine:
         rules = self.rules
         if phase == Phase.LANDED:
             self.ground_down = estimate.position[2]
+            if -estimate.velocity[2] > LIFTED_M_S and self.rest_pitch_share > -FIRMEST_HOLD_SHARE:
+                self.rest_pitch_share -= HOLD_DOWN_RATE_PER_S * estimate.dt
         if rules.in_air:
             self.lift = 1.0
             self.rest_pitch_share = min(estimate.hover_pitch_share - 1.0, 0.0) - HOLD_DOWN_SHARE
@@ -124,4 +133,5 @@ class PhaseMachine:
         clear = (
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )
-        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear)
+        grazing = phase == Phase.FLYING and self.signs.grazing
+        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear, grazing)

@@ -28,6 +28,15 @@ MOVING_M_S: Final = 0.3
 # one skid onto a slope of 15 deg is as fast, but not as far.
 FALLING_M_S: Final = 0.45
 FALLING_ARM_SHARE: Final = 0.17
+# On an ordinary GPS the height loop is soft. An updraft can then pass for a touchdown, while a real one
+# has settled onto its slope before it is detected. So there this smaller gain in sink rate is enough,
+# if the accelerometer also feels less than this share of the weight. A steep slope could fail every
+# test that way, so a test that follows the last within RETEST_S does without.
+RETEST_S: Final = 3.0
+EARLY_FALLING_M_S: Final = 0.28
+LIGHTENED_SHARE: Final = 0.92
+# A vehicle that is pushed down a slope of 15 deg sinks at this share of the speed that it gains.
+SLIDING_SINK_SHARE: Final = 0.27
 # A vertical speed below STILL_M_S is noise. A biased estimate may show up to BIASED_M_S at rest,
 # and the time toward AT_REST then counts at BIASED_PACE.
 STILL_M_S: Final = 0.25
@@ -63,10 +72,21 @@ DOUBTFUL_CONTACT_S: Final = 0.6
 HINT_SPEED_SHARE: Final = 0.7
 HINT_M: Final = 0.01
 HINT_S: Final = 0.4
+# On an ordinary GPS the vehicle can sink onto the ground while its estimate holds the height. It is
+# taken to graze the ground once it has stayed up for GRAZE_S on this much less pitch than a hover took.
+# An updraft does that too, but only the ground also holds the attitude, which drives the rotors'
+# pitches this far apart (7 deg).
+GRAZE_PITCH_SHARE: Final = 0.22
+GRAZE_SPREAD_RAD: Final = 0.12
+GRAZE_S: Final = 0.1
+# Above this speed, translational lift can explain the low pitch.
+GRAZE_M_S: Final = 1.0
 # After lift-off or a failed touchdown test, the thrust observer needs SETTLE_S to settle. The hover
 # pitch, which comes from a checkpoint of that observer, needs HOVER_KNOWN_S.
 SETTLE_S: Final = 0.8
 HOVER_KNOWN_S: Final = 1.8
+# A graze shows less clearly than a touchdown, so it waits until the lift-off has left no trace in that pitch.
+HOVER_STEADY_S: Final = 3.5
 
 # Beyond the steepest slope that arming accepts.
 STUCK_TILT: Final = math.cos(math.radians(25.0))
@@ -97,11 +117,14 @@ class Signs:
     rate: Vec3 = ZERO
     # The low-passed vertical position. Its lag gives a vertical speed that has no bias.
     down: float = 0.0
-    # The vertical position and speed when the phase began.
+    # The vertical position and the velocity when the phase began.
     start_down: float = 0.0
-    start_sink: float = 0.0
+    start_velocity: Vec3 = ZERO
+    # How long the phase before this one lasted.
+    last_phase_s: float = 0.0
     contact_s: float = 0.0
     hint_s: float = 0.0
+    graze_s: float = 0.0
     held_s: float = 0.0
     stuck_s: float = 0.0
     carried_s: float = 0.0
@@ -112,11 +135,17 @@ class Signs:
         """Whether touchdown is hinted: too weak to act on, but within a few ticks of contact."""
         return 0.0 < self.hint_s < HINT_S
 
-    def restart(self, estimate: Estimate) -> None:
+    @property
+    def grazing(self) -> bool:
+        """Whether the ground seems to carry a vehicle that is meant to keep its height."""
+        return self.graze_s > GRAZE_S
+
+    def restart(self, estimate: Estimate, last_phase_s: float) -> None:
         """Reset the timers, so that a new phase gathers its own evidence."""
-        self.start_down, self.start_sink = estimate.position[2], estimate.velocity[2]
-        self.contact_s = self.hint_s = self.held_s = self.stuck_s = 0.0
+        self.start_down, self.start_velocity = estimate.position[2], estimate.velocity
+        self.contact_s = self.hint_s = self.graze_s = self.held_s = self.stuck_s = 0.0
         self.carried_s = self.at_rest_s = 0.0
+        self.last_phase_s = last_phase_s
 
     def update(
         self,
@@ -133,15 +162,15 @@ class Signs:
             self._time_rest(estimate, unloaded)
             self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S)
             self._time_hint(estimate, demand)
+            self._time_graze(estimate, demand, phase_age > HOVER_STEADY_S)
         drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
-        falling = sink > max(self.start_sink, 0.0) + FALLING_M_S and drop > FALLING_ARM_SHARE * arm
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)
             | Sign.DOWN_WANTED * demand.down
             | Sign.MOVED * moved
-            | Sign.FALLING * falling
+            | Sign.FALLING * self._is_falling(arm, estimate, drop)
             | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
             | Sign.HELD_DOWN * (settled and self.held_s > HELD_DOWN_S)
             | Sign.STUCK * (self.stuck_s > STUCK_S)
@@ -151,6 +180,20 @@ class Signs:
             | Sign.WEIGHTLESS * (at_speed and -self.force[2] < WEIGHTLESS_SHARE * GRAVITY)
             | Sign.PX4_FLIES * demand.px4_flies
             | Sign.GO_AROUND * demand.go_around
+        )
+
+    def _is_falling(self, arm: float, estimate: Estimate, drop: float) -> bool:
+        """Whether the vehicle has begun to sink in a way that the ground cannot explain."""
+        north, east, _ = sub(estimate.velocity, self.start_velocity)
+        explained = max(self.start_velocity[2], 0.0) + SLIDING_SINK_SHARE * hypot(north, east)
+        gained = estimate.velocity[2] - explained
+        if gained > FALLING_M_S and drop > FALLING_ARM_SHARE * arm:
+            return True
+        return (
+            gained > EARLY_FALLING_M_S
+            and -self.force[2] < LIGHTENED_SHARE * GRAVITY
+            and estimate.state.doubt > 0.0
+            and self.last_phase_s > RETEST_S
         )
 
     def _filter(self, estimate: Estimate) -> None:
@@ -166,6 +209,22 @@ class Signs:
         skids_down = not (demand.flipping or demand.inverted)
         landing = demand.down and demand.sink < BIASED_M_S and skids_down
         self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
+
+    def _time_graze(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
+        felt, collectives = -self.force[2] / GRAVITY, estimate.state.rotors.collective
+        north, east, sink = estimate.velocity
+        shortfall = min(felt, 1.0) * estimate.hover_pitch_share - estimate.pitch_share
+        present = (
+            shortfall > GRAZE_PITCH_SHARE
+            and hover_known
+            and estimate.state.doubt > 0.0
+            and abs(sink) < STILL_M_S
+            and hypot(north, east) < GRAZE_M_S
+            and estimate.upright > UPRIGHT_TILT
+            and max(collectives) - min(collectives) > GRAZE_SPREAD_RAD
+            and not (demand.down or demand.flipping)
+        )
+        self.graze_s = min(_counted(self.graze_s, present, estimate.dt), 2.0 * GRAZE_S)
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
         if not unloaded:

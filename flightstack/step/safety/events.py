@@ -60,6 +60,7 @@ class Event(Enum):
     NO_LIFT_OFF = "No lift-off: check the mass and the soft start", _R.LAND, _S.ERROR
     SLIDING = "Sliding on the ground: not taking off", _R.LAND, _S.ERROR
     GO_AROUND = "Pushed sideways near the ground: climbing", _R.NONE, _S.WARNING
+    GRAZED = "The ground may be touching the skids: climbing", _R.NONE, _S.WARNING
     HELD_DOWN = "Held down, as by a tether: thrust is limited", _R.NONE, _S.WARNING
     MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO
@@ -70,7 +71,7 @@ class Event(Enum):
     EXCITATION_STOPPED = "Excitation stopped", _R.NONE, _S.INFO
     EXCITATION_DONE = "Excitation done: land when you like", _R.NONE, _S.INFO
     PATH_SLOWED = "Short of thrust: flying the path more slowly", _R.NONE, _S.WARNING
-    FLIP_RAISED = "Short of thrust: climbing for the next flip", _R.NONE, _S.WARNING
+    FLIP_RAISED = "Weak or slow rotors: climbing for the next flip", _R.NONE, _S.WARNING
     SCENARIO_ABORTED = "Scenario aborted: holding", _R.HOLD, _S.ERROR
     SCENARIO_DONE = "Scenario done: landing", _R.LAND, _S.INFO
     SCENARIO_OVER = "Scenario done", _R.END, _S.INFO

@@ -237,7 +237,7 @@ class Supervisor:
             elif self.airborne and _is_off_path(safety, estimate, miss, shaper.asked_position):
                 notices.append(Notice(Event.TRACKING_ERROR))
         if guidance.go_around.age == 0.0:
-            notices.append(Notice(Event.GO_AROUND))
+            notices.append(Notice(Event.GRAZED if guidance.go_around.grazed else Event.GO_AROUND))
         if footing.rules.in_air and mode != Mode.CUT:
             self.envelope.watch_place(safety, estimate, floored, notices)
             if acro:
