@@ -66,10 +66,10 @@ def hil(
 ) -> int:
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
-    SCENARIO is airshow, demo, flip, inverted, pilot, random, track or upset; a YAML file; a table; or a
-    QGroundControl .plan. With --pilot the start switch starts it, and with --serve only its faults
-    are used.
-    With --setpoints and no SCENARIO, the vehicle waits for a planner until Ctrl-C.
+    SCENARIO is airshow, demo, flip, identify, inverted, pilot, random, track or upset; a YAML file;
+    a table; or a QGroundControl .plan. With --pilot the start switch starts it, and with --serve
+    only its faults are used. With --setpoints and no SCENARIO, the vehicle waits for a planner
+    until Ctrl-C.
     """
     if sum(flag is not None for flag in (build, board, serve)) > 1:
         raise click.UsageError("choose one of --px4, --pixhawk and --serve")

@@ -32,11 +32,11 @@ def sim(
     log_dir: str | None,
     as_json: bool,
 ) -> int:
-    """Fly a scenario directly on the simulated vehicle, as fast as possible.
+    """Fly a scenario in simulation, with no MAVLink and at full speed.
 
-    SCENARIO is airshow, demo, flip, inverted, pilot, track or upset; a YAML file; a table; or a
-    QGroundControl .plan.
-    `random` repeats the run of `campaign random` that has the same seed.
+    SCENARIO is airshow, demo, flip, identify, inverted, pilot, track or upset; a YAML file; a
+    table; or a QGroundControl .plan. `random` repeats the run of `campaign random` that has the
+    same seed.
     """
     config = options.settings(source, overrides, log_dir=log_dir)
     flight = load_flight(scenario, config, seed, faults, frame)
