@@ -67,8 +67,22 @@ def test_a_slow_take_off_keeps_the_height_of_its_go_around():
     at = fly(scenario(*steps)).time_of(Event.AIRBORNE) + 0.3
     flown = fly(scenario(*steps, faults=[{"kind": "push", "at_s": at, "duration_s": 0.08}]))
     assert Event.GO_AROUND in flown.events and flown.verdict.completed
-    assert flown.height[(flown.t > at + 1) & (flown.t < at + 10)].min() > 0.55
+    climbing = flown.height[(flown.t > at) & (flown.t < at + 15)]
+    assert (np.maximum.accumulate(climbing) - climbing).max() < 0.1
     assert flown.height.max() == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault"),
+    [
+        pytest.param(8005757, "push@53.074", id="a go-around from a steep lean"),
+        pytest.param(8005648, "weak_drive@30.647", id="a stick's lean on failing thrust"),
+        pytest.param(8009036, "corruption@18.073", id="lost commands in an inverted plunge"),
+    ],
+)
+def test_a_fault_in_a_hard_moment_is_flown_through(seed, fault):
+    trial = run_trial(Plan("random", "reference", (), None, given_faults=(fault,)), seed)
+    assert not (trial.crash or trial.failure)
 
 
 def test_an_updraft_in_the_spool_up_does_not_carry_the_vehicle_off():

@@ -32,7 +32,7 @@ ONCE_CRASHED = {
     # A weak vehicle flipped at the least height; began a whole roll while it still spun; and sank
     # through a chain of loops.
     4011269: "Far off the path",
-    4015486: "Out of blade pitch",
+    4015486: "Far off the path",
     4104751: "Out of blade pitch",
     # A plunge began from well below its path.
     4204557: "",

@@ -50,7 +50,9 @@ ROUGH_AIR_M_S2: Final = 3.0
 DOUBTED_MODEL_WAIT: Final = 6.0
 # A flip swings the blades far and fast, where a wrong inertia or a slow servo can pass for a jam. A false
 # jam would land an inverted vehicle on its back, so naming one takes longer by this many times NAME_S.
+# A plunge swings them likewise, and shows as a thrust below PLUNGING_SHARE of the weight.
 FLIP_WAIT: Final = 4.0
+PLUNGING_SHARE: Final = 0.5
 # A jam leaves the other diagonal well explained, whereas a skid that strikes the ground does not.
 # So a jam must explain this many times the other diagonal's misfit.
 ACROSS_FACTOR: Final = 2.0
@@ -198,7 +200,8 @@ class JamDetector:
         self.thrust_side_s = side * (max(side * self.thrust_side_s, 0.0) + dt)
         patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
         patience += DOUBTED_MODEL_WAIT if parameters.model_in_doubt else 0.0
-        patience += FLIP_WAIT if self.flipping else 0.0
+        plunging = abs(rotors.wrench[0]) < PLUNGING_SHARE * airframe.weight
+        patience += FLIP_WAIT if self.flipping or plunging else 0.0
         for n in range(2):
             near, far, roll, pitch, far_share = parameters.mixer.diagonals[n]
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)

@@ -4,10 +4,11 @@ A vehicle that meets the ground while it moves sideways tips over, and one that 
 strikes a rotor. The blades give full thrust within a tenth of a second, so height is the quickest way out.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.quaternion import LEVEL, Quat
+from flightstack.model.quaternion import LEVEL, Quat, body_z
 from flightstack.model.records import replace
 from flightstack.model.state import Lean, Setpoint
 from flightstack.model.terrain import LOW_FLIGHT_M
@@ -38,7 +39,9 @@ MAX_CLIMB_S: Final = 0.7
 # After a graze nothing pushes, so this share of that speed and height is enough.
 GRAZE_CLIMB_SHARE: Final = 0.4
 # Leaning takes blade pitch from the climb, so the attitude is held until the vehicle rises this fast.
+# That goes only for a vehicle within 12 deg of level, since a steeper lean would carry it off.
 RISING_M_S: Final = 0.4
+NEAR_LEVEL: Final = math.cos(math.radians(12.0))
 # With the stop that follows, the climb needs this much room under the ceiling.
 HEADROOM_M: Final = 1.5
 # A landing resumes after this long, when the vehicle has stopped and the observers have settled.
@@ -91,7 +94,7 @@ class GoAround:
             size = GRAZE_CLIMB_SHARE if self.grazed else 1.0
             self.climbing = self.lowest_down - down < size * CLIMB_M and self.age < MAX_CLIMB_S
             setpoint = shaper.climb(now, setpoint, size * CLIMB_M_S)
-            if -now.state.velocity[2] < RISING_M_S:
+            if -now.state.velocity[2] < RISING_M_S and body_z(self.attitude)[2] > NEAR_LEVEL:
                 setpoint = replace(setpoint, lean=Lean(self.attitude))
         # This replaces the phase's limit, which counts from the take-off point's ground.
         tilt = TOUCHING_TILT_TANGENT + TILT_TANGENT_PER_M * max(self.lowest_down - down, 0.0)

@@ -7,6 +7,7 @@ from flightstack.model.vector import Vec3, add, clamp, limit, norm, sub
 from flightstack.step.guidance.flip_room import safer_height
 from flightstack.step.guidance.motion import Motion
 from flightstack.step.guidance.reference_filters import toward_velocity
+from flightstack.step.guidance.shaper import Shaper
 from flightstack.step.guidance.situation import Situation
 
 # After scripted sticks, once the vertical speed is below `SLOWED_M_S`, the height offset that they
@@ -38,6 +39,20 @@ class GroundOffset:
 
     ground: float
     motion: Motion = field(default_factory=Motion)
+    # The top of a go-around in the take-off, once reached, and whether the path is still below it.
+    top: float | None = None
+    waiting: bool = False
+
+    def waiting_height(self, shaper: Shaper, planned: float) -> float | None:
+        """Return the height at which a take-off waits for its path, now at `planned`, if it has to."""
+        if self.top is None and shaper.motion.velocity[2] > 0.0:
+            self.top = -shaper.motion.position[2]
+            shaper.level_off()
+        waiting = self.top is not None and planned < self.top
+        if waiting != self.waiting:
+            shaper.rejoin()
+        self.waiting = waiting
+        return self.top if waiting else None
 
     def update(self, now: Situation, planned: float) -> Motion:
         """Advance by one tick, and return the offset from a path that is at the height `planned`."""

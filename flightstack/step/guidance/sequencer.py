@@ -98,7 +98,7 @@ class Sequencer:
     def keep_above(self, ground: float) -> None:
         """Fly the rest of the route clear of this height, at which the ground may be."""
         self.above_ground = self.above_ground or GroundOffset(ground)
-        self.above_ground.ground = ground
+        self.above_ground.ground, self.above_ground.top = ground, None
 
     def is_taking_off(self, route: Route) -> bool:
         """Whether the route is still on the ground, or climbing away from it."""
@@ -200,8 +200,12 @@ class Sequencer:
             offset = self.offset = advanced(self.offset, miss, self.raised, now.dt)
             asked = add(asked, add_scaled(offset.position, offset.velocity, -now.estimate.horizon))
             ahead = superposed(ahead, offset)
-        if self.above_ground is not None:
-            ahead = superposed(ahead, self.above_ground.update(now, -ahead.position[2]))
+        if (above := self.above_ground) is not None:
+            ahead = superposed(ahead, above.update(now, -ahead.position[2]))
+            north, east, down = ahead.position
+            if isinstance(path, paths.TakeOff) and (top := above.waiting_height(shaper, -down)):
+                asked = (north, east, -top)
+                ahead = Motion(asked)
         shaper.asked_position = asked
         if path.moves or shaper.turner.flipping or self.offset is not None:
             self.comeback.upset = False

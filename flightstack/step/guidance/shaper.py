@@ -45,9 +45,12 @@ TETHER_LEAD_M: Final = 0.04
 CLIMB_LEAD_M: Final = 0.1
 CLIMBING_M_S: Final = 0.3
 # A stick's lean is limited so that holding the height takes at most this fraction of the thrust. A
-# lean of 15 deg, which takes almost no extra thrust, is always allowed.
+# lean of 15 deg takes little extra thrust, so it is allowed anyway. At speed even that lean loses thrust to
+# the flow through the rotors, so it fades out as the vehicle sinks from SAGGING_M to SUNK_M below its setpoint.
 LEAN_THRUST_SHARE: Final = 0.88
-LEAST_LEAN_COSINE: Final = math.cos(math.radians(15.0))
+LEAST_LEAN_RAD: Final = math.radians(15.0)
+SAGGING_M: Final = 0.15
+SUNK_M: Final = 0.35
 # The thrust, in g, that is withheld from the lean for each metre that the vehicle is too low.
 CATCH_UP_PER_M: Final = 1.0
 # A rotor jammed at less than this share of the hover pitch gives a tenth of its thrust.
@@ -127,6 +130,13 @@ class Shaper:
     def rejoin(self) -> None:
         """Make the next `follow` blend into a new path."""
         self.blend = None
+
+    def level_off(self) -> None:
+        """End the setpoint's vertical motion, at its present height."""
+        motion = self.motion
+        self.motion = Motion(
+            motion.position, _flat(motion.velocity), _flat(motion.acceleration), _flat(motion.jerk)
+        )
 
     def restart(self, now: Situation) -> None:
         """Take the setpoint to the vehicle, and keep its acceleration."""
@@ -360,6 +370,10 @@ class Shaper:
         )
 
 
+def _flat(vector: Vec3) -> Vec3:
+    return vector[0], vector[1], 0.0
+
+
 def _steepest_lean(now: Situation, wanted: Motion, flip_down: float) -> float:
     """Return the lean limit: the phase's on the ground, and in the air what holds the height.
 
@@ -369,4 +383,5 @@ def _steepest_lean(now: Situation, wanted: Motion, flip_down: float) -> float:
         return math.atan(now.footing.max_tilt_tangent)
     behind = max(now.state.position[2] - wanted.position[2] - flip_down, 0.0)
     lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + CATCH_UP_PER_M * behind
-    return math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), LEAST_LEAN_COSINE))
+    least = LEAST_LEAN_RAD * clamp((SUNK_M - behind) / (SUNK_M - SAGGING_M), 0.0, 1.0)
+    return max(math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), 1.0)), least)
