@@ -38,7 +38,8 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
             connection.wait_for(_arrival(connection, found, batch), 0.5 * REPLY_S)
         # On a link that loses nothing, two unanswered requests mean that PX4 lacks the name.
         clean = attempt and len(found) == before and connection.telemetry.lost <= 0
-        if len(found) >= len(set(names)) or clean:
+        # On a slow link, `found` also collects late answers to earlier requests.
+        if all(name in found for name in names) or clean:
             break
     return {name: found[name] for name in names if name in found}
 

@@ -112,6 +112,12 @@ def test_commands_and_parameters_get_through_a_lossy_link():
         assert len(read_parameters(px4.connection, list(px4.board.commander.parameters)[:60])) == 60
 
 
+def test_a_parameter_is_read_through_a_slow_link():
+    with rig("plant.delay_ms=150") as px4:
+        px4.connect()
+        assert "FD_FAIL_R" in read_parameters(px4.connection, ["FD_FAIL_R"])
+
+
 def test_past_its_budget_the_emulator_slows_the_streams():
     with rig("plant.board.parameters={MAV_1_RATE: 20000}") as px4:
         counts = px4.connect().connection.telemetry.counts
