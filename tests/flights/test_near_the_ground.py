@@ -1,5 +1,7 @@
 """Pushes, gusts and ground that the vehicle cannot see, and flips with little height to lose."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
 from hil.campaign.trials import Plan, run_trial
 from hil.draws.plant import draw_plant
+from tests.identify.plants import plant_flags
 from tests.support import fly, scenario
 
 HOP = [{"takeoff": {"height_m": 2}}, {"land": {}}]
@@ -78,11 +81,37 @@ def test_a_slow_take_off_keeps_the_height_of_its_go_around():
         pytest.param(8005757, "push@53.074", id="a go-around from a steep lean"),
         pytest.param(8005648, "weak_drive@30.647", id="a stick's lean on failing thrust"),
         pytest.param(8009036, "corruption@18.073", id="lost commands in an inverted plunge"),
+        pytest.param(9004108, "frozen_stamp@13.643", id="a steep stick over higher ground"),
     ],
 )
 def test_a_fault_in_a_hard_moment_is_flown_through(seed, fault):
     trial = run_trial(Plan("random", "reference", (), None, given_faults=(fault,)), seed)
     assert not (trial.crash or trial.failure)
+
+
+@pytest.mark.parametrize("at", np.arange(4.2, 4.9, 0.05).round(2))
+def test_a_lift_off_that_is_called_off_comes_down_gently(at):
+    light = ["plant.mass_kg=1.07", "plant.lift_slope_per_rad=6", "plant.delay_ms=26"]
+    steps = [{"takeoff": {"height_m": 7, "speed_m_s": 3}}, {"land": {}}]
+    flown = fly(scenario(*steps, faults=[{"kind": "low_battery", "at_s": float(at)}]), *light)
+    assert flown.landed() and np.gradient(flown.height, flown.t).min() > -0.75
+
+
+def test_a_vehicle_with_no_thrust_to_spare_keeps_its_height_on_a_low_path():
+    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@20.945",))
+    assert not run_trial(plan, 9002059).crash
+
+
+def test_a_weak_vehicle_that_stops_its_fall_after_a_flip_is_not_taken_to_be_wedged():
+    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@5.368",))
+    with patch("hil.draws.mission.TAKE_OFF_M", (1.0, 2.0)):
+        trial = run_trial(plan, 131977)
+    assert "flip_vertical_m" in trial.figures and not trial.crash
+
+
+def test_a_slow_vehicle_that_takes_off_in_a_strong_wind_may_lean_once_it_is_clear():
+    flown = fly("identify", *plant_flags(9044), config="field", seed=9044)
+    assert flown.verdict.completed
 
 
 def test_an_updraft_in_the_spool_up_does_not_carry_the_vehicle_off():

@@ -46,7 +46,8 @@ FLIP_HEIGHT_GAIN: Final = 1.5
 # path's own lift.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
-# A path that accelerates upward harder than this may use the extra thrust that a descent gives.
+# A path that accelerates upward harder than this may use the extra thrust that a descent gives. So may
+# a weak vehicle.
 PULL_OUT_M_S2: Final = 0.5 * GRAVITY
 # Beyond this downward acceleration the sideways feedback fades, since it would take ever more lean.
 SOFTENING_M_S2: Final = 0.35 * GRAVITY
@@ -62,6 +63,13 @@ MAX_SIDEWAYS_SHARE: Final = 0.8
 SIDEWAYS_SHARE_PER_M: Final = 2.0
 BALANCE_M: Final = 0.1
 CLEAR_TILT_TANGENT: Final = 2.5
+# With less thrust than WEAK_M_S2, even that lean takes most of what could stop a sag. So it fades to
+# WEAK_SIDEWAYS_SHARE, which still holds against a wind of 6 m/s, as the vehicle sinks by WEAK_SAG_M
+# more than WEAK_BALANCE times its sideways error.
+WEAK_M_S2: Final = 1.25 * GRAVITY
+WEAK_SIDEWAYS_SHARE: Final = 0.16
+WEAK_SAG_M: Final = 0.08
+WEAK_BALANCE: Final = 0.5
 # The fraction of its authority that yaw may use. In edgewise flow a rotor's torque falls, and yaw
 # would drive one pair into the stall. So there yaw leaves a thrust margin of STALL_MARGIN times the
 # weight, but keeps at least LEAST_YAW_SHARE.
@@ -72,9 +80,13 @@ LEAST_YAW_SHARE: Final = 0.15
 MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
 
 
-def _sideways_share(error: Vec3, setpoint: Setpoint) -> float:
+def _sideways_share(error: Vec3, setpoint: Setpoint, weak: bool) -> float:
     """The sideways force that is kept when the height wants all the thrust, as a share of the lift."""
-    excess = hypot(error[0], error[1]) - abs(error[2]) - BALANCE_M
+    aside = hypot(error[0], error[1])
+    if weak and (sag := -error[2] - WEAK_BALANCE * aside) > 0.0:
+        fade = min(sag / WEAK_SAG_M, 1.0)
+        return MIN_SIDEWAYS_SHARE + fade * (WEAK_SIDEWAYS_SHARE - MIN_SIDEWAYS_SHARE)
+    excess = aside - abs(error[2]) - BALANCE_M
     if excess <= 0.0 or setpoint.max_tilt_tangent < CLEAR_TILT_TANGENT:
         return MIN_SIDEWAYS_SHARE
     return min(MIN_SIDEWAYS_SHARE + SIDEWAYS_SHARE_PER_M * excess, MAX_SIDEWAYS_SHARE)
@@ -116,7 +128,8 @@ class Ndi:
             add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
         )
         most = gains.max_thrust * state.disturbance.thrust_gain
-        if setpoint.acceleration[2] < -PULL_OUT_M_S2:
+        weak = most < WEAK_M_S2
+        if weak or setpoint.acceleration[2] < -PULL_OUT_M_S2:
             most *= self._descent_gain(state)
         sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
         least = GRAVITY - setpoint.acceleration[2] - EXTRA_DESCENT_M_S2
@@ -132,7 +145,7 @@ class Ndi:
         north = known[0] + stiffness * error[0] + damping * slip[0]
         east = known[1] + stiffness * error[1] + damping * slip[1]
         steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
-        kept = _sideways_share(error, setpoint) * lift
+        kept = _sideways_share(error, setpoint, weak) * lift
         coming = lift
         if setpoint.velocity[2] > PLUNGING_M_S:
             coming -= LEVELLING_S * min(setpoint.jerk[2], 0.0)

@@ -16,7 +16,7 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, hypot, sha
 from flightstack.step.guidance.recovery import STOPPED_M_S
 from flightstack.step.guidance.shaper import IN_CONTROL, Shaper
 from flightstack.step.guidance.situation import Situation
-from flightstack.step.phase.machine import TILT_TANGENT_PER_M, TOUCHING_TILT_TANGENT
+from flightstack.step.phase.machine import TILT_MARGIN_M, TILT_TANGENT_PER_M, TOUCHING_TILT_TANGENT
 from flightstack.step.phase.table import Phase
 
 # The sideways speed, beyond the setpoint's, that starts a go-around. Gusts and settling onto a slope
@@ -59,6 +59,8 @@ class GoAround:
     climbing: bool = False
     # The lowest vertical position of this go-around. The ground may be right below it.
     lowest_down: float = 0.0
+    # How far that position is known to be above the ground, which is only so in a take-off.
+    clearance: float = 0.0
     # The attitude at its start, and whether a graze started it instead of a push.
     attitude: Quat = LEVEL
     grazed: bool = False
@@ -86,6 +88,8 @@ class GoAround:
             if (pushed or grazed) and self._is_able(shaper, now):
                 self.age, self.climbing, self.lowest_down = 0.0, True, down
                 self.attitude, self.grazed = now.state.attitude, not pushed
+                leaving = pushed and not landing
+                self.clearance = max(now.footing.height - TILT_MARGIN_M, 0.0) if leaving else 0.0
                 self.count += 1
         if not self.under_way:
             return setpoint
@@ -97,7 +101,8 @@ class GoAround:
             if -now.state.velocity[2] < RISING_M_S and body_z(self.attitude)[2] > NEAR_LEVEL:
                 setpoint = replace(setpoint, lean=Lean(self.attitude))
         # This replaces the phase's limit, which counts from the take-off point's ground.
-        tilt = TOUCHING_TILT_TANGENT + TILT_TANGENT_PER_M * max(self.lowest_down - down, 0.0)
+        clearance = max(self.clearance + self.lowest_down - down, 0.0)
+        tilt = TOUCHING_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
         return replace(setpoint, max_tilt_tangent=tilt)
 
     def _is_pushed(self, now: Situation, setpoint: Setpoint) -> bool:

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import (
     GRAVITY,
     Vec3,
@@ -30,6 +31,8 @@ BEHIND_M: Final = 0.2
 # Where the path alone takes nearly all the thrust or tilt, the clock slows at this smaller error.
 OUT_OF_REACH_SHARE: Final = 0.97
 SLIPPING_M: Final = 0.06
+# In low flight the ground may be near, so each metre below the setpoint counts as this many of error.
+LOW_SAG_WEIGHT: Final = 4.0
 # The clock always slows for a vehicle this far behind, which is more than a blend causes.
 FAR_BEHIND_M: Final = 1.25
 # Slowing the clock decelerates along the path by at most BRAKING_M_S2, and lowers the pace by at
@@ -78,13 +81,17 @@ class Pacing:
         """Ramp the pace up from zero: after a wait, or scripted sticks that went the other way."""
         self.pace, self.change, self.starting = 0.0, 0.0, True
 
-    def update(self, now: Situation, path: Motion, wanted: Motion, flip: Vec3) -> None:
+    def update(
+        self, now: Situation, path: Motion, wanted: Motion, flip: Vec3, flipping: bool
+    ) -> None:
         """Update the pace.
 
         `path` is at full pace, and `wanted` is the last setpoint. `flip` has the path's sideways and
         upward acceleration in a coming flip, also at full pace, and the fastest pace for that flip.
         """
         miss = distance(wanted.position, now.state.position)
+        if now.footing.height < LOW_FLIGHT_M and not flipping:
+            miss = max(miss, LOW_SAG_WEIGHT * (now.state.position[2] - wanted.position[2]))
         speed = max(norm(path.velocity), 0.1)
         if self.starting:
             change = min(STARTING_M_S2 / speed, MAX_SLOWING_PER_S)

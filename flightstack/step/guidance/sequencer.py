@@ -193,7 +193,7 @@ class Sequencer:
             flown = (
                 ahead if self.offset is None else superposed(ahead, Motion(self.offset.position))
             )
-            self.pacing.update(now, flown, shaper.motion, coming)
+            self.pacing.update(now, flown, shaper.motion, coming, shaper.turner.busy)
             ahead = self.pacing.scaled(ahead)
         if self.offset is not None:
             miss = sub(now.state.position, shaper.motion.position)

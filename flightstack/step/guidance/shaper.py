@@ -53,6 +53,8 @@ SAGGING_M: Final = 0.15
 SUNK_M: Final = 0.35
 # The thrust, in g, that is withheld from the lean for each metre that the vehicle is too low.
 CATCH_UP_PER_M: Final = 1.0
+# The lean takes time to ease, so the vehicle counts as low by what it will have sunk this much later.
+SAG_LEAD_S: Final = 0.8
 # A rotor jammed at less than this share of the hover pitch gives a tenth of its thrust.
 EITHER_SIDE_SHARE: Final = 0.25
 NOWHERE: Final[Vec3] = (math.nan, math.nan, math.nan)
@@ -139,10 +141,11 @@ class Shaper:
         )
 
     def restart(self, now: Situation) -> None:
-        """Take the setpoint to the vehicle, and keep its acceleration."""
-        state, turner = now.state, self.turner
-        position, velocity = sub(state.position, turner.offset), sub(state.velocity, turner.drift)
-        self.motion = Motion(position, velocity, self.motion.acceleration)
+        """Take the setpoint to the vehicle, but not into a descent that was not asked for."""
+        state, turner, held = now.state, self.turner, self.motion
+        north, east, sink = sub(state.velocity, turner.drift)
+        velocity = (north, east, min(sink, max(held.velocity[2], 0.0)))
+        self.motion = Motion(sub(state.position, turner.offset), velocity, held.acceleration)
 
     def brake(self, now: Situation) -> None:
         """Take the setpoint to the vehicle, to stop from there. A descent is stopped at once."""
@@ -229,7 +232,7 @@ class Shaper:
             self.tilt.reset(quaternion.multiply(state.attitude, (w, -x, -y, -z)))
         self.leaning = True
         steepest = (
-            _steepest_lean(now, self.motion, turner.offset[2])
+            _steepest_lean(now, self.motion, turner)
             if collective is None or not now.footing.rules.in_air
             else math.pi
         )
@@ -374,14 +377,13 @@ def _flat(vector: Vec3) -> Vec3:
     return vector[0], vector[1], 0.0
 
 
-def _steepest_lean(now: Situation, wanted: Motion, flip_down: float) -> float:
-    """Return the lean limit: the phase's on the ground, and in the air what holds the height.
-
-    `flip_down` is what a flip's plan adds to the setpoint, as it climbs before it turns.
-    """
+def _steepest_lean(now: Situation, wanted: Motion, turner: Turner) -> float:
+    """Return the lean limit: the phase's on the ground, and in the air what holds the height."""
     if not now.footing.rules.in_air:
         return math.atan(now.footing.max_tilt_tangent)
-    behind = max(now.state.position[2] - wanted.position[2] - flip_down, 0.0)
-    lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + CATCH_UP_PER_M * behind
+    behind = max(now.state.position[2] - wanted.position[2] - turner.offset[2], 0.0)
+    sinking = max(now.state.velocity[2] - wanted.velocity[2] - turner.drift[2], 0.0)
+    catch_up = CATCH_UP_PER_M * (behind + SAG_LEAD_S * sinking)
+    lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + catch_up
     least = LEAST_LEAN_RAD * clamp((SUNK_M - behind) / (SUNK_M - SAGGING_M), 0.0, 1.0)
     return max(math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), 1.0)), least)

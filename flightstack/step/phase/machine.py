@@ -35,6 +35,8 @@ TOUCHING_TILT_TANGENT: Final = 0.07
 # also holds after lift-off, for this long per metre of `doubt`, up to MAX_LEAVING_S.
 LEAVING_S_PER_M: Final = 3.0
 MAX_LEAVING_S: Final = 0.5
+# It ends sooner for a vehicle that climbs this fast beyond NEAR_GROUND_M, which no drift looks like.
+LEFT_M_S: Final = 0.6
 # Within this of the ground, a climb would be a take-off.
 NEAR_GROUND_M: Final = 0.25
 
@@ -94,7 +96,10 @@ class PhaseMachine:
             airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.age
         )
         phase = next_phase(self.phase, signs)
-        self.leaving_s = max(self.leaving_s - estimate.dt, 0.0)
+        if self.leaving_s > 0.0:
+            high = self.ground_down - estimate.position[2] > NEAR_GROUND_M
+            left = high and -estimate.velocity[2] > LEFT_M_S
+            self.leaving_s = 0.0 if left else max(self.leaving_s - estimate.dt, 0.0)
         if (self.phase, phase) == (Phase.LIGHT, Phase.FLYING):
             self.leaving_s = min(LEAVING_S_PER_M * estimate.state.doubt, MAX_LEAVING_S)
         if phase != self.phase:

@@ -20,10 +20,19 @@ FILTER_RATE_PER_S: Final = 8.0
 # Shares of the weight that the accelerometer feels. They allow for 10 m/s2 RMS of vibration.
 CARRIED_SHARE: Final = 0.8
 WEIGHTLESS_SHARE: Final = 0.5
+# A vehicle that feels more than this is stopping a fall, however slowly, and is not held down.
+PULLING_OUT_SHARE: Final = 1.1
 
 # More than PX4's estimate wanders by in the second that a lift-off takes.
 MOVED_M: Final = 0.1
 MOVING_M_S: Final = 0.3
+# A lift-off that is called off at this climb rate would coast too high to be dropped, so it is landed.
+# With less than this share of the hover pitch, such a climb is only an error of the estimate. With
+# more than the hover pitch, the climb is under way before the estimate shows it, unless LIFT_OFF_S has
+# passed without one.
+RISING_M_S: Final = 0.1
+RISING_PITCH_SHARE: Final = 0.6
+LIFT_OFF_S: Final = 1.0
 # FALLING needs this gain in sink rate, and a drop of this fraction of the arm length. Settling from
 # one skid onto a slope of 15 deg is as fast, but not as far.
 FALLING_M_S: Final = 0.45
@@ -166,10 +175,14 @@ class Signs:
         drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
+        pitch = estimate.pitch_share
+        lifting = pitch > 1.0 and phase_age < LIFT_OFF_S
+        rising = lifting or (-sink > RISING_M_S and pitch > RISING_PITCH_SHARE)
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)
             | Sign.DOWN_WANTED * demand.down
             | Sign.MOVED * moved
+            | Sign.RISING * rising
             | Sign.FALLING * self._is_falling(arm, estimate, drop)
             | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
             | Sign.HELD_DOWN * (settled and self.held_s > HELD_DOWN_S)
@@ -257,7 +270,9 @@ class Signs:
             )
             idle = pitch < IDLE_PITCH_SHARE
             heavy = pitch - max(estimate.hover_pitch_share, LEAST_HOVER_SHARE) > HELD_PITCH_SHARE
-            held = heavy and blocked_up and (hover_known or estimate.near_pitch_limit)
+            pulling_out = -down > PULLING_OUT_SHARE * GRAVITY
+            known = hover_known or estimate.near_pitch_limit
+            held = heavy and blocked_up and known and not pulling_out
         tilted = side * estimate.upright < STUCK_TILT and estimate.effort_share > STRAINING_SHARE
         stuck = steady and tilted
         if demand.inverted:

@@ -73,6 +73,8 @@ class Sign:
     PX4_FLIES: Final = 2048
     # Guidance wants to leave the ground at once, because the vehicle is pushed along it.
     GO_AROUND: Final = 4096
+    # The vehicle has begun to climb, or has the thrust to, though it has not yet MOVED.
+    RISING: Final = 8192
 
 
 # Two independent signs: one from the accelerometer, and one from PX4's velocity.
@@ -102,6 +104,7 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
         (Sign.STUCK,                       Phase.WEDGED),
         (Sign.MOVED,                       Phase.FLYING),
         (Sign.GO_AROUND,                   Phase.FLYING),
+        (Sign.DOWN_WANTED | Sign.RISING,   Phase.FLYING),
         (Sign.DOWN_WANTED,                 Phase.TOUCHDOWN),
     ],
     Phase.FLYING: [
