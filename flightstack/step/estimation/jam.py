@@ -194,14 +194,9 @@ class JamDetector:
         thrusts = self._felt_thrusts(parameters, rotors, time, delay + 0.5 * dt)
         self.suspect_s = max(self.suspect_s - dt, 0.0)
         per_degree = airframe.thrust_per_degree
-        force = airframe.mass * (self.extra_lift - self.air_lift)
-        lift = force / (airframe.force_scale * per_degree)
         side = math.copysign(1.0, rotors.wrench[0])
         self.thrust_side_s = side * (max(side * self.thrust_side_s, 0.0) + dt)
-        patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
-        patience += DOUBTED_MODEL_WAIT if parameters.model_in_doubt else 0.0
-        plunging = abs(rotors.wrench[0]) < PLUNGING_SHARE * airframe.weight
-        patience += FLIP_WAIT if self.flipping or plunging else 0.0
+        patience = self._patience(parameters, rotors, speed)
         for n in range(2):
             near, far, roll, pitch, far_share = parameters.mixer.diagonals[n]
             roll, pitch = roll / (gain[0] * per_degree), pitch / (gain[1] * per_degree)
@@ -210,30 +205,51 @@ class JamDetector:
             signals = (flown, modelled, thrusts[near], far_share * thrusts[far])
             if len(self.diagonals) <= n:
                 self.diagonals.append(Diagonal.start((modelled, modelled, signals[2], signals[3])))
-            diagonal = self.diagonals[n]
-            diagonal.update(signals, dt, self.suspects)
-            unexplained = diagonal.unexplained - roll * trim[0] - pitch * trim[1]
-            misfits, across = list(diagonal.misfits), self.diagonals[n - 1].misfits[HEALTHY]
-            for end in range(2):
-                degrees = unexplained / far_share if end else unexplained
-                if degrees * lift < 0.0:
-                    misfits[STILL + end] += square(
-                        max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0)
-                    )
-            for end in range(2):
-                rotor, effect = (far, far_share) if end else (near, 1.0)
-                excess = per_degree * unexplained / effect
-                commanded = element(rotors.thrust_coefficient, rotor)
-                if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
-                    self.sure_s[rotor] = -STALL_S
-                sure, wait = self._weigh(misfits, end, across), misfits[HELD] / VIOLENT_DEG2
-                missing = min(-side * unexplained / effect, -side * lift)
-                if missing > RUNAWAY_DEG and side * self.thrust_side_s > REVERSAL_S:
-                    sure, wait = True, RUNAWAY_WAIT
-                self._count(rotor, sure, dt, patience + wait)
-                if self.sure_s[rotor] > NAME_S:
-                    modelled = per_degree * element(diagonal.smooth, 2 + end) / effect
-                    self.rotor, self.coefficient = rotor, modelled + excess
+            self.diagonals[n].update(signals, dt, self.suspects)
+            unexplained = self.diagonals[n].unexplained - roll * trim[0] - pitch * trim[1]
+            self._judge_ends(parameters, rotors, n, unexplained, patience, dt)
+
+    def _patience(self, parameters: Parameters, rotors: Rotors, speed: float) -> float:
+        """Return how many times NAME_S the evidence has to last in this kind of flight."""
+        patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
+        patience += DOUBTED_MODEL_WAIT if parameters.model_in_doubt else 0.0
+        plunging = abs(rotors.wrench[0]) < PLUNGING_SHARE * parameters.airframe.weight
+        return patience + (FLIP_WAIT if self.flipping or plunging else 0.0)
+
+    def _judge_ends(
+        self,
+        parameters: Parameters,
+        rotors: Rotors,
+        n: int,
+        unexplained: float,
+        patience: float,
+        dt: float,
+    ) -> None:
+        """Test the two rotors of diagonal n. `unexplained` is its moment, in degrees of pitch."""
+        airframe, diagonal = parameters.airframe, self.diagonals[n]
+        near, far, _, _, far_share = parameters.mixer.diagonals[n]
+        per_degree, side = airframe.thrust_per_degree, math.copysign(1.0, rotors.wrench[0])
+        force = airframe.mass * (self.extra_lift - self.air_lift)
+        lift = force / (airframe.force_scale * per_degree)
+        misfits, across = list(diagonal.misfits), self.diagonals[n - 1].misfits[HEALTHY]
+        for end in range(2):
+            degrees = unexplained / far_share if end else unexplained
+            if degrees * lift < 0.0:
+                misfits[STILL + end] += square(max(min(abs(degrees), abs(lift)) - GUST_DEG, 0.0))
+        for end in range(2):
+            rotor, effect = (far, far_share) if end else (near, 1.0)
+            excess = per_degree * unexplained / effect
+            commanded = element(rotors.thrust_coefficient, rotor)
+            if diagonal.age_s < SETTLE_S or _may_stall(airframe, commanded, excess):
+                self.sure_s[rotor] = -STALL_S
+            sure, wait = self._weigh(misfits, end, across), misfits[HELD] / VIOLENT_DEG2
+            missing = min(-side * unexplained / effect, -side * lift)
+            if missing > RUNAWAY_DEG and side * self.thrust_side_s > REVERSAL_S:
+                sure, wait = True, RUNAWAY_WAIT
+            self._count(rotor, sure, dt, patience + wait)
+            if self.sure_s[rotor] > NAME_S:
+                modelled = per_degree * element(diagonal.smooth, 2 + end) / effect
+                self.rotor, self.coefficient = rotor, modelled + excess
 
     def _felt_thrusts(
         self, parameters: Parameters, rotors: Rotors, time: float, delay: float

@@ -45,12 +45,13 @@ TETHER_LEAD_M: Final = 0.04
 CLIMB_LEAD_M: Final = 0.1
 CLIMBING_M_S: Final = 0.3
 # A stick's lean is limited so that holding the height takes at most this fraction of the thrust. A
-# lean of 15 deg takes little extra thrust, so it is allowed anyway. At speed even that lean loses thrust to
-# the flow through the rotors, so it fades out as the vehicle sinks from SAGGING_M to SUNK_M below its setpoint.
+# lean of 15 deg takes little extra thrust, so it is allowed anyway. At speed even that lean loses
+# thrust to the flow through the rotors, so it fades out as the vehicle sinks from SAGGING_M to
+# NO_LEAN_SAG_M below its setpoint.
 LEAN_THRUST_SHARE: Final = 0.88
 LEAST_LEAN_RAD: Final = math.radians(15.0)
 SAGGING_M: Final = 0.15
-SUNK_M: Final = 0.35
+NO_LEAN_SAG_M: Final = 0.35
 # The thrust, in g, that is withheld from the lean for each metre that the vehicle is too low.
 CATCH_UP_PER_M: Final = 1.0
 # The lean takes time to ease, so the vehicle counts as low by what it will have sunk this much later.
@@ -385,5 +386,5 @@ def _steepest_lean(now: Situation, wanted: Motion, turner: Turner) -> float:
     sinking = max(now.state.velocity[2] - wanted.velocity[2] - turner.drift[2], 0.0)
     catch_up = CATCH_UP_PER_M * (behind + SAG_LEAD_S * sinking)
     lift = 1.0 + max(-wanted.acceleration[2], 0.0) / GRAVITY + catch_up
-    least = LEAST_LEAN_RAD * clamp((SUNK_M - behind) / (SUNK_M - SAGGING_M), 0.0, 1.0)
+    least = LEAST_LEAN_RAD * clamp((NO_LEAN_SAG_M - behind) / (NO_LEAN_SAG_M - SAGGING_M), 0.0, 1.0)
     return max(math.acos(min(lift / (LEAN_THRUST_SHARE * now.thrust_available), 1.0)), least)
