@@ -12,8 +12,10 @@ from flightstack.model.telemetry import PilotInput, Request
 from flightstack.pilot.keyboard import Keyboard
 from flightstack.pilot.rc import RcSource
 from flightstack.runtime.roles import Operator
+from flightstack.settings import load_config
 from flightstack.step.safety.events import Event
 from flightstack.step.safety.machine import Mode
+from hil.draws.plant import draw_plant
 from hil.faults.schedule import Injected
 from tests.pilots import Piloted, Station
 from tests.rig import rig
@@ -203,18 +205,32 @@ class Rescuer(Operator):
         )
 
 
+def rescued(seed, rate_deg_s, *plant):
+    chance = np.random.default_rng(seed)
+    euler = np.degrees(quaternion.to_euler(quaternion.normalised(tuple(chance.normal(size=4)))))
+    axis = chance.normal(size=3)
+    rates = axis / np.linalg.norm(axis) * rate_deg_s
+    start = {"height_m": 5, "upset_deg": euler.tolist(), "upset_deg_s": rates.tolist()}
+    file = scenario({"hold": {"duration_s": 9}}, start=start)
+    return fly(file, *plant, seed=seed, operator=Rescuer())
+
+
+def test_rescue_from_a_fast_tumble_on_a_drawn_plant(capsys):
+    losses = []
+    # Seeds 156 and 234 spin about the rotor axis, and wobble unless the tilt is closed gently.
+    for seed in (156, 234, *range(1000, 1000 + runs(2))):
+        flown = rescued(seed, 360, *draw_plant(load_config(), seed)[0])
+        assert flown.t[-1] > 3.4 and flown.upright[-20] > 0.9, (seed, flown.verdict)
+        losses.append(5 - flown.height.min())
+    with capsys.disabled():
+        print(f"\nrescue on drawn plants: the worst loss of height is {max(losses):.2f} m")
+
+
 def test_rescue_from_any_attitude(capsys):
     losses = []
     # Seed 435 spins fast about the rotor axis, and wobbles if all of that is cancelled.
     for seed in {*range(runs(12)), 435}:
-        chance = np.random.default_rng(seed)
-        euler = np.degrees(quaternion.to_euler(quaternion.normalised(tuple(chance.normal(size=4)))))
-        axis = chance.normal(size=3)
-        rates = axis / np.linalg.norm(axis) * random.Random(seed).uniform(0, 360)
-        start = {"height_m": 5, "upset_deg": euler.tolist(), "upset_deg_s": rates.tolist()}
-        flown = fly(
-            scenario({"hold": {"duration_s": 9}}, start=start), seed=seed, operator=Rescuer()
-        )
+        flown = rescued(seed, random.Random(seed).uniform(0, 360))
         assert flown.t[-1] > 3.4 and flown.upright[-20] > 0.98, (seed, flown.verdict)
         assert abs(flown.height[-20] - flown.height[-70]) < 0.05, seed
         losses.append(5 - flown.height.min())

@@ -78,6 +78,9 @@ STALL_MARGIN: Final = 0.5
 LEAST_YAW_SHARE: Final = 0.15
 # Servos cancel the gyroscopic moment of a faster spin so late that they feed the wobble instead.
 MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
+# In such a spin the moment also points the wrong way by the time that it acts, so less of it brakes a
+# tilt. With this much more spin, only half the braking is counted on.
+HALVING_SPIN_RAD_S: Final = 2.0
 
 
 def _sideways_share(error: Vec3, setpoint: Setpoint, weak: bool) -> float:
@@ -209,6 +212,8 @@ class Ndi:
         tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
         effect = state.disturbance.moment_gain
         braking = gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
+        spin = clamp(rate[2], -MAX_CANCELLED_SPIN_RAD_S, MAX_CANCELLED_SPIN_RAD_S)
+        braking /= 1.0 + abs(rate[2] - spin) / HALVING_SPIN_RAD_S
         closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
         closing = min(closing, gains.max_body_rate) / tilt
         # The yaw error means little while the tilt error is large.
@@ -226,5 +231,4 @@ class Ndi:
             (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
             clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
         )
-        spin = clamp(rate[2], -MAX_CANCELLED_SPIN_RAD_S, MAX_CANCELLED_SPIN_RAD_S)
         return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))
