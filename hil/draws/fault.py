@@ -6,7 +6,9 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.model.catch import CatchHeight
+from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.step.guidance.clearance import moments
+from flightstack.step.guidance.recovery import TOUCHDOWN_M_S
 from flightstack.step.guidance.route import Route
 from hil.faults.schedule import IN_A_ROOM, SURVIVABLE_IN_SIM
 
@@ -35,7 +37,10 @@ def draw_outage(route: Route, config: Config, seed: int) -> tuple[str, float] | 
 
 
 def _landing_s(route: Route, config: Config) -> float:
-    return -route.lands * route.legs[-1].path.end[2] / config.safety.descent_m_s
+    """Return how long the landing takes, down to the height of the take-off point."""
+    height, normal = -route.lands * route.legs[-1].path.end[2], config.safety.descent_m_s
+    low = min(height, LOW_FLIGHT_M)
+    return (height - low) / normal + low / min(TOUCHDOWN_M_S, normal)
 
 
 def _high_enough(route: Route, config: Config) -> list[float]:

@@ -48,7 +48,7 @@ def test_a_motor_that_runs_on_after_the_landing(monkeypatch):
 
 
 def test_a_motor_cut_is_judged_by_the_height_above_the_ground_that_is_there():
-    faults = [{"kind": "px4_kill", "at_s": 5.5}]
+    faults = [{"kind": "px4_kill", "at_s": 6.5}]
     file = scenario(*LANDING, start={"height_m": 2}, faults=faults)
     flown = fly(file, "plant.terrain.landing_height_m=-2")
     assert flown.height[-1] < 0 and "the motor was cut 1." in flown.verdict.crash

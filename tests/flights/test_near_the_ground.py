@@ -102,6 +102,18 @@ def test_a_vehicle_with_no_thrust_to_spare_keeps_its_height_on_a_low_path():
     assert not run_trial(plan, 9002059).crash
 
 
+def test_a_vehicle_that_can_barely_hover_stays_down():
+    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@3.073",))
+    trial = run_trial(plan, 10007384)
+    assert "No lift-off" in trial.failure and not trial.crash
+
+
+def test_a_landing_meets_higher_ground_as_slowly_as_level_ground():
+    steps = [{"takeoff": {"height_m": 5}}, {"land": {}}]
+    flown = fly(scenario(*steps), "plant.terrain.landing_height_m=2")
+    assert flown.landed() and flown.verdict.figures["touchdown_m_s"] < 0.45
+
+
 def test_a_weak_vehicle_that_stops_its_fall_after_a_flip_is_not_taken_to_be_wedged():
     plan = Plan("random", "reference", (), None, given_faults=("weak_drive@5.368",))
     with patch("hil.draws.mission.TAKE_OFF_M", (1.0, 2.0)):

@@ -12,35 +12,35 @@ from flightstack.step.mission import prepare
 from hil.campaign.trials import Plan, run_trial
 from hil.draws.flight import load_flight
 
-# Seeds of `campaign random --faults`, one for each kind of crash that it has found, and how each ends now.
+# Runs of `campaign random --faults`, one for each kind of crash that it has found, and how each ends now.
 ONCE_CRASHED = {
     # It was knocked along the ground during the spool-up.
-    1000095: "Sliding on the ground",
+    (1000095, "push@3.666"): "Sliding on the ground",
     # A steep stick took the thrust that a whole roll needed for its climb.
-    1000165: "",
+    (1000165, "bad_quaternion@5.279"): "",
     # A whole roll began in a fast descent; and so did the second of two loops, too low.
-    1001706: "",
-    1001780: "",
+    (1001706, "slow_servo@6.961"): "",
+    (1001780, "stuck_servo@14.303"): "",
     # A flip began while the vehicle yawed fast: with a slow servo, and over a late link.
-    2000916: "Far off the path",
-    3000007: "",
+    (2000916, "slow_servo@1.743"): "Far off the path",
+    (3000007, "delay@26.532"): "",
     # Scripted sticks went on descending after the route's end, while a flip finished.
-    4002815: "",
+    (4002815, "bad_quaternion@1.463"): "",
     # A low flip was flown in a descent; and under a steep stick.
-    4013787: "",
-    4100761: "",
+    (4013787, "slow_servo@1.225"): "",
+    (4100761, "bad_quaternion@11.935"): "",
     # A weak vehicle flipped at the least height; began a whole roll while it still spun; and sank
     # through a chain of loops.
-    4011269: "Far off the path",
-    4015486: "Far off the path",
-    4104751: "Out of blade pitch",
+    (4011269, "weak_drive@4.695"): "Far off the path",
+    (4015486, "weak_drive@5.791"): "Far off the path",
+    (4104751, "weak_drive@10.280"): "Out of blade pitch",
     # A plunge began from well below its path.
-    4204557: "",
+    (4204557, "weak_drive@29.021"): "",
     # A plunge that ended near higher ground was pulled out late by a slow servo.
-    5009811: "",
+    (5009811, "slow_servo@17.478"): "",
     # It was pushed sideways as it lifted off; and just above the ground in its landing.
-    4007293: "Far off the path",
-    4008118: "",
+    (4007293, "push@3.871"): "Far off the path",
+    (4008118, "push@15.021"): "",
 }
 
 
@@ -82,7 +82,7 @@ def test_a_bad_fault_and_a_config_with_no_room_are_refused(capfd):
     assert "imu_gap" in said and "accepts no take-off" in said
 
 
-@pytest.mark.parametrize(("seed", "ending"), ONCE_CRASHED.items())
-def test_a_run_that_once_crashed_lands(seed, ending):
-    trial = run_trial(Plan("random", "reference", (), None, faults=True), seed)
-    assert not trial.crash and trial.failure.partition(":")[0] == ending
+@pytest.mark.parametrize(("seed", "fault"), ONCE_CRASHED)
+def test_a_run_that_once_crashed_lands(seed, fault):
+    trial = run_trial(Plan("random", "reference", (), None, given_faults=(fault,)), seed)
+    assert not trial.crash and trial.failure.partition(":")[0] == ONCE_CRASHED[seed, fault]

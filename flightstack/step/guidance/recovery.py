@@ -6,6 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.state import Setpoint
+from flightstack.model.terrain import HIGHER_GROUND_M
 from flightstack.model.vector import GRAVITY, Vec3, clamp, hypot
 from flightstack.step.guidance.reference_filters import BRAKING_M_S2, velocity_toward
 from flightstack.step.guidance.righting import come_upright, holds_inverted
@@ -19,10 +20,9 @@ SLOW_BELOW_M: Final = 1.0
 FAST_ABOVE_M: Final = 2.5
 DESCENT_PER_S: Final = 0.5
 JAMMED_DESCENT_M_S: Final = 2.0
-# With no position, or a `doubt` above SURE_M, the height is less certain too. The descent then
-# slows HEIGHT_DOUBT_M higher up.
+# A landing slows HIGHER_GROUND_M sooner, since the ground may be higher or the height wrong. With a
+# jammed servo the spin grows for as long as the flight lasts, so it does not if `doubt` is below SURE_M.
 SURE_M: Final = 0.05
-HEIGHT_DOUBT_M: Final = 2.0
 # A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
 MARGIN_M: Final = 0.3
 HOLD_CLIMB_M_S: Final = 1.0
@@ -98,9 +98,8 @@ class Recovery:
         north, east, _ = shaper.motion.velocity
         stopped = not estimate.velocity_known or hypot(north, east) < STOPPED_M_S
         sure = estimate.position_valid and now.state.doubt < SURE_M
-        height = now.footing.height - (0.0 if sure else HEIGHT_DOUBT_M)
-        # With a jammed servo the spin grows for as long as the flight lasts.
         jammed = estimate.jammed >= 0
+        height = now.footing.height - (0.0 if jammed and sure else HIGHER_GROUND_M)
         sink = descent_speed(height, normal, JAMMED_DESCENT_M_S if jammed else normal)
         return self._fly(shaper, now, sink if self.upright and stopped and not paused else 0.0)
 

@@ -10,7 +10,7 @@ from flightstack.model.vector import clamp
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.demand import Demand
 from flightstack.step.phase.signs import Signs
-from flightstack.step.phase.table import RULES, Phase, Rules, next_phase
+from flightstack.step.phase.table import RULES, Phase, Rules, Sign, next_phase
 
 # The thrust comes on and goes off over this time, so that the skids load and unload smoothly.
 LIFT_RAMP_S: Final = 0.5
@@ -59,6 +59,8 @@ class Footing(Struct, frozen=True, gc=False):
     clear: bool
     # Whether the skids seem to rest on the ground, though no descent was asked for.
     grazing: bool = False
+    # Whether a lift-off has stalled, with the blades at their limit and no climb.
+    stalled: bool = False
 
 
 @dataclass(slots=True)
@@ -139,4 +141,7 @@ class PhaseMachine:
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )
         grazing = phase == Phase.FLYING and self.signs.grazing
-        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear, grazing)
+        stalled = phase == Phase.LIGHT and signs & Sign.HELD_DOWN != 0
+        return Footing(
+            phase, rules, self.age, height, tilt, self.lift, rest, clear, grazing, stalled
+        )

@@ -175,7 +175,7 @@ class Supervisor:
             waiting_s = estimate.dt * (footing.phase == Phase.LANDED and control.motor.at_speed)
             hold_s = parameters.config.safety.hold_s
             self.planner.watch(inputs, waiting_s, guidance.offboard.climbed, hold_s, notices)
-            if footing.phase == Phase.LIGHT and footing.age > NO_LIFT_OFF_S:
+            if _stays_down(footing):
                 notices.append(Notice(Event.NO_LIFT_OFF))
 
     def _watch_control(
@@ -331,6 +331,11 @@ class Supervisor:
         )
 
 
+def _stays_down(footing: Footing) -> bool:
+    """Whether a lift-off has failed. One that barely hovers would drift over the ground."""
+    return footing.stalled or (footing.phase == Phase.LIGHT and footing.age > NO_LIFT_OFF_S)
+
+
 def _is_off_path(safety: Safety, estimate: Estimate, miss: float, asked: Vec3) -> bool:
     """Whether the vehicle is too far from its setpoint, or from the path that this blends into."""
     allowed = safety.tracking_error_m + estimate.state.doubt
@@ -361,8 +366,6 @@ def _scenario_event(
         return Event.SLIDING
     if footing.phase == Phase.LIGHT:
         behind = estimate.state.position[2] - guidance.shaper.motion.position[2]
-        if footing.age > NO_LIFT_OFF_S or (
-            sequencer.is_taking_off(route) and behind > NO_LIFT_OFF_M
-        ):
+        if _stays_down(footing) or (sequencer.is_taking_off(route) and behind > NO_LIFT_OFF_M):
             return Event.NO_LIFT_OFF
     return None
