@@ -108,6 +108,10 @@ def test_a_vehicle_that_can_barely_hover_stays_down():
     assert "No lift-off" in trial.failure and not trial.crash
 
 
+def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for():
+    assert not run_trial(Plan("random", "field", (), None), 10100124).failure
+
+
 def test_a_landing_meets_higher_ground_as_slowly_as_level_ground():
     steps = [{"takeoff": {"height_m": 5}}, {"land": {}}]
     flown = fly(scenario(*steps), "plant.terrain.landing_height_m=2")

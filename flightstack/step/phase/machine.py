@@ -37,6 +37,8 @@ LEAVING_S_PER_M: Final = 3.0
 MAX_LEAVING_S: Final = 0.5
 # It ends sooner for a vehicle that climbs this fast beyond NEAR_GROUND_M, which no drift looks like.
 LEFT_M_S: Final = 0.6
+# A lift-off gets this long before it counts as stalled, in which a soft start that was missed shows itself.
+STALLED_S: Final = 1.4
 # Within this of the ground, a climb would be a take-off.
 NEAR_GROUND_M: Final = 0.25
 
@@ -141,7 +143,7 @@ class PhaseMachine:
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )
         grazing = phase == Phase.FLYING and self.signs.grazing
-        stalled = phase == Phase.LIGHT and signs & Sign.HELD_DOWN != 0
+        stalled = phase == Phase.LIGHT and self.age > STALLED_S and signs & Sign.HELD_DOWN != 0
         return Footing(
             phase, rules, self.age, height, tilt, self.lift, rest, clear, grazing, stalled
         )
