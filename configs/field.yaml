@@ -4,9 +4,6 @@
 version: 1
 extends: reference
 
-vehicle:
-  edgewise_flow: true
-
 plant:
   vibration:
     gyro_rad_s: [0.3, 0.2, 0.05]

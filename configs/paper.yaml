@@ -7,6 +7,7 @@ vehicle:
   inertia_kg_m2: [0.001, 0.001, 0.002]
   induced_power_factor: 1
   axial_inflow: false
+  edgewise_flow: false
   collective_limit_deg: 30
   servo_lag_ms: 0
   servo_rate_deg_s: null

@@ -57,13 +57,13 @@ def simulate(
         settings, log=replace(settings.log, directory=str(log_dir or settings.log.directory))
     )
     flight = load_flight(scenario, settings, seed, (), frame)
-    mission = prepare(flight.config, law, flight.file, from_ground=False)
+    mission = prepare(flight.config, law, flight.scenario, from_ground=False)
     world, arrays = World(flight.config, seed, mission.route), TraceArrays()
     world.judge.sinks.append(arrays.add)
     recorders = (
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
     )
-    verdict = fly_scenario(world, mission, target, recorders)
+    verdict = fly_scenario(world, mission, target, recorders, roster=flight.roster)
     t, position, attitude, asked_position, asked_attitude, pitch = np.split(
         arrays.table(), [1, 4, 8, 11, 15], axis=1
     )

@@ -10,7 +10,7 @@ from flightstack.errors import InputError
 from flightstack.model import quaternion
 from flightstack.model.catch import offboard_timeout
 from flightstack.model.pose import Pose
-from flightstack.model.vector import clamp
+from flightstack.model.vector import ZERO, clamp
 from flightstack.step.guidance.route import Route
 from hil.faults.line import Line
 from hil.faults.people import People
@@ -20,6 +20,7 @@ from hil.plant.aircraft import Aircraft
 from hil.plant.cameras import Cameras
 from hil.plant.pose_fusion import PoseFusion
 from hil.plant.sensors import Sensors
+from hil.scoring.crashes import Course
 from hil.scoring.judge import Judge
 
 EPOCH_S: Final = 10.0
@@ -58,7 +59,8 @@ class World:
         )
         self.line = Line(self.schedule, seed)
         self.people = People(config, self.schedule)
-        self.judge = Judge(aircraft, route)
+        origin = self.cameras.origin if self.cameras else ZERO
+        self.judge = Judge(aircraft, route, Course(aircraft, config, origin))
         self._caught: Injected | None = None
         self._scripted = route is not None
         self._healthy = (aircraft.servos.lag[0], aircraft.servos.speed[0])

@@ -28,5 +28,6 @@ def field_range(section: type[Section], key: str) -> tuple[float, float]:
     for name in key.split("."):
         kind = next(field.type for field in kind.fields if field.name == name)
         kind = getattr(kind, "type", kind)
-    kind = getattr(kind, "item_types", [kind])[0]
+    # Of a union, the first type is the number; the second lets the setting be empty.
+    kind = getattr(kind, "item_types", getattr(kind, "types", [kind]))[0]
     return kind.ge, kind.le

@@ -231,9 +231,27 @@ class Campaign(Section, frozen=True):
     servo_lag_ms: Annotated[
         tuple[Milliseconds, Milliseconds], about("Servo lag, the same for all four servos.")
     ] = (10.0, 40.0)
+    servo_rate_factor: Annotated[
+        tuple[Factor, Factor], about("Multiplies the servos' top speed.")
+    ] = (0.6, 1.4)
+    servo_frame_factor: Annotated[
+        tuple[Factor, Factor],
+        about("Multiplies the servos' frame rate, which stays within 50 to 400 Hz."),
+    ] = (0.3, 1.2)
     delay_ms: Annotated[
         tuple[Milliseconds, Milliseconds], about("Delay from sensor to output pin.")
     ] = (4.0, 30.0)
+    drag_factor: Annotated[tuple[Factor, Factor], about("Multiplies the drag.")] = (0.7, 1.4)
+    air_density_factor: Annotated[
+        tuple[Factor, Factor],
+        about("Multiplies the air density. 0.9 is a site 1000 m higher, or a day 30 deg C warmer."),
+    ] = (0.9, 1.05)
+    edgewise_percent: Annotated[
+        float, within(0, 100, "Share of the runs that get edgewise flow, if the plant has none.")
+    ] = 50.0
+    shaded_percent: Annotated[
+        float, within(0, 100, "Share of the runs that get a shaded antenna, on an ordinary GPS.")
+    ] = 25.0
     wind_m_s: Annotated[tuple[Speed, Speed], about("Wind speed. The direction is random.")] = (
         0.0,
         6.0,

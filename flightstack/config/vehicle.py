@@ -56,7 +56,7 @@ class Vehicle(Section, frozen=True):
     edgewise_flow: Annotated[
         bool,
         about("Whether airspeed across the rotors changes their forces, as on a real vehicle."),
-    ] = False
+    ] = True
     collective_limit_deg: Annotated[float, within(3, 45, "Largest blade pitch, either way.")] = 22.0
     servo_lag_ms: Annotated[float, within(0, 200, "First-order time constant.")] = 20.0
     servo_rate_deg_s: Annotated[

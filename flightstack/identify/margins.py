@@ -109,19 +109,16 @@ class _Loops:
         late = np.exp(-self._delay * _S)
         pending = _MODELLED * (1.0 - late) / _S
         rate, disturbance = self._observer(axis, late)
+        wanted, predicted = self._law(law, axis, rate, disturbance, pending)
         if law == "ndi":
-            wanted, predicted = self._ndi(axis, rate, disturbance, pending)
             modelled = wanted[0] / ((1.0 + gains.allocation_lag * _S) / self._hold - wanted[1])
             inflow = self._damping[axis] * (predicted[0] + predicted[1] * modelled)
             command = (modelled / self._believed[axis] + inflow) * (1.0 + model.servo_lag * _S)
         else:
-            w = gains.pid_bandwidth
-            derivative = 2.0 * pid.DAMPING * w / (1.0 + _S / (pid.DERIVATIVE_FILTER * w))
-            wanted = -(derivative + w * w / _S + pid.INTEGRAL * w**3 / _S**2) * self._hold
-            command = wanted / self._believed[axis]
-            modelled = (
-                wanted / (1.0 + model.servo_lag * _S) - self._believed[axis] * self._damping[axis]
-            )
+            damped = self._believed[axis] * self._damping[axis] * predicted
+            driven = wanted * self._hold / (1.0 + model.servo_lag * _S) - damped
+            modelled = driven[0] / (1.0 - driven[1])
+            command = (wanted[0] + wanted[1] * modelled) * self._hold / self._believed[axis]
         ahead = self._delay - model.frame_wait + 0.5 * gains.period - gains.px4_gyro_lag
         expected = rate + ahead * (pending / max(self._delay, gains.period) + disturbance)
         command = (
@@ -142,14 +139,18 @@ class _Loops:
         miss = surprise / (_S + fast + slow * fast / _S)
         return _RATE - miss, slow * fast * miss / _S
 
-    def _ndi(
-        self, axis: int, rate: Array, disturbance: Array, pending: Array
+    def _law(
+        self, law: str, axis: int, rate: Array, disturbance: Array, pending: Array
     ) -> tuple[Array, Array]:
         """The acceleration that the law asks for, and the predicted rate."""
         gains = self._gains
         horizon = self._delay + gains.command_lag
         predicted = rate + pending + gains.command_lag * _MODELLED + horizon * disturbance
         angle = _RATE / _S + 0.5 * horizon * (rate + predicted)
+        if law == "pid":
+            w = gains.pid_bandwidth
+            on_angle = w * w + pid.INTEGRAL * w**3 / _S
+            return -disturbance - 2.0 * pid.DAMPING * w * predicted - on_angle * angle, predicted
         stiffness, damping = gains.height_stiffness, gains.height_damping
         if axis == YAW:
             stiffness, damping = gains.yaw_stiffness, gains.yaw_damping

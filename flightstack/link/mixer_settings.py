@@ -23,7 +23,7 @@ MAX_YAW_DEG_S: Final = 120.0
 VELOCITY_SHARE: Final = 0.32
 POSITION_SHARE: Final = 0.11
 # The vertical velocity loop, as a share of the rate loop's bandwidth.
-CLIMB_SHARE: Final = 0.32
+CLIMB_SHARE: Final = 0.6
 
 
 def mixer_settings(config: Config) -> list[Setting]:

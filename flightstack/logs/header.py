@@ -81,6 +81,8 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
         words = (str(setup["version"]), str(setup["source"]))
         # A log with no `px4.route` predates the mixer route.
         setup["config"].setdefault("px4", {}).setdefault("route", "direct")
+        # Likewise, one with no `edgewise_flow` was flown without it.
+        setup["config"]["vehicle"].setdefault("edgewise_flow", False)
         config = from_values(setup["config"])
         law, from_ground = str(setup["law"]), setup.get("from_ground", True)
         return Setup(*words, config, law, scenario, from_ground, info.get(CONFIG_KEY, ""))

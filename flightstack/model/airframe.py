@@ -8,7 +8,7 @@ import math
 from typing import Final
 
 from flightstack.config.vehicle import Vehicle
-from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench, hypot, square
+from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench, hypot, scale, square
 
 # Near a hover, a climb adds half its speed to the flow through the disc. That costs 3/2 of the
 # inflow ratio in blade pitch.
@@ -31,6 +31,8 @@ class Airframe:
         self.force_scale = vehicle.air_density_kg_m3 * math.pi * (radius * self.tip_speed) ** 2
         self.torque_scale = vehicle.induced_power_factor * self.force_scale * radius / math.sqrt(2)
         self.pitch_per_thrust = 6.0 / (self.solidity * vehicle.lift_slope_per_rad)
+        # Of all four rotors, for a unit of advance ratio and of inflow gradient.
+        self._hub_moment = 1.5 * self.force_scale * radius / self.pitch_per_thrust
         self._root = 1.5 / math.sqrt(2.0)
         self.per_climb = 1.0 / self.tip_speed if vehicle.axial_inflow else 0.0
         self.pitch_per_climb = PITCH_PER_CLIMB * self.per_climb
@@ -157,6 +159,21 @@ class Airframe:
         return collective - self.collective(
             math.copysign((size - 1.5 * v) / self.pitch_per_thrust, pitch)
         )
+
+    def hub_acceleration(self, collective: float, coefficient: float, airspeed: Vec3) -> Vec3:
+        """Return the angular acceleration from this airspeed in body axes, at this mean pitch and C_T.
+
+        A wake that is blown back leaves the upwind half of each disc with less downwash, so the rotors
+        pitch the vehicle away from the airflow. Coleman's gradient is the tangent of half the skew.
+        """
+        ahead, right, sink = scale(airspeed, 1.0 / self.tip_speed)
+        side, mu2 = math.copysign(1.0, coefficient), ahead * ahead + right * right
+        # Blade elements give the flow through the disc, and momentum the speed of the wake.
+        flow = side * (collective * (1.0 + 1.5 * mu2) - self.pitch_per_thrust * coefficient) / 1.5
+        induced = max(flow + side * sink, 1e-6)
+        wake = max(math.sqrt(mu2 + flow * flow), 0.5 * abs(coefficient) / induced) + 1e-6
+        moment = side * self._hub_moment * induced / (wake + abs(flow))
+        return -moment * right / self.inertia[0], moment * ahead / self.inertia[1], 0.0
 
     def yaw_moment(self, coefficients: PerRotor) -> float:
         """The last row of equation `force_omega`."""

@@ -18,11 +18,12 @@ LANDING_M_S: Final = 0.6
 BRAKING_M_S2: Final = 5.0
 
 # The rate loop's bandwidth times the sum of its lags, and the attitude gain as a share of that
-# bandwidth. They stay stable with twice the servo lag and 0.7 of the inertia. That margin also
-# covers the lag of the gyro's notches.
-RATE_LAG_PRODUCT: Final = 0.68
-MAX_RATE_BANDWIDTH_RAD_S: Final = 30.0
-ATTITUDE_SHARE: Final = 0.32
+# bandwidth. With twice the lag on second-order servos, they keep 30 deg of phase margin; and 15 deg if
+# the vehicle also responds 1.75 times as strongly as configured. PX4 can neither learn that lag nor
+# lower its gains, and its rate loop also runs while the companion flies.
+RATE_LAG_PRODUCT: Final = 0.33
+MAX_RATE_BANDWIDTH_RAD_S: Final = 20.0
+ATTITUDE_SHARE: Final = 0.55
 MAX_ATTITUDE_GAIN_PER_S: Final = 12.0
 MAX_TURN_RAD_S: Final = math.radians(1200.0)
 

@@ -22,8 +22,10 @@ BANDWIDTH_LAG_PRODUCT: Final = 0.44
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 # The allocation loop overdrives the servos, which cuts their lag to this fraction.
 ALLOCATION_LAG_SHARE: Final = 0.4
-# The bandwidth of `pid`, which has no prediction, as a share of the attitude bandwidth.
-PID_SHARE: Final = 0.75
+# The bandwidth of `pid`, as a share of the attitude bandwidth. With `ndi`'s position loop folded in, that
+# law's attitude loop is half as fast again, so `pid` has the larger margins. They let it be less cautious.
+PID_SHARE: Final = 1.05
+CAUTIOUS_PID_SHARE: Final = 1.5
 # The height bandwidth, in rad/s, of the vehicle that the touchdown's thresholds were set on.
 USUAL_HEIGHT_BANDWIDTH: Final = 7.0
 # Cautious gains are those of a vehicle with this much more lag than configured. With the lag and the
@@ -42,7 +44,7 @@ def cautious(config: Config) -> Config:
         position_rad_s=None,
         height_rad_s=None,
         yaw_rad_s=None,
-        pid_rad_s=min(gains.pid_bandwidth, PID_SHARE * attitude),
+        pid_rad_s=min(gains.pid_bandwidth, CAUTIOUS_PID_SHARE * attitude),
     )
     return replace(config, control=control)
 

@@ -1,9 +1,13 @@
 """What a control law is given. World axes are NED, body axes FRD, and units SI and radians."""
 
+from typing import Final
+
 from msgspec import Struct
 
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Collectives, PerRotor, Vec3, Wrench
+
+FULL_BANDWIDTH: Final[Vec3] = (1.0, 1.0, 1.0)
 
 
 class Rotors(Struct, frozen=True, gc=False):
@@ -40,6 +44,9 @@ class State(Struct, frozen=True, gc=False):
     disturbance: Disturbance = Disturbance()
     # In m: how much less accurate than RTK or motion capture PX4 says that the position is.
     doubt: float = 0.0
+    # The share of its bandwidth that each loop is to use: roll and pitch, yaw, and height. It falls when
+    # that loop oscillates.
+    bandwidth_share: Vec3 = FULL_BANDWIDTH
 
 
 class Turn(Struct, frozen=True, gc=False):

@@ -32,6 +32,14 @@ def _ranks(values: Array) -> Array:
     return np.argsort(np.argsort(values, kind="stable"), kind="stable")
 
 
+def _causes(saved: dict[str, Any]) -> list[str]:
+    """The crashes by cause and the needless failsafes, where the results have any."""
+    counts = [(cause, str(number)) for cause, number in saved.get("crashes_by_cause", {}).items()]
+    if needless := saved.get("needless_failsafes"):
+        counts.append(("a failsafe that no fault called for", str(needless)))
+    return [table(("what went wrong", "runs"), counts)] if counts else []
+
+
 def _page(saved: dict[str, Any]) -> str:
     trials, key = saved["trials"], saved["ranked_by"]
     name, factor, unit, _ = FIGURES[key]
@@ -42,6 +50,7 @@ def _page(saved: dict[str, Any]) -> str:
     drawn = {
         label: np.array([trial["drawn"][label] for trial in trials], float)
         for label in trials[0]["drawn"]
+        if all(label in trial["drawn"] for trial in trials)
     }
     links = {
         label: float(np.corrcoef(_ranks(column), _ranks(badness))[0, 1])
@@ -66,6 +75,7 @@ def _page(saved: dict[str, Any]) -> str:
             counts.format(**saved),
             f"verdict {'bad' if saved['crashes'] else 'warn' if failed.any() else 'good'}",
         ),
+        *_causes(saved),
         element("h2", "Figures"),
         table(("of the runs with no crash", "p50", "p90", "p99", "worst"), spread),
         element("h2", "What drives the worst runs"),

@@ -11,6 +11,7 @@ from flightstack.errors import describe
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import NO_PITCH
 from flightstack.step.backup.lander import Lander
+from flightstack.step.estimation.estimate import Feedback
 from flightstack.step.memory import Memory
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
@@ -32,16 +33,17 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
     phase, guidance, control = memory.phase, memory.guidance, memory.control
     law, at_speed = control.controller, control.motor.at_speed
 
-    estimate = memory.estimation.update(
-        parameters,
-        inputs,
+    feedback = Feedback(
         phase.rules,
         phase.may_be_touching,
+        phase.signs.may_be_held,
         guidance.home_share,
+        guidance.demand.flipping,
         law.collectives,
         law.predicts,
-        guidance.demand.flipping,
+        control.oscillation.bandwidth_share,
     )
+    estimate = memory.estimation.update(parameters, inputs, feedback)
     footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
     decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)
     setpoint = guidance.update(

@@ -3,11 +3,12 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Final
 
 from flightstack.config.scenario_loading import with_faults
 from flightstack.config.schema import Config
@@ -15,11 +16,18 @@ from flightstack.settings import load_config
 from flightstack.step.guidance.route import Route
 from flightstack.step.mission import Mission, prepare
 from flightstack.step.safety.events import Event
-from hil.draws.fault import draw_fault, draw_outage
-from hil.draws.flight import is_random, load_flight
+from hil.campaign.failsafes import needless_failsafe
+from hil.campaign.openings import OpeningWatch
+from hil.draws.fault import Openings, draw_faults, draw_outage, survivable_kinds
+from hil.draws.flight import DrawnFlight, is_random, load_flight
 from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
+
+# Faults are drawn up to the end of the landing. A crew's takes about this long; and a scenario's takes this
+# much longer than its height at the descent speed, since it slows near the ground.
+CREW_LANDING_S: Final = 12.0
+SLOW_TOUCHDOWN_S: Final = 3.5
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,9 @@ class Trial:
     flip_refused: bool
     figures: dict[str, float]
     software_fault: bool
+    # The kind of the crash, by which they are counted; and the failsafe that no fault called for.
+    crash_cause: str
+    needless_failsafe: str
 
 
 @dataclass(frozen=True)
@@ -48,12 +59,14 @@ class Plan:
     source: str
     overrides: tuple[str, ...]
     law: str | None
-    # Whether each run draws a fault; and the faults that every run has, as `--fault` gives them.
-    faults: bool = False
+    # How many faults each run draws; and the faults that every run has, as `--fault` gives them.
+    fault_count: int = 0
     given_faults: tuple[str, ...] = ()
     # Whether each run draws a hang or a gap in the link.
     catch: bool = False
     frame: str | None = None
+    # The kinds that faults are drawn from. Empty means every survivable one.
+    fault_kinds: tuple[str, ...] = ()
 
 
 @cache
@@ -71,34 +84,55 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     """Fly one run. The controller gets the config without the random changes to the plant."""
     believed = _config(plan)
     flight = load_flight(plan.scenario, believed, seed, plan.given_faults, plan.frame)
-    file, true, drawn = flight.file, flight.config, flight.drawn
     overrides: list[str] = []
     if not is_random(plan.scenario):
         overrides, drawn = draw_plant(believed, seed)
-        true = load_config(believed, overrides)
-    faults = []
-    for draw in [draw_fault] * plan.faults + [draw_outage] * plan.catch:
-        if found := draw(Route(file, believed, False), true, seed):
-            faults.append(found[0])
-            name = "fault" if len(faults) == 1 else "outage"
-            drawn = drawn | {f"time of the {name}, s": found[1]}
-    file = with_faults(file, faults) if faults else file
-    mission = prepare(believed, plan.law, file, from_ground=False, checked=False)
-    verdict = fly_scenario(World(true, seed, mission.route), mission, Target("sim"))
-    refused = any(notice.event is Event.FLIP_REFUSED for _, notice in verdict.notices)
-    faults = [*plan.given_faults, *faults]
-    failure = verdict.software_fault or verdict.failure
+        flight = DrawnFlight(flight.file, load_config(believed, overrides), drawn)
+
+    def staged(faults: Sequence[str]) -> tuple[World, Mission]:
+        faulty = replace(flight, file=with_faults(flight.file, faults))
+        mission = prepare(believed, plan.law, faulty.scenario, from_ground=False, checked=False)
+        return World(flight.config, seed, mission.route, faulty.file.scenario.faults), mission
+
+    @cache
+    def rehearse(*faults: str) -> Openings:
+        world, mission = staged(faults)
+        watch = OpeningWatch(world)
+        fly_scenario(world, mission, Target("sim"), [watch], roster=flight.roster)
+        return watch.openings
+
+    faults: list[str] = []
+    if plan.fault_count:
+        kinds, length = plan.fault_kinds or survivable_kinds(believed), _length_s(flight)
+        faults = draw_faults(kinds, plan.fault_count, length, seed, lambda given: rehearse(*given))
+    if plan.catch:
+        faults += draw_outage(seed, rehearse(*faults))
+    world, mission = staged(faults)
+    verdict = fly_scenario(world, mission, Target("sim"), roster=flight.roster)
+    injected = with_faults(flight.file, faults).scenario.faults
     return Trial(
         seed,
         overrides,
-        faults,
-        drawn,
+        [*plan.given_faults, *faults],
+        flight.drawn | ({"time of the fault, s": injected[-1].at_s} if faults else {}),
         verdict.crash,
-        failure,
-        refused,
+        verdict.software_fault or verdict.failure,
+        # A crew asks for flips that it may not have, and that ends no flight.
+        any(notice.event is Event.SCENARIO_ABORTED for _, notice in verdict.notices),
         verdict.figures,
         bool(verdict.software_fault),
+        world.judge.cause,
+        needless_failsafe(verdict.notices, injected, flight.config.plant.gps.shaded),
     )
+
+
+def _length_s(flight: DrawnFlight) -> float:
+    """About how long the flight lasts, to the end of its landing."""
+    if flight.roster is not None:
+        return flight.roster.end_s + CREW_LANDING_S
+    route = Route(flight.file, flight.config, False)
+    height = -route.lands * route.legs[-1].path.end[2]
+    return route.end + height / flight.config.safety.descent_m_s + SLOW_TOUCHDOWN_S * route.lands
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+from collections import Counter
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -20,9 +21,12 @@ from flightstack.report.campaign import CAMPAIGN_VERSION
 from flightstack.setup.saving import write_atomically
 from hil.campaign.trials import Plan, Trial, load_mission, run_campaign
 from hil.cli import common
+from hil.draws.fault import SURVIVABLE, survivable_kinds
 from hil.draws.flight import is_random
 
 WORST = 5
+# With more, every run has ended in a failsafe before most of them begin.
+MAX_FAULTS = 20
 PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "worst": 100}
 _RANKED_BY = ("tracking_error_m", "flip_vertical_m", "position_settled_s", "peak_collective_deg")
 
@@ -60,10 +64,19 @@ def cores() -> int:
 )
 @common.faults
 @click.option(
-    "--faults",
-    "draws_fault",
-    is_flag=True,
-    help="Inject one random survivable fault into each run, at a random time.",
+    "--fault-count",
+    type=click.IntRange(0, MAX_FAULTS),
+    metavar="N",
+    help="Inject N random survivable faults into each run. They may overlap.",
+)
+@click.option("--faults", "one_fault", is_flag=True, help="The same as --fault-count 1.")
+@click.option(
+    "--fault-kind",
+    "kinds",
+    type=click.Choice(list(SURVIVABLE)),
+    multiple=True,
+    metavar="KIND",
+    help="Draw the random faults from this kind only. Repeatable.",
 )
 @click.option(
     "--catch",
@@ -85,7 +98,9 @@ def campaign(
     law: str | None,
     seed: int,
     faults: tuple[str, ...],
-    draws_fault: bool,
+    fault_count: int | None,
+    one_fault: bool,
+    kinds: tuple[str, ...],
     catch: bool,
     jobs: int | None,
     log_dir: str | None,
@@ -94,13 +109,21 @@ def campaign(
     """Fly a scenario on many plants, drawn from the ranges under `campaign` in the config.
 
     With the scenario `random`, each run also gets its own random mission, from take-off to landing,
-    and its own terrain.
+    and its own terrain. A simulated pilot or planner may steer it, and hand it over at any moment.
 
     The results are saved beside the logs, for `flightstack report`. Exit status 1 if a run crashed,
     a flip was refused, or the flight software raised an exception.
     """
-    plan = Plan(scenario, source, overrides, law, draws_fault, faults, catch, frame)
+    if fault_count is None:
+        fault_count = int(one_fault or bool(kinds))
+    elif one_fault:
+        raise click.UsageError("choose one of --faults and --fault-count")
+    plan = Plan(scenario, source, overrides, law, fault_count, faults, catch, frame, kinds)
     mission = load_mission(plan, seed)
+    if unfit := set(kinds) - set(survivable_kinds(mission.config)):
+        raise InputError(
+            f"--fault-kind {min(unfit)}: this config cannot have it, or cannot survive it"
+        )
     if mission.route is not None and not is_random(scenario):
         tell_note(mission.route.file)
     trials: list[Trial] = []
@@ -131,7 +154,13 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
     key = next((key for key in _RANKED_BY if key in percentiles), _RANKED_BY[-1])
     ranked = sorted(
         trials,
-        key=lambda t: (bool(t.crash), t.software_fault, bool(t.failure), t.figures.get(key, 0.0)),
+        key=lambda t: (
+            bool(t.crash),
+            t.software_fault,
+            bool(t.needless_failsafe),
+            bool(t.failure),
+            t.figures.get(key, 0.0),
+        ),
         reverse=True,
     )
     return {
@@ -139,6 +168,8 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
         "law": law,
         "runs": len(trials),
         "crashes": len(trials) - len(flown),
+        "crashes_by_cause": dict(Counter(t.crash_cause for t in trials if t.crash).most_common()),
+        "needless_failsafes": sum(bool(trial.needless_failsafe) for trial in trials),
         "refused_flips": sum(trial.flip_refused for trial in trials),
         "not_completed": sum(bool(trial.failure) for trial in flown),
         "with_a_fault": sum(bool(trial.faults) for trial in trials),
@@ -196,9 +227,15 @@ def _show(summary: dict[str, Any]) -> None:
         click.echo(f"  seed {worst['seed']}: {plain(worst['why'])}\n    {plain(worst['command'])}")
     counts = "{runs} runs: {crashes} crashes, {refused_flips} refused flips, {not_completed} other failsafes."
     click.echo("\n" + counts.format(**summary))
+    for cause, number in summary["crashes_by_cause"].items():
+        click.echo(f"  {number} {cause}")
+    if summary["needless_failsafes"]:
+        click.echo(f"{summary['needless_failsafes']} had a failsafe that no fault called for.")
     if 0 < summary["with_a_fault"] < summary["runs"]:
         low = summary["runs"] - summary["with_a_fault"]
-        click.echo(f"{low} were never high enough for a catch, and flew with no fault.")
+        click.echo(
+            f"{low} had no moment at which their fault could be survived, and flew without it."
+        )
     if summary["slowed"]:
         click.echo(f"{summary['slowed']} flew a path more slowly than asked, for lack of thrust.")
     if summary["file"]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -12,8 +13,6 @@ from flightstack.cli import options
 from flightstack.cli.connect import on_signals, planner_port
 from flightstack.cli.output import Journal, plain, print_json, print_table, tell, tell_note
 from flightstack.cli.progress import progress_bar
-from flightstack.config.scenario_loading import ScenarioFile
-from flightstack.config.schema import Config
 from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
@@ -22,6 +21,7 @@ from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.mission import Mission, prepare
 from flightstack.step.outputs import Outputs
 from flightstack.step.safety.events import Event, Severity
+from hil.draws.flight import DrawnFlight
 from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
 from hil.runs.flights import Target, fly_scenario, recorder_for
@@ -78,8 +78,7 @@ def tracing(world: World, path: Path | None) -> Iterator[None]:
 
 
 def run_scenario(
-    file: ScenarioFile,
-    config: Config,
+    flight: DrawnFlight,
     target: Target,
     law: str | None,
     seed: int,
@@ -90,14 +89,17 @@ def run_scenario(
     setpoints: str | None = None,
 ) -> int:
     """Fly the scenario, print the result, and return the exit status."""
-    config = target.adapt(config, file.scenario.faults)
-    mission = prepare(config, law, file, from_ground=target.real)
-    world, operator = World(config, seed, mission.route), Operator()
+    # A real planner takes the simulated crew's place.
+    flight = replace(flight, roster=None) if setpoints else flight
+    file, faults = flight.file, flight.file.scenario.faults
+    config = target.adapt(flight.config, faults)
+    mission = prepare(config, law, flight.scenario, from_ground=target.real)
+    world, operator = World(config, seed, mission.route, faults), Operator()
     tell_note(file)
     # Over MAVLink, the pre-flight checks give this warning.
     if target.kind == "sim" and (catch := catch_height(mission)).level == "warn":
         tell(f"Warning: {catch}", Severity.WARNING)
-    for fault in file.scenario.faults:
+    for fault in faults:
         if mission.route and fault.at_s > mission.route.end and not mission.route.lands:
             late = f"{fault.kind} at {fault.at_s:g} s is after the scenario's end"
             tell(f"Warning: {late}", Severity.WARNING)
@@ -115,9 +117,11 @@ def run_scenario(
         recorder.config_name = options.config_name()
         observers = [journal, _Progress(mission, bar), recorder]
         observers += stack.enter_context(planner_port(setpoints, config, False, operator))
-        verdict = fly_scenario(world, mission, target, observers, operator, journal.say, pace, link)
+        verdict = fly_scenario(
+            world, mission, target, observers, operator, journal.say, pace, link, flight.roster
+        )
     stopped = operator.stop or any(n.event is Event.SHUTDOWN for _, n in verdict.notices)
-    return show_verdict(verdict, mission, target, recorder, seed, as_json, stopped)
+    return show_verdict(verdict, mission, target, recorder, seed, as_json, stopped, file.name)
 
 
 def show_verdict(
@@ -128,9 +132,10 @@ def show_verdict(
     seed: int,
     as_json: bool,
     stopped: bool,
+    name: str = "practice",
 ) -> int:
     """Report the flight's result, and return the exit status."""
-    name = mission.route.file.name if mission.route else "practice"
+    name = mission.route.file.name if mission.route else name
     failure = verdict.failure or "it was stopped" * stopped
     completed = not (verdict.crash or failure)
     if as_json:

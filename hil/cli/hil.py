@@ -82,7 +82,7 @@ def hil(
     if serve is not None and (pilot or setpoints):
         raise click.UsageError("--serve runs no loop: give --pilot or --setpoints to `fly`")
     config = options.settings(source, overrides, log_dir=log_dir)
-    file = None
+    flight = file = None
     if scenario is not None:
         flight = load_flight(scenario, config, seed, faults, frame)
         file, config = flight.file, flight.config
@@ -108,9 +108,9 @@ def hil(
             as_json,
             link or "",
         )
-    if file is not None:
+    if flight is not None:
         return common.run_scenario(
-            file, config, target, law, seed, trace, as_json, real_time, link or "", setpoints
+            flight, target, law, seed, trace, as_json, real_time, link or "", setpoints
         )
     if board is not None:
         return serving.serve_plant(board, target.adapt(config), seed, trace, as_json)

@@ -41,4 +41,4 @@ def sim(
     config = options.settings(source, overrides, log_dir=log_dir)
     flight = load_flight(scenario, config, seed, faults, frame)
     options.spare(trace, Path(source), *flight.file.paths)
-    return common.run_scenario(flight.file, flight.config, Target("sim"), law, seed, trace, as_json)
+    return common.run_scenario(flight, Target("sim"), law, seed, trace, as_json)

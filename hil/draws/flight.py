@@ -8,17 +8,28 @@ from flightstack.config.scenario_loading import ScenarioFile, load_scenario, wit
 from flightstack.config.schema import Config
 from flightstack.settings import load_config
 from flightstack.step.guidance.route import Route
+from hil.crew.roster import Roster
 from hil.draws import mission
 from hil.draws.plant import draw_plant, draw_site
+from hil.draws.roster import draw_roster
 
 
 @dataclass(frozen=True)
 class DrawnFlight:
-    """`config` includes the drawn plant. `drawn` holds the random values by name."""
+    """`config` includes the drawn plant. `drawn` holds the random values by name.
+
+    With no `roster`, the scenario flies alone.
+    """
 
     file: ScenarioFile
     config: Config
     drawn: dict[str, float] = field(default_factory=dict)
+    roster: Roster | None = None
+
+    @property
+    def scenario(self) -> ScenarioFile | None:
+        """The scenario that the loop is given. Of a flight that has none, `file` only holds the faults."""
+        return self.file if self.roster is None or self.roster.scripted else None
 
 
 def is_random(scenario: str | Path) -> bool:
@@ -33,19 +44,21 @@ def load_flight(
     faults: Sequence[str] = (),
     frame: str | None = None,
 ) -> DrawnFlight:
-    """For `random`, the seed alone decides the mission, the plant and the site."""
+    """For `random`, the seed alone decides the mission, who steers, the plant and the site."""
     if not is_random(scenario):
         return DrawnFlight(load_scenario(scenario, faults, frame, config.safety.floor_m), config)
     file = with_faults(mission.draw_mission(config, seed), faults)
     plant_flags, plant = draw_plant(config, seed)
     config = load_config(config, plant_flags)
-    site_flags, site = draw_site(config, Route(file, config, True), seed)
-    steps, drawn = file.scenario.steps, plant | site
-    height = steps[0].takeoff.height_m if steps[0].takeoff else 0.0
-    note = (
-        f"Seed {seed} draws a take-off to {height:g} m, then "
-        f"{', '.join(step.kinds[0] for step in steps[1:])}; in {drawn['wind, m/s']:.1f} m/s of wind, "
-        f"on a slope of {drawn['slope, deg']:.0f} deg."
-    )
-    drawn["take-off height, m"] = height
-    return DrawnFlight(replace(file, note=note), load_config(config, site_flags), drawn)
+    route = Route(file, config, True)
+    site_flags, site = draw_site(config, route, seed)
+    steps, drawn, roster = file.scenario.steps, plant | site, draw_roster(route.end, seed)
+    note = f"Seed {seed} draws {drawn['wind, m/s']:.1f} m/s of wind and a slope of {drawn['slope, deg']:.0f} deg."
+    if roster is None or roster.scripted:
+        height = steps[0].takeoff.height_m if steps[0].takeoff else 0.0
+        kinds = ", ".join(step.kinds[0] for step in steps[1:])
+        note += f" The scenario is a take-off to {height:g} m, then {kinds}."
+    if roster is not None:
+        note += f" Who steers: {roster}."
+    drawn["hand-overs"] = 0 if roster is None else len(roster.turns) - 1
+    return DrawnFlight(replace(file, note=note), load_config(config, site_flags), drawn, roster)

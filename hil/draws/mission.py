@@ -1,7 +1,7 @@
 """The scenario `random`: a take-off, up to six steps of any kind, and a landing.
 
 Each step is drawn from ranges that are wider than the vehicle can fly, and is drawn again until the
-feasibility check accepts it. So the steps reach the edge of what a user may write.
+feasibility check accepts it and it fits in the box. So the steps reach the edge of what a user may write.
 """
 
 import math
@@ -18,9 +18,11 @@ from flightstack.config.scenario import Scenario, Step
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
-from flightstack.model.vector import GRAVITY, Vec3
+from flightstack.model.fence import Fence
+from flightstack.model.vector import GRAVITY, Vec3, clamp
 from flightstack.step.guidance.feasibility import check_route
 from flightstack.step.guidance.paths import PEAK_ACCELERATION
+from flightstack.step.guidance.reach import Reach
 from flightstack.step.guidance.route import Route
 from flightstack.step.mission import flip_plans
 
@@ -71,6 +73,8 @@ class _Draw:
         self._tables: dict[str, NDArray[np.float64]] = {}
         self._here: Vec3 = (0.0, 0.0, 0.0)
         self._end = 0.0
+        self._fence = Fence(config)
+        self._origin: Vec3 = (*config.plant.motion_capture.take_off_m, 0.0)
 
     def file(self, last: Step) -> ScenarioFile:
         steps = (*self._steps, last)
@@ -104,6 +108,11 @@ class _Draw:
             check_route(route, self._config, flip_plans(self._config), len(self._steps))
         except InputError:
             return False
+        if self._fence.boxed:
+            # Sticks stop short of a wall by themselves, but no path is sure to fit from where they end.
+            after_sticks = any(step.sticks for step in self._steps)
+            if after_sticks or Reach(route, self._fence).misfit(self._origin):
+                return False
         speed = drift = 0.0
         for step in route.file.scenario.steps:
             if sticks := step.sticks:
@@ -134,7 +143,9 @@ class _Draw:
         )
 
     def takeoff(self) -> Step:
-        return Step(takeoff=schema.Takeoff(self._between(*TAKE_OFF_M), self._between(0.1, 5.0)))
+        lowest, highest = TAKE_OFF_M
+        height = self._between(lowest, clamp(self._config.safety.ceiling_m, lowest, highest))
+        return Step(takeoff=schema.Takeoff(height, self._between(0.1, 5.0)))
 
     def hold(self) -> Step:
         return Step(hold=schema.Hold(self._between(0.0, 5.0)))

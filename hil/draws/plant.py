@@ -64,8 +64,36 @@ def draw_plant(config: Config, seed: int) -> Drawn:
         "wind_m_s": [wind * math.cos(bearing), wind * math.sin(bearing), 0.0],
         "gust_m_s": [wind * ranges.gust_factor],
     }
-    flags, effects = _draw_effects(config, seed)
-    return _flags(settings) + flags, drawn | effects
+    flags = _flags(settings)
+    for more_flags, more in (_draw_build(config, seed), _draw_effects(config, seed)):
+        flags, drawn = flags + more_flags, drawn | more
+    return flags, drawn
+
+
+def _draw_build(config: Config, seed: int) -> Drawn:
+    """Draw the servos' speed and frame rate, the air, and the antenna."""
+    ranges, plant, chance = config.campaign, config.plant, random.Random(f"build {seed}")
+    drawn: dict[str, float] = {}
+    settings: dict[str, list[float]] = {}
+    for key, name, factors in (
+        ("servo_rate_deg_s", "servo rate, deg/s", ranges.servo_rate_factor),
+        ("servo_frame_hz", "servo frames, Hz", ranges.servo_frame_factor),
+        ("drag_per_s", "drag, 1/s", ranges.drag_factor),
+        ("air_density_kg_m3", "air density, kg/m3", ranges.air_density_factor),
+    ):
+        factor = chance.uniform(*factors)
+        # An ideal servo has neither limit, and stays ideal.
+        if size := getattr(plant, key):
+            drawn[name] = type(size)(clamp(size * factor, *field_range(Plant, key)))
+            settings[key] = [drawn[name]]
+    edgewise = 100.0 * chance.random() < ranges.edgewise_percent or plant.edgewise_flow
+    drawn["edgewise flow"] = edgewise
+    flags = ["plant.edgewise_flow=true"] * (edgewise and not plant.edgewise_flow)
+    if plant.gps.kind == "ordinary":
+        shaded = 100.0 * chance.random() < ranges.shaded_percent or plant.gps.shaded
+        drawn["shaded antenna"] = shaded
+        flags += ["plant.gps.shaded=true"] * shaded
+    return _flags(settings) + flags, {name: float(value) for name, value in drawn.items()}
 
 
 def _draw_effects(config: Config, seed: int) -> Drawn:

@@ -47,14 +47,10 @@ DEFAULTS: Final[dict[str, tuple[float, float]]] = {
     "markers_hidden": (0.3, 0.0),
     "pose_half_turn": (2.0, 0.0),
 }
-# At their default duration and size, the vehicle survives all faults but these on either route. On
-# the mixer route it survives the last two as well.
-_FATAL: Final = ("px4_disarm", "px4_kill", "px4_reboot", "hang", "safety_pilot")
-# Whether a jam can be survived depends on its pitch. A slipping belt flies as a weak drive does.
-_APART: Final = ("jammed_servo", "slipping_belt")
 # These need motion capture.
 IN_A_ROOM: Final = ("markers_hidden", "pose_half_turn")
-SURVIVABLE: Final = tuple(kind for kind in DEFAULTS if kind not in _FATAL + _APART + IN_A_ROOM)
+# An interruption of the samples or of the commands that is no longer than this does not end the flight.
+RIDDEN_OUT_S: Final = 0.1
 # On the mixer route, these may leave the vehicle to PX4, which needs height to catch it.
 CAUGHT: Final = (
     "hang",
@@ -65,9 +61,6 @@ CAUGHT: Final = (
     "offboard_exit",
     "safety_pilot",
 )
-# These act on bytes, which `sim` does not have.
-ON_BYTES: Final = ("line_noise", "foreign_traffic")
-SURVIVABLE_IN_SIM: Final = tuple(kind for kind in SURVIVABLE if kind not in ON_BYTES)
 # Real PX4's estimator and its switches cannot be reached from outside.
 WITH_REAL_PX4: Final = frozenset(DEFAULTS) - {
     *("imu_gap", "attitude_gap", "position_gap", "position_jump", "heading_jump"),

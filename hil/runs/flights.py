@@ -17,7 +17,9 @@ from flightstack.logs.recorder import Recorder, Truth
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
 from flightstack.setup.announcer import Say
-from flightstack.step.mission import Mission
+from flightstack.step.mission import Mission, Start
+from hil.crew.crew import Crew
+from hil.crew.roster import Roster
 from hil.faults.schedule import WITH_REAL_PX4
 from hil.px4.bridge import Bridge
 from hil.px4.process import check_build, running_px4
@@ -114,17 +116,26 @@ def fly_scenario(
     say: Say = lambda text, severity: None,
     on_bench: Callable[[Bench], None] = lambda bench: None,
     link: str = "",
+    roster: Roster | None = None,
 ) -> Verdict:
-    """Fly the mission's scenario unattended, and return the verdict."""
-    run = Run(world, mission, operator or Operator(), observers)
+    """Fly the mission's scenario unattended, or with a simulated crew, and return the verdict."""
+    operator, start = (
+        operator or Operator(),
+        Start.IN_THE_AIR if world.in_the_air else Start.UNATTENDED,
+    )
+    if roster is not None:
+        operator = Crew(roster, world, operator)
+        observers, start = [operator, *observers], roster.start
+        world.judge.expect_landing(roster.end_s, world.config.safety.ceiling_m)
+    run = Run(world, mission, operator, observers)
     # Over MAVLink, the pre-flight checks would wait a minute for the vehicle to be moved.
     if world.cameras and mission.reach and (misfit := mission.reach.misfit(world.cameras.origin)):
         raise InputError(f"from plant.motion_capture.take_off_m, {misfit}")
     if target.kind == "sim":
-        return run_direct(run)
+        return run_direct(run, start)
     with bench_for(world, target, link) as bench:
         for observer in observers:
             if isinstance(observer, Recorder):
                 observer.connection = bench.connection
         on_bench(bench)
-        return run_linked(run, bench, say)
+        return run_linked(run, bench, say, start=start)

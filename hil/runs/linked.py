@@ -50,6 +50,7 @@ def run_linked(
     say: Say,
     piloted: bool = False,
     prepare: Callable[[Session], None] = lambda session: None,
+    start: Start | None = None,
 ) -> Verdict:
     """Fly the scenario, or the pilot's input if `piloted`. `prepare` is called on each session."""
 
@@ -68,7 +69,7 @@ def run_linked(
         flying.get_ready(READY_S, on_the_ground=not run.world.in_the_air)
         if run.world.in_the_air and isinstance(bench.board, Pixhawk):
             _launch(flying, bench.board)
-        flying.fly(Start.IN_THE_AIR if run.world.in_the_air else Start.UNATTENDED)
+        flying.fly(start or (Start.IN_THE_AIR if run.world.in_the_air else Start.UNATTENDED))
 
     def again() -> None:
         # A restarted process has no memory of the flight, and finds the port's buffer empty.

@@ -14,10 +14,10 @@ from flightstack.step.guidance.route import Route
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
 from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.machine import Mode
+from flightstack.step.safety.machine import Mode, by_px4
 from hil.plant.aircraft import Aircraft
 from hil.scoring.catch import Catch
-from hil.scoring.crashes import Contact, Course
+from hil.scoring.crashes import Contact, Course, Crash
 from hil.scoring.figures import Figures, Row
 
 # A scenario that has not landed this long after its end, and after the slowest descent, never will.
@@ -25,6 +25,12 @@ OVERTIME_S: Final = 120.0
 SLOWEST_DESCENT_M_S: Final = 0.2
 # How long a true state is buffered while waiting for the setpoint with the same timestamp.
 PATIENCE_S: Final = 0.25
+_STEERING: Final = {
+    Mode.SCENARIO: "in a scenario",
+    Mode.PILOT: "under a pilot",
+    Mode.PLANNER: "under a planner",
+    Mode.HOLD: "in a rescue",
+}
 
 
 class Crashed(BaseException):
@@ -50,24 +56,32 @@ class Judge(Observer):
 
     essential = True
 
-    def __init__(self, aircraft: Aircraft, route: Route | None) -> None:
+    def __init__(self, aircraft: Aircraft, route: Route | None, course: Course) -> None:
         self.figures = Figures(route)
         self.catch = Catch(aircraft)
         self.sinks: list[Callable[[Row], None]] = []
         self.crash = ""
+        # The crash's rule and circumstances, by which a campaign counts crashes.
+        self.cause = ""
         self.clock_offset = 0.0
         self.zero = math.nan if route else aircraft.time
         self._aircraft, self._route = aircraft, route
-        self._contact, self._course = Contact(aircraft), Course(aircraft)
+        self._contact, self._course = Contact(aircraft), course
         self._truth: list[_Truth] = []
         self._asked: tuple[float, Vec3, Quat] = (-math.inf, NOWHERE, NO_ATTITUDE)
         # Where a pilot's flight took off, since the loop counts its positions from there.
         self._home: Vec3 = ZERO
         self._deadline = math.inf
         if route is not None:
-            highest = max(-leg.path.end[2] for leg in route.legs)
-            self._deadline = route.end + OVERTIME_S + highest / SLOWEST_DESCENT_M_S
+            self.expect_landing(route.end, max(-leg.path.end[2] for leg in route.legs))
         self._over = False
+        # The loop's last tick, the simulation's time then, and whether PX4 had no fix.
+        self._last: Outputs | None = None
+        self._ticked_at, self._dead_reckoning = 0.0, False
+
+    def expect_landing(self, time: float, height: float) -> None:
+        """Count it as a crash if a landing that begins then, from that height, never ends."""
+        self._deadline = time + OVERTIME_S + height / SLOWEST_DESCENT_M_S
 
     def values(self) -> dict[str, float]:
         """The figures that apply to this flight."""
@@ -86,14 +100,26 @@ class Judge(Observer):
             self._pair(aircraft.time - PATIENCE_S, NOWHERE, NO_ATTITUDE)
             self._course.suspend()
         self.catch.watch()
-        cause = self._contact.crash(self.figures.touch_down) or self._course.crash()
+        crash = self._contact.crash(self.figures.touch_down) or self._course.crash()
         if aircraft.time - self.zero - self.figures.waited > self._deadline:
-            cause = cause or "it never landed"
-        if cause and not self.crash:
-            self.crash = cause
-            raise Crashed(cause)
+            crash = crash or Crash("never landed", "it never landed")
+        if crash is not None and not self.crash:
+            self.crash, self.cause = crash.text, f"{crash.rule}, {self._circumstances()}"
+            raise Crashed(crash.text)
+
+    def _circumstances(self) -> str:
+        last, aircraft = self._last, self._aircraft
+        if aircraft.servos.jammed_at or 0.0 in aircraft.servos.speed:
+            return "with a jammed servo"
+        if last is None or by_px4(last.mode) or aircraft.time - self._ticked_at > PATIENCE_S:
+            return "while PX4 flew"
+        if not self._course.has_position or self._dead_reckoning:
+            return "with the position lost"
+        return _STEERING.get(last.mode, "in a landing")
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        self._last, self._ticked_at = outputs, self._aircraft.time
+        self._dead_reckoning = inputs.status.dead_reckoning
         if math.isnan(self.zero):
             self.zero = outputs.scenario_zero + self.clock_offset
         route, time = self._route, outputs.time + self.clock_offset

@@ -13,10 +13,12 @@ from flightstack.link.mixer_settings import mixer_settings
 from flightstack.link.routes import MixerRoute
 from flightstack.logs.recorder import Recorder
 from flightstack.model.px4_mixer import Px4Mixer
+from flightstack.model.state import FULL_BANDWIDTH
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.loop import fly
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.preflight.speed import Playback, slow_news
+from flightstack.step.estimation.estimate import Feedback
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.mission import Start, prepare
 from flightstack.step.outputs import Outputs
@@ -73,7 +75,8 @@ class Ours:
         cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
         command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
-            estimate = estimator.update(parameters, inputs, rules, False, 0.0, command, True)
+            feedback = Feedback(rules, False, False, 0.0, False, command, True, FULL_BANDWIDTH)
+            estimate = estimator.update(parameters, inputs, feedback)
             command = law.update(estimate.state, setpoint)
         return (time.perf_counter() - start) / len(cases)
 

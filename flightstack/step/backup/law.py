@@ -10,10 +10,13 @@ from flightstack.model.vector import GRAVITY, ZERO, Collectives, Vec3, add_scale
 from flightstack.step.backup.senses import Senses
 from flightstack.step.parameters import Parameters
 
+# The attitude loop's frequency, as a share of `pid`'s. This law neither predicts nor learns, so it has
+# to be slower to stand twice the configured servo lag.
+ATTITUDE_SHARE: Final = 0.47
 # The velocity loops' gains, as shares of the attitude loop's frequency. Each integral's corner is a
 # quarter of its loop's frequency.
 HORIZONTAL_SHARE: Final = 0.25
-VERTICAL_SHARE: Final = 0.6
+VERTICAL_SHARE: Final = 0.9
 INTEGRAL_SHARE: Final = 0.25
 YAW_DAMPING_PER_S: Final = 2.0
 # The steepest lean, 35 deg; and the most of it that the integral, which holds the wind, may take.
@@ -47,7 +50,7 @@ class SimpleLaw:
 
         If the velocity is not known, the vehicle only leans into the wind.
         """
-        frequency, dt = parameters.gains.pid_bandwidth, senses.dt
+        frequency, dt = ATTITUDE_SHARE * parameters.gains.pid_bandwidth, senses.dt
         north, east, sink = sub(velocity, senses.velocity)
         upright = quaternion.body_z(senses.attitude)[2]
         gain = VERTICAL_SHARE * frequency / GRAVITY
@@ -74,7 +77,7 @@ class SimpleLaw:
         if inverted:
             wanted = quaternion.multiply(wanted, ROLLED_OVER)
         roll, pitch, _ = quaternion.tilt_and_twist(senses.attitude, wanted)
-        w, (p, q, r) = parameters.gains.pid_bandwidth, senses.body_rate
+        w, (p, q, r) = ATTITUDE_SHARE * parameters.gains.pid_bandwidth, senses.body_rate
         error = limit((roll, pitch, 0.0), MAX_TILT_ERROR_RAD)
         self.tilt_error = math.hypot(roll, pitch)
         if self.tilt_error < BIAS_BELOW_RAD:

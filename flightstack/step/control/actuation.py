@@ -1,13 +1,14 @@
 """The control stage: run the law and the motor, as far as the mode and the phase allow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import Command, Inputs
-from flightstack.model.vector import ZERO, Collectives, add
+from flightstack.model.vector import NO_PITCH, ZERO, Collectives, add
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
+from flightstack.step.control.oscillation import OscillationMonitor
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
@@ -23,6 +24,7 @@ class Actuation:
     motor: Motor
     law: str
     throttle: float = 0.0
+    oscillation: OscillationMonitor = field(default_factory=OscillationMonitor)
 
     def update(
         self,
@@ -48,7 +50,11 @@ class Actuation:
             rest = footing.rest_pitch_share * parameters.airframe.hover_collective
         controller.starts_fade |= decision.pilot_engaged
         if estimate.jammed != controller.jammed:
-            controller.fly_around(estimate.jammed)
+            controller.fly_around(parameters.laws, estimate.jammed)
+        self.oscillation.lowered = -1
+        # On three rotors the vehicle spins, and wobbles whatever the gains.
+        if footing.rules.learns and estimate.jammed < 0:
+            self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)
         # A flip needs all the pitch that there is, and shows a jam well enough by itself.
         if estimate.probe and setpoint.turn.extra_thrust == 0.0:
             yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])
@@ -57,8 +63,9 @@ class Actuation:
             )
             setpoint = replace(setpoint, turn=turn)
         if lift > 0.0:
+            added = excitation if estimate.jammed < 0 else estimate.servo_test
             controller.update(
-                parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault, excitation
+                parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault, added
             )
         if lift < 1.0:
             rest = max(rest, -parameters.airframe.limit)

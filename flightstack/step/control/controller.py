@@ -7,6 +7,7 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.errors import describe
 from flightstack.model.airframe import Airframe
+from flightstack.model.gains import ALLOCATION_LAG_SHARE
 from flightstack.model.state import Setpoint, State
 from flightstack.model.vector import NO_PITCH, Collectives, clamp, share
 from flightstack.step.control import three_rotors
@@ -52,7 +53,7 @@ class Controller:
     @property
     def predicts(self) -> bool:
         """Whether the law wants the state and the setpoint at the time its command will act."""
-        return self.law in ("ndi", three_rotors.NAME)
+        return self.law in ("ndi", "pid", three_rotors.NAME)
 
     @property
     def follows_plans(self) -> bool:
@@ -63,11 +64,13 @@ class Controller:
         """Select the law. `ndi` replaces `pid` in position and acro mode, and under a planner."""
         law = "ndi" if position_mode and laws.chosen == "pid" else laws.chosen
         if law != self.law and not self.failure and self.jammed < 0:
-            self.law, self.starts_fade, self.pid.engaged = law, True, False
+            self.law, self.starts_fade, self.pid = law, True, PidMemory()
 
-    def fly_around(self, jammed: int) -> None:
-        """Switch permanently to the three-rotor law, with no fade from the previous command."""
-        self.jammed, self.law, self.fade, self.starts_fade = jammed, three_rotors.NAME, None, False
+    def fly_around(self, laws: Laws, jammed: int) -> None:
+        """Switch at once to the three-rotor law; or back from it, if `jammed` is -1."""
+        law = three_rotors.NAME if jammed >= 0 else "pid" if self.failure else laws.chosen
+        self.jammed, self.law, self.pid = jammed, law, PidMemory()
+        self.fade, self.starts_fade = None, False
 
     def update(
         self,
@@ -83,10 +86,12 @@ class Controller:
             wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault)
         except Exception as error:
             self.failure = self.failure or describe(error)
-            self.law, self.fade, self.starts_fade, self.pid.engaged = "pid", None, False, False
+            self.law, self.fade, self.starts_fade, self.pid = "pid", None, False, PidMemory()
             wanted = self._ask(laws, state, setpoint, dt, 0)
-        a, b = wanted[0] + added[0], wanted[1] + added[1]
-        c, d = wanted[2] + added[2], wanted[3] + added[3]
+        # The allocation loop of `ndi` cancels all but a share of what is added.
+        k = 1.0 / ALLOCATION_LAG_SHARE if self.law == "ndi" else 1.0
+        a, b = wanted[0] + k * added[0], wanted[1] + k * added[1]
+        c, d = wanted[2] + k * added[2], wanted[3] + k * added[3]
         if self.starts_fade:
             last = self.collectives
             self.fade = (last[0] - a, last[1] - b, last[2] - c, last[3] - d)

@@ -1,9 +1,8 @@
 """`ndi`: the paper's three loops, made flyable.
 
-It is given the state predicted over the delay and the observers' disturbances, and so has no memory
-of its own. `force` is the paper's (-x'', -y'', g - z''): the thrust per mass that the rotors must
-make, pointing along the wanted body z of an upright vehicle. Where it points the other way, the
-blades reverse and the vehicle stays as it is.
+`outer_loop.py` has the first loop, this file the attitude loop, and `allocation.py` the third. The law
+is given the state predicted over the delay and the observers' disturbances, and so has no memory of
+its own.
 """
 
 import math
@@ -13,63 +12,12 @@ from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
-from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Lean, Setpoint, State
-from flightstack.model.vector import (
-    GRAVITY,
-    Collectives,
-    Vec3,
-    add,
-    add_scaled,
-    approach_rate,
-    clamp,
-    cross,
-    dot,
-    hypot,
-    limit,
-    norm,
-    scale,
-    square,
-    sub,
-)
+from flightstack.model.vector import Collectives, Vec3, add, approach_rate, clamp, sub
 from flightstack.step.control.allocation import Allocator
+from flightstack.step.control.outer_loop import OuterLoop
 
-# A larger error asks for no more acceleration, so that the return does not overshoot.
-MAX_POSITION_ERROR_M: Final = 1.5
-# The position and height loops have half their bandwidth when `State.doubt` is this large.
-HALVING_DOUBT_M: Final = 1.0
-# In a flip the rotors have only moments in which to correct the height, so its bandwidth is higher.
-FLIP_HEIGHT_GAIN: Final = 1.5
-# Feedback alone leaves at least MIN_LIFT_M_S2, since a fall is quicker to start than to stop. On a
-# path that asks for less lift, or for negative thrust, feedback may go EXTRA_DESCENT_M_S2 below the
-# path's own lift.
-MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
-EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
-# A path that accelerates upward harder than this may use the extra thrust that a descent gives. So may
-# a weak vehicle.
-PULL_OUT_M_S2: Final = 0.5 * GRAVITY
-# Beyond this downward acceleration the sideways feedback fades, since it would take ever more lean.
-SOFTENING_M_S2: Final = 0.35 * GRAVITY
-# In a descent faster than this, the lean leaves room for the lift that is wanted this much later.
-PLUNGING_M_S: Final = 3.0
-LEVELLING_S: Final = 0.3
-# A steeper lean than this, 84 deg, is only ever flown with a collective of its own.
-STEEPEST_COSINE: Final = 0.1
-# When thrust is short, height comes first. But if the sideways error exceeds the height error by
-# BALANCE_M, and the tilt limit shows that the ground is not near, some height is traded for it.
-MIN_SIDEWAYS_SHARE: Final = 0.3
-MAX_SIDEWAYS_SHARE: Final = 0.8
-SIDEWAYS_SHARE_PER_M: Final = 2.0
-BALANCE_M: Final = 0.1
-CLEAR_TILT_TANGENT: Final = 2.5
-# With less thrust than WEAK_M_S2, even that lean takes most of what could stop a sag. So it fades to
-# WEAK_SIDEWAYS_SHARE, which still holds against a wind of 6 m/s, as the vehicle sinks by WEAK_SAG_M
-# more than WEAK_BALANCE times its sideways error.
-WEAK_M_S2: Final = 1.25 * GRAVITY
-WEAK_SIDEWAYS_SHARE: Final = 0.16
-WEAK_SAG_M: Final = 0.08
-WEAK_BALANCE: Final = 0.5
 # The fraction of its authority that yaw may use. In edgewise flow a rotor's torque falls, and yaw
 # would drive one pair into the stall. So there yaw leaves a thrust margin of STALL_MARGIN times the
 # weight, but keeps at least LEAST_YAW_SHARE.
@@ -83,119 +31,20 @@ MAX_CANCELLED_SPIN_RAD_S: Final = 1.6
 HALVING_SPIN_RAD_S: Final = 2.0
 
 
-def _sideways_share(error: Vec3, setpoint: Setpoint, weak: bool) -> float:
-    """The sideways force that is kept when the height wants all the thrust, as a share of the lift."""
-    aside = hypot(error[0], error[1])
-    if weak and (sag := -error[2] - WEAK_BALANCE * aside) > 0.0:
-        fade = min(sag / WEAK_SAG_M, 1.0)
-        return MIN_SIDEWAYS_SHARE + fade * (WEAK_SIDEWAYS_SHARE - MIN_SIDEWAYS_SHARE)
-    excess = aside - abs(error[2]) - BALANCE_M
-    if excess <= 0.0 or setpoint.max_tilt_tangent < CLEAR_TILT_TANGENT:
-        return MIN_SIDEWAYS_SHARE
-    return min(MIN_SIDEWAYS_SHARE + SIDEWAYS_SHARE_PER_M * excess, MAX_SIDEWAYS_SHARE)
-
-
 class Ndi:
     """Nonlinear dynamic inversion, upright, inverted and in between."""
 
     def __init__(self, config: Config) -> None:
         self._airframe = Airframe(config.vehicle)
         self._gains = Gains(config, self._airframe, Mixer(self._airframe))
+        self._outer_loop = OuterLoop(self._airframe, self._gains)
         self._allocator = Allocator(config)
 
     def update(self, state: State, setpoint: Setpoint) -> Collectives:
         """Return the four collectives."""
-        force, unmet = self._outer_loop(state, setpoint)
-        lean = setpoint.lean or self._lean(force, setpoint)
+        thrust, lean = self._outer_loop.demand(state, setpoint)
         moment = self._inner_loop(state, setpoint, lean)
-        return self._allocator.collectives(
-            state.rotors, self._thrust(state, setpoint, force, unmet), moment
-        )
-
-    def _outer_loop(self, state: State, setpoint: Setpoint) -> tuple[Vec3, float]:
-        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first.
-
-        Return the force, and the further lift that the height loop wanted beyond the limit.
-        """
-        gains, drag = self._gains, self._airframe.drag
-        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
-        slip = sub(setpoint.velocity, state.velocity)
-        # A flip is over before a GPS can wander, so it keeps the whole bandwidth, and more for height.
-        if setpoint.turn.extra_thrust != 0.0:
-            error = (error[0], error[1], square(FLIP_HEIGHT_GAIN) * error[2])
-            slip = (slip[0], slip[1], FLIP_HEIGHT_GAIN * slip[2])
-        elif state.doubt > 0.0:
-            slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
-            error, slip = scale(error, slower * slower), scale(slip, slower)
-        known = sub(
-            add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
-        )
-        most = gains.max_thrust * state.disturbance.thrust_gain
-        weak = most < WEAK_M_S2
-        if weak or setpoint.acceleration[2] < -PULL_OUT_M_S2:
-            most *= self._descent_gain(state)
-        sink = known[2] + gains.height_stiffness * error[2] + gains.height_damping * slip[2]
-        least = GRAVITY - setpoint.acceleration[2] - EXTRA_DESCENT_M_S2
-        lift = clamp(GRAVITY - sink, clamp(least, -most, MIN_LIFT_M_S2), max(most, GRAVITY))
-        unmet = GRAVITY - sink - lift
-        if setpoint.lean is not None:
-            down = quaternion.body_z(setpoint.lean.attitude)
-            return scale(down, lift / max(down[2], STEEPEST_COSINE)), unmet
-        stiffness, damping = gains.position_stiffness, gains.position_damping
-        if setpoint.acceleration[2] > SOFTENING_M_S2:
-            softer = max(GRAVITY - setpoint.acceleration[2], 0.0) / (GRAVITY - SOFTENING_M_S2)
-            stiffness, damping = softer * softer * stiffness, softer * softer * damping
-        north = known[0] + stiffness * error[0] + damping * slip[0]
-        east = known[1] + stiffness * error[1] + damping * slip[1]
-        steepest = min(gains.max_tilt_tangent, setpoint.max_tilt_tangent)
-        kept = _sideways_share(error, setpoint, weak) * lift
-        coming = lift
-        if setpoint.velocity[2] > PLUNGING_M_S:
-            coming -= LEVELLING_S * min(setpoint.jerk[2], 0.0)
-        thrust_margin = math.sqrt(max(most * most - coming * coming, kept * kept))
-        north, east, _ = limit((north, east, 0.0), min(steepest * abs(lift), thrust_margin))
-        return (-north, -east, lift), unmet
-
-    def _descent_gain(self, state: State) -> float:
-        """Return the maximum thrust in this descent, as a ratio to that in still air."""
-        side = math.copysign(0.25, quaternion.body_z(state.attitude)[2])
-        most = self._airframe.most_thrust(min(side * sum(state.rotors.climb), 0.0))
-        return most / self._airframe.thrust_to_weight
-
-    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3, unmet: float) -> float:
-        """The force projected on the rotor axis, which passes smoothly through zero in a flip."""
-        airframe = self._airframe
-        if setpoint.collective is not None:
-            pitch = setpoint.collective - 0.25 * sum(state.rotors.inflow)
-            return (
-                4.0
-                * airframe.force_scale
-                * airframe.thrust_in_climb(pitch, 0.25 * sum(state.rotors.climb))
-            )
-        down = quaternion.body_z(state.attitude)
-        extra = setpoint.turn.extra_thrust * norm(force)
-        if unmet > 0.0 and extra * down[2] < 0.0:
-            # A flip's plan eases the thrust to end its rebound, but a vehicle that is too low has none.
-            extra = math.copysign(max(abs(extra) - unmet * square(down[2]), 0.0), extra)
-        along = dot(force, down) + extra
-        return airframe.mass * along / state.disturbance.thrust_gain
-
-    def _lean(self, force: Vec3, setpoint: Setpoint) -> Lean:
-        """The attitude of `outer_loop_DI_formulation`, with its rates from jerk and snap."""
-        drag = self._airframe.drag
-        north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
-        planned = (north, east, sink - GRAVITY)
-        change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
-        inverse = lean_share(-planned[2]) / max(dot(planned, planned), square(FULL_LEAN_M_S2))
-        rate = scale(cross(planned, change), inverse)
-        bend = scale(cross(planned, add_scaled(setpoint.snap, setpoint.jerk, drag)), inverse)
-        acceleration = add_scaled(bend, rate, -2.0 * dot(planned, change) * inverse)
-        axis = rotor_axis(force)
-        return Lean(
-            quaternion.from_axis(axis, setpoint.heading),
-            add_scaled(rate, axis, setpoint.heading_rate),
-            add_scaled(acceleration, axis, setpoint.heading_acceleration),
-        )
+        return self._allocator.collectives(state.rotors, thrust, moment)
 
     def _inner_loop(self, state: State, setpoint: Setpoint, lean: Lean) -> Vec3:
         """Equations `error_dyn_at_di` and `body_acc_2_moments`, on a quaternion error."""
@@ -208,17 +57,20 @@ class Ndi:
         )
         known = sub(planned, state.disturbance.angular_acceleration)
 
-        damping = gains.attitude_damping
+        share, yaw_share, _ = state.bandwidth_share
+        damping, yaw_damping = share * gains.attitude_damping, yaw_share * gains.yaw_damping
         tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
         effect = state.disturbance.moment_gain
-        braking = gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
+        braking = share * gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
         spin = clamp(rate[2], -MAX_CANCELLED_SPIN_RAD_S, MAX_CANCELLED_SPIN_RAD_S)
         braking /= 1.0 + abs(rate[2] - spin) / HALVING_SPIN_RAD_S
-        closing = approach_rate(tilt, gains.attitude_stiffness / damping, braking)
+        slope = share * gains.attitude_stiffness / gains.attitude_damping
+        closing = approach_rate(tilt, slope, braking)
         closing = min(closing, gains.max_body_rate) / tilt
         # The yaw error means little while the tilt error is large.
         twist = yaw * max(math.cos(tilt), 0.0)
-        turning = approach_rate(twist, gains.yaw_stiffness / gains.yaw_damping, gains.yaw_braking)
+        slope = yaw_share * gains.yaw_stiffness / gains.yaw_damping
+        turning = approach_rate(twist, slope, gains.yaw_braking)
         most = YAW_SHARE * gains.authority[2]
         if self._airframe.edgewise:
             spare = (
@@ -229,6 +81,6 @@ class Ndi:
         angular_acceleration = (
             (known[0] + damping * (closing * roll + slip[0])) / effect[0],
             (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
-            clamp(known[2] + gains.yaw_damping * (turning + slip[2]), -most, most),
+            clamp(known[2] + yaw_damping * (turning + slip[2]), -most, most),
         )
         return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))

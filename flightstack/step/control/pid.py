@@ -1,8 +1,12 @@
 """`pid`: the law of the paper's flight test, and the fallback when another law fails.
 
 An attitude PID, thrust from the stick or from altitude hold, and moments taken as linear in blade
-pitch about hover. It needs no position. Where a setpoint has one, a slow outer loop leans toward
-it, so that a vehicle on its fallback does not drift off in the wind.
+pitch about hover. It needs no position. Where a setpoint has one, `ndi`'s outer loop gives the lean,
+slowed to suit this attitude loop.
+
+Its error is that of the state predicted over the delay and the lag learnt in flight, as with a Smith
+predictor, and its gains are divided by the learnt response. So servos that are slower than configured
+cost it little phase.
 """
 
 import math
@@ -16,152 +20,127 @@ from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
-    GRAVITY,
     ZERO,
     Collectives,
     Vec3,
     add,
-    add_scaled,
+    approach_rate,
     clamp,
-    limit,
-    share,
+    hypot,
     sub,
 )
+from flightstack.step.control.outer_loop import OuterLoop
 
-# The damping ratio of every loop: critical, so that a stick's step does not overshoot.
-DAMPING: Final = 1.0
-# The integral's corner and the derivative filter's, as multiples of the bandwidth.
-INTEGRAL: Final = 0.25
-DERIVATIVE_FILTER: Final = 14.0
+# The damping ratio. The rotors add some of their own, which makes it about critical.
+DAMPING: Final = 0.85
+# The integral's corner, as a share of the bandwidth. It is low, because the moment observer's estimate is
+# fed forward, which leaves the integral only the error of the linear mixer.
+INTEGRAL: Final = 0.08
 # A larger error comes from a manoeuvre, not from a bias, and is not integrated.
 INTEGRATE_BELOW_RAD: Final = math.radians(20.0)
-# A larger error turns the vehicle no faster, so that it can still stop in time.
-MAX_ERROR_RAD: Final = math.radians(75.0)
-# The height and position loops' frequencies, as fractions of the attitude bandwidth. They are slow
-# enough to ignore the attitude loop's dynamics.
-HEIGHT_SHARE: Final = 0.45
-POSITION_SHARE: Final = 0.2
-# Larger errors ask for no more acceleration, and the position loop leans by at most 31 deg.
-MAX_HEIGHT_ERROR_M: Final = 1.0
-MAX_POSITION_ERROR_M: Final = 2.0
-MAX_TILT_TANGENT: Final = 0.6
+# The share of each axis's authority that the integral may take.
+INTEGRAL_AUTHORITY_SHARE: Final = 0.3
+# The yaw bandwidth, as a share of `ndi`'s.
+YAW_SHARE: Final = 0.8
+# Yaw may move each blade by this share of the hover pitch. More would stall one pair of rotors.
+YAW_PITCH_SHARE: Final = 0.5
+
+
+def position_share(gains: Gains) -> float:
+    """Return the share of `ndi`'s horizontal bandwidth that suits this law's attitude loop."""
+    return min(gains.pid_bandwidth / math.sqrt(gains.attitude_stiffness), 1.0)
 
 
 @dataclass(slots=True)
 class PidMemory:
-    """Clearing `engaged` makes the next update start afresh."""
+    """A fresh one takes over with no bump, since the trim is in the observer and not in here."""
 
-    engaged: bool = False
     saturated: bool = False
-    # The filtered gyro, and the integral as an angular acceleration.
-    rate: Vec3 = ZERO
+    # As an angular acceleration.
     integral: Vec3 = ZERO
 
 
 class Pid:
-    """Attitude PID with a filtered derivative and conditional integration."""
+    """Attitude PID with feed-forward and conditional integration."""
 
     def __init__(self, config: Config) -> None:
         airframe = self._airframe = Airframe(config.vehicle)
         self._mixer = Mixer(airframe)
         gains = self._gains = Gains(config, airframe, self._mixer)
-        tilt = gains.pid_bandwidth
-        self._bandwidth: Vec3 = (tilt, tilt, 0.8 * math.sqrt(gains.yaw_stiffness))
+        self._outer_loop = OuterLoop(airframe, gains, position_share(gains))
         hover = airframe.hover_coefficient
         rise = airframe.collective(1.01 * hover) - airframe.collective(0.99 * hover)
         self._pitch_per_coefficient = rise / (0.02 * hover)
 
     def update(self, memory: PidMemory, state: State, setpoint: Setpoint, dt: float) -> Collectives:
         """Return the four collectives."""
-        if not memory.engaged or not state.airborne:
-            # The observer's estimate makes a change of law bumpless, and unlearns a touchdown.
-            memory.integral = sub(ZERO, state.disturbance.angular_acceleration)
-        if not memory.engaged:
-            memory.engaged, memory.rate = True, state.body_rate
-        lean = setpoint.lean or self._lean_toward(state, setpoint)
-        collective = self._collective(state, setpoint)
-        return self._allocate(memory, collective, self._attitude(memory, state, setpoint, lean, dt))
-
-    def _lean_toward(self, state: State, setpoint: Setpoint) -> Lean:
-        frequency = POSITION_SHARE * self._bandwidth[0]
-        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
-        wanted = add_scaled(setpoint.acceleration, error, frequency * frequency)
-        wanted = add_scaled(wanted, sub(setpoint.velocity, state.velocity), 1.8 * frequency)
-        # The attitude loop's lag is made up for by leaning early.
-        north, east, _ = add_scaled(wanted, setpoint.jerk, 2.0 * DAMPING / self._bandwidth[0])
-        lift = max(GRAVITY - setpoint.acceleration[2], 0.5 * GRAVITY)
-        north, east, _ = limit(
-            (north, east, 0.0), min(MAX_TILT_TANGENT, setpoint.max_tilt_tangent) * lift
+        airframe, rotors = self._airframe, state.rotors
+        thrust, lean = self._outer_loop.demand(state, setpoint)
+        collective = 0.25 * sum(rotors.inflow) + airframe.pitch_in_climb(
+            0.25 * thrust / airframe.force_scale, 0.25 * sum(rotors.climb)
         )
-        attitude = quaternion.from_axis((-north, -east, lift), setpoint.heading)
-        return Lean(attitude, (0.0, 0.0, setpoint.heading_rate))
-
-    def _collective(self, state: State, setpoint: Setpoint) -> float:
-        """Altitude hold is a PD. The thrust observer takes the place of its integral."""
-        airframe = self._airframe
-        if setpoint.collective is not None:
-            return setpoint.collective
-        frequency = HEIGHT_SHARE * self._bandwidth[0]
-        error = clamp(
-            state.position[2] - setpoint.position[2], -MAX_HEIGHT_ERROR_M, MAX_HEIGHT_ERROR_M
-        )
-        upright = quaternion.body_z(state.attitude)[2]
-        slip = state.velocity[2] - setpoint.velocity[2]
-        lift = (
-            GRAVITY
-            - setpoint.acceleration[2]
-            + frequency * (frequency * error + 2.0 * DAMPING * slip)
-        )
-        lift = clamp(lift / state.disturbance.thrust_gain, 0.0, self._gains.max_thrust)
-        # Tilt compensation: 1 / upright near level or inverted, and through zero at 90 deg.
-        thrust = lift * (upright / max(upright * upright, 0.6) + setpoint.turn.extra_thrust)
-        pitch = airframe.collective(airframe.hover_coefficient * thrust / GRAVITY)
-        return pitch + 0.25 * (sum(state.rotors.inflow) + PITCH_PER_CLIMB * sum(state.rotors.climb))
+        rate = add(quaternion.to_body(state.attitude, lean.rate), setpoint.turn.body_rate)
+        turning = self._attitude(memory, state, setpoint, lean, rate, dt)
+        return self._allocate(memory, collective, rate, turning)
 
     def _attitude(
-        self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, dt: float
+        self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, rate: Vec3, dt: float
     ) -> Vec3:
-        turn, bandwidth = setpoint.turn, self._bandwidth
+        """Return the angular acceleration to ask of the mixer. `rate` is the wanted body rate."""
+        gains, turn, (share, yaw_share, _) = self._gains, setpoint.turn, state.bandwidth_share
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
-        tilt = math.sqrt(roll * roll + pitch * pitch)
-        roll, pitch, _ = limit((roll, pitch, 0.0), MAX_ERROR_RAD)
-        error = (roll, pitch, clamp(yaw, -0.7, 0.7) * max(math.cos(tilt), 0.0))
-        wanted_rate = add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate)
-        ahead = add(
+        tilt = hypot(roll, pitch) + 1e-12
+        # The yaw error means little while the tilt error is large.
+        yaw *= max(math.cos(tilt), 0.0)
+        w, yaw_w = (
+            share * gains.pid_bandwidth,
+            yaw_share * YAW_SHARE * math.sqrt(gains.yaw_stiffness),
+        )
+        if not state.airborne:
+            memory.integral = ZERO
+        elif not memory.saturated and tilt < INTEGRATE_BELOW_RAD:
+            old, most = memory.integral, gains.authority
+            memory.integral = (
+                _integrated(old[0], roll, w, most[0], dt),
+                _integrated(old[1], pitch, w, most[1], dt),
+                _integrated(old[2], yaw, yaw_w, most[2], dt),
+            )
+        planned = add(
             quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
         )
-        learning = state.airborne and not memory.saturated and tilt < INTEGRATE_BELOW_RAD
-
-        rate, integral, result = list(memory.rate), list(memory.integral), [0.0, 0.0, 0.0]
-        for i in range(3):
-            frequency, most = bandwidth[i], 0.6 * self._gains.authority[i]
-            rate[i] += share(DERIVATIVE_FILTER * frequency, dt) * (state.body_rate[i] - rate[i])
-            if learning and abs(error[i]) < INTEGRATE_BELOW_RAD:
-                grown = integral[i] + INTEGRAL * frequency**3 * error[i] * dt
-                integral[i] = clamp(grown, -most, most)
-            derivative = 2.0 * DAMPING * frequency * (wanted_rate[i] - rate[i])
-            result[i] = ahead[i] + frequency * frequency * error[i] + integral[i] + derivative
-        memory.rate = (rate[0], rate[1], rate[2])
-        memory.integral = (integral[0], integral[1], integral[2])
-        return result[0], result[1], result[2]
+        known = add(sub(planned, state.disturbance.angular_acceleration), memory.integral)
+        slip, effect = sub(rate, state.body_rate), state.disturbance.moment_gain
+        # The proportional term is a rate to close the error at, and no faster than can be stopped.
+        braking = share * gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
+        closing = approach_rate(tilt, 0.5 * w / DAMPING, braking) / tilt
+        turning = approach_rate(yaw, 0.5 * yaw_w / DAMPING, gains.yaw_braking)
+        return (
+            (known[0] + 2.0 * DAMPING * w * (closing * roll + slip[0])) / effect[0],
+            (known[1] + 2.0 * DAMPING * w * (closing * pitch + slip[1])) / effect[1],
+            known[2] + 2.0 * DAMPING * yaw_w * (turning + slip[2]),
+        )
 
     def _allocate(
-        self, memory: PidMemory, collective: float, angular_acceleration: Vec3
+        self, memory: PidMemory, collective: float, rate: Vec3, angular_acceleration: Vec3
     ) -> Collectives:
         """Mix linearly about hover. At the pitch limit, yaw yields first, then the collective."""
         airframe, mixer, slope = self._airframe, self._mixer, self._pitch_per_coefficient
         roll, pitch, yaw = airframe.moment(angular_acceleration, ZERO)
         coefficient = airframe.thrust_coefficient(collective)
         shares = mixer.coefficients(4.0 * airframe.force_scale * coefficient, roll, pitch)
-        tilt = [slope * (part - coefficient) for part in shares]
+        # A hub that rises in the wanted rotation needs more pitch for the same thrust.
+        tilt = [
+            slope * (part - coefficient) + PITCH_PER_CLIMB * climb
+            for part, climb in zip(shares, airframe.hub_climbs(0.0, rate), strict=True)
+        ]
         spread = max(tilt) - min(tilt)
         if spread > 2.0 * airframe.limit:
             tilt = [part * 2.0 * airframe.limit / spread for part in tilt]
         common = clamp(collective, -airframe.limit - min(tilt), airframe.limit - max(tilt))
         memory.saturated = common != collective
         room = max(airframe.limit - max(abs(common + part) for part in tilt), 0.0)
-        room = min(room, 0.6 * airframe.hover_collective)
+        room = min(room, YAW_PITCH_SHARE * airframe.hover_collective)
         # Torque grows with the size of the collective, so yaw reverses with the thrust.
         sense = clamp(2.0 * common / airframe.hover_collective, -1.0, 1.0)
         twist = clamp(sense * slope * yaw / mixer.hover_yaw_slope, -room, room)
@@ -171,3 +150,12 @@ class Pid:
             common + tilt[2] + twist * mixer.free[2],
             common + tilt[3] + twist * mixer.free[3],
         )
+
+
+def _integrated(
+    integral: float, error: float, frequency: float, authority: float, dt: float
+) -> float:
+    if abs(error) > INTEGRATE_BELOW_RAD:
+        return integral
+    most = INTEGRAL_AUTHORITY_SHARE * authority
+    return clamp(integral + INTEGRAL * frequency * frequency * frequency * error * dt, -most, most)

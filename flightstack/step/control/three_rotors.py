@@ -52,8 +52,7 @@ class ThreeRotors:
     def update(self, state: State, setpoint: Setpoint, jammed: int) -> Collectives:
         """Return the four collectives.
 
-        The jammed servo is sent the pitch that it has, so that it neither strains nor jumps if
-        freed.
+        The jammed servo is sent the pitch that it has, so that it does not jump if freed.
         """
         airframe, gains = self._airframe, self._gains
         closing = TILT_SHARE * gains.attitude_stiffness / gains.attitude_damping

@@ -13,6 +13,7 @@ from flightstack.model.vector import (
     GRAVITY,
     ZERO,
     Vec3,
+    add,
     add_scaled,
     clamp,
     dot,
@@ -78,29 +79,42 @@ class DisturbanceObserver:
             self.wind,
         )
 
-    def estimate(self, thrust: float, speed_gain: float, moment_gain: Vec3) -> Disturbance:
+    def estimate(
+        self, thrust: float, speed_gain: float, moment_gain: Vec3, known: Vec3
+    ) -> Disturbance:
         """Return the disturbance at this thrust per mass.
 
-        `speed_gain` is the known effect of the rotor speed on the thrust.
+        `speed_gain` is the known effect of the rotor speed on the thrust, and `known` the modelled
+        angular acceleration that the airflow gives.
         """
-        moment = add_scaled(self.trim, self.imbalance, thrust / GRAVITY)
+        moment = add_scaled(add(known, self.trim), self.imbalance, thrust / GRAVITY)
         return Disturbance(speed_gain * self.thrust_gain, self.push, moment, moment_gain)
 
-    def learn_moment(self, gains: Gains, surprise: Vec3, thrust: float) -> None:
-        """Update the moment estimates from `surprise`, the unexplained change of body rate."""
+    def learn_moment(self, gains: Gains, shares: Vec3, surprise: Vec3, thrust: float) -> None:
+        """Update the moment estimates from `surprise`, the unexplained change of body rate.
+
+        An observer is its loop's integral, so it slows with that loop's bandwidth, by `shares`.
+        """
         load = thrust / GRAVITY
         k = 1.0 / (1.0 + load * load)
-        tilt = k * gains.moment_observer
-        step = (tilt * surprise[0], tilt * surprise[1], k * gains.yaw_observer * surprise[2])
+        tilt, yaw = k * shares[0] * gains.moment_observer, k * shares[1] * gains.yaw_observer
+        step = (tilt * surprise[0], tilt * surprise[1], yaw * surprise[2])
         self.trim = _within_authority(add_scaled(self.trim, step, 1.0), gains.authority)
         self.imbalance = _within_authority(add_scaled(self.imbalance, step, load), gains.authority)
 
     def learn_force(
-        self, gains: Gains, surprise: Vec3, thrust: float, down: Vec3, horizontal: bool, dt: float
+        self,
+        gains: Gains,
+        shares: Vec3,
+        surprise: Vec3,
+        thrust: float,
+        down: Vec3,
+        horizontal: bool,
+        dt: float,
     ) -> None:
         """Update the force estimates from `surprise`, the unexplained change of velocity."""
         along = dot(surprise, down)
-        excess = -gains.thrust_observer * along
+        excess = -shares[2] * gains.thrust_observer * along
         if self.thrust_gain == MAX_THRUST_GAIN:
             updraft = self.updraft + excess * down[2] * UPDRAFT_PER_M_S2
             self.updraft = clamp(updraft, 0.0, MAX_UPDRAFT_M_S)
@@ -109,7 +123,7 @@ class DisturbanceObserver:
             self.thrust_gain = clamp(self.thrust_gain + step, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
         if horizontal:
             north, east, _ = add_scaled(surprise, down, -along)
-            push = add_scaled(self.push, (north, east, 0.0), gains.force_observer)
+            push = add_scaled(self.push, (north, east, 0.0), shares[0] * gains.force_observer)
             self.push = limit(push, MAX_PUSH_M_S2)
             self.steady_s = min(self.steady_s + dt, STEADY_S)
             change = sub(self.push, self.steady_push)

@@ -1,11 +1,12 @@
-"""The estimation stage's result."""
+"""The estimation stage's result, and what it is told by the other stages."""
 
 from msgspec import Struct
 
 from flightstack.model.quaternion import Quat
 from flightstack.model.speed import Speed
 from flightstack.model.state import State
-from flightstack.model.vector import Vec3
+from flightstack.model.vector import Collectives, Vec3
+from flightstack.step.phase.table import Rules
 
 
 class Estimate(Struct, frozen=True, gc=False):
@@ -52,6 +53,9 @@ class Estimate(Struct, frozen=True, gc=False):
     # the yaw authority.
     jammed: int
     probe: float
+    # The test signal for a jammed servo, in rad; and whether that servo has clearly failed to answer it.
+    servo_test: Collectives
+    jam_confirmed: bool
     # The take-off point in PX4's local frame, which under motion capture is the room's.
     origin: Vec3
     # The thrust gain about a second ago. A gust may disturb either this or the present gain, but
@@ -59,3 +63,19 @@ class Estimate(Struct, frozen=True, gc=False):
     earlier_thrust_gain: float
     # How many times further than the usual vehicle a gust moves this one off its height.
     height_softness: float
+
+
+class Feedback(Struct, frozen=True, gc=False):
+    """What the estimation stage reads from the later stages, as the last tick left them."""
+
+    rules: Rules
+    # Whether a skid may be on the ground, and whether a tether may be taut.
+    may_be_touching: bool
+    may_be_held: bool
+    # The share of the distance to the vehicle by which the take-off point is to move.
+    home_share: float
+    flipping: bool
+    command: Collectives
+    # Whether the law wants the state at the time when its command will act.
+    predicts: bool
+    bandwidth_share: Vec3

@@ -5,16 +5,19 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.state import Disturbance, State
+from flightstack.model.airframe import Airframe
+from flightstack.model.state import FULL_BANDWIDTH, Disturbance, State
 from flightstack.model.telemetry import Inputs, Status
 from flightstack.model.vector import (
     GRAVITY,
+    NO_PITCH,
     ZERO,
-    Collectives,
     Vec3,
     add,
     add_scaled,
+    clamp,
     dot,
+    element,
     limit,
     norm,
     share,
@@ -25,11 +28,12 @@ from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
-from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.estimation.estimate import Estimate, Feedback
 from flightstack.step.estimation.jam import JamDetector
 from flightstack.step.estimation.learning import Checkpoints
 from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.estimation.rotor_speed import RotorSpeed
+from flightstack.step.estimation.servo_test import ServoTest
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import Rules
 
@@ -49,6 +53,10 @@ SETTLE_S: Final = 0.15
 STALLED_S: Final = 0.1
 # Roll and pitch take the rest of the blades' travel, so the mean pitch never reaches the limit.
 NEAR_LIMIT_SHARE: Final = 0.88
+# Until a jam is confirmed, its pitch is taken to be between these shares of the limit, on the side that
+# lifts. After that it is corrected if it proves further off than trims and wind explain.
+FLYABLE_JAM_SHARES: Final = (0.1, 0.82)
+MISJUDGED_RAD: Final = math.radians(5.0)
 
 
 @dataclass(slots=True)
@@ -70,6 +78,8 @@ class Estimator:
     observer: DisturbanceObserver = field(default_factory=DisturbanceObserver)
     rotor_speed: RotorSpeed = field(default_factory=RotorSpeed)
     jam: JamDetector = field(default_factory=JamDetector)
+    # Set while a servo is named as jammed.
+    servo_test: ServoTest | None = None
     disturbance: Disturbance = field(default_factory=Disturbance)
     # The delay from a sample to its command reaching the servo. Negative until the first tick.
     delay: float = -1.0
@@ -79,6 +89,9 @@ class Estimator:
     inflow_climb: float = 0.0
     inflow_edgewise: float = 0.0
     inflow_rate: Vec3 = ZERO
+    # The angular acceleration that this airspeed gives through the rotors' hubs.
+    hub_acceleration: Vec3 = ZERO
+    bandwidth_share: Vec3 = FULL_BANDWIDTH
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
     learning: bool = False
     was_measured: bool = True
@@ -98,7 +111,7 @@ class Estimator:
         down = quaternion.body_z(navigation.rotation.attitude)
         gyroscopic = airframe.gyroscopic_acceleration(imu.body_rate)
         estimator = Estimator(clock, navigation, actuators, imu.body_rate, down, gyroscopic)
-        estimator._aim_inflow(estimator.present(flying), imu.body_rate)
+        estimator._aim_inflow(airframe, estimator.present(flying), imu.body_rate)
         return estimator
 
     @property
@@ -109,24 +122,16 @@ class Estimator:
             RECKONING_PER_PUSH_S * norm(self.observer.steady_push), MAX_RECKONING_S
         )
 
-    def update(
-        self,
-        parameters: Parameters,
-        inputs: Inputs,
-        rules: Rules,
-        paused: bool,
-        home_share: float,
-        command: Collectives,
-        predicts: bool,
-        flipping: bool = False,
-    ) -> Estimate:
-        """Run one tick. The arguments after `inputs` come from the last tick's later stages."""
+    def update(self, parameters: Parameters, inputs: Inputs, feedback: Feedback) -> Estimate:
+        """Run one tick."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
-        if home_share > 0.0:
-            self.navigation.move_home(home_share)
+        rules, command, predicts = feedback.rules, feedback.command, feedback.predicts
+        self.bandwidth_share = feedback.bandwidth_share
+        if feedback.home_share > 0.0:
+            self.navigation.move_home(feedback.home_share)
         if self.learning and not rules.learns:
             self.observer, self.adaptation.fit = self.checkpoints.roll_back()
-        self.learning, self.jam.flipping = rules.learns, flipping
+        self.learning, self.jam.flipping = rules.learns, feedback.flipping
 
         clock.advance(inputs, gains.period)
         self.delay = prediction.next_delay(self.delay, airframe, inputs.status.round_trip, clock.dt)
@@ -137,12 +142,12 @@ class Estimator:
         speed_gain = self.adaptation.speed_gain = self.rotor_speed.gain
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
-        self._filter(parameters, inputs, rules, paused)
-        if rules.learns:
+        self._filter(parameters, inputs, rules, feedback.may_be_touching)
+        if rules.learns and not (feedback.may_be_held or self.jam.suspects):
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
 
         self.disturbance = self.observer.estimate(
-            self.actuators.effect[0], speed_gain, self.adaptation.gain
+            self.actuators.effect[0], speed_gain, self.adaptation.gain, self.hub_acceleration
         )
         north, east, sink = self.disturbance.acceleration
         airspeed = self._known(self.navigation.translation.velocity)
@@ -152,9 +157,9 @@ class Estimator:
         state = self.present(rules.learns)
         if predicts and rules.in_air:
             state = prediction.state_ahead(state, self._motion(), gains.command_lag, horizon)
-            self._aim_inflow(state, state.body_rate)
+            self._aim_inflow(airframe, state, state.body_rate)
         else:
-            self._aim_inflow(state, self.body_rate)
+            self._aim_inflow(airframe, state, self.body_rate)
         return self._result(parameters, inputs.status, state, horizon, rules.in_air)
 
     def _filter(self, parameters: Parameters, inputs: Inputs, rules: Rules, paused: bool) -> None:
@@ -168,7 +173,9 @@ class Estimator:
         rotation, translation, in_air = navigation.rotation, navigation.translation, rules.in_air
         thrust_impulse, roll, pitch, yaw = self.adaptation.felt
         thrust = thrust_impulse / dt
-        disturbance = self.observer.estimate(thrust, speed_gain, self.adaptation.gain)
+        disturbance = self.observer.estimate(
+            thrust, speed_gain, self.adaptation.gain, self.hub_acceleration
+        )
         lift = disturbance.thrust_gain * thrust
 
         gyro, velocity, down = rotation.body_rate, translation.velocity, self.down
@@ -193,11 +200,13 @@ class Estimator:
         twist = share(gains.yaw_rate_filter, dt) if continuous else 1.0
         correction = (tilt * miss[0], tilt * miss[1], twist * miss[2])
         self.body_rate = add(expected, correction)
-        driven = add_scaled(sub(rotation.body_rate, gyro), gyroscopic, -dt)
+        driven = add_scaled(
+            sub(rotation.body_rate, gyro), add(gyroscopic, self.hub_acceleration), -dt
+        )
         learns = continuous and rules.learns and not paused
         self.unbroken_s = self.unbroken_s + dt if learns else 0.0
         if learns:
-            self.observer.learn_moment(gains, correction, thrust)
+            self.observer.learn_moment(gains, self.bandwidth_share, correction, thrust)
         if learns and gains.adaptive and self.jam.rotor < 0:
             trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
             self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
@@ -208,13 +217,21 @@ class Estimator:
             self.jam.pause()
         elif continuous and self.jam.rotor < 0:
             self._look_for_jam(parameters, driven, (roll, pitch, yaw), thrust)
+        elif continuous and self.servo_test is not None:
+            self._test_jam(parameters, self.servo_test, sub(driven, (roll, pitch, yaw)), lift)
         if learns and translation.settled:
             change = add_scaled(
                 sub(translation.velocity, velocity), self.coasting_acceleration, -dt
             )
             surprise = add_scaled(change, add(down, self.down), 0.5 * lift * dt)
             self.observer.learn_force(
-                gains, surprise, speed_gain * thrust, self.down, translation.position_valid, dt
+                gains,
+                self.bandwidth_share,
+                surprise,
+                speed_gain * thrust,
+                self.down,
+                translation.position_valid,
+                dt,
             )
             if airframe.edgewise:
                 self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
@@ -234,16 +251,53 @@ class Estimator:
         rotors, speed = self.actuators.rotors, norm(self.navigation.translation.velocity)
         jam.judge(parameters, rotors, adaptation.gain, trim, speed, self.clock.time, delay)
         if jam.rotor >= 0:
-            self.observer, adaptation.fit = self.checkpoints.roll_back()
-            self.actuators.seize(airframe, jam.rotor, airframe.collective(jam.coefficient))
+            # A healthy servo would go to this pitch, so it must be one that the vehicle can fly on.
+            side, (least, most) = math.copysign(1.0, self.down[2]), FLYABLE_JAM_SHARES
+            pitch = side * airframe.collective(jam.coefficient) / airframe.limit
+            self._seize(airframe, side * clamp(pitch, least, most) * airframe.limit)
+            self.servo_test = ServoTest()
+            jam.pause()
 
-    def _aim_inflow(self, state: State, body_rate: Vec3) -> None:
+    def _seize(self, airframe: Airframe, pitch: float) -> None:
+        """Put the jam in the model, and take out of the observers what they have learnt of it."""
+        self.observer, self.adaptation.fit = self.checkpoints.roll_back()
+        self.actuators.seize(airframe, self.jam.rotor, pitch)
+
+    def _test_jam(
+        self, parameters: Parameters, test: ServoTest, surprise: Vec3, lift: float
+    ) -> None:
+        """Take a jam back if its servo answers. `surprise` is the unmodelled change of body rate."""
+        airframe, rotor, dt = parameters.airframe, self.jam.rotor, self.clock.dt
+        (ixx, iyy, _), gain = airframe.inertia, self.adaptation.gain
+        ahead, right = element(airframe.ahead, rotor), element(airframe.right, rotor)
+        moment = ahead * iyy * surprise[1] / gain[1] - right * ixx * surprise[0] / gain[0]
+        per_degree = airframe.force_scale * airframe.thrust_per_degree
+        by_moment = moment / ((ahead * ahead + right * right) * dt * per_degree)
+        by_thrust = airframe.mass * (-self.navigation.specific_force[2] - lift) / per_degree
+        near, far, _, _, _ = parameters.mixer.diagonals[int(element(airframe.spin, rotor) < 0.0)]
+        pitches, confirmed = self.actuators.rotors.collective, test.confirmed
+        answered = test.is_answered(by_moment, by_thrust, element(pitches, near + far - rotor), dt)
+        misjudged = abs(test.balance - element(pitches, rotor)) > MISJUDGED_RAD
+        if answered:
+            self.jam, self.servo_test, self.actuators.jammed = JamDetector(), None, -1
+        elif test.confirmed and not confirmed and misjudged:
+            self._seize(airframe, test.balance)
+
+    def _aim_inflow(self, airframe: Airframe, state: State, body_rate: Vec3) -> None:
         """Set the airflow for the servo model's next step from the control law's state."""
         north, east, sink = sub(self._known(state.velocity), self.observer.wind)
         airspeed = (north, east, sink + self.observer.updraft)
         climb = self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
         self.inflow_edgewise = math.sqrt(max(dot(airspeed, airspeed) - climb * climb, 0.0))
         self.inflow_rate = body_rate
+        if airframe.edgewise:
+            roll, pitch, _ = airframe.hub_acceleration(
+                0.25 * sum(state.rotors.collective),
+                0.25 * state.rotors.wrench[0] / airframe.force_scale,
+                quaternion.to_body(state.attitude, airspeed),
+            )
+            gain = self.adaptation.gain
+            self.hub_acceleration = (gain[0] * roll, gain[1] * pitch, 0.0)
 
     def _result(
         self, parameters: Parameters, status: Status, state: State, horizon: float, in_air: bool
@@ -259,8 +313,10 @@ class Estimator:
         gain = self.adaptation.speed_gain * before.thrust_gain
         hover = airframe.collective(airframe.hover_coefficient / gain)
         thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
-        trim = add_scaled(before.trim, before.imbalance, thrust / GRAVITY)
-        px4_rate = rotation.body_rate
+        trim = add_scaled(
+            add(before.trim, self.hub_acceleration), before.imbalance, thrust / GRAVITY
+        )
+        px4_rate, test = rotation.body_rate, self.servo_test
         if in_air:
             px4_rate = prediction.px4_body_rate(self._motion(), airframe, gains, self.delay)
         return Estimate(
@@ -293,6 +349,8 @@ class Estimator:
             self.rotor_speed.speed,
             self.jam.rotor,
             self.jam.probe,
+            NO_PITCH if test is None else test.signal(self.jam.rotor),
+            test is not None and test.confirmed,
             translation.origin if parameters.fence.in_room else translation.home,
             gain,
             gains.height_softness,
@@ -310,6 +368,7 @@ class Estimator:
             self.actuators.rotors,
             self.disturbance,
             self.navigation.doubt,
+            self.bandwidth_share,
         )
 
     def _motion(self) -> prediction.Motion:

@@ -66,6 +66,7 @@ def state_ahead(now: State, motion: Motion, held: float, horizon: float) -> Stat
         now.rotors,
         now.disturbance,
         now.doubt,
+        now.bandwidth_share,
     )
 
 

@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.model.gains import ALLOCATION_LAG_SHARE
 from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.vector import NO_PITCH, Collectives, Vec3, add, clamp, scale
@@ -100,8 +99,6 @@ class Excitation:
             state.body_rate[1] / MAX_RATE_RAD_S,
             (state.body_rate[2] - setpoint.heading_rate) / MAX_RATE_RAD_S,
         )
-        # The allocation loop of `ndi`, the law that predicts, cancels all but a share of the signal.
-        full = airframe.limit / (ALLOCATION_LAG_SHARE if now.estimate.horizon > 0.0 else 1.0)
         signals = []
         for axis, response in enumerate(responses):
             peak = max(abs(response), self.peaks[axis] * (1.0 - PEAK_FADE_PER_S * now.dt))
@@ -112,7 +109,7 @@ class Excitation:
             self.levels[axis], wave = level, 0.0
             for size, frequency, phase in _LINES[axis]:
                 wave += size * math.sin(frequency * self.age + phase)
-            signals.append(level * full * wave)
+            signals.append(level * airframe.limit * wave)
         thrust, roll, pitch, yaw = signals
         self.signal = (thrust, roll, pitch, yaw)
         a, b, c, d = [

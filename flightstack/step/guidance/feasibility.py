@@ -24,8 +24,8 @@ MAX_YAW_RATE_RAD_S: Final = math.radians(180.0)
 # Near zero lift the rotors cannot push sideways. A path may ask for at most this much sideways
 # acceleration beyond what they can give.
 UNMET_M_S2: Final = 1.5
-# The laws that cannot reverse the thrust of an upright vehicle.
-FORWARD_THRUST_LAWS: Final = ("pid", "ndi-paper")
+# The law that cannot reverse the thrust of an upright vehicle.
+FORWARD_THRUST_LAW: Final = "ndi-paper"
 # Smoothing may take a table that runs along the floor this far below it.
 SMOOTHING_DIP_M: Final = 0.03
 
@@ -119,7 +119,7 @@ class _Limits:
         if abs(yaw_rate) > MAX_YAW_RATE_RAD_S:
             return f"it yaws at {abs(math.degrees(yaw_rate)):.0f} deg/s, over the limit of 180"
         north, east, sink = add_scaled(point.acceleration, point.velocity, airframe.drag)
-        if sink > DIVE_M_S2 and self._law in FORWARD_THRUST_LAWS:
+        if sink > DIVE_M_S2 and self._law == FORWARD_THRUST_LAW:
             return (
                 f"it accelerates down at {sink:.1f} m/s2, and {self._law} can fly {DIVE_M_S2:.1f}"
             )

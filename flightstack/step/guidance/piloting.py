@@ -44,6 +44,9 @@ class Piloting:
     # In attitude mode on the ground: whether the blades follow the stick from the bottom of its
     # travel. They do once it has been at the bottom, or has been in control in flight.
     follows_from_bottom: bool = False
+    # The thrust gain that sets the pitch at the stick's centre in attitude mode. It is held while the
+    # stick is in control, or the pull of a tether would be learnt and wind the pitch up.
+    thrust_gain: float = 1.0
     acro: Acro = field(default_factory=Acro)
 
     def engage(self, pilot: PilotInput) -> None:
@@ -58,6 +61,8 @@ class Piloting:
         stick, footing = pilot.collective, now.footing
         crossed = stick * self.last_stick < 0.0 or abs(stick) <= CENTRED_STICK
         self.last_stick = stick
+        if not (self.picked_up and footing.rules.thrust):
+            self.thrust_gain = now.estimate.earlier_thrust_gain
         if footing.rules.motor_may_stop and not now.at_speed:
             self.picked_up = self.follows_from_bottom = False
         elif footing.phase in MAYBE_FLYING:
@@ -104,14 +109,18 @@ class Piloting:
         roll, pitch, _ = limit((pilot.roll * tilt, -pilot.pitch * tilt, 0.0), tilt)
         direct = mode == PilotMode.ATTITUDE and self.picked_up
         return shaper.lean(
-            now, roll, pitch, climb, _collective(shaper, now, stick) if direct else None
+            now,
+            roll,
+            pitch,
+            climb,
+            _collective(shaper, now, stick, self.thrust_gain) if direct else None,
         )
 
 
-def _collective(shaper: Shaper, now: Situation, stick: float) -> float:
+def _collective(shaper: Shaper, now: Situation, stick: float, thrust_gain: float) -> float:
     """Return the collective for the stick: hover at the centre, signed for the side that is up."""
     airframe, turn = now.parameters.airframe, shaper.turner.turn
-    hover = airframe.collective(airframe.hover_coefficient / now.state.disturbance.thrust_gain)
+    hover = airframe.collective(airframe.hover_coefficient / thrust_gain)
     travel = max(TOP_SHARE * (airframe.limit - hover), 0.0) if stick > 0.0 else BOTTOM_SHARE * hover
     side = quaternion.body_z(turn.attitude)[2] + turn.extra_thrust
     return airframe.collective(side * airframe.thrust_coefficient(hover + stick * travel))

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.terrain import HIGHER_GROUND_M
-from flightstack.model.vector import GRAVITY, Vec3, clamp, hypot
+from flightstack.model.vector import GRAVITY, Vec3, clamp, hypot, norm
 from flightstack.step.guidance.reference_filters import BRAKING_M_S2, velocity_toward
 from flightstack.step.guidance.righting import come_upright, holds_inverted
 from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE, Shaper
 from flightstack.step.guidance.situation import Situation
+from flightstack.step.phase.machine import GROUND_TILT_TANGENT
 
 # The last metre is flown at a speed that leaves room for a gust and for some drift.
 TOUCHDOWN_M_S: Final = 0.4
@@ -23,6 +25,11 @@ JAMMED_DESCENT_M_S: Final = 2.0
 # A landing slows HIGHER_GROUND_M sooner, since the ground may be higher or the height wrong. With a
 # jammed servo the spin grows for as long as the flight lasts, so it does not if `doubt` is below SURE_M.
 SURE_M: Final = 0.05
+# A lean into a gust adds to the ground's slope, and can tip the vehicle over its first skid. So wherever the
+# ground may be, a landing leans no further than on the ground, or than the steady wind needs. It lets a gust
+# push it along at this speed instead. The tangent of the lean grows by this much for each m/s beyond that.
+LANDING_SLIP_M_S: Final = 0.3
+TILT_TANGENT_S_M: Final = 0.4
 # A hold keeps this far inside the floor and the ceiling, and goes there at up to these speeds.
 MARGIN_M: Final = 0.3
 HOLD_CLIMB_M_S: Final = 1.0
@@ -101,7 +108,15 @@ class Recovery:
         jammed = estimate.jammed >= 0
         height = now.footing.height - (0.0 if jammed and sure else HIGHER_GROUND_M)
         sink = descent_speed(height, normal, JAMMED_DESCENT_M_S if jammed else normal)
-        return self._fly(shaper, now, sink if self.upright and stopped and not paused else 0.0)
+        descends = self.upright and stopped and not paused
+        setpoint = self._fly(shaper, now, sink if descends else 0.0)
+        if height > SLOW_BELOW_M or jammed or not descends:
+            return setpoint
+        slip = max(hypot(now.state.velocity[0], now.state.velocity[1]) - LANDING_SLIP_M_S, 0.0)
+        tilt = (
+            max(GROUND_TILT_TANGENT, norm(estimate.steady_push) / GRAVITY) + TILT_TANGENT_S_M * slip
+        )
+        return replace(setpoint, max_tilt_tangent=min(setpoint.max_tilt_tangent, tilt))
 
     def return_home(self, shaper: Shaper, now: Situation) -> Setpoint:
         """Come upright, climb to the return height, and fly straight to the take-off point."""

@@ -129,7 +129,7 @@ class HeadingFilter:
         if until_flip_s < math.inf:
             fastest = FLIP_TURN_RATE_RAD_S + braking * max(until_flip_s - FLIP_SETTLE_S, 0.0)
             wanted = clamp(wanted, -fastest, fastest)
-        most = 1.2 * braking
+        most = 1.4 * braking
         self.acceleration = clamp(1.6 * gain * (wanted - self.rate), -most, most)
         self.rate += self.acceleration * dt
         self.angle = wrap(self.angle + self.rate * dt)

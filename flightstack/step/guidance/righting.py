@@ -46,7 +46,8 @@ def come_upright(shaper: Shaper, now: Situation) -> bool:
     turner, state = shaper.turner, now.state
     down, turner.remaining = quaternion.body_z(state.attitude), 0
     if now.estimate.jammed >= 0:
-        return (-down[2] if turner.inverted else down[2]) > IN_CONTROL
+        on_back = turner.inverted and now.estimate.jam_confirmed
+        return (-down[2] if on_back else down[2]) > IN_CONTROL
     level = quaternion.from_heading(shaper.heading.angle)
     wanted = quaternion.body_z(quaternion.multiply(level, turner.turn.attitude))
     if turner.flipping:

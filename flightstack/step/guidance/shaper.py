@@ -331,10 +331,14 @@ class Shaper:
             turner.remaining, turner.cut_short = 0, True
 
     def _side_with_jam(self, now: Situation) -> None:
-        """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do."""
+        """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do.
+
+        The vehicle is never turned over for a jam that may yet be taken back.
+        """
         airframe, turner = now.parameters.airframe, self.turner
         pitch = now.state.rotors.collective[now.estimate.jammed]
         either = abs(pitch) < EITHER_SIDE_SHARE * airframe.hover_collective
+        either |= not now.estimate.jam_confirmed
         inverted = now.estimate.upright < 0.0 if either else pitch < 0.0
         if turner.flipping or turner.inverted != inverted:
             self.end_flip(inverted, False)

@@ -97,7 +97,7 @@ class PhaseMachine:
         """Run one tick. `demand` and `at_speed` are from the previous tick."""
         self.age += estimate.dt
         signs = self.signs.update(
-            airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.age
+            airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.rules.in_air, self.age
         )
         phase = next_phase(self.phase, signs)
         if self.leaving_s > 0.0:
@@ -106,6 +106,7 @@ class PhaseMachine:
             self.leaving_s = 0.0 if left else max(self.leaving_s - estimate.dt, 0.0)
         if (self.phase, phase) == (Phase.LIGHT, Phase.FLYING):
             self.leaving_s = min(LEAVING_S_PER_M * estimate.state.doubt, MAX_LEAVING_S)
+            self.signs.lift_off(estimate)
         if phase != self.phase:
             self.signs.restart(estimate, self.age)
             self.phase, self.age = phase, 0.0

@@ -26,6 +26,8 @@ PULLING_OUT_SHARE: Final = 1.1
 # More than PX4's estimate wanders by in the second that a lift-off takes.
 MOVED_M: Final = 0.1
 MOVING_M_S: Final = 0.3
+# On a tether there is time for it to wander further, by this many times `State.doubt`.
+DRIFT_PER_DOUBT: Final = 2.5
 # A lift-off that is called off at this climb rate would coast too high to be dropped, so it is landed.
 # With less than this share of the hover pitch, such a climb is only an error of the estimate. With
 # more than the hover pitch, the climb is under way before the estimate shows it, unless LIFT_OFF_S has
@@ -59,6 +61,22 @@ AT_REST_S: Final = 0.3
 CONTACT_PITCH_SHARE: Final = 0.12
 HELD_PITCH_SHARE: Final = 0.3
 IDLE_PITCH_SHARE: Final = 0.15
+# On an ordinary GPS the height loop is softer, and an updraft can stop a descent for a moment. So CONTACT
+# takes this much more of a shortfall for each metre of `State.doubt`, up to the second value.
+UPDRAFT_SHARE_PER_M: Final = 1.0
+MAX_UPDRAFT_SHARE: Final = 0.15
+# A pilot who sets the pitch directly can pull on a tether as gently as they like, and for as long. So below
+# SHORT_TETHER_M the pitch is also compared with what carried the weight in the last climb, which is followed
+# at this rate. If that climb has stopped dead on LIGHT_PULL_SHARE more pitch (0.4 deg), for LIGHT_PULL_S,
+# the vehicle is held. A firmer pull takes less time, in proportion. The jerk of a line that comes taut is
+# kept out of the climb's pitch by following no more than MAX_FREE_STEP_SHARE at a time.
+SHORT_TETHER_M: Final = 3.0
+FREE_RATE_PER_S: Final = 4.0
+LIGHT_PULL_SHARE: Final = 0.032
+LIGHT_PULL_S: Final = 3.0
+MAX_FREE_STEP_SHARE: Final = 0.05
+# Near a hover, the blade pitch grows by this share of the share by which the thrust does.
+PITCH_PER_THRUST: Final = 0.65
 # A hover on less pitch than this is put down to an updraft. Its end must not look like a tether.
 LEAST_HOVER_SHARE: Final = 0.8
 # A stopped vehicle this far short of its setpoint is blocked. Height is held closer in free air.
@@ -126,6 +144,11 @@ class Signs:
     rate: Vec3 = ZERO
     # The low-passed vertical position. Its lag gives a vertical speed that has no bias.
     down: float = 0.0
+    # The low-passed blade pitch, and the one that carried the weight in the last climb. Both are
+    # shares of the configured hover pitch.
+    pitch: float = 1.0
+    free_pitch: float = 1.0
+    pulling: bool = False
     # The vertical position and the velocity when the phase began.
     start_down: float = 0.0
     start_velocity: Vec3 = ZERO
@@ -145,6 +168,11 @@ class Signs:
         return 0.0 < self.hint_s < HINT_S
 
     @property
+    def may_be_held(self) -> bool:
+        """Whether a tether may be taut, though not yet for long enough to act on."""
+        return self.pulling or self.held_s > 0.0
+
+    @property
     def grazing(self) -> bool:
         """Whether the ground seems to carry a vehicle that is meant to keep its height."""
         return self.graze_s > GRAZE_S
@@ -156,6 +184,10 @@ class Signs:
         self.carried_s = self.at_rest_s = 0.0
         self.last_phase_s = last_phase_s
 
+    def lift_off(self, estimate: Estimate) -> None:
+        """Note the pitch that has just lifted the vehicle, which is at least that of a hover."""
+        self.free_pitch = estimate.pitch_share
+
     def update(
         self,
         arm: float,
@@ -163,25 +195,31 @@ class Signs:
         demand: Demand,
         at_speed: bool,
         unloaded: bool,
+        in_air: bool,
         phase_age: float,
     ) -> int:
         """Return this tick's `Sign` flags. `unloaded` is whether the thrust has been removed."""
         if estimate.measured:
             self._filter(estimate)
             self._time_rest(estimate, unloaded)
-            self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S)
+            pull_pace = self._pull_pace(estimate, demand, in_air)
+            self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S, pull_pace)
             self._time_hint(estimate, demand)
             self._time_graze(estimate, demand, phase_age > HOVER_STEADY_S)
         drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
+        freed = (
+            abs(drop) > MOVED_M + DRIFT_PER_DOUBT * estimate.state.doubt or abs(sink) > MOVING_M_S
+        )
         pitch = estimate.pitch_share
-        lifting = pitch > 1.0 and phase_age < LIFT_OFF_S
+        lifting = pitch > estimate.hover_pitch_share and phase_age < LIFT_OFF_S
         rising = lifting or (-sink > RISING_M_S and pitch > RISING_PITCH_SHARE)
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)
             | Sign.DOWN_WANTED * demand.down
             | Sign.MOVED * moved
+            | Sign.FREED * freed
             | Sign.RISING * rising
             | Sign.FALLING * self._is_falling(arm, estimate, drop)
             | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
@@ -215,6 +253,29 @@ class Signs:
         self.force = add_scaled(self.force, sub(force, self.force), k)
         self.rate = add_scaled(self.rate, sub(estimate.body_rate, self.rate), k)
         self.down += k * (estimate.position[2] - self.down)
+        self.pitch += k * (abs(estimate.pitch_share) - self.pitch)
+
+    def _pull_pace(self, estimate: Estimate, demand: Demand, in_air: bool) -> float:
+        """Return how fast the HELD_DOWN timer runs for a gentle pull on a short tether."""
+        felt, climb = (
+            norm(self.force) / GRAVITY,
+            FILTER_RATE_PER_S * (self.down - estimate.position[2]),
+        )
+        needed = self.pitch / (1.0 + PITCH_PER_THRUST * (felt - 1.0))
+        excess, k = needed - self.free_pitch, share(FREE_RATE_PER_S, estimate.dt)
+        self.pulling = False
+        free = (
+            not in_air or -estimate.position[2] > SHORT_TETHER_M or estimate.upright < UPRIGHT_TILT
+        )
+        if free or (demand.holds_height and -demand.sink < STILL_M_S):
+            self.free_pitch += k * excess
+        elif min(climb, -estimate.velocity[2]) > STILL_M_S:
+            self.free_pitch += k * min(excess, MAX_FREE_STEP_SHARE)
+        else:
+            self.pulling = excess > LIGHT_PULL_SHARE
+        if not self.pulling or abs(climb) > STILL_M_S:
+            return 0.0
+        return min(excess / LIGHT_PULL_SHARE * HELD_DOWN_S / LIGHT_PULL_S, 1.0)
 
     def _time_hint(self, estimate: Estimate, demand: Demand) -> None:
         slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
@@ -251,7 +312,9 @@ class Signs:
             _counted(self.at_rest_s, speed < BIASED_M_S, pace * dt), 2.0 * AT_REST_S
         )
 
-    def _time_blockage(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
+    def _time_blockage(
+        self, estimate: Estimate, demand: Demand, hover_known: bool, pull_pace: float
+    ) -> None:
         dt = estimate.dt
         north, east, down = self.force
         steady = (
@@ -266,7 +329,12 @@ class Signs:
             pitch = side * estimate.pitch_share
             blocked_down, blocked_up = self._blocked(estimate, demand)
             contact_pace = _contact_pace(
-                demand, pitch, estimate.hover_pitch_share, blocked_down, hover_known
+                demand,
+                pitch,
+                estimate.hover_pitch_share,
+                blocked_down,
+                hover_known,
+                estimate.state.doubt,
             )
             idle = pitch < IDLE_PITCH_SHARE
             heavy = pitch - max(estimate.hover_pitch_share, LEAST_HOVER_SHARE) > HELD_PITCH_SHARE
@@ -286,7 +354,9 @@ class Signs:
             )
         contact_s = _counted(self.contact_s, contact_pace > 0.0, (contact_pace or 1.0) * dt)
         self.contact_s = min(contact_s, 2.0 * CONTACT_S)
-        self.held_s = min(_counted(self.held_s, held, dt), 2.0 * HELD_DOWN_S)
+        held_pace = 1.0 if held else pull_pace
+        held_s = _counted(self.held_s, held_pace > 0.0, (held_pace or 1.0) * dt)
+        self.held_s = min(held_s, 2.0 * HELD_DOWN_S)
         self.stuck_s = _counted(self.stuck_s, stuck and norm(self.rate) < STEADY_RAD_S, dt)
 
     def _blocked(self, estimate: Estimate, demand: Demand) -> tuple[bool, bool]:
@@ -307,12 +377,15 @@ class Signs:
 
 
 def _contact_pace(
-    demand: Demand, pitch: float, hover: float, blocked: bool, hover_known: bool
+    demand: Demand, pitch: float, hover: float, blocked: bool, hover_known: bool, doubt: float
 ) -> float:
     """Return how fast the CONTACT timer runs: 1 for the clearest evidence, and 0 for none."""
     idle, shortfall = pitch < IDLE_PITCH_SHARE, hover - pitch
     if blocked and (demand.down or not demand.holds_height):
-        return float(idle or shortfall > CONTACT_PITCH_SHARE)
+        return float(
+            idle
+            or shortfall > CONTACT_PITCH_SHARE + min(UPDRAFT_SHARE_PER_M * doubt, MAX_UPDRAFT_SHARE)
+        )
     low = shortfall > DOUBTFUL_PITCH_SHARE
     unasked = blocked and (idle or low)
     unseen = demand.down and low and pitch < DOUBTFUL_PITCH_SHARE

@@ -75,6 +75,8 @@ class Sign:
     GO_AROUND: Final = 4096
     # The vehicle has begun to climb, or has the thrust to, though it has not yet MOVED.
     RISING: Final = 8192
+    # Like MOVED, but by more than the estimate drifts in a long phase.
+    FREED: Final = 16384
 
 
 # Two independent signs: one from the accelerometer, and one from PX4's velocity.
@@ -114,7 +116,7 @@ TRANSITIONS: Final[dict[Phase, list[tuple[int, Phase]]]] = {
     ],
     Phase.TETHERED: [
         (Sign.STUCK,                       Phase.WEDGED),
-        (Sign.MOVED,                       Phase.FLYING),
+        (Sign.FREED,                       Phase.FLYING),
         (Sign.DOWN_WANTED,                 Phase.FLYING),
     ],
     Phase.TOUCHDOWN: [

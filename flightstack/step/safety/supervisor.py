@@ -8,6 +8,7 @@ from flightstack.config.schema import Safety
 from flightstack.model.telemetry import Inputs, Request
 from flightstack.model.vector import Vec3, distance, hypot
 from flightstack.step.control.actuation import Actuation
+from flightstack.step.control.oscillation import LOOPS
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.guidance.director import Director
 from flightstack.step.guidance.route import Route
@@ -181,7 +182,13 @@ class Supervisor:
     def _watch_control(
         self, parameters: Parameters, estimate: Estimate, control: Actuation, notices: list[Notice]
     ) -> None:
-        if (jammed := estimate.jammed) != control.controller.jammed:
+        jammed, loop = estimate.jammed, control.oscillation.lowered
+        if loop >= 0:
+            percent = 100.0 * control.oscillation.loops[loop].share
+            notices.append(Notice(Event.OSCILLATION, f"{LOOPS[loop]}, {percent:.0f} %"))
+        if jammed < 0 <= control.controller.jammed:
+            notices.append(Notice(Event.SERVO_ANSWERS))
+        elif jammed != control.controller.jammed:
             place = parameters.config.vehicle.rotors[jammed].place
             pitch = math.degrees(estimate.state.rotors.collective[jammed])
             notices.append(Notice(Event.JAMMED_SERVO, f"{jammed + 1}, {place}, {pitch:.0f} deg"))

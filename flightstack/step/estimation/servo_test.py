@@ -1,0 +1,82 @@
+"""Keep testing a servo that has been named as jammed, so that a wrong diagnosis is taken back.
+
+The three-rotor law holds that servo still, after which a healthy one looks just like a jammed one. So
+a sine wave is added to its command. If the servo follows, the wave shows twice: in the gyro as a
+moment, and in the accelerometer as a thrust. Gusts and a spinning vehicle also shake each of those, but
+not both, cycle after cycle, in step with the wave.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model.vector import ZERO, Collectives, Vec3, add_scaled, distance, dot, norm
+
+# Slow enough for a slow servo to follow, and large enough to cross any backlash. If the servo does follow,
+# the vehicle rocks by about 2 deg.
+PERIOD_S: Final = 0.25
+AMPLITUDE_RAD: Final = math.radians(5.0)
+# The least answer in the moment, in deg of blade pitch, which a servo six times slower than `reference`'s
+# still gives. The thrust is noisier, and must be this many times that.
+ANSWER_DEG: Final = 0.6
+THRUST_FACTOR: Final = 1.5
+# A cycle repeats the last one if its thrust differs by less than this share of its size. The other servos
+# react to the wave too, and their model is not exact, so the moment only has to be within 90 deg of the
+# thrust. The servo is taken back after this many such repeats in a row.
+MATCH_SHARE: Final = 0.6
+REPEATS: Final = 2
+# The jam is confirmed after this many cycles in a row with no answer.
+SILENT_CYCLES: Final = 3
+
+
+@dataclass(slots=True)
+class ServoTest:
+    """Each wave is a vector of its sine and cosine amplitudes over one cycle, in deg of blade pitch."""
+
+    age_s: float = 0.0
+    moment: Vec3 = ZERO
+    thrust: Vec3 = ZERO
+    last_thrust: Vec3 = ZERO
+    repeats: int = 0
+    # The opposite rotor's mean blade pitch, in this cycle so far and in the last. Since it balances the
+    # jammed rotor, it measures the jam's pitch far better than the detector could.
+    balancing: float = 0.0
+    balance: float = 0.0
+    silent: int = 0
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the servo has clearly failed to answer."""
+        return self.silent >= SILENT_CYCLES
+
+    def signal(self, rotor: int) -> Collectives:
+        """Return the blade pitch to add to each rotor's command, in rad."""
+        pitch = AMPLITUDE_RAD * math.sin(math.tau * self.age_s / PERIOD_S)
+        a, b, c, d = [pitch if i == rotor else 0.0 for i in range(4)]
+        return a, b, c, d
+
+    def is_answered(self, moment: float, thrust: float, opposite: float, dt: float) -> bool:
+        """Take one tick's unexplained moment and thrust, each as the rotor's pitch that would give it.
+
+        `opposite` is the opposite rotor's blade pitch, in rad.
+        """
+        phase, weight = math.tau * self.age_s / PERIOD_S, 2.0 * dt / PERIOD_S
+        wave = (math.sin(phase), math.cos(phase), 0.0)
+        self.moment = add_scaled(self.moment, wave, weight * moment)
+        self.thrust = add_scaled(self.thrust, wave, weight * thrust)
+        self.balancing += opposite * dt / PERIOD_S
+        self.age_s += dt
+        if self.age_s < PERIOD_S:
+            return False
+        moved, size = norm(self.moment) > ANSWER_DEG, norm(self.thrust)
+        # A servo lags its command, which makes the cosine part negative.
+        follows = self.thrust[1] < 0.0 and dot(self.moment, self.thrust) > 0.0
+        repeated = distance(self.thrust, self.last_thrust) < MATCH_SHARE * size
+        answers = moved and size > THRUST_FACTOR * ANSWER_DEG and follows
+        self.repeats = self.repeats + 1 if answers and repeated else 0
+        if not self.confirmed:
+            self.silent = 0 if answers else self.silent + 1
+        self.age_s %= PERIOD_S
+        self.last_thrust, self.moment, self.thrust = self.thrust, ZERO, ZERO
+        self.balance, self.balancing = self.balancing, 0.0
+        return self.repeats >= REPEATS
