@@ -51,9 +51,11 @@ class Thumbs(Operator):
         return PilotInput(**self.controls, requests=request)
 
 
-def fly_sticks(script, *overrides, law=None, seed=0, faults=(), judged=True, **controls):
+def fly_sticks(
+    script, *overrides, law=None, seed=0, faults=(), judged=True, config="reference", **controls
+):
     """With `judged` off, the flight goes on after what the judge would call a crash."""
-    config = load_config("reference", overrides)
+    config = load_config(config, overrides)
     world, arrays = World(config, seed, None, tuple(faults)), TraceArrays()
     world.start_faults()
     world.judge.sinks.append(arrays.add)

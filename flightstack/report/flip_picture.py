@@ -11,8 +11,10 @@ from flightstack.report.series import Array
 SNAPSHOTS: Final = 7
 # The turn lasts while the vehicle rotates at over this share of its peak rate, and
 # is drawn with this margin at each end.
-TURNING_SHARE: Final = 0.18
+TURNING_SHARE: Final = 0.1
 MARGIN_S: Final = 0.03
+# The rate is taken over this long, since a log can hold one attitude for several positions.
+RATE_SPAN_S: Final = 0.02
 # A flip that covers more than this is on a path, and is drawn about a polynomial fit of that path.
 MOVING_M: Final = 0.5
 TREND_DEGREE: Final = 3
@@ -45,7 +47,8 @@ def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
         powers = np.vander(t - t[0], TREND_DEGREE + 1)
         path = path - powers @ np.linalg.lstsq(powers, path, rcond=None)[0]
     angles = np.degrees(np.unwrap(np.arctan2(tops[:, 0], tops[:, 1])))
-    rates = np.diff(angles) / np.maximum(np.diff(t), 1e-6)
+    half = 0.5 * RATE_SPAN_S
+    rates = np.interp(t + half, t, angles) - np.interp(t - half, t, angles)
     slow = np.flatnonzero(rates < TURNING_SHARE * rates.max(initial=0.0))
     start = t[max(slow[slow < on_edge], default=0)]
     end = t[min(slow[slow >= on_edge], default=-1)]

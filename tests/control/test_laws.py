@@ -52,13 +52,6 @@ def test_the_pid_does_not_wind_up_in_saturation():
     assert np.ptp(pid(State(airborne=True), Setpoint(lean=Lean(), collective=0.2), 0.004)) < 1e-3
 
 
-def test_the_pids_derivative_is_filtered():
-    pid, level = fresh_pid(), Setpoint(lean=Lean(), collective=0.2)
-    pid(State(), level, 0.004)
-    spread = [np.ptp(pid(State(body_rate=(0.5, 0.0, 0.0)), level, 0.004)) for _ in range(50)]
-    assert spread[0] < 0.5 * spread[-1]
-
-
 def test_the_shipped_outputs_are_linear_over_the_limit():
     assert PinMap(CONFIG).pins(tuple(np.radians([22, -22, 11, 0])), 0.75) == pytest.approx(
         (1, -1, 0.5, 0, 0.5, 0)

@@ -216,8 +216,22 @@ def test_a_sample_of_the_catch_campaign():
 def test_the_first_step_after_a_hang_is_not_taken_for_a_jam(monkeypatch):
     named = []
     monkeypatch.setattr(Actuators, "seize", lambda *arguments: named.append(arguments))
-    assert not run_trial(Plan("random", "reference", (), None, catch=True), 910456).crash
-    assert not named
+    for at in (0.8, 1.3, 1.9):
+        hang = {"kind": "hang", "at_s": at, "duration_s": 0.14}
+        sway = {"sinusoid": {"amplitude_m": [1.5, 1, 0.5], "period_s": 3.5, "duration_s": 4}}
+        flown = fly(scenario(sway, start={"height_m": 12}, faults=[hang]), "plant.servo_lag_ms=35")
+        assert not (flown.verdict.crash or named)
+
+
+@pytest.mark.parametrize("at", [8.5, 17.0, 24.0], ids=["upright", "inverted", "tracking inverted"])
+def test_px4s_gains_stand_twice_the_lag_on_a_light_vehicle_with_backlash(at):
+    slow = ("plant.servo_lag_ms=40", "plant.inertia_kg_m2=[0.0245, 0.0245, 0.046]")
+    hang = [f"hang@{at + 3},duration_s=60"]
+    flown = fly(
+        EXAMPLES / "catch.yaml", *slow, "plant.servo_rate_deg_s=300", config="field", faults=hang
+    )
+    late = flown.trace[(flown.t > at + 6) & (flown.height > 0.3), 15:19]
+    assert not flown.verdict.crash and np.ptp(late, axis=1).max() < 8
 
 
 def test_the_service_never_disarms_a_vehicle_that_it_left_to_px4():

@@ -7,12 +7,12 @@ import pytest
 
 from flightstack.model.telemetry import Request
 from flightstack.settings import load_config
+from flightstack.step.estimation.jam import JamDetector
 from flightstack.step.mission import prepare
 from flightstack.step.safety.events import Event
-from hil.campaign.trials import Plan, run_trial
 from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
-from hil.world import World
+from hil.world import EPOCH_S, World
 from tests.sticks import fly_sticks
 from tests.support import fly, runs, scenario
 
@@ -45,7 +45,7 @@ def test_a_jam_in_upright_flight_is_named_and_landed(config):
     verdicts, times = zip(*(drawn_jam(config, seed, False) for seed in seeds), strict=True)
     crashes, times = sum(bool(verdict.crash) for verdict in verdicts), np.sort(times)
     print(f"{crashes} crashes; {np.sum(times <= 0.5)} named in 0.5 s; all times: {times.round(2)}")
-    assert crashes <= 0.02 * len(seeds) and np.median(times) < 0.7
+    assert crashes == 0 and np.median(times) < 0.7
 
 
 @pytest.mark.parametrize("config", ["reference", "field"])
@@ -70,8 +70,13 @@ def test_a_servo_that_runs_to_another_pitch_is_landed_in_a_spin(degrees):
 
 
 def test_a_servo_that_runs_to_a_low_pitch_is_named_at_once_on_a_rough_vehicle():
-    plant = draw_plant(load_config("field"), 103)[0]
-    flown = fly(scenario(HOVER, faults=jam(1.5, 4, size=2)), *plant, config="field", seed=103)
+    rough = (
+        "plant.vibration.gyro_rad_s=[1.2, 0.8, 0.2]",
+        "plant.servo_lag_ms=35",
+        "plant.mass_kg=1.2",
+    )
+    flown = fly(scenario(HOVER, faults=jam(1.5, 4, size=2)), *rough, config="field")
+    assert flown.landed()
     assert flown.time_of(Event.JAMMED_SERVO) < 2.0 and "4, rear left" in flown.verdict.failure
 
 
@@ -83,7 +88,58 @@ def test_a_slow_servo_or_one_that_sticks_for_a_moment_is_no_jam(kind, at):
 
 
 def test_a_skid_that_strikes_a_slope_is_no_jam():
-    assert not run_trial(Plan("random", "field", (), None), 300089).failure
+    site = ("plant.terrain={slope_deg: 9, landing_height_m: -1.4}", "plant.skids.grip=true")
+    slow = ("plant.servo_lag_ms=36", "plant.delay_ms=25")
+    for uphill in (45, 135, 225, 315):
+        file, bearing = (
+            scenario({"hold": {"duration_s": 2}}, {"land": {}}),
+            f"plant.terrain.uphill_deg={uphill}",
+        )
+        assert fly(file, *site, *slow, bearing, config="field").verdict.completed
+
+
+@pytest.mark.parametrize("law", ["ndi", "pid"])
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_servo_that_comes_free_is_taken_back_and_the_vehicle_lands_upright(inverted, law):
+    file = scenario(
+        *[{"flip": {}}] * inverted,
+        HOVER,
+        start={"height_m": 8},
+        faults=jam(3, 2, "stuck_servo", duration_s=2),
+    )
+    flown = fly(file, config="field", law=law)
+    assert flown.time_of(Event.JAMMED_SERVO) < 5 < flown.time_of(Event.SERVO_ANSWERS) < 6.2
+    assert flown.ticks.outputs[-1].law == law and flown.landed()
+
+
+@pytest.mark.parametrize("degrees", [-15, 0, 22])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_jam_that_is_named_wrongly_does_no_harm(side, degrees, monkeypatch):
+    """The detector is made to name a healthy servo, at a pitch that no vehicle could fly on."""
+    lies = [side * np.radians(degrees)]
+
+    def judge(self, parameters, rotors, gain, trim, speed, time, delay, real=JamDetector.judge):
+        real(self, parameters, rotors, gain, trim, speed, time, delay)
+        if time > EPOCH_S + 4.5 and lies:
+            self.rotor, self.coefficient = 2, parameters.airframe.thrust_coefficient(lies.pop())
+
+    monkeypatch.setattr(JamDetector, "judge", judge)
+    flown = fly(scenario(*[{"flip": {}}] * (side < 0), HOVER, start={"height_m": 2.5}))
+    named, freed = flown.time_of(Event.JAMMED_SERVO), flown.time_of(Event.SERVO_ANSWERS)
+    during = (flown.t > named) & (flown.t < freed)
+    assert freed - named < 1.1 and (side * flown.upright[during]).min() > 0.8 and flown.landed()
+
+
+@pytest.mark.parametrize("inertia", [0.025, 0.035, 0.045])
+def test_a_hard_stop_in_edgewise_flow_that_the_model_lacks_lands(inertia):
+    dash = {"sticks": {"duration_s": 3, "roll_deg": 30, "pitch_deg": -20, "yaw_rate_deg_s": -30}}
+    plant = (
+        f"plant.inertia_kg_m2=[{inertia}, {inertia}, 0.06]",
+        "plant.mass_kg=1.1",
+        "plant.wind_m_s=[-4, -3, 0]",
+    )
+    unmodelled = ("vehicle.edgewise_flow=false", "plant.edgewise_flow=true")
+    assert fly(scenario(dash, {"land": {}}, start={"height_m": 9}), *unmodelled, *plant).landed()
 
 
 def test_the_pilot_may_steer_a_jammed_vehicle_but_not_flip_it():

@@ -71,3 +71,19 @@ def test_being_off_course_counts_only_with_a_position(monkeypatch):
         fly(scenario({"hold": {"duration_s": 3}}, faults=f)) for f in ([push], [push, lost])
     )
     assert "off the asked position" in seen.verdict.crash and blind.landed()
+
+
+@pytest.mark.parametrize(("size", "crashed"), [(13, False), (19, True)])
+@pytest.mark.parametrize(
+    ("limit", "name"), [("fence_radius_m=2", "fence"), ("box.east_m=[-2, 2]", "box")]
+)
+def test_leaving_the_fence_or_the_box_by_over_a_metre(limit, name, size, crashed):
+    push = {"kind": "push", "at_s": 0.5, "size": size, "duration_s": 0.6}
+    flown = fly(
+        scenario({"hold": {"duration_s": 3}}, start={"east_m": 1.6}, faults=[push]),
+        f"safety.{limit}",
+    )
+    assert flown.trace[:, 2].max() > 2.0
+    assert (
+        flown.verdict.crash == f"it is over 1 m outside the {name}" if crashed else flown.landed()
+    )

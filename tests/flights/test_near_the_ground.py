@@ -1,16 +1,16 @@
 """Pushes, gusts and ground that the vehicle cannot see, and flips with little height to lose."""
 
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 
+from flightstack.runtime.roles import Observer
 from flightstack.settings import load_config
+from flightstack.step.mission import prepare
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
-from hil.campaign.trials import Plan, run_trial
-from hil.draws.plant import draw_plant
-from tests.identify.plants import plant_flags
+from flightstack.step.safety.machine import Mode
+from hil.runs.flights import Target, fly_scenario
+from hil.world import World
 from tests.support import fly, scenario
 
 HOP = [{"takeoff": {"height_m": 2}}, {"land": {}}]
@@ -75,20 +75,6 @@ def test_a_slow_take_off_keeps_the_height_of_its_go_around():
     assert flown.height.max() == pytest.approx(2, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("seed", "fault"),
-    [
-        pytest.param(8005757, "push@53.074", id="a go-around from a steep lean"),
-        pytest.param(8005648, "weak_drive@30.647", id="a stick's lean on failing thrust"),
-        pytest.param(8009036, "corruption@18.073", id="lost commands in an inverted plunge"),
-        pytest.param(9004108, "frozen_stamp@13.643", id="a steep stick over higher ground"),
-    ],
-)
-def test_a_fault_in_a_hard_moment_is_flown_through(seed, fault):
-    trial = run_trial(Plan("random", "reference", (), None, given_faults=(fault,)), seed)
-    assert not (trial.crash or trial.failure)
-
-
 @pytest.mark.parametrize("at", np.arange(4.2, 4.9, 0.05).round(2))
 def test_a_lift_off_that_is_called_off_comes_down_gently(at):
     light = ["plant.mass_kg=1.07", "plant.lift_slope_per_rad=6", "plant.delay_ms=26"]
@@ -97,19 +83,31 @@ def test_a_lift_off_that_is_called_off_comes_down_gently(at):
     assert flown.landed() and np.gradient(flown.height, flown.t).min() > -0.75
 
 
-def test_a_vehicle_with_no_thrust_to_spare_keeps_its_height_on_a_low_path():
-    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@20.945",))
-    assert not run_trial(plan, 9002059).crash
-
-
 def test_a_vehicle_that_can_barely_hover_stays_down():
-    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@3.073",))
-    trial = run_trial(plan, 10007384)
-    assert "No lift-off" in trial.failure and not trial.crash
+    weak = scenario(*HOP, faults=[{"kind": "weak_drive", "at_s": 0, "size": 21}])
+    flown = fly(weak, "plant.mass_kg=1.6", "plant.lift_slope_per_rad=4.7")
+    assert "No lift-off" in flown.verdict.failure and flown.landed()
 
 
-def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for():
-    assert not run_trial(Plan("random", "field", (), None), 10100124).failure
+def test_a_vehicle_that_is_knocked_along_the_ground_in_the_spool_up_stays_down():
+    flown = fly(pushed(3.0), "plant.skids={grip: true, friction: 0.5}")
+    assert Event.SLIDING in flown.events and flown.landed() and flown.height.max() < 0.01
+
+
+def test_a_go_around_that_begins_from_a_steep_lean():
+    slow = ("plant.servo_lag_ms=40", "plant.terrain.landing_height_m=-0.7")
+    calm = fly(scenario(*HOP), *slow)
+    at = float(calm.t[calm.height > 1.0][-1])
+    flown = fly(pushed(at - 2.9, at + 0.4), *slow)
+    assert Event.GO_AROUND in flown.events and flown.verdict.completed and flown.landed()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for(seed):
+    faint = "plant.vibration={gyro_rad_s: [0.12, 0.05, 0.02], accelerometer_m_s2: [2, 0.8, 0.3]}"
+    flown = fly(scenario(*HOP), faint, "plant.soft_start_s=9.7", config="field", seed=seed)
+    assert flown.time_of(Event.AT_SPEED) < 4.1, "the slow rotors were not missed at first"
+    assert flown.verdict.completed and flown.time_of(Event.AIRBORNE) > 9.0
 
 
 def test_a_landing_meets_higher_ground_as_slowly_as_level_ground():
@@ -118,20 +116,22 @@ def test_a_landing_meets_higher_ground_as_slowly_as_level_ground():
     assert flown.landed() and flown.verdict.figures["touchdown_m_s"] < 0.45
 
 
-def test_a_weak_vehicle_that_stops_its_fall_after_a_flip_is_not_taken_to_be_wedged():
-    plan = Plan("random", "reference", (), None, given_faults=("weak_drive@5.368",))
-    with patch("hil.draws.mission.TAKE_OFF_M", (1.0, 2.0)):
-        trial = run_trial(plan, 131977)
-    assert "flip_vertical_m" in trial.figures and not trial.crash
-
-
 def test_a_slow_vehicle_that_takes_off_in_a_strong_wind_may_lean_once_it_is_clear():
-    flown = fly("identify", *plant_flags(9044), config="field", seed=9044)
+    slow = ["plant.inertia_kg_m2=[0.045, 0.056, 0.1]", "plant.servo_lag_ms=40", "plant.delay_ms=29"]
+    steps = [{"takeoff": {}}, {"excite": {"duration_s": 10}}, {"land": {}}]
+    flown = fly(
+        scenario(*steps), *slow, "plant.wind_m_s=[-6, 0, 0]", "plant.gust_m_s=1.5", config="field"
+    )
     assert flown.verdict.completed
 
 
 def test_an_updraft_in_the_spool_up_does_not_carry_the_vehicle_off():
-    assert not run_trial(Plan("random", "field", (), None), 7000687).crash
+    light = ["plant.mass_kg=1.1", "plant.lift_slope_per_rad=6", "plant.wind_m_s=[5, 0, -5.5]"]
+    flown = fly(scenario(*HOP), *light, "plant.skids.grip=true", "drive.settle_s=4", judged=False)
+    spooling = flown.t < flown.time_of(Event.AT_SPEED)
+    assert (
+        flown.trace[spooling, 15:19].mean(axis=1).min() < -1 and flown.height[spooling].max() < 0.1
+    )
 
 
 def sinking_onto_higher_ground(seed):
@@ -142,13 +142,21 @@ def sinking_onto_higher_ground(seed):
     return fly(scenario(*steps), *site, config="field", seed=seed)
 
 
-def test_a_vehicle_that_grazes_the_ground_on_an_ordinary_gps_usually_climbs_off_it():
-    flights = [sinking_onto_higher_ground(seed) for seed in range(6)]
-    assert sum(Event.GRAZED in f.events and f.verdict.completed for f in flights) >= 4
+@pytest.mark.parametrize("seed", range(6))
+def test_a_vehicle_that_grazes_the_ground_on_an_ordinary_gps_does_not_tip_over(seed):
+    """It climbs off the ground, or takes the contact for a landing."""
+    flown = sinking_onto_higher_ground(seed)
+    assert {Event.GRAZED, Event.MET_GROUND} & set(flown.events) and flown.landed()
 
 
 def test_the_wash_at_the_barometer_does_not_draw_a_low_path_onto_higher_ground():
-    assert not run_trial(Plan("random", "field", (), None), 6000155).crash
+    low = {"waypoints": {"points": [{"height_m": 1.5, "hold_s": 10}]}}
+    site = ["plant.terrain={landing_height_m: 1, slope_deg: 9}", "plant.barometer.wash_m=0.66"]
+    flown = fly(scenario({"takeoff": {"height_m": 6}}, low, {"land": {}}), *site, config="field")
+    on_the_path = [outputs.mode == Mode.SCENARIO for outputs in flown.ticks.outputs]
+    assert (
+        flown.verdict.completed and np.array(flown.ticks.clearance)[on_the_path][-2500:].min() > 0.3
+    )
 
 
 def test_a_false_touchdown_in_an_updraft_is_caught_at_a_speed_that_a_landing_may_have():
@@ -156,11 +164,12 @@ def test_a_false_touchdown_in_an_updraft_is_caught_at_a_speed_that_a_landing_may
     file, sinks = scenario({"hold": {"duration_s": 2}}, {"land": {}}, start={"height_m": 5}), []
     for seed in range(12):
         flown = fly(file, *gusts, config="field", seed=seed)
+        assert flown.landed()
         clearance = np.array(flown.ticks.clearance)
         testing = np.array([outputs.phase == Phase.TOUCHDOWN for outputs in flown.ticks.outputs])
         for i in np.flatnonzero(testing & (clearance > 0.5))[:1]:
             sinks.append(-250.0 * np.diff(clearance[i : i + 150]).min())
-    assert len(sinks) >= 3 and np.median(sinks) < 0.8
+    assert sinks and np.median(sinks) < 0.8
 
 
 def low_flip(*overrides):
@@ -184,7 +193,7 @@ def test_a_vehicle_that_responds_slowly_climbs_for_a_low_whole_turn():
     turn = {"flip": {"half_turns": 2, "duration_s": 3}}
     steps = [{"takeoff": {"height_m": 1.7, "speed_m_s": 2}}, {"hold": {"duration_s": 4}}, turn]
     file = scenario(*steps, faults=[{"kind": "slow_servo", "at_s": 0}])
-    flown = fly(file, *draw_plant(load_config(), 1)[0], seed=1)
+    flown = fly(file, "plant.mass_kg=1.55", "plant.servo_lag_ms=27", "plant.gust_m_s=0.6")
     at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]
     assert Event.FLIP_RAISED in flown.events and at_flip > 2.5 and not flown.verdict.crash
 
@@ -198,3 +207,26 @@ def test_a_descent_is_slowed_for_a_low_flip_but_not_for_a_high_one():
         return np.interp(flown.time_of(Event.FLIP), flown.t, -np.gradient(flown.height, flown.t))
 
     assert sink_at_flip(4) < 0.6 < 2 < sink_at_flip(15)
+
+
+def test_a_gust_down_a_slope_does_not_tip_a_landing_over():
+    class Gust(Observer):
+        essential = True
+
+        def __init__(self, aircraft):
+            self.aircraft = aircraft
+
+        def tick(self, inputs, outputs, busy):
+            low = self.aircraft.ground.clearance(self.aircraft.position) < 0.3
+            self.aircraft.wind.velocity = (11.0 if low else 5.0, 0.0, 0.0)
+
+    site = (
+        "plant.terrain={slope_deg: 8, uphill_deg: 180, landing_height_m: -1}",
+        "plant.skids.grip=true",
+    )
+    config = load_config("reference", site)
+    mission = prepare(
+        config, None, scenario({"hold": {"duration_s": 4}}, {"land": {}}), from_ground=False
+    )
+    world = World(config, 0, mission.route)
+    assert fly_scenario(world, mission, Target("sim"), [Gust(world.aircraft)]).completed

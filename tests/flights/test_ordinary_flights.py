@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from flightstack.model.airframe import Airframe
 from flightstack.model.telemetry import PositionSample, Request
+from flightstack.step.guidance.piloting import TOP_SHARE
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.events import Event
 from hil.campaign.trials import Plan, run_trial
@@ -118,6 +120,39 @@ def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
     assert Event.HELD_DOWN in flown.events and flown.landed() and flown.height.max() < 1.6
 
 
+@pytest.mark.parametrize("config", ["reference", "field"])
+@pytest.mark.parametrize("stick", [0.1, 0.2, 0.5, 1.0])
+def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stick, config):
+    seen = []
+
+    def script(you):
+        yield lambda: any(n.event is Event.AT_SPEED for n in you.last.notices)
+        yield 1.0
+        gain = you.last.state.disturbance.thrust_gain
+        you.set(collective=stick)
+        yield 6.0
+        for _ in range(20):
+            yield 0.5
+            seen.append(
+                (np.mean(you.aircraft.servos.pitch), you.last.state.disturbance.thrust_gain, gain)
+            )
+
+    calm = (
+        "plant.wind_m_s=[0, 0, 0]",
+        "plant.gust_m_s=0",
+        "plant.imu={misalignment_deg: [0, 0, 0]}",
+    )
+    flown = fly_sticks(script, "plant.tether_m=0.5", *calm, mode=0, law="pid", config=config)
+    pitch, learnt, before = np.transpose(seen)
+    airframe = Airframe(flown.world.config.vehicle)
+    hover = airframe.collective(airframe.hover_coefficient / before[0])
+    asked = hover + stick * TOP_SHARE * (airframe.limit - hover)
+    assert np.degrees(np.abs(pitch - asked)).max() < 1.0 and flown.landed()
+    assert Event.HELD_DOWN in flown.events and np.median(learnt / before) == pytest.approx(
+        1, abs=0.03
+    )
+
+
 def test_the_first_hover_on_a_tether_as_the_manual_gives_it():
     def script(you):
         for stick in np.arange(-1.0, 0.5, 0.05):
@@ -224,10 +259,6 @@ def test_a_path_that_sets_off_against_what_the_sticks_left_is_taken_up_from_rest
     back = {"sinusoid": {"amplitude_m": [1.6, 0, 0], "period_s": 4, "duration_s": 3}}
     flown = fly(scenario(dash, back), "plant.mass_kg=1.55")
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.8
-
-
-def test_a_descent_is_slowed_before_sticks_lean_near_raised_ground():
-    assert not run_trial(Plan("random", "reference", (), None), 910965).crash
 
 
 def test_a_path_that_ends_at_speed_in_mid_flip_brakes():

@@ -1,47 +1,27 @@
 """What `random` draws, and that a run can be repeated."""
 
 import json
+import math
 import shlex
+from itertools import groupby, pairwise
 
 import pytest
 
 from flightstack import load_config
 from flightstack.cli.main import run
 from flightstack.config.scenario import Step
+from flightstack.config.scenario_loading import parse_fault
 from flightstack.step.mission import prepare
-from hil.campaign.trials import Plan, run_trial
+from flightstack.step.safety.machine import Mode, PilotMode
+from hil.crew.roster import PILOT_MODES, Roster
+from hil.draws.fault import Openings, draw_faults, survivable_kinds
 from hil.draws.flight import load_flight
-
-# Runs of `campaign random --faults`, one for each kind of crash that it has found, and how each ends now.
-ONCE_CRASHED = {
-    # It was knocked along the ground during the spool-up.
-    (1000095, "push@3.666"): "Sliding on the ground",
-    # A steep stick took the thrust that a whole roll needed for its climb.
-    (1000165, "bad_quaternion@5.279"): "",
-    # A whole roll began in a fast descent; and so did the second of two loops, too low.
-    (1001706, "slow_servo@6.961"): "",
-    (1001780, "stuck_servo@14.303"): "",
-    # A flip began while the vehicle yawed fast: with a slow servo, and over a late link.
-    (2000916, "slow_servo@1.743"): "Far off the path",
-    (3000007, "delay@26.532"): "",
-    # Scripted sticks went on descending after the route's end, while a flip finished.
-    (4002815, "bad_quaternion@1.463"): "",
-    # A low flip was flown in a descent; and under a steep stick.
-    (4013787, "slow_servo@1.225"): "",
-    (4100761, "bad_quaternion@11.935"): "",
-    # A weak vehicle flipped at the least height; began a whole roll while it still spun; and sank
-    # through a chain of loops.
-    (4011269, "weak_drive@4.695"): "Far off the path",
-    (4015486, "weak_drive@5.791"): "Far off the path",
-    (4104751, "weak_drive@10.280"): "Out of blade pitch",
-    # A plunge began from well below its path.
-    (4204557, "weak_drive@29.021"): "",
-    # A plunge that ended near higher ground was pulled out late by a slow servo.
-    (5009811, "slow_servo@17.478"): "",
-    # It was pushed sideways as it lifted off; and just above the ground in its landing.
-    (4007293, "push@3.871"): "Far off the path",
-    (4008118, "push@15.021"): "",
-}
+from hil.draws.plant import draw_plant
+from hil.draws.roster import draw_roster
+from hil.faults.schedule import DEFAULTS
+from hil.runs.flights import Target, fly_scenario
+from hil.world import World
+from tests.support import EXAMPLES, Ticks
 
 
 def test_the_draws_cover_every_kind_of_step_and_pass_the_feasibility_check():
@@ -82,7 +62,79 @@ def test_a_bad_fault_and_a_config_with_no_room_are_refused(capfd):
     assert "imu_gap" in said and "accepts no take-off" in said
 
 
-@pytest.mark.parametrize(("seed", "fault"), ONCE_CRASHED)
-def test_a_run_that_once_crashed_lands(seed, fault):
-    trial = run_trial(Plan("random", "reference", (), None, given_faults=(fault,)), seed)
-    assert not trial.crash and trial.failure.partition(":")[0] == ONCE_CRASHED[seed, fault]
+def test_the_draws_cover_the_servos_the_air_and_the_antenna():
+    def drawn(config, name):
+        return [draw_plant(load_config(config), seed)[1][name] for seed in range(40)]
+
+    for name in ("servo rate, deg/s", "servo frames, Hz", "drag, 1/s", "air density, kg/m3"):
+        assert max(drawn("field", name)) > 1.1 * min(drawn("field", name))
+    assert set(drawn("field", "shaded antenna")) == set(drawn("paper", "edgewise flow")) == {0, 1}
+    assert set(drawn("field", "edgewise flow")) == {1}
+
+
+def test_everyone_steers_and_hands_over_to_everyone_who_can_take_the_vehicle():
+    rosters = [roster for seed in range(2000) if (roster := draw_roster(30.0, seed))]
+    pairs = {(a[1], b[1]) for roster in rosters for a, b in pairwise(roster.turns)}
+    takers = (*PILOT_MODES, "planner", "rescue")
+    assert pairs == {(a, b) for a in ("scenario", *takers) for b in takers if a != b}
+    assert {roster.turns[0][1] for roster in rosters} == {"scenario", "planner", *PILOT_MODES}
+    assert min(roster.turns[1][0] for roster in rosters if len(roster.turns) > 1) < 1.0
+
+
+@pytest.mark.parametrize("on", ["sim", "hil"])
+def test_the_crew_flies_its_roster(on):
+    names = ("planner", "attitude", "acro", "rescue", "planner", "position", "altitude")
+    roster = Roster(
+        tuple((5.0 + 4.0 * n if n else 0.0, name) for n, name in enumerate(names)), 33.0
+    )
+    config = load_config()
+    world = World(config, 0, None)
+    ticks = Ticks(world)
+    assert fly_scenario(world, prepare(config), Target(on), [ticks], roster=roster).completed
+    steering = [
+        PilotMode(o.pilot_mode).name if o.mode == Mode.PILOT else o.mode.name for o in ticks.outputs
+    ]
+    flown = [name.lower().replace("hold", "rescue") for name, _ in groupby(steering)]
+    assert flown[1:9] == [*names, "land"]
+    assert max(math.hypot(*outputs.state.velocity) for outputs in ticks.outputs) > 1.5
+
+
+def test_missions_fit_the_box():
+    config = load_config(EXAMPLES / "room.yaml", ["plant.motion_capture.take_off_m=[2, -1]"])
+    for seed in range(15):
+        assert not prepare(config, None, load_flight("random", config, seed).file).reach.misfit(
+            (2, -1, 0)
+        )
+    assert run(["campaign", "random", "--config", str(EXAMPLES / "room.yaml"), "--runs", "2"]) == 0
+
+
+def test_every_survivable_kind_is_drawn_with_its_size_length_and_rotor():
+    kinds, openings = (
+        survivable_kinds(load_config(EXAMPLES / "room.yaml")),
+        Openings([20.0], [25.0]),
+    )
+    runs = [
+        [parse_fault(text) for text in draw_faults(kinds, 2, 10.0, seed, lambda faults: openings)]
+        for seed in range(400)
+    ]
+    faults = [fault for pair in runs for fault in pair]
+    left_out = {"px4_disarm", "px4_kill", "px4_reboot", "line_noise", "foreign_traffic"}
+    assert len(faults) == 800 and {fault.kind for fault in faults} == set(DEFAULTS) - left_out
+    jams, hangs = ([f for f in faults if f.kind == kind] for kind in ("jammed_servo", "hang"))
+    assert {(f.at_s, f.rotor) for f in jams} == {(25.0, n) for n in (1, 2, 3, 4)}
+    assert len({f.size for f in jams}) > 5 and len({f.duration_s for f in hangs}) > 5
+    assert all((f.at_s == 20.0) == (f.duration_s > 0.1) for f in hangs)
+    assert sum(abs(a.at_s - b.at_s) < 1.0 for a, b in runs) > 120
+
+
+def test_a_campaign_counts_crashes_by_cause_and_needless_failsafes(capfd):
+    def campaign(*flags):
+        run(["campaign", "track", "--runs", "2", "--jobs", "1", *flags, "--json"])
+        result = json.loads(capfd.readouterr().out)
+        return result["crashes_by_cause"], result["needless_failsafes"], result
+
+    assert campaign("--fault", "px4_kill@1")[:2] == ({"motor cut in the air, in a scenario": 2}, 0)
+    assert campaign("--set", "safety.tracking_error_m=0.1", "--fault", "delay@0")[:2] == ({}, 2)
+    crashes, needless, result = campaign("--fault-count", "3", "--fault-kind", "low_battery")
+    assert (crashes, needless, result["not_completed"]) == ({}, 0, 2)
+    assert result["worst"][0]["command"].count("low_battery@") == 3

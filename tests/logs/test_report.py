@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.report.flight import read_logs
 from flightstack.report.flip_picture import snapshots
 from flightstack.report.series import thinned
-from tests.support import EXAMPLES, fly, shared_data
+from tests.support import EXAMPLES, ROOT, fly, shared_data
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -144,3 +145,16 @@ def test_a_whole_roll_on_the_move_is_drawn_about_its_path():
     shots, path = snapshots(poses, 0.2)
     assert [shot.angle_deg for shot in shots[::3]] == pytest.approx([0, 180, 360], abs=5)
     assert np.abs(path).max() < 0.01
+
+
+def angles_in(svg):
+    return [int(angle) for angle in re.findall(r">(-?\d+)°<", svg)]
+
+
+@pytest.mark.parametrize("on", ["sim", "hil"])
+def test_the_picture_shows_the_whole_flip_and_so_does_the_readmes(on):
+    assert run(["report", str(fly("demo", on=on, log_dir="logs").log), "--svg", "flip.svg"]) == 0
+    for picture in (Path("flip.svg"), ROOT / "docs/flip.svg"):
+        angles = angles_in(picture.read_text())
+        assert len(angles) == 7 and abs(angles[0]) <= 5 and abs(angles[-1] - 180) <= 5
+        assert angles == sorted(angles) and np.diff(angles).max() < 60

@@ -5,11 +5,12 @@ import random
 import numpy as np
 import pytest
 
+from flightstack import load_config
 from flightstack.config.scenario import Fault
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Request
 from flightstack.step.safety.events import Event
-from hil.faults.schedule import SURVIVABLE_IN_SIM
+from hil.draws.fault import survivable_kinds
 from tests.sticks import SPOOL_UP_S, fly_sticks
 from tests.support import fly, runs, scenario
 
@@ -31,7 +32,8 @@ def misleading_plant(chance):
 @pytest.mark.parametrize("seed", range(runs(8)))
 def test_no_sequence_of_inputs_stops_the_motor_in_the_air(seed):
     chance = random.Random(seed)
-    kinds = [kind for kind in SURVIVABLE_IN_SIM if kind != "restart"]
+    # The script ends with the loop, and has no transmitter for PX4.
+    kinds = sorted(set(survivable_kinds(load_config())) - {"restart", "hang", "safety_pilot"})
     faults = [Fault(chance.choice(kinds), SPOOL_UP_S + chance.uniform(0, 12)) for _ in range(2)]
 
     def script(you):
