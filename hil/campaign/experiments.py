@@ -22,16 +22,17 @@ class Line:
     claim: str
     scenario: str
     key: str
-    targets: tuple[float | None, float | None]
+    bounds: tuple[float | None, float | None]
 
-    def is_met(self, config: str, value: float) -> bool:
-        """Whether a value of `ndi` on this config is within its target, if it has one."""
-        target = self.targets[config == "reference"]
-        return target is None or value <= target
+    def is_within_bound(self, config: str, value: float) -> bool:
+        """Whether a value of `ndi` on this config is within its regression bound, if it has one."""
+        bound = self.bounds[config == "reference"]
+        return bound is None or value <= bound
 
 
-# The targets are for `ndi`, on `paper` and on `reference`. The upset saturates the blade pitch of
-# `reference`, so its target is the time near the limit instead of the peak collective.
+# The regression bounds are for `ndi`, on `paper` and on `reference`. They lie above what it has been
+# measured to do, and so say only that it has not become worse. The upset saturates the blade pitch of
+# `reference`, so its bound is on the time near the limit instead of the peak collective.
 LINES: Final = (
     Line("upset: attitude settled", "1 s", "upset", "attitude_settled_s", (0.7, 1.2)),
     Line("upset: position settled", "1.5 s", "upset", "position_settled_s", (1.0, 1.25)),

@@ -39,6 +39,9 @@ class Bridge:
         self.armed = False
         self.heard_at = self._halfway_at = -math.inf
         self.pace: Callable[[float], None] = Pace().wait
+        # PX4 starts up in real time, whatever its clock says. If the simulation ran ahead meanwhile, the
+        # loop's wait for a heartbeat would be over in a moment.
+        self._real_time, self._started = Pace(), companion is None
         self.check: Callable[[], None] = lambda: None
         self._sensors = HilSensors(world)
         self._parser, self._companion_parser = Parser(), Parser()
@@ -54,7 +57,7 @@ class Bridge:
         """Send one sensor sample to PX4, and apply its outputs to the plant."""
         time, world = self.next_time, self._world
         self.next_time += self.step_s
-        self.pace(time)
+        (self.pace if self._started else self._real_time.wait)(time)
         self.check()
         world.advance(time)
         self._simulator.write(self._sensors.frames())
@@ -75,7 +78,7 @@ class Bridge:
         for frame in frames:
             if frame.id == _HEARTBEAT.id and frame.component == messages.AUTOPILOT_COMPONENT:
                 mode = _HEARTBEAT.unpack(frame.payload)["custom_mode"] >> 16 & 255
-                self._offboard = mode == messages.OFFBOARD_MODE
+                self._offboard, self._started = mode == messages.OFFBOARD_MODE, True
         return [frame.raw for frame in frames if frame.id != _CONTROLS.id]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:

@@ -124,7 +124,7 @@ def test_the_attitude_is_continuous_as_a_slanting_dive_passes_through_zero_force
     flown = fly(table(rows))
     assert flown.verdict.completed and thrust(flown).min() < -1.5 and flown.upright.min() > 0.9
     leans = [rotor_axis((1.0, 0.0, lift))[0] for lift in np.arange(-10, 10, 0.01)]
-    assert np.abs(np.diff(leans)).max() < 0.002 and np.nanmax(flown.error) < 0.12
+    assert np.abs(np.diff(leans)).max() < 0.002 and np.nanmax(flown.error) < 0.1
 
 
 def test_a_plunge_beyond_the_rotors_is_refused_before_the_flight():

@@ -19,11 +19,11 @@ from tests.support import EXAMPLES, fly, runs, scenario
 @pytest.mark.parametrize(
     ("config", "mavlink"), [("paper", False), ("reference", False), ("reference", True)]
 )
-def test_ndi_meets_its_targets(name, config, mavlink):
+def test_ndi_is_within_its_regression_bounds(name, config, mavlink):
     figures = measure(Case(config, "ndi", mavlink, name, 1))
     for line in LINES:
         if line.scenario == name:
-            assert line.is_met(config, figures[line.key]), (line.name, figures[line.key])
+            assert line.is_within_bound(config, figures[line.key]), (line.name, figures[line.key])
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -10,9 +10,11 @@ from flightstack.model.airframe import Airframe
 from hil.draws.plant import draw_plant
 from hil.plant.rotor import Rotor
 
-# A user can weigh the vehicle, and only guess the rest.
+# A user can weigh the vehicle and look up the air's density and the servos' frame rate, and only guess the rest.
 RANGES = (
     "campaign.mass_factor=[1, 1]",
+    "campaign.air_density_factor=[1, 1]",
+    "campaign.servo_frame_factor=[1, 1]",
     "campaign.inertia_factor=[0.5, 2]",
     "campaign.lift_slope_factor=[0.75, 1.25]",
     "campaign.servo_lag_ms=[10, 50]",

@@ -57,7 +57,6 @@ def trial(folder, seed):
     excited = [o.state.position for o in outputs if any(o.excitation)]
     flight = {
         "failure": flown.verdict.crash or flown.verdict.failure,
-        "crashed": bool(flown.verdict.crash),
         "air_s": sum(o.state.airborne for o in outputs) / true.control.rate_hz,
         "stray_m": max((math.dist(place, (0.0, 0.0, -3.0)) for place in excited), default=0.0),
         "true_stray_m": np.nanmax(flown.error),
@@ -114,7 +113,7 @@ def test_drawn_plants_are_identified(tmp_path):
         print("flip with the", name, "config: median, p90", spread, "failed", np.isinf(flips).sum())
     ratio = np.median((fitted / true)[np.isfinite(true)])
     print("fitted over true, median", ratio)
-    assert not any(t["crashed"] for t in trials)
+    assert not any(t["failure"] for t in trials)
     assert worst["air_s"] <= 60.0 and worst["stray_m"] <= 1.0
     assert good.mean() >= 0.95
     # A few plants cannot show each interval's coverage, so the values are then pooled.
@@ -203,28 +202,42 @@ def shift(times, values, later_times, later_values):
     return float(shifts[np.argmin(misses)])
 
 
+def built(inertia, slope, lag_ms, delay_ms, wind_m_s=0.0):
+    """The settings of a plant that its config describes badly."""
+    values = {
+        "inertia_kg_m2": list(inertia),
+        "lift_slope_per_rad": slope,
+        "servo_lag_ms": lag_ms,
+        "delay_ms": delay_ms,
+        "wind_m_s": [wind_m_s, 0, 0],
+        "gust_m_s": 0.3 * wind_m_s,
+    }
+    return [f"plant.{key}={value}" for key, value in values.items()]
+
+
 def test_the_excitation_does_not_drag_the_rotor_speed_off_a_faint_vibration():
-    """On this light plant, the notches once sat 6 % low, and a belt was taken to be slipping."""
-    flown = fly("identify", *plant_flags(5022), config="field", seed=5022)
+    """A light vehicle answers the sweeps so strongly that they could hide the rotors' line."""
+    light = built((0.0187, 0.0218, 0.129), 6.27, 20, 37)
+    flown = fly("identify", *light, "plant.vibration.gyro_rad_s=0.1", config="field")
     shares = [o.rotor_speed.share for o in flown.ticks.outputs if any(o.excitation)]
     true = true_speed(flown.world.config.plant) / flown.world.config.vehicle.rotor_speed_rad_s
     assert flown.verdict.completed and np.median(shares) == pytest.approx(true, abs=0.01)
 
 
-def test_a_far_longer_lag_is_not_taken_for_a_jam_but_a_jam_is_still_named():
-    assert fly("identify", *plant_flags(6031), config="field", seed=6031).verdict.completed
-    # On a vehicle this far from its config, the outcome hangs on the pitch at which the servo jams.
-    saved = 0
-    for at in range(18, 25):
-        jam = [f"jammed_servo@{at}"]
-        flown = fly("identify", *plant_flags(6031), config="field", seed=6031, faults=jam)
-        named = Event.JAMMED_SERVO in flown.events and flown.time_of(Event.JAMMED_SERVO) < at + 2
-        saved += named and flown.landed()
-    assert saved >= 4
+SLOW = built((0.022, 0.035, 0.047), 4.36, 44, 31)
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(7076, id="tether"), pytest.param(8092, id="touchdown")]
-)
-def test_a_gust_is_not_taken_for_a_contact_under_the_soft_height_loop(seed):
-    assert fly("identify", *plant_flags(seed), config="field", seed=seed).verdict.completed
+def test_a_far_longer_lag_is_not_taken_for_a_jam():
+    assert fly("identify", *SLOW, config="field").verdict.completed
+
+
+@pytest.mark.parametrize("at_s", range(18, 18 + runs(3)))
+def test_a_jam_is_named_and_landed_although_the_lag_is_far_longer(at_s):
+    flown = fly("identify", *SLOW, config="field", faults=[f"jammed_servo@{at_s}"])
+    assert flown.landed() and flown.time_of(Event.JAMMED_SERVO) < at_s + 2
+
+
+@pytest.mark.parametrize("seed", range(runs(2)))
+def test_a_gust_is_not_taken_for_a_tether_or_the_ground_under_the_soft_height_loop(seed):
+    sluggish = built((0.066, 0.067, 0.104), 5.2, 45, 36, wind_m_s=5.5)
+    assert fly("identify", *sluggish, config="field", seed=seed).verdict.completed

@@ -1,10 +1,12 @@
-"""Files that release 0.1.0 wrote or accepted still open, whole. They are never regenerated."""
+"""Files that earlier releases wrote or accepted still open, whole. They are never regenerated."""
 
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from pyulog import ULog
 
 import hil
 from flightstack import load_config
@@ -12,9 +14,12 @@ from flightstack.cli.main import run
 from flightstack.config.loading import as_values
 from flightstack.logs.replay import replay
 from flightstack.setup.parameters import read_file, wanted_parameters
+from flightstack.step.flight import tick
 from tests.support import fly, needs_px4
 
 KEPT = Path(__file__).with_name("release-0.1.0")
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
+every_release = pytest.mark.parametrize("kept", RELEASES, ids=lambda path: path.name)
 
 
 def leaves(tree, prefix=""):
@@ -25,9 +30,10 @@ def leaves(tree, prefix=""):
             yield prefix + key, value
 
 
-def test_a_config_keeps_every_value():
-    stored = dict(leaves(yaml.safe_load((KEPT / "config.yaml").read_text())))
-    loaded = dict(leaves(as_values(load_config(KEPT / "config.yaml"))))
+@every_release
+def test_a_config_keeps_every_value(kept):
+    stored = dict(leaves(yaml.safe_load((kept / "config.yaml").read_text())))
+    loaded = dict(leaves(as_values(load_config(kept / "config.yaml"))))
     assert len(stored) > 100 and {key: loaded[key] for key in stored} == stored
 
 
@@ -40,28 +46,52 @@ def test_a_scenario_with_every_kind_of_step_flies_on_the_same_clock():
     ] == pytest.approx([7.444, 8.744, 21.444], abs=0.01)
 
 
-def test_a_log_replays_and_reports():
-    result, earlier = replay(KEPT / "flight.ulg"), replay(KEPT / "earlier-flight.ulg")
-    assert (result.recorded_with, result.ticks, result.stopped) == ("0.1.0", 51, "")
-    assert (earlier.ticks, earlier.stopped) == (51, "")
-    # The rotor model has changed since, so a hover is flown nearly as it was.
-    assert max(result.largest_deg) < 0.05
-    assert run(["report", str(KEPT / "flight.ulg"), "-o", "flight.html"]) == 0
+@pytest.mark.parametrize(
+    "log",
+    [log for kept in RELEASES for log in sorted(kept.glob("*.ulg"))],
+    ids=lambda log: f"{log.parent.name}/{log.name}",
+)
+def test_a_log_replays_whole_and_says_how_todays_commands_differ(log, monkeypatch, capsys):
+    """PX4's own reader says what the log holds."""
+    ulog, given, commanded = ULog(str(log)), [], []
 
+    def stored(topic, name, size):
+        return np.transpose([ulog.get_dataset(topic).data[f"{name}[{i}]"] for i in range(size)])
 
-def test_a_replay_that_differs_names_the_version_that_wrote_the_log(capsys):
-    flags = ["--set", "vehicle.mass_kg=1.5", "--from", "0.1"]
-    assert run(["replay", str(KEPT / "flight.ulg"), *flags]) == 1
+    def watched(parameters, memory, inputs):
+        outputs = tick(parameters, memory, inputs)
+        imu, position = inputs.imu, inputs.position
+        given.append((*imu.body_rate, *imu.specific_force, *inputs.attitude.attitude))
+        given[-1] += (*position.position, *position.velocity)
+        commanded.append(outputs.collectives)
+        return outputs
+
+    with monkeypatch.context() as patch:
+        patch.setattr("flightstack.logs.replay.tick", watched)
+        result = replay(log)
+    sizes = {"gyro": 3, "accelerometer": 3, "q": 4, "position": 3, "velocity": 3}
+    samples = np.hstack([stored("flightstack_input", *field) for field in sizes.items()])
+    assert np.array_equal(given, samples) and (result.ticks, result.stopped) == (len(samples), "")
+    differences = np.degrees(np.abs(commanded - stored("flightstack_output", "collective", 4)))
+    assert result.largest_deg == pytest.approx(differences.max(axis=0), abs=1e-12)
+    assert run(["replay", str(log)]) == 1
     said = capsys.readouterr().out
-    assert "recorded by version 0.1.0" in said and "largest difference" in said
-    assert "from the beginning, because the log has no snapshot" in said
+    assert f"recorded by version {log.parent.name.removeprefix('release-')}," in said
+    assert f"{differences.max():.3g} deg" in said
+    assert run(["report", str(log), "-o", "flight.html"]) == 0
 
 
-def test_a_campaign_reports():
-    assert run(["report", str(KEPT / "campaign.json"), "-o", "campaign.html"]) == 0
+def test_a_log_without_snapshots_replays_from_its_beginning(capsys):
+    assert run(["replay", str(KEPT / "flight.ulg"), "--from", "0.1"]) == 1
+    assert "from the beginning, because the log has no snapshot" in capsys.readouterr().out
+
+
+@every_release
+def test_a_campaign_reports(kept):
+    assert run(["report", str(kept / "campaign.json"), "-o", "campaign.html"]) == 0
     page, saved = (
         Path("campaign.html").read_text(),
-        json.loads((KEPT / "campaign.json").read_text()),
+        json.loads((kept / "campaign.json").read_text()),
     )
     assert "3 runs: 0 crashes" in page and f"Seed {saved['worst'][0]['seed']}" in page
 
