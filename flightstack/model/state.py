@@ -21,6 +21,8 @@ class Rotors(Struct, frozen=True, gc=False):
     wrench: Wrench = (0.0, 0.0, 0.0, 0.0)
     # Each hub's speed along the thrust, as a share of the tip speed.
     climb: PerRotor = (0.0, 0.0, 0.0, 0.0)
+    # The zero-based index of a servo that is much slower than the others, or -1.
+    slow: int = -1
 
 
 class Disturbance(Struct, frozen=True, gc=False):

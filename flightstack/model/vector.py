@@ -106,6 +106,17 @@ def toward(a: PerRotor, b: PerRotor, k: float) -> PerRotor:
     )
 
 
+def with_element(values: PerRotor, i: int, value: float) -> PerRotor:
+    """The four values, with the one at index i replaced."""
+    a, b, c, d = values
+    return (
+        value if i == 0 else a,
+        value if i == 1 else b,
+        value if i == 2 else c,
+        value if i == 3 else d,
+    )
+
+
 def per_rotor(values: list[float]) -> PerRotor:
     """A list of four as a tuple."""
     return values[0], values[1], values[2], values[3]

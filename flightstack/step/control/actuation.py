@@ -52,6 +52,8 @@ class Actuation:
         if estimate.jammed != controller.jammed:
             controller.fly_around(parameters.laws, estimate.jammed)
         self.oscillation.lowered = -1
+        if may_stop:
+            self.oscillation.rest()
         # On three rotors the vehicle spins, and wobbles whatever the gains.
         if footing.rules.learns and estimate.jammed < 0:
             self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)

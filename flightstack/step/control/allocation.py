@@ -14,7 +14,7 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp
+from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp, element, with_element
 
 # Below this fraction of the yaw effectiveness in hover, yaw control fades out.
 YAW_DAMPING: Final = 0.3
@@ -80,12 +80,27 @@ class Allocator:
 
         linear = _along(rotors.thrust_coefficient, mixer.coefficients(lift, roll, pitch), 1.0)
         command = self._command(rotors, _along(linear, mixer.free, self._yaw_step(linear, yaw)))
-        if self._fits(rotors.collective, command):
+        if rotors.slow < 0 and self._fits(rotors.collective, command):
             return command
         tilt = mixer.coefficients(0.0, roll, pitch)
-        return self._bounded(
-            rotors, self._command(rotors, self._prioritised(rotors, tilt, lift, yaw))
-        )
+        command = self._command(rotors, self._prioritised(rotors, tilt, lift, yaw))
+        command = self._bounded(rotors, command)
+        if rotors.slow < 0:
+            return command
+        wanted = (_finite(moment[0]) / excess, _finite(moment[1]) / excess, _finite(moment[2]))
+        return with_element(command, rotors.slow, self._settled(rotors, _finite(thrust), wanted))
+
+    def _settled(self, rotors: Rotors, thrust: float, moment: Vec3) -> float:
+        """Return the pitch that the slow servo is to have once all four meet the demand.
+
+        It is not overdriven, since its model is rough. Meanwhile the others give the thrust, roll and
+        pitch, at the cost of yaw.
+        """
+        airframe, mixer, i = self._airframe, self._mixer, rotors.slow
+        linear = mixer.coefficients(thrust, moment[0], moment[1])
+        coefficient = element(_along(linear, mixer.free, self._yaw_step(linear, moment[2])), i)
+        pitch = airframe.pitch_in_climb(coefficient, element(rotors.climb, i))
+        return clamp(pitch + element(rotors.inflow, i), -airframe.limit, airframe.limit)
 
     def around_jam(self, rotors: Rotors, jammed: int, thrust: float, moment: Vec3) -> Collectives:
         """Like `collectives`, but with one servo jammed, so yaw is given up."""
@@ -164,6 +179,8 @@ class Allocator:
 
     def _reachable(self, rotors: Rotors, i: int, command: float) -> float:
         """The change of rotor i's C_T in one tick, on the way to this command."""
+        if i == rotors.slow:
+            return 0.0
         at = rotors.collective[i]
         pitch = at + self._servo_share * (self._bound(at, command) - at) - rotors.inflow[i]
         return self._airframe.thrust_in_climb(pitch, rotors.climb[i]) - rotors.thrust_coefficient[i]

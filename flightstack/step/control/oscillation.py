@@ -37,6 +37,9 @@ SUSTAINED_SHARE: Final = 0.75
 # This many such swings in a row are an oscillation. Each further cycle of it lowers the bandwidth again.
 SWINGS: Final = 3
 LOWERING_SHARE: Final = 0.75
+# A swing of this many times the least, and twice what was asked for, leaves no time for that. One swing
+# fewer is then enough, and each further one lowers the bandwidth.
+VIOLENT_FACTOR: Final = 3.0
 # Slower loops than this could no longer hold the vehicle in a gust.
 LEAST_SHARE: Final = 0.2
 # The cause may pass, or be learnt. So after a calm spell the bandwidth comes back at this rate. The spell
@@ -44,6 +47,14 @@ LEAST_SHARE: Final = 0.2
 RESTORE_PER_S: Final = 0.1
 FIRST_CALM_S: Final = 2.0
 CALM_FACTOR: Final = 5.0
+# That rate holds up to the last share that oscillated. Beyond it a gust can set off a limit cycle with no
+# warning, so there the share only creeps.
+CREEP_PER_S: Final = 0.01
+# Nothing is known of the servos before lift-off, and there is no height to lose. So roll and pitch start
+# with this share, and regain the rest while the response is learnt.
+LIFT_OFF_SHARE: Final = 0.6
+# The loops share the servos. So yaw and height give up at least this part of what roll and pitch have.
+SHARED_PART: Final = 0.7
 
 
 @dataclass(slots=True)
@@ -79,9 +90,10 @@ class Swings:
             sustained = regular and abs(peak) > SUSTAINED_SHARE * abs(earlier)
             self.count = self.count + 1 if sustained else int(peak != 0.0)
             self.peaks, self.age_s, self.last_s = (swing, peak, last), 0.0, self.age_s
-        if self.count <= SWINGS:
+        violent = abs(self.peaks[1]) > VIOLENT_FACTOR * least + 2.0 * self.asked
+        if self.count <= SWINGS - int(violent):
             return False
-        self.count -= 2
+        self.count = self.count - 2 + int(violent)
         return True
 
 
@@ -93,6 +105,8 @@ class Bandwidth:
     # The time since the loop last oscillated, and how long that must be before the share rises.
     calm_s: float = math.inf
     wait_s: float = FIRST_CALM_S
+    # The share up to which it rises quickly.
+    ceiling: float = 1.0
 
     def adjust(self, oscillates: bool, dt: float) -> bool:
         """Run one tick, and return whether the share was lowered."""
@@ -100,8 +114,10 @@ class Bandwidth:
         if oscillates:
             self.wait_s *= CALM_FACTOR if self.wait_s < self.calm_s < math.inf else 1.0
             self.share, self.calm_s = max(LOWERING_SHARE * before, LEAST_SHARE), 0.0
+            self.ceiling = before
         elif self.calm_s > self.wait_s:
-            self.share = min(before + RESTORE_PER_S * dt, 1.0)
+            self.ceiling = min(self.ceiling + CREEP_PER_S * dt, 1.0)
+            self.share = min(before + RESTORE_PER_S * dt, self.ceiling)
         self.calm_s += dt
         return self.share < before
 
@@ -118,7 +134,13 @@ class OscillationMonitor:
     @property
     def bandwidth_share(self) -> Vec3:
         """See `State.bandwidth_share`."""
-        return self.loops[0].share, self.loops[1].share, self.loops[2].share
+        tilt = self.loops[0].share
+        cap = 1.0 - SHARED_PART * (1.0 - tilt)
+        return tilt, min(self.loops[1].share, cap), min(self.loops[2].share, cap)
+
+    def rest(self) -> None:
+        """Run one tick on the ground."""
+        self.loops[0].share = min(self.loops[0].share, LIFT_OFF_SHARE)
 
     def watch(self, estimate: Estimate, setpoint: Setpoint, excited: bool) -> None:
         """Run one tick of free flight."""

@@ -26,8 +26,10 @@ from flightstack.model.vector import (
     add,
     approach_rate,
     clamp,
+    element,
     hypot,
     sub,
+    with_element,
 )
 from flightstack.step.control.outer_loop import OuterLoop
 
@@ -81,7 +83,18 @@ class Pid:
         )
         rate = add(quaternion.to_body(state.attitude, lean.rate), setpoint.turn.body_rate)
         turning = self._attitude(memory, state, setpoint, lean, rate, dt)
-        return self._allocate(memory, collective, rate, turning)
+        command, free, slow = (
+            self._allocate(memory, collective, rate, turning),
+            self._mixer.free,
+            rotors.slow,
+        )
+        if slow < 0:
+            return command
+        # The others make up for what a slow servo has yet to do, at the cost of yaw.
+        asked = element(command, slow)
+        k = (element(rotors.collective, slow) - asked) / element(free, slow)
+        a, b, c, d = [part + k * way for part, way in zip(command, free, strict=True)]
+        return with_element((a, b, c, d), slow, asked)
 
     def _attitude(
         self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, rate: Vec3, dt: float

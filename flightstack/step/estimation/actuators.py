@@ -11,7 +11,15 @@ from msgspec import Struct
 
 from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.state import Rotors
-from flightstack.model.vector import Collectives, PerRotor, Vec3, clamp, toward
+from flightstack.model.vector import (
+    Collectives,
+    PerRotor,
+    Vec3,
+    clamp,
+    element,
+    toward,
+    with_element,
+)
 
 # Thrust per mass, and then the angular acceleration about each axis; or their integrals.
 Effect = tuple[float, float, float, float]
@@ -25,8 +33,13 @@ def _plus(a: Effect, b: Effect, k: float) -> Effect:
     return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2], a[3] + k * b[3]
 
 
+def stage_share(lag: float, dt: float) -> float:
+    """A slow servo's extra lag is two equal first-order stages. Return the share of one over dt."""
+    return dt / (0.5 * lag + dt)
+
+
 def _rotors(
-    airframe: Airframe, collective: Collectives, inflow: PerRotor, climb: PerRotor
+    airframe: Airframe, collective: Collectives, inflow: PerRotor, climb: PerRotor, slow: int
 ) -> Rotors:
     coefficients = (
         airframe.thrust_in_climb(collective[0] - inflow[0], climb[0]),
@@ -34,7 +47,7 @@ def _rotors(
         airframe.thrust_in_climb(collective[2] - inflow[2], climb[2]),
         airframe.thrust_in_climb(collective[3] - inflow[3], climb[3]),
     )
-    return Rotors(collective, inflow, coefficients, airframe.wrench(coefficients), climb)
+    return Rotors(collective, inflow, coefficients, airframe.wrench(coefficients), climb, slow)
 
 
 def _edgewise(
@@ -77,6 +90,8 @@ class Actuators:
     """The modelled servos and rotors."""
 
     rotors: Rotors
+    # The pitch that each blade would have if no servo were slow.
+    shafts: Collectives
     effect: Effect
     # The running integral of `effect` at each past tick that the sensors do not show yet.
     history: list[Total]
@@ -88,16 +103,20 @@ class Actuators:
     pending: Effect = NO_EFFECT
     # The zero-based index of the jammed servo, or -1 for none.
     jammed: int = -1
+    # Likewise the slow servo; its extra lag, in s; and its pitch between the two stages of that lag.
+    slow: int = -1
+    slow_lag: float = 0.0
+    between: float = 0.0
 
     @staticmethod
     def start(airframe: Airframe, time: float, collective: float) -> "Actuators":
         """Return the model as if this collective had been held for a second."""
         rotors = _rotors(
-            airframe, (collective, collective, collective, collective), NO_EFFECT, NO_EFFECT
+            airframe, (collective, collective, collective, collective), NO_EFFECT, NO_EFFECT, -1
         )
         effect = _effect(airframe, rotors)
         history = [Total(time - 1.0, _plus(NO_EFFECT, effect, -1.0)), Total(time, NO_EFFECT)]
-        return Actuators(rotors, effect, history)
+        return Actuators(rotors, rotors.collective, effect, history)
 
     def advance(
         self,
@@ -115,20 +134,23 @@ class Actuators:
         `climb` and `edgewise` are the airspeeds along and across the thrust axis.
         """
         k, most = airframe.servo_share(dt), airframe.servo_rate * dt
-        a, b, c, d = self.rotors.collective
-        to = command
+        a, b, c, d = self.shafts
+        to, slow = command, self.slow
         if self.jammed >= 0:
-            w, x, y, z = [(self.rotors.collective if i == self.jammed else to)[i] for i in range(4)]
-            to = (w, x, y, z)
+            to = with_element(to, self.jammed, element(self.shafts, self.jammed))
         w, x, y, z = k * (to[0] - a), k * (to[1] - b), k * (to[2] - c), k * (to[3] - d)
         if w * w + x * x + y * y + z * z > most * most:
             w, x = clamp(w, -most, most), clamp(x, -most, most)
             y, z = clamp(y, -most, most), clamp(z, -most, most)
         inflow, climbs, before = NO_EFFECT, airframe.hub_climbs(climb, body_rate), self.effect
-        pitch = (a + w, b + x, c + y, d + z)
+        pitch = self.shafts = (a + w, b + x, c + y, d + z)
+        if slow >= 0:
+            stage, blade = stage_share(self.slow_lag, dt), element(self.rotors.collective, slow)
+            self.between += stage * (element(pitch, slow) - self.between)
+            pitch = with_element(pitch, slow, blade + stage * (self.between - blade))
         if airframe.edgewise:
             inflow, climbs = _edgewise(airframe, pitch, climbs, edgewise)
-        self.rotors = _rotors(airframe, pitch, inflow, climbs)
+        self.rotors = _rotors(airframe, pitch, inflow, climbs, slow)
         self.effect = _effect(airframe, self.rotors)
         mean = toward(before, self.effect, 1.0 / k - airframe.servo_lag / dt)
         history = self.history
@@ -143,13 +165,19 @@ class Actuators:
         self.felt = _plus(felt_total, last, -1.0)
         self.pending = _plus(total, felt_total, -1.0)
 
+    def slow_down(self, rotor: int, lag: float) -> None:
+        """Model this servo as slower by this lag; or none, if `rotor` is -1."""
+        if rotor != self.slow and rotor >= 0:
+            self.between = element(self.shafts, rotor)
+        self.slow, self.slow_lag = rotor, lag
+
     def seize(self, airframe: Airframe, rotor: int, pitch: float) -> None:
         """Model this servo as jammed at this pitch, also for the commands still pending."""
-        pitches, before = list(self.rotors.collective), self.effect
-        pitches[rotor] = clamp(pitch, -airframe.limit, airframe.limit)
-        a, b, c, d = pitches
-        self.rotors = _rotors(airframe, (a, b, c, d), self.rotors.inflow, self.rotors.climb)
-        self.jammed = rotor
+        rotors, before = self.rotors, self.effect
+        pitch = clamp(pitch, -airframe.limit, airframe.limit)
+        self.shafts = with_element(rotors.collective, rotor, pitch)
+        self.rotors = _rotors(airframe, self.shafts, rotors.inflow, rotors.climb, -1)
+        self.jammed, self.slow = rotor, -1
         self.effect, now = _effect(airframe, self.rotors), self.history[-1].time
         change = _plus(self.effect, before, -1.0)
         self.history = [Total(t.time, _plus(t.effect, change, t.time - now)) for t in self.history]

@@ -9,7 +9,8 @@ never exact. Signals are in degrees of one rotor's pitch at the hover.
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.model.vector import PerRotor, clamp, share, square, toward
+from flightstack.model.vector import PerRotor, share, square, toward
+from flightstack.step.estimation.lag_fit import NO_PRODUCTS, Products, averaged, fit, products
 
 # The band-pass rejects trims and steady wind at the low end, and gyro noise at the high end.
 HIGH_PASS_RAD_S: Final = 7.0
@@ -35,23 +36,6 @@ HEALTHY: Final = 0
 STILL: Final = 1
 SLOW: Final = 3
 HELD: Final = 5
-
-Bounds = tuple[float, float]
-# The mean products that a fit needs: value with value, value with fall, fall with fall, and the
-# measurement with the value and with the fall.
-Products = tuple[float, float, float, float, float]
-NO_PRODUCTS: Final[Products] = (0.0, 0.0, 0.0, 0.0, 0.0)
-
-
-def _averaged(mean: Products, new: Products, k: float) -> Products:
-    a, b, c, d, e = mean
-    return (
-        a + k * (new[0] - a),
-        b + k * (new[1] - b),
-        c + k * (new[2] - c),
-        d + k * (new[3] - d),
-        e + k * (new[4] - e),
-    )
 
 
 @dataclass(slots=True)
@@ -114,24 +98,13 @@ class Diagonal:
         power = misfits[HELD] = misfits[HELD] + k * (flown * flown - misfits[HELD])
         implausible = square(max(abs(self.unexplained) - PLAUSIBLE_DEG, 0.0))
         usual = dt / USUAL_S * (0.1 if doubted else 1.0)
-        self.usual = _averaged(self.usual, self.hypotheses[HEALTHY].products, usual)
-        gain, lag, _ = _fit(self.usual, GAINS, LAGS_S)
+        self.usual = averaged(self.usual, self.hypotheses[HEALTHY].products, usual)
+        gain, lag, _ = fit(self.usual, GAINS, LAGS_S)
         gains = (min(gain, 1.0) - GAIN_MARGIN, max(gain, 1.0) + GAIN_MARGIN)
         lags = (min(lag, 0.0) - LAG_MARGIN_S, max(lag, 0.0) + LAG_MARGIN_S)
         for n, hypothesis in enumerate(self.hypotheses):
             value = predictions[n]
             fall, hypothesis.prediction = (hypothesis.prediction - value) / dt, value
-            new = (value * value, value * fall, fall * fall, flown * value, flown * fall)
-            hypothesis.products = _averaged(hypothesis.products, new, k)
+            hypothesis.products = averaged(hypothesis.products, products(flown, value, fall), k)
             penalty = 0.0 if STILL <= n < SLOW else implausible
-            misfits[n] = power - _fit(hypothesis.products, gains, lags)[2] + penalty
-
-
-def _fit(products: Products, gains: Bounds, lags: Bounds) -> tuple[float, float, float]:
-    """Fit `gain * (value + lag * fall)`. Return the gain, lag and explained mean square."""
-    a, b, c, d, e = products
-    gain = clamp((d * c - e * b) / (a * c - b * b + 1e-12), gains[0], gains[1])
-    lag = clamp((e / gain - b) / (c + 1e-12), lags[0], lags[1])
-    overlap, size = d + lag * e, a + lag * (2.0 * b + lag * c)
-    gain = clamp(overlap / (size + 1e-12), gains[0], gains[1])
-    return gain, lag, gain * (2.0 * overlap - gain * size)
+            misfits[n] = power - fit(hypothesis.products, gains, lags)[2] + penalty

@@ -34,6 +34,7 @@ from flightstack.step.estimation.learning import Checkpoints
 from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.estimation.rotor_speed import RotorSpeed
 from flightstack.step.estimation.servo_test import ServoTest
+from flightstack.step.estimation.slow_servo import SlowServoFinder
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import Rules
 
@@ -78,6 +79,7 @@ class Estimator:
     observer: DisturbanceObserver = field(default_factory=DisturbanceObserver)
     rotor_speed: RotorSpeed = field(default_factory=RotorSpeed)
     jam: JamDetector = field(default_factory=JamDetector)
+    slow_servo: SlowServoFinder = field(default_factory=SlowServoFinder)
     # Set while a servo is named as jammed.
     servo_test: ServoTest | None = None
     disturbance: Disturbance = field(default_factory=Disturbance)
@@ -126,7 +128,7 @@ class Estimator:
         """Run one tick."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
         rules, command, predicts = feedback.rules, feedback.command, feedback.predicts
-        self.bandwidth_share = feedback.bandwidth_share
+        self.bandwidth_share = self.slow_servo.limited(feedback.bandwidth_share, gains.lag)
         if feedback.home_share > 0.0:
             self.navigation.move_home(feedback.home_share)
         if self.learning and not rules.learns:
@@ -208,8 +210,7 @@ class Estimator:
         if learns:
             self.observer.learn_moment(gains, self.bandwidth_share, correction, thrust)
         if learns and gains.adaptive and self.jam.rotor < 0:
-            trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
-            self.adaptation.learn(gains.authority, driven, self.actuators.felt, dt, trusted)
+            self._learn_response(parameters, driven)
         # A servo that jams in a descent hints at a touchdown too, but is suspected before that.
         obeyed = rules.learns and inputs.status.armed and not inputs.status.terminated
         obeyed &= not clock.ended_gap and clock.lateness < STALLED_S
@@ -236,6 +237,16 @@ class Estimator:
             if airframe.edgewise:
                 self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
 
+    def _learn_response(self, parameters: Parameters, measured: Vec3) -> None:
+        """Learn the servos' lags and the rotors' effect, from the change of body rate that they made."""
+        adaptation, finder, dt = self.adaptation, self.slow_servo, self.clock.dt
+        trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
+        adaptation.learn(parameters.gains.authority, measured, dt, trusted)
+        shafts, delay = self.actuators.shafts, self.delay + adaptation.fit.lag
+        time, unbroken = self.clock.time, self.unbroken_s > dt
+        finder.update(parameters, measured, shafts, adaptation.gain, time, delay, unbroken, dt)
+        self.actuators.slow_down(finder.rotor, finder.lag)
+
     def _look_for_jam(
         self, parameters: Parameters, measured: Vec3, modelled: Vec3, thrust: float
     ) -> None:
@@ -250,12 +261,14 @@ class Estimator:
         delay = self.delay + adaptation.fit.lag
         rotors, speed = self.actuators.rotors, norm(self.navigation.translation.velocity)
         jam.judge(parameters, rotors, adaptation.gain, trim, speed, self.clock.time, delay)
-        if jam.rotor >= 0:
+        if self.slow_servo.rules_out_jam:
+            jam.rotor = -1
+        elif jam.rotor >= 0:
             # A healthy servo would go to this pitch, so it must be one that the vehicle can fly on.
             side, (least, most) = math.copysign(1.0, self.down[2]), FLYABLE_JAM_SHARES
             pitch = side * airframe.collective(jam.coefficient) / airframe.limit
             self._seize(airframe, side * clamp(pitch, least, most) * airframe.limit)
-            self.servo_test = ServoTest()
+            self.servo_test, self.slow_servo = ServoTest(), SlowServoFinder()
             jam.pause()
 
     def _seize(self, airframe: Airframe, pitch: float) -> None:

@@ -10,7 +10,17 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.vector import ZERO, Collectives, Vec3, add_scaled, distance, dot, norm
+from flightstack.model.vector import (
+    NO_PITCH,
+    ZERO,
+    Collectives,
+    Vec3,
+    add_scaled,
+    distance,
+    dot,
+    norm,
+    with_element,
+)
 
 # Slow enough for a slow servo to follow, and large enough to cross any backlash. If the servo does follow,
 # the vehicle rocks by about 2 deg.
@@ -52,8 +62,7 @@ class ServoTest:
     def signal(self, rotor: int) -> Collectives:
         """Return the blade pitch to add to each rotor's command, in rad."""
         pitch = AMPLITUDE_RAD * math.sin(math.tau * self.age_s / PERIOD_S)
-        a, b, c, d = [pitch if i == rotor else 0.0 for i in range(4)]
-        return a, b, c, d
+        return with_element(NO_PITCH, rotor, pitch)
 
     def is_answered(self, moment: float, thrust: float, opposite: float, dt: float) -> bool:
         """Take one tick's unexplained moment and thrust, each as the rotor's pitch that would give it.

@@ -30,9 +30,7 @@ AMPLE_THRUST: Final = 1.75
 HALF_TURN_MARGIN: Final = 3.0
 WHOLE_TURN_MARGIN: Final = 4.5
 MAX_CLIMB_M: Final = 2.5
-# A roll or pitch response below this share of the configured one suggests a slow servo. A whole turn
-# can then lose 2 m, so a scenario flies it at least SLOW_TURN_ROOM_M above `flip.min_height_m`.
-SLOW_RESPONSE_SHARE: Final = 0.63
+# With a slow servo a turn can lose 2 m, so a scenario flies it at least this far above `flip.min_height_m`.
 SLOW_TURN_ROOM_M: Final = 1.5
 # The estimate of the thrust wanders, so it counts as short only below this share of what is expected.
 THRUST_ALLOWANCE: Final = 0.93
@@ -54,16 +52,15 @@ def extra_pull_out(configured: float, found: float, enough: float = ENOUGH_THRUS
 
 
 def safer_height(
-    least: float, planned: float, half_turns: int, configured: float, found: float, response: float
+    least: float, planned: float, half_turns: int, configured: float, found: float, slow_servo: bool
 ) -> float:
     """Return the height that a scenario climbs to for a flip. For an able vehicle it is `planned`.
 
-    `configured` and `found` are thrust-to-weight ratios. `response` is the roll or pitch response
-    found in flight, as a share of the configured one.
+    `configured` and `found` are thrust-to-weight ratios.
     """
     margin = WHOLE_TURN_MARGIN if half_turns > 1 else HALF_TURN_MARGIN
     extra = margin * extra_pull_out(configured, found, AMPLE_THRUST)
-    if half_turns > 1 and response < SLOW_RESPONSE_SHARE:
+    if slow_servo:
         extra = max(extra, SLOW_TURN_ROOM_M)
     return planned + clamp(least + extra - planned, 0.0, min(extra, MAX_CLIMB_M))
 

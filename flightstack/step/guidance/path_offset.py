@@ -70,10 +70,8 @@ def raise_for_flip(now: Situation, planned: float, half_turns: int) -> float:
     """Return how far above its planned height this flip is to be flown, by what has been learnt so far."""
     config, configured = now.parameters.config, now.parameters.airframe.thrust_to_weight
     gain = max(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
-    least, (roll, pitch, _) = config.flip.min_height_m, now.state.disturbance.moment_gain
-    height = safer_height(
-        least, planned, half_turns, configured, gain * configured, min(roll, pitch)
-    )
+    least, slow_servo = config.flip.min_height_m, now.state.rotors.slow >= 0
+    height = safer_height(least, planned, half_turns, configured, gain * configured, slow_servo)
     extra = min(height, config.safety.ceiling_m - RAISE_HEADROOM_M) - planned
     return extra if extra > LEAST_RAISE_M else 0.0
 

@@ -101,7 +101,7 @@ class Shaper:
         self.asked_position, self.asked_attitude = NOWHERE, NO_ATTITUDE
         turner = self.turner
         turner.cut_short = False
-        if turner.update(now.parameters.plans, now.state.disturbance, now.dt):
+        if turner.update(now.parameters.plans, now.state, now.dt):
             remaining, reverses = turner.remaining, turner.reverses_nose
             self.end_flip(turner.inverted, reverses)
             turner.remaining, turner.recovering_s = remaining, MAX_RECOVERY_S

@@ -6,7 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import LEVEL, ROLLED_OVER, Quat
-from flightstack.model.state import Disturbance, Turn
+from flightstack.model.state import State, Turn
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, scale, share
 from flightstack.step.guidance.flip_plan import FlipPlan, FlipPlans
 from flightstack.step.parameters import Parameters
@@ -15,6 +15,8 @@ UPRIGHT: Final = Turn()
 INVERTED: Final = Turn(ROLLED_OVER)
 # A shortfall in moment gain up to this is estimation noise, or within the plan's reserve.
 ALLOWANCE: Final = 0.15
+# A slow servo can follow a flip's plan at this share of its speed. Slower still, the vehicle falls too far.
+SLOW_SERVO_PACE: Final = 0.68
 # The pace follows the learnt gain smoothly, so that the wanted body rate does not step.
 PACE_RATE_PER_S: Final = 25.0
 # The axis of each flip, with x along the heading.
@@ -104,7 +106,7 @@ class Turner:
         self.turn = INVERTED if inverted else UPRIGHT
         self.offset = self.drift = ZERO
 
-    def update(self, plans: FlipPlans, disturbance: Disturbance, dt: float) -> bool:
+    def update(self, plans: FlipPlans, state: State, dt: float) -> bool:
         """Advance the plan. Return True when it is over, and the caller must then `settle`.
 
         A vehicle that turns less readily than planned flies the same plan more slowly.
@@ -113,7 +115,9 @@ class Turner:
         if plan is None:
             return False
         x, y, _ = AXES[self.direction]
-        wanted = math.sqrt(min(disturbance.moment_gain[0 if x else 1] + ALLOWANCE, 1.0))
+        wanted = math.sqrt(min(state.disturbance.moment_gain[0 if x else 1] + ALLOWANCE, 1.0))
+        if state.rotors.slow >= 0:
+            wanted = min(wanted, SLOW_SERVO_PACE)
         self.pace += (wanted - self.pace) * (share(PACE_RATE_PER_S, dt) if self.age else 1.0)
         pace = self.pace
         angle, rate, acceleration, thrust = plan.at(self.age)

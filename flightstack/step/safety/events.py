@@ -114,6 +114,7 @@ class Event(Enum):
     NOT_RETURNING = "Landing here", _R.NONE, _S.WARNING
     JAMMED_SERVO = "Servo jammed, landing", _R.LAND, _S.ERROR
     SERVO_ANSWERS = "The servo answers again: flying on all four", _R.NONE, _S.WARNING
+    SLOW_SERVO = "Slow servo, flying gently", _R.NONE, _S.WARNING
     OSCILLATION = "Oscillation, gains lowered", _R.NONE, _S.WARNING
     FENCE = "Beyond the fence: holding", _R.HOLD, _S.ERROR
     WALL = "Too near the box's edge: holding", _R.HOLD, _S.ERROR

@@ -67,6 +67,8 @@ class Supervisor:
     # What has been reported already.
     airborne: bool
     law_failed: bool = False
+    # The zero-based index of the servo that was last announced as slow, or -1.
+    slow_servo: int = -1
     slowed: bool = False
     raised: bool = False
     started: bool = False
@@ -186,6 +188,10 @@ class Supervisor:
         if loop >= 0:
             percent = 100.0 * control.oscillation.loops[loop].share
             notices.append(Notice(Event.OSCILLATION, f"{LOOPS[loop]}, {percent:.0f} %"))
+        if (slow := estimate.state.rotors.slow) not in (-1, self.slow_servo):
+            place = parameters.config.vehicle.rotors[slow].place
+            notices.append(Notice(Event.SLOW_SERVO, f"{slow + 1}, {place}"))
+            self.slow_servo = slow
         if jammed < 0 <= control.controller.jammed:
             notices.append(Notice(Event.SERVO_ANSWERS))
         elif jammed != control.controller.jammed:
