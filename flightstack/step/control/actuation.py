@@ -54,9 +54,10 @@ class Actuation:
         self.oscillation.lowered = -1
         if may_stop:
             self.oscillation.rest()
-        # On three rotors the vehicle spins, and wobbles whatever the gains.
-        if footing.rules.learns and estimate.jammed < 0:
-            self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)
+        if footing.rules.learns:
+            # On three rotors the vehicle spins, and wobbles somewhat whatever the gains.
+            shaken = excitation != NO_PITCH or estimate.jammed >= 0
+            self.oscillation.watch(estimate, setpoint, shaken)
         # A flip needs all the pitch that there is, and shows a jam well enough by itself.
         if estimate.probe and setpoint.turn.extra_thrust == 0.0:
             yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])

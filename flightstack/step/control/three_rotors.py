@@ -33,6 +33,10 @@ TILT_SHARE: Final = 0.8
 HALVING_SPIN_RAD_S: Final = 16.0
 POSITION_SHARE: Final = 0.22
 MAX_TURN_RAD_S: Final = 6.0
+# The rate loop has this share of its usual gain, since the lag is no longer learnt. The oscillation monitor
+# may lower that to the second value, below which a spinning vehicle would topple.
+DAMPING_SHARE: Final = 0.8
+LEAST_DAMPING_SHARE: Final = 0.4
 # The height loop has this share of its usual bandwidth, since two rotors do the work of four.
 HEIGHT_SHARE: Final = 0.7
 MAX_ERROR_M: Final = 1.0
@@ -100,7 +104,9 @@ class ThreeRotors:
         late.
         """
         (ixx, iyy, izz), (p, q, r) = self._airframe.inertia, state.body_rate
-        damping, disturbance = self._gains.attitude_damping, state.disturbance
+        damping = max(DAMPING_SHARE * state.bandwidth_share[0], LEAST_DAMPING_SHARE)
+        damping *= self._gains.attitude_damping
+        disturbance = state.disturbance
         known, gain = disturbance.angular_acceleration, disturbance.moment_gain
         roll = ixx * (damping * (rate[0] - p) - known[0]) + (izz - iyy + ixx) * r * rate[1]
         pitch = iyy * (damping * (rate[1] - q) - known[1]) - (izz - ixx + iyy) * r * rate[0]

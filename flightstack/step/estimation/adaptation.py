@@ -1,10 +1,9 @@
 """Estimate in flight the extra lag and the gain of the roll and pitch response over the model's.
 
 A wrong inertia, servo lag or delay costs phase margin and makes a flip overshoot. The gyro is fitted
-to the model as  measured = gain * modelled / (1 + lag s),  by a Kalman filter on band-passed signals.
-Its slopes come from the model, since the gyro's noise would bias the lag toward zero. Only fast
-motion is used, because in a quiet hover the commands merely echo the noise. A loop that begins to
-oscillate excites the fit enough, and so stabilises itself.
+to the model as  measured + lag d(measured)/dt = gain * modelled,  by a Kalman filter on band-passed
+signals. Only fast motion is used, because in a quiet hover the commands merely echo the noise. A
+loop that begins to oscillate excites the fit enough, and so stabilises itself.
 """
 
 from dataclasses import dataclass, field
@@ -95,11 +94,13 @@ class Adaptation:
         )
         self.effect = (effect[0], roll * effect[1], pitch * effect[2], yaw * effect[3])
 
-    def learn(self, authority: Vec3, measured: Vec3, dt: float, trusted: bool) -> None:
-        """Update the fit from the measured change of body rate that the rotors made."""
-        fit, modelled = self.fit, self.felt
-        self._learn_axis(0, authority[0], measured[0] / dt, modelled[1] / dt, dt, trusted)
-        self._learn_axis(1, authority[1], measured[1] / dt, modelled[2] / dt, dt, trusted)
+    def learn(
+        self, authority: Vec3, measured: Vec3, modelled: Effect, dt: float, trusted: bool
+    ) -> None:
+        """Update the fit from the rotors' measured and uncorrected modelled change of body rate."""
+        fit, k = self.fit, self.speed_gain
+        self._learn_axis(0, authority[0], measured[0] / dt, k * modelled[1] / dt, dt, trusted)
+        self._learn_axis(1, authority[1], measured[1] / dt, k * modelled[2] / dt, dt, trusted)
         fit.lag_variance += FORGETTING_PER_S * dt * (square(LAG_DEVIATION_S) - fit.lag_variance)
 
     def _learn_axis(
@@ -107,7 +108,7 @@ class Adaptation:
     ) -> None:
         fit = self.fit
         slow, fast = share(HIGH_PASS_RAD_S, dt), min(share(LOW_PASS_RAD_S, dt), 0.9)
-        _, _, flown = self.measured[i] = _band_pass(self.measured[i], measured, slow, fast)
+        _, ahead, flown = self.measured[i] = _band_pass(self.measured[i], measured, slow, fast)
         _, coming, driven = self.modelled[i] = _band_pass(self.modelled[i], modelled, slow, fast)
         forgotten = GAIN_DEVIATION * GAIN_DEVIATION - fit.gain_variance[i]
         fit.gain_variance[i] += FORGETTING_PER_S * dt * forgotten
@@ -116,8 +117,8 @@ class Adaptation:
         size = abs(driven) + abs(coming - driven) * per_lead
         if not trusted or size < BRISK_SHARE * authority:
             return
-        error, slope = flown - driven, LOW_PASS_RAD_S * (coming - driven) * per_lead
-        driven /= fit.gain[i]
+        slope = LOW_PASS_RAD_S * (ahead - flown) * per_lead
+        error = flown + fit.lag * slope - fit.gain[i] * driven
         if abs(error) > OUTLIER_RATIO * size:
             return
         misfit = MISFIT_SHARE * authority + RELATIVE_MISFIT * size

@@ -49,6 +49,8 @@ class Estimate(Struct, frozen=True, gc=False):
     # How far the position estimate jumped on this tick because a fix came back.
     relocation: Vec3
     rotor_speed: Speed
+    # The zero-based index of the servo that has last proved slow, or -1.
+    slow_servo: int
     # The jammed servo's zero-based index, or -1; and the jam detector's yaw probe, as a fraction of
     # the yaw authority.
     jammed: int

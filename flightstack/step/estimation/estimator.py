@@ -241,9 +241,9 @@ class Estimator:
         """Learn the servos' lags and the rotors' effect, from the change of body rate that they made."""
         adaptation, finder, dt = self.adaptation, self.slow_servo, self.clock.dt
         trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
-        adaptation.learn(parameters.gains.authority, measured, dt, trusted)
+        adaptation.learn(parameters.gains.authority, measured, self.actuators.felt, dt, trusted)
         shafts, delay = self.actuators.shafts, self.delay + adaptation.fit.lag
-        time, unbroken = self.clock.time, self.unbroken_s > dt
+        time, unbroken = self.clock.time, self.unbroken_s > dt and not self.jam.flipping
         finder.update(parameters, measured, shafts, adaptation.gain, time, delay, unbroken, dt)
         self.actuators.slow_down(finder.rotor, finder.lag)
 
@@ -323,6 +323,9 @@ class Estimator:
         # The pitch at which four equal rotors would give the same thrust, corrected for updraft.
         pitch = airframe.collective(0.25 * state.rotors.wrench[0] / airframe.force_scale)
         pitch -= per_climb * self.observer.updraft * self.down[2]
+        # A servo that jams high has its own command driven far down, which must not pass for a touchdown.
+        median = 0.5 * (a + b + c + d - max(max(a, b), max(c, d)) - min(min(a, b), min(c, d)))
+        pitch += self.down[2] * max(self.down[2] * (median - 0.25 * (a + b + c + d)), 0.0)
         gain = self.adaptation.speed_gain * before.thrust_gain
         hover = airframe.collective(airframe.hover_coefficient / gain)
         thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
@@ -360,6 +363,7 @@ class Estimator:
             translation.position_valid and status.dead_reckoning,
             translation.relocation,
             self.rotor_speed.speed,
+            self.slow_servo.proven,
             self.jam.rotor,
             self.jam.probe,
             NO_PITCH if test is None else test.signal(self.jam.rotor),

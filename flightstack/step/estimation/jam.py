@@ -45,6 +45,9 @@ NAME_S: Final = 0.045
 VIOLENT_DEG2: Final = 10.0
 FAST_M_S: Final = 4.0
 ROUGH_AIR_M_S2: Final = 3.0
+# So it does when yaw holds both rotors of one pair this far above both of the other, since that pair may be
+# stalled. A jam drives only its own rotor's command away.
+WIDE_SPLIT_RAD: Final = math.radians(5.0)
 # On an identification flight the true lag may be beyond what any hypothesis allows, and can pass for a jam
 # for a moment. Naming one then takes longer by this many times NAME_S.
 DOUBTED_MODEL_WAIT: Final = 6.0
@@ -96,6 +99,18 @@ def _may_stall(airframe: Airframe, commanded: float, excess: float) -> bool:
     """
     falls_short = commanded * excess < 0.0 and abs(excess) < abs(commanded)
     return falls_short and abs(commanded + 0.5 * excess) > STALL_SHARE * airframe.max_coefficient
+
+
+def _yaw_split(parameters: Parameters, rotors: Rotors) -> float:
+    """Return the gap between the blade pitches of the two pairs of rotors, or 0 if they overlap."""
+    one, other, pitch = (
+        parameters.mixer.diagonals[0],
+        parameters.mixer.diagonals[1],
+        rotors.collective,
+    )
+    a, b = element(pitch, one[0]), element(pitch, one[1])
+    c, d = element(pitch, other[0]), element(pitch, other[1])
+    return max(max(min(a, b) - max(c, d), min(c, d) - max(a, b)), 0.0)
 
 
 @dataclass(slots=True)
@@ -213,6 +228,7 @@ class JamDetector:
         """Return how many times NAME_S the evidence has to last in this kind of flight."""
         patience = 1.0 + square(speed / FAST_M_S) + square(self.air_lift / ROUGH_AIR_M_S2)
         patience += DOUBTED_MODEL_WAIT if parameters.model_in_doubt else 0.0
+        patience += square(_yaw_split(parameters, rotors) / WIDE_SPLIT_RAD)
         plunging = abs(rotors.wrench[0]) < PLUNGING_SHARE * parameters.airframe.weight
         return patience + (FLIP_WAIT if self.flipping or plunging else 0.0)
 
@@ -279,7 +295,8 @@ class JamDetector:
         sign = math.sqrt(max(rival - own - NOISE_DEG2, 0.0))
         self.probe_size = min(max(self.probe_size, PROBE_SHARE_PER_DEG * sign), MAX_PROBE_SHARE)
         sure = rival > NAME_FACTOR * own + NAME_DEG2
-        sure &= min(misfits[SLOW + end], misfits[HELD]) > OTHER_FACTOR * own + OTHER_DEG2
+        other = min(min(misfits[SLOW], misfits[SLOW + 1]), misfits[HELD])
+        sure &= other > OTHER_FACTOR * own + OTHER_DEG2
         return sure and misfits[HEALTHY] - own > ACROSS_FACTOR * across
 
     def _count(self, rotor: int, sure: bool, dt: float, patience: float) -> None:

@@ -32,8 +32,10 @@ ANSWER_DEG: Final = 0.6
 THRUST_FACTOR: Final = 1.5
 # A cycle repeats the last one if its thrust differs by less than this share of its size. The other servos
 # react to the wave too, and their model is not exact, so the moment only has to be within 90 deg of the
-# thrust. The servo is taken back after this many such repeats in a row.
+# thrust. Where the model's thrust is far off, those reactions swamp it. So a moment of CLEAR_DEG that repeats
+# within half that share counts too. The servo is taken back after this many repeats in a row.
 MATCH_SHARE: Final = 0.6
+CLEAR_DEG: Final = 2.0
 REPEATS: Final = 2
 # The jam is confirmed after this many cycles in a row with no answer.
 SILENT_CYCLES: Final = 3
@@ -46,6 +48,7 @@ class ServoTest:
     age_s: float = 0.0
     moment: Vec3 = ZERO
     thrust: Vec3 = ZERO
+    last_moment: Vec3 = ZERO
     last_thrust: Vec3 = ZERO
     repeats: int = 0
     # The opposite rotor's mean blade pitch, in this cycle so far and in the last. Since it balances the
@@ -77,15 +80,20 @@ class ServoTest:
         self.age_s += dt
         if self.age_s < PERIOD_S:
             return False
-        moved, size = norm(self.moment) > ANSWER_DEG, norm(self.thrust)
+        turn, size = norm(self.moment), norm(self.thrust)
+        clear = (
+            turn > CLEAR_DEG and distance(self.moment, self.last_moment) < 0.5 * MATCH_SHARE * turn
+        )
         # A servo lags its command, which makes the cosine part negative.
-        follows = self.thrust[1] < 0.0 and dot(self.moment, self.thrust) > 0.0
-        repeated = distance(self.thrust, self.last_thrust) < MATCH_SHARE * size
-        answers = moved and size > THRUST_FACTOR * ANSWER_DEG and follows
+        lags = self.thrust[1] < 0.0 or (clear and self.moment[1] < 0.0)
+        follows = lags and dot(self.moment, self.thrust) > 0.0
+        repeated = clear or distance(self.thrust, self.last_thrust) < MATCH_SHARE * size
+        answers = turn > ANSWER_DEG and size > THRUST_FACTOR * ANSWER_DEG and follows
         self.repeats = self.repeats + 1 if answers and repeated else 0
         if not self.confirmed:
             self.silent = 0 if answers else self.silent + 1
         self.age_s %= PERIOD_S
-        self.last_thrust, self.moment, self.thrust = self.thrust, ZERO, ZERO
+        self.last_moment, self.last_thrust = self.moment, self.thrust
+        self.moment = self.thrust = ZERO
         self.balance, self.balancing = self.balancing, 0.0
         return self.repeats >= REPEATS

@@ -28,6 +28,8 @@ SETTLE_S: Final = 0.1
 # fits average over WINDOW_S of such motion.
 BRISK_DEG: Final = 1.5
 WINDOW_S: Final = 0.5
+# Larger motion counts for no more than this, since it meets the servos' top speed and the blades' stall.
+LARGE_DEG: Final = 6.0
 # Each fit may correct the learnt gain and lag, which all four servos share, within these bounds.
 GAINS: Final = (0.6, 1.6)
 SHARED_LAGS_S: Final = (-0.03, 0.03)
@@ -36,7 +38,11 @@ SHARED_LAGS_S: Final = (-0.03, 0.03)
 # the margin in deg^2.
 GOOD_FIT_SHARE: Final = 0.2
 CHANGE_FACTOR: Final = 1.6
-CHANGE_DEG2: Final = 0.03
+CHANGE_DEG2: Final = 0.04
+# That is soon enough to stop an oscillation, but a lift-off's jolt can do as much. So the servo has proved
+# slow only when the others' misfit is this many times its own, plus the margin. Until then nobody is told.
+PROOF_FACTOR: Final = 2.2
+PROOF_DEG2: Final = 0.2
 # Yaw then has only the slow servo to act through, so its bandwidth falls in step with the lag. Roll, pitch
 # and height fall by this power of that, for the error of the model.
 OTHER_LOOPS_POWER: Final = 0.4
@@ -74,6 +80,8 @@ class Lagged:
     between: PerRotor = NO_EFFECT
     value: PerRotor = NO_EFFECT
     means: list[Products] = field(default_factory=lambda: [NO_PRODUCTS] * 4)
+    # The fit with all four that slow, as they may be before their shared lag has been learnt.
+    all_slow: list[Products] = field(default_factory=lambda: [NO_PRODUCTS] * 2)
 
 
 @dataclass(slots=True)
@@ -82,7 +90,9 @@ class SlowServoFinder:
 
     rotor: int = -1
     lag: float = 0.0
-    # Whether that explains the motion better than any jam does.
+    # The last servo that proved slow.
+    proven: int = -1
+    # Whether the slow servo explains the motion better than any jam does.
     rules_out_jam: bool = False
     # The block of samples so far: its length, and the change of roll and pitch rate.
     block_s: float = 0.0
@@ -157,13 +167,13 @@ class SlowServoFinder:
         """Run the lags, and if the motion is brisk, the fits. Return whether it is."""
         flown, asked, fall = self.flown.value, self.asked.value, self.asked.fall
         power = flown[0] * flown[0] + flown[1] * flown[1]
-        brisk, k = power > BRISK_DEG * BRISK_DEG, dt / (WINDOW_S + dt)
+        k = dt / (WINDOW_S + dt) / max(power / (LARGE_DEG * LARGE_DEG), 1.0)
         before = [lagged.value for lagged in self.lagged]
         for lagged in self.lagged:
             step = stage_share(lagged.lag, dt)
             lagged.between = toward(lagged.between, asked, step)
             lagged.value = toward(lagged.value, lagged.between, step)
-        if not brisk:
+        if power < BRISK_DEG * BRISK_DEG:
             return False
         self.power += k * (0.5 * power - self.power)
         for n in range(2):
@@ -173,6 +183,9 @@ class SlowServoFinder:
             falling = element(fall, near) + element(fall, far)
             self.healthy[n] = averaged(self.healthy[n], products(measured, value, falling), k)
             for lagged, was in zip(self.lagged, before, strict=True):
+                both = element(lagged.value, near) + element(lagged.value, far)
+                new = products(measured, both, (element(was, near) + element(was, far) - both) / dt)
+                lagged.all_slow[n] = averaged(lagged.all_slow[n], new, k)
                 for i in (near, far):
                     late = element(lagged.value, i)
                     new = products(
@@ -184,12 +197,16 @@ class SlowServoFinder:
         return True
 
     def _choose(self, parameters: Parameters) -> None:
-        healthy = believed = self._misfit(self.healthy[0], 1)
+        healthy = self._misfit(self.healthy[0], self.healthy[1])
+        for lagged in self.lagged[:-1]:
+            alike = self._misfit(lagged.all_slow[0], lagged.all_slow[1])
+            healthy = min(healthy, alike)
+        believed = healthy
         best, rotor, lag, jammed = healthy, -1, 0.0, math.inf
         for lagged in self.lagged:
             for i in range(4):
                 other = int(element(parameters.airframe.spin, i) > 0.0)
-                misfit = self._misfit(lagged.means[i], other)
+                misfit = self._misfit(lagged.means[i], self.healthy[other])
                 if i == self.rotor and lagged.lag == self.lag:
                     believed = misfit
                 if lagged.lag == math.inf:
@@ -201,8 +218,10 @@ class SlowServoFinder:
             self.rotor, self.lag = -1, 0.0
         elif lag < math.inf and (clear or rotor == self.rotor):
             self.rotor, self.lag, believed = rotor, lag, best
+        if self.rotor == rotor >= 0 and healthy > PROOF_FACTOR * believed + PROOF_DEG2:
+            self.proven = rotor
         self.rules_out_jam = self.rotor >= 0 and believed < jammed
 
-    def _misfit(self, means: Products, other: int) -> float:
-        """Return the mean square that is left by one diagonal's fit, with the `other` one healthy."""
-        return self.power - fit(averaged(means, self.healthy[other], 0.5), GAINS, SHARED_LAGS_S)[2]
+    def _misfit(self, one: Products, other: Products) -> float:
+        """Return the mean square that one fit to both diagonals leaves."""
+        return self.power - fit(averaged(one, other, 0.5), GAINS, SHARED_LAGS_S)[2]

@@ -188,7 +188,7 @@ class Supervisor:
         if loop >= 0:
             percent = 100.0 * control.oscillation.loops[loop].share
             notices.append(Notice(Event.OSCILLATION, f"{LOOPS[loop]}, {percent:.0f} %"))
-        if (slow := estimate.state.rotors.slow) not in (-1, self.slow_servo):
+        if (slow := estimate.slow_servo) not in (-1, self.slow_servo):
             place = parameters.config.vehicle.rotors[slow].place
             notices.append(Notice(Event.SLOW_SERVO, f"{slow + 1}, {place}"))
             self.slow_servo = slow
