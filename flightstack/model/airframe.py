@@ -60,7 +60,7 @@ class Airframe:
         # The C_T gained by one more degree of pitch, in a hover.
         above = self.thrust_coefficient(self.hover_collective + math.radians(1.0))
         self.thrust_per_degree = above - self.hover_coefficient
-        # In edgewise flow the rotors add a drag of their own, here taken at the hover's thrust.
+        # In edgewise flow the rotors add a drag of their own in their plane, here taken at the hover's thrust.
         induced = (
             1.5
             * self.hover_collective
@@ -68,6 +68,7 @@ class Airframe:
             / self.pitch_per_thrust
         )
         in_plane = 4.0 * self.force_scale * (induced + 0.25 * self.solidity * vehicle.profile_drag)
+        self._body_drag = vehicle.drag_per_s
         self.drag = vehicle.drag_per_s + self.edgewise * in_plane / (self.mass * self.tip_speed)
 
     def collective(self, thrust_coefficient: float) -> float:
@@ -141,23 +142,35 @@ class Airframe:
         hover = 0.5 * self.hover_coefficient
         return hover / (hover + square(airspeed / self.tip_speed))
 
-    def edgewise_inflow(self, collective: float, axial: float, airspeed: float) -> float:
-        """Return the pitch lost at this edgewise airspeed, given the loss `axial` at zero.
+    def thrust_edgewise(self, collective: float, climb: float, airspeed: float) -> float:
+        """Like `thrust_in_climb`, with this airspeed across the disc as well.
 
-        Glauert's C_T = 2 v sqrt(mu^2 + v^2) is solved for the induced flow v by one of Newton's steps.
+        Glauert's C_T = 2 v sqrt(mu^2 + flow^2) is solved for the induced flow v by Newton's method, from
+        the axial answer. In the vortex ring state, the root gains a term that keeps that answer at mu = 0.
         """
-        mu = airspeed / self.tip_speed
-        square, hover = mu * mu, 0.5 * self.hover_coefficient
-        # As the induced flow fades, it makes up for less of a climb.
-        pitch = collective * (1.0 + 1.5 * square) - 2.0 * axial * (square + hover) / (
-            square + 2.0 * hover
-        )
-        size, k = abs(pitch), 2.0 * self.pitch_per_thrust
-        v = min(math.sqrt(0.5 * self.thrust_coefficient(size)), size / (k * mu + 1.5))
-        speed = math.sqrt(square + v * v) + 1e-12
-        v -= (k * v * speed + 1.5 * v - size) / (k * (speed + v * v / speed) + 1.5)
-        return collective - self.collective(
-            math.copysign((size - 1.5 * v) / self.pitch_per_thrust, pitch)
+        mu2, per_thrust = square(airspeed / self.tip_speed), self.pitch_per_thrust
+        pitch = collective * (1.0 + 1.5 * mu2)
+        if pitch < 1.5 * climb:
+            return -self.thrust_edgewise(-collective, -climb, airspeed)
+        thrust = self.thrust_in_climb(pitch, climb)
+        flow = (pitch - per_thrust * thrust) / 1.5
+        v = max(flow - climb, 1e-9)
+        across = mu2 + max(square(0.5 * thrust / v) - flow * flow, 1e-12)
+        for _ in range(2):
+            speed = math.sqrt(across + flow * flow)
+            slope = 2.0 * max(speed + v * flow / speed, 0.0) + 1.5 / per_thrust
+            v = max(v - (2.0 * v * speed - thrust) / slope, 0.0)
+            flow = climb + v
+            thrust = (pitch - 1.5 * flow) / per_thrust
+        return thrust
+
+    def with_drag(self, acceleration: Vec3, velocity: Vec3, k: float = 1.0) -> Vec3:
+        """Return the acceleration plus k times the deceleration by drag, for a vehicle near level."""
+        level, vertical = k * self.drag, k * self._body_drag
+        return (
+            acceleration[0] + level * velocity[0],
+            acceleration[1] + level * velocity[1],
+            acceleration[2] + vertical * velocity[2],
         )
 
     def hub_acceleration(self, collective: float, coefficient: float, airspeed: Vec3) -> Vec3:

@@ -18,10 +18,10 @@ LANDING_M_S: Final = 0.6
 BRAKING_M_S2: Final = 5.0
 
 # The rate loop's bandwidth times the sum of its lags, and the attitude gain as a share of that
-# bandwidth. With twice the lag on second-order servos, they keep 30 deg of phase margin; and 15 deg if
+# bandwidth. With twice the lag on second-order servos, they stay stable even if
 # the vehicle also responds 1.75 times as strongly as configured. PX4 can neither learn that lag nor
 # lower its gains, and its rate loop also runs while the companion flies.
-RATE_LAG_PRODUCT: Final = 0.33
+RATE_LAG_PRODUCT: Final = 0.35
 MAX_RATE_BANDWIDTH_RAD_S: Final = 20.0
 ATTITUDE_SHARE: Final = 0.55
 MAX_ATTITUDE_GAIN_PER_S: Final = 12.0

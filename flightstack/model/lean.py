@@ -6,7 +6,7 @@ from flightstack.model.vector import GRAVITY, Vec3, norm, scale
 
 # With less vertical force than this, up or down, the lean fades to level. The exact lean would pass
 # through 90 deg as the thrust reverses.
-FULL_LEAN_M_S2: Final = 0.35 * GRAVITY
+FULL_LEAN_M_S2: Final = 0.32 * GRAVITY
 
 
 def lean_share(lift: float) -> float:

@@ -178,7 +178,8 @@ def test_the_corners_of_the_campaign_fly(corner):
 
 def test_it_is_the_learnt_response_that_calms_a_twitchy_vehicle():
     fixed = ("control.adaptive=false", "px4.route=direct")
-    assert not fly("inverted", *TWITCHY, *fixed).verdict.completed
+    assert Event.OSCILLATION in fly("inverted", *TWITCHY, *fixed).events
+    assert Event.OSCILLATION not in fly("inverted", *TWITCHY, fixed[1]).events
 
 
 def test_drawn_plants_take_off_and_land_in_wind():

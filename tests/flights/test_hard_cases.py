@@ -190,7 +190,7 @@ CASES = [
         2.0,
         [{"flip": {"duration_s": 3.3}}],
         ("plant.mass_kg=1.54", "plant.lift_slope_per_rad=4.85", *ground(0.49)),
-        "weak_drive@0",
+        "weak_drive@0,size=11",
         failsafes=WEAK,
     ),
 ]

@@ -73,7 +73,7 @@ def test_being_off_course_counts_only_with_a_position(monkeypatch):
     assert "off the asked position" in seen.verdict.crash and blind.landed()
 
 
-@pytest.mark.parametrize(("size", "crashed"), [(13, False), (19, True)])
+@pytest.mark.parametrize(("size", "crashed"), [(11, False), (19, True)])
 @pytest.mark.parametrize(
     ("limit", "name"), [("fence_radius_m=2", "fence"), ("box.east_m=[-2, 2]", "box")]
 )

@@ -104,9 +104,11 @@ def test_a_go_around_that_begins_from_a_steep_lean():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for(seed):
-    faint = "plant.vibration={gyro_rad_s: [0.12, 0.05, 0.02], accelerometer_m_s2: [2, 0.8, 0.3]}"
+    faint = "plant.vibration={gyro_rad_s: [0.14, 0.05, 0.02], accelerometer_m_s2: [2, 0.8, 0.3]}"
     flown = fly(scenario(*HOP), faint, "plant.soft_start_s=9.7", config="field", seed=seed)
-    assert flown.time_of(Event.AT_SPEED) < 4.1, "the slow rotors were not missed at first"
+    assert flown.time_of(Event.AT_SPEED) < flown.time_of(Event.AWAITING_ROTORS), (
+        "the slow rotors were not missed at first"
+    )
     assert flown.verdict.completed and flown.time_of(Event.AIRBORNE) > 9.0
 
 
@@ -189,9 +191,11 @@ def test_a_vehicle_that_is_as_configured_flips_where_it_was_told_to():
     assert Event.FLIP_RAISED not in flown.events and np.abs(flown.height - 1.6).max() < 0.1
 
 
-def test_a_vehicle_that_responds_slowly_climbs_for_a_low_whole_turn():
+def test_a_vehicle_with_a_slow_servo_climbs_for_a_low_whole_turn():
     turn = {"flip": {"half_turns": 2, "duration_s": 3}}
-    steps = [{"takeoff": {"height_m": 1.7, "speed_m_s": 2}}, {"hold": {"duration_s": 4}}, turn]
+    there_and_back = [{"north_m": north, "duration_s": 2} for north in (2, 0)]
+    steps = [{"takeoff": {"height_m": 1.7}}, {"waypoints": {"points": there_and_back}}]
+    steps += [{"hold": {"duration_s": 3}}, turn]
     file = scenario(*steps, faults=[{"kind": "slow_servo", "at_s": 0}])
     flown = fly(file, "plant.mass_kg=1.55", "plant.servo_lag_ms=27", "plant.gust_m_s=0.6")
     at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]

@@ -126,7 +126,9 @@ def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stic
     seen = []
 
     def script(you):
-        yield lambda: any(n.event is Event.AT_SPEED for n in you.last.notices)
+        yield lambda: any(
+            n.event is Event.AT_SPEED for o in you.ticks.outputs[-2000:] for n in o.notices
+        )
         yield 1.0
         gain = you.last.state.disturbance.thrust_gain
         you.set(collective=stick)

@@ -83,9 +83,9 @@ def test_everyone_steers_and_hands_over_to_everyone_who_can_take_the_vehicle():
 
 @pytest.mark.parametrize("on", ["sim", "hil"])
 def test_the_crew_flies_its_roster(on):
-    names = ("planner", "attitude", "acro", "rescue", "planner", "position", "altitude")
+    names = ("planner", "position", "rescue", "planner", "altitude", "attitude", "acro")
     roster = Roster(
-        tuple((5.0 + 4.0 * n if n else 0.0, name) for n, name in enumerate(names)), 33.0
+        tuple((5.0 + 3.0 * n if n else 0.0, name) for n, name in enumerate(names)), 24.0
     )
     config = load_config()
     world = World(config, 0, None)

@@ -72,7 +72,7 @@ def swing(amplitude, period):
     ("steps", "overrides", "limit"),
     [
         ([swing([2, 0, 0], 2)], [], r"t = \d\.\d\d s.*control.max_tilt_deg"),
-        ([swing([0, 0, 1], 2)], ["control.law=pid"], "accelerates down"),
+        ([swing([0, 0, 1], 2)], ["control.law=ndi-paper"], "accelerates down"),
         ([swing([0, 0, 1], 3)], ["vehicle.mass_kg=2.1"], "vehicle.collective_limit_deg"),
         ([swing([0, 0, 2.9], 9)], [], "safety.floor_m"),
         ([swing([20, 0, 0], 40)], ["safety.fence_radius_m=10"], "safety.fence_radius_m"),

@@ -78,7 +78,9 @@ def test_the_gain_margin_is_where_the_flown_loop_starts_to_ring(law):
     def ringing(inertia):
         flags = ("control.adaptive=false", f"plant.inertia_kg_m2=[{inertia}, 0.035, 0.065]")
         flown = fly(scenario({"hold": {"duration_s": 1}}), *flags, law=law)
-        return np.std([inputs.imu.body_rate[0] for inputs in flown.ticks.inputs[-200:]])
+        # The oscillation monitor soon ends it, so the worst 0.2 s counts.
+        rates = [inputs.imu.body_rate[0] for inputs in flown.ticks.inputs[-750:]]
+        return np.reshape(rates, (-1, 50)).std(axis=1).max()
 
     critical = next(i for i in np.geomspace(0.035, 0.001, 200).tolist() if margin(i) < 0.0)
     assert ringing(1.2 * critical) < 0.3 < 1.0 < ringing(critical / 1.5)

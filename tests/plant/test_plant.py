@@ -140,7 +140,9 @@ def test_a_servo_has_its_lag_rate_limit_and_steps():
 
 
 def test_wind_drags_it_along():
-    aircraft = flying(load_config("reference", ["plant.wind_m_s=[4, 0, 0]"]))
+    aircraft = flying(
+        load_config("reference", ["plant.wind_m_s=[4, 0, 0]", "plant.edgewise_flow=false"])
+    )
     aircraft.advance(0.1)
     assert aircraft.velocity[0] == pytest.approx(0.15 * 4 * 0.1, rel=0.02)
 

@@ -70,7 +70,7 @@ def test_px4_must_have_a_kill_switch_of_its_own_and_keeps_the_users():
 
 
 def test_gains_that_are_a_little_off_are_undone_as_the_board_has_them():
-    tuned = "plant.board.parameters={MC_ROLLRATE_P: 0.15, CA_ROTOR0_PX: 0.31}"
+    tuned = "plant.board.parameters={MC_ROLLRATE_P: 0.077, CA_ROTOR0_PX: 0.31}"
     assert {c.name: c.level for c in survey(tuned)}["parameters"] == "warn"
     flown = fly("flip", tuned, on="hil")
     assert flown.verdict.completed and flown.verdict.figures["flip_horizontal_m"] < 0.08

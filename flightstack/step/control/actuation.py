@@ -52,7 +52,8 @@ class Actuation:
         if estimate.jammed != controller.jammed:
             controller.fly_around(parameters.laws, estimate.jammed)
         self.oscillation.lowered = -1
-        if may_stop:
+        # An identification flight has cautious gains throughout.
+        if may_stop and not parameters.model_in_doubt:
             self.oscillation.rest()
         if footing.rules.learns:
             # On three rotors the vehicle spins, and wobbles somewhat whatever the gains.

@@ -23,6 +23,8 @@ LOW_PASS_RAD_S: Final = 80.0
 TILT_SWING_RAD_S: Final = 0.7
 YAW_SWING_RAD_S: Final = 0.5
 HEIGHT_SWING_M_S: Final = 0.4
+# A fast bobbing swings the blades far and the vehicle little. So the climb rate is taken this far ahead.
+HEIGHT_LEAD_S: Final = 0.08
 # A manoeuvre is never followed exactly. So a swing must also exceed this share of the recent peak of
 # what was asked for, which fades at this rate.
 ASKED_SHARE: Final = 0.5
@@ -52,7 +54,7 @@ CALM_FACTOR: Final = 5.0
 CREEP_PER_S: Final = 0.01
 # Nothing is known of the servos before lift-off, and there is no height to lose. So roll and pitch start
 # with this share, and regain the rest while the response is learnt.
-LIFT_OFF_SHARE: Final = 0.6
+LIFT_OFF_SHARE: Final = 0.65
 # The loops share the servos. So yaw and height give up at least this part of what roll and pitch have.
 SHARED_PART: Final = 0.7
 
@@ -147,8 +149,7 @@ class OscillationMonitor:
         asked, dt, swings = _asked_rate(estimate, setpoint), estimate.dt, self.swings
         roll, pitch, yaw = sub(estimate.body_rate, asked)
         k, tilting = EXCITED_FACTOR if excited else 1.0, hypot(asked[0], asked[1])
-        held = setpoint.collective is None
-        sink = setpoint.velocity[2] - estimate.velocity[2] if held else 0.0
+        sink, asked_sink = _sink_error(estimate, setpoint)
         tilts = swings[0].oscillates(roll, tilting, k * TILT_SWING_RAD_S, dt)
         tilts |= swings[1].oscillates(pitch, tilting, k * TILT_SWING_RAD_S, dt)
         if tilts:
@@ -156,7 +157,7 @@ class OscillationMonitor:
             for axis in swings[:2]:
                 axis.count = min(axis.count, SWINGS - 1)
         yaws = swings[2].oscillates(yaw, hypot(tilting, asked[2]), k * YAW_SWING_RAD_S, dt)
-        bobs = swings[3].oscillates(sink, setpoint.velocity[2], k * HEIGHT_SWING_M_S, dt)
+        bobs = swings[3].oscillates(sink, asked_sink, k * HEIGHT_SWING_M_S, dt)
         self._adjust(2, bobs, dt)
         self._adjust(1, yaws, dt)
         self._adjust(0, tilts, dt)
@@ -164,6 +165,15 @@ class OscillationMonitor:
     def _adjust(self, loop: int, oscillates: bool, dt: float) -> None:
         if self.loops[loop].adjust(oscillates, dt):
             self.lowered = loop
+
+
+def _sink_error(estimate: Estimate, setpoint: Setpoint) -> tuple[float, float]:
+    """Return the error of the sink rate HEIGHT_LEAD_S ahead, and the size of what was asked for."""
+    if setpoint.collective is not None or setpoint.turn.extra_thrust != 0.0:
+        return 0.0, 0.0
+    falling = GRAVITY + quaternion.to_world(estimate.attitude, estimate.specific_force)[2]
+    sink, lead = setpoint.velocity[2], HEIGHT_LEAD_S * setpoint.acceleration[2]
+    return sink + lead - estimate.velocity[2] - HEIGHT_LEAD_S * falling, hypot(sink, lead)
 
 
 def _asked_rate(estimate: Estimate, setpoint: Setpoint) -> Vec3:

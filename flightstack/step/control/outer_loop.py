@@ -94,7 +94,7 @@ class OuterLoop:
 
         Return the force, and the further lift that the height loop wanted beyond the limit.
         """
-        gains, drag = self._gains, self._airframe.drag
+        gains, airframe = self._gains, self._airframe
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
         # A flip is over before a GPS can wander, so it keeps the whole bandwidth, and more for height.
@@ -105,7 +105,8 @@ class OuterLoop:
             slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
             error, slip = scale(error, slower * slower), scale(slip, slower)
         known = sub(
-            add_scaled(setpoint.acceleration, state.velocity, drag), state.disturbance.acceleration
+            airframe.with_drag(setpoint.acceleration, state.velocity),
+            state.disturbance.acceleration,
         )
         most = gains.max_thrust * state.disturbance.thrust_gain
         weak = most < WEAK_M_S2
@@ -166,13 +167,13 @@ class OuterLoop:
 
     def _lean(self, force: Vec3, setpoint: Setpoint) -> Lean:
         """The attitude of `outer_loop_DI_formulation`, with its rates from jerk and snap."""
-        drag = self._airframe.drag
-        north, east, sink = add_scaled(setpoint.acceleration, setpoint.velocity, drag)
+        airframe = self._airframe
+        north, east, sink = airframe.with_drag(setpoint.acceleration, setpoint.velocity)
         planned = (north, east, sink - GRAVITY)
-        change = add_scaled(setpoint.jerk, setpoint.acceleration, drag)
+        change = airframe.with_drag(setpoint.jerk, setpoint.acceleration)
         inverse = lean_share(-planned[2]) / max(dot(planned, planned), square(FULL_LEAN_M_S2))
         rate = scale(cross(planned, change), inverse)
-        bend = scale(cross(planned, add_scaled(setpoint.snap, setpoint.jerk, drag)), inverse)
+        bend = scale(cross(planned, airframe.with_drag(setpoint.snap, setpoint.jerk)), inverse)
         acceleration = add_scaled(bend, rate, -2.0 * dot(planned, change) * inverse)
         axis = rotor_axis(force)
         return Lean(

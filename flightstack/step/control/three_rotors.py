@@ -85,7 +85,7 @@ class ThreeRotors:
         gains = self._gains
         error = limit(sub(setpoint.position, state.position), MAX_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
-        known = add_scaled(setpoint.acceleration, state.velocity, self._airframe.drag)
+        known = self._airframe.with_drag(setpoint.acceleration, state.velocity)
         known = sub(known, state.disturbance.acceleration)
         sink = HEIGHT_SHARE * gains.height_stiffness * error[2] + gains.height_damping * slip[2]
         lift = max(GRAVITY - known[2] - HEIGHT_SHARE * sink, MIN_LIFT_M_S2)

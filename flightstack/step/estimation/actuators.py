@@ -9,7 +9,7 @@ from typing import Final
 
 from msgspec import Struct
 
-from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
+from flightstack.model.airframe import Airframe
 from flightstack.model.state import Rotors
 from flightstack.model.vector import (
     Collectives,
@@ -68,8 +68,8 @@ def _edgewise(
 def _edgewise_loss(
     airframe: Airframe, pitch: float, climb: float, airspeed: float, kept: float
 ) -> float:
-    axial = PITCH_PER_CLIMB * climb
-    return airframe.edgewise_inflow(pitch, axial, airspeed) - kept * axial
+    thrust = airframe.thrust_edgewise(pitch, climb, airspeed)
+    return pitch - airframe.pitch_in_climb(thrust, kept * climb)
 
 
 def _effect(airframe: Airframe, rotors: Rotors) -> Effect:

@@ -153,8 +153,8 @@ class Estimator:
         )
         north, east, sink = self.disturbance.acceleration
         airspeed = self._known(self.navigation.translation.velocity)
-        self.coasting_acceleration = add_scaled(
-            (north, east, sink + GRAVITY), airspeed, -airframe.drag
+        self.coasting_acceleration = airframe.with_drag(
+            (north, east, sink + GRAVITY), airspeed, -1.0
         )
         state = self.present(rules.learns)
         if predicts and rules.in_air:

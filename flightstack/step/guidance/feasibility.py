@@ -9,7 +9,7 @@ from flightstack.errors import InputError
 from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
 from flightstack.model.mixer import Mixer
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, cross, dot, norm, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, cross, dot, norm, sub
 from flightstack.step.guidance import motion, paths
 from flightstack.step.guidance.dives import DIVE_M_S2
 from flightstack.step.guidance.flip_plan import MIN_THRUST_TO_WEIGHT, FlipPlans
@@ -118,7 +118,7 @@ class _Limits:
             )
         if abs(yaw_rate) > MAX_YAW_RATE_RAD_S:
             return f"it yaws at {abs(math.degrees(yaw_rate)):.0f} deg/s, over the limit of 180"
-        north, east, sink = add_scaled(point.acceleration, point.velocity, airframe.drag)
+        north, east, sink = airframe.with_drag(point.acceleration, point.velocity)
         if sink > DIVE_M_S2 and self._law == FORWARD_THRUST_LAW:
             return (
                 f"it accelerates down at {sink:.1f} m/s2, and {self._law} can fly {DIVE_M_S2:.1f}"

@@ -155,6 +155,6 @@ class Pacing:
 
 def _share_used(now: Situation, motion: Motion, thrust: float, sideways: float) -> float:
     """Return the larger of the fractions used of the available thrust and sideways acceleration."""
-    acceleration = add_scaled(motion.acceleration, motion.velocity, now.parameters.airframe.drag)
+    acceleration = now.parameters.airframe.with_drag(motion.acceleration, motion.velocity)
     north, east, down = sub(acceleration, now.state.disturbance.acceleration)
     return max(math.hypot(north, east, down - GRAVITY) / thrust, math.hypot(north, east) / sideways)

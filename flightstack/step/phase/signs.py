@@ -213,7 +213,7 @@ class Signs:
             abs(drop) > MOVED_M + DRIFT_PER_DOUBT * estimate.state.doubt or abs(sink) > MOVING_M_S
         )
         pitch = estimate.pitch_share
-        lifting = pitch > estimate.hover_pitch_share and phase_age < LIFT_OFF_S
+        lifting = at_speed and pitch > estimate.hover_pitch_share and phase_age < LIFT_OFF_S
         rising = lifting or (-sink > RISING_M_S and pitch > RISING_PITCH_SHARE)
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)

@@ -1,0 +1,51 @@
+"""One servo that is much slower than the other three."""
+
+import numpy as np
+import pytest
+
+from flightstack.step.safety.events import Event
+from tests.support import fly, runs, scenario
+
+# Three times this is over five times the configured lag.
+SLUGGISH = ("plant.servo_lag_ms=36", "plant.delay_ms=20")
+SQUARE = [{"north_m": n, "east_m": e, "duration_s": 2} for n, e in ((2, 0), (2, 2), (0, 2), (0, 0))]
+TOUR = [{"takeoff": {"height_m": 4}}, {"waypoints": {"points": SQUARE}}]
+
+
+def slow(rotor, at_s=0):
+    return [{"kind": "slow_servo", "at_s": at_s, "rotor": rotor}]
+
+
+@pytest.mark.parametrize("law", ["ndi", "pid"])
+@pytest.mark.parametrize("rotor", [1, 2, 3, 4])
+def test_it_is_found_and_the_flight_goes_on(rotor, law):
+    flown = fly(
+        scenario(*TOUR, {"land": {}}, faults=slow(rotor)), *SLUGGISH, config="field", law=law
+    )
+    assert flown.verdict.completed and flown.landed()
+    assert flown.ticks.outputs[-500].state.rotors.slow == rotor - 1
+    said = [text for text in flown.texts if text.startswith(Event.SLOW_SERVO.words)]
+    assert all(f": {rotor}, " in text and len(text) <= 50 for text in said)
+
+
+@pytest.mark.parametrize("direction", ["right", "forward"])
+def test_it_is_named_and_the_vehicle_still_flips(direction):
+    flips = [{"flip": {"direction": direction, "duration_s": 3}}] * 2
+    flown = fly(scenario(*TOUR, *flips, faults=slow(2, at_s=8)), *SLUGGISH)
+    assert flown.verdict.completed and flown.time_of(Event.SLOW_SERVO) < flown.time_of(Event.FLIP)
+    assert flown.upright.min() < -0.95 and flown.upright[-1] > 0.95
+    assert flown.height[flown.t > flown.time_of(Event.FLIP)].min() > 3
+
+
+@pytest.mark.parametrize("seed", range(runs(3)))
+def test_four_servos_that_are_equally_slow_are_not_told_apart(seed):
+    flown = fly("demo", *SLUGGISH, config="field", seed=seed)
+    assert flown.verdict.completed and Event.SLOW_SERVO not in flown.events
+
+
+def test_a_servo_that_recovers_is_used_in_full_again():
+    passing = [{"kind": "slow_servo", "at_s": 0, "duration_s": 14}]
+    stirred = [{"sticks": {"duration_s": 0.4, "roll_deg": 20 * (-1) ** n}} for n in range(16)]
+    flown = fly(scenario(*TOUR, *stirred, faults=passing), *SLUGGISH)
+    believed = np.array([outputs.state.rotors.slow for outputs in flown.ticks.outputs])
+    assert believed.max() >= 0 and believed[-1] == -1 and flown.verdict.completed
