@@ -4,6 +4,7 @@ from flightstack import load_config
 from flightstack.model.telemetry import PilotInput
 from flightstack.runtime.roles import Operator
 from flightstack.step.mission import Start, prepare
+from flightstack.step.safety.events import Event
 from hil.runs.run import Run, run_direct
 from hil.scoring.trace import TraceArrays
 from hil.world import World
@@ -32,6 +33,13 @@ class Thumbs(Operator):
 
     def set(self, **controls):
         self.controls |= controls
+
+    def await_rotors(self):
+        yield lambda: any(
+            notice.event is Event.AT_SPEED
+            for outputs in self.ticks.outputs[-1000:]
+            for notice in outputs.notices
+        )
 
     def take_off(self, height, stick=0.6):
         self.set(collective=stick)

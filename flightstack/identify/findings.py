@@ -9,7 +9,7 @@ import numpy as np
 
 from flightstack.config.fields import field_range
 from flightstack.config.vehicle import Vehicle
-from flightstack.identify.fit import Fit
+from flightstack.identify.fit import POOR_MISFIT, Fit
 from flightstack.identify.unknowns import DEGREE, Unknowns
 from flightstack.model.airframe import Airframe
 
@@ -123,7 +123,8 @@ def findings(fit: Fit, vehicle: Vehicle) -> list[Finding]:
     drag = linear(
         *("drag_per_s", "drag", "1/s", vehicle.drag_per_s),
         lambda u: u.drag - rotor_drag,
-        DRAG_WITHIN_PER_S,
+        # The drag is the faintest effect, so whatever the model lacks is put down to it first.
+        DRAG_WITHIN_PER_S * (fit.misfit <= POOR_MISFIT),
         _PLACED,
     )
 

@@ -27,6 +27,8 @@ DIFFERENCE: Final = 1e-3
 MISFIT_WEIGHT: Final = 8.0
 # The standard deviations on either side of a value that make its 95 % interval.
 INTERVAL: Final = 1.96
+# Above this misfit the model misses something.
+POOR_MISFIT: Final = 1.3
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from flightstack.config.loading import as_values, from_values, merged
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.identify.findings import Finding, findings, vehicle_changes
-from flightstack.identify.fit import Fit, fit_vehicle
+from flightstack.identify.fit import POOR_MISFIT, Fit, fit_vehicle
 from flightstack.identify.instruments import BAND_EDGES_HZ
 from flightstack.identify.margins import Margins, loop_margins
 from flightstack.identify.recording import MIN_STRETCH_S, RATE_HZ, record
@@ -26,8 +26,7 @@ from flightstack.settings import load_config
 MAX_PIECES: Final = 6
 # Logs are of one vehicle only if their configs agree in what a user measures.
 _MEASURED: Final = ("mass_kg", "rotor_radius_m", "blade_chord_m", "blades")
-# Above this misfit the model misses something, and above this airspeed the wind adds to the thrust.
-POOR_MISFIT: Final = 1.3
+# Above this airspeed the wind adds to the thrust.
 WINDY_M_S: Final = 2.0
 # Yaw answers so weakly that above this frequency a plot would show only the gyro's noise.
 YAW_SHOWN_HZ: Final = 4.0

@@ -18,6 +18,9 @@ HEIGHT_DAMPING: Final = 0.9
 YAW_DAMPING: Final = 0.9
 # Attitude bandwidth times the sum of all lags. Prediction and the learnt lag allow this value.
 BANDWIDTH_LAG_PRODUCT: Final = 0.44
+# A slow servo is overdriven the most, so an error in its lag counts the most. With the bandwidth times that
+# lag at most this, twice the lag is stable before anything has been learnt.
+BANDWIDTH_SERVO_PRODUCT: Final = 0.27
 # In rad/s. Faster than this gains little, and passes gyro noise on to the servos.
 MAX_ATTITUDE_BANDWIDTH: Final = 24.0
 # The allocation loop overdrives the servos, which cuts their lag to this fraction.
@@ -60,7 +63,10 @@ class Gains:
         tilt_authority = min(mixer.authority[0], mixer.authority[1])
         lag = self.lag = airframe.delay + airframe.frame_wait + airframe.servo_lag + self.period
         attitude = control.attitude_rad_s or min(
-            BANDWIDTH_LAG_PRODUCT / lag, MAX_ATTITUDE_BANDWIDTH, 1.2 * math.sqrt(tilt_authority)
+            BANDWIDTH_LAG_PRODUCT / lag,
+            BANDWIDTH_SERVO_PRODUCT / max(airframe.servo_lag, self.period),
+            MAX_ATTITUDE_BANDWIDTH,
+            1.2 * math.sqrt(tilt_authority),
         )
         position = control.position_rad_s or min(0.55 * attitude, 7.0)
         height = control.height_rad_s or min(0.6 * attitude, 8.0)

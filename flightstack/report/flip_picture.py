@@ -12,7 +12,7 @@ SNAPSHOTS: Final = 7
 # The turn lasts while the vehicle rotates at over this share of its peak rate, and
 # is drawn with this margin at each end.
 TURNING_SHARE: Final = 0.1
-MARGIN_S: Final = 0.07
+MARGIN_S: Final = 0.05
 # The rate is taken over this long, since a log can hold one attitude for several positions.
 RATE_SPAN_S: Final = 0.02
 # A flip that covers more than this is on a path, and is drawn about a polynomial fit of that path.

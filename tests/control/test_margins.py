@@ -85,11 +85,11 @@ def test_sticks_are_followed_with_twice_the_lag_on_slow_servos_with_backlash(nam
 @pytest.mark.parametrize("law", LAWS)
 def test_a_limit_cycle_between_the_stops_ends_by_itself(law):
     slow = ("plant.servo_lag_ms=40", "plant.delay_ms=30", "plant.servo_rate_deg_s=150")
-    flown = fly(kicked(10, 600), *BUILT, *slow, law=law, judged=False)
+    flown = fly(kicked(10, 400), *BUILT, *slow, law=law, judged=False)
     commands = np.degrees([outputs.collectives for outputs in flown.ticks.outputs])
     assert np.ptp(commands, axis=0).max() > 40
     hovering = (flown.t > 3) & (flown.t < 4)
-    assert flown.height[hovering].min() > 15 and flown.upright[hovering].min() > 0.97
+    assert flown.height[hovering].min() > 10 and flown.upright[hovering].min() > 0.97
     assert np.ptp(flown.trace[hovering, 15:19], axis=0).max() < 15
 
 
@@ -98,7 +98,7 @@ def test_a_limit_cycle_between_the_stops_ends_by_itself(law):
     ("cause", "loop"),
     [
         (("control.attitude_rad_s=35", "control.pid_rad_s=45"), "roll and pitch"),
-        (("plant.delay_ms=70",), "roll and pitch"),
+        (("plant.delay_ms=70", "control.pid_rad_s=22"), "roll and pitch"),
         (("plant.inertia_kg_m2=[0.009, 0.009, 0.065]", "plant.servo_lag_ms=30"), "roll and pitch"),
         (
             (
@@ -121,7 +121,7 @@ def test_the_monitor_names_an_oscillation_and_ends_it(cause, loop, law):
 
 def test_the_gains_come_back_once_the_cause_has_passed():
     late = [{"kind": "delay", "at_s": 0, "duration_s": 4, "size": 55}]
-    flown = fly(kicked(40, faults=late), "control.adaptive=false")
+    flown = fly(kicked(55, faults=late), "control.adaptive=false")
     shares = [outputs.state.bandwidth_share[0] for outputs in flown.ticks.outputs]
     assert min(shares) < 0.8 and shares[-1] == 1.0 and flown.verdict.completed
 

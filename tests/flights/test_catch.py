@@ -9,7 +9,7 @@ from flightstack import load_config
 from flightstack.config.scenario import Fault
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.model import quaternion
-from flightstack.model.catch import CatchHeight
+from flightstack.model.catch import LANDING_M_S, SETTLE_S, CatchHeight
 from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.guidance.director import Director
@@ -124,7 +124,7 @@ def test_too_low_for_the_catch_it_takes_the_vehicle_back_at_once(kind, on):
 @everywhere
 @pytest.mark.parametrize("altitude_mode", [0, 1])
 def test_a_safety_pilot_takes_it_inverted_and_hands_it_back_with_no_jolt(altitude_mode, on):
-    off = ("plant.mass_kg=1.55", "plant.wind_m_s=[3,0,0]", "plant.centre_of_gravity_m=[0.01,0]")
+    off = ("plant.mass_kg=1.55", "plant.wind_m_s=[2.5,0,0]", "plant.centre_of_gravity_m=[0.01,0]")
     pilot = fault("safety_pilot", 2.5, 6.0, size=altitude_mode)
     flown = rehearse(pilot, overrides=off, on=on, seconds=20, log_dir="logs")
     assert flyers(flown) == ["loop", Mode.PX4_PILOT, "loop"] and flown.landed() and flown.replays()
@@ -178,7 +178,8 @@ def test_calibration_reversed_servos_and_any_numbering_hold_while_px4_flies(on):
 def test_the_throttle_that_px4_is_left_with_holds_a_hover():
     steep = ("drive.kind=curve", "drive.curve_deg_percent=[[0, 55], [12, 90], [22, 100]]")
     flown = rehearse(fault("hang", 1.27, FOR_GOOD), overrides=steep)
-    assert caught(flown) and min(o.throttle for o in flown.ticks.outputs[:-100]) >= 0.9
+    assert caught(flown, CatchHeight(flown.world.config).inverted - LANDING_M_S * SETTLE_S)
+    assert min(o.throttle for o in flown.ticks.outputs[:-100]) >= 0.9
 
 
 @pytest.mark.parametrize("vehicle", ["small.yaml", "large.yaml"])

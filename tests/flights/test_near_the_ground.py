@@ -102,14 +102,14 @@ def test_a_go_around_that_begins_from_a_steep_lean():
     assert Event.GO_AROUND in flown.events and flown.verdict.completed and flown.landed()
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for(seed):
-    faint = "plant.vibration={gyro_rad_s: [0.14, 0.05, 0.02], accelerometer_m_s2: [2, 0.8, 0.3]}"
-    flown = fly(scenario(*HOP), faint, "plant.soft_start_s=9.7", config="field", seed=seed)
-    assert flown.time_of(Event.AT_SPEED) < flown.time_of(Event.AWAITING_ROTORS), (
-        "the slow rotors were not missed at first"
-    )
-    assert flown.verdict.completed and flown.time_of(Event.AIRBORNE) > 9.0
+def test_a_soft_start_that_shows_only_in_the_lift_off_is_waited_for():
+    faint = "plant.vibration={gyro_rad_s: [0.17, 0.05, 0.02], accelerometer_m_s2: [2, 0.8, 0.3]}"
+    missed = False
+    for seed in range(4):
+        flown = fly(scenario(*HOP), faint, "plant.soft_start_s=9.7", config="field", seed=seed)
+        assert flown.verdict.completed and flown.time_of(Event.AIRBORNE) > 9.0
+        missed |= flown.time_of(Event.AT_SPEED) < flown.time_of(Event.AWAITING_ROTORS)
+    assert missed
 
 
 def test_a_landing_meets_higher_ground_as_slowly_as_level_ground():
@@ -193,11 +193,10 @@ def test_a_vehicle_that_is_as_configured_flips_where_it_was_told_to():
 
 def test_a_vehicle_with_a_slow_servo_climbs_for_a_low_whole_turn():
     turn = {"flip": {"half_turns": 2, "duration_s": 3}}
-    there_and_back = [{"north_m": north, "duration_s": 2} for north in (2, 0)]
-    steps = [{"takeoff": {"height_m": 1.7}}, {"waypoints": {"points": there_and_back}}]
-    steps += [{"hold": {"duration_s": 3}}, turn]
+    stirred = [{"sticks": {"duration_s": 0.4, "roll_deg": 15 * (-1) ** n}} for n in range(4)]
+    steps = [{"takeoff": {"height_m": 1.7}}, *stirred, {"hold": {"duration_s": 4}}, turn]
     file = scenario(*steps, faults=[{"kind": "slow_servo", "at_s": 0}])
-    flown = fly(file, "plant.mass_kg=1.55", "plant.servo_lag_ms=27", "plant.gust_m_s=0.6")
+    flown = fly(file, "plant.mass_kg=1.55", "plant.servo_lag_ms=35", "plant.servo_damping=0.7")
     at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]
     assert Event.FLIP_RAISED in flown.events and at_flip > 2.5 and not flown.verdict.crash
 

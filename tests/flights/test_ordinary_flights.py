@@ -126,18 +126,17 @@ def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stic
     seen = []
 
     def script(you):
-        yield lambda: any(
-            n.event is Event.AT_SPEED for o in you.ticks.outputs[-2000:] for n in o.notices
-        )
+        yield from you.await_rotors()
         yield 1.0
-        gain = you.last.state.disturbance.thrust_gain
+        gain, speed = you.last.state.disturbance.thrust_gain, you.last.rotor_speed.share
         you.set(collective=stick)
         yield 6.0
         for _ in range(20):
             yield 0.5
-            seen.append(
-                (np.mean(you.aircraft.servos.pitch), you.last.state.disturbance.thrust_gain, gain)
-            )
+            # The gain includes the rotors' speed, which droops under the load.
+            droop = (you.last.rotor_speed.share / speed) ** 2
+            learnt = you.last.state.disturbance.thrust_gain / droop
+            seen.append((np.mean(you.aircraft.servos.pitch), learnt, gain))
 
     calm = (
         "plant.wind_m_s=[0, 0, 0]",
@@ -150,9 +149,9 @@ def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stic
     hover = airframe.collective(airframe.hover_coefficient / before[0])
     asked = hover + stick * TOP_SHARE * (airframe.limit - hover)
     assert np.degrees(np.abs(pitch - asked)).max() < 1.0 and flown.landed()
-    assert Event.HELD_DOWN in flown.events and np.median(learnt / before) == pytest.approx(
-        1, abs=0.03
-    )
+    assert Event.HELD_DOWN in flown.events and np.ptp(learnt) < 0.02
+    # An ordinary GPS shows the stop of a slow climb some tenths of a second late.
+    assert learnt / before == pytest.approx(1, abs=0.03 if config == "reference" else 0.08)
 
 
 def test_the_first_hover_on_a_tether_as_the_manual_gives_it():

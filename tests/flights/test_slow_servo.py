@@ -7,9 +7,10 @@ from flightstack.step.safety.events import Event
 from tests.support import fly, runs, scenario
 
 # Three times this is over five times the configured lag.
-SLUGGISH = ("plant.servo_lag_ms=36", "plant.delay_ms=20")
+SLUGGISH = ("plant.servo_lag_ms=36", "plant.servo_damping=0.7", "plant.delay_ms=20")
 SQUARE = [{"north_m": n, "east_m": e, "duration_s": 2} for n, e in ((2, 0), (2, 2), (0, 2), (0, 0))]
 TOUR = [{"takeoff": {"height_m": 4}}, {"waypoints": {"points": SQUARE}}]
+STIRRED = [{"sticks": {"duration_s": 0.4, "roll_deg": 20 * (-1) ** n}} for n in range(8)]
 
 
 def slow(rotor, at_s=0):
@@ -29,12 +30,20 @@ def test_it_is_found_and_the_flight_goes_on(rotor, law):
 
 
 @pytest.mark.parametrize("direction", ["right", "forward"])
-def test_it_is_named_and_the_vehicle_still_flips(direction):
+def test_the_vehicle_still_flips(direction):
     flips = [{"flip": {"direction": direction, "duration_s": 3}}] * 2
-    flown = fly(scenario(*TOUR, *flips, faults=slow(2, at_s=8)), *SLUGGISH)
-    assert flown.verdict.completed and flown.time_of(Event.SLOW_SERVO) < flown.time_of(Event.FLIP)
+    flown = fly(
+        scenario(*TOUR, *STIRRED, {"hold": {"duration_s": 2}}, *flips, faults=slow(2, at_s=8)),
+        *SLUGGISH,
+    )
+    assert flown.verdict.completed
     assert flown.upright.min() < -0.95 and flown.upright[-1] > 0.95
-    assert flown.height[flown.t > flown.time_of(Event.FLIP)].min() > 3
+    assert flown.height[abs(flown.t - flown.time_of(Event.FLIP) - 3) < 3].min() > 3
+
+
+def test_it_is_named_once_the_vehicle_has_moved_enough():
+    flown = fly(scenario(*STIRRED * 3, faults=slow(2)), *SLUGGISH)
+    assert "Slow servo, flying gently: 2, front right" in flown.texts and flown.verdict.completed
 
 
 @pytest.mark.parametrize("seed", range(runs(3)))
@@ -44,8 +53,7 @@ def test_four_servos_that_are_equally_slow_are_not_told_apart(seed):
 
 
 def test_a_servo_that_recovers_is_used_in_full_again():
-    passing = [{"kind": "slow_servo", "at_s": 0, "duration_s": 14}]
-    stirred = [{"sticks": {"duration_s": 0.4, "roll_deg": 20 * (-1) ** n}} for n in range(16)]
-    flown = fly(scenario(*TOUR, *stirred, faults=passing), *SLUGGISH)
+    passing = [{"kind": "slow_servo", "at_s": 0, "duration_s": 5}]
+    flown = fly(scenario(*STIRRED * 4, faults=passing), *SLUGGISH)
     believed = np.array([outputs.state.rotors.slow for outputs in flown.ticks.outputs])
     assert believed.max() >= 0 and believed[-1] == -1 and flown.verdict.completed

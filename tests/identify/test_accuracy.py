@@ -217,8 +217,8 @@ def built(inertia, slope, lag_ms, delay_ms, wind_m_s=0.0):
 
 def test_the_excitation_does_not_drag_the_rotor_speed_off_a_faint_vibration():
     """A light vehicle answers the sweeps so strongly that they could hide the rotors' line."""
-    light = built((0.0187, 0.0218, 0.129), 6.27, 20, 37)
-    flown = fly("identify", *light, "plant.vibration.gyro_rad_s=[0.1, 0.07, 0.02]", config="field")
+    light = [*built((0.0187, 0.0218, 0.129), 6.27, 20, 37), "plant.droop_percent=0"]
+    flown = fly("identify", *light, "plant.vibration.gyro_rad_s=[0.15, 0.1, 0.025]", config="field")
     shares = [o.rotor_speed.share for o in flown.ticks.outputs if any(o.excitation)]
     true = true_speed(flown.world.config.plant) / flown.world.config.vehicle.rotor_speed_rad_s
     assert flown.verdict.completed and np.median(shares) == pytest.approx(true, abs=0.01)

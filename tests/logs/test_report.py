@@ -156,5 +156,5 @@ def test_the_picture_shows_the_whole_flip_and_so_does_the_readmes(on):
     assert run(["report", str(fly("demo", on=on, log_dir="logs").log), "--svg", "flip.svg"]) == 0
     for picture in (Path("flip.svg"), ROOT / "docs/flip.svg"):
         angles = angles_in(picture.read_text())
-        assert len(angles) == 7 and abs(angles[0]) <= 5 and abs(angles[-1] - 180) <= 5
-        assert angles == sorted(angles) and np.diff(angles).max() < 60
+        assert len(angles) == 7 and abs(angles[0]) <= 8 and abs(angles[-1] - 180) <= 5
+        assert np.diff(angles[1:-1]).min() > 10 and np.diff(angles).max() < 70

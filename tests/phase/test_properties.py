@@ -37,6 +37,7 @@ def test_no_sequence_of_inputs_stops_the_motor_in_the_air(seed):
     faults = [Fault(chance.choice(kinds), SPOOL_UP_S + chance.uniform(0, 12)) for _ in range(2)]
 
     def script(you):
+        yield from you.await_rotors()
         yield from you.take_off(chance.choice([0.2, 1.0, 2.0]), stick=0.8)
         for _ in range(14):
             you.set(

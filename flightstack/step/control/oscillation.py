@@ -55,7 +55,7 @@ CREEP_PER_S: Final = 0.01
 # Nothing is known of the servos before lift-off, and there is no height to lose. So roll and pitch start
 # with this share, and regain the rest while the response is learnt.
 LIFT_OFF_SHARE: Final = 0.65
-# The loops share the servos. So yaw and height give up at least this part of what roll and pitch have.
+# The loops share the servos. So when roll and pitch oscillate, yaw and height give up this part as much.
 SHARED_PART: Final = 0.7
 
 
@@ -137,7 +137,7 @@ class OscillationMonitor:
     def bandwidth_share(self) -> Vec3:
         """See `State.bandwidth_share`."""
         tilt = self.loops[0].share
-        cap = 1.0 - SHARED_PART * (1.0 - tilt)
+        cap = 1.0 - SHARED_PART * (1.0 - tilt) * (self.loops[0].calm_s < math.inf)
         return tilt, min(self.loops[1].share, cap), min(self.loops[2].share, cap)
 
     def rest(self) -> None:

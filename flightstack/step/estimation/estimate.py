@@ -27,6 +27,8 @@ class Estimate(Struct, frozen=True, gc=False):
     # of the configured hover pitch, and exclude the pitch lost to the vehicle's own motion.
     pitch_share: float
     hover_pitch_share: float
+    # How much of that mean is lost to one rotor whose command lies far below the others'.
+    outlier_share: float
     near_pitch_limit: bool
     # The share of the roll and pitch authority in use, beyond what a hover took a second ago.
     effort_share: float

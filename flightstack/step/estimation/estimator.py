@@ -323,9 +323,7 @@ class Estimator:
         # The pitch at which four equal rotors would give the same thrust, corrected for updraft.
         pitch = airframe.collective(0.25 * state.rotors.wrench[0] / airframe.force_scale)
         pitch -= per_climb * self.observer.updraft * self.down[2]
-        # A servo that jams high has its own command driven far down, which must not pass for a touchdown.
         median = 0.5 * (a + b + c + d - max(max(a, b), max(c, d)) - min(min(a, b), min(c, d)))
-        pitch += self.down[2] * max(self.down[2] * (median - 0.25 * (a + b + c + d)), 0.0)
         gain = self.adaptation.speed_gain * before.thrust_gain
         hover = airframe.collective(airframe.hover_coefficient / gain)
         thrust, roll_effort, pitch_effort, _ = self.adaptation.effect
@@ -348,6 +346,7 @@ class Estimator:
             self.down[2],
             pitch / airframe.hover_collective,
             (hover - per_climb * before.updraft) / airframe.hover_collective,
+            max(median - 0.25 * (a + b + c + d), 0.0) / airframe.hover_collective,
             0.25 * abs(a + b + c + d) > NEAR_LIMIT_SHARE * airframe.limit,
             abs(roll_effort + trim[0]) / gains.authority[0]
             + abs(pitch_effort + trim[1]) / gains.authority[1],

@@ -40,9 +40,10 @@ GOOD_FIT_SHARE: Final = 0.2
 CHANGE_FACTOR: Final = 1.6
 CHANGE_DEG2: Final = 0.04
 # That is soon enough to stop an oscillation, but a lift-off's jolt can do as much. So the servo has proved
-# slow only when the others' misfit is this many times its own, plus the margin. Until then nobody is told.
-PROOF_FACTOR: Final = 2.2
-PROOF_DEG2: Final = 0.2
+# slow only when every other explanation's misfit is this many times its own, plus the margin.
+# Until then nobody is told.
+PROOF_FACTOR: Final = 1.8
+PROOF_DEG2: Final = 0.15
 # Yaw then has only the slow servo to act through, so its bandwidth falls in step with the lag. Roll, pitch
 # and height fall by this power of that, for the error of the model.
 OTHER_LOOPS_POWER: Final = 0.4
@@ -202,24 +203,26 @@ class SlowServoFinder:
             alike = self._misfit(lagged.all_slow[0], lagged.all_slow[1])
             healthy = min(healthy, alike)
         believed = healthy
-        best, rotor, lag, jammed = healthy, -1, 0.0, math.inf
+        best, rotor, lag, jammed, rival = healthy, -1, 0.0, math.inf, healthy
         for lagged in self.lagged:
             for i in range(4):
                 other = int(element(parameters.airframe.spin, i) > 0.0)
                 misfit = self._misfit(lagged.means[i], self.healthy[other])
                 if i == self.rotor and lagged.lag == self.lag:
                     believed = misfit
+                if i != self.rotor:
+                    rival = min(rival, misfit)
                 if lagged.lag == math.inf:
                     jammed = min(jammed, misfit)
                 if misfit < best:
                     best, rotor, lag = misfit, i, lagged.lag
         clear = believed > CHANGE_FACTOR * best + CHANGE_DEG2 and best < GOOD_FIT_SHARE * self.power
+        if rival > PROOF_FACTOR * believed + PROOF_DEG2:
+            self.proven = self.rotor
         if healthy < believed:
             self.rotor, self.lag = -1, 0.0
         elif lag < math.inf and (clear or rotor == self.rotor):
             self.rotor, self.lag, believed = rotor, lag, best
-        if self.rotor == rotor >= 0 and healthy > PROOF_FACTOR * believed + PROOF_DEG2:
-            self.proven = rotor
         self.rules_out_jam = self.rotor >= 0 and believed < jammed
 
     def _misfit(self, one: Products, other: Products) -> float:

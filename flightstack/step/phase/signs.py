@@ -102,7 +102,7 @@ HINT_S: Final = 0.4
 # On an ordinary GPS the vehicle can sink onto the ground while its estimate holds the height. It is
 # taken to graze the ground once it has stayed up for GRAZE_S on this much less pitch than a hover took.
 # An updraft does that too, but only the ground also holds the attitude, which drives the rotors'
-# pitches this far apart (7 deg).
+# pitches this far apart (7 deg). A wider spread takes less time, in proportion.
 GRAZE_PITCH_SHARE: Final = 0.22
 GRAZE_SPREAD_RAD: Final = 0.12
 GRAZE_S: Final = 0.1
@@ -213,14 +213,14 @@ class Signs:
             abs(drop) > MOVED_M + DRIFT_PER_DOUBT * estimate.state.doubt or abs(sink) > MOVING_M_S
         )
         pitch = estimate.pitch_share
-        lifting = at_speed and pitch > estimate.hover_pitch_share and phase_age < LIFT_OFF_S
+        lifting = pitch > estimate.hover_pitch_share and phase_age < LIFT_OFF_S
         rising = lifting or (-sink > RISING_M_S and pitch > RISING_PITCH_SHARE)
         return (
             Sign.LIFT_WANTED * (demand.lift and at_speed)
             | Sign.DOWN_WANTED * demand.down
             | Sign.MOVED * moved
             | Sign.FREED * freed
-            | Sign.RISING * rising
+            | Sign.RISING * (rising and at_speed)
             | Sign.FALLING * self._is_falling(arm, estimate, drop)
             | Sign.CONTACT * (settled and self.contact_s > CONTACT_S)
             | Sign.HELD_DOWN * (settled and self.held_s > HELD_DOWN_S)
@@ -288,6 +288,7 @@ class Signs:
         felt, collectives = -self.force[2] / GRAVITY, estimate.state.rotors.collective
         north, east, sink = estimate.velocity
         shortfall = min(felt, 1.0) * estimate.hover_pitch_share - estimate.pitch_share
+        spread = (max(collectives) - min(collectives)) / GRAZE_SPREAD_RAD
         present = (
             shortfall > GRAZE_PITCH_SHARE
             and hover_known
@@ -295,10 +296,11 @@ class Signs:
             and abs(sink) < STILL_M_S
             and hypot(north, east) < GRAZE_M_S
             and estimate.upright > UPRIGHT_TILT
-            and max(collectives) - min(collectives) > GRAZE_SPREAD_RAD
+            and spread > 1.0
             and not (demand.down or demand.flipping)
         )
-        self.graze_s = min(_counted(self.graze_s, present, estimate.dt), 2.0 * GRAZE_S)
+        dt = estimate.dt * (spread if present else 1.0)
+        self.graze_s = min(_counted(self.graze_s, present, dt), 2.0 * GRAZE_S)
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
         if not unloaded:
@@ -328,9 +330,10 @@ class Signs:
         if steady and side * estimate.upright > UPRIGHT_TILT:
             pitch = side * estimate.pitch_share
             blocked_down, blocked_up = self._blocked(estimate, demand)
+            # A servo that jams high has its own command driven far down, which is no touchdown.
             contact_pace = _contact_pace(
                 demand,
-                pitch,
+                pitch + estimate.outlier_share * (not demand.inverted),
                 estimate.hover_pitch_share,
                 blocked_down,
                 hover_known,
