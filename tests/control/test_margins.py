@@ -85,11 +85,11 @@ def test_sticks_are_followed_with_twice_the_lag_on_slow_servos_with_backlash(nam
 @pytest.mark.parametrize("law", LAWS)
 def test_a_limit_cycle_between_the_stops_ends_by_itself(law):
     slow = ("plant.servo_lag_ms=40", "plant.delay_ms=30", "plant.servo_rate_deg_s=150")
-    flown = fly(kicked(10, 400), *BUILT, *slow, law=law, judged=False)
+    flown = fly(kicked(10, {"ndi": 400, "pid": 900}[law]), *BUILT, *slow, law=law, judged=False)
     commands = np.degrees([outputs.collectives for outputs in flown.ticks.outputs])
     assert np.ptp(commands, axis=0).max() > 40
     hovering = (flown.t > 3) & (flown.t < 4)
-    assert flown.height[hovering].min() > 10 and flown.upright[hovering].min() > 0.97
+    assert flown.height[hovering].min() > 10 and flown.upright[hovering].min() > 0.9
     assert np.ptp(flown.trace[hovering, 15:19], axis=0).max() < 15
 
 

@@ -52,8 +52,8 @@ class Actuation:
         if estimate.jammed != controller.jammed:
             controller.fly_around(parameters.laws, estimate.jammed)
         self.oscillation.lowered = -1
-        # An identification flight has cautious gains throughout.
-        if may_stop and not parameters.model_in_doubt:
+        # `pid` and the cautious gains of an identification flight have that margin already.
+        if may_stop and controller.law != "pid" and not parameters.model_in_doubt:
             self.oscillation.rest()
         if footing.rules.learns:
             # On three rotors the vehicle spins, and wobbles somewhat whatever the gains.

@@ -43,7 +43,7 @@ LOWERING_SHARE: Final = 0.75
 # fewer is then enough, and each further one lowers the bandwidth.
 VIOLENT_FACTOR: Final = 3.0
 # Slower loops than this could no longer hold the vehicle in a gust.
-LEAST_SHARE: Final = 0.2
+LEAST_SHARE: Final = 0.25
 # The cause may pass, or be learnt. So after a calm spell the bandwidth comes back at this rate. The spell
 # is this many times longer each time that the oscillation returns.
 RESTORE_PER_S: Final = 0.1

@@ -122,7 +122,8 @@ class OuterLoop:
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
             return scale(down, lift / max(down[2], STEEPEST_COSINE)), unmet
-        share = self._position_share * tilt_share
+        # This loop is far slower than the attitude's, so it need not give up as much.
+        share = self._position_share * math.sqrt(tilt_share)
         stiffness, damping = (
             share * share * gains.position_stiffness,
             share * gains.position_damping,

@@ -4,6 +4,7 @@ Each compares a measured change of speed with the change that the modelled servo
 The model stops at the pitch and rate limits, so saturation winds nothing up.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
@@ -93,11 +94,15 @@ class DisturbanceObserver:
     def learn_moment(self, gains: Gains, shares: Vec3, surprise: Vec3, thrust: float) -> None:
         """Update the moment estimates from `surprise`, the unexplained change of body rate.
 
-        An observer is its loop's integral, so it slows with that loop's bandwidth, by `shares`.
+        An observer is its loop's integral, so it slows with that loop's bandwidth, by `shares`. Those of
+        roll and pitch are far slower than their loop, and take only the root of its share.
         """
         load = thrust / GRAVITY
         k = 1.0 / (1.0 + load * load)
-        tilt, yaw = k * shares[0] * gains.moment_observer, k * shares[1] * gains.yaw_observer
+        tilt, yaw = (
+            k * math.sqrt(shares[0]) * gains.moment_observer,
+            k * shares[1] * gains.yaw_observer,
+        )
         step = (tilt * surprise[0], tilt * surprise[1], yaw * surprise[2])
         self.trim = _within_authority(add_scaled(self.trim, step, 1.0), gains.authority)
         self.imbalance = _within_authority(add_scaled(self.imbalance, step, load), gains.authority)
@@ -123,7 +128,9 @@ class DisturbanceObserver:
             self.thrust_gain = clamp(self.thrust_gain + step, MIN_THRUST_GAIN, MAX_THRUST_GAIN)
         if horizontal:
             north, east, _ = add_scaled(surprise, down, -along)
-            push = add_scaled(self.push, (north, east, 0.0), shares[0] * gains.force_observer)
+            push = add_scaled(
+                self.push, (north, east, 0.0), math.sqrt(shares[0]) * gains.force_observer
+            )
             self.push = limit(push, MAX_PUSH_M_S2)
             self.steady_s = min(self.steady_s + dt, STEADY_S)
             change = sub(self.push, self.steady_push)

@@ -18,7 +18,7 @@ from flightstack.step.estimation.speed_search import (
 from flightstack.step.parameters import Parameters
 
 RAD_S_PER_RPM: Final = math.tau / 60.0
-# This many searches in a row must agree, because a manoeuvre with lost samples can produce one
+# This many peaks in a row must agree, because a manoeuvre with lost samples can produce one
 # false peak. The tolerances are fractions of the configured speed: the first for a spool-up, the
 # second for flight. The notches jump to the result if they are off by more than that, as when
 # lasting brisk motion has dragged them away from a faint vibration.
@@ -26,6 +26,9 @@ CONFIRMATIONS: Final = 3
 AGREEMENT_SHARES: Final = (0.11, 0.03)
 # The vibration counts as lost after this many searches in a row fail to find it.
 MISSES: Final = 4
+# Lost samples smear a strong vibration over the spectrum, and many searches then fail. But the notches need
+# no search to follow one of this size.
+STRONG_RAD_S: Final = 0.25
 # A lone peak below this share of the configured speed suggests a spool-up that is still going on.
 GLIMPSE_SHARE: Final = 0.85
 # A reported speed is overruled by a vibration that differs from it by this share, for this long.
@@ -44,9 +47,10 @@ class RotorSpeed:
 
     search: SpeedSearch = field(default_factory=SpeedSearch)
     notches: Notches | None = None
-    # What the last search found, in rad/s, and how many in a row have found that.
+    # The last peak found, in rad/s; how many in a row have agreed; and the searches that have failed since.
     found: float = 0.0
     agreeing: int = 0
+    misses: int = 0
     # The number of searches so far. Counting stops once `starting` is false.
     searches: int = 0
     # How many more searches may fail before the vibration is lost.
@@ -119,13 +123,18 @@ class RotorSpeed:
         """Record a search's result. Return the frequency that the notches must jump to, or 0."""
         self.searches += self.starting
         near, tolerance = AGREEMENT_SHARES[0] * configured, AGREEMENT_SHARES[in_air] * configured
-        agrees = abs(found - self.found) < tolerance
-        self.found, self.agreeing = found, (self.agreeing * agrees + 1) * (found > 0.0)
+        if found:
+            agrees = abs(found - self.found) < tolerance and self.misses < MISSES
+            self.found, self.agreeing = found, self.agreeing * agrees + 1
+        self.misses = 0 if found else min(self.misses + 1, MISSES)
         slow = 0.0 < found < GLIMPSE_SHARE * configured
         self.glimpsed = MISSES if slow else max(self.glimpsed - 1, 0)
-        confirmed = self.agreeing >= CONFIRMATIONS
+        confirmed = found > 0.0 and self.agreeing >= CONFIRMATIONS
         off = math.inf if self.notches is None else abs(found - self.notches.frequency)
-        self.heard = MISSES if confirmed or (off < near and found) else max(self.heard - 1, 0)
+        followed = (
+            off < near if found else self.heard > 0 and self.speed.vibration[0] > STRONG_RAD_S
+        )
+        self.heard = MISSES if confirmed or followed else max(self.heard - 1, 0)
         return found if confirmed and off >= tolerance else 0.0
 
     def _follow(

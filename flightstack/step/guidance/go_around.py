@@ -27,9 +27,10 @@ PUSHED_PER_DOUBT_PER_S: Final = 6.0
 # or a slope gives. The reading is filtered at this rate, against the vibration that the notches leave.
 HARD_PUSH_M_S2: Final = 7.0
 PUSH_FILTER_PER_S: Final = 120.0
-# A take-off is near the ground for this long after lift-off, and below this height.
+# A take-off is near the ground for this long after lift-off, below this height, and until it climbs this fast.
 LEAVING_S: Final = 2.0
 LEAVING_M: Final = 0.6
+LEAVING_M_S: Final = 1.2
 # A landing is near the ground below LOW_FLIGHT_M, once it has stopped and sinks at this speed.
 ARRIVING_M_S: Final = 0.15
 # The climb is asked for at this speed, until it has gained this height or lasted this long.
@@ -137,4 +138,5 @@ def _near_ground(now: Situation, setpoint: Setpoint, landing: bool) -> bool:
         north, east, sink = setpoint.velocity
         arriving = sink > ARRIVING_M_S and hypot(north, east) < STOPPED_M_S
         return footing.height < LOW_FLIGHT_M and arriving
-    return footing.age < LEAVING_S and footing.height < LEAVING_M
+    slow = -now.state.velocity[2] < LEAVING_M_S
+    return footing.age < LEAVING_S and footing.height < LEAVING_M and slow
