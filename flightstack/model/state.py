@@ -8,6 +8,9 @@ from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Collectives, PerRotor, Vec3, Wrench
 
 FULL_BANDWIDTH: Final[Vec3] = (1.0, 1.0, 1.0)
+# The position loop and the observers are far slower than roll and pitch, so they keep this power of their
+# share of the bandwidth. With less, a gust carries the vehicle off; with more, they oscillate themselves.
+SLOW_LOOP_POWER: Final = 0.75
 
 
 class Rotors(Struct, frozen=True, gc=False):

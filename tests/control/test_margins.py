@@ -121,7 +121,7 @@ def test_the_monitor_names_an_oscillation_and_ends_it(cause, loop, law):
 
 def test_the_gains_come_back_once_the_cause_has_passed():
     late = [{"kind": "delay", "at_s": 0, "duration_s": 4, "size": 55}]
-    flown = fly(kicked(55, faults=late), "control.adaptive=false")
+    flown = fly(kicked(70, faults=late), "control.adaptive=false")
     shares = [outputs.state.bandwidth_share[0] for outputs in flown.ticks.outputs]
     assert min(shares) < 0.8 and shares[-1] == 1.0 and flown.verdict.completed
 

@@ -12,7 +12,7 @@ from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
-from flightstack.model.state import Lean, Setpoint, State
+from flightstack.model.state import SLOW_LOOP_POWER, Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
     Vec3,
@@ -122,8 +122,7 @@ class OuterLoop:
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
             return scale(down, lift / max(down[2], STEEPEST_COSINE)), unmet
-        # This loop is far slower than the attitude's, so it need not give up as much.
-        share = self._position_share * math.sqrt(tilt_share)
+        share = self._position_share * math.pow(tilt_share, SLOW_LOOP_POWER)
         stiffness, damping = (
             share * share * gains.position_stiffness,
             share * gains.position_damping,

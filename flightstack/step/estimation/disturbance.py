@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.gains import Gains
-from flightstack.model.state import Disturbance
+from flightstack.model.state import SLOW_LOOP_POWER, Disturbance
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
@@ -94,13 +94,12 @@ class DisturbanceObserver:
     def learn_moment(self, gains: Gains, shares: Vec3, surprise: Vec3, thrust: float) -> None:
         """Update the moment estimates from `surprise`, the unexplained change of body rate.
 
-        An observer is its loop's integral, so it slows with that loop's bandwidth, by `shares`. Those of
-        roll and pitch are far slower than their loop, and take only the root of its share.
+        An observer is its loop's integral, so it slows with that loop's bandwidth, by `shares`.
         """
         load = thrust / GRAVITY
         k = 1.0 / (1.0 + load * load)
         tilt, yaw = (
-            k * math.sqrt(shares[0]) * gains.moment_observer,
+            k * math.pow(shares[0], SLOW_LOOP_POWER) * gains.moment_observer,
             k * shares[1] * gains.yaw_observer,
         )
         step = (tilt * surprise[0], tilt * surprise[1], yaw * surprise[2])
@@ -129,7 +128,9 @@ class DisturbanceObserver:
         if horizontal:
             north, east, _ = add_scaled(surprise, down, -along)
             push = add_scaled(
-                self.push, (north, east, 0.0), math.sqrt(shares[0]) * gains.force_observer
+                self.push,
+                (north, east, 0.0),
+                math.pow(shares[0], SLOW_LOOP_POWER) * gains.force_observer,
             )
             self.push = limit(push, MAX_PUSH_M_S2)
             self.steady_s = min(self.steady_s + dt, STEADY_S)

@@ -40,10 +40,11 @@ GOOD_FIT_SHARE: Final = 0.2
 CHANGE_FACTOR: Final = 1.6
 CHANGE_DEG2: Final = 0.04
 # That is soon enough to stop an oscillation, but a lift-off's jolt can do as much. So the servo has proved
-# slow only when every other explanation's misfit is this many times its own, plus the margin.
-# Until then nobody is told.
+# slow only when every other explanation's misfit is this many times its own, plus the margin, for
+# PROOF_S of brisk motion. Until then nobody is told.
 PROOF_FACTOR: Final = 1.8
 PROOF_DEG2: Final = 0.15
+PROOF_S: Final = 0.25
 # Yaw then has only the slow servo to act through, so its bandwidth falls in step with the lag. Roll, pitch
 # and height fall by this power of that, for the error of the model.
 OTHER_LOOPS_POWER: Final = 0.4
@@ -93,6 +94,7 @@ class SlowServoFinder:
     lag: float = 0.0
     # The last servo that proved slow.
     proven: int = -1
+    proof_s: float = 0.0
     # Whether the slow servo explains the motion better than any jam does.
     rules_out_jam: bool = False
     # The block of samples so far: its length, and the change of roll and pitch rate.
@@ -151,7 +153,7 @@ class SlowServoFinder:
         self.flown.update((flown[0], flown[1], 0.0, 0.0), settled, dt)
         self.asked.update(felt, settled, dt)
         if self._fit(parameters, dt):
-            self._choose(parameters)
+            self._choose(parameters, dt)
 
     def _delayed(self, parts: PerRotor, time: float, delay: float) -> PerRotor:
         times, kept = self.times, self.parts
@@ -197,7 +199,7 @@ class SlowServoFinder:
                     lagged.means[i] = averaged(lagged.means[i], new, k)
         return True
 
-    def _choose(self, parameters: Parameters) -> None:
+    def _choose(self, parameters: Parameters, dt: float) -> None:
         healthy = self._misfit(self.healthy[0], self.healthy[1])
         for lagged in self.lagged[:-1]:
             alike = self._misfit(lagged.all_slow[0], lagged.all_slow[1])
@@ -217,7 +219,8 @@ class SlowServoFinder:
                 if misfit < best:
                     best, rotor, lag = misfit, i, lagged.lag
         clear = believed > CHANGE_FACTOR * best + CHANGE_DEG2 and best < GOOD_FIT_SHARE * self.power
-        if rival > PROOF_FACTOR * believed + PROOF_DEG2:
+        self.proof_s = self.proof_s + dt if rival > PROOF_FACTOR * believed + PROOF_DEG2 else 0.0
+        if self.proof_s > PROOF_S:
             self.proven = self.rotor
         if healthy < believed:
             self.rotor, self.lag = -1, 0.0
