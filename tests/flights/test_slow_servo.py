@@ -42,7 +42,7 @@ def test_the_vehicle_still_flips(direction):
 
 
 def test_it_is_named_once_the_vehicle_has_moved_enough():
-    flown = fly(scenario(*STIRRED * 3, faults=slow(2)), *SLUGGISH)
+    flown = fly(scenario(*STIRRED * 3, faults=slow(2)), *SLUGGISH, config="field")
     assert "Slow servo, flying gently: 2, front right" in flown.texts and flown.verdict.completed
 
 
