@@ -203,3 +203,13 @@ def test_it_lands(file, plant, failsafes):
     assert not flown.verdict.failure or flown.verdict.failure.startswith(
         tuple(event.words for event in failsafes)
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fix_that_returns_between_two_samples_ends_the_drift(seed):
+    lossy = {"kind": "packet_loss", "at_s": 0, "size": 50}
+    blind = {"kind": "position_invalid", "at_s": 1, "duration_s": 9}
+    file = scenario({"hold": {"duration_s": 12}}, start={"height_m": 12}, faults=[lossy, blind])
+    flown = fly(file, config="field", seed=seed)
+    assert flown.landed() and Event.POSITION_BACK in flown.events
+    assert Event.ESTIMATE_JUMPED not in flown.events[flown.events.index(Event.POSITION_LOST) :]

@@ -42,7 +42,8 @@ def test_the_vehicle_still_flips(direction):
 
 
 def test_it_is_named_once_the_vehicle_has_moved_enough():
-    flown = fly(scenario(*STIRRED * 3, faults=slow(2)), *SLUGGISH, config="field")
+    bobbing = {"amplitude_m": [0.05, 0, 0.1], "period_s": 0.9, "duration_s": 6, "ramp_s": 1}
+    flown = fly(scenario(*STIRRED, {"sinusoid": bobbing}, faults=slow(2)), *SLUGGISH)
     assert "Slow servo, flying gently: 2, front right" in flown.texts and flown.verdict.completed
 
 

@@ -99,7 +99,13 @@ class Navigation:
 
     def _take_position(self, inputs: Inputs, clock: Clock, acceleration: Vec3) -> None:
         sample, status, translation = inputs.position, inputs.status, self.translation
-        if not clock.is_new(sample.stamp, translation.stamp):
+        # The status can call the position valid again between two samples. The last one is then taken
+        # anew, or the drift of the dead reckoning would later pass for a jump of PX4's frame.
+        again = (
+            status.position_valid and translation.height_valid and not translation.position_valid
+        )
+        again &= sample.stamp == translation.stamp
+        if not (again or clock.is_new(sample.stamp, translation.stamp)):
             self.rejected |= clock.is_misplaced(sample.stamp, translation.stamp)
         elif not screening.position_is_sane(sample):
             self.rejected = True

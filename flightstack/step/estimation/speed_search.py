@@ -91,5 +91,7 @@ def _best_share(
     scores = (peaks.sum(axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
     best, ranked = int(scores.argmax()), np.sort(amplitude[: round(FASTEST_SHARE * per_share)])
     median = round(0.5 * float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]), 7)
-    noise = NOISE_FACTOR * (median - USUAL_MEDIAN_RAD_S)
+    # Where samples are lost, much of the median is the vibration's own leakage.
+    kept = min(len(block) * period / length, 1.0)
+    noise = NOISE_FACTOR * kept * kept * (median - USUAL_MEDIAN_RAD_S)
     return float(shares[best]) if scores[best] > max(LEAST_SCORE_RAD_S, noise) else 0.0
