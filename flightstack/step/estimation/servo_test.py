@@ -32,8 +32,9 @@ ANSWER_DEG: Final = 0.6
 THRUST_FACTOR: Final = 1.5
 # A cycle repeats the last one if its thrust differs by less than this share of its size. The other servos
 # react to the wave too, and their model is not exact, so the moment only has to be within 90 deg of the
-# thrust. Where the model's thrust is far off, those reactions swamp it. So a moment of CLEAR_DEG that repeats
-# within half that share counts too. The servo is taken back after this many repeats in a row.
+# thrust. Where the model's thrust is far off, or the rotor near its stall, the thrust shows little. So a moment
+# of CLEAR_DEG that repeats within half that share counts too.
+# The servo is taken back after this many repeats in a row.
 MATCH_SHARE: Final = 0.6
 CLEAR_DEG: Final = 2.0
 REPEATS: Final = 2
@@ -88,7 +89,7 @@ class ServoTest:
         lags = self.thrust[1] < 0.0 or (clear and self.moment[1] < 0.0)
         follows = lags and dot(self.moment, self.thrust) > 0.0
         repeated = clear or distance(self.thrust, self.last_thrust) < MATCH_SHARE * size
-        answers = turn > ANSWER_DEG and size > THRUST_FACTOR * ANSWER_DEG and follows
+        answers = follows and (clear or (turn > ANSWER_DEG and size > THRUST_FACTOR * ANSWER_DEG))
         self.repeats = self.repeats + 1 if answers and repeated else 0
         if not self.confirmed:
             self.silent = 0 if answers else self.silent + 1
