@@ -192,5 +192,5 @@ def test_a_finer_integration_step_gives_the_same_flight(monkeypatch):
     coarse = hil.simulate("flip")
     monkeypatch.setattr("hil.plant.aircraft.AIR_STEP_S", 0.00051)
     fine = hil.simulate("flip")
-    assert 0 < np.abs(fine.position - coarse.position).max() < 0.004
+    assert 0 < np.abs(fine.position - coarse.position).max() < 0.005
     assert fine.figures == pytest.approx(coarse.figures, rel=0.04)

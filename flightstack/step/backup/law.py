@@ -10,13 +10,13 @@ from flightstack.model.vector import GRAVITY, ZERO, Collectives, Vec3, add_scale
 from flightstack.step.backup.senses import Senses
 from flightstack.step.parameters import Parameters
 
-# The attitude loop's frequency, as a share of `pid`'s. This law neither predicts nor learns, so it has
-# to be slower to stand twice the configured servo lag.
-ATTITUDE_SHARE: Final = 0.47
+# The attitude loop's frequency, as a share of `pid`'s, since this law neither predicts nor learns. A slower
+# one loses too much height as it comes upright.
+ATTITUDE_SHARE: Final = 0.714
 # The velocity loops' gains, as shares of the attitude loop's frequency. Each integral's corner is a
 # quarter of its loop's frequency.
 HORIZONTAL_SHARE: Final = 0.25
-VERTICAL_SHARE: Final = 0.9
+VERTICAL_SHARE: Final = 0.6
 INTEGRAL_SHARE: Final = 0.25
 YAW_DAMPING_PER_S: Final = 2.0
 # The steepest lean, 35 deg; and the most of it that the integral, which holds the wind, may take.

@@ -391,7 +391,8 @@ def _contact_pace(
         )
     low = shortfall > DOUBTFUL_PITCH_SHARE
     unasked = blocked and (idle or low)
-    unseen = demand.down and low and pitch < DOUBTFUL_PITCH_SHARE
+    # A pitch that the stick sets stays put, while the observers put the ground's push down to an updraft.
+    unseen = demand.down and low and (pitch < DOUBTFUL_PITCH_SHARE or not demand.holds_height)
     if hover_known and (unasked or unseen):
         return CONTACT_S / DOUBTFUL_CONTACT_S
     return 0.0
