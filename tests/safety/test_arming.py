@@ -60,7 +60,7 @@ def test_no_response_leads_back_to_arming_or_out_of_disarming():
 )
 def test_no_sequence_of_inputs_arms_unasked_or_twice(start, steps):
     parameters = Parameters(MISSION, start)
-    memory, now, may_arm = None, 10.0, start in (Start.PILOT, Start.UNATTENDED)
+    memory, now, may_arm = None, 10.0, start in (Start.PILOT, Start.UNATTENDED, Start.PLANNER)
     for status, pilot, dt in steps:
         now += dt
         samples = (
