@@ -7,8 +7,8 @@ from flightstack.allocator import Allocator
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.model.state import Setpoint, State
+from flightstack.plan.laws import ControlLaw
 from flightstack.settings import load_config
-from flightstack.step.control.laws import ControlLaw
 from flightstack.version import VERSION as __version__
 
 __all__ = [

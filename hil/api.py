@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
+from flightstack.plan.laws import LawFactory
+from flightstack.plan.prepare import prepare
 from flightstack.settings import load_config
-from flightstack.step.control.laws import LawFactory
-from flightstack.step.mission import prepare
 from hil.draws.flight import load_flight
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.scoring.trace import TraceArrays

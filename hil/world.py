@@ -6,16 +6,17 @@ from typing import Final
 
 from flightstack.config.scenario import Fault
 from flightstack.config.schema import Config
-from flightstack.errors import InputError
+from flightstack.errors import FlightstackError, InputError
 from flightstack.model import quaternion
 from flightstack.model.catch import offboard_timeout
 from flightstack.model.pose import Pose
 from flightstack.model.vector import ZERO, clamp
-from flightstack.step.guidance.route import Route
+from flightstack.plan.route import Route
+from hil.faults.kinds import KINDS
 from hil.faults.line import Line
 from hil.faults.people import People
 from hil.faults.samples import FaultySensors
-from hil.faults.schedule import CAUGHT, IN_A_ROOM, Injected, Schedule
+from hil.faults.schedule import Injected, Schedule
 from hil.plant.aircraft import Aircraft
 from hil.plant.cameras import Cameras
 from hil.plant.pose_fusion import PoseFusion
@@ -33,8 +34,8 @@ def _nowhere(pose: Pose | None) -> None:
     """Discard the pose: there is no motion capture outdoors."""
 
 
-class SimulationFailed(BaseException):
-    """Wraps an exception in the plant or the judge, so that the loop's guards cannot catch it."""
+class SimulationFailed(FlightstackError):
+    """Wraps an exception in the plant or the judge, which the loop would take for a fault in its link."""
 
 
 class World:
@@ -51,7 +52,9 @@ class World:
         self.fusion = PoseFusion(aircraft, self.cameras) if self.cameras else None
         # Where each camera frame goes: straight to the emulated estimator, unless it is sent elsewhere.
         self.on_pose: Callable[[Pose | None], None] = self.fusion.take if self.fusion else _nowhere
-        if self.cameras is None and (kinds := self.schedule.kinds & set(IN_A_ROOM)):
+        if self.cameras is None and (
+            kinds := [k for k in self.schedule.kinds if KINDS[k].in_a_room]
+        ):
             raise InputError(f"faults: {min(kinds)} needs navigation.source: motion_capture")
         self.true_sensors = Sensors(aircraft, config.plant, seed, self.fusion)
         self.sensors = FaultySensors(
@@ -82,30 +85,30 @@ class World:
         return math.nan if report == "none" else rpm
 
     def advance(self, time: float) -> None:
-        """Advance the simulation to this time. Raises Crashed on a crash."""
+        """Advance the simulation to this time. It stops early at the first crash."""
         try:
             self._advance(time)
         except Exception as error:
-            raise SimulationFailed from error
+            raise SimulationFailed(f"the simulation failed: {error!r}") from error
 
     def _advance(self, time: float) -> None:
-        aircraft, schedule = self.aircraft, self.schedule
-        while aircraft.time < time:
+        aircraft, schedule, crashed = self.aircraft, self.schedule, self.judge.crashed
+        while aircraft.time < time and self.judge.crashed == crashed:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
             if (navigation := self.true_sensors.navigation) is not None:
-                navigation.update()
+                navigation.advance()
             if self.cameras is not None and self.cameras.frame_due():
                 self.on_pose(self.cameras.pose())
             if self._scripted:
                 schedule.zero = self.judge.zero
-            if schedule.update(aircraft.time):
+            if schedule.advance(aircraft.time):
                 self._apply_faults()
             self.judge.watch()
 
     def wait_while_powered(self, stall: Callable[[float], None], seconds: float) -> None:
         """Let `seconds` pass with the loop stopped, or less if the motor has stopped for good."""
         left, powered_at = seconds, self.aircraft.time
-        while left > 1e-9 and self.aircraft.time < powered_at + IDLE_S:
+        while left > 1e-9 and self.aircraft.time < powered_at + IDLE_S and not self.judge.crashed:
             stall(min(left, 0.5))
             left -= 0.5
             if self.aircraft.servos.throttle > 0.0:
@@ -118,9 +121,9 @@ class World:
 
     def _apply_faults(self) -> None:
         aircraft, schedule = self.aircraft, self.schedule
-        for fault in schedule.active.values() if self.config.px4.route == "mixer" else ():
+        for fault in schedule.active.values() if self.config.px4.output.has_catch else ():
             brief = fault.duration <= offboard_timeout(self.config) and fault.kind != "restart"
-            if fault.kind in CAUGHT and fault is not self._caught and not brief:
+            if KINDS[fault.kind].caught and fault is not self._caught and not brief:
                 self._caught = fault
                 self.judge.catch.begin()
         if self.cameras is not None:

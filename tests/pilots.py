@@ -4,8 +4,8 @@ from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.model import quaternion
 from flightstack.pilot.cockpit import STICKS, SWITCHES, Cockpit, input_name
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Event
+from flightstack.plan.prepare import prepare
+from flightstack.step.events import Event
 from hil.runs.flights import Target, recorder_for
 from hil.runs.linked import run_linked
 from hil.runs.run import Run

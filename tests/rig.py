@@ -8,10 +8,10 @@ from flightstack.link.autopilot import Autopilot
 from flightstack.link.routes import open_route
 from flightstack.link.streams import set_up_streams
 from flightstack.model.telemetry import Command
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Operator
 from flightstack.settings import load_config
 from flightstack.setup.session import Session
-from flightstack.step.mission import prepare
 from hil.runs.flights import Target, bench_for
 from hil.runs.linked import Bench
 from hil.world import World
@@ -43,7 +43,7 @@ class Rig:
         assert self.connection.bind(30.0)
         set_up_streams(self.connection, self.config)
         if self.config.plant.board.configured:
-            self.autopilot.route = open_route(self.connection, self.config)
+            self.autopilot.sender = open_route(self.connection, self.config)
         return self
 
     def hold(self, seconds, until=lambda: False, **command):

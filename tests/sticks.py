@@ -2,10 +2,12 @@
 
 from flightstack import load_config
 from flightstack.model.telemetry import PilotInput
+from flightstack.plan.mission import Start
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Operator
-from flightstack.step.mission import Start, prepare
-from flightstack.step.safety.events import Event
-from hil.runs.run import Run, run_direct
+from flightstack.step.events import Event
+from hil.runs.run import Run
+from hil.runs.simulation import run_direct
 from hil.scoring.trace import TraceArrays
 from hil.world import World
 from tests.support import Flown, Ticks, loud

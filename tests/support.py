@@ -15,10 +15,10 @@ from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.errors import FlightstackError
 from flightstack.logs.replay import replay
 from flightstack.model import quaternion
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.runs.run import Verdict
 from hil.scoring.trace import TraceArrays
@@ -122,7 +122,9 @@ class Flown:
 
     @property
     def phases(self):
-        return [phase for phase, _ in groupby(outputs.phase for outputs in self.ticks.outputs)]
+        return [
+            phase for phase, _ in groupby(outputs.footing.phase for outputs in self.ticks.outputs)
+        ]
 
     def replays(self, **more):
         result = replay(self.log, **more)

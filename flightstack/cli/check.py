@@ -13,6 +13,8 @@ from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.link.streams import set_up_streams
+from flightstack.plan.mission import Mission
+from flightstack.plan.prepare import prepare
 from flightstack.setup.preflight.carry import NOT_CARRIED, check_carried
 from flightstack.setup.preflight.computer import check_computer
 from flightstack.setup.preflight.radio import NOT_TRIED, check_radio
@@ -20,7 +22,6 @@ from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.room import await_poses
 from flightstack.setup.preflight.speed import check_speed
 from flightstack.setup.session import Session, find_autopilot
-from flightstack.step.mission import Mission, prepare
 
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 

@@ -3,7 +3,6 @@
 import math
 
 import click
-import yaml
 
 from flightstack.cli import options
 from flightstack.cli.output import print_json
@@ -11,10 +10,11 @@ from flightstack.config import streams
 from flightstack.config.loading import as_values
 from flightstack.config.reference import settings_reference
 from flightstack.config.schema import Config
+from flightstack.config.writing import to_yaml
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
-from flightstack.step.mission import prepare
+from flightstack.plan.prepare import prepare
 
 
 @click.command(short_help="Validate a config, and print all its settings.")
@@ -40,9 +40,7 @@ def config(
     if as_json:
         print_json({"config": as_values(resolved), **derived})
         return
-    click.echo(
-        yaml.safe_dump(as_values(resolved), sort_keys=False, default_flow_style=None, width=100)
-    )
+    click.echo(to_yaml(as_values(resolved)))
     for key, value in derived.items():
         click.echo(f"# {key}: {'it cannot flip' if value is None else f'{value:.4g}'}")
 

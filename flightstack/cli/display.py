@@ -14,10 +14,10 @@ from flightstack.cli.output import plain
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import clamp
+from flightstack.plan.mission import Mission
 from flightstack.runtime.roles import Observer
-from flightstack.step.mission import Mission
+from flightstack.step.modes import Mode, PilotMode
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.machine import Mode, PilotMode
 
 WIDTH, HEIGHT = 27, 11
 BAR = 8
@@ -84,19 +84,19 @@ class Display(Observer):
         return Panel(Group(columns, *news, *hints), title=self._title(inputs, outputs), width=80)
 
     def _title(self, inputs: Inputs, outputs: Outputs | None) -> Text:
-        if outputs is None or outputs.mode == Mode.DONE:
+        if outputs is None or outputs.decision.mode == Mode.DONE:
             return Text(
                 f"DISARMED · {PilotMode(inputs.pilot.mode).name.lower()} mode", "bold green"
             )
-        flying = f"{PilotMode(outputs.pilot_mode).name.lower()} mode"
-        mode = flying if outputs.mode == Mode.PILOT else outputs.mode.name.lower()
-        inverted = " · INVERTED" * (quaternion.body_z(outputs.state.attitude)[2] < 0.0)
-        return Text(f"ARMED · {mode} · {plain(outputs.law)}{inverted}", "bold red")
+        flying = f"{PilotMode(outputs.decision.pilot_mode).name.lower()} mode"
+        mode = flying if outputs.decision.mode == Mode.PILOT else outputs.decision.mode.name.lower()
+        inverted = " · INVERTED" * (quaternion.body_z(outputs.estimate.state.attitude)[2] < 0.0)
+        return Text(f"ARMED · {mode} · {plain(outputs.control.law)}{inverted}", "bold red")
 
     def _readings(self, inputs: Inputs, outputs: Outputs | None) -> list[str]:
         status, pilot, times = inputs.status, inputs.pilot, list(self._times)
         roll, pitch, yaw = map(math.degrees, quaternion.to_euler(inputs.attitude.attitude))
-        north, east, down = outputs.state.position if outputs else inputs.position.position
+        north, east, down = outputs.estimate.state.position if outputs else inputs.position.position
         place = (
             f"north {north:+6.1f}  east {east:+6.1f} m" if status.position_valid else "no position"
         )
@@ -105,14 +105,14 @@ class Display(Observer):
             f"height {-down:+5.1f} m   climb {-inputs.position.velocity[2]:+4.1f} m/s",
             place,
         ]
-        collectives = outputs.collectives if outputs else (0.0,) * 4
+        collectives = outputs.control.collectives if outputs else (0.0,) * 4
         for rotor, value in zip(self._vehicle.rotors, map(math.degrees, collectives), strict=True):
             lines.append(
                 f"{rotor.place:11} {bar(value / self._vehicle.collective_limit_deg)} {value:+5.1f} deg"
             )
         rate = (len(times) - 1) / (times[-1] - times[0]) if times[-1] > times[0] else 0.0
         stick = f"{bar(pilot.collective)} collective" if pilot.present else "NONE"
-        throttle = 100.0 * outputs.throttle if outputs else 0.0
+        throttle = 100.0 * outputs.control.throttle if outputs else 0.0
         return [
             *lines,
             f"{'stick':11} {stick}",

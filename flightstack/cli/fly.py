@@ -14,14 +14,15 @@ from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.logs.recorder import Recorder
+from flightstack.plan.mission import Mission, Start
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.loop import Outcome
 from flightstack.runtime.realtime import NoGarbageCollection, go_real_time
 from flightstack.runtime.systemd import Notifier
 from flightstack.setup.preflight.computer import check_computer
 from flightstack.setup.preflight.speed import check_speed
 from flightstack.setup.session import Session
-from flightstack.step.mission import Mission, Start, prepare
-from flightstack.step.safety.events import Severity
+from flightstack.step.events import Severity
 
 UNATTENDED_WAIT_S = 60.0
 

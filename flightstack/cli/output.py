@@ -14,10 +14,10 @@ import click
 
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.model.telemetry import Inputs
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.roles import Observer
-from flightstack.step.mission import Mission, Start
+from flightstack.step.events import Severity
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Severity
 
 
 def plain(text: str) -> str:
@@ -91,14 +91,14 @@ class Journal(Observer):
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         if self._start != self._start:
-            self._start = outputs.time
+            self._start = outputs.estimate.time
         for notice in outputs.notices:
             zero = (
-                outputs.scenario_zero
-                if outputs.scenario_zero == outputs.scenario_zero
+                outputs.guidance.status.progress.zero
+                if outputs.guidance.status.progress.zero == outputs.guidance.status.progress.zero
                 else self._start
             )
-            self.say(f"{outputs.time - zero:7.2f} s  {notice.text}", notice.event.severity)
+            self.say(f"{outputs.estimate.time - zero:7.2f} s  {notice.text}", notice.event.severity)
 
     def close(self) -> None:
         """Print the queued lines, and stop the thread."""

@@ -76,7 +76,7 @@ def params(
             and (route := as_on_board(connection, config).px4.route) != config.px4.route
         ):
             echo(f"The board is on the {route} route, and px4.route is {config.px4.route}.")
-        if saved is None and config.px4.route == "direct":
+        if saved is None and not config.px4.output.has_catch:
             echo(
                 "On the direct route, PX4 cannot catch the vehicle and no safety pilot can take it."
             )

@@ -1,6 +1,5 @@
 """Prompt the user while a link or a device keeps being polled, and save the results."""
 
-import json
 import os
 import sys
 import threading
@@ -11,6 +10,7 @@ from typing import Any
 import click
 
 from flightstack.config import shipped
+from flightstack.config.writing import to_yaml
 from flightstack.errors import FlightstackError, InputError
 from flightstack.setup.saving import update_config
 
@@ -62,6 +62,5 @@ def save(path: Path, changes: dict[str, Any]) -> None:
     try:
         update_config(path, changes)
     except InputError:
-        for key, value in changes.items():
-            click.echo(f"{key}: {json.dumps(value)}")
+        click.echo(to_yaml(changes), nl=False)
         raise

@@ -12,10 +12,10 @@ from flightstack.cli import options
 from flightstack.cli.output import tell
 from flightstack.config import shipped
 from flightstack.config.address import parse_address
+from flightstack.plan.prepare import prepare
 from flightstack.setup.saving import write_atomically
 from flightstack.setup.unit import unit_text
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Severity
+from flightstack.step.events import Severity
 
 
 @click.command()

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from flightstack.config.fields import Section, about, within
 from flightstack.config.navigation import Navigation
+from flightstack.config.output_route import DIRECT, MIXER, OutputRoute
 from flightstack.config.pilot import Pilot
 from flightstack.config.vehicle import Plant, Vehicle
 
@@ -154,8 +155,8 @@ class Px4(Section, frozen=True):
     route: Annotated[
         Literal["mixer", "direct"],
         about(
-            "The output route that `params apply` sets up; `fly` uses the one that the board is "
-            "set up for. On `direct`, neither PX4 nor a safety pilot can take over."
+            "The output route. `params apply` sets it up, and the board must be on it to arm. On "
+            "`direct`, neither PX4 nor a safety pilot can take over."
         ),
     ] = "mixer"
     sitl: Annotated[
@@ -196,6 +197,11 @@ class Px4(Section, frozen=True):
     )
     mavlink_instance: Annotated[int, within(0, 2, "The n of `MAV_n_*` for the companion.")] = 1
     parameters: Annotated[dict[str, float], about("Extra PX4 parameters to write and check.")] = {}
+
+    @property
+    def output(self) -> OutputRoute:
+        """What follows from `route`."""
+        return MIXER if self.route == MIXER.name else DIRECT
 
 
 class Log(Section, frozen=True):

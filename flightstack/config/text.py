@@ -1,6 +1,6 @@
 """Read text files and numbers in the forms that editors and spreadsheets save."""
 
-import codecs
+import json
 import math
 import re
 from pathlib import Path
@@ -8,13 +8,10 @@ from pathlib import Path
 from flightstack.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Every key and number is ASCII, so a byte that is not UTF-8 is in a comment or a unit. It is read as Latin-1.
+_PLAIN = {0xDC00 + byte: chr(byte) for byte in range(0xA1, 0x100)}
+_PLAIN |= dict.fromkeys([*range(0x80, 0xA1), *range(0xDC80, 0xDCA1), 0x2028, 0x2029, 0x202F], " ")
+_PLAIN |= dict.fromkeys([0xFEFF, 0x200B], "")
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
@@ -30,36 +27,15 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     return data
 
 
-def encoding_of(data: bytes) -> str:
-    """Detect the text encoding.
-
-    Every key and number is ASCII, so a legacy code page can only differ in comments and titles.
-    Latin-1 reads any of them, and writes the same bytes back.
-    """
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:200]
-    if start.count(0) > len(start) // 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            return "latin-1"
-    return "utf-8"
-
-
-def decode(data: bytes, source: str, errors: str = "strict") -> str:
-    """Decode the text, and normalise its line endings and spaces."""
+def decode(data: bytes, source: str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and normalise the line endings and the spaces."""
     try:
-        text = data.decode(encoding_of(data), errors)
+        text = data.decode(json.detect_encoding(data), "surrogateescape")
     except UnicodeDecodeError as error:
         raise InputError(f"{source}: not text: it is broken {error.encoding}") from None
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
-    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return re.sub("[\x80-\xa0\u2028\u2029\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
 
 
 def parse_number(text: str) -> float:

@@ -1,6 +1,6 @@
 """Parse YAML into a tree of untyped strings with their line numbers.
 
-PyYAML's own loader guesses types from spelling: `1e-3` becomes text and `010` becomes 8. Here
+A YAML loader guesses types from spelling: a name such as `1e3` becomes a number. Here
 every scalar stays text until the schema says what it should be.
 """
 
@@ -8,14 +8,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import yaml
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from flightstack.errors import InputError
 
 MAX_FILE_MB = 1
 MAX_VALUES = 100_000
 MAX_DEPTH = 20
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Node:
 def parse(text: str, source: str) -> Node:
     """Parse the text, which must hold at most one YAML document."""
     try:
-        return _Builder(yaml.parse(text, _LOADER), source).document()
-    except yaml.MarkedYAMLError as error:
+        return _Builder(YAML(typ="safe").parse(text), source).document()
+    except MarkedYAMLError as error:
         raise InputError(_syntax_error(error, text, source)) from None
-    except yaml.YAMLError:
+    except YAMLError:
         raise InputError(f"{source}: not YAML: it holds control characters") from None
 
 
-def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
+def _syntax_error(error: MarkedYAMLError, text: str, source: str) -> str:
     lines = text.split("\n")
     index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     key = re.search(r"(\w+)\s*:", lines[index])
@@ -47,8 +47,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[yaml.Event], source: str) -> None:
-        self._events = events
+    def __init__(self, stream: Iterator[events.Event], source: str) -> None:
+        self._events = stream
         self._source = source
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._count = 0
@@ -56,7 +56,7 @@ class _Builder:
     def document(self) -> Node:
         root = Node(None, 1)
         for event in self._events:
-            if isinstance(event, yaml.DocumentStartEvent):
+            if isinstance(event, events.DocumentStartEvent):
                 node = self._node(next(self._events), ())
                 if node.value is not None and root.value is not None:
                     raise self._error(node.line, "a second document starts here; keep to one")
@@ -71,11 +71,11 @@ class _Builder:
         if self._count > MAX_VALUES:
             raise self._error(line, f"over the limit of {MAX_VALUES} values, aliases expanded")
 
-    def _node(self, event: yaml.Event, path: tuple[str, ...]) -> Node:
+    def _node(self, event: events.Event, path: tuple[str, ...]) -> Node:
         line = event.start_mark.line + 1 if event.start_mark else 1
         if len(path) > MAX_DEPTH:
             raise self._error(line, f"nested deeper than the limit of {MAX_DEPTH}")
-        if isinstance(event, yaml.AliasEvent):
+        if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(line, f"the alias *{event.anchor} has no anchor before it")
             node, size = self._anchors[event.anchor]
@@ -83,12 +83,12 @@ class _Builder:
             return node
         before = self._count
         self._grow(1, line)
-        if isinstance(event, yaml.ScalarEvent):
+        if isinstance(event, events.ScalarEvent):
             empty = not event.style and event.value.lower() in ("", "~", "null")
             node = Node(None if empty else event.value, line)
-        elif isinstance(event, yaml.SequenceStartEvent):
+        elif isinstance(event, events.SequenceStartEvent):
             items: list[Node] = []
-            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+            while not isinstance(item := next(self._events), events.SequenceEndEvent):
                 items.append(self._node(item, (*path, str(len(items) + 1))))
             node = Node(items, line)
         else:
@@ -100,7 +100,7 @@ class _Builder:
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Node]:
         entries: dict[str, Node] = {}
         merged: dict[str, Node] = {}
-        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+        while not isinstance(event := next(self._events), events.MappingEndEvent):
             key = self._node(event, (*path, "?"))
             if not isinstance(key.value, str):
                 raise self._error(key.line, "a key must be a plain name")

@@ -1,15 +1,13 @@
 """The text of a fitted config: the user's own, extended by what the flights determined."""
 
-import json
 import os
 from pathlib import Path
 from typing import Any, Final
 
-import yaml
-
 from flightstack.config import shipped
 from flightstack.config.loading import as_values, merged
 from flightstack.config.schema import CONFIG_VERSION
+from flightstack.config.writing import to_yaml
 from flightstack.identify.result import Identification
 from flightstack.settings import load_config
 
@@ -42,13 +40,7 @@ def config_text(result: Identification, base: str, given: bool, out: Path) -> st
     lines = [f"# Fitted by `flightstack identify` to {result.seconds:.0f} s of flight."]
     if left := [finding.name for finding in result.findings if not finding.determined]:
         lines += ["# Not determined, and left as they were:", *(f"#   {name}" for name in left)]
-    lines += [f"version: {CONFIG_VERSION}", f"extends: {json.dumps(base, ensure_ascii=False)}", ""]
-    for section, settings in values.items():
-        lines.append(f"{section}:")
-        for key, value in settings.items():
-            text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10_000)
-            lines.append(f"  {key}: {text.strip()[1:-1]}")
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, to_yaml({"version": CONFIG_VERSION, "extends": base, **values})])
 
 
 def _differences(values: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from flightstack.model.px4_mixer import AXES, mixing_matrix
 
 def pitch_per_rate(config: Config) -> Array:
     """Each rotor's blade pitch for 1 rad/s of error about each axis, as `params apply` sets PX4 up."""
-    if config.px4.route != "mixer":
+    if not config.px4.output.through_mixer:
         return np.zeros((4, 3))
     values = {s.name: s.value for s in mixer_settings(config)} | config.px4.parameters
     gains = [values[f"MC_{axis}RATE_K"] * values[f"MC_{axis}RATE_P"] for axis in AXES]

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from flightstack.errors import InputError
 from flightstack.logs import header, topics
 from flightstack.logs.reader import LogReader, Records
+from flightstack.step.events import Event
+from flightstack.step.modes import STEERED
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import STEERED
 
 Array = NDArray[Any]
 # Named columns, with one row for each tick.
@@ -97,23 +97,19 @@ def _free_flight(piece: dict[str, Records]) -> Ticks:
     inputs, outputs = piece[topics.INPUT.name], piece[topics.OUTPUT.name]
     _, of_inputs, of_outputs = np.intersect1d(inputs["tick"], outputs["tick"], return_indices=True)
     inputs, outputs = inputs[of_inputs], outputs[of_outputs]
-    fields, time = outputs.dtype.names or (), 1e-6 * outputs["timestamp"]
+    time = 1e-6 * outputs["timestamp"]
 
     def nearest(topic: str) -> Records:
         records = piece[topic]
         rows = np.searchsorted(1e-6 * records["timestamp"], time + outputs["horizon"] - 1e-4)
         return np.asarray(records[np.minimum(rows, len(records) - 1)])
 
-    # A log of release 0.1.0 has no phase, rotor speed, excitation or rate for PX4's loop.
-    flying = outputs["phase"] == Phase.FLYING if "phase" in fields else outputs["airborne"]
-    speed = np.full(len(time), np.nan)
-    if "rotor_speed" in fields:
-        speed = np.where(outputs["rotor_speed_source"] > 0, outputs["rotor_speed"], np.nan)
+    speed = np.where(outputs["rotor_speed_source"] > 0, outputs["rotor_speed"], np.nan)
     ticks = {
         "time": time,
         "pins": outputs["pins"],
-        "excitation": outputs["excitation"] if "excitation" in fields else np.zeros((len(time), 4)),
-        "px4_rate": outputs["body_rate"] if "body_rate" in fields else np.zeros((len(time), 3)),
+        "excitation": outputs["excitation"],
+        "px4_rate": outputs["body_rate"],
         "imu_stamp": inputs["imu_stamp"],
         "gyro": inputs["gyro"],
         "accelerometer": inputs["accelerometer"],
@@ -126,7 +122,7 @@ def _free_flight(piece: dict[str, Records]) -> Ticks:
         "wanted_acceleration": nearest(topics.POSITION_SETPOINT.name)["acceleration"],
     }
     usable = (
-        flying
+        (outputs["phase"] == Phase.FLYING)
         & np.isin(outputs["mode"], list(STEERED))
         & inputs["height_valid"]
         & (np.abs(nearest(topics.POSITION.name)["z"]) > MIN_HEIGHT_M)

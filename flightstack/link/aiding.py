@@ -42,7 +42,7 @@ class Aiding:
         # When the ratio last changed, and the usual time between changes once there have been some.
         self._changed_at, self._interval = math.nan, math.inf
 
-    def update(self, stamp: float, accuracy: float, ratio: float, flags: int) -> None:
+    def take(self, stamp: float, accuracy: float, ratio: float, flags: int) -> None:
         """Process one ESTIMATOR_STATUS.
 
         `stamp` is in s, `accuracy` is `pos_horiz_accuracy`, and `ratio` is the sum of the

@@ -64,7 +64,7 @@ class Connection:
     def use_motion_capture(self, config: Config, feed: PoseFeed | None) -> None:
         """Enable motion capture if it is the source. With no feed, the lab's bridge sends poses."""
         if config.navigation.indoors:
-            self.vision, self.telemetry.aiding.indoors = Vision(config, feed), True
+            self.vision, self.telemetry.board.aiding.indoors = Vision(config, feed), True
 
     def serve_vision(self) -> None:
         """Send PX4 any motion capture messages that are due. Call at least once per tick."""

@@ -30,7 +30,7 @@ def pin_prefix(config: Config) -> str:
 
 def required_settings(config: Config, baud: int = 0) -> list[Setting]:
     """Return the settings for `px4.route`, in writing order. `baud` overrides the config's."""
-    mixer = config.px4.route == "mixer"
+    mixer = config.px4.output.through_mixer
     settings = _pins(config) + _failsafes(config) + estimator_settings(config) + _link(config, baud)
     # Release 0.1.0 did not write these, and a board that it set up has to keep flying.
     later = _board(config) + _kill_switch(config)
@@ -49,7 +49,7 @@ def _pins(config: Config) -> list[Setting]:
     roles[config.drive.output] = "the throttle"
     functions = {pin: FIRST_ACTUATOR_SET + pin - 1 for pin in roles}
     used, spare = sum(1 << pin - 1 for pin in roles), f"{prefix}_FUNC{px4.spare_output}"
-    if px4.route == "mixer":
+    if px4.output.through_mixer:
         functions |= {rotor.output: MOTOR_1 + n for n, rotor in enumerate(rotors)}
         backward = Px4Airframe(config).reversed_pins
         settings = [Setting(f"{prefix}_REV", backward, "the servos that are reversed", mask=used)]
@@ -84,7 +84,10 @@ def _failsafes(config: Config) -> list[Setting]:
     leaves = "it would take PX4 out of offboard"
     sticks = 0 if config.pilot.rc_input == "receiver" else 1
     # On the mixer route, a pilot's sticks must not interrupt PX4's own landing either.
-    overrides, stick = 3 if config.px4.route == "mixer" else 2, "a stick must not change the mode"
+    overrides, stick = (
+        3 if config.px4.output.through_mixer else 2,
+        "a stick must not change the mode",
+    )
     renamed = Setting("MAN_OVERRIDE_SPD", -1.0, stick)
     return [
         Setting("FD_FAIL_R", 0, "a flip is no attitude failure"),

@@ -6,25 +6,19 @@ from collections.abc import Callable
 from typing import Final
 
 from flightstack.link import messages
-from flightstack.link.aiding import Aiding
+from flightstack.link.board_status import RPM_S, BoardStatus, EstimatorStatus, Heartbeat
 from flightstack.link.frames import Frame
 from flightstack.link.messages import message
-from flightstack.model.records import replace
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample, Status
 
 WRAP_S: Final = 2**32 / 1000.0
 NEW_PRESSURE: Final = 1 << 11
-# A take-over from PX4's failsafe is marked on PX4 itself, where a restarted loop can find it: this
-# stream, which is otherwise off, is turned on. The mark lapses this long after its last message.
+# This stream, which is otherwise off, marks a take-over from PX4's failsafe.
 TAKEN_BACK_MARK: Final = message("ALTITUDE")
-MARK_S: Final = 0.5
-# A rotor speed lapses this long after its message.
-RPM_S: Final = 0.5
-# A false pose counts for this long, which spans the time between two ESTIMATOR_STATUS.
-FALSE_POSE_S: Final = 0.2
 _IMU: Final = message("HIGHRES_IMU")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
 _POSITION: Final = message("LOCAL_POSITION_NED")
+_SAMPLES: Final = frozenset({_IMU.id, _ATTITUDE.id, _POSITION.id})
 
 
 class Telemetry:
@@ -45,14 +39,11 @@ class Telemetry:
         self.fresh = False
         self.volts = 0.0
         self.lost = 0
-        self.aiding = Aiding()
-        # EKF2's test ratio of its heading, and when a pose last had an attitude that was false.
-        self.heading_ratio, self.false_pose_at = math.nan, -math.inf
-        self._rpm_at = self._sensor_at = -math.inf
+        self.board = BoardStatus()
+        self._sensor_at = -math.inf
         self._sequence = -1
         self._clock = 0.0
         self._synced_clock = 0
-        self._restarted = False
         self._now = 0.0
         self._handlers: dict[int, Callable[[bytes], None]] = {
             _IMU.id: self._imu,
@@ -68,7 +59,7 @@ class Telemetry:
             message("TIMESYNC").id: self._timesync,
             message("STATUSTEXT").id: self._text,
             message("RC_CHANNELS").id: lambda payload: self.rc_frames.append((self._now, payload)),
-            TAKEN_BACK_MARK.id: self._mark,
+            TAKEN_BACK_MARK.id: lambda payload: self.board.take_mark(self._now),
         }
 
     def take(self, frame: Frame, now: float) -> None:
@@ -84,6 +75,8 @@ class Telemetry:
         handler = self._handlers.get(frame.id)
         if handler is not None:
             handler(frame.payload)
+            if frame.id not in _SAMPLES:
+                self.status = self.board.summary()
 
     def heard(self, name: str, since: float = -math.inf) -> messages.Fields | None:
         """The newest message of this name, unless it arrived before `since`."""
@@ -117,92 +110,50 @@ class Telemetry:
 
     def _heartbeat(self, payload: bytes) -> None:
         fields = message("HEARTBEAT").unpack(payload)
-        armed = bool(fields["base_mode"] & messages.ARMED_FLAG)
-        # A clock that steps back in flight is a bad stamp. Only a disarmed PX4 can have rebooted.
-        rebooted, self._restarted = self._restarted and not armed, False
-        mode, critical = (
-            fields["custom_mode"] >> 16 & 255,
-            fields["system_status"] == messages.CRITICAL,
+        self.board.take_heartbeat(
+            Heartbeat(*[fields[name] for name in Heartbeat._fields]), self._now
         )
-        marked_at, _ = self.latest.get(TAKEN_BACK_MARK.id, (-math.inf, b""))
-        self.status = replace(
-            self.status,
-            armed=armed,
-            offboard=mode == messages.OFFBOARD_MODE,
-            # A failsafe may also put a pilot in a lesser mode, and then the pilot still flies.
-            failsafe=critical and mode == messages.AUTO_MODE,
-            taken_back=self._now - marked_at < MARK_S,
-            terminated=fields["system_status"] == messages.TERMINATED,
-            reboots=self.status.reboots + rebooted,
-            frames_lost=self.lost,
-        )
-
-    def _mark(self, payload: bytes) -> None:
-        self.status = replace(self.status, taken_back=True)
+        self.board.frames_lost = self.lost
 
     def _estimator(self, payload: bytes) -> None:
         fields = message("ESTIMATOR_STATUS").unpack(payload)
-        flags = fields["flags"]
-        ratios = [fields["vel_ratio"], fields["pos_horiz_ratio"]]
-        aiding, valid = self.aiding, bool(flags & 2 and flags & (8 | 16))
-        aiding.update(
-            fields["time_usec"] * 1e-6,
-            fields["pos_horiz_accuracy"],
-            sum(filter(math.isfinite, ratios)),
-            flags,
-        )
-        self.heading_ratio = fields["mag_ratio"]
-        reported = self._now - self._rpm_at < RPM_S
-        self.status = replace(
-            self.status,
-            attitude_valid=bool(flags & 1),
-            height_valid=bool(flags & 4 and flags & (32 | 64)),
-            position_valid=valid and not aiding.lost,
-            dead_reckoning=valid and aiding.dead_reckoning,
-            horizontal_accuracy=fields["pos_horiz_accuracy"],
-            vertical_accuracy=fields["pos_vert_accuracy"],
-            rpm=self.status.rpm if reported else math.nan,
-            heading_rejected=self._now - self.false_pose_at < FALSE_POSE_S,
-        )
+        status = EstimatorStatus(*[fields[name] for name in EstimatorStatus._fields])
+        self.board.take_estimator(status, self._now)
 
     def _rpm_sensor(self, payload: bytes) -> None:
         fields = message("RAW_RPM").unpack(payload)
         if fields["index"] == 0 and 0.0 < fields["frequency"] < math.inf:
-            self._rpm_at = self._sensor_at = self._now
-            self.status = replace(self.status, rpm=fields["frequency"])
+            self._sensor_at = self._now
+            self.board.take_rpm(fields["frequency"], self._now)
 
     def _esc(self, payload: bytes) -> None:
         """Take the one motor's rpm, unless a rotor sensor reports, which sees a belt slip."""
         turning = [abs(rpm) for rpm in message("ESC_STATUS").unpack(payload)["rpm"] if rpm]
         if len(turning) == 1 and self._now - self._sensor_at > RPM_S:
-            self._rpm_at = self._now
-            self.status = replace(self.status, rpm=float(turning[0]))
+            self.board.take_rpm(float(turning[0]), self._now)
 
     def _vibration(self, payload: bytes) -> None:
         fields = message("VIBRATION").unpack(payload)
-        self.status = replace(self.status, clipped=max(fields[f"clipping_{n}"] for n in range(3)))
+        self.board.clipped = max(fields[f"clipping_{n}"] for n in range(3))
 
     def _landed(self, payload: bytes) -> None:
-        state = message("EXTENDED_SYS_STATE").unpack(payload)["landed_state"]
-        self.status = replace(self.status, in_air=state >= 2, on_ground=state == 1)
+        self.board.landed_state = message("EXTENDED_SYS_STATE").unpack(payload)["landed_state"]
 
     def _battery(self, payload: bytes) -> None:
         fields = message("SYS_STATUS").unpack(payload)
         known = 0 <= fields["battery_remaining"] <= 100 and 0 < fields["voltage_battery"] < 65535
         self.volts = 1e-3 * fields["voltage_battery"] * known
-        charge = float(fields["battery_remaining"]) if known else math.nan
-        self.status = replace(self.status, battery=charge)
+        self.board.battery = float(fields["battery_remaining"]) if known else math.nan
 
     def _timesync(self, payload: bytes) -> None:
         fields = message("TIMESYNC").unpack(payload)
         round_trip = self._now - fields["ts1"] * 1e-9
         if fields["tc1"] == 0 or not 0.0 <= round_trip < 1.0:
             return
-        self._restarted |= fields["tc1"] < self._synced_clock - 200_000_000
+        self.board.restarted |= fields["tc1"] < self._synced_clock - 200_000_000
         self._synced_clock = fields["tc1"]
         self.round_trips.append(round_trip)
-        median = sorted(self.round_trips)[(len(self.round_trips) - 1) // 2]
-        self.status = replace(self.status, round_trip=median)
+        self.board.round_trip = sorted(self.round_trips)[(len(self.round_trips) - 1) // 2]
 
     def _text(self, payload: bytes) -> None:
         fields = message("STATUSTEXT").unpack(payload)

@@ -84,8 +84,8 @@ class Vision:
         if self.feed is not None and (pose := self._forwarded(self.feed, telemetry, now)):
             due.append((_ESTIMATE.id, pose_payload(pose, now)))
         upright = quaternion.body_z(telemetry.attitude.attitude)[2]
-        value = self._guard.due(now, status.armed, upright, telemetry.heading_ratio)
-        telemetry.false_pose_at = max(telemetry.false_pose_at, self._guard.rejected_at)
+        value = self._guard.due(now, status.armed, upright, telemetry.board.estimator.mag_ratio)
+        telemetry.board.false_pose_at = max(telemetry.board.false_pose_at, self._guard.rejected_at)
         if value is not None:
             payload = _SET.pack(
                 target_system=system,
@@ -119,5 +119,5 @@ class Vision:
         false = quaternion.angle_between(own, pose.attitude) > FALSE_ATTITUDE_RAD
         if not (false and now - arrival < FRESH_ATTITUDE_S):
             return pose
-        telemetry.false_pose_at = now
+        telemetry.board.false_pose_at = now
         return Pose(pose.position, own)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.step.safety.machine import Mode
+from flightstack.step.modes import Mode
 
 COMPANION: Final = "the companion"
 NAMES: Final = {

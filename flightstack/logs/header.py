@@ -14,8 +14,9 @@ from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.logs import ulog
+from flightstack.logs.migration import with_added_settings
 from flightstack.logs.topics import LOG_VERSION
-from flightstack.step.mission import Mission
+from flightstack.plan.mission import Mission
 from flightstack.version import VERSION
 
 SETUP_KEY = "flightstack_setup"
@@ -79,11 +80,7 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
                 str(stored["name"]), msgspec.convert(stored["content"], Scenario), tables
             )
         words = (str(setup["version"]), str(setup["source"]))
-        # A log with no `px4.route` predates the mixer route.
-        setup["config"].setdefault("px4", {}).setdefault("route", "direct")
-        # Likewise, one with no `edgewise_flow` was flown without it.
-        setup["config"]["vehicle"].setdefault("edgewise_flow", False)
-        config = from_values(setup["config"])
+        config = from_values(with_added_settings(setup["config"]))
         law, from_ground = str(setup["law"]), setup.get("from_ground", True)
         return Setup(*words, config, law, scenario, from_ground, info.get(CONFIG_KEY, ""))
     except (ValueError, KeyError, TypeError, AttributeError) as error:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from flightstack.errors import InputError
 from flightstack.logs import ulog
+from flightstack.logs.migration import with_added_fields
 
 Records = NDArray[np.void]
 
@@ -106,7 +107,7 @@ class LogReader:
                     rows = np.lib.stride_tricks.sliding_window_view(raw, layout.itemsize)[
                         starts + 5
                     ]
-                    found[name] = rows.view(layout)[:, 0]
+                    found[name] = with_added_fields(name, rows.view(layout)[:, 0])
         return found
 
     def _layout(self, name: str, depth: int = 0) -> np.dtype[np.void]:

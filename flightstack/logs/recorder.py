@@ -14,11 +14,11 @@ from flightstack.logs.store import Store
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Collectives, Vec3
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.roles import NO_PLANNER, Observer
+from flightstack.step.events import Severity
 from flightstack.step.memory import Memory
-from flightstack.step.mission import Mission, Start
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Severity
 
 Truth = tuple[float, Vec3, Vec3, Quat, Collectives]
 
@@ -74,7 +74,7 @@ class Recorder(Observer):
         self._memory, self._snapshot_at = memory, -math.inf
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
-        stamp, tick = int(outputs.time * 1e6), self._tick
+        stamp, tick = int(outputs.estimate.time * 1e6), self._tick
         self._tick += 1
         record = topics.pack_inputs(stamp, tick, inputs)
         if inputs.planner is not self._planner:
@@ -89,8 +89,8 @@ class Recorder(Observer):
         for notice in outputs.notices:
             text = f"[{notice.event.name}] {notice.text}"
             record += ulog.logged_text(stamp, notice.event.severity, text)
-        if self._memory is not None and outputs.time >= self._snapshot_at:
-            self._snapshot_at = outputs.time + snapshots.INTERVAL_S
+        if self._memory is not None and outputs.estimate.time >= self._snapshot_at:
+            self._snapshot_at = outputs.estimate.time + snapshots.INTERVAL_S
             record += snapshots.pack_snapshot(stamp, tick, self._memory)
         self._put(record)
         if self._traffic:

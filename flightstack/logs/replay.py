@@ -11,12 +11,13 @@ from flightstack.errors import InputError
 from flightstack.logs import flyers, header, snapshots, topics
 from flightstack.logs.reader import LogReader, rows
 from flightstack.model.planner import PlannerInput
+from flightstack.plan.laws import BUILT_IN
+from flightstack.plan.mission import Mission, Start
+from flightstack.plan.prepare import prepare, with_whole_turns
 from flightstack.settings import load_config
-from flightstack.step.control.laws import BUILT_IN
 from flightstack.step.estimation.screening import can_start
 from flightstack.step.flight import tick
 from flightstack.step.memory import Memory, initial_memory
-from flightstack.step.mission import Mission, Start, prepare
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
 
@@ -89,12 +90,14 @@ def _compare(
     outputs: Outputs, logged: Row, time: float, result: Comparison, squares: list[float]
 ) -> None:
     result.ticks += 1
-    if outputs.command == topics.unpack_command(logged):
+    if outputs.control.command == topics.unpack_command(logged):
         return
     result.differing += 1
     if result.first_difference_s is None:
         result.first_difference_s = time
-    for i, (new, old) in enumerate(zip(outputs.collectives, logged["collective"], strict=True)):
+    for i, (new, old) in enumerate(
+        zip(outputs.control.collectives, logged["collective"], strict=True)
+    ):
         difference = abs(math.degrees(new - old))
         result.largest_deg[i] = max(result.largest_deg[i], difference)
         squares[i] += difference * difference
@@ -161,4 +164,5 @@ def _mission(
         )
     config = load_config(setup.config, overrides) if overrides else setup.config
     chosen = law or (setup.law if config.control.law == setup.config.control.law else None)
-    return prepare(config, chosen, setup.scenario, from_ground=setup.from_ground, checked=False)
+    mission = prepare(config, chosen, setup.scenario, from_ground=setup.from_ground, checked=False)
+    return with_whole_turns(mission)

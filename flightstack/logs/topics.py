@@ -2,12 +2,14 @@
 
 from typing import Any, Final
 
+from msgspec import Struct
+
+from flightstack.logs.fields import Table
 from flightstack.logs.ulog import Topic
 from flightstack.model import quaternion
 from flightstack.model.lean import rotor_axis
 from flightstack.model.planner import PlannerInput, Target
 from flightstack.model.quaternion import Quat
-from flightstack.model.records import field_names
 from flightstack.model.state import Setpoint
 from flightstack.model.telemetry import (
     AttitudeSample,
@@ -25,34 +27,87 @@ LOG_VERSION: Final = 1
 OWN_LAW: Final = 3
 LAWS: Final = {"ndi": 0, "ndi-paper": 1, "pid": 2, "backup": 4, "three-rotor": 5}
 
-INPUT: Final = Topic(
+_INPUTS: Final = Table(
     0,
     "flightstack_input",
-    """uint32_t tick; double now;
-    double imu_stamp; double[3] gyro; double[3] accelerometer; double pressure_altitude;
-    double attitude_stamp; double[4] q;
-    double position_stamp; double[3] position; double[3] velocity;
-    bool armed; bool offboard; bool terminated; bool in_air; bool on_ground;
-    bool attitude_valid; bool height_valid; bool position_valid;
-    uint32_t reboots; double battery; double round_trip; int64_t frames_lost;
-    bool pilot_present; double[4] sticks; bool interlock; uint8_t pilot_mode; uint16_t requests;
-    bool stop; double late; uint8_t law_fault; bool failsafe; bool taken_back;
-    bool dead_reckoning; double horizontal_accuracy; double vertical_accuracy; double rpm;
-    uint32_t clipped; bool heading_rejected""",
+    """
+    double now now
+    double imu_stamp imu.stamp
+    double[3] gyro imu.body_rate
+    double[3] accelerometer imu.specific_force
+    double pressure_altitude imu.pressure_altitude
+    double attitude_stamp attitude.stamp
+    double[4] q attitude.attitude
+    double position_stamp position.stamp
+    double[3] position position.position
+    double[3] velocity position.velocity
+    bool armed status.armed
+    bool offboard status.offboard
+    bool terminated status.terminated
+    bool in_air status.in_air
+    bool on_ground status.on_ground
+    bool attitude_valid status.attitude_valid
+    bool height_valid status.height_valid
+    bool position_valid status.position_valid
+    uint32_t reboots status.reboots
+    double battery status.battery
+    double round_trip status.round_trip
+    int64_t frames_lost status.frames_lost
+    bool pilot_present pilot.present
+    double[4] sticks pilot.roll pilot.pitch pilot.yaw pilot.collective
+    bool interlock pilot.interlock
+    uint8_t pilot_mode pilot.mode
+    uint16_t requests pilot.requests
+    bool stop stop
+    double late late
+    uint8_t law_fault law_fault
+    bool failsafe status.failsafe
+    bool taken_back status.taken_back
+    bool dead_reckoning status.dead_reckoning
+    double horizontal_accuracy status.horizontal_accuracy
+    double vertical_accuracy status.vertical_accuracy
+    double rpm status.rpm
+    uint32_t clipped status.clipped
+    bool heading_rejected status.heading_rejected
+    """,
 )
-OUTPUT: Final = Topic(
+_OUTPUTS: Final = Table(
     1,
     "flightstack_output",
-    """uint32_t tick; double[6] pins;
-    bool keep_alive; bool flying; bool enter_offboard; bool arm; bool disarm;
-    double[4] collective; double throttle; float[4] thrust_coefficient; bool saturated;
-    uint8_t mode; uint8_t pilot_mode; uint8_t law; bool airborne;
-    double scenario_zero; float horizon; float busy;
-    float thrust_gain; float[3] disturbance; float[3] angular_disturbance;
-    uint8_t phase; float scenario_delay; double[3] body_rate; bool taken_back;
-    float scenario_wait; float rotor_speed; uint8_t rotor_speed_source; float[3] notched_gyro;
-    float[4] excitation""",
+    """
+    double[6] pins outputs.control.command.pins
+    bool keep_alive outputs.control.command.keep_alive
+    bool flying outputs.control.command.flying
+    bool enter_offboard outputs.control.command.enter_offboard
+    bool arm outputs.control.command.arm
+    bool disarm outputs.control.command.disarm
+    double[4] collective outputs.control.collectives
+    double throttle outputs.control.throttle
+    float[4] thrust_coefficient outputs.estimate.state.rotors.thrust_coefficient
+    bool saturated outputs.control.saturated
+    uint8_t mode outputs.decision.mode
+    uint8_t pilot_mode outputs.decision.pilot_mode
+    uint8_t law law
+    bool airborne outputs.estimate.state.airborne
+    double scenario_zero outputs.guidance.status.progress.zero
+    float horizon outputs.estimate.horizon
+    float busy busy
+    float thrust_gain outputs.estimate.state.disturbance.thrust_gain
+    float[3] disturbance outputs.estimate.state.disturbance.acceleration
+    float[3] angular_disturbance outputs.estimate.state.disturbance.angular_acceleration
+    uint8_t phase outputs.footing.phase
+    float scenario_delay outputs.guidance.status.progress.delay
+    double[3] body_rate outputs.control.command.body_rate
+    bool taken_back outputs.control.command.taken_back
+    float scenario_wait outputs.guidance.status.progress.waited
+    float rotor_speed outputs.estimate.rotor_speed.share
+    uint8_t rotor_speed_source outputs.estimate.rotor_speed.source
+    float[3] notched_gyro outputs.estimate.body_rate
+    float[4] excitation outputs.guidance.excitation
+    """,
 )
+INPUT: Final = _INPUTS.topic
+OUTPUT: Final = _OUTPUTS.topic
 ATTITUDE: Final = Topic(2, "vehicle_attitude", "uint64_t timestamp_sample; float[4] q")
 RATE: Final = Topic(3, "vehicle_angular_velocity", "float[3] xyz")
 _MOTION: Final = "float x; float y; float z; float vx; float vy; float vz"
@@ -71,14 +126,25 @@ MEMORY: Final = Topic(
     9, "flightstack_memory", f"uint32_t tick; uint32_t size; uint64_t[{MEMORY_WORDS}] words"
 )
 # The planner's input is logged only when it changes, and before that tick's input.
-PLANNER: Final = Topic(
+_PLANNER: Final = Table(
     10,
     "flightstack_planner",
-    """uint32_t tick; double heard; double stamp;
-    double[3] position; double[3] velocity; double[3] acceleration; double yaw; double yaw_rate;
-    uint8_t task; double take_off_height; uint16_t requests; uint8_t flip_direction;
-    uint8_t half_turns""",
+    """
+    double heard heard
+    double stamp target.stamp
+    double[3] position target.position
+    double[3] velocity target.velocity
+    double[3] acceleration target.acceleration
+    double yaw target.yaw
+    double yaw_rate target.yaw_rate
+    uint8_t task task
+    double take_off_height take_off_height
+    uint16_t requests requests
+    uint8_t flip_direction flip_direction
+    uint8_t half_turns half_turns
+    """,
 )
+PLANNER: Final = _PLANNER.topic
 EVERY_FLIGHT: Final = (
     MEMORY,
     PLANNER,
@@ -93,64 +159,46 @@ EVERY_FLIGHT: Final = (
 SIMULATED: Final = (TRUE_ATTITUDE, TRUE_POSITION)
 
 
+class _Tick(Struct, frozen=True, gc=False):
+    """What an output record holds."""
+
+    outputs: Outputs
+    law: int
+    busy: float
+
+
 def pack_inputs(stamp: int, tick: int, inputs: Inputs) -> bytes:
     """Encode a tick's inputs as a log record, at full precision."""
-    imu, position, status, pilot = inputs.imu, inputs.position, inputs.status, inputs.pilot
-    return INPUT.pack(
-        *INPUT.head, stamp, tick, inputs.now,
-        imu.stamp, *imu.body_rate, *imu.specific_force, imu.pressure_altitude,
-        inputs.attitude.stamp, *inputs.attitude.attitude,
-        position.stamp, *position.position, *position.velocity,
-        status.armed, status.offboard, status.terminated, status.in_air, status.on_ground,
-        status.attitude_valid, status.height_valid, status.position_valid,
-        status.reboots, status.battery, status.round_trip, status.frames_lost,
-        pilot.present, pilot.roll, pilot.pitch, pilot.yaw, pilot.collective,
-        pilot.interlock, pilot.mode, pilot.requests,
-        inputs.stop, inputs.late, inputs.law_fault, status.failsafe, status.taken_back,
-        status.dead_reckoning, status.horizontal_accuracy, status.vertical_accuracy, status.rpm,
-        status.clipped, status.heading_rejected,
-    )  # fmt: skip
+    return _INPUTS.pack(stamp, tick, inputs)
 
 
 def pack_planner(stamp: int, tick: int, planner: PlannerInput) -> bytes:
     """Encode the planner's input as a log record, at full precision."""
-    target = planner.target
-    return PLANNER.pack(
-        *PLANNER.head, stamp, tick, planner.heard, target.stamp,
-        *target.position, *target.velocity, *target.acceleration, target.yaw, target.yaw_rate,
-        planner.task, planner.take_off_height, planner.requests, planner.flip_direction,
-        planner.half_turns,
-    )  # fmt: skip
+    return _PLANNER.pack(stamp, tick, planner)
 
 
 def unpack_planner(row: dict[str, Any]) -> PlannerInput:
     """The inverse of `pack_planner`."""
-    target = Target(**{name: row[name] for name in field_names(Target)})
-    given = {name: row[name] for name in field_names(PlannerInput) if name in row}
-    return PlannerInput(target=target, **given)
+    target = Target(**_PLANNER.attributes(row, "target"))
+    return PlannerInput(target=target, **_PLANNER.attributes(row, ""))
 
 
 def unpack_inputs(row: dict[str, Any], planner: PlannerInput) -> Inputs:
-    """The inverse of `pack_inputs`, from fields by name. An older log lacks the later ones."""
-    roll, pitch, yaw, collective = row["sticks"]
-    sticks = (roll, pitch, yaw, collective, row["interlock"], row["pilot_mode"], row["requests"])
+    """The inverse of `pack_inputs`."""
     return Inputs(
-        row["now"],
-        ImuSample(row["imu_stamp"], row["gyro"], row["accelerometer"], row["pressure_altitude"]),
-        AttitudeSample(row["attitude_stamp"], row["q"]),
-        PositionSample(row["position_stamp"], row["position"], row["velocity"]),
-        Status(**{name: row[name] for name in field_names(Status) if name in row}),
-        PilotInput(row["pilot_present"], *sticks),
-        row["stop"],
-        row["late"],
-        row["law_fault"],
-        planner,
+        imu=ImuSample(**_INPUTS.attributes(row, "imu")),
+        attitude=AttitudeSample(**_INPUTS.attributes(row, "attitude")),
+        position=PositionSample(**_INPUTS.attributes(row, "position")),
+        status=Status(**_INPUTS.attributes(row, "status")),
+        pilot=PilotInput(**_INPUTS.attributes(row, "pilot")),
+        planner=planner,
+        **_INPUTS.attributes(row, ""),
     )
 
 
 def unpack_command(row: dict[str, Any]) -> Command:
-    """Rebuild the command from an output record's named fields."""
-    return Command(**{name: row[name] for name in field_names(Command) if name in row})
+    """Rebuild the command from an output record."""
+    return Command(**_OUTPUTS.attributes(row, "outputs.control.command"))
 
 
 def _wanted_attitude(setpoint: Setpoint) -> Quat:
@@ -167,22 +215,10 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
 
     Those two are stamped with the moment that they were predicted for.
     """
-    command, state, setpoint = outputs.command, outputs.state, outputs.setpoint
-    disturbance, status = state.disturbance, inputs.status
-    law = LAWS.get(outputs.law, OWN_LAW)
-    ahead = stamp + int(outputs.horizon * 1e6)
+    state, setpoint, status = outputs.estimate.state, outputs.guidance.setpoint, inputs.status
+    ahead = stamp + int(outputs.estimate.horizon * 1e6)
     return b"".join((
-        OUTPUT.pack(
-            *OUTPUT.head, stamp, tick, *command.pins,
-            command.keep_alive, command.flying, command.enter_offboard, command.arm, command.disarm,
-            *outputs.collectives, outputs.throttle, *state.rotors.thrust_coefficient, outputs.saturated,
-            outputs.mode, outputs.pilot_mode, law, state.airborne,
-            outputs.scenario_zero, outputs.horizon, busy,
-            disturbance.thrust_gain, *disturbance.acceleration, *disturbance.angular_acceleration,
-            outputs.phase, outputs.scenario_delay, *command.body_rate, command.taken_back,
-            outputs.scenario_wait, outputs.rotor_speed.share, outputs.rotor_speed.source, *outputs.gyro,
-            *outputs.excitation,
-        ),
+        _OUTPUTS.pack(stamp, tick, _Tick(outputs, LAWS.get(outputs.control.law, OWN_LAW), busy)),
         ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
         RATE.pack(*RATE.head, ahead, *state.body_rate),
         POSITION.pack(

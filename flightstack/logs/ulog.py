@@ -81,6 +81,7 @@ class Topic:
         )
         layout = struct.Struct("<HBH" + "".join(codes))
         self.pack = layout.pack
+        self.fields = [split_field(field) for field in self._fields]
         self.head = (layout.size - 3, DATA, number)
 
     def definition(self) -> bytes:

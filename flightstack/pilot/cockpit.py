@@ -7,7 +7,7 @@ from flightstack.config.pilot import Mapping, Pilot
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.model.vector import clamp
 from flightstack.runtime.roles import NOBODY, Operator
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.modes import Mode, PilotMode
 
 Reading = dict[str, float]
 

@@ -19,8 +19,8 @@ from flightstack.model.planner import CHECKING, FLIP_DIRECTIONS, Task
 from flightstack.model.telemetry import Request
 from flightstack.planner import streams
 from flightstack.planner.report import Report
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import AUTONOMOUS, Mode
+from flightstack.step.events import Event
+from flightstack.step.modes import AUTONOMOUS, Mode
 
 # PX4's default for MIS_TAKEOFF_ALT.
 TAKE_OFF_M: Final = 2.5

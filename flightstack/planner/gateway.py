@@ -21,9 +21,9 @@ from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, add, add_scaled
 from flightstack.planner.report import PortSettings, Report
 from flightstack.runtime.roles import NO_PLANNER, Observer, Planner
+from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import MAYBE_FLYING
-from flightstack.step.safety.machine import Mode
 from flightstack.worker import Channel, Worker
 
 # Every other tick, at the usual rate.
@@ -100,23 +100,23 @@ class Gateway(Planner, Observer):
         if inputs.now - self._reported_at < REPORT_S and not outputs.notices:
             return
         # The state is predicted for when the command will act, and a planner expects the present.
-        state, back = outputs.state, -outputs.horizon
+        state, back = outputs.estimate.state, -outputs.estimate.horizon
         report = Report(
-            outputs.time,
-            add(add_scaled(state.position, state.velocity, back), outputs.origin),
+            outputs.estimate.time,
+            add(add_scaled(state.position, state.velocity, back), outputs.estimate.origin),
             state.velocity,
             quaternion.turned(state.attitude, state.body_rate, back),
-            outputs.gyro,
-            outputs.origin,
+            outputs.estimate.body_rate,
+            outputs.estimate.origin,
             self._geodetic_origin,
             inputs.status.position_valid,
             inputs.status.battery,
             self._connection.telemetry.volts if self._connection else 0.0,
-            outputs.mode,
-            CHECKING * (outputs.mode == Mode.DONE),
-            outputs.pilot_mode,
-            outputs.task,
-            outputs.phase in MAYBE_FLYING,
+            outputs.decision.mode,
+            CHECKING * (outputs.decision.mode == Mode.DONE),
+            outputs.decision.pilot_mode,
+            outputs.decision.task,
+            outputs.footing.phase in MAYBE_FLYING,
         )
         self._send(inputs.now, report)
 

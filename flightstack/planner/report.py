@@ -5,7 +5,7 @@ from msgspec import Struct
 from flightstack.model.planner import CHECKING
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Vec3
-from flightstack.step.safety.machine import POWERED, Mode, by_px4
+from flightstack.step.modes import POWERED, Mode, by_px4
 
 
 class PortSettings(Struct, frozen=True):

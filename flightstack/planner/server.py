@@ -14,8 +14,8 @@ from flightstack.planner.commands import CONTROLS, Commands, Refused
 from flightstack.planner.report import PortSettings, Report
 from flightstack.planner.streams import Streams, flight_mode
 from flightstack.planner.targets import read_target
-from flightstack.step.safety.events import Severity
-from flightstack.step.safety.machine import Mode
+from flightstack.step.events import Severity
+from flightstack.step.modes import Mode
 
 SYSTEM: Final = 1
 # A planner that is not flying the vehicle loses the port after this much silence.

@@ -12,7 +12,7 @@ from flightstack.model import quaternion
 from flightstack.model.planner import Task
 from flightstack.model.vector import Vec3, clamp
 from flightstack.planner.report import PortSettings, Report
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.modes import Mode, PilotMode
 
 Fields = dict[str, Any]
 # A main mode of PX4's, and its sub-mode.

@@ -92,7 +92,7 @@ class Digest:
 
     def _take_outputs(self, outputs: Records, piece: dict[str, Records]) -> None:
         self.ticks += len(outputs)
-        if "notched_gyro" in (outputs.dtype.names or ()):
+        if np.isfinite(outputs["notched_gyro"]).any():
             t, notched = 1e-6 * outputs["timestamp"], outputs["notched_gyro"]
             self.spectra["after the notches"].add(t, notched)
         modes, ours = outputs["mode"], outputs[~flown_by_px4(outputs)]

@@ -18,7 +18,7 @@ from flightstack.report.digest import Digest
 from flightstack.report.page import element, page, plot, table
 from flightstack.report.series import packed
 from flightstack.report.signals import PLOTS
-from flightstack.step.safety.events import Severity
+from flightstack.step.events import Severity
 
 POINTS: Final = 9000
 MAX_EVENTS: Final = 2000

@@ -9,7 +9,7 @@ from flightstack.logs import topics
 from flightstack.logs.reader import Records
 from flightstack.model.speed import Source
 from flightstack.report.series import Array
-from flightstack.step.safety.machine import Mode, by_px4
+from flightstack.step.modes import Mode, by_px4
 
 # The plot, the line, its role, and its values. A role is estimate, setpoint or truth.
 Signal = tuple[str, str, str, Array]
@@ -87,7 +87,7 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             )
         yield "saturation", "a rotor at its limit", "", records["saturated"] + idle
         yield "saturation", "throttle", "", records["throttle"]
-        if "rotor_speed" in fields and records["rotor_speed_source"].any():
+        if records["rotor_speed_source"].any():
             for source, line in (
                 (Source.REPORTED, "measured"),
                 (Source.VIBRATION, "from vibration"),
@@ -106,6 +106,6 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
                 "",
                 np.clip(1e3 * (time - records[f"{line}_stamp"]), -1e3, 1e4),
             )
-        for line in ("horizontal", "vertical") if "rpm" in fields else ():
+        for line in ("horizontal", "vertical") if records["horizontal_accuracy"].any() else ():
             yield "accuracy", line, "", records[f"{line}_accuracy"]
         yield "loss", "frames lost", "", records["frames_lost"]

@@ -3,7 +3,7 @@
 from typing import Final
 
 from flightstack.errors import FlightstackError, describe
-from flightstack.step.safety.events import Event, Notice
+from flightstack.step.events import Event, Notice
 
 # A link that raises on this many calls in a row is dead, and PX4's failsafe has long since acted.
 MAX_LINK_FAULTS: Final = 500

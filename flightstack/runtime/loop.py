@@ -9,16 +9,16 @@ from flightstack.errors import FlightstackError
 from flightstack.model.planner import PlannerInput
 from flightstack.model.records import replace
 from flightstack.model.telemetry import Command, Inputs
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.guards import Faults
 from flightstack.runtime.roles import NOBODY, Link, Observer, Operator
 from flightstack.step.estimation.screening import can_start
+from flightstack.step.events import Event, Notice, Severity
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
-from flightstack.step.mission import Mission, Start
+from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
-from flightstack.step.safety.events import Event, Notice, Severity
-from flightstack.step.safety.machine import Mode
 
 # After this many periods with no IMU sample, the loop ticks on the model.
 PATIENCE: Final = 2.5
@@ -50,43 +50,81 @@ def read_inputs(link: Link, operator: Operator, mode: Mode) -> Inputs:
     )
 
 
+class Loop:
+    """One flight. Its owner calls `begin`, then `tick` and `wait` in turn, and at last `end`."""
+
+    def __init__(
+        self,
+        link: Link,
+        mission: Mission,
+        start: Start,
+        operator: Operator,
+        observers: Sequence[Observer],
+    ) -> None:
+        self._link, self._mission, self._operator = link, mission, operator
+        self._observers, self._faults = list(observers), Faults()
+        self._parameters = Parameters(mission, start)
+        self._notices: deque[tuple[float, Notice]] = deque(maxlen=MAX_NOTICES)
+        self._failure, self._mode, self._woke = "", Mode.ARMING, 0.0
+
+    @property
+    def outcome(self) -> Outcome:
+        """The flight's events so far."""
+        return Outcome(tuple(self._notices), self._failure)
+
+    def begin(self) -> None:
+        """Wait for the first usable samples."""
+        _tell(self._observers, self._faults, "begin", self._mission, self._parameters.start)
+        self._inputs = _first_inputs(self._link, self._operator, self._faults)
+        self._memory = initial_memory(self._parameters, self._inputs)
+        _tell(self._observers, self._faults, "watch_memory", self._memory)
+        self._woke = self._link.now()
+
+    def tick(self) -> Outputs:
+        """Run the step on the newest inputs, and send its command."""
+        link, faults = self._link, self._faults
+        outputs = tick(self._parameters, self._memory, self._inputs)
+        _send(link, outputs.control.command, faults)
+        busy = link.now() - self._woke
+        if reported := faults.take():
+            outputs = replace(outputs, notices=outputs.notices + reported)
+        for notice in outputs.notices:
+            _announce(link, notice, faults)
+            self._notices.append((outputs.estimate.time, notice))
+            if notice.event.severity == Severity.ERROR:
+                self._failure = self._failure or notice.text
+        _tell_tick(self._observers, faults, self._inputs, outputs, busy)
+        self._mode = outputs.decision.mode
+        return outputs
+
+    def wait(self) -> None:
+        """Wait for the next IMU sample, and read the inputs."""
+        link, period = self._link, self._parameters.gains.period
+        worked = link.now() - self._woke
+        _wait(link, max(PATIENCE * period - worked, 0.0), self._faults)
+        before, self._woke = self._woke, link.now()
+        # The wait would have ended sooner, so the loop itself was held up.
+        stalled = self._woke - before > (PATIENCE + 1.0) * period
+        late = (self._woke - before if stalled else worked) - period
+        self._inputs = _next_inputs(link, self._operator, self._mode, max(late, 0.0), self._faults)
+
+    def end(self) -> None:
+        """Tell the observers that the flight is over."""
+        _tell(self._observers, self._faults, "end")
+
+
 def fly(
     link: Link, mission: Mission, start: Start, operator: Operator, observers: Sequence[Observer]
 ) -> Outcome:
     """One flight, from arming or taking over until it is disarmed."""
-    parameters, faults = Parameters(mission, start), Faults()
-    period = parameters.gains.period
-    notices: deque[tuple[float, Notice]] = deque(maxlen=MAX_NOTICES)
-    failure, watching = "", list(observers)
+    loop = Loop(link, mission, start, operator, observers)
     try:
-        _tell(observers, faults, "begin", mission, start)
-        inputs = _first_inputs(link, operator, faults)
-        memory = initial_memory(parameters, inputs)
-        _tell(observers, faults, "watch_memory", memory)
-        woke = link.now()
-        while True:
-            outputs = tick(parameters, memory, inputs)
-            _send(link, outputs.command, faults)
-            busy = link.now() - woke
-            if reported := faults.take():
-                outputs = replace(outputs, notices=outputs.notices + reported)
-            for notice in outputs.notices:
-                _announce(link, notice, faults)
-                notices.append((outputs.time, notice))
-                if notice.event.severity == Severity.ERROR:
-                    failure = failure or notice.text
-            _tell_tick(watching, faults, inputs, outputs, busy)
-            if outputs.mode == Mode.DONE:
-                return Outcome(tuple(notices), failure)
-            worked = link.now() - woke
-            _wait(link, max(PATIENCE * period - worked, 0.0), faults)
-            before, woke = woke, link.now()
-            # The wait would have ended sooner, so the loop itself was held up.
-            stalled = woke - before > (PATIENCE + 1.0) * period
-            late = (woke - before if stalled else worked) - period
-            inputs = _next_inputs(link, operator, outputs.mode, max(late, 0.0), faults)
+        loop.begin()
+        while loop.tick().decision.mode != Mode.DONE:
+            loop.wait()
+        return loop.outcome
     finally:
-        _tell(observers, faults, "end")
+        loop.end()
 
 
 def _tell(observers: Sequence[Observer], faults: Faults, method: str, *arguments: object) -> None:

@@ -7,8 +7,8 @@ import resource
 import sys
 from typing import Final
 
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.roles import Observer
-from flightstack.step.mission import Mission, Start
 
 # SCHED_FIFO. It is below the kernel's interrupt threads, at 50, which the serial port needs.
 PRIORITY: Final = 49

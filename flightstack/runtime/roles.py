@@ -5,10 +5,10 @@ from typing import Final, Protocol
 from flightstack.link.connection import Connection
 from flightstack.model.planner import PlannerInput
 from flightstack.model.telemetry import Command, Inputs, PilotInput, Samples
+from flightstack.plan.mission import Mission, Start
 from flightstack.step.memory import Memory
-from flightstack.step.mission import Mission, Start
+from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.machine import Mode
 
 NOBODY: Final = PilotInput()
 NO_PLANNER: Final = PlannerInput()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Final
 
 from flightstack.setup.preflight.result import Check
-from flightstack.step.safety.events import Severity
+from flightstack.step.events import Severity
 
 Say = Callable[[str, int], None]
 

@@ -1,6 +1,7 @@
 """Write files atomically, and edit configs without losing the user's comments."""
 
 import io
+import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -16,6 +17,10 @@ from flightstack.config import text, tree
 from flightstack.config.loading import as_values
 from flightstack.errors import InputError
 from flightstack.settings import load_config
+
+# YAML cannot hold the bytes of a legacy code page, so private-use characters stand in for them meanwhile.
+_HIDDEN = {0xDC00 + byte: 0xF700 + byte for byte in range(0x80, 0x100)}
+_SHOWN = {hidden: byte for byte, hidden in _HIDDEN.items()}
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -45,8 +50,8 @@ def update_config(path: Path, changes: dict[str, Any]) -> None:
     setting would change with it.
     """
     data = text.read_bytes(path, tree.MAX_FILE_MB)
-    encoding = text.encoding_of(data)
-    content = data.decode(encoding)
+    encoding = json.detect_encoding(data)
+    content = data.decode(encoding, "surrogateescape").translate(_HIDDEN)
     editor = YAML()
     editor.preserve_quotes, editor.width, editor.explicit_start = (
         True,
@@ -68,7 +73,8 @@ def update_config(path: Path, changes: dict[str, Any]) -> None:
         _assign(section, name, _styled(value))
     output = io.StringIO()
     editor.dump(document, output)
-    edited = output.getvalue().replace("\n", "\r\n" if "\r\n" in content else "\n").encode(encoding)
+    written = output.getvalue().replace("\n", "\r\n" if "\r\n" in content else "\n")
+    edited = written.translate(_SHOWN).encode(encoding, "surrogateescape")
     _verify(path, edited, changes)
     write_atomically(path, edited)
 

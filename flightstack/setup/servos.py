@@ -42,7 +42,7 @@ class ServoBench:
         # they do not matter here and each calibration changes them.
         prefix = pin_prefix(config)
         config = as_on_board(connection, config)
-        mixer, backward = config.px4.route == "mixer", f"{prefix}_REV"
+        mixer, backward = config.px4.output.through_mixer, f"{prefix}_REV"
         free = {f"{prefix}_{kind}{s.pin + 1}" for s in self.servos for kind in ("DIS", "FAIL")}
         free |= {backward} if mixer else set()
         for change in needed_changes(connection, config):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Final
 
 from flightstack.errors import FlightstackError
@@ -14,6 +15,8 @@ from flightstack.link.streams import request_at_once, set_up_streams
 from flightstack.model.planner import CHECKING
 from flightstack.model.telemetry import Command, Inputs, Request
 from flightstack.model.vector import norm
+from flightstack.plan.mission import Mission, Start
+from flightstack.plan.prepare import for_departure
 from flightstack.runtime.loop import Outcome, fly, read_inputs
 from flightstack.runtime.roles import NOBODY, Link, Observer, Operator
 from flightstack.setup.announcer import Announcer, Say
@@ -23,9 +26,8 @@ from flightstack.setup.preflight.readiness import check_readiness
 from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.setup import check_setup
 from flightstack.step.estimation.screening import can_start
-from flightstack.step.mission import Mission, Start
-from flightstack.step.safety.events import Event, Severity
-from flightstack.step.safety.machine import Mode
+from flightstack.step.events import Event, Severity
+from flightstack.step.modes import Mode
 
 COMPLAIN_S: Final = 3.0
 SILENCE_S: Final = 1.5
@@ -37,6 +39,19 @@ READY: Final = "Ready: arm with the interlock off and the collective down"
 
 class Stopped(FlightstackError):
     """A signal came while the vehicle was on the ground."""
+
+
+class State(Enum):
+    """What the session knows of the vehicle, between flights."""
+
+    # If it is found armed, it may be in the air.
+    UNKNOWN = auto()
+    # The last flight ended with the link down, and PX4 may still be flying.
+    LEFT_FLYING = auto()
+    # It has been seen disarmed, so it cannot be in the air until this session flies it.
+    PARKED = auto()
+    # It is parked, and a planner's request to arm is being checked.
+    PLANNER_ARMING = auto()
 
 
 def find_autopilot(connection: Connection, timeout: float, say: Say) -> None:
@@ -72,15 +87,10 @@ class Session:
         self.idle: Callable[[Inputs], None] = lambda inputs: None
         self.alive: Callable[[float], None] = lambda now: None
         self._connection, self._mission, self._observers = connection, mission, observers
-        self._config = mission.config
+        self._config, self._state = mission.config, State.UNKNOWN
         self.news = Announcer(say, self._tell_stations)
-        # For the planner: why the vehicle would not arm, and whether its request to arm is being
-        # checked.
-        self._obstacle, self._arming = CHECKING, False
-        # Once seen disarmed, the vehicle cannot be in the air until this session flies it.
-        self._parked = False
-        # The last flight ended with the link down, and PX4 may still be flying.
-        self._left_flying = False
+        # For the planner: why the vehicle would not arm.
+        self._obstacle = CHECKING
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
@@ -92,12 +102,17 @@ class Session:
         return outcome
 
     def recover(self) -> Outcome:
-        """Handle a vehicle found armed: disarm it, or if it is flying, take over or watch PX4."""
-        self._follow_board()
-        flying = self._in_flight() and not self._parked
-        if self._config.px4.route == "mixer" and not self._parked:
-            return self.fly(Start.CAUGHT)
-        return self.fly(Start.TAKE_OVER if flying else Start.FOUND_ARMED)
+        """Handle a vehicle found armed: disarm it, or if it is flying, take over or watch PX4.
+
+        It cannot wait for the board and the config to agree, so this uses the board's route.
+        """
+        config = as_on_board(self._connection, self._config)
+        self.autopilot.sender = open_route(self._connection, config)
+        parked = self._state in (State.PARKED, State.PLANNER_ARMING)
+        start = Start.TAKE_OVER if self._in_flight() and not parked else Start.FOUND_ARMED
+        if config.px4.output.has_catch and not parked:
+            start = Start.CAUGHT
+        return self._fly(replace(self._mission, config=config), start)
 
     def survey(self, unattended: bool) -> list[Check]:
         """Run the pre-flight checks, skipping those that would fail only because another has."""
@@ -107,7 +122,7 @@ class Session:
     def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
         """Wait until a scenario may arm. Raises FlightstackError with the checks that fail."""
         deadline = self.autopilot.now() + timeout
-        checks = self._setup_checks() + self.more_checks()
+        checks = self._set_up() + self.more_checks()
         passing = not failures(checks)
         while passing:
             self.news.checks(checks, {"warn"})
@@ -123,10 +138,7 @@ class Session:
 
     def fly(self, start: Start) -> Outcome:
         """Run one flight."""
-        self._parked, self._obstacle, self._arming = False, CHECKING, False
-        outcome = fly(self.link, self._mission, start, self.operator, self._observers)
-        self._left_flying = any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices)
-        return outcome
+        return self._fly(self._mission, start)
 
     def serve(self, timeout: float, once: bool = False) -> Outcome | None:
         """Run flights for a pilot or a planner until a signal. Returns the last outcome."""
@@ -162,7 +174,8 @@ class Session:
         if not self._connection.system:
             return None
         reboots = telemetry.status.reboots
-        self._parked = not (self._left_flying and telemetry.status.armed)
+        if not (self._state is State.LEFT_FLYING and telemetry.status.armed):
+            self._state = State.PARKED
         checks = self._lasting_checks()
         self.news.checks(checks, {"warn", "fail"})
         lasting, down = failures(checks), link_is_down(checks)
@@ -185,14 +198,14 @@ class Session:
                 inputs.planner.requests & Request.ARM and self.operator.planner.may_arm
             ):
                 # A ground station may have changed a parameter since the survey.
-                self._arming = not by_pilot
-                fresh = lasting or failures(self._setup_checks())
+                self._state = State.PARKED if by_pilot else State.PLANNER_ARMING
+                fresh = lasting or failures(self._set_up())
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(not by_pilot))))
                 refusal = refusal or (self.operator.gesture_withdrawn() if by_pilot else "")
                 if not refusal:
                     self.news.said.clear()
                     return self.fly(Start.PILOT if by_pilot else Start.PLANNER)
-                self._obstacle, self._arming = refusal, False
+                self._obstacle, self._state = refusal, State.PARKED
             if refusal:
                 self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
         self._obstacle = str(lasting[0]) if lasting else CHECKING
@@ -208,20 +221,19 @@ class Session:
         if not connection.telemetry.status.armed:
             connection.port.write(throttle_frame(connection, self._config.drive.output - 1, -1.0))
 
-    def _follow_board(self) -> None:
-        """Use the output route that the board is set up for, whatever the config says."""
-        config = as_on_board(self._connection, self._config)
-        if config.px4.route != self._config.px4.route:
-            self._config, self._mission = config, replace(self._mission, config=config)
-        self.autopilot.route = open_route(self._connection, config)
+    def _fly(self, mission: Mission, start: Start) -> Outcome:
+        self._state, self._obstacle = State.UNKNOWN, CHECKING
+        outcome = fly(self.link, mission, start, self.operator, self._observers)
+        if any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices):
+            self._state = State.LEFT_FLYING
+        return outcome
 
-    def _setup_checks(self) -> list[Check]:
-        route = self._mission.route
-        if self.operator.planner.is_open or (route is not None and route.has_whole_turns):
-            self._mission.plans.plan_whole_turns()
+    def _set_up(self) -> list[Check]:
+        """Plan what a flight needs, read the board's mixer, and return the checks of the board."""
+        self._mission = for_departure(self._mission, self.operator.planner.is_open)
         unusable = []
         try:
-            self._follow_board()
+            self.autopilot.sender = open_route(self._connection, self._config)
         except Stopped:
             raise
         except FlightstackError as error:
@@ -233,7 +245,7 @@ class Session:
         if not self._connection.request("HEARTBEAT"):
             cure = "Check the cable, and the wire to the Pixhawk's RX"
             return [Check("link", "fail", "PX4 does not answer", cure), *self.more_checks()]
-        setup = self._setup_checks()
+        setup = self._set_up()
         return setup + check_link(self.autopilot, self._config) + self.more_checks()
 
     def _readiness(self, unattended: bool) -> list[Check]:
@@ -288,7 +300,9 @@ class Session:
     def _keep_up(self) -> None:
         now, telemetry = self.autopilot.now(), self._connection.telemetry
         self.alive(now)
-        self.operator.planner.stand_by(self._connection, self._obstacle, self._arming)
+        self.operator.planner.stand_by(
+            self._connection, self._obstacle, self._state is State.PLANNER_ARMING
+        )
         while telemetry.texts:
             severity, text = telemetry.texts.popleft()
             if severity <= Severity.WARNING:

@@ -1,20 +1,18 @@
 """The step: samples in, a command out, with no I/O and no clock.
 
 `fly`, `hil`, `sim` and `replay` all run it. Each stage runs once, reads the results of the stages
-before it, and writes only its own memory. What a stage needs from a later one, it reads from that
-stage's memory as the last tick left it.
+before it, and writes only its own memory. What a stage needs from a later one, it reads as the
+last tick left it.
 """
-
-import math
 
 from flightstack.errors import describe
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import NO_PITCH
 from flightstack.step.backup.lander import Lander
 from flightstack.step.estimation.estimate import Feedback
 from flightstack.step.memory import Memory
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
+from flightstack.step.situation import Situation, present_limits
 
 
 def tick(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outputs:
@@ -26,55 +24,39 @@ def tick(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outputs:
             memory.backup = Lander.take_over(
                 parameters, inputs, memory.estimation, memory.phase, memory.safety, describe(error)
             )
-    return memory.backup.update(parameters, inputs)
+    return memory.backup.land(parameters, inputs)
 
 
 def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outputs:
-    phase, guidance, control = memory.phase, memory.guidance, memory.control
-    law, at_speed = control.controller, control.motor.at_speed
-
+    phase, status, actuation = memory.phase, memory.guidance.status, memory.control
+    law, at_speed = actuation.controller, actuation.motor.at_speed
     feedback = Feedback(
         phase.rules,
         phase.may_be_touching,
         phase.signs.may_be_held,
-        guidance.home_share,
-        guidance.demand.flipping,
+        status.home_share,
+        status.demand.flipping,
         law.collectives,
         law.predicts,
-        control.oscillation.bandwidth_share,
+        actuation.oscillation.bandwidth_share,
     )
-    estimate = memory.estimation.update(parameters, inputs, feedback)
-    footing = phase.update(parameters.airframe, estimate, guidance.demand, at_speed)
-    decision = memory.safety.update(parameters, inputs, estimate, footing, guidance, control)
-    setpoint = guidance.update(
-        parameters, inputs, estimate, footing, decision, at_speed, law.follows_plans, law.saturated
-    )
-    excitation = guidance.excitation
-    added = NO_PITCH if excitation is None else excitation.pitch
-    command = control.update(parameters, inputs, estimate, footing, decision, setpoint, added)
-
-    return Outputs(
-        command,
-        estimate.time,
-        math.nan if guidance.sequencer is None else guidance.sequencer.zero,
-        0.0 if guidance.sequencer is None else guidance.sequencer.pacing.delay,
-        estimate.horizon,
-        decision.mode,
-        footing.phase,
-        decision.pilot_mode,
-        control.law,
+    estimate = memory.estimation.estimate(parameters, inputs, feedback)
+    footing = phase.find_footing(parameters.airframe, estimate, status.demand, at_speed)
+    now = Situation(
+        parameters,
+        inputs,
+        estimate,
+        footing,
+        present_limits(parameters, estimate, footing),
         estimate.state,
-        setpoint,
-        law.collectives,
-        control.throttle,
+        estimate.dt,
+        at_speed,
         law.saturated,
-        guidance.shaper.asked_position,
-        guidance.shaper.asked_attitude,
-        decision.notices,
-        0.0 if guidance.sequencer is None else guidance.sequencer.pacing.waited,
-        estimate.rotor_speed,
-        estimate.body_rate,
-        estimate.origin,
-        decision.task,
-        NO_PITCH if excitation is None else excitation.signal,
+        law.follows_plans,
+    )
+    decision = memory.safety.supervise(now, status, actuation)
+    guidance = memory.guidance.steer(now, decision)
+    control = actuation.actuate(now, decision, guidance)
+    return Outputs(
+        estimate, footing, decision, guidance, control, decision.notices + guidance.notices
     )

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
+from flightstack.plan.mission import Start
 from flightstack.step.backup.lander import Lander
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.guidance.director import Director
-from flightstack.step.guidance.sequencer import Sequencer
-from flightstack.step.guidance.shaper import Shaper
-from flightstack.step.mission import Start
+from flightstack.step.guidance.flip import Flipper
+from flightstack.step.guidance.records import Status
+from flightstack.step.guidance.sources.scenario import ScenarioSource
+from flightstack.step.guidance.tracker import Tracker
+from flightstack.step.modes import Mode
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import PhaseMachine
 from flightstack.step.phase.table import Phase
 from flightstack.step.safety.drive import DriveMonitor
-from flightstack.step.safety.envelope import EnvelopeMonitor
 from flightstack.step.safety.fix import FixMonitor
 from flightstack.step.safety.handover import Handover
-from flightstack.step.safety.machine import Mode
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import SystemMonitor
 
@@ -40,7 +41,7 @@ class Memory:
 
 def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
     """Build the memory from the first inputs, which must pass `can_start`."""
-    start, route, safety = parameters.start, parameters.route, parameters.config.safety
+    start, route = parameters.start, parameters.route
     flying = start in (Start.IN_THE_AIR, Start.TAKE_OVER, Start.CAUGHT)
     inverted = start == Start.TAKE_OVER and quaternion.body_z(first.attitude.attitude)[2] < 0.0
     pitch = parameters.airframe.hover_collective * (-1.0 if inverted else float(flying))
@@ -53,18 +54,21 @@ def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
         Start.CAUGHT: Mode.PX4_FAILSAFE,
     }
     mode = found.get(start, Mode.ARMING)
-    director = Director(Shaper.start(estimator.present(flying), inverted))
+    tracker, flipper = Tracker.start(estimator.present(flying)), Flipper()
+    flipper.turner.settle(inverted)
+    director = Director(
+        tracker, flipper, Status(motion=tracker.motion, heading=tracker.heading.angle)
+    )
     if start == Start.IN_THE_AIR and route is not None:
-        mode, director.sequencer = Mode.SCENARIO, Sequencer(time - route.begin)
+        mode, director.scenario = Mode.SCENARIO, ScenarioSource(time - route.begin)
     system = SystemMonitor(status.reboots)
     fix = FixMonitor(status.position_valid, status.height_valid, status.position_valid)
     drive = DriveMonitor(status.clipped, flying)
-    envelope = EnvelopeMonitor(safety.fence_radius_m, safety.ceiling_m)
     law, motor = parameters.laws.chosen, Motor(parameters.throttle.ready_s * flying, flying)
     return Memory(
         estimator,
         PhaseMachine(Phase.FLYING if flying else Phase.LANDED, float(flying)),
-        Supervisor(mode, time, system, envelope, Handover(first.now), drive, fix, flying),
+        Supervisor(mode, time, system, Handover(first.now), drive, fix, flying),
         director,
-        Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor, law),
+        Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor),
     )

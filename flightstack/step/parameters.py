@@ -3,12 +3,13 @@
 from flightstack.model.airframe import Airframe
 from flightstack.model.catch import CatchHeight, offboard_timeout
 from flightstack.model.fence import Fence
+from flightstack.model.flip_plans import FlipPlans
 from flightstack.model.gains import Gains, cautious
 from flightstack.model.mixer import Mixer
 from flightstack.model.pins import PinMap
+from flightstack.plan.mission import Mission, Start
 from flightstack.step.control.controller import Laws
 from flightstack.step.control.motor import ThrottleCurve
-from flightstack.step.mission import Mission, Start
 
 
 class Parameters:
@@ -20,11 +21,10 @@ class Parameters:
         self.route = mission.route
         self.reach = mission.reach
         self.fence = Fence(config)
-        self.plans = mission.plans
-        # A loop started in flight has no time to plan whole turns, so it flies them as half turns.
-        self.whole_turns = start not in (Start.TAKE_OVER, Start.FOUND_ARMED, Start.CAUGHT)
-        if self.whole_turns and self.route is not None and self.route.has_whole_turns:
-            self.plans.plan_whole_turns()
+        # A loop that starts in flight may have had no time to plan whole turns. It never flies them, so
+        # that its log replays alike.
+        found = start in (Start.TAKE_OVER, Start.FOUND_ARMED, Start.CAUGHT)
+        self.plans = FlipPlans(mission.plans.half, [] if found else mission.plans.whole)
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
         # An identification flight is flown because the config's inertias and lags are only guessed.
@@ -34,7 +34,7 @@ class Parameters:
         self.laws = Laws(tuning, mission.law)
         self.throttle = ThrottleCurve(config.drive, self.airframe.thrust_to_weight)
         self.pins = PinMap(config)
-        self.through_mixer = config.px4.route == "mixer"
+        self.through_mixer = config.px4.output.through_mixer
         self.offboard_timeout = offboard_timeout(config)
         self.catch_height = CatchHeight(config)
         # PX4 keeps the last throttle when it takes over, so that must always sustain a hover.

@@ -4,27 +4,10 @@ from collections.abc import Sequence
 from typing import Final
 
 from flightstack.config.scenario import Fault
-from flightstack.step.safety.events import Event, Notice, Severity
-from hil.faults.schedule import RIDDEN_OUT_S, Injected
+from flightstack.step.events import Event, Notice, Severity
+from hil.faults.kinds import KINDS, OUTAGE_EVENTS, RIDDEN_OUT_S
+from hil.faults.schedule import Injected
 
-_OUTAGE: Final = (Event.PX4_CATCHES, Event.GAP_LIMIT, Event.TOOK_OVER, Event.PX4_DISARMED)
-_WEAK: Final = (Event.SATURATION, Event.DRIVE_FAILING, Event.ROTORS_TOO_SLOW, Event.NO_LIFT_OFF)
-_PLACE: Final = (Event.TRACKING_ERROR, Event.FENCE, Event.WALL, Event.CEILING, Event.FLOOR)
-# The failsafes that each kind of fault calls for. Any other kind is to be flown through.
-_CALLED_FOR: Final[dict[str, tuple[Event, ...]]] = {
-    **dict.fromkeys(("imu_gap", "attitude_gap", "link_gap", "hang", "restart"), _OUTAGE),
-    **dict.fromkeys(("position_gap", "position_invalid", "markers_hidden"), (Event.POSITION_LOST,)),
-    **dict.fromkeys(("weak_drive", "slipping_belt"), _WEAK),
-    **dict.fromkeys(("law_raises", "law_nan"), (Event.LAW_FAILED,)),
-    "pilot_lost": (Event.PILOT_LOST,),
-    "low_battery": (Event.LOW_BATTERY,),
-    "push": (*_PLACE, Event.SLIDING, Event.ACRO_LIMIT),
-    "jammed_servo": (Event.JAMMED_SERVO,),
-    "overrun": (Event.OVERRUNS_PERSIST,),
-    "px4_disarm": (Event.PX4_DISARMED,),
-    "px4_kill": (Event.PX4_KILLED,),
-    "px4_reboot": (Event.PX4_REBOOTED,),
-}
 # A notice's time and a fault's are on clocks that differ by up to this.
 CLOCK_SLACK_S: Final = 0.25
 
@@ -42,6 +25,6 @@ def needless_failsafe(
 
 
 def _called_for(fault: Injected) -> tuple[Event, ...]:
-    events = _CALLED_FOR.get(fault.kind, ())
-    brief = events is _OUTAGE and fault.kind != "restart" and fault.duration <= RIDDEN_OUT_S
+    events = KINDS[fault.kind].calls_for
+    brief = events == OUTAGE_EVENTS and fault.kind != "restart" and fault.duration <= RIDDEN_OUT_S
     return () if brief else events

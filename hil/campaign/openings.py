@@ -7,8 +7,8 @@ from flightstack.model import quaternion
 from flightstack.model.catch import CatchHeight
 from flightstack.model.telemetry import Inputs
 from flightstack.runtime.roles import Observer
+from flightstack.step.modes import by_px4
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.machine import by_px4
 from hil.draws.fault import Openings
 from hil.world import World
 
@@ -29,7 +29,7 @@ class OpeningWatch(Observer):
     def __init__(self, world: World) -> None:
         self.openings = Openings([], [])
         self._world, self._due = world, 0.0
-        self._catch = CatchHeight(world.config) if world.config.px4.route == "mixer" else None
+        self._catch = CatchHeight(world.config) if world.config.px4.output.has_catch else None
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         aircraft, jams = self._world.aircraft, self.openings.jam
@@ -37,14 +37,14 @@ class OpeningWatch(Observer):
         if not t >= self._due:
             return
         self._due = t + STEP_S
-        flipping = outputs.setpoint.turn.extra_thrust != 0.0
+        flipping = outputs.guidance.setpoint.turn.extra_thrust != 0.0
         upright = quaternion.body_z(aircraft.attitude)[2] > UPRIGHT_TILT and not flipping
         height = aircraft.ground.clearance(aircraft.position)
         if self._catch is not None and height >= self._catch.needed(not upright, aircraft.velocity):
             self.openings.catch.append(t)
-        if outputs.state.airborne and upright:
+        if outputs.estimate.state.airborne and upright:
             low, high = JAM_PITCH_RAD
             if all(low < pitch < high for pitch in aircraft.servos.pitch):
                 jams.append(t)
-        while jams and jams[-1] > t - FINDING_S and (not upright or by_px4(outputs.mode)):
+        while jams and jams[-1] > t - FINDING_S and (not upright or by_px4(outputs.decision.mode)):
             jams.pop()

@@ -12,10 +12,11 @@ from typing import Final
 
 from flightstack.config.scenario_loading import with_faults
 from flightstack.config.schema import Config
+from flightstack.plan.mission import Mission
+from flightstack.plan.prepare import prepare
+from flightstack.plan.route import Route
 from flightstack.settings import load_config
-from flightstack.step.guidance.route import Route
-from flightstack.step.mission import Mission, prepare
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.campaign.failsafes import needless_failsafe
 from hil.campaign.openings import OpeningWatch
 from hil.draws.fault import Openings, draw_faults, draw_outage, survivable_kinds

@@ -21,8 +21,9 @@ from flightstack.report.campaign import CAMPAIGN_VERSION
 from flightstack.setup.saving import write_atomically
 from hil.campaign.trials import Plan, Trial, load_mission, run_campaign
 from hil.cli import common
-from hil.draws.fault import SURVIVABLE, survivable_kinds
+from hil.draws.fault import survivable_kinds
 from hil.draws.flight import is_random
+from hil.faults.kinds import SURVIVABLE
 
 WORST = 5
 # With more, every run has ended in a failsafe before most of them begin.

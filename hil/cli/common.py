@@ -16,11 +16,12 @@ from flightstack.cli.progress import progress_bar
 from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs
+from flightstack.plan.mission import Mission
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.preflight.catch import catch_height
-from flightstack.step.mission import Mission, prepare
+from flightstack.step.events import Event, Severity
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Event, Severity
 from hil.draws.flight import DrawnFlight
 from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
@@ -61,10 +62,13 @@ class _Progress(Observer):
         )
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
-        if outputs.time >= self._due:
-            self._due, t = outputs.time + 0.25, outputs.time - outputs.scenario_zero
+        if outputs.estimate.time >= self._due:
+            self._due, t = (
+                outputs.estimate.time + 0.25,
+                outputs.estimate.time - outputs.guidance.status.progress.zero,
+            )
             done = t - self._begin if t == t else 0.0
-            words = f"{outputs.mode.name.lower():9} {-outputs.state.position[2]:5.1f} m up"
+            words = f"{outputs.decision.mode.name.lower():9} {-outputs.estimate.state.position[2]:5.1f} m up"
             self._bar.update(self._task, completed=done, description=words)
 
 

@@ -19,10 +19,10 @@ from flightstack.config.schema import Config
 from flightstack.model.telemetry import PilotInput
 from flightstack.pilot import keyboard
 from flightstack.pilot.cockpit import SWITCHES, Cockpit
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Operator
 from flightstack.setup.session import Session
-from flightstack.step.mission import prepare
-from flightstack.step.safety.machine import Mode
+from flightstack.step.modes import Mode
 from hil.cli.common import show_verdict, tracing
 from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk

@@ -13,7 +13,7 @@ from flightstack.config.address import parse_address
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.link.ports import Port, open_port
-from flightstack.step.safety.events import Severity
+from flightstack.step.events import Severity
 from hil.cli.common import tracing
 from hil.emulator.serve import serve, serving_port
 from hil.px4.serve import serve_plant as feed_px4

@@ -7,9 +7,9 @@ from flightstack.model.planner import Task
 from flightstack.model.records import replace
 from flightstack.model.telemetry import Inputs, PilotInput, Request
 from flightstack.runtime.roles import NOBODY, Observer, Operator
+from flightstack.step.events import Event, Response
+from flightstack.step.modes import AUTONOMOUS, Mode, PilotMode
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Event, Response
-from flightstack.step.safety.machine import AUTONOMOUS, Mode, PilotMode
 from hil.crew.errand import Errand
 from hil.crew.pilot import Pilot
 from hil.crew.planner import SimulatedPlanner
@@ -70,16 +70,18 @@ class Crew(Operator, Observer):
             return self._input
         self._frame_at, t, last = now, self._time, self._last
         if self._at_speed:
-            self._errand.update(t)
+            self._errand.draw_leg(t)
         switches, commands = self._requests(t, mode)
         if self._planner is not None:
             self._planner.send(now, last, commands)
         if self._pilot is not None:
             roll, pitch, yaw, collective = 0.0, 0.0, 0.0, 0.0 if self._at_speed else -1.0
             if mode == Mode.PILOT and self._at_speed and last is not None:
-                if last.pilot_mode == PilotMode.ACRO or t > self._engaged_at + PICK_UP_S:
-                    roll, pitch, yaw, collective = self._pilot.sticks(last.pilot_mode, t, FRAME_S)
-                if last.pilot_mode != PilotMode.ACRO and self._errand.take_flip():
+                if last.decision.pilot_mode == PilotMode.ACRO or t > self._engaged_at + PICK_UP_S:
+                    roll, pitch, yaw, collective = self._pilot.sticks(
+                        last.decision.pilot_mode, t, FRAME_S
+                    )
+                if last.decision.pilot_mode != PilotMode.ACRO and self._errand.take_flip():
                     switches |= Request.FLIP
             self._input = PilotInput(
                 True, roll, pitch, yaw, collective, True, self._switch, switches
@@ -104,7 +106,11 @@ class Crew(Operator, Observer):
                 return Request.RESCUE, 0
             if mode not in AUTONOMOUS:
                 return Request.START, 0
-        flown = self._last is not None and mode == Mode.PLANNER and self._last.task == Task.OFFBOARD
+        flown = (
+            self._last is not None
+            and mode == Mode.PLANNER
+            and self._last.decision.task == Task.OFFBOARD
+        )
         if t < self._asked_at + REPEAT_S:
             return 0, 0
         if t >= self._end and mode != Mode.SCENARIO:

@@ -45,7 +45,7 @@ class Errand:
         """The height above the highest ground."""
         return -self._aircraft.position[2] - self._ground
 
-    def update(self, t: float) -> None:
+    def draw_leg(self, t: float) -> None:
         """Draw the next leg, if one is due."""
         if t < self._until:
             return

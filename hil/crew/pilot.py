@@ -6,8 +6,8 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, clamp, limit, scale, sub
-from flightstack.step.guidance.acro import TRAVEL_SHARE
-from flightstack.step.safety.machine import PilotMode
+from flightstack.step.guidance.sources.pilot import ACRO_TRAVEL_SHARE
+from flightstack.step.modes import PilotMode
 from hil.crew.errand import LEAST_HEIGHT_M, Errand
 from hil.world import World
 
@@ -41,7 +41,7 @@ class Pilot:
     def __init__(self, world: World, errand: Errand) -> None:
         self._aircraft, self._errand, self._settings = world.aircraft, errand, world.config.pilot
         airframe = Airframe(world.config.vehicle)
-        self._acro_hover = airframe.hover_collective / (TRAVEL_SHARE * airframe.limit)
+        self._acro_hover = airframe.hover_collective / (ACRO_TRAVEL_SHARE * airframe.limit)
         self._wind: Vec3 = ZERO
         self._trim = 0.0
 

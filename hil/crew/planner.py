@@ -33,7 +33,7 @@ class SimulatedPlanner(Planner):
         errand = self._errand
         position, velocity = FREE, errand.velocity()
         if last is not None and errand.stunt < POSITION_CHANCE:
-            position, velocity = add(errand.goal, last.origin), FREE
+            position, velocity = add(errand.goal, last.estimate.origin), FREE
         target = Target(now, position, velocity, yaw_rate=MAX_YAW_RATE_RAD_S * errand.turn)
         direction = errand.chance.randrange(len(FLIP_DIRECTIONS)) if requests & Request.FLIP else 0
         self._input = PlannerInput(now, target, Task.OFFBOARD, 0.0, requests, direction)

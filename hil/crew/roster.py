@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.step.mission import Start
+from flightstack.plan.mission import Start
 
 SCENARIO: Final = "scenario"
 PLANNER: Final = "planner"

@@ -7,58 +7,8 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.config.schema import Config
-from hil.faults.schedule import CAUGHT, IN_A_ROOM, RIDDEN_OUT_S
+from hil.faults.kinds import KINDS, RIDDEN_OUT_S, SURVIVABLE, Ranges
 
-Span = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Ranges:
-    """The duration in s, drawn log-uniformly, and the size. With none, the fault has its default."""
-
-    duration: Span | None = None
-    size: Span | None = None
-
-
-_GAP: Final = Ranges((0.02, 2.0))
-_BAD_SAMPLES_S: Final = (0.004, 0.1)
-# Every kind that can be survived, with the sizes at which it can. `line_noise` and `foreign_traffic` are
-# left out because they act on bytes, which `sim` does not have.
-SURVIVABLE: Final[dict[str, Ranges]] = {
-    "imu_gap": _GAP,
-    "attitude_gap": _GAP,
-    "link_gap": _GAP,
-    "position_gap": Ranges((0.1, 200.0)),
-    "position_invalid": Ranges((0.1, 200.0)),
-    "position_jump": Ranges(size=(-3.0, 3.0)),
-    "heading_jump": Ranges(size=(-45.0, 45.0)),
-    "nan": Ranges(_BAD_SAMPLES_S),
-    "infinity": Ranges(_BAD_SAMPLES_S),
-    "bad_quaternion": Ranges(_BAD_SAMPLES_S, (0.0, 0.8)),
-    "frozen_stamp": Ranges(_BAD_SAMPLES_S),
-    "backward_stamp": Ranges(_BAD_SAMPLES_S, (-5.0, 5.0)),
-    "pilot_lost": Ranges(),
-    "low_battery": Ranges(size=(0.0, 20.0)),
-    "push": Ranges((0.1, 0.6), (-12.0, 12.0)),
-    "weak_drive": Ranges(size=(3.0, 15.0)),
-    "slipping_belt": Ranges(size=(3.0, 15.0)),
-    "law_raises": Ranges(),
-    "law_nan": Ranges(),
-    "overrun": Ranges((0.2, 5.0), (2.0, 20.0)),
-    "offboard_exit": Ranges((0.5, 8.0)),
-    "safety_pilot": Ranges((0.5, 8.0), (-1.0, 1.0)),
-    "sigterm": Ranges(),
-    "restart": Ranges((0.05, 3.0)),
-    "hang": Ranges((0.02, 200.0)),
-    "packet_loss": Ranges((1.0, 200.0), (5.0, 30.0)),
-    "corruption": Ranges((1.0, 200.0), (1.0, 10.0)),
-    "delay": Ranges((1.0, 200.0), (5.0, 25.0)),
-    "slow_servo": Ranges(size=(1.5, 3.0)),
-    "stuck_servo": Ranges((0.02, 0.15)),
-    "jammed_servo": Ranges(size=(8.0, 16.0)),
-    "markers_hidden": Ranges((0.05, 0.5)),
-    "pose_half_turn": Ranges((0.2, 4.0)),
-}
 # From a few ticks to longer than any landing takes.
 OUTAGE: Final = Ranges((0.02, 200.0))
 # The share of the jams that stay where they are. The rest run to the drawn pitch.
@@ -82,8 +32,10 @@ Rehearse = Callable[[Sequence[str]], Openings]
 
 def survivable_kinds(config: Config) -> list[str]:
     """Return the kinds of fault that this config can have, and survive."""
-    left_out: set[str] = set() if config.navigation.indoors else set(IN_A_ROOM)
-    if config.px4.route != "mixer":
+    left_out = {
+        name for name, kind in KINDS.items() if kind.in_a_room and not config.navigation.indoors
+    }
+    if not config.px4.output.has_catch:
         left_out |= {"hang", "safety_pilot"}
     if config.pilot.rc_input != "receiver":
         left_out.add("safety_pilot")
@@ -108,7 +60,7 @@ def draw_faults(
             if near is not None:
                 time = max(near + chance.uniform(-NEAR_S, NEAR_S), 0.0)
             if tried == "jammed_servo" or (
-                tried in CAUGHT and settings["duration_s"] > RIDDEN_OUT_S
+                KINDS[tried].caught and settings["duration_s"] > RIDDEN_OUT_S
             ):
                 openings = rehearse(faults)
                 allowed = openings.jam if tried == "jammed_servo" else openings.catch
@@ -132,7 +84,7 @@ def draw_outage(seed: int, openings: Openings) -> list[str]:
 
 
 def _may_need_opening(kind: str) -> bool:
-    return kind in CAUGHT or kind == "jammed_servo"
+    return KINDS[kind].caught or kind == "jammed_servo"
 
 
 def _settings(chance: random.Random, kind: str, ranges: Ranges) -> dict[str, float]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario, with_faults
 from flightstack.config.schema import Config
+from flightstack.plan.route import Route
 from flightstack.settings import load_config
-from flightstack.step.guidance.route import Route
 from hil.crew.roster import Roster
 from hil.draws import mission
 from hil.draws.plant import draw_plant, draw_site

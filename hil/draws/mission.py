@@ -20,11 +20,11 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.model.fence import Fence
 from flightstack.model.vector import GRAVITY, Vec3, clamp
-from flightstack.step.guidance.feasibility import check_route
-from flightstack.step.guidance.paths import PEAK_ACCELERATION
-from flightstack.step.guidance.reach import Reach
-from flightstack.step.guidance.route import Route
-from flightstack.step.mission import flip_plans
+from flightstack.plan.feasibility import check_route
+from flightstack.plan.paths import PEAK_ACCELERATION
+from flightstack.plan.prepare import flip_plans
+from flightstack.plan.reach import Reach
+from flightstack.plan.route import Route
 
 NAME: Final = "random"
 TAKE_OFF_M: Final = (1.0, 40.0)
@@ -111,7 +111,7 @@ class _Draw:
         if self._fence.boxed:
             # Sticks stop short of a wall by themselves, but no path is sure to fit from where they end.
             after_sticks = any(step.sticks for step in self._steps)
-            if after_sticks or Reach(route, self._fence).misfit(self._origin):
+            if after_sticks or Reach(route, self._config).misfit(self._origin):
                 return False
         speed = drift = 0.0
         for step in route.file.scenario.steps:

@@ -9,7 +9,7 @@ from flightstack.config.fields import field_range
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Plant
 from flightstack.model.vector import clamp
-from flightstack.step.guidance.route import Route
+from flightstack.plan.route import Route
 
 # `--set` flags, and the same draw as named numbers for a report.
 Drawn = tuple[list[str], dict[str, float]]

@@ -195,7 +195,7 @@ class Commander:
         self._drive(time)
         return messages.ACCEPTED
 
-    def update(self, time: float) -> None:
+    def advance(self, time: float) -> None:
         """Run the controllers, the failsafes, the land detector and the injected faults."""
         if time - self._armed_at < self.driver.ramp_s + 0.01:
             self._drive(time)

@@ -17,7 +17,7 @@ class Commentary:
         self._due = 0.0
         self._blades = self._said = self._read_blades()
 
-    def update(self, armed: bool) -> None:
+    def tell(self, armed: bool) -> None:
         """Say what has changed."""
         world = self._world
         if armed != self._armed:

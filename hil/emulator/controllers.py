@@ -45,7 +45,7 @@ class Controllers:
             PILOT_CLIMB_M_S if throttle > 0.0 else self._parameters["MPC_LAND_SPEED"]
         )
         wanted = quaternion.to_world(level, (PILOT_M_S * pitch, PILOT_M_S * roll, sink))
-        self.rates, self.thrust = self.flight.update(
+        self.rates, self.thrust = self.flight.fly(
             wanted,
             PILOT_YAW_RAD_S * yaw,
             has_position,
@@ -60,4 +60,4 @@ class Controllers:
 
     def detect_landing(self, time: float) -> None:
         """One run of the land detector."""
-        self.detector.update(self.thrust, self.flight.velocity[2] if self.flight else None, time)
+        self.detector.watch(self.thrust, self.flight.velocity[2] if self.flight else None, time)

@@ -44,7 +44,7 @@ class FlightControl:
         self._last_velocity = aircraft.velocity
         self._max_tangent = math.tan(math.radians(parameters["MPC_TILTMAX_AIR"]))
 
-    def update(
+    def fly(
         self, wanted: Vec3, yaw_rate: float, has_position: bool, contact: bool, dt: float
     ) -> tuple[Vec3, float]:
         """Return the rate setpoint and the thrust. Ground `contact` takes the thrust away."""

@@ -30,7 +30,7 @@ class LandDetector:
         self.contact = self.landed = landed
         self._contact_since = self._idle_since = -math.inf if landed else math.inf
 
-    def update(self, thrust: float, sink: float | None, time: float) -> None:
+    def watch(self, thrust: float, sink: float | None, time: float) -> None:
         """Run the detector. `sink` is the sink rate setpoint, or None in a mode that has none."""
         parameters, aircraft = self._parameters, self._aircraft
         least, stage = parameters["MPC_THR_MIN"], parameters["LNDMC_TRIG_TIME"] / 3.0

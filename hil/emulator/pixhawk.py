@@ -75,7 +75,7 @@ class Pixhawk:
             self.streams.sample(self._world.aircraft.time - commander.boot_time)
         if time - self._world.aircraft.time > MAX_ROW_S:
             self._world.advance(time)
-        commander.update(time)
+        commander.advance(time)
         if commander.boots != self._boots:
             self._boots, self._speaks_v2 = commander.boots, False
             self.streams.reset()

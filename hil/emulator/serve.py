@@ -1,7 +1,6 @@
 """The emulated Pixhawk in real time, for a loop in another process or on another computer."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from flightstack.config.address import parse_address
@@ -11,7 +10,6 @@ from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
 from hil.emulator.terminal import PseudoTerminal, is_free
 from hil.emulator.wire import Wire
-from hil.scoring.judge import Crashed
 from hil.world import World
 
 
@@ -40,12 +38,11 @@ def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str
     commentary = Commentary(world, say)
     while not stop():
         data = port.read(max(pace.ahead(wire.next_time), 0.0))
-        with suppress(Crashed):
-            wire.run(wire.time - pace.ahead(wire.time), False)
+        wire.run(wire.time - pace.ahead(wire.time), False)
         if data:
             wire.send(data)
         if arrived := wire.take():
             port.write(arrived)
-        commentary.update(board.commander.armed)
+        commentary.tell(board.commander.armed)
         while board.heard:
             say(f"Companion: {board.heard.popleft()}")

@@ -8,6 +8,7 @@ from flightstack.link import messages
 from flightstack.link.frames import OVERHEAD
 from flightstack.link.messages import message
 from flightstack.model.telemetry import AttitudeSample
+from hil.emulator import reports
 from hil.emulator.commander import Commander
 from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
@@ -180,30 +181,14 @@ class Streams:
         )
 
     def _heartbeat(self, stamp: float) -> bytes:
-        commander = self._commander
-        flying = messages.CRITICAL if commander.failsafe else messages.ACTIVE
-        state = flying if commander.armed else messages.STANDBY
+        fields = reports.heartbeat(self._commander)._asdict()
         return message("HEARTBEAT").pack(
-            type=QUADROTOR,
-            autopilot=messages.PX4_AUTOPILOT,
-            base_mode=1 | messages.ARMED_FLAG * commander.armed,
-            custom_mode=commander.mode[0] << 16 | commander.mode[1] << 24,
-            system_status=messages.TERMINATED
-            if commander.terminated or commander.killed
-            else state,
-            mavlink_version=3,
+            type=QUADROTOR, autopilot=messages.PX4_AUTOPILOT, mavlink_version=3, **fields
         )
 
     def _estimator(self, stamp: float) -> bytes:
-        quality, fusion = self._world.sensors.quality(), self._world.fusion
-        return message("ESTIMATOR_STATUS").pack(
-            time_usec=round(stamp * 1e6),
-            flags=1 | 4 | 32 | (2 | 8 | 16 if quality.valid else 128),
-            mag_ratio=fusion.heading_ratio if fusion else 0.0,
-            pos_horiz_ratio=quality.test_ratio,
-            pos_horiz_accuracy=quality.horizontal_accuracy,
-            pos_vert_accuracy=quality.vertical_accuracy,
-        )
+        fields = reports.estimator_status(self._world, stamp)._asdict()
+        return message("ESTIMATOR_STATUS").pack(**fields)
 
     def _rpm_sensor(self, stamp: float) -> bytes | None:
         fitted = self._world.config.plant.board.rotor_speed_report == "RAW_RPM"
@@ -220,7 +205,9 @@ class Streams:
         return message("VIBRATION").pack(time_usec=round(stamp * 1e6), clipping_0=clipped)
 
     def _landed(self, stamp: float) -> bytes:
-        return message("EXTENDED_SYS_STATE").pack(landed_state=1 if self._commander.landed else 2)
+        return message("EXTENDED_SYS_STATE").pack(
+            landed_state=reports.landed_state(self._commander)
+        )
 
     def _battery(self, stamp: float) -> bytes:
         charge = round(self._world.sensors.battery)

@@ -6,6 +6,7 @@ from collections import deque
 from typing import Final, Protocol
 
 from flightstack.config.streams import BITS_PER_BYTE, FAST
+from flightstack.errors import FlightstackError
 from flightstack.link.ports import Port
 from hil.world import World
 
@@ -61,6 +62,7 @@ class Wire:
         self._random = random.Random(world.seed + 2)
         self._jitter_now = (-1.0, 0.0)
         self._arrived = b""
+        self.judge = world.judge
 
     @property
     def next_time(self) -> float:
@@ -77,7 +79,8 @@ class Wire:
     def run(self, until: float, listening: bool) -> None:
         """Run until this time or, if the companion is listening, until bytes reach it."""
         board, up, down = self._board, self._up, self._down
-        while not (listening and self._arrived):
+        crashed = self.judge.crashed
+        while not (listening and self._arrived) and self.judge.crashed == crashed:
             time = self.next_time
             if time > until:
                 self.time = max(self.time, until)
@@ -113,7 +116,7 @@ class LockstepPort(Port):
         return self._wire.time
 
     def read(self, timeout: float) -> bytes:
-        self._wire.run(self._wire.time + timeout, timeout > 0.0)
+        self._run(timeout, timeout > 0.0)
         return self._wire.take()
 
     def write(self, data: bytes) -> None:
@@ -121,4 +124,10 @@ class LockstepPort(Port):
 
     def stall(self, seconds: float) -> None:
         """Let time pass while the companion is not reading."""
-        self._wire.run(self._wire.time + seconds, False)
+        self._run(seconds, False)
+
+    def _run(self, seconds: float, listening: bool) -> None:
+        """Raises FlightstackError after a crash, as a port does whose device has gone."""
+        self._wire.run(self._wire.time + seconds, listening)
+        if self._wire.judge.crashed:
+            raise FlightstackError("the vehicle has crashed")

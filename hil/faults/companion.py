@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from flightstack.model.telemetry import Command, PilotInput, Samples
 from flightstack.runtime.roles import NOBODY, Link, Operator
-from flightstack.step.safety.machine import Mode
+from flightstack.step.modes import Mode
 from hil.faults.schedule import Schedule
 
 _WATCHING = PilotInput(present=True, interlock=True, mode=2)

@@ -23,10 +23,8 @@ class People:
     def __init__(self, config: Config, schedule: Schedule) -> None:
         self._schedule = schedule
         self.pilot_present = "safety_pilot" in schedule.kinds
-        if self.pilot_present and (config.px4.route, config.pilot.rc_input) != (
-            "mixer",
-            "receiver",
-        ):
+        able = config.px4.output.has_catch and config.pilot.rc_input == "receiver"
+        if self.pilot_present and not able:
             raise InputError(
                 "faults: safety_pilot needs px4.route: mixer and pilot.rc_input: receiver"
             )

@@ -90,7 +90,7 @@ class Navigation:
         north, east, down = self._covariance.diagonal()[POSITION].tolist()
         return math.sqrt(north + east), math.sqrt(down)
 
-    def update(self) -> None:
+    def advance(self) -> None:
         """Advance the errors to the aircraft's time."""
         if (fix := self._receiver.poll()) is not None:
             self._take(fix)

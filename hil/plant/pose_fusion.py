@@ -75,7 +75,7 @@ class PoseFusion:
         age = min(self._time - self._fused_at, NO_AID_S)
         return ACCURACY_M + age * (DRIFT_M_S + DRIFT_M_S2 * age), ACCURACY_M
 
-    def update(self) -> None:
+    def advance(self) -> None:
         """Advance the errors to the aircraft's time."""
         aircraft, dt = self._aircraft, self._aircraft.time - self._time
         self._time = aircraft.time

@@ -7,7 +7,6 @@ from flightstack.errors import FlightstackError
 from flightstack.link.ports import Port
 from hil.emulator.commentary import Commentary
 from hil.px4.bridge import Bridge
-from hil.scoring.judge import Crashed
 from hil.world import World
 
 
@@ -21,6 +20,5 @@ def serve_plant(
             bridge.await_px4(0.5)
             say("PX4 is connected")
             while not (stop() or port.problem):
-                with suppress(Crashed):
-                    bridge.step()
-                commentary.update(bridge.armed)
+                bridge.step()
+                commentary.tell(bridge.armed)

@@ -1,58 +1,64 @@
-"""`sim`'s link: the plant's sensors straight to the step, and its commands back after the delay."""
+"""`sim`'s link: the plant's sensors straight to the step, and its commands back after the delay.
+
+It leaves out only the bytes. What is sent, and what PX4's status means, are the flight code's own.
+"""
 
 import math
 import random
+from collections import deque
+from typing import Final
 
-from flightstack.link import heading_guard
-from flightstack.link.aiding import Aiding
-from flightstack.link.messages import AUTO_MODE
+from flightstack.errors import FlightstackError
+from flightstack.link import heading_guard, messages
+from flightstack.link.board_status import BoardStatus
 from flightstack.link.px4_settings import pin_prefix
+from flightstack.link.sender import Sender
 from flightstack.model import quaternion
 from flightstack.model.px4_mixer import Px4Mixer
-from flightstack.model.telemetry import (
-    AttitudeSample,
-    Command,
-    ImuSample,
-    PositionSample,
-    Samples,
-    Status,
-)
-from flightstack.model.vector import ZERO
-from hil.emulator.commander import OFFBOARD, Commander
+from flightstack.model.telemetry import AttitudeSample, Command, ImuSample, PositionSample, Samples
+from flightstack.model.vector import Vec3
+from hil.emulator import reports
+from hil.emulator.commander import Commander
 from hil.world import World
 
-STATUS_S = 0.05
+STATUS_S: Final = 0.05
+# Stands for SET_ATTITUDE_TARGET among the numbers of the commands.
+_TARGET: Final = -1
 
 
 class DirectLink:
     """The step is not told the plant's delay: there is no round trip to measure here."""
 
     def __init__(self, world: World) -> None:
-        plant = world.config.plant
+        config = world.config
         self._world = world
         self.commander = Commander(world)
-        self._period = 1.0 / world.config.control.rate_hz
-        self._delay, self._jitter = plant.delay_ms / 1000.0, plant.delay_jitter_ms / 1000.0
+        self._period = 1.0 / config.control.rate_hz
+        self._delay = config.plant.delay_ms / 1000.0
+        self._jitter = config.plant.delay_jitter_ms / 1000.0
         self._random = random.Random(world.seed + 1)
         self._start, self._count = world.aircraft.time, 0
-        self._under_way: list[tuple[float, Command]] = []
-        self._last_arrival = self._status_at = 0.0
+        # The messages on their way, each with its time of arrival, its command number and its values.
+        self._under_way: deque[tuple[float, int, tuple[float, ...]]] = deque()
+        self._arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
-        self._status, self._aiding = Status(), Aiding(world.config.navigation.indoors)
-        self._guard = heading_guard.HeadingGuard(world.config)
-        self._fresh = self._taken_back = False
-        self._throttle = math.nan
-        self._mixer: Px4Mixer | None = None
-        if world.config.px4.route == "mixer":
+        self._board, self._guard = BoardStatus(), heading_guard.HeadingGuard(config)
+        self._board.aiding.indoors = config.navigation.indoors
+        self._status = self._board.summary()
+        self._fresh = self._marked = False
+        self._sender = Sender()
+        if config.px4.output.through_mixer:
             parameters = self.commander.parameters
-            backward = int(parameters[f"{pin_prefix(world.config)}_REV"])
-            self._mixer = Px4Mixer(world.config, parameters, backward)
+            mixer = Px4Mixer(config, parameters, int(parameters[f"{pin_prefix(config)}_REV"]))
+            self._sender = Sender(mixer, config.drive.output - 1)
 
     def now(self) -> float:
         return self._world.aircraft.time
 
     def wait(self, timeout: float) -> bool:
         self._run(self.now() + timeout, True)
+        if self._world.judge.crashed:
+            raise FlightstackError("the vehicle has crashed")
         fresh, self._fresh = self._fresh, False
         return fresh
 
@@ -64,105 +70,95 @@ class DirectLink:
         return self._imu, self._attitude, self._position, self._status
 
     def send(self, command: Command) -> None:
-        world = self._world
         delay = self._delay + self._jitter * (2.0 * self._random.random() - 1.0)
-        if world.schedule.active:
-            if world.line.loses():
-                return
-            delay += 2.0 * world.line.delay()
-        self._last_arrival = max(self._last_arrival, world.aircraft.time + max(delay, 0.0))
-        self._under_way.append((self._last_arrival, command))
+        if self._world.schedule.active:
+            delay += 2.0 * self._world.line.delay()
+        self._arrival = max(self._arrival, self.now() + max(delay, 0.0))
+        self._sender.send(self, command, self._status, self.now())
 
     def say(self, text: str, severity: int) -> None:
         """Discard the text: `sim` has no ground station."""
 
+    def command_long(self, number: int, values: tuple[float, ...]) -> None:
+        """Put a command on its way."""
+        if self._arrives():
+            self._under_way.append((self._arrival, number, values))
+
+    def attitude_target(self, rates: Vec3, thrust: float) -> None:
+        """Put a rate setpoint on its way."""
+        self.command_long(_TARGET, (rates[0], rates[1], rates[2], thrust))
+
+    def chore(self, now: float) -> bool:
+        """This link needs no messages of its own."""
+        return False
+
+    def _arrives(self) -> bool:
+        return not (self._world.schedule.active and self._world.line.loses())
+
     def _run(self, until: float, listening: bool) -> None:
-        while not (self._fresh and listening):
+        while not ((self._fresh and listening) or self._world.judge.crashed):
             due = self._start + (self._count + 1) * self._period
             time = min(due, until)
             while self._under_way and self._under_way[0][0] < time:
-                arrival, command = self._under_way.pop(0)
-                self._deliver(arrival, command)
+                arrival, number, values = self._under_way.popleft()
+                self._deliver(arrival, number, values)
             self._world.advance(time)
-            self.commander.update(time)
+            self.commander.advance(time)
             if due > until + 1e-9:
                 return
             self._count += 1
             self._sample(time)
 
-    def _deliver(self, time: float, command: Command) -> None:
+    def _deliver(self, time: float, number: int, values: tuple[float, ...]) -> None:
         commander = self.commander
-        if self._mixer is None:
-            if command.pins:
-                commander.set_actuators(command.pins, time)
-            if command.keep_alive:
-                commander.take_setpoint(ZERO, 0.5 * command.flying, time)
-        elif command.keep_alive:
-            throttle = command.pins[self._world.config.drive.output - 1]
-            px4_flies = commander.armed and not commander.offboard and not command.disarm
-            if throttle != self._throttle and not px4_flies:
-                self._throttle = throttle
-                commander.set_actuators(command.pins, time)
-            roll, pitch, yaw, thrust = self._mixer.setpoint(command.pins, command.body_rate)
-            commander.take_setpoint((roll, pitch, yaw), thrust, time)
-        self._taken_back |= command.taken_back
-        if command.disarm:
-            commander.disarm(True, time)
-        elif command.enter_offboard:
-            commander.set_mode(OFFBOARD, time)
-        elif command.arm:
+        if number == _TARGET:
+            commander.take_setpoint((values[0], values[1], values[2]), values[3], time)
+        elif number == messages.DO_SET_ACTUATOR:
+            commander.set_actuators(values, time)
+        elif number == messages.DO_SET_MODE:
+            commander.set_mode((int(values[1]), 0), time)
+        elif number == messages.SET_MESSAGE_INTERVAL:
+            self._marked = True
+        elif values[0]:
             commander.arm(time)
+        else:
+            commander.disarm(True, time)
 
     def _sample(self, time: float) -> None:
-        world, commander = self._world, self.commander
-        sensors, faulty, stamp = (
-            world.sensors,
-            bool(world.schedule.active),
-            time - commander.boot_time,
-        )
+        sensors, stamp = self._world.sensors, time - self.commander.boot_time
         imu, attitude, position = (
             sensors.imu(stamp),
             sensors.attitude(stamp),
             sensors.position(stamp),
         )
-        if imu is not None and not (faulty and world.line.loses()):
+        if imu is not None and self._arrives():
             self._imu, self._fresh = imu, True
-        if attitude is not None and not (faulty and world.line.loses()):
+        if attitude is not None and self._arrives():
             self._attitude = attitude
-        if position is not None and not (faulty and world.line.loses()):
+        if position is not None and self._arrives():
             self._position = position
-        if time >= self._status_at and not (faulty and world.line.loses()):
+        if time >= self._status_at and self._arrives():
             self._status_at = time + STATUS_S
-            quality, aiding = sensors.quality(), self._aiding
-            aiding.update(stamp, quality.horizontal_accuracy, quality.test_ratio, 0)
-            self._status = Status(
-                armed=commander.armed,
-                offboard=commander.offboard,
-                terminated=commander.terminated or commander.killed,
-                in_air=not commander.landed,
-                on_ground=commander.landed,
-                attitude_valid=True,
-                height_valid=True,
-                position_valid=sensors.position_valid and not aiding.lost,
-                reboots=commander.boots,
-                battery=sensors.battery,
-                failsafe=commander.failsafe and commander.mode[0] == AUTO_MODE,
-                taken_back=self._taken_back,
-                dead_reckoning=sensors.position_valid and aiding.dead_reckoning,
-                horizontal_accuracy=quality.horizontal_accuracy,
-                vertical_accuracy=quality.vertical_accuracy,
-                rpm=world.rpm,
-                clipped=world.true_sensors.clipped,
-                heading_rejected=self._guard_heading(time),
-            )
+            self._report(time, stamp)
 
-    def _guard_heading(self, time: float) -> bool:
-        """Run the heading guard as the PX4 link does. Return whether it just rejected a heading."""
-        if (fusion := self._world.fusion) is None:
-            return False
+    def _report(self, time: float, stamp: float) -> None:
+        """Pass on all of PX4's low-rate messages at once."""
+        world, commander, board = self._world, self.commander, self._board
+        if world.fusion is not None:
+            self._guard_heading(time, world.fusion.heading_ratio)
+        if self._marked:
+            board.take_mark(time)
+        if not math.isnan(rpm := world.rpm):
+            board.take_rpm(rpm, time)
+        board.take_heartbeat(reports.heartbeat(commander), time)
+        board.take_estimator(reports.estimator_status(world, stamp), time)
+        board.landed_state, board.reboots = reports.landed_state(commander), commander.boots
+        board.battery, board.clipped = world.sensors.battery, world.true_sensors.clipped
+        self._status = board.summary()
+
+    def _guard_heading(self, time: float, test_ratio: float) -> None:
         upright, guard = quaternion.body_z(self._attitude.attitude)[2], self._guard
-        value = guard.due(time, self.commander.armed, upright, fusion.heading_ratio)
-        if value is not None:
+        if (value := guard.due(time, self.commander.armed, upright, test_ratio)) is not None:
             self.commander.parameters[heading_guard.PARAMETER] = value
             guard.confirm(value)
-        return guard.rejected_at == time
+        self._board.false_pose_at = guard.rejected_at

@@ -14,18 +14,19 @@ from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.link.ports import open_port
 from flightstack.logs.recorder import Recorder, Truth
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
 from flightstack.setup.announcer import Say
-from flightstack.step.mission import Mission, Start
 from hil.crew.crew import Crew
 from hil.crew.roster import Roster
-from hil.faults.schedule import WITH_REAL_PX4
+from hil.faults.kinds import KINDS
 from hil.px4.bridge import Bridge
 from hil.px4.process import check_build, running_px4
 from hil.room.streaming import poses_in_lockstep
 from hil.runs.linked import Bench, emulated, run_linked
-from hil.runs.run import Run, Verdict, run_direct
+from hil.runs.run import Run, Verdict
+from hil.runs.simulation import run_direct
 from hil.world import World
 
 START_S = 30.0
@@ -48,7 +49,7 @@ class Target:
     def adapt(self, config: Config, faults: Sequence[Fault] = ()) -> Config:
         """Return the config adapted to this autopilot. Raises InputError for unsupported faults."""
         for fault in faults if self.real else ():
-            if fault.kind not in WITH_REAL_PX4:
+            if KINDS[fault.kind].inside_px4:
                 raise InputError(
                     f"faults: {fault.kind} can be injected in the emulator, but not in real PX4"
                 )

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from typing import Final
 
+from flightstack.errors import FlightstackError
 from flightstack.link.connection import Connection
 from flightstack.mocap.feed import PoseFeed
 from flightstack.model.telemetry import Command
+from flightstack.plan.mission import Start
 from flightstack.setup.announcer import Say
 from flightstack.setup.session import Session
-from flightstack.step.mission import Start
 from hil.emulator.pixhawk import Pixhawk
 from hil.emulator.streams import SEND_LOOP_S
 from hil.emulator.wire import Board, LockstepPort, Wire
+from hil.faults.companion import Restarted
 from hil.runs.run import Run, Verdict
 from hil.world import World
 
@@ -76,7 +78,17 @@ def run_linked(
         bench.wire.take()
         session(bench.connect()).connect(CONNECT_S)
 
-    return run.finish(first, again)
+    action = first
+    while True:
+        try:
+            action()
+            run.let_px4_finish()
+        except Restarted:
+            action = again
+            continue
+        except FlightstackError as error:
+            run.give_up(error)
+        return run.verdict()
 
 
 def _launch(session: Session, board: Pixhawk) -> None:

@@ -7,14 +7,12 @@ from functools import partial
 
 from flightstack.errors import FlightstackError
 from flightstack.model.telemetry import Inputs
-from flightstack.runtime.loop import fly
+from flightstack.plan.mission import Mission
+from flightstack.plan.prepare import for_departure
 from flightstack.runtime.roles import Link, Observer, Operator
-from flightstack.step.mission import Mission, Start
+from flightstack.step.events import Event, Notice, Severity
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Event, Notice, Severity
-from hil.faults.companion import FaultyLink, FaultyOperator, Restarted
-from hil.runs.direct import DirectLink
-from hil.scoring.judge import Crashed
+from hil.faults.companion import FaultyLink, FaultyOperator
 from hil.world import SimulationFailed, World
 
 MAX_NOTICES = 1000
@@ -54,7 +52,7 @@ class Run(Observer):
     def __init__(
         self, world: World, mission: Mission, operator: Operator, observers: Sequence[Observer]
     ) -> None:
-        self.world, self.mission = world, mission
+        self.world, self.mission = world, for_departure(mission, operator.planner.is_open)
         faults = world.schedule.kinds
         watching = "pilot_lost" in faults
         self.operator = FaultyOperator(operator, world.schedule, watching) if faults else operator
@@ -71,7 +69,9 @@ class Run(Observer):
             self.world.start_faults()
         for notice in outputs.notices:
             if len(self._notices) < MAX_NOTICES:
-                self._notices.append((outputs.time + self.world.judge.clock_offset, notice))
+                self._notices.append(
+                    (outputs.estimate.time + self.world.judge.clock_offset, notice)
+                )
             if notice.event.severity == Severity.ERROR:
                 self._failure = self._failure or notice.text
 
@@ -80,54 +80,27 @@ class Run(Observer):
         self._stall = partial(self.world.wait_while_powered, stall)
         return FaultyLink(link, self.world.schedule, self._stall) if self._faulty else link
 
-    def finish(self, first: Callable[[], object], again: Callable[[], object]) -> Verdict:
-        """Call `first` to fly, and `again` each time that the loop is restarted."""
-        judge, action = self.world.judge, first
-        while True:
-            try:
-                action()
-                if any(notice.event is Event.PX4_SILENT for _, notice in self._notices):
-                    self._stall(math.inf)
-            except Restarted:
-                action = again
-                continue
-            except SimulationFailed as failed:
-                raise failed.__cause__ or failed from None
-            except Crashed:
-                judge.end()
-            except FlightstackError as error:
-                if not self._notices and judge.zero != judge.zero:
-                    raise
-                self._failure = self._failure or str(error)
-            zero = (
-                judge.zero
-                if judge.zero == judge.zero
-                else self._notices[0][0]
-                if self._notices
-                else 0.0
-            )
-            notices = [(time - zero, notice) for time, notice in self._notices]
-            return Verdict(judge.crash, self._failure, judge.values(), notices)
+    def let_px4_finish(self) -> None:
+        """If the loop has ended with PX4 still flying, let time pass until the motor has stopped."""
+        if any(notice.event is Event.PX4_SILENT for _, notice in self._notices):
+            self._stall(math.inf)
 
+    def give_up(self, error: FlightstackError) -> None:
+        """Record an error that ended the loop. It is raised again if no flight had begun."""
+        judge = self.world.judge
+        if isinstance(error, SimulationFailed):
+            raise error.__cause__ or error from None
+        if not judge.crashed:
+            if not self._notices and math.isnan(judge.zero):
+                raise error
+            self._failure = self._failure or str(error)
 
-def run_direct(run: Run, start: Start | None = None) -> Verdict:
-    """Fly as `sim` does, with the step wired directly to the plant."""
-    world = run.world
-    direct = DirectLink(world)
-    link = run.link(direct, direct.stall)
-    if world.in_the_air:
-        direct.commander.start_flying(direct.now())
-    start = start or (Start.IN_THE_AIR if world.in_the_air else Start.UNATTENDED)
-
-    def again() -> None:
-        if direct.commander.armed:
-            found = Start.FOUND_ARMED if direct.commander.landed else Start.TAKE_OVER
-            found = Start.CAUGHT if world.config.px4.route == "mixer" else found
-            fly(link, run.mission, found, run.operator, run.observers)
-
-    def first() -> None:
-        fly(link, run.mission, start, run.operator, run.observers)
-        if not world.in_the_air or not direct.commander.armed:
-            direct.stall(0.05)
-
-    return run.finish(first, again)
+    def verdict(self) -> Verdict:
+        """Return the result of what has been flown."""
+        judge, zero = self.world.judge, self.world.judge.zero
+        if judge.crashed:
+            judge.end()
+        if math.isnan(zero):
+            zero = self._notices[0][0] if self._notices else 0.0
+        notices = [(time - zero, notice) for time, notice in self._notices]
+        return Verdict(judge.crash, self._failure, judge.values(), notices)

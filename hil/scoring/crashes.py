@@ -10,9 +10,9 @@ from flightstack.config.schema import Config
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import Vec3, add, clamp, distance, dot, hypot, norm, sub
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode, by_px4
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode, by_px4
 from hil.plant.aircraft import Aircraft
 
 LANDING_M_S: Final = 1.0
@@ -97,7 +97,7 @@ class Course:
 
     def note(self, inputs: Inputs, outputs: Outputs) -> None:
         """Record one tick of the loop. A return home follows a path, so it is not drift."""
-        mode = outputs.mode
+        mode = outputs.decision.mode
         for notice in outputs.notices:
             if notice.event in (Event.RETURNING, Event.RETURNED, Event.NOT_RETURNING):
                 self._returning = notice.event is Event.RETURNING

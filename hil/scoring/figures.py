@@ -8,10 +8,10 @@ from msgspec import Struct
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
 from flightstack.model.vector import Collectives, Vec3, distance, hypot, norm, sub
-from flightstack.step.guidance.route import Route
+from flightstack.plan.route import Route
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
 
 SETTLED_ANGLE: Final = math.radians(2.0)
 SETTLED_M: Final = 0.02
@@ -55,10 +55,10 @@ class Figures:
 
     def note(self, t: float, outputs: Outputs) -> None:
         """Record the loop's outputs at scenario time t."""
-        self.waited = max(self.waited, outputs.scenario_wait)
-        if outputs.mode != Mode.SCENARIO and t - self.waited >= 0.0:
+        self.waited = max(self.waited, outputs.guidance.status.progress.waited)
+        if outputs.decision.mode != Mode.SCENARIO and t - self.waited >= 0.0:
             self._scenario_until = min(self._scenario_until, t)
-        self._delay = max(self._delay, outputs.scenario_delay)
+        self._delay = max(self._delay, outputs.guidance.status.progress.delay)
         for notice in outputs.notices:
             self._flipped |= notice.event is Event.FLIP
 

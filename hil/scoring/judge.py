@@ -9,12 +9,12 @@ from msgspec import Struct
 from flightstack.model.quaternion import Quat
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, Collectives, Vec3, add, add_scaled, sub
+from flightstack.plan.route import Route
 from flightstack.runtime.roles import Observer
-from flightstack.step.guidance.route import Route
-from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
+from flightstack.step.guidance.records import NO_ATTITUDE, NOWHERE
+from flightstack.step.modes import Mode, by_px4
 from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.machine import Mode, by_px4
 from hil.plant.aircraft import Aircraft
 from hil.scoring.catch import Catch
 from hil.scoring.crashes import Contact, Course, Crash
@@ -31,10 +31,6 @@ _STEERING: Final = {
     Mode.PLANNER: "under a planner",
     Mode.HOLD: "in a rescue",
 }
-
-
-class Crashed(BaseException):
-    """Ends the simulation. It is not an Exception, so that no guard in the loop catches it."""
 
 
 class _Truth(Struct, frozen=True, gc=False):
@@ -60,7 +56,7 @@ class Judge(Observer):
         self.figures = Figures(route)
         self.catch = Catch(aircraft)
         self.sinks: list[Callable[[Row], None]] = []
-        self.crash = ""
+        self.crash, self.crashed = "", False
         # The crash's rule and circumstances, by which a campaign counts crashes.
         self.cause = ""
         self.clock_offset = 0.0
@@ -88,7 +84,7 @@ class Judge(Observer):
         return self.figures.values() | self.catch.figures
 
     def watch(self) -> None:
-        """Record and check the aircraft's present state. Raises Crashed on the first crash."""
+        """Record and check the aircraft's present state."""
         aircraft = self._aircraft
         a, b, c, d = aircraft.servos.pitch
         self._truth.append(
@@ -105,32 +101,40 @@ class Judge(Observer):
             crash = crash or Crash("never landed", "it never landed")
         if crash is not None and not self.crash:
             self.crash, self.cause = crash.text, f"{crash.rule}, {self._circumstances()}"
-            raise Crashed(crash.text)
+            self.crashed = True
 
     def _circumstances(self) -> str:
         last, aircraft = self._last, self._aircraft
         if aircraft.servos.jammed_at or 0.0 in aircraft.servos.speed:
             return "with a jammed servo"
-        if last is None or by_px4(last.mode) or aircraft.time - self._ticked_at > PATIENCE_S:
+        if (
+            last is None
+            or by_px4(last.decision.mode)
+            or aircraft.time - self._ticked_at > PATIENCE_S
+        ):
             return "while PX4 flew"
         if not self._course.has_position or self._dead_reckoning:
             return "with the position lost"
-        return _STEERING.get(last.mode, "in a landing")
+        return _STEERING.get(last.decision.mode, "in a landing")
 
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         self._last, self._ticked_at = outputs, self._aircraft.time
         self._dead_reckoning = inputs.status.dead_reckoning
         if math.isnan(self.zero):
-            self.zero = outputs.scenario_zero + self.clock_offset
-        route, time = self._route, outputs.time + self.clock_offset
-        if route is None and outputs.phase == Phase.LANDED:
-            self._home = sub(self._aircraft.position, outputs.state.position)
-        self._contact.piloted = outputs.mode in (Mode.PILOT, Mode.PX4_PILOT)
+            self.zero = outputs.guidance.status.progress.zero + self.clock_offset
+        route, time = self._route, outputs.estimate.time + self.clock_offset
+        if route is None and outputs.footing.phase == Phase.LANDED:
+            self._home = sub(self._aircraft.position, outputs.estimate.state.position)
+        self._contact.piloted = outputs.decision.mode in (Mode.PILOT, Mode.PX4_PILOT)
         self._course.note(inputs, outputs)
-        self._pair(time, add(outputs.asked_position, self._home), outputs.asked_attitude)
+        self._pair(
+            time,
+            add(outputs.guidance.status.asked_position, self._home),
+            outputs.guidance.status.asked_attitude,
+        )
         self.figures.note(time - self.zero, outputs)
         if route is not None and route.from_ground and not route.takes_off:
-            ended = outputs.mode != Mode.SCENARIO and time - self.zero >= route.end
+            ended = outputs.decision.mode != Mode.SCENARIO and time - self.zero >= route.end
             self._over = self._over or ended
 
     def end(self) -> None:

@@ -14,11 +14,11 @@ from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.streams import highest_rate_hz
 from flightstack.model.telemetry import Inputs, PilotInput
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.realtime import NoGarbageCollection
 from flightstack.runtime.roles import NOBODY, Observer, Operator
-from flightstack.step.mission import prepare
+from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
-from flightstack.step.safety.machine import Mode
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.world import World
 
@@ -46,7 +46,11 @@ class _Readings(Observer):
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         self._times[self._count % len(self._times)] = time.perf_counter() - self._stopwatch.started
         self._count += 1
-        if self.marks and outputs.time - outputs.scenario_zero >= 3600.0 * self.marks[0]:
+        if (
+            self.marks
+            and outputs.estimate.time - outputs.guidance.status.progress.zero
+            >= 3600.0 * self.marks[0]
+        ):
             when = f"after_{self.marks.pop(0):g}_h"
             self.readings[f"tick_p99.9_{when}_us"] = 1e6 * float(
                 np.nanpercentile(self._times, 99.9)

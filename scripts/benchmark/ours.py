@@ -10,21 +10,22 @@ from flightstack.link.connection import Connection
 from flightstack.link.frames import Writer
 from flightstack.link.messages import message
 from flightstack.link.mixer_settings import mixer_settings
-from flightstack.link.routes import MixerRoute
+from flightstack.link.sender import Sender
 from flightstack.logs.recorder import Recorder
 from flightstack.model.px4_mixer import Px4Mixer
 from flightstack.model.state import FULL_BANDWIDTH
 from flightstack.model.telemetry import Inputs
+from flightstack.plan.mission import Start
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.loop import fly
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.setup.preflight.speed import Playback, slow_news
 from flightstack.step.estimation.estimate import Feedback
 from flightstack.step.estimation.estimator import Estimator
-from flightstack.step.mission import Start, prepare
+from flightstack.step.events import Event
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import RULES, Phase
-from flightstack.step.safety.events import Event
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 
@@ -72,11 +73,11 @@ class Ours:
         parameters, rules = Parameters(self._mission, Start.IN_THE_AIR), RULES[Phase.FLYING]
         law, hover = parameters.laws.ndi, parameters.airframe.hover_collective
         estimator = Estimator.start(parameters, self._ticks[0][0], hover, True)
-        cases = [(inputs, outputs.setpoint) for inputs, outputs in self._ticks]
+        cases = [(inputs, outputs.guidance.setpoint) for inputs, outputs in self._ticks]
         command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
             feedback = Feedback(rules, False, False, 0.0, False, command, True, FULL_BANDWIDTH)
-            estimate = estimator.update(parameters, inputs, feedback)
+            estimate = estimator.estimate(parameters, inputs, feedback)
             command = law.update(estimate.state, setpoint)
         return (time.perf_counter() - start) / len(cases)
 
@@ -85,7 +86,7 @@ class Ours:
         link = Autopilot(Connection(Playback(self._chunks + self._chunks[-1:] * 5, self.period), 1))
         config = self._mission.config
         settings = {setting.name: setting.value for setting in mixer_settings(config)}
-        link.route = MixerRoute(link.connection, config, Px4Mixer(config, settings, 0))
+        link.sender = Sender(Px4Mixer(config, settings, 0), config.drive.output - 1)
         recorder, stopwatch = (
             Recorder(self._mission, "fly", lambda text, severity: None),
             _Stopwatch(),

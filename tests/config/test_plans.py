@@ -7,8 +7,8 @@ import pytest
 
 from flightstack import InputError, load_config
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.step.guidance import paths
-from flightstack.step.mission import prepare
+from flightstack.plan import paths
+from flightstack.plan.prepare import prepare
 from tests.support import fly
 
 MISSION = Path(__file__).parent / "inputs" / "mission.plan"

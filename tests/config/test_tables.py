@@ -9,8 +9,8 @@ import pytest
 from flightstack import InputError, load_config
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.config.tables.reading import read_table
-from flightstack.step.guidance.table_path import TablePath
-from flightstack.step.mission import prepare
+from flightstack.plan.prepare import prepare
+from flightstack.plan.table_path import TablePath
 from tests.support import fly
 
 INPUTS = Path(__file__).parent / "inputs"

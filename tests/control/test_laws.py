@@ -13,8 +13,8 @@ from flightstack import InputError, Setpoint, State, load_config
 from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean
+from flightstack.plan.laws import BUILT_IN, Law, find_law
 from flightstack.step.control.controller import Controller, Laws
-from flightstack.step.control.laws import BUILT_IN, Law, find_law
 from flightstack.step.control.pid import Pid, PidMemory
 from tests.support import EXAMPLES
 

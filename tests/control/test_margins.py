@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flightstack import load_config
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.support import EXAMPLES, ROOT, fly, scenario
 
 VEHICLES = {
@@ -86,7 +86,7 @@ def test_sticks_are_followed_with_twice_the_lag_on_slow_servos_with_backlash(nam
 def test_a_limit_cycle_between_the_stops_ends_by_itself(law):
     slow = ("plant.servo_lag_ms=40", "plant.delay_ms=30", "plant.servo_rate_deg_s=150")
     flown = fly(kicked(10, {"ndi": 400, "pid": 900}[law]), *BUILT, *slow, law=law, judged=False)
-    commands = np.degrees([outputs.collectives for outputs in flown.ticks.outputs])
+    commands = np.degrees([outputs.control.collectives for outputs in flown.ticks.outputs])
     assert np.ptp(commands, axis=0).max() > 40
     hovering = (flown.t > 3) & (flown.t < 4)
     assert flown.height[hovering].min() > 10 and flown.upright[hovering].min() > 0.9
@@ -122,7 +122,7 @@ def test_the_monitor_names_an_oscillation_and_ends_it(cause, loop, law):
 def test_the_gains_come_back_once_the_cause_has_passed():
     late = [{"kind": "delay", "at_s": 0, "duration_s": 4, "size": 55}]
     flown = fly(kicked(70, faults=late), "control.adaptive=false")
-    shares = [outputs.state.bandwidth_share[0] for outputs in flown.ticks.outputs]
+    shares = [outputs.estimate.state.bandwidth_share[0] for outputs in flown.ticks.outputs]
     assert min(shares) < 0.8 and shares[-1] == 1.0 and flown.verdict.completed
 
 

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import click
 import pytest
-import yaml
+from ruamel.yaml import YAML
+
+from flightstack.config.writing import to_yaml
 
 from flightstack.cli.main import flightstack
 from tests.docs.desk import at_the_desk, values_of
@@ -80,8 +82,8 @@ def my_yaml(page):
     configs = [text for text in blocks(page, "yaml") if "extends:" in text]
     text = configs[0] if configs else my_yaml(ROOT / "docs/first-flight.md")
     if page.name == "lab.md":
-        room = yaml.safe_load((EXAMPLES / "room.yaml").read_text())
-        return yaml.safe_dump(yaml.safe_load(text) | room)
+        room = YAML(typ="safe").load((EXAMPLES / "room.yaml").read_text())
+        return to_yaml(YAML(typ="safe").load(text) | room)
     return text
 
 

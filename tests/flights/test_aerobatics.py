@@ -8,7 +8,7 @@ import pytest
 from flightstack.errors import InputError
 from flightstack.model import quaternion
 from flightstack.model.lean import rotor_axis
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.campaign.trials import Plan, run_trial
 from tests.support import fly, needs_px4, runs, scenario
 
@@ -42,7 +42,7 @@ def worst(what, file, on, measure):
 
 
 def thrust(flown):
-    return np.array([outputs.state.rotors.wrench[0] for outputs in flown.ticks.outputs])
+    return np.array([outputs.estimate.state.rotors.wrench[0] for outputs in flown.ticks.outputs])
 
 
 def turned(flown, axis):
@@ -165,8 +165,8 @@ def test_flips_follow_each_other_with_no_pause():
 def test_a_fast_yaw_is_slowed_for_a_flip_and_made_up_afterwards():
     rows = [(t, 0, 0, 0, 120 * min(t, 3)) for t in np.arange(0, 8, 0.1)]
     flown = fly(table(rows, flips=[{"at_s": 2.4}]))
-    spin = np.abs([outputs.state.body_rate[2] for outputs in flown.ticks.outputs])
-    turning = np.array([o.setpoint.turn.extra_thrust != 0 for o in flown.ticks.outputs])
+    spin = np.abs([outputs.estimate.state.body_rate[2] for outputs in flown.ticks.outputs])
+    turning = np.array([o.guidance.setpoint.turn.extra_thrust != 0 for o in flown.ticks.outputs])
     assert spin[: turning.argmax()].max() > 2 and spin[turning].max() < 0.8
     assert flown.verdict.completed and np.nanmax(flown.error) < 0.1
     heading = quaternion.heading_of(flown.world.aircraft.attitude)
@@ -180,7 +180,9 @@ def test_the_airshow(on):
         print(f"airshow, {on}: {np.nanmax(flown.error):.3f} m", flown.verdict.figures)
         assert flown.verdict.completed and flown.landed() and flown.events.count(Event.FLIP) == 5
         assert (
-            thrust(flown)[[o.setpoint.turn.attitude[0] == 1 for o in flown.ticks.outputs]].min()
+            thrust(flown)[
+                [o.guidance.setpoint.turn.attitude[0] == 1 for o in flown.ticks.outputs]
+            ].min()
             < -1.5
         )
 

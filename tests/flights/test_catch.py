@@ -10,12 +10,12 @@ from flightstack.config.scenario import Fault
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.model import quaternion
 from flightstack.model.catch import LANDING_M_S, SETTLE_S, CatchHeight
+from flightstack.plan.prepare import prepare
 from flightstack.setup.preflight.catch import catch_height
 from flightstack.step.estimation.actuators import Actuators
+from flightstack.step.events import Event
 from flightstack.step.guidance.director import Director
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode, by_px4
+from flightstack.step.modes import Mode, by_px4
 from hil.campaign.trials import Plan, run_trial
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
@@ -51,7 +51,9 @@ def rehearse(*faults, overrides=(), on="sim", height=5, seconds=6, **more):
 def flyers(flown):
     """Who had the vehicle, in turn."""
     modes = (
-        o.mode if by_px4(o.mode) else "loop" for o in flown.ticks.outputs if o.mode.name[0] != "D"
+        o.decision.mode if by_px4(o.decision.mode) else "loop"
+        for o in flown.ticks.outputs
+        if o.decision.mode.name[0] != "D"
     )
     return [who for who, _ in groupby(modes)]
 
@@ -111,7 +113,7 @@ def test_it_takes_over_from_the_failsafe_only_once(kind, on):
 def test_after_a_long_hang_it_knows_its_height_though_the_port_held_old_samples():
     flown = rehearse(fault("hang", 0.5, 6.0), on="hil", height=8)
     assert Event.TAKEN_BACK in flown.events and Event.ESTIMATE_JUMPED not in flown.events
-    assert flown.landed() and abs(flown.ticks.outputs[-1].state.position[2]) < 0.1
+    assert flown.landed() and abs(flown.ticks.outputs[-1].estimate.state.position[2]) < 0.1
 
 
 @pytest.mark.parametrize("on", ["sim", "hil"])
@@ -132,7 +134,7 @@ def test_a_safety_pilot_takes_it_inverted_and_hands_it_back_with_no_jolt(altitud
     assert flown.time_of(Event.HANDED_BACK) == pytest.approx(8.6, abs=0.15)
     after = (flown.t > 8.4) & (flown.t < 10.5)
     assert np.ptp(flown.height[after]) < 0.15 and flown.upright[after].min() > 0.97
-    assert not any(outputs.command.enter_offboard for outputs in flown.ticks.outputs[500:])
+    assert not any(outputs.control.command.enter_offboard for outputs in flown.ticks.outputs[500:])
 
 
 @everywhere
@@ -179,7 +181,7 @@ def test_the_throttle_that_px4_is_left_with_holds_a_hover():
     steep = ("drive.kind=curve", "drive.curve_deg_percent=[[0, 55], [12, 90], [22, 100]]")
     flown = rehearse(fault("hang", 1.27, FOR_GOOD), overrides=steep)
     assert caught(flown, CatchHeight(flown.world.config).inverted - LANDING_M_S * SETTLE_S)
-    assert min(o.throttle for o in flown.ticks.outputs[:-100]) >= 0.9
+    assert min(o.control.throttle for o in flown.ticks.outputs[:-100]) >= 0.9
 
 
 @pytest.mark.parametrize("vehicle", ["small.yaml", "large.yaml"])
@@ -259,8 +261,8 @@ def test_a_restart_does_not_start_the_motor_of_a_vehicle_that_lies_on_its_side()
         aircraft.held, aircraft.attitude = True, quaternion.from_euler(1.2, 0.0, 0.0)
         px4.hold(0.3)
         px4.session(observers=[ticks]).connect(10)
-    assert ticks.outputs[0].mode == Mode.PX4_FAILSAFE and not px4.status.armed
-    assert not any(o.command.keep_alive and o.throttle for o in ticks.outputs)
+    assert ticks.outputs[0].decision.mode == Mode.PX4_FAILSAFE and not px4.status.armed
+    assert not any(o.control.command.keep_alive and o.control.throttle for o in ticks.outputs)
 
 
 def test_a_glitch_that_works_px4s_own_kill_switch_is_not_made_final():

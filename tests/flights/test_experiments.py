@@ -7,9 +7,9 @@ import pytest
 
 import hil
 from flightstack.model import quaternion
+from flightstack.step.events import Event
 from flightstack.step.guidance.director import DESCENDING_M_S
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event
 from hil.campaign.experiments import LINES, SCENARIOS, Case, measure, stick_response
 from hil.campaign.trials import Plan, run_trial
 from tests.support import EXAMPLES, fly, runs, scenario
@@ -66,7 +66,7 @@ def test_the_demo(on):
     assert flown.verdict.completed and flown.landed()
     assert flown.events.count(Event.FLIP) == 2 and flown.upright.min() < -0.99
     assert flown.height[flown.t < flown.time_of(Event.AT_SPEED)].max() < 0.001
-    throttle = np.array([outputs.throttle for outputs in flown.ticks.outputs])
+    throttle = np.array([outputs.control.throttle for outputs in flown.ticks.outputs])
     assert 0 < np.diff(throttle).max() < 0.005
 
 
@@ -88,7 +88,11 @@ def test_outputs_may_be_on_any_pins():
 
 def test_a_throttle_curve_flies_the_demo():
     flown = fly("demo", "drive.kind=curve", "px4.route=direct")
-    throttle = [outputs.throttle for outputs in flown.ticks.outputs if outputs.state.airborne]
+    throttle = [
+        outputs.control.throttle
+        for outputs in flown.ticks.outputs
+        if outputs.estimate.state.airborne
+    ]
     assert flown.verdict.completed and 0.85 <= min(throttle) < 0.9 and max(throttle) > 0.97
 
 
@@ -101,7 +105,10 @@ def test_a_light_vehicle_that_descends_slowly_is_not_taken_to_have_landed():
     down = {"waypoints": {"points": [{"height_m": 2.4}], "speed_m_s": 0.2}}
     flown = fly(scenario(down, {"hold": {"duration_s": 1}}), "plant.mass_kg=0.6")
     assert flown.verdict.completed and flown.phases == [Phase.FLYING]
-    assert max(outputs.setpoint.velocity[2] for outputs in flown.ticks.outputs) > DESCENDING_M_S
+    assert (
+        max(outputs.guidance.setpoint.velocity[2] for outputs in flown.ticks.outputs)
+        > DESCENDING_M_S
+    )
 
 
 @pytest.mark.parametrize("direction", ["right", "left", "forward", "back"])
@@ -118,7 +125,9 @@ def test_a_flip_works_each_way_at_any_heading_and_on_the_move(direction, moving)
     assert flown.verdict.completed and flown.error.max() < 0.15
     assert flown.upright[(flown.t > 4) & (flown.t < 5)].max() < -0.9 and flown.upright[-1] > 0.9
     rate = next(
-        o.state.body_rate for o in flown.ticks.outputs if max(map(abs, o.state.body_rate)) > 8
+        o.estimate.state.body_rate
+        for o in flown.ticks.outputs
+        if max(map(abs, o.estimate.state.body_rate)) > 8
     )
     expected = {"right": (1, 0), "left": (-1, 0), "forward": (0, -1), "back": (0, 1)}[direction]
     assert np.round(np.array(rate[:2]) / 8).tolist() == list(expected)

@@ -16,8 +16,8 @@ from flightstack.setup.session import Session
 from flightstack.step.control.controller import Controller
 from flightstack.step.estimation import attitude_filter, position_filter, screening
 from flightstack.step.estimation.clock import Clock
+from flightstack.step.events import Event, Response
 from flightstack.step.guidance import pacing
-from flightstack.step.safety.events import Event, Response
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
 from hil.scoring import crashes
@@ -86,17 +86,21 @@ def deaf_to_offboard(self, command, now, real=Autopilot._request):
 
 
 def taken_over_by_pid(flown):
-    laws = {outputs.law for outputs in flown.ticks.outputs}
+    laws = {outputs.control.law for outputs in flown.ticks.outputs}
     return Event.LAW_FAILED in flown.events and laws == {"ndi", "pid"} and flown.landed()
 
 
 def never_idled(flown):
-    airborne = [o.command.pins[4] for o in flown.ticks.outputs if o.state.position[2] < -0.5]
+    airborne = [
+        o.control.command.pins[4]
+        for o in flown.ticks.outputs
+        if o.estimate.state.position[2] < -0.5
+    ]
     return Event.TOOK_OVER in flown.events and min(airborne) == 1.0 and flown.landed()
 
 
 def stopped_the_keep_alive(flown):
-    alive = [outputs.command.keep_alive for outputs in flown.ticks.outputs]
+    alive = [outputs.control.command.keep_alive for outputs in flown.ticks.outputs]
     return (
         Event.GAP_LIMIT in flown.events and not alive[-1] and "motor was cut" in flown.verdict.crash
     )
@@ -286,7 +290,7 @@ def cut_by_px4(kind, at):
 
 
 def stood_down(flown):
-    commands = [outputs.command for outputs in flown.ticks.outputs]
+    commands = [outputs.control.command for outputs in flown.ticks.outputs]
     return commands[-1].pins == pytest.approx((0, 0, 0, 0, -1, 0)) and not any(
         command.arm for command in commands
     )

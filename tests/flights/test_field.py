@@ -9,7 +9,7 @@ from flightstack.logs.replay import replay
 from flightstack.model.speed import Source
 from flightstack.settings import load_config
 from flightstack.step.estimation import notches
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.campaign.trials import Plan, run_trial
 from hil.draws.plant import draw_plant
 from tests.support import fly, needs_px4, runs, scenario
@@ -57,17 +57,22 @@ def test_the_notches_take_out_each_harmonic_wherever_it_aliases(rate):
     # At 100 Hz, finding the speed takes all of the 2 s before the scenario. The last second is settled.
     flown = field(hover(2.0), *settings, "plant.rotor_speed_error_percent=-14")
     raw = np.array([inputs.imu.body_rate for inputs in flown.ticks.inputs[-rate:]])
-    notched = np.array([outputs.gyro for outputs in flown.ticks.outputs[-rate:]])
+    notched = np.array([outputs.estimate.body_rate for outputs in flown.ticks.outputs[-rate:]])
     assert np.diff(notched, axis=0).std() < 0.2 * np.diff(raw, axis=0).std()
-    assert flown.ticks.outputs[-1].rotor_speed.share == pytest.approx(0.86, abs=0.02)
+    assert flown.ticks.outputs[-1].estimate.rotor_speed.share == pytest.approx(0.86, abs=0.02)
 
 
 def test_the_notches_add_no_lag_to_a_flip():
     flown = field("flip", *ROUGH, "plant.imu={gyro_bias_rad_s: [0, 0, 0]}")
     quaternions, ticks = flown.trace[:, 4:8], flown.ticks.outputs
     roll = np.unwrap(2.0 * np.arctan2(quaternions[:, 1], quaternions[:, 0]))
-    t = np.array([outputs.time - outputs.scenario_zero for outputs in ticks])
-    gyro, turning = np.array([outputs.gyro[0] for outputs in ticks]), (t > 1.0) & (t < 2.0)
+    t = np.array(
+        [outputs.estimate.time - outputs.guidance.status.progress.zero for outputs in ticks]
+    )
+    gyro, turning = (
+        np.array([outputs.estimate.body_rate[0] for outputs in ticks]),
+        (t > 1.0) & (t < 2.0),
+    )
 
     def misfit(lag):
         return np.std(
@@ -100,7 +105,7 @@ def test_the_take_off_waits_for_a_soft_start(report, source):
     board = f"plant.board.rotor_speed_report={report}"
     flown = field(HOP, "plant.soft_start_s=10", "drive.gear_ratio=6", board, on="hil")
     assert 10.0 < flown.time_of(Event.AIRBORNE) < 12.5 and Event.AWAITING_ROTORS in flown.events
-    speed = flown.ticks.outputs[-400].rotor_speed
+    speed = flown.ticks.outputs[-400].estimate.rotor_speed
     assert speed.source == source and speed.share == pytest.approx(0.95, abs=0.02)
     assert flown.verdict.completed and flown.landed() and Event.VIBRATION not in flown.events
 
@@ -109,7 +114,7 @@ def test_a_hard_flip_does_not_drag_the_speed_away_from_a_faint_vibration():
     faint = "plant.vibration={gyro_rad_s: [0.12, 0.06, 0.02], accelerometer_m_s2: [2, 1, 0.3]}"
     unlike = ("plant.servo_lag_ms=12", "plant.inertia_kg_m2=[0.027, 0.044, 0.06]")
     flown = field(scenario({"flip": {"direction": "back"}}), faint, *unlike, seed=1)
-    assert min(outputs.rotor_speed.share for outputs in flown.ticks.outputs) > 0.89
+    assert min(outputs.estimate.rotor_speed.share for outputs in flown.ticks.outputs) > 0.89
 
 
 @pytest.mark.parametrize(
@@ -134,7 +139,7 @@ def test_a_lift_off_from_a_slope_clears_the_ground_before_it_leans():
 
 def test_the_speed_sets_the_models_gain_before_the_vehicle_has_flown():
     flown = field(HOP, *QUICK, "plant.rotor_speed_error_percent=-10")
-    first = next(outputs for outputs in flown.ticks.outputs if outputs.state.airborne)
+    first = next(outputs for outputs in flown.ticks.outputs if outputs.estimate.state.airborne)
     assert first.state.disturbance.thrust_gain == pytest.approx(0.81, abs=0.04)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from flightstack.config.scenario_loading import with_faults
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.support import fly, scenario
 
 HEAVY = ("plant.mass_kg=1.55", "plant.lift_slope_per_rad=4.6")

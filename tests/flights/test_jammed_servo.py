@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from flightstack.model.telemetry import Request
+from flightstack.plan.prepare import prepare
 from flightstack.settings import load_config
 from flightstack.step.estimation.jam import JamDetector
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
 from hil.world import EPOCH_S, World
@@ -65,7 +65,7 @@ def test_the_motor_stops_after_an_inverted_landing():
 @pytest.mark.parametrize("degrees", [5, 17])
 def test_a_servo_that_runs_to_another_pitch_is_landed_in_a_spin(degrees):
     flown = fly(scenario(HOVER, faults=jam(0.5, 2, size=degrees)), on="hil")
-    spin = max(abs(outputs.state.body_rate[2]) for outputs in flown.ticks.outputs)
+    spin = max(abs(outputs.estimate.state.body_rate[2]) for outputs in flown.ticks.outputs)
     assert "2, front right" in flown.verdict.failure and spin > 5.0 and flown.landed()
 
 
@@ -109,7 +109,7 @@ def test_a_servo_that_comes_free_is_taken_back_and_the_vehicle_lands_upright(inv
     )
     flown = fly(file, config="field", law=law)
     assert flown.time_of(Event.JAMMED_SERVO) < 5 < flown.time_of(Event.SERVO_ANSWERS) < 6.2
-    assert flown.ticks.outputs[-1].law == law and flown.landed()
+    assert flown.ticks.outputs[-1].control.law == law and flown.landed()
 
 
 @pytest.mark.parametrize("degrees", [-15, 0, 22])

@@ -2,8 +2,8 @@
 
 import pytest
 
+from flightstack.step.events import Event
 from flightstack.step.phase.table import TRANSITIONS, Phase
-from flightstack.step.safety.events import Event
 from hil.scoring import crashes
 from tests.support import fly, scenario
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Observer
 from flightstack.settings import load_config
-from flightstack.step.mission import prepare
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 from tests.support import fly, scenario
@@ -155,7 +155,7 @@ def test_the_wash_at_the_barometer_does_not_draw_a_low_path_onto_higher_ground()
     low = {"waypoints": {"points": [{"height_m": 1.5, "hold_s": 10}]}}
     site = ["plant.terrain={landing_height_m: 1, slope_deg: 9}", "plant.barometer.wash_m=0.66"]
     flown = fly(scenario({"takeoff": {"height_m": 6}}, low, {"land": {}}), *site, config="field")
-    on_the_path = [outputs.mode == Mode.SCENARIO for outputs in flown.ticks.outputs]
+    on_the_path = [outputs.decision.mode == Mode.SCENARIO for outputs in flown.ticks.outputs]
     assert (
         flown.verdict.completed and np.array(flown.ticks.clearance)[on_the_path][-2500:].min() > 0.3
     )
@@ -168,7 +168,9 @@ def test_a_false_touchdown_in_an_updraft_is_caught_at_a_speed_that_a_landing_may
         flown = fly(file, *gusts, config="field", seed=seed)
         assert flown.landed()
         clearance = np.array(flown.ticks.clearance)
-        testing = np.array([outputs.phase == Phase.TOUCHDOWN for outputs in flown.ticks.outputs])
+        testing = np.array(
+            [outputs.footing.phase == Phase.TOUCHDOWN for outputs in flown.ticks.outputs]
+        )
         for i in np.flatnonzero(testing & (clearance > 0.5))[:1]:
             sinks.append(-250.0 * np.diff(clearance[i : i + 150]).min())
     assert sinks and np.median(sinks) < 0.8

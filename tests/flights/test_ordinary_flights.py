@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from flightstack.step.guidance.piloting import TOP_SHARE
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.telemetry import PositionSample, Request
-from flightstack.step.guidance.piloting import TOP_SHARE
+from flightstack.step.events import Event
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors
 from tests.sticks import fly_sticks
@@ -57,7 +57,9 @@ def test_a_landing_through_rising_or_sinking_air(wind):
     file = scenario({"hold": {"duration_s": 1}}, {"land": {}}, start={"height_m": 7})
     flown = fly(file, f"plant.wind_m_s=[0,0,{wind}]", "plant.vertical_gust_m_s=0.7")
     # Once it is disarmed, such an updraft may lift it again on rotors that are running down.
-    stop = next(n for n, outputs in enumerate(flown.ticks.outputs) if outputs.throttle == 0.0)
+    stop = next(
+        n for n, outputs in enumerate(flown.ticks.outputs) if outputs.control.throttle == 0.0
+    )
     assert flown.verdict.completed and Event.DISARMED in flown.events
     assert flown.ticks.clearance[stop] < 0.02 and flown.upright[-1] > 0.99
 
@@ -91,7 +93,7 @@ def test_touchdown_is_seen_through_vibration():
 def test_a_touchdown_teaches_nothing(law):
     flown = fly(up_and_down(2, hold=3), "plant.mass_kg=1.5", *SLOPE, law=law)
     before = flown.ticks.outputs[np.flatnonzero(np.array(flown.ticks.clearance) > 0.3)[-1]]
-    flying, landed = before.state.disturbance, flown.ticks.outputs[-1].state.disturbance
+    flying, landed = before.state.disturbance, flown.ticks.outputs[-1].estimate.state.disturbance
     assert landed.thrust_gain == pytest.approx(flying.thrust_gain, abs=0.03) != 1.0
     assert landed.moment_gain == pytest.approx(flying.moment_gain, abs=0.01)
     assert landed.acceleration == pytest.approx(flying.acceleration, abs=0.15)
@@ -108,10 +110,10 @@ def test_a_scenario_that_is_held_down_says_so_and_lands(length, event):
 def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
     def script(you):
         you.set(collective=0.4)
-        yield lambda: you.last.phase == Phase.TETHERED
+        yield lambda: you.last.footing.phase == Phase.TETHERED
         yield 4.0
-        assert you.last.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
-        assert np.degrees(np.mean(you.last.collectives)) < 16
+        assert you.last.estimate.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
+        assert np.degrees(np.mean(you.last.control.collectives)) < 16
         you.set(collective=0.0)
         you.aircraft.tether = None
         yield 3.0
@@ -128,14 +130,17 @@ def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stic
     def script(you):
         yield from you.await_rotors()
         yield 1.0
-        gain, speed = you.last.state.disturbance.thrust_gain, you.last.rotor_speed.share
+        gain, speed = (
+            you.last.estimate.state.disturbance.thrust_gain,
+            you.last.estimate.rotor_speed.share,
+        )
         you.set(collective=stick)
         yield 6.0
         for _ in range(20):
             yield 0.5
             # The gain includes the rotors' speed, which droops under the load.
-            droop = (you.last.rotor_speed.share / speed) ** 2
-            learnt = you.last.state.disturbance.thrust_gain / droop
+            droop = (you.last.estimate.rotor_speed.share / speed) ** 2
+            learnt = you.last.estimate.state.disturbance.thrust_gain / droop
             seen.append((np.mean(you.aircraft.servos.pitch), learnt, gain))
 
     calm = (
@@ -160,12 +165,12 @@ def test_the_first_hover_on_a_tether_as_the_manual_gives_it():
             you.set(collective=float(stick))
             yield 0.1
         yield 4.0
-        assert you.last.phase == Phase.TETHERED
-        assert you.last.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
+        assert you.last.footing.phase == Phase.TETHERED
+        assert you.last.estimate.state.disturbance.thrust_gain == pytest.approx(1.0, abs=0.1)
         you.set(collective=-0.03)
         yield lambda: you.height < 0.01
         you.set(collective=-1.0)
-        yield lambda: you.last.phase == Phase.LANDED
+        yield lambda: you.last.footing.phase == Phase.LANDED
 
     flown = fly_sticks(
         script, "plant.tether_m=0.5", "plant.board.position_fix=false", mode=0, law="pid"
@@ -177,7 +182,7 @@ def test_the_first_hover_on_a_tether_as_the_manual_gives_it():
 def test_sticks_lost_while_light_on_the_skids_end_on_the_ground(mode):
     def script(you):
         you.set(collective=-0.25 if mode == 0 else 0.3)
-        yield lambda: you.last.phase == Phase.LIGHT
+        yield lambda: you.last.footing.phase == Phase.LIGHT
         yield 1.5 if mode == 0 else 0.35
         you.set(present=False)
         yield 5.0
@@ -214,7 +219,7 @@ def test_a_pilot_can_land_and_stop_the_motor_while_the_height_estimate_drifts(mo
         yield lambda: you.aircraft.touching
         you.set(collective=-1.0)
         yield 3.0
-        assert you.last.phase == Phase.LANDED
+        assert you.last.footing.phase == Phase.LANDED
 
     monkeypatch.setattr(Sensors, "position", drifting)
     assert fly_sticks(script, mode=mode).landed()
@@ -232,9 +237,9 @@ def test_a_pilot_lands_higher_up_and_takes_off_again_with_the_limits_of_that_gro
     def script(you):
         yield from you.take_off(4.0, stick=1.0)
         you.set(collective=-0.5)
-        yield lambda: you.last.phase == Phase.LANDED
+        yield lambda: you.last.footing.phase == Phase.LANDED
         yield from you.take_off(0.4, stick=0.3)
-        assert you.last.setpoint.max_tilt_tangent < 1.2
+        assert you.last.guidance.setpoint.max_tilt_tangent < 1.2
         you.request = Request.FLIP
         yield 0.5
 

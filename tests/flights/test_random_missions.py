@@ -11,14 +11,14 @@ from flightstack import load_config
 from flightstack.cli.main import run
 from flightstack.config.scenario import Step
 from flightstack.config.scenario_loading import parse_fault
-from flightstack.step.mission import prepare
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.plan.prepare import prepare
+from flightstack.step.modes import Mode, PilotMode
 from hil.crew.roster import PILOT_MODES, Roster
 from hil.draws.fault import Openings, draw_faults, survivable_kinds
 from hil.draws.flight import load_flight
 from hil.draws.plant import draw_plant
 from hil.draws.roster import draw_roster
-from hil.faults.schedule import DEFAULTS
+from hil.faults.kinds import KINDS
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 from tests.support import EXAMPLES, Ticks
@@ -92,11 +92,14 @@ def test_the_crew_flies_its_roster(on):
     ticks = Ticks(world)
     assert fly_scenario(world, prepare(config), Target(on), [ticks], roster=roster).completed
     steering = [
-        PilotMode(o.pilot_mode).name if o.mode == Mode.PILOT else o.mode.name for o in ticks.outputs
+        PilotMode(o.decision.pilot_mode).name
+        if o.decision.mode == Mode.PILOT
+        else o.decision.mode.name
+        for o in ticks.outputs
     ]
     flown = [name.lower().replace("hold", "rescue") for name, _ in groupby(steering)]
     assert flown[1:9] == [*names, "land"]
-    assert max(math.hypot(*outputs.state.velocity) for outputs in ticks.outputs) > 1.5
+    assert max(math.hypot(*outputs.estimate.state.velocity) for outputs in ticks.outputs) > 1.5
 
 
 def test_missions_fit_the_box():
@@ -119,7 +122,7 @@ def test_every_survivable_kind_is_drawn_with_its_size_length_and_rotor():
     ]
     faults = [fault for pair in runs for fault in pair]
     left_out = {"px4_disarm", "px4_kill", "px4_reboot", "line_noise", "foreign_traffic"}
-    assert len(faults) == 800 and {fault.kind for fault in faults} == set(DEFAULTS) - left_out
+    assert len(faults) == 800 and {fault.kind for fault in faults} == set(KINDS) - left_out
     jams, hangs = ([f for f in faults if f.kind == kind] for kind in ("jammed_servo", "hang"))
     assert {(f.at_s, f.rotor) for f in jams} == {(25.0, n) for n in (1, 2, 3, 4)}
     assert len({f.size for f in jams}) > 5 and len({f.duration_s for f in hangs}) > 5

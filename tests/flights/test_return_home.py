@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.support import fly, scenario
 
 HOME = "safety.return_home=true"

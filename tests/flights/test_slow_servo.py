@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.support import fly, runs, scenario
 
 # Three times this is over five times the configured lag.
@@ -24,7 +24,7 @@ def test_it_is_found_and_the_flight_goes_on(rotor, law):
         scenario(*TOUR, {"land": {}}, faults=slow(rotor)), *SLUGGISH, config="field", law=law
     )
     assert flown.verdict.completed and flown.landed()
-    assert flown.ticks.outputs[-500].state.rotors.slow == rotor - 1
+    assert flown.ticks.outputs[-500].estimate.state.rotors.slow == rotor - 1
     said = [text for text in flown.texts if text.startswith(Event.SLOW_SERVO.words)]
     assert all(f": {rotor}, " in text and len(text) <= 50 for text in said)
 
@@ -56,5 +56,5 @@ def test_four_servos_that_are_equally_slow_are_not_told_apart(seed):
 def test_a_servo_that_recovers_is_used_in_full_again():
     passing = [{"kind": "slow_servo", "at_s": 0, "duration_s": 5}]
     flown = fly(scenario(*STIRRED * 4, faults=passing), *SLUGGISH)
-    believed = np.array([outputs.state.rotors.slow for outputs in flown.ticks.outputs])
+    believed = np.array([outputs.estimate.state.rotors.slow for outputs in flown.ticks.outputs])
     assert believed.max() >= 0 and believed[-1] == -1 and flown.verdict.completed

@@ -11,9 +11,9 @@ from flightstack.model.telemetry import PilotInput, Request
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.estimation.estimator import Estimator
+from flightstack.step.events import Event
 from flightstack.step.guidance.director import Director
 from flightstack.step.phase.machine import PhaseMachine
-from flightstack.step.safety.events import Event
 from flightstack.step.safety.supervisor import Supervisor
 from hil.runs.direct import DirectLink
 from tests import support
@@ -53,7 +53,7 @@ def break_from(monkeypatch, owner, name, first, last=10**9):
 def test_a_stage_that_raises_in_flight_ends_in_a_landing(stage, moment, monkeypatch):
     break_from(monkeypatch, stage, "update", MOMENTS[moment])
     flown = fly(scenario(CIRCLE, start={"height_m": 2.5}), *ROUGH, seed=STAGES.index(stage))
-    assert flown.landed() and flown.ticks.outputs[-1].law == "backup"
+    assert flown.landed() and flown.ticks.outputs[-1].control.law == "backup"
     assert "RuntimeError: injected" in flown.verdict.failure
 
 
@@ -82,7 +82,7 @@ def test_the_backup_stops_the_motor_of_a_wedged_vehicle(tilt, monkeypatch):
     bush = f"plant.obstacle={{radius_m: 3, height_m: 2, tilt_deg: {tilt}}}"
     flown = fly(scenario({"hold": {"duration_s": 3}}), bush, judged=False)
     wedged = flown.ticks.outputs[flown.ticks.caught.index(True) :]
-    assert next(o.time for o in wedged if o.throttle == 0.0) - wedged[0].time < 2.0
+    assert next(o.estimate.time for o in wedged if o.control.throttle == 0.0) - wedged[0].time < 2.0
 
 
 def test_the_kill_switch_works_under_the_backup(monkeypatch):
@@ -111,7 +111,7 @@ class Display(Observer):
 
 
 def commands(flown):
-    return np.array([outputs.command.pins for outputs in flown.ticks.outputs])
+    return np.array([outputs.control.command.pins for outputs in flown.ticks.outputs])
 
 
 def test_logging_display_and_announcements_never_touch_the_flight(monkeypatch):

@@ -6,10 +6,10 @@ import pytest
 
 from flightstack import InputError, load_config
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.step.guidance import paths
-from flightstack.step.guidance.motion import Blend, Motion
-from flightstack.step.guidance.table_path import TablePath
-from flightstack.step.mission import prepare
+from flightstack.model.motion import Blend, Motion
+from flightstack.plan import paths
+from flightstack.plan.prepare import prepare
+from flightstack.plan.table_path import TablePath
 from tests.support import scenario
 
 HERE = (1.0, 2.0, -3.0)

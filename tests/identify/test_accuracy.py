@@ -21,8 +21,8 @@ from flightstack.config.scenario_loading import load_scenario
 from flightstack.identify.result import identify
 from flightstack.identify.ticks import read_ticks
 from flightstack.link.ports import open_port
-from flightstack.step.mission import prepare
-from flightstack.step.safety.events import Event
+from flightstack.plan.prepare import prepare
+from flightstack.step.events import Event
 from hil.px4.bridge import Bridge
 from hil.px4.process import running_px4
 from hil.runs.flights import Target, fly_scenario
@@ -54,10 +54,10 @@ def trial(folder, seed):
         "identify", *plant_flags(seed), config="field", seed=seed, log_dir=folder / str(seed)
     )
     true, outputs = flown.world.config, flown.ticks.outputs
-    excited = [o.state.position for o in outputs if any(o.excitation)]
+    excited = [o.estimate.state.position for o in outputs if any(o.guidance.excitation)]
     flight = {
         "failure": flown.verdict.crash or flown.verdict.failure,
-        "air_s": sum(o.state.airborne for o in outputs) / true.control.rate_hz,
+        "air_s": sum(o.estimate.state.airborne for o in outputs) / true.control.rate_hz,
         "stray_m": max((math.dist(place, (0.0, 0.0, -3.0)) for place in excited), default=0.0),
         "true_stray_m": np.nanmax(flown.error),
     }
@@ -219,7 +219,9 @@ def test_the_excitation_does_not_drag_the_rotor_speed_off_a_faint_vibration():
     """A light vehicle answers the sweeps so strongly that they could hide the rotors' line."""
     light = [*built((0.0187, 0.0218, 0.129), 6.27, 20, 37), "plant.droop_percent=0"]
     flown = fly("identify", *light, "plant.vibration.gyro_rad_s=[0.15, 0.1, 0.025]", config="field")
-    shares = [o.rotor_speed.share for o in flown.ticks.outputs if any(o.excitation)]
+    shares = [
+        o.estimate.rotor_speed.share for o in flown.ticks.outputs if any(o.guidance.excitation)
+    ]
     true = true_speed(flown.world.config.plant) / flown.world.config.vehicle.rotor_speed_rad_s
     assert flown.verdict.completed and np.median(shares) == pytest.approx(true, abs=0.01)
 

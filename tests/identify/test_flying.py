@@ -8,7 +8,7 @@ from flightstack import load_config
 from flightstack.config.scenario_loading import load_scenario
 from flightstack.identify.margins import loop_margins
 from flightstack.identify.result import identify
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.identify.plants import confidently_wrong
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
@@ -22,7 +22,7 @@ def test_a_pilot_excites_under_pid_with_no_position_and_stops_with_the_switch(tm
         pilot = Piloted(px4, hands)
 
         def excited():
-            return any(pilot.ticks.outputs[-1].excitation)
+            return any(pilot.ticks.outputs[-1].guidance.excitation)
 
         def script():
             yield from pilot.take_off(0.3, 0.3)
@@ -57,9 +57,11 @@ def test_a_pilot_excites_under_pid_with_no_position_and_stops_with_the_switch(tm
 def test_the_excitation_starts_gently_and_stays_small_on_a_lively_vehicle():
     def roll_signal(config):
         flown = fly(scenario({"excite": {"duration_s": 10}}), config=config)
-        rates = np.abs([outputs.state.body_rate[:2] for outputs in flown.ticks.outputs])
+        rates = np.abs([outputs.estimate.state.body_rate[:2] for outputs in flown.ticks.outputs])
         assert flown.verdict.completed and rates.max() < 3.0
-        return np.abs([o.excitation[1] for o in flown.ticks.outputs if any(o.excitation)])
+        return np.abs(
+            [o.guidance.excitation[1] for o in flown.ticks.outputs if any(o.guidance.excitation)]
+        )
 
     usual, lively = roll_signal("reference"), roll_signal("paper")
     assert usual[:250].max() < 0.1 * usual.max()

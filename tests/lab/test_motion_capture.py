@@ -6,7 +6,7 @@ from flightstack import InputError
 from flightstack.link.parameters import read_parameters
 from flightstack.settings import load_config
 from flightstack.setup.parameters import make_changes, needed_changes
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario
 

@@ -9,8 +9,8 @@ import pytest
 from flightstack.link.frames import Writer
 from flightstack.link.messages import DENIED, TEMPORARILY_REJECTED, UNSUPPORTED, message
 from flightstack.model import quaternion
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from tests.planners import ARM, FLIP, LAND, MODE, RETURN, TAKE_OFF, Planned, circle
 from tests.rig import rig
 from tests.support import needs_px4
@@ -176,7 +176,7 @@ def test_the_pilot_outranks_the_planner_and_alone_can_hand_the_vehicle_back():
         planner.hands.set(roll=0)
         for command in ((MODE, 1, 6), (LAND,), (FLIP, 0)):
             assert (yield from planner.command(*command)) == TEMPORARILY_REJECTED
-        assert planner.ticks.outputs[-1].mode == Mode.PILOT
+        assert planner.ticks.outputs[-1].decision.mode == Mode.PILOT
 
     assert not planned(script, may_arm=False, pilot=True).verdict.crash
 

@@ -7,9 +7,9 @@ import pytest
 from flightstack.model import quaternion
 from flightstack.model.pose import Pose
 from flightstack.model.vector import GRAVITY, scale
+from flightstack.plan.prepare import prepare
 from flightstack.setup.preflight.carry import check_carried
 from flightstack.setup.preflight.room import await_poses, check_room
-from flightstack.step.mission import prepare
 from tests.lab.test_motion_capture import INDOORS, ROUTES
 from tests.rig import rig
 from tests.support import needs_px4

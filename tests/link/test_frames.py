@@ -15,13 +15,14 @@ from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import CRC_EXTRA, message
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
+from flightstack.plan.mission import Start
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.loop import read_inputs
 from flightstack.setup.preflight.speed import Playback, swaying_hover
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
-from flightstack.step.mission import Start, prepare
+from flightstack.step.modes import Mode
 from flightstack.step.parameters import Parameters
-from flightstack.step.safety.machine import Mode
 from tests.support import runs, shared_data
 
 MISSION = prepare(load_config())

@@ -14,8 +14,8 @@ from flightstack.logs import reader, spool
 from flightstack.logs.recorder import Recorder
 from flightstack.logs.replay import replay
 from flightstack.logs.store import Store
+from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Observer
-from flightstack.step.mission import prepare
 from tests.support import EXAMPLES, fly, scenario, shared_data
 
 FAULTS = [

@@ -9,7 +9,7 @@ from flightstack import load_config
 from flightstack.config.scenario import Fault
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Request
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from hil.draws.fault import survivable_kinds
 from tests.sticks import SPOOL_UP_S, fly_sticks
 from tests.support import fly, runs, scenario
@@ -52,7 +52,7 @@ def test_no_sequence_of_inputs_stops_the_motor_in_the_air(seed):
 
     plant, law = misleading_plant(chance), chance.choice(["ndi", "pid"])
     flown = fly_sticks(script, *plant, mode=1, law=law, seed=seed, faults=faults, judged=False)
-    throttle = np.array([outputs.throttle for outputs in flown.ticks.outputs])
+    throttle = np.array([outputs.control.throttle for outputs in flown.ticks.outputs])
     stops = np.flatnonzero((throttle[:-1] > 0) & (throttle[1:] == 0)) + 1
     assert len(stops) > 0 and max(flown.ticks.clearance) > 0.15
     assert max(flown.ticks.clearance[i] for i in stops) < 0.05, (plant, faults, flown.texts)
@@ -60,7 +60,10 @@ def test_no_sequence_of_inputs_stops_the_motor_in_the_air(seed):
 
 def seconds_until_the_motor_stops(flown, since):
     outputs = flown.ticks.outputs
-    return next(o.time for o in outputs[since:] if o.throttle == 0.0) - outputs[since].time
+    return (
+        next(o.estimate.time for o in outputs[since:] if o.control.throttle == 0.0)
+        - outputs[since].estimate.time
+    )
 
 
 @pytest.mark.parametrize("seed", range(runs(8)))

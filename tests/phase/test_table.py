@@ -3,10 +3,11 @@
 from itertools import product
 from pathlib import Path
 
+from flightstack.step.events import Event, Response
+from flightstack.step.modes import Mode
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import RULES, TRANSITIONS, Phase, Sign, next_phase
-from flightstack.step.safety.events import Event, Response
-from flightstack.step.safety.machine import Mode, decide
+from flightstack.step.safety.machine import decide
 from tests.support import ROOT
 
 SIGNS = {name: flag for name, flag in vars(Sign).items() if name.isupper()}

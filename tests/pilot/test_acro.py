@@ -8,8 +8,8 @@ import pytest
 
 from flightstack.errors import InputError
 from flightstack.settings import load_config
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode, PilotMode
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
 from tests.support import runs
@@ -32,7 +32,7 @@ def in_acro(you, height):
     for stick in np.linspace(0, HOVER_STICK, 15):
         you.hands.set(collective=stick)
         yield 0.03
-    assert you.ticks.outputs[-1].pilot_mode == PilotMode.ACRO
+    assert you.ticks.outputs[-1].decision.pilot_mode == PilotMode.ACRO
 
 
 def down(you):
@@ -92,7 +92,7 @@ def test_leaving_acro_on_edge_comes_upright_and_gives_the_sticks_back():
         you.hands.set(pitch=0, mode=ALTITUDE, collective=0)
         yield 2.5
         assert you.upright > 0.99 and abs(you.aircraft.velocity[2]) < 0.1
-        assert you.ticks.outputs[-1].mode == Mode.PILOT
+        assert you.ticks.outputs[-1].decision.mode == Mode.PILOT
         yield from down(you)
 
     assert piloted(script).landed()
@@ -109,7 +109,7 @@ def test_a_take_off_and_a_landing_in_acro():
                 you.hands.set(collective=HOVER_STICK + 0.25 * (wanted + you.aircraft.velocity[2]))
                 yield 0.05
         you.hands.set(collective=-0.1)
-        yield lambda: not you.ticks.outputs[-1].command.flying
+        yield lambda: not you.ticks.outputs[-1].control.command.flying
         you.hands.set(interlock=0, arm=0)
         yield you.heard(Event.DISARMED)
 
@@ -123,7 +123,7 @@ def test_the_floor_stops_any_sticks(seed):
 
     def script(you):
         yield from in_acro(you, chance.uniform(0.5, 6))
-        while you.ticks.outputs[-1].mode == Mode.PILOT:
+        while you.ticks.outputs[-1].decision.mode == Mode.PILOT:
             if chance.random() < 0.08:
                 for stick in ("roll", "pitch", "yaw", "collective"):
                     you.hands.set(**{stick: chance.choice((-1, 0, 1, chance.uniform(-1, 1)))})

@@ -11,8 +11,8 @@ from flightstack.config.schema import Config
 from flightstack.pilot.cockpit import centred, input_name, shaped
 from flightstack.pilot.gamepad import Gamepad, device_names, sdl2, start_sdl
 from flightstack.setup.sticks import learn_mapping
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from tests.pilots import Piloted
 from tests.rig import rig
 
@@ -86,7 +86,9 @@ def test_a_whole_flight(pad, source):
         flown = you.fly(script(), source, "pid", log=True)
     assert flown.verdict.completed and flown.landed()
     outputs = flown.ticks.outputs
-    assert {(o.pilot_mode, o.law) for o in outputs if o.mode == Mode.PILOT} >= {
+    assert {
+        (o.decision.pilot_mode, o.control.law) for o in outputs if o.decision.mode == Mode.PILOT
+    } >= {
         (0, "pid"),
         (1, "pid"),
         (2, "ndi"),
@@ -94,9 +96,9 @@ def test_a_whole_flight(pad, source):
     changes = [
         i
         for i, o in enumerate(outputs)
-        if o.state.airborne and any(n.event is Event.PILOT_MODE for n in o.notices)
+        if o.estimate.state.airborne and any(n.event is Event.PILOT_MODE for n in o.notices)
     ]
-    steps = np.degrees(np.abs(np.diff([o.collectives for o in outputs], axis=0)))
+    steps = np.degrees(np.abs(np.diff([o.control.collectives for o in outputs], axis=0)))
     # Noise alone moves `ndi`'s command by up to 2 deg in a tick.
     assert len(changes) == 4
     assert all(steps[i - 1 : i + 1].max() < 0.5 and steps[i : i + 25].max() < 3.0 for i in changes)

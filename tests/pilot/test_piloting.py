@@ -13,8 +13,8 @@ from flightstack.pilot.keyboard import Keyboard
 from flightstack.pilot.rc import RcSource
 from flightstack.runtime.roles import Operator
 from flightstack.settings import load_config
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
+from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from hil.draws.plant import draw_plant
 from hil.faults.schedule import Injected
 from tests.pilots import Piloted, Station
@@ -60,7 +60,7 @@ def test_a_pid_flight_with_no_gps_on_sticks_that_come_through_px4(on):
             station.set(roll=0, mode=1)
             yield you.heard(Event.MODE_REFUSED)
             station.set(collective=-1)
-            yield lambda: not you.ticks.outputs[-1].command.flying
+            yield lambda: not you.ticks.outputs[-1].control.command.flying
             station.set(interlock=0, arm=0)
             yield you.heard(Event.DISARMED)
 
@@ -123,7 +123,7 @@ def test_a_switch_starts_the_scenario_and_a_stick_takes_it_over(you):
         yield 1.0
         you.hands.set(pitch=0.5)
         yield 2.0
-        assert you.ticks.outputs[-1].mode == Mode.PILOT and you.upright < -0.9
+        assert you.ticks.outputs[-1].decision.mode == Mode.PILOT and you.upright < -0.9
         assert you.aircraft.velocity[0] > 1 and you.height == pytest.approx(3, abs=0.1), (
             "the low stick must not count"
         )
@@ -166,7 +166,7 @@ def test_with_position_lost_the_pilot_gets_altitude_mode_upright(you, inverted):
         yield 5.5
         outputs = you.ticks.outputs[-1]
         assert (
-            (outputs.mode, outputs.pilot_mode) == (Mode.PILOT, 1)
+            (outputs.decision.mode, outputs.decision.pilot_mode) == (Mode.PILOT, 1)
             and you.upright > 0.99
             and you.height > 2.5
         )
@@ -263,7 +263,7 @@ def test_a_pilot_who_takes_over_ends_a_chain_of_rolls(you):
         yield lambda: you.upright < -0.9
         you.hands.set(pitch=0.6)
         yield 1.5
-        assert you.ticks.outputs[-1].mode == Mode.PILOT
+        assert you.ticks.outputs[-1].decision.mode == Mode.PILOT
         for _ in range(30):
             assert you.upright > 0.8
             yield 0.05

@@ -7,7 +7,7 @@ from flightstack.model.telemetry import Request
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
 from flightstack.setup.preflight.radio import check_radio
-from flightstack.step.safety.machine import Mode
+from flightstack.step.modes import Mode
 from hil.emulator.sticks import FRAME_S
 from tests.rig import rig
 

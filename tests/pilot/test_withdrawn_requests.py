@@ -5,7 +5,7 @@ import pytest
 from flightstack.pilot.cockpit import Cockpit
 from flightstack.pilot.rc import RcSource
 from flightstack.setup.session import Stopped
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
 from tests.support import Ticks, scenario
@@ -63,7 +63,9 @@ def test_a_vehicle_that_somebody_else_arms_in_the_hand_is_disarmed_with_no_throt
         yield you.heard(Event.DISARMED)
 
     flown = you.fly(script())
-    assert Event.FOUND_ARMED in flown.events and not any(o.throttle for o in flown.ticks.outputs)
+    assert Event.FOUND_ARMED in flown.events and not any(
+        o.control.throttle for o in flown.ticks.outputs
+    )
 
 
 @pytest.mark.parametrize(("kill", "failsafe"), [(1.0, 1.0), (-1.0, -1.0), (1.0, 0.0)])

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from pyulog import ULog
+from ruamel.yaml import YAML
 
 import hil
 from flightstack import load_config
@@ -32,7 +32,7 @@ def leaves(tree, prefix=""):
 
 @every_release
 def test_a_config_keeps_every_value(kept):
-    stored = dict(leaves(yaml.safe_load((kept / "config.yaml").read_text())))
+    stored = dict(leaves(YAML(typ="safe").load((kept / "config.yaml").read_text())))
     loaded = dict(leaves(as_values(load_config(kept / "config.yaml"))))
     assert len(stored) > 100 and {key: loaded[key] for key in stored} == stored
 
@@ -63,7 +63,7 @@ def test_a_log_replays_whole_and_says_how_todays_commands_differ(log, monkeypatc
         imu, position = inputs.imu, inputs.position
         given.append((*imu.body_rate, *imu.specific_force, *inputs.attitude.attitude))
         given[-1] += (*position.position, *position.velocity)
-        commanded.append(outputs.collectives)
+        commanded.append(outputs.control.collectives)
         return outputs
 
     with monkeypatch.context() as patch:
@@ -105,7 +105,7 @@ def test_a_pixhawk_that_the_release_set_up_flies_the_demo_with_no_new_parameters
         "demo", *board, on=on, log_dir="logs", config="sitl" if on == "px4" else "reference"
     )
     assert flown.verdict.completed and flown.landed() and flown.replays()
-    assert not any(any(outputs.command.body_rate) for outputs in flown.ticks.outputs)
+    assert not any(any(outputs.control.command.body_rate) for outputs in flown.ticks.outputs)
 
 
 def test_the_direct_route_still_writes_what_the_release_wrote():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.support import fly, needs_px4, scenario
 
 pytestmark = needs_px4
@@ -30,7 +30,7 @@ def test_the_demo():
 def test_a_minute_of_inverted_hover_is_no_landing():
     flown = fly(scenario({"takeoff": {}}, {"flip": {"duration_s": 61}}, {"land": {}}), on="px4")
     ticks = zip(flown.ticks.inputs, flown.ticks.outputs, strict=True)
-    inverted = [given.status for given, outputs in ticks if max(outputs.collectives) < -0.1]
+    inverted = [given.status for given, outputs in ticks if max(outputs.control.collectives) < -0.1]
     assert len(inverted) > 60 * 240 and all(status.in_air and status.armed for status in inverted)
     assert flown.verdict.completed and flown.landed()
 

@@ -64,8 +64,8 @@ def test_in_a_hover_each_pin_is_within_0_3_deg_of_what_was_asked(on, capsys, mon
 
     class Commands(Observer):
         def tick(self, inputs, outputs, busy):
-            if outputs.time - outputs.scenario_zero > 0.0:
-                sent.append((inputs.now, *outputs.command.pins[:4]))
+            if outputs.estimate.time - outputs.guidance.status.progress.zero > 0.0:
+                sent.append((inputs.now, *outputs.control.command.pins[:4]))
 
     def tap(bench):
         servos = bench.world.aircraft.servos

@@ -16,14 +16,16 @@ from flightstack.model.telemetry import (
     Status,
 )
 from flightstack.pilot.cockpit import Cockpit
+from flightstack.plan.mission import Start
+from flightstack.plan.prepare import prepare
+from flightstack.step.events import Response
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
-from flightstack.step.mission import Start, prepare
+from flightstack.step.modes import STEERED, Mode
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import RULES, Phase
-from flightstack.step.safety.events import Response
-from flightstack.step.safety.machine import STEERED, Mode, decide
+from flightstack.step.safety.machine import decide
 from tests.pilots import Hands
 from tests.support import scenario
 

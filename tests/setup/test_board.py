@@ -10,7 +10,7 @@ from flightstack.link.px4_settings import imu_rates
 from flightstack.setup import parameters
 from flightstack.setup.preflight.result import failures
 from flightstack.setup.servos import ServoBench
-from flightstack.step.safety.events import Event
+from flightstack.step.events import Event
 from tests.rig import rig
 from tests.setup.test_bench import survey
 from tests.support import fly, needs_px4, scenario

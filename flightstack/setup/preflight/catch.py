@@ -6,9 +6,9 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.model.catch import CatchHeight
 from flightstack.model.px4_airframe import Px4Airframe
+from flightstack.plan.clearance import lowest_inverted
+from flightstack.plan.mission import Mission
 from flightstack.setup.preflight.result import Check
-from flightstack.step.guidance.clearance import lowest_inverted
-from flightstack.step.mission import Mission
 
 # PX4's rate loop has no integrator, so each degree of mismatch between the rotors causes about a
 # degree of tilt, and uses up blade pitch that PX4 needs to recover the vehicle.
@@ -20,15 +20,17 @@ FULL_TRAVEL: Final = 0.95
 
 def check_catch(mission: Mission) -> list[Check]:
     """Check the route, the height that PX4 needs to take over, and the calibration's balance."""
-    mixer = mission.config.px4.route == "mixer"
+    mixer = mission.config.px4.output.through_mixer
     return [catch_height(mission), *([_balance(mission.config)] if mixer else [])]
 
 
 def catch_height(mission: Mission) -> Check:
     """Report the height that PX4 needs to take over. Warn if the scenario is inverted below it."""
-    if mission.config.px4.route == "direct":
+    if not mission.config.px4.output.has_catch:
         finding = "none on the direct route: if the companion stops, the vehicle falls, and no safety pilot can take it"
-        return Check("catch", "warn", finding, "`flightstack params apply` sets the mixer route up")
+        return Check(
+            "catch", "warn", finding, "Set px4.route to mixer, and run `flightstack params apply`"
+        )
     catch = CatchHeight(mission.config)
     finding = (
         f"from a hover, PX4 needs {catch.upright:g} m upright, and {catch.inverted:g} m inverted"

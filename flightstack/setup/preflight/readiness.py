@@ -8,11 +8,11 @@ from flightstack.link.connection import Connection
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.pilot.cockpit import Cockpit
+from flightstack.plan.mission import Mission
 from flightstack.runtime.roles import Operator
 from flightstack.setup.preflight.result import Check, judged
 from flightstack.setup.preflight.room import check_room
 from flightstack.step.estimation.screening import can_start
-from flightstack.step.mission import Mission
 
 MAX_SPEED: Final = 0.5
 MAX_TILT: Final = math.radians(20.0)

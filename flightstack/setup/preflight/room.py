@@ -11,8 +11,8 @@ from flightstack.model import quaternion
 from flightstack.model.fence import Fence
 from flightstack.model.pose import Pose
 from flightstack.model.vector import ZERO, dot, norm, wrap
+from flightstack.plan.mission import Mission
 from flightstack.setup.preflight.result import Check, judged
-from flightstack.step.mission import Mission
 
 WINDOW_S: Final = 1.0
 CONNECT_S: Final = 10.0

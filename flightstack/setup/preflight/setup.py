@@ -5,6 +5,7 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.link.connection import Connection
 from flightstack.link.parameters import board_settings, read_parameters
+from flightstack.link.routes import as_on_board
 from flightstack.setup.preflight.result import Check, Level, failures, judged
 from flightstack.setup.preflight.switches import check_switches
 
@@ -17,6 +18,10 @@ HAS_IO: Final = "PWM_AUX_FUNC1"
 def check_setup(connection: Connection, config: Config) -> list[Check]:
     """Firmware, parameters, pins, calibration and PX4's switches."""
     connection.identify()
+    if (route := as_on_board(connection, config).px4.route) != config.px4.route:
+        finding = f"the board is on the {route} route, and px4.route is {config.px4.route}"
+        cure = f"Run `flightstack params apply`, or set px4.route to {route}"
+        return [_firmware(connection.firmware), Check("route", "fail", finding, cure)]
     checks = [
         _firmware(connection.firmware),
         *_parameters(connection, config),
@@ -52,19 +57,15 @@ def _parameters(connection: Connection, config: Config) -> list[Check]:
     else:
         finding = _some(wrong) or f"all {len(found)} are as the config needs"
         level: Level = "warn" if all(s.flies(found[s.name].value) for s in off) else "fail"
-        parameters = judged("parameters", not wrong, finding, _cure(config), level)
+        parameters = judged(
+            "parameters", not wrong, finding, "Run `flightstack params apply`", level
+        )
     on_io = on_main and bool(read_parameters(connection, [HAS_IO]))
     finding = (
         "MAIN is on the IO chip, which sets its pins at about 50 Hz" if on_io else config.px4.bank
     )
     cure = "Move the servos and the ESC to the FMU pins, and set px4.bank to AUX"
     return [parameters, judged("pins", not on_io, finding, cure)]
-
-
-def _cure(config: Config) -> str:
-    """The advice for wrong parameters. A plain `params apply` would undo the direct route."""
-    keep = " (with --set px4.route=direct to keep this route)" * (config.px4.route == "direct")
-    return f"Run `flightstack params apply`{keep}"
 
 
 def _some(items: list[str]) -> str:

@@ -16,15 +16,15 @@ from flightstack.link.ports import Port
 from flightstack.logs import topics
 from flightstack.model import quaternion
 from flightstack.model.vector import GRAVITY
+from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.loop import read_inputs
 from flightstack.runtime.roles import Operator
 from flightstack.setup.preflight.result import Check
+from flightstack.step.events import Event
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
-from flightstack.step.mission import Mission, Start
+from flightstack.step.modes import Mode
 from flightstack.step.parameters import Parameters
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode
 
 TICKS: Final = 300
 COMFORTABLE: Final = 0.4
@@ -102,7 +102,7 @@ def tick_time(mission: Mission) -> float:
         link.wait(period)
         inputs = read_inputs(link, operator, Mode.HOLD)
         outputs = tick(parameters, memory, inputs)
-        link.send(outputs.command)
+        link.send(outputs.control.command)
         topics.pack_inputs(0, number, inputs)
         topics.pack_outputs(0, number, inputs, outputs, 0.0)
         times.append(time.perf_counter() - start)

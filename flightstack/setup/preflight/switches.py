@@ -32,7 +32,7 @@ def check_switches(connection: Connection, config: Config) -> list[Check]:
     values = {name: int(parameter.value) for name, parameter in found.items()}
     heard = _receiver(connection)
     checks = [_channels(config, values, heard)]
-    if config.px4.route == "mixer":
+    if config.px4.output.has_catch:
         checks.append(_safety_pilot(values, heard))
     return checks
 
@@ -49,7 +49,7 @@ def _receiver(connection: Connection) -> Reading | None:
 
 
 def _channels(config: Config, values: dict[str, int], heard: Reading | None) -> Check:
-    mixer = config.px4.route == "mixer"
+    mixer = config.px4.output.has_catch
     ours = config.pilot.rc.channels if config.pilot.source == "rc" else {}
     theirs = [(name, values[name]) for name in (KILL, MODE, *OTHERS) if values.get(name)]
     theirs += [(BUTTONS, bit + 1) for bit in range(18) if values.get(BUTTONS, 0) >> bit & 1]

@@ -10,15 +10,17 @@ from flightstack.model.telemetry import Command, Inputs, Request
 from flightstack.model.vector import GRAVITY, ZERO, Collectives, Vec3, add_scaled, limit, sub
 from flightstack.step.backup.law import SimpleLaw
 from flightstack.step.backup.senses import Senses
+from flightstack.step.control.actuation import Control
+from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.estimation.estimator import Estimator
-from flightstack.step.guidance.shaper import NO_ATTITUDE, NOWHERE
+from flightstack.step.events import Event, Notice
+from flightstack.step.guidance.records import Guidance, Status
+from flightstack.step.modes import IN_CHARGE, Decision, Mode, by_px4
 from flightstack.step.outputs import Outputs
 from flightstack.step.parameters import Parameters
-from flightstack.step.phase.machine import PhaseMachine
-from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event, Notice
+from flightstack.step.phase.machine import Footing, PhaseMachine
+from flightstack.step.phase.table import RULES, Phase
 from flightstack.step.safety.handover import OVERDUE_S, SILENCE_S
-from flightstack.step.safety.machine import IN_CHARGE, Mode, by_px4
 from flightstack.step.safety.supervisor import Supervisor
 from flightstack.step.safety.system import disarming_event
 
@@ -80,7 +82,7 @@ class Lander:
         time = estimator.clock.time if math.isfinite(estimator.clock.time) else inputs.imu.stamp
         origin = _finite(estimator.navigation.translation.origin)
         senses = Senses(time, inputs.now, inputs.now, origin)
-        senses.update(inputs)
+        senses.take(inputs)
         gain = estimator.disturbance.thrust_gain
         law = SimpleLaw(
             1.0 / gain if 0.0 < gain < math.inf else 1.0,
@@ -96,11 +98,11 @@ class Lander:
         mode = safety.mode if by_px4(safety.mode) else mode
         return Lander(senses, law, time, cause, (north, east, 0.0), inverted, mode)
 
-    def update(self, parameters: Parameters, inputs: Inputs) -> Outputs:
+    def land(self, parameters: Parameters, inputs: Inputs) -> Outputs:
         """Run one tick."""
         senses, status = self.senses, inputs.status
         away = inputs.now - senses.heard
-        senses.update(inputs)
+        senses.take(inputs)
         notices = [Notice(Event.STAGE_FAILED, self.cause)] if self.cause else []
         self.cause = ""
         if self.mode == Mode.DISARMING:
@@ -129,23 +131,14 @@ class Lander:
             self.mode == Mode.DISARMING,
             senses.body_rate if mixer else ZERO,
         )
+        phase = Phase.FLYING if flying else Phase.WATCHING if by_px4(self.mode) else Phase.LANDED
+        state = State(senses.position, senses.velocity, senses.attitude, senses.body_rate, flying)
         return Outputs(
-            command,
-            senses.time,
-            math.nan,
-            0.0,
-            0.0,
-            self.mode,
-            Phase.FLYING if flying else Phase.WATCHING if by_px4(self.mode) else Phase.LANDED,
-            0,
-            LAW_NAME,
-            State(senses.position, senses.velocity, senses.attitude, senses.body_rate, flying),
-            Setpoint(senses.position, self.velocity),
-            collectives,
-            throttle,
-            False,
-            NOWHERE,
-            NO_ATTITUDE,
+            Estimate(senses.time, senses.dt, 0.0, state),
+            Footing(phase, RULES[phase]),
+            Decision(self.mode),
+            Guidance(Setpoint(senses.position, self.velocity), Status()),
+            Control(command, LAW_NAME, collectives, throttle, False),
             tuple(notices),
         )
 
@@ -195,7 +188,5 @@ class Lander:
             and abs(senses.velocity[2]) < STILL_M_S
             and senses.support > CARRIED_SHARE * GRAVITY
         )
-        collectives = self.law.update(
-            parameters, senses, (north, east, sink), self.inverted, settling
-        )
+        collectives = self.law.fly(parameters, senses, (north, east, sink), self.inverted, settling)
         return (0.0, 0.0, 0.0, 0.0) if self.stuck_s > STUCK_S else collectives

@@ -43,7 +43,7 @@ class SimpleLaw:
     # How far the rotor axis was from the wanted one.
     tilt_error: float = 0.0
 
-    def update(
+    def fly(
         self, parameters: Parameters, senses: Senses, velocity: Vec3, inverted: bool, settling: bool
     ) -> Collectives:
         """Return the collectives to fly at this velocity. `settling` is true near touchdown.

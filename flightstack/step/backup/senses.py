@@ -47,7 +47,7 @@ class Senses:
         """Whether horizontal velocity is measured, or was so recently."""
         return self.last_tick - self.position_time < DEAD_RECKONING_S
 
-    def update(self, inputs: Inputs) -> None:
+    def take(self, inputs: Inputs) -> None:
         """Update the state from one tick's samples."""
         imu, where, status = inputs.imu, inputs.position, inputs.status
         self.time += inputs.now - self.last_tick

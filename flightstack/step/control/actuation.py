@@ -2,48 +2,53 @@
 
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from flightstack.model.records import replace
-from flightstack.model.state import Setpoint
-from flightstack.model.telemetry import Command, Inputs
+from flightstack.model.telemetry import Command
 from flightstack.model.vector import NO_PITCH, ZERO, Collectives, add
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
 from flightstack.step.control.oscillation import OscillationMonitor
-from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.parameters import Parameters
-from flightstack.step.phase.machine import Footing
-from flightstack.step.safety.decision import Decision
-from flightstack.step.safety.machine import IN_CHARGE, POWERED, STEERED, Mode, PilotMode, by_px4
+from flightstack.step.guidance.records import Guidance
+from flightstack.step.modes import IN_CHARGE, POWERED, STEERED, Decision, Mode, PilotMode, by_px4
+from flightstack.step.situation import Situation
+
+
+class Control(Struct, frozen=True, gc=False):
+    """The control stage's result: the command, the law that made it, and what it stands for."""
+
+    command: Command
+    law: str
+    collectives: Collectives
+    throttle: float
+    saturated: bool
 
 
 @dataclass(slots=True)
 class Actuation:
-    """The control stage's state. `law` made the last command; `controller.law` makes the next."""
+    """The control stage's memory."""
 
     controller: Controller
     motor: Motor
-    law: str
-    throttle: float = 0.0
     oscillation: OscillationMonitor = field(default_factory=OscillationMonitor)
 
-    def update(
-        self,
-        parameters: Parameters,
-        inputs: Inputs,
-        estimate: Estimate,
-        footing: Footing,
-        decision: Decision,
-        setpoint: Setpoint,
-        excitation: Collectives,
-    ) -> Command:
-        """Return this tick's command. `excitation` is added to the law's collectives."""
+    def actuate(self, now: Situation, decision: Decision, guidance: Guidance) -> Control:
+        """Return this tick's command."""
+        parameters, inputs, estimate, footing = (
+            now.parameters,
+            now.inputs,
+            now.estimate,
+            now.footing,
+        )
         controller, motor, mode, status = self.controller, self.motor, decision.mode, inputs.status
+        setpoint, excitation = guidance.setpoint, guidance.excitation_pitch
         may_stop = footing.rules.motor_may_stop
         switched_off = mode == Mode.PILOT and may_stop and not inputs.pilot.interlock
         running = mode in POWERED and not switched_off
         if not by_px4(mode):
             speed, in_air = estimate.rotor_speed, footing.rules.in_air
-            motor.update(parameters.throttle, running, speed, in_air, estimate.dt)
+            motor.advance(parameters.throttle, running, speed, in_air, estimate.dt)
 
         lift, rest = footing.lift if motor.at_speed else 0.0, 0.0
         if motor.at_speed or running:
@@ -68,23 +73,23 @@ class Actuation:
             setpoint = replace(setpoint, turn=turn)
         if lift > 0.0:
             added = excitation if estimate.jammed < 0 else estimate.servo_test
-            controller.update(
+            controller.run(
                 parameters.laws, estimate.state, setpoint, estimate.dt, inputs.law_fault, added
             )
         if lift < 1.0:
             rest = max(rest, -parameters.airframe.limit)
             controller.unload(parameters.laws, estimate.state, lift, rest)
-        self.law = controller.law
+        law = controller.law
         flying = not may_stop and (mode in IN_CHARGE or by_px4(mode))
-        self.throttle = motor.throttle(
+        throttle = motor.throttle(
             parameters.throttle, controller.collectives, parameters.least_load * float(flying)
         )
         position_mode = mode == Mode.PILOT and decision.pilot_mode >= PilotMode.POSITION
         controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)
 
         mixer = parameters.through_mixer
-        return Command(
-            parameters.pins.pins(controller.collectives, self.throttle),
+        command = Command(
+            parameters.pins.pins(controller.collectives, throttle),
             decision.keep_alive,
             flying,
             not status.offboard and (mode == Mode.ARMING or (mode in STEERED and not mixer)),
@@ -93,3 +98,4 @@ class Actuation:
             estimate.px4_body_rate if mixer else ZERO,
             decision.taken_back,
         )
+        return Control(command, law, controller.collectives, throttle, controller.saturated)

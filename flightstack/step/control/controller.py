@@ -10,8 +10,8 @@ from flightstack.model.airframe import Airframe
 from flightstack.model.gains import ALLOCATION_LAG_SHARE
 from flightstack.model.state import Setpoint, State
 from flightstack.model.vector import NO_PITCH, Collectives, clamp, share
+from flightstack.plan.laws import ControlLaw, Law
 from flightstack.step.control import three_rotors
-from flightstack.step.control.laws import ControlLaw, Law
 from flightstack.step.control.ndi import Ndi
 from flightstack.step.control.ndi_paper import NdiPaper, PaperMemory
 from flightstack.step.control.pid import Pid, PidMemory
@@ -72,7 +72,7 @@ class Controller:
         self.jammed, self.law, self.pid = jammed, law, PidMemory()
         self.fade, self.starts_fade = None, False
 
-    def update(
+    def run(
         self,
         laws: Laws,
         state: State,

@@ -46,7 +46,7 @@ class Motor:
     # Whether the rotors were seen at flying speed, or have flown, since the motor started.
     proven: bool = False
 
-    def update(
+    def advance(
         self, curve: ThrottleCurve, run: bool, speed: Speed, in_air: bool, dt: float
     ) -> None:
         """Run one tick. Rotors of unknown speed count as ready once the spool-up time is over."""

@@ -50,7 +50,7 @@ class Barometer:
     since: float = 0.0
     lower_by: float = 0.0
 
-    def update(self, altitude: float, down: float, height_valid: bool, time: float) -> float:
+    def check(self, altitude: float, down: float, height_valid: bool, time: float) -> float:
         """Learn the offset while PX4 gives a height. Otherwise, return a correction to `down`."""
         since = self.since = min(time - self.time, MAX_INTERVAL_S)
         self.time = time

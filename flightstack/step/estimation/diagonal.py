@@ -73,7 +73,7 @@ class Diagonal:
         """The measured minus the modelled angular acceleration, including the steady part."""
         return self.smooth[0] - self.smooth[1]
 
-    def update(self, signals: PerRotor, dt: float, doubted: bool) -> None:
+    def add_block(self, signals: PerRotor, dt: float, doubted: bool) -> None:
         """Update the fits with the four signals' next block means.
 
         While a jam is suspected (`doubted`), the long-term gain and lag adapt ten times more

@@ -2,71 +2,74 @@
 
 from msgspec import Struct
 
-from flightstack.model.quaternion import Quat
+from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.speed import Speed
 from flightstack.model.state import State
-from flightstack.model.vector import Collectives, Vec3
+from flightstack.model.vector import NO_PITCH, ZERO, Collectives, Vec3
 from flightstack.step.phase.table import Rules
 
 
 class Estimate(Struct, frozen=True, gc=False):
-    """`state`, the control law's input, is predicted `horizon` ahead. The rest is at `time`."""
+    """`state`, the control law's input, is predicted `horizon` ahead. The rest is at `time`.
+
+    The defaults are for the backup law, which estimates nothing else.
+    """
 
     time: float
     dt: float
     horizon: float
     state: State
-    position: Vec3
-    velocity: Vec3
-    attitude: Quat
-    body_rate: Vec3
-    specific_force: Vec3
+    position: Vec3 = ZERO
+    velocity: Vec3 = ZERO
+    attitude: Quat = LEVEL
+    body_rate: Vec3 = ZERO
+    specific_force: Vec3 = ZERO
     # The cosine of the tilt from upright.
-    upright: float
+    upright: float = 0.0
     # The mean blade pitch, and the pitch that a hover needed about a second ago. Both are fractions
     # of the configured hover pitch, and exclude the pitch lost to the vehicle's own motion.
-    pitch_share: float
-    hover_pitch_share: float
+    pitch_share: float = 0.0
+    hover_pitch_share: float = 0.0
     # How much of that mean is lost to one rotor whose command lies far below the others'.
-    outlier_share: float
-    near_pitch_limit: bool
+    outlier_share: float = 0.0
+    near_pitch_limit: bool = False
     # The share of the roll and pitch authority in use, beyond what a hover took a second ago.
-    effort_share: float
+    effort_share: float = 0.0
     # The wind's mean acceleration over the last several seconds of valid position.
-    steady_push: Vec3
+    steady_push: Vec3 = ZERO
     # Whether this tick had a new IMU sample, rejected a sample, or saw PX4's estimate jump.
-    measured: bool
-    rejected: bool
-    jumped: bool
+    measured: bool = False
+    rejected: bool = False
+    jumped: bool = False
     # The age of the older of the IMU and attitude samples.
-    gap: float
-    position_valid: bool
-    height_valid: bool
+    gap: float = 0.0
+    position_valid: bool = False
+    height_valid: bool = False
     # Whether horizontal velocity is measured, or dead reckoning can still be trusted.
-    velocity_known: bool
+    velocity_known: bool = False
     # The body rate that PX4's filtered gyro will show while this tick's command is in force.
-    px4_body_rate: Vec3
+    px4_body_rate: Vec3 = ZERO
     # Whether PX4 is dead reckoning: the position is still flagged valid, but has no fix.
-    dead_reckoning: bool
+    dead_reckoning: bool = False
     # How far the position estimate jumped on this tick because a fix came back.
-    relocation: Vec3
-    rotor_speed: Speed
+    relocation: Vec3 = ZERO
+    rotor_speed: Speed = Speed()
     # The zero-based index of the servo that has last proved slow, or -1.
-    slow_servo: int
+    slow_servo: int = -1
     # The jammed servo's zero-based index, or -1; and the jam detector's yaw probe, as a fraction of
     # the yaw authority.
-    jammed: int
-    probe: float
+    jammed: int = -1
+    probe: float = 0.0
     # The test signal for a jammed servo, in rad; and whether that servo has clearly failed to answer it.
-    servo_test: Collectives
-    jam_confirmed: bool
+    servo_test: Collectives = NO_PITCH
+    jam_confirmed: bool = False
     # The take-off point in PX4's local frame, which under motion capture is the room's.
-    origin: Vec3
+    origin: Vec3 = ZERO
     # The thrust gain about a second ago. A gust may disturb either this or the present gain, but
     # seldom both.
-    earlier_thrust_gain: float
+    earlier_thrust_gain: float = 0.0
     # How many times further than the usual vehicle a gust moves this one off its height.
-    height_softness: float
+    height_softness: float = 0.0
 
 
 class Feedback(Struct, frozen=True, gc=False):

@@ -124,7 +124,7 @@ class Estimator:
             RECKONING_PER_PUSH_S * norm(self.observer.steady_push), MAX_RECKONING_S
         )
 
-    def update(self, parameters: Parameters, inputs: Inputs, feedback: Feedback) -> Estimate:
+    def estimate(self, parameters: Parameters, inputs: Inputs, feedback: Feedback) -> Estimate:
         """Run one tick."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
         rules, command, predicts = feedback.rules, feedback.command, feedback.predicts
@@ -188,10 +188,10 @@ class Estimator:
         else:
             turned, force = ZERO, navigation.specific_force
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
-        imu = self.rotor_speed.update(
+        imu = self.rotor_speed.measure(
             parameters, inputs, clock, turned, lift if in_air else 0.0, in_air
         )
-        navigation.update(inputs, imu, clock, expected, force)
+        navigation.locate(inputs, imu, clock, expected, force)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
 
@@ -244,7 +244,7 @@ class Estimator:
         adaptation.learn(parameters.gains.authority, measured, self.actuators.felt, dt, trusted)
         shafts, delay = self.actuators.shafts, self.delay + adaptation.fit.lag
         time, unbroken = self.clock.time, self.unbroken_s > dt and not self.jam.flipping
-        finder.update(parameters, measured, shafts, adaptation.gain, time, delay, unbroken, dt)
+        finder.watch(parameters, measured, shafts, adaptation.gain, time, delay, unbroken, dt)
         self.actuators.slow_down(finder.rotor, finder.lag)
 
     def _look_for_jam(

@@ -220,7 +220,7 @@ class JamDetector:
             signals = (flown, modelled, thrusts[near], far_share * thrusts[far])
             if len(self.diagonals) <= n:
                 self.diagonals.append(Diagonal.start((modelled, modelled, signals[2], signals[3])))
-            self.diagonals[n].update(signals, dt, self.suspects)
+            self.diagonals[n].add_block(signals, dt, self.suspects)
             unexplained = self.diagonals[n].unexplained - roll * trim[0] - pitch * trim[1]
             self._judge_ends(parameters, rotors, n, unexplained, patience, dt)
 

@@ -61,7 +61,7 @@ class Navigation:
             self.barometer.datum -= self.translation.position[2]
         self.translation.move_home(weight)
 
-    def update(
+    def locate(
         self, inputs: Inputs, imu: ImuSample, clock: Clock, model_rate: Vec3, model_force: Vec3
     ) -> None:
         """Propagate over the clock's last step with the notch-filtered `imu`, then correct."""
@@ -80,7 +80,7 @@ class Navigation:
         translation.check_validity(inputs.status, clock)
         if clock.measured and abs(imu.pressure_altitude) < screening.MAX_DISTANCE_M:
             down, valid = translation.position[2], translation.height_valid
-            if step := self.barometer.update(imu.pressure_altitude, down, valid, clock.time):
+            if step := self.barometer.check(imu.pressure_altitude, down, valid, clock.time):
                 translation.correct_height(step, barometer.RATE_PER_S)
             if valid and translation.height_wanders:
                 step = self.barometer.steady(imu.pressure_altitude, down)

@@ -75,7 +75,7 @@ class RotorSpeed:
         """Whether too few searches have run since start-up for the notches to have locked on."""
         return self.searches <= CONFIRMATIONS
 
-    def update(
+    def measure(
         self,
         parameters: Parameters,
         inputs: Inputs,

@@ -60,7 +60,7 @@ class BandPass:
     value: PerRotor = NO_EFFECT
     fall: PerRotor = NO_EFFECT
 
-    def update(self, signals: PerRotor, settled: bool, dt: float) -> None:
+    def add_block(self, signals: PerRotor, settled: bool, dt: float) -> None:
         """Take one sample."""
         fast, before = share(LOW_PASS_RAD_S, dt), self.value
         self.first = toward(self.first, signals, fast) if settled else signals
@@ -121,7 +121,7 @@ class SlowServoFinder:
         others = math.pow(yaw, OTHER_LOOPS_POWER)
         return min(shares[0], others), min(shares[1], yaw), min(shares[2], others)
 
-    def update(
+    def watch(
         self,
         parameters: Parameters,
         turned: Vec3,
@@ -150,8 +150,8 @@ class SlowServoFinder:
             parts[far] = far_share * airframe.thrust_coefficient(element(shafts, far)) / per_degree
         felt = self._delayed((parts[0], parts[1], parts[2], parts[3]), time, delay + 0.5 * dt)
         settled = self.age_s > SETTLE_S
-        self.flown.update((flown[0], flown[1], 0.0, 0.0), settled, dt)
-        self.asked.update(felt, settled, dt)
+        self.flown.add_block((flown[0], flown[1], 0.0, 0.0), settled, dt)
+        self.asked.add_block(felt, settled, dt)
         if self._fit(parameters, dt):
             self._choose(parameters, dt)
 

@@ -1,1 +1,1 @@
-"""From a scenario or the sticks to a setpoint."""
+"""The guidance stage: a source's request goes through the flip, the governor and the tracker."""

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, scale, sub
-from flightstack.step.guidance.motion import Motion
-from flightstack.step.guidance.situation import Situation
+from flightstack.model.motion import Motion, superposed
+from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, hypot, scale, sub
+from flightstack.step.guidance.turner import IN_CONTROL
+from flightstack.step.situation import Situation
 
-# A hover that leans this far is upset. No wind that the vehicle can fly in does that.
-UPSET_TILT: Final = math.cos(math.radians(40.0))
+# A setpoint slower than this is a hover. One that leans beyond IN_CONTROL is upset, since no wind that
+# the vehicle can fly in does that.
+HOVER_M_S: Final = 0.05
 # A return is planned between these distances. Feedback is as quick below them, and safer above.
 LEAST_M: Final = 0.06
 MOST_M: Final = 0.5
@@ -42,29 +44,36 @@ class Comeback:
     duration: float = 0.0
     age: float = 0.0
 
-    def offset(self, dt: float) -> Motion | None:
-        """Return the offset to add to the path on this tick, or None."""
+    def forget_plan(self) -> None:
+        """Drop a return that is under way, because the place has changed."""
+        self.axes = []
+
+    def added(self, now: Situation, place: Motion, flipping: bool) -> Motion:
+        """Return the tracker's motion, with the way back to it added after an upset."""
+        if flipping or hypot(place.velocity[0], place.velocity[1]) > HOVER_M_S:
+            self.upset = False
+        elif now.estimate.horizon > 0.0:
+            self._watch(now, place)
         if not self.axes:
-            return None
+            return place
         north, east = [
             _derivatives(axis, self.age / self.duration, self.duration) for axis in self.axes
         ]
-        self.age += dt
+        self.age += now.dt
         if self.age >= self.duration:
             self.axes = []
         x, v, a, j, s = [(north[n], east[n], 0.0) for n in range(5)]
-        return Motion(x, v, a, j, s)
+        return superposed(place, Motion(x, v, a, j, s))
 
-    def watch(self, now: Situation, place: Motion) -> None:
-        """Detect an upset and plan the return. Call on each tick of a hover at `place`."""
-        self.upset |= abs(now.estimate.upright) < UPSET_TILT
+    def _watch(self, now: Situation, place: Motion) -> None:
+        self.upset |= abs(now.estimate.upright) < IN_CONTROL
         if not self.upset or self.axes:
             return
         state = now.state
         down, away = quaternion.body_z(state.attitude), sub(state.position, place.position)
         distance, slope = math.hypot(away[0], away[1]), scale(down, 1.0 / (down[2] or 1.0))
         leaning_back = dot(slope, (away[0], away[1], 0.0)) > LEANING_BACK * distance
-        if abs(down[2]) < UPSET_TILT or (distance > LEAST_M and not leaning_back):
+        if abs(down[2]) < IN_CONTROL or (distance > LEAST_M and not leaning_back):
             return
         self.upset = (
             distance <= LEAST_M

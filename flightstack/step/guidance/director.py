@@ -1,209 +1,187 @@
-"""The guidance stage: update the single running setpoint from the source that the mode selects."""
+"""The guidance stage: ask the source that the mode selects, and run its request through the pipeline."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Final
 
+from flightstack.model import quaternion
+from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint
-from flightstack.model.telemetry import Inputs, PilotInput
-from flightstack.model.vector import ZERO, share
-from flightstack.step.estimation.estimate import Estimate
+from flightstack.model.vector import ZERO, Vec3, add_scaled
+from flightstack.plan.paths import Excited
+from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.excitation import Excitation
-from flightstack.step.guidance.go_around import GoAround
-from flightstack.step.guidance.motion import Motion, coasted, superposed
-from flightstack.step.guidance.offboard import Offboard
-from flightstack.step.guidance.paths import Excited
-from flightstack.step.guidance.piloting import Piloting
-from flightstack.step.guidance.recovery import CLIMB_AWAY_S, Recovery
-from flightstack.step.guidance.righting import come_upright, is_upset
-from flightstack.step.guidance.sequencer import Sequencer
-from flightstack.step.guidance.shaper import Shaper
-from flightstack.step.guidance.situation import Situation
-from flightstack.step.parameters import Parameters
+from flightstack.step.guidance.flip import Flipper
+from flightstack.step.guidance.governor import Governed, Governor
+from flightstack.step.guidance.records import (
+    NO_ATTITUDE,
+    NOWHERE,
+    Guidance,
+    Progress,
+    Request,
+    Status,
+)
+from flightstack.step.guidance.sources import rescue
+from flightstack.step.guidance.sources.pilot import PilotSource
+from flightstack.step.guidance.sources.planner import PlannerSource
+from flightstack.step.guidance.sources.scenario import ScenarioSource
+from flightstack.step.guidance.tracker import Tracker
+from flightstack.step.modes import AUTONOMOUS, POWERED, Decision, Mode, by_px4
 from flightstack.step.phase.demand import Demand
-from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.decision import Decision
-from flightstack.step.safety.events import Event
-from flightstack.step.safety.machine import Mode, PilotMode, by_px4
+from flightstack.step.situation import Situation
 
-# PX4's estimate may still be settling during the spool-up, so the take-off point is its recent mean.
-HOME_RATE_PER_S: Final = 0.9
-# A scenario's setpoint that sinks faster than this may be meant to reach the ground.
+# A setpoint that sinks faster than this may be meant to reach the ground.
 DESCENDING_M_S: Final = 0.15
-# The modes that go around by themselves. A pilot decides that with the sticks.
-_UNATTENDED: Final = frozenset({Mode.SCENARIO, Mode.PLANNER, Mode.HOLD, Mode.LAND})
+_NOTHING: Final = Request()
+_STAY_DOWN: Final = Request(down=True, near_ground=True)
+_NO_SCENARIO: Final = Progress()
 
 
 @dataclass(slots=True)
 class Director:
-    """Guidance's state. Next tick, the phase machine reads `demand`, the estimator `home_share`."""
+    """Guidance's memory. The other stages read only `status`."""
 
-    shaper: Shaper
-    sequencer: Sequencer | None = None
-    piloting: Piloting = field(default_factory=Piloting)
-    offboard: Offboard = field(default_factory=Offboard)
-    recovery: Recovery = field(default_factory=Recovery)
-    go_around: GoAround = field(default_factory=GoAround)
-    demand: Demand = field(default_factory=Demand)
-    # The fraction of the distance to the vehicle by which the take-off point is to move.
-    home_share: float = 0.0
-    # The prediction horizon of the last setpoint. It is negative until the first tick.
-    horizon: float = -1.0
-    # Whether the vehicle is being brought upright under a pilot, or after an upset in a scenario.
-    righting: bool = False
+    tracker: Tracker
+    flipper: Flipper
+    status: Status
+    governor: Governor = field(default_factory=Governor)
+    scenario: ScenarioSource | None = None
+    pilot: PilotSource = field(default_factory=PilotSource)
+    planner: PlannerSource = field(default_factory=PlannerSource)
     # Set while an identification flight's test signal is on.
     excitation: Excitation | None = None
 
-    def update(
-        self,
-        parameters: Parameters,
-        inputs: Inputs,
-        estimate: Estimate,
-        footing: Footing,
-        decision: Decision,
-        at_speed: bool,
-        planned_flips: bool,
-        saturated: bool,
-    ) -> Setpoint:
-        """Return this tick's setpoint. The last three arguments are from the last tick's control."""
-        now = Situation(
-            parameters, estimate, footing, estimate.state, estimate.dt, at_speed, planned_flips
-        )
-        shaper, horizon = self.shaper, estimate.horizon
-        if self.horizon >= 0.0 and (horizon == 0.0) != (self.horizon == 0.0):
-            # The new law has another prediction horizon, so shift the setpoint in time to match.
-            shaper.motion = coasted(shaper.motion, horizon - self.horizon)
-        self.horizon, self.home_share = horizon, 0.0
-        if estimate.relocation != ZERO:
-            shaper.motion = superposed(shaper.motion, Motion(estimate.relocation))
-        shaper.begin(now)
-        if decision.notices:
-            self._obey(now, inputs.pilot, decision)
-        if self.sequencer is not None:
-            self.sequencer.keep_waiting(estimate.time)
-        setpoint, lift, down = self._steer(now, inputs, decision)
-        if decision.mode in _UNATTENDED:
-            landing = down and (decision.mode == Mode.LAND or not footing.rules.in_air)
-            setpoint = self.go_around.update(shaper, now, setpoint, landing)
-            if self.go_around.age == 0.0 and self.sequencer is not None:
-                self.sequencer.keep_above(-self.go_around.lowest_down)
+    def steer(self, now: Situation, decision: Decision) -> Guidance:
+        """Return this tick's setpoint."""
+        tracker, flipper, notices = self.tracker, self.flipper, list[Notice]()
+        tracker.keep_frame(now)
+        started = self._change_source(now, decision)
+        request = self._excited(now, decision, self._ask(now, decision))
+        governed: Governed | None = None
+        if by_px4(decision.mode):
+            flipper.turner.settle(now.estimate.upright < 0.0)
         else:
-            self.go_around.cancel()
-        setpoint = self._excite(now, decision, setpoint, saturated)
-        self.demand = Demand(
-            lift,
-            down and not self.go_around.climbing,
-            shaper.turner.inverted,
-            shaper.turner.flipping,
+            flipper.advance(now, request, tracker, notices)
+        if decision.mode in POWERED and now.footing.rules.thrust:
+            governed = self.governor.govern(now, request, self.status, flipper.floor, notices)
+            setpoint = tracker.follow(now, governed, flipper.turner)
+        else:
+            setpoint = tracker.shadow(now, flipper.turner)
+        self.status = self._report(now, decision, request, governed, setpoint, started)
+        if (excitation := self.excitation) is None:
+            return Guidance(setpoint, self.status, tuple(notices))
+        excitation.advance(now, setpoint)
+        return Guidance(setpoint, self.status, tuple(notices), excitation.signal, excitation.pitch)
+
+    def _change_source(self, now: Situation, decision: Decision) -> bool:
+        """Return whether a scenario starts on this tick."""
+        if not decision.notices:
+            return False
+        route, events = now.parameters.route, [notice.event for notice in decision.notices]
+        if Event.AWAITING_FIX in events and self.scenario is not None:
+            self.scenario.interrupt(self.status, self.flipper.ends_inverted)
+        if not decision.entered:
+            return False
+        self.flipper.cancel()
+        self.planner = PlannerSource()
+        if decision.mode != Mode.SCENARIO or route is None or Event.RESUMED in events:
+            return False
+        self.scenario = ScenarioSource(now.estimate.time - route.begin)
+        return True
+
+    def _ask(self, now: Situation, decision: Decision) -> Request:
+        mode, status, route = decision.mode, self.status, now.parameters.route
+        if (scenario := self.scenario) is not None and route is not None:
+            if mode == Mode.SCENARIO:
+                return scenario.request(now, route, status, self.governor.pacing)
+            if scenario.rejoin is not None:
+                scenario.keep_waiting(now)
+        if mode == Mode.PILOT:
+            return self.pilot.request(now, decision, status)
+        if mode == Mode.PLANNER and not decision.planner_lost:
+            return self.planner.request(now, decision, status)
+        if mode not in POWERED:
+            return _NOTHING if by_px4(mode) else _STAY_DOWN
+        if mode != Mode.LAND:
+            return rescue.hold(now, status, decision.entered)
+        if decision.homeward and now.footing.rules.thrust:
+            return rescue.return_home(now, status, decision.entered)
+        return rescue.land(now, status, decision.entered)
+
+    def _excited(self, now: Situation, decision: Decision, request: Request) -> Request:
+        """Switch the excitation on or off. Only a scenario's adds to the request."""
+        route, scripted_s = now.parameters.route, 0.0
+        if request.path is not None and route is not None and self.scenario is not None:
+            path = route.legs[self.scenario.leg].path
+            if isinstance(path, Excited) and not self.flipper.righting:
+                scripted_s = path.duration
+        if not (now.footing.rules.in_air and (scripted_s > 0.0 or decision.excited)):
+            self.excitation = None
+            return request
+        if self.excitation is None or 0.0 < scripted_s < self.excitation.age:
+            self.excitation = Excitation()
+        return self.excitation.swayed(request, scripted_s, now.dt) if scripted_s else request
+
+    def _report(
+        self,
+        now: Situation,
+        decision: Decision,
+        request: Request,
+        governed: Governed | None,
+        setpoint: Setpoint,
+        started: bool,
+    ) -> Status:
+        flipper, route, scenario = self.flipper, now.parameters.route, self.scenario
+        leaping, down = governed is not None and governed.leap_m_s > 0.0, request.down
+        if decision.mode in AUTONOMOUS and governed is not None:
+            too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
+            down |= too_soon or setpoint.velocity[2] > DESCENDING_M_S
+        demand = Demand(
+            request.lift,
+            down and not leaping,
+            flipper.turner.inverted,
+            flipper.turner.flipping,
             setpoint.collective is None,
             setpoint.position[2],
             setpoint.velocity[2],
             by_px4(decision.mode),
-            self.go_around.climbing,
+            leaping,
         )
-        return setpoint
-
-    def _excite(
-        self, now: Situation, decision: Decision, setpoint: Setpoint, saturated: bool
-    ) -> Setpoint:
-        """Run the excitation for a pilot or a scenario. Only a scenario adds sway and yaw."""
-        route, sequencer, scripted_s = now.parameters.route, self.sequencer, 0.0
-        if decision.mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            path = route.legs[sequencer.leg].path
-            if isinstance(path, Excited) and sequencer.rejoin is None and not self.righting:
-                scripted_s = path.duration
-        if not (now.footing.rules.in_air and (scripted_s > 0.0 or decision.excited)):
-            if self.excitation is not None and decision.mode != Mode.PILOT:
-                self.shaper.heading.steer(0.0, 0.0)
-            self.excitation = None
-            return setpoint
-        if self.excitation is None or 0.0 < scripted_s < self.excitation.age:
-            self.excitation = Excitation()
-        if scripted_s > 0.0:
-            self.shaper.heading.steer(self.excitation.turn_rate(scripted_s), now.dt)
-            setpoint = self.excitation.swayed(setpoint, scripted_s, now.dt)
-        self.excitation.update(now, setpoint, saturated)
-        return setpoint
-
-    def _obey(self, now: Situation, pilot: PilotInput, decision: Decision) -> None:
-        mode, route, sequencer = decision.mode, now.parameters.route, self.sequencer
-        events = [notice.event for notice in decision.notices]
-        if decision.flip:
-            self.shaper.flip(now, decision.flip, decision.half_turns)
-            if mode == Mode.SCENARIO and sequencer is not None and sequencer.rejoin is None:
-                sequencer.flip += 1
-        if Event.AWAITING_FIX in events and route is not None and sequencer is not None:
-            sequencer.interrupt(route, self.shaper, now.estimate.time)
-        if decision.entered:
-            self.righting, self.recovery, self.offboard = False, Recovery(), Offboard()
-            if mode == Mode.SCENARIO and route is not None and Event.RESUMED not in events:
-                self.sequencer = Sequencer(now.estimate.time - route.begin)
-                self.home_share = 1.0
-            elif mode in (Mode.HOLD, Mode.LAND) and decision.abrupt:
-                self.shaper.brake(now)
-            elif self.demand.px4_flies:
-                self.recovery = Recovery.gentle(now.state.velocity)
-            if Event.TAKEN_BACK in events:
-                self.recovery.climb_away_s = CLIMB_AWAY_S
-        if decision.entered and mode == Mode.PILOT:
-            # The turn under way is completed, but those queued after it are cancelled.
-            self.shaper.turner.remaining = 0
-        if decision.pilot_engaged:
-            # Out of acro, the vehicle may be at any attitude.
-            self.righting |= self.piloting.acro.attitude is not None and not decision.entered
-            self.piloting.engage(pilot)
-        self.righting |= decision.degraded
-
-    def _steer(
-        self, now: Situation, inputs: Inputs, decision: Decision
-    ) -> tuple[Setpoint, bool, bool]:
-        """Return the setpoint, whether a lift-off is wanted, and whether a touchdown is wanted."""
-        mode, shaper, route, sequencer = (
-            decision.mode,
-            self.shaper,
-            now.parameters.route,
-            self.sequencer,
+        progress, home_share = _NO_SCENARIO, 0.0
+        if scenario is not None and route is not None:
+            progress = scenario.progress(route, flipper.turning)
+            home_share = 1.0 if started else scenario.home_share * (request.path is not None)
+        return Status(
+            demand,
+            self.tracker.motion,
+            self.tracker.heading.angle,
+            self._asked_position(now, request, setpoint),
+            NO_ATTITUDE if governed is None else self._asked_attitude(request),
+            governed is None or governed.near_ground,
+            flipper.is_upright(now),
+            flipper.turning or (flipper.righting and now.estimate.jammed < 0),
+            flipper.failed,
+            progress,
+            self.planner.climbed,
+            home_share,
         )
-        if by_px4(mode):
-            return shaper.shadow(now), False, False
-        has_thrust = now.footing.rules.thrust
-        if mode == Mode.SCENARIO and route is not None and sequencer is not None:
-            sequencer.advance(route, shaper, now)
-            if self.righting or is_upset(shaper, now):
-                self.righting = not come_upright(shaper, now)
-            landed = now.footing.phase == Phase.LANDED
-            if landed and sequencer.is_taking_off(route):
-                shaper.asked_position = ZERO
-                self.home_share = max(self.home_share, share(HOME_RATE_PER_S, now.dt))
-            setpoint = sequencer.setpoint(route, shaper, now) if has_thrust else shaper.rest(now)
-            lift = landed and sequencer.wants_lift(route, now.estimate.time)
-            return setpoint, lift, _may_touch_down(now, setpoint)
-        if mode == Mode.PLANNER and not decision.planner_lost:
-            lift = self.offboard.wants_lift(now, inputs.planner, decision.task)
-            if not has_thrust:
-                return shaper.rest(now), lift, False
-            setpoint = self.offboard.setpoint(
-                shaper, now, inputs.planner, decision.task, inputs.now
-            )
-            return setpoint, lift, _may_touch_down(now, setpoint)
-        if mode == Mode.PILOT:
-            pilot = inputs.pilot
-            acro = decision.pilot_mode == PilotMode.ACRO
-            self.righting = self.righting and not acro and not come_upright(shaper, now)
-            lift, down = self.piloting.read_collective(now, pilot, decision.pilot_mode)
-            if has_thrust:
-                return self.piloting.setpoint(shaper, now, pilot, decision.pilot_mode), lift, down
-            return shaper.rest(now), lift, down
-        if mode == Mode.LAND and has_thrust and decision.homeward:
-            return self.recovery.return_home(shaper, now), False, False
-        if mode == Mode.LAND and has_thrust:
-            return self.recovery.land(shaper, now, self.go_around.under_way), False, True
-        if mode in (Mode.HOLD, Mode.CUT, Mode.PLANNER) and has_thrust:
-            return self.recovery.hold(shaper, now), False, not now.footing.rules.in_air
-        return shaper.rest(now), False, True
 
+    def _asked_position(self, now: Situation, request: Request, setpoint: Setpoint) -> Vec3:
+        """A path's position, at the height that the governor allows; or else the tracker's."""
+        motion, path = self.tracker.motion, request.path
+        own = add_scaled(motion.position, motion.velocity, -now.estimate.horizon)
+        if path is not None:
+            return (path.asked[0], path.asked[1], own[2]) if self.tracker.held_off else path.asked
+        return own if setpoint.lean is None and now.estimate.position_valid else NOWHERE
 
-def _may_touch_down(now: Situation, setpoint: Setpoint) -> bool:
-    """True in a descent, and for a lift-off that began before the rotors were at speed."""
-    too_soon = now.footing.phase == Phase.LIGHT and not now.at_speed
-    return too_soon or setpoint.velocity[2] > DESCENDING_M_S
+    def _asked_attitude(self, request: Request) -> Quat:
+        """The attitude of the sticks, or of a path that stands still."""
+        tracker, turner = self.tracker, self.flipper.turner
+        if tracker.rates is not None:
+            return tracker.rates.attitude
+        if request.lean is None and (request.path is None or request.motion.velocity != ZERO):
+            return NO_ATTITUDE
+        roll, pitch, _ = request.lean or ZERO
+        nose = tracker.heading.asked + math.pi * turner.reverses_nose
+        return quaternion.multiply(quaternion.from_euler(roll, pitch, nose), turner.side)

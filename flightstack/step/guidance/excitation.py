@@ -10,13 +10,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
+from flightstack.model.motion import Motion, superposed
 from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
-from flightstack.model.vector import NO_PITCH, Collectives, Vec3, add, clamp, scale
-from flightstack.step.guidance.situation import Situation
-
-# One value each for thrust, roll, pitch and yaw.
-PerAxis = tuple[float, float, float, float]
+from flightstack.model.vector import NO_PITCH, Collectives, Vec3, clamp, scale
+from flightstack.step.guidance.records import PerAxis, Request
+from flightstack.step.situation import Situation
 
 # The sinusoids span the attitude loop's crossover and the servos' corner, in equal ratios.
 LOWEST_HZ: Final = 1.0
@@ -84,12 +83,12 @@ class Excitation:
     signal: PerAxis = NO_PITCH
     pitch: Collectives = NO_PITCH
 
-    def update(self, now: Situation, setpoint: Setpoint, saturated: bool) -> None:
+    def advance(self, now: Situation, setpoint: Setpoint) -> None:
         """Adjust each axis's level to the response, and work out this tick's signal."""
         state, airframe = now.state, now.parameters.airframe
         self.age += now.dt
         strained = (
-            saturated
+            now.saturated
             or now.estimate.upright < MIN_UPRIGHT
             or math.dist(state.position, setpoint.position) > MAX_STRAY_M
         )
@@ -121,22 +120,16 @@ class Excitation:
         ]
         self.pitch = (a, b, c, d)
 
-    def turn_rate(self, duration: float) -> float:
-        """The heading rate of a scenario's excitation, in rad/s."""
-        wave = math.sin(math.tau * min(self.age / duration, 1.0))
-        return TURN_RAD_S * clamp(wave / TURN_RAMP_SHARE, -1.0, 1.0)
-
-    def swayed(self, setpoint: Setpoint, duration: float, dt: float) -> Setpoint:
-        """The setpoint of a hover, with the sway added."""
+    def swayed(self, request: Request, duration: float, dt: float) -> Request:
+        """Return a scenario's request for a hover, with the sway and the turn added."""
         self.sway_level += (min(self.levels[1], self.levels[2]) - self.sway_level) * dt / SWAY_LAG_S
         size = self.sway_level * clamp((duration - self.age) / SWAY_END_S, 0.0, 1.0)
+        x, v, a, j, s = [self._sway(derivative, size) for derivative in range(5)]
+        wave = math.sin(math.tau * min(self.age / duration, 1.0))
         return replace(
-            setpoint,
-            position=add(setpoint.position, self._sway(0, size)),
-            velocity=add(setpoint.velocity, self._sway(1, size)),
-            acceleration=add(setpoint.acceleration, self._sway(2, size)),
-            jerk=add(setpoint.jerk, self._sway(3, size)),
-            snap=add(setpoint.snap, self._sway(4, size)),
+            request,
+            motion=superposed(request.motion, Motion(x, v, a, j, s)),
+            heading_rate=TURN_RAD_S * clamp(wave / TURN_RAMP_SHARE, -1.0, 1.0),
         )
 
     def _sway(self, derivative: int, size: float) -> Vec3:

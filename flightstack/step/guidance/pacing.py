@@ -4,25 +4,29 @@ The feasibility check knows only the config. A heavier vehicle, or a wind, can l
 accepted out of reach. The path then keeps its shape, and the scenario's clock runs slow.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model.limits import LEAN_SHARE
+from flightstack.model.motion import Motion
+from flightstack.model.off import on
 from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import (
     GRAVITY,
-    Vec3,
+    ZERO,
     add_scaled,
     clamp,
     distance,
     dot,
+    hypot,
     norm,
     scale,
     share,
     sub,
 )
-from flightstack.step.guidance.motion import Motion
-from flightstack.step.guidance.situation import Situation
+from flightstack.plan.strains import Strain
+from flightstack.step.guidance.records import OnPath, Status
+from flightstack.step.situation import Situation
 
 # The clock slows only if the path takes more than this share of the thrust or of the tilt limit,
 # and the vehicle is also this far from its setpoint. A flight that tracks keeps its timing.
@@ -33,113 +37,86 @@ OUT_OF_REACH_SHARE: Final = 0.97
 SLIPPING_M: Final = 0.06
 # In low flight the ground may be near, so each metre below the setpoint counts as this many of error.
 LOW_SAG_WEIGHT: Final = 4.0
-# The clock always slows for a vehicle this far behind, which is more than a blend causes.
+# The clock always slows for a vehicle this far behind, which is more than a jump in velocity causes.
 FAR_BEHIND_M: Final = 1.25
-# Slowing the clock decelerates along the path by at most BRAKING_M_S2, and lowers the pace by at
-# most MAX_SLOWING_PER_S.
-BRAKING_M_S2: Final = 4.0
-MAX_SLOWING_PER_S: Final = 1.5
-# Starting from rest accelerates along the path by at most this.
-STARTING_M_S2: Final = 2.5
+# A change of pace accelerates along the path by at most this, and changes the pace by at most MAX_CHANGE_PER_S.
+CHANGE_M_S2: Final = 4.0
+MAX_CHANGE_PER_S: Final = 1.5
 # The pace comes back slowly, and its rate of change is filtered, because that is an acceleration.
 RECOVERY_PER_S: Final = 0.12
 CHANGE_RATE_PER_S: Final = 15.0
 # At a third of the pace, a path takes a ninth of the acceleration.
 MIN_PACE: Final = 0.33
-# Only a descent around a low flip is slowed further, down to CRAWL_PACE. The pace falls and comes back
-# at this rate then.
-CRAWL_PACE: Final = 0.08
-CRAWL_CHANGE_PER_S: Final = 0.35
-# In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards. So
-# during a flip the path may use only this fraction of the available acceleration.
-FLIP_SHARE: Final = 0.45
-FLIP_NOTICE_S: Final = 2.0
+PACE_STEP: Final = 0.02
+# The feasibility check holds if the thrust gain is this near 1 and the disturbance is below this.
+AS_CONFIGURED: Final = 0.05
+CALM_M_S2: Final = 0.4
 
 
 @dataclass(slots=True)
 class Pacing:
-    """`pace` is scenario seconds per real second.
-
-    `delay` is how far its clock has fallen behind.
-    """
+    """`pace` is scenario seconds per real second."""
 
     pace: float = 1.0
     change: float = 0.0
-    delay: float = 0.0
-    # The time that the clock has lost by waiting: for the rotors, or for a GPS fix.
-    waited: float = 0.0
-    # Whether the path is being taken up again from rest.
+    # The fastest pace for the strains that are coming or under way.
+    cap: float = 1.0
+    # Whether the path is being taken up from rest.
     starting: bool = False
-    # The fastest pace for the dive that is coming or under way, if there is one.
-    cap: float | None = None
 
-    def resume(self) -> None:
-        """Go back to full pace, as for a stationary step, which has nothing to slow."""
-        self.pace, self.change, self.starting = 1.0, 0.0, False
+    def paced(self, now: Situation, motion: Motion, path: OnPath, status: Status) -> Motion:
+        """Choose this tick's pace, and return the path's motion at that pace."""
+        if path.strains is not None:
+            self.cap = min([1.0, *[_fastest_pace(now, strain) for strain in path.strains]])
+        if path.from_rest:
+            self.pace, self.change, self.starting = 0.0, 0.0, True
+        at_rest = motion.velocity == ZERO and motion.acceleration == ZERO
+        if at_rest or not now.footing.rules.in_air:
+            self.pace, self.change, self.starting = self.cap, 0.0, False
+            return motion
+        fastest = min(CHANGE_M_S2 / max(norm(motion.velocity), 0.1), MAX_CHANGE_PER_S)
+        self.starting &= self.pace < self.cap
+        change = 0.5 * fastest if self.starting else self._change(now, motion, status, fastest)
+        self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
+        least = min(self.pace, MIN_PACE)
+        self.pace = clamp(self.pace + self.change * now.dt, least, 1.0)
+        if self.pace == 1.0 or self.pace == least:
+            self.change = 0.0
+        return self._scaled(motion)
 
-    def start_from_rest(self) -> None:
-        """Ramp the pace up from zero: after a wait, or scripted sticks that went the other way."""
-        self.pace, self.change, self.starting = 0.0, 0.0, True
-
-    def update(
-        self, now: Situation, path: Motion, wanted: Motion, flip: Vec3, flipping: bool
-    ) -> None:
-        """Update the pace.
-
-        `path` is at full pace, and `wanted` is the last setpoint. `flip` has the path's sideways and
-        upward acceleration in a coming flip, also at full pace, and the fastest pace for that flip.
-        """
-        miss = distance(wanted.position, now.state.position)
-        if now.footing.height < LOW_FLIGHT_M and not flipping:
-            miss = max(miss, LOW_SAG_WEIGHT * (now.state.position[2] - wanted.position[2]))
-        speed = max(norm(path.velocity), 0.1)
-        if self.starting:
-            change = min(STARTING_M_S2 / speed, MAX_SLOWING_PER_S)
-            self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
-            self.pace += self.change * now.dt
-            self.waited += (1.0 - self.pace) * now.dt
-            if self.pace >= 1.0:
-                self.resume()
-            return
-        lag = dot(sub(path.position, now.state.position), path.velocity) / speed
-        cap = min(self.cap or 1.0, flip[2])
+    def _change(self, now: Situation, path: Motion, status: Status, fastest: float) -> float:
+        """Return the rate of change of the pace that the vehicle's tracking calls for."""
+        here, wanted = now.state.position, status.motion
+        miss = distance(wanted.position, here)
+        sag = LOW_SAG_WEIGHT * (here[2] - wanted.position[2])
         if (
-            self.pace == cap == 1.0
-            and miss < SLIPPING_M
-            and lag < FAR_BEHIND_M
-            and flip[0] == flip[1] == 0.0
+            now.footing.height < LOW_FLIGHT_M
+            and not status.turning
+            and sag > max(miss, BEHIND_M)
+            and on("low_sag")
         ):
-            return
-        thrust = now.thrust_available * GRAVITY
-        sideways = min(
-            math.sqrt(max(thrust * thrust - GRAVITY * GRAVITY, 1.0)),
-            now.parameters.gains.max_tilt_tangent * GRAVITY,
+            miss = sag
+        lag = dot(sub(path.position, here), path.velocity) / max(norm(path.velocity), 0.1)
+        if self.pace == self.cap == 1.0 and miss < SLIPPING_M and lag < FAR_BEHIND_M:
+            return 0.0
+        used = _share_used(now, wanted)
+        out_of_reach = (
+            _share_used(now, self._scaled(path)) > OUT_OF_REACH_SHARE
+            and miss > SLIPPING_M
+            and on("out_of_reach")
         )
-        used = _share_used(now, wanted, thrust, sideways)
-        in_flip = flip[0] / sideways + flip[1] / max(thrust - GRAVITY, 1.0)
-        flip_used = in_flip * self.pace * self.pace / FLIP_SHARE
-        out_of_reach = _share_used(now, self.scaled(path), thrust, sideways) > OUT_OF_REACH_SHARE
         # Each term reaches 1 where the clock should slow at its maximum rate.
         urgency = max(
             (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
             (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
             (lag - FAR_BEHIND_M) / BEHIND_M,
-            (self.pace - cap) / (1.0 - SHORT_SHARE),
-            (flip_used - 1.0) / (1.0 - SHORT_SHARE),
+            (self.pace - self.cap) / (1.0 - SHORT_SHARE),
         )
-        change = -clamp(urgency, 0.0, 1.0) * min(BRAKING_M_S2 / speed, MAX_SLOWING_PER_S)
-        if urgency <= 0.0 and used < SHORT_SHARE and miss < BEHIND_M and flip_used < SHORT_SHARE:
-            change = RECOVERY_PER_S * (self.pace < cap)
-        least = clamp(flip[2], CRAWL_PACE, MIN_PACE)
-        if self.pace < least:
-            change, least = CRAWL_CHANGE_PER_S, self.pace
-        self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
-        self.pace = clamp(self.pace + self.change * now.dt, least, 1.0)
-        if self.pace in (least, 1.0):
-            self.change = 0.0
-        self.delay += (1.0 - self.pace) * now.dt
+        if urgency <= 0.0 and used < SHORT_SHARE and miss < BEHIND_M:
+            return RECOVERY_PER_S if self.pace < self.cap else 0.0
+        return -clamp(urgency, 0.0, 1.0) * fastest
 
-    def scaled(self, motion: Motion) -> Motion:
+    def _scaled(self, motion: Motion) -> Motion:
         """A path's motion, with its derivatives at the present pace."""
         k, change = self.pace, self.change
         if k == 1.0:
@@ -153,8 +130,32 @@ class Pacing:
         )
 
 
-def _share_used(now: Situation, motion: Motion, thrust: float, sideways: float) -> float:
-    """Return the larger of the fractions used of the available thrust and sideways acceleration."""
+def _share_used(now: Situation, motion: Motion) -> float:
+    """Return the larger of the shares used of the available thrust and sideways acceleration."""
     acceleration = now.parameters.airframe.with_drag(motion.acceleration, motion.velocity)
-    north, east, down = sub(acceleration, now.state.disturbance.acceleration)
-    return max(math.hypot(north, east, down - GRAVITY) / thrust, math.hypot(north, east) / sideways)
+    north, east, down = sub(acceleration, now.limits.push)
+    sideways = LEAN_SHARE * hypot(north, east) / now.limits.sideways
+    return max(norm((north, east, down - GRAVITY)) / now.limits.thrust, sideways)
+
+
+def _fastest_pace(now: Situation, strain: Strain) -> float:
+    """Return the fastest pace at which the thrust learnt so far is enough for this strain."""
+    airframe, disturbance = now.parameters.airframe, now.state.disturbance
+    gains = (disturbance.thrust_gain, now.estimate.earlier_thrust_gain, 1.0)
+    as_checked = (
+        max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2
+    )
+    if strain.reserve > 0.0 and as_checked and now.state.rotors.slow < 0:
+        return 1.0
+    pace, steepest = 1.0, now.parameters.gains.max_tilt_tangent
+    while pace > MIN_PACE:
+        force = add_scaled((0.0, 0.0, -GRAVITY), strain.acceleration, pace * pace)
+        climb = airframe.per_climb * pace * dot(strain.velocity, force) / norm(force)
+        most = (1.0 - strain.reserve) * min(gains) * airframe.most_thrust(climb)
+        upright = strain.reserve > 0.0 or hypot(force[0], force[1]) <= steepest * GRAVITY
+        if (norm(force) <= most * GRAVITY and upright) or not on(
+            "dive" if strain.reserve else "flip_pace"
+        ):
+            break
+        pace -= PACE_STEP
+    return pace

@@ -1,18 +1,19 @@
-"""Which side is up, and the flip under way."""
+"""Which side is up, and the planned turn that is under way."""
 
 import math
 from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.flip_plans import FlipPlan, FlipPlans
 from flightstack.model.quaternion import LEVEL, ROLLED_OVER, Quat
 from flightstack.model.state import State, Turn
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, scale, share
-from flightstack.step.guidance.flip_plan import FlipPlan, FlipPlans
-from flightstack.step.parameters import Parameters
 
 UPRIGHT: Final = Turn()
 INVERTED: Final = Turn(ROLLED_OVER)
+# Within this of level, on either side, the vehicle is under control.
+IN_CONTROL: Final = math.cos(math.radians(40.0))
 # A shortfall in moment gain up to this is estimation noise, or within the plan's reserve.
 ALLOWANCE: Final = 0.15
 # A slow servo can follow a flip's plan at this share of its speed. Slower still, the vehicle falls too far.
@@ -40,8 +41,8 @@ def sideways(direction: str, heading: float) -> Vec3:
 class Turner:
     """`inverted` is the side that is wanted. `offset` and `drift` are the flip's own motion."""
 
-    inverted: bool
-    turn: Turn
+    inverted: bool = False
+    turn: Turn = UPRIGHT
     offset: Vec3 = ZERO
     drift: Vec3 = ZERO
     # The flip under way: its direction, and the thrust gain that its plan was chosen for.
@@ -49,23 +50,10 @@ class Turner:
     direction: str = "right"
     thrust_gain: float = 1.0
     sideways: Vec3 = ZERO
-    # The half turns of the plan that is flown, and those that are to follow it.
     half_turns: int = 1
-    remaining: int = 0
     # The time along the plan, and how fast that runs.
     age: float = 0.0
     pace: float = 1.0
-    # After a turn, how much longer the next one may be kept waiting for the vehicle to recover.
-    recovering_s: float = 0.0
-    # The height at which the last turn began.
-    start_height: float = 0.0
-    # Whether this tick dropped the rest of a chain of turns, for lack of height.
-    cut_short: bool = False
-
-    @property
-    def busy(self) -> bool:
-        """Whether a scenario's next flip has to wait."""
-        return self.flipping or self.recovering_s > 0.0
 
     def is_preparing(self, plans: FlipPlans) -> bool:
         """Whether a flip is under way that can still be called off."""
@@ -82,31 +70,24 @@ class Turner:
         """The wanted side as a quaternion: level or rolled over."""
         return ROLLED_OVER if self.inverted else LEVEL
 
-    def start(
-        self,
-        parameters: Parameters,
-        direction: str,
-        half_turns: int,
-        heading: float,
-        thrust_gain: float,
-    ) -> None:
-        """Begin a flip. Its half turns are flown two at a time, where that is planned."""
-        self.sideways = sideways(direction, heading)
-        self.direction, self.thrust_gain = direction, thrust_gain
-        self.age = self.recovering_s = 0.0
-        plans, whole = parameters.plans, half_turns > 1 and parameters.whole_turns
-        self.half_turns = 2 if whole and plans.choose(direction, 1.0, 2) is not None else 1
-        self.flipping = plans.choose(direction) is not None
-        self.inverted ^= self.half_turns == 1
-        self.remaining = half_turns - self.half_turns
+    @property
+    def lift(self) -> float:
+        """The thrust that the turn asks for, as a signed share of an upright hover's."""
+        return quaternion.body_z(self.turn.attitude)[2] + self.turn.extra_thrust
+
+    def start(self, direction: str, half_turns: int, heading: float, thrust_gain: float) -> None:
+        """Begin a half turn or a whole one, for which there must be a plan."""
+        self.flipping, self.direction, self.half_turns = True, direction, half_turns
+        self.sideways, self.thrust_gain, self.age = sideways(direction, heading), thrust_gain, 0.0
+        self.inverted ^= half_turns == 1
 
     def settle(self, inverted: bool) -> None:
         """Want this side at once, with no plan."""
-        self.flipping, self.inverted, self.remaining = False, inverted, 0
+        self.flipping, self.inverted = False, inverted
         self.turn = INVERTED if inverted else UPRIGHT
         self.offset = self.drift = ZERO
 
-    def update(self, plans: FlipPlans, state: State, dt: float) -> bool:
+    def advance(self, plans: FlipPlans, state: State, dt: float) -> bool:
         """Advance the plan. Return True when it is over, and the caller must then `settle`.
 
         A vehicle that turns less readily than planned flies the same plan more slowly.

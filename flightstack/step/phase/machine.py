@@ -6,14 +6,13 @@ from typing import Final
 from msgspec import Struct
 
 from flightstack.model.airframe import Airframe
+from flightstack.model.terrain import LIFT_RAMP_S
 from flightstack.model.vector import clamp
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.demand import Demand
 from flightstack.step.phase.signs import Signs
 from flightstack.step.phase.table import RULES, Phase, Rules, Sign, next_phase
 
-# The thrust comes on and goes off over this time, so that the skids load and unload smoothly.
-LIFT_RAMP_S: Final = 0.5
 # With no thrust wanted, the blades go to minus this fraction of the hover pitch, and further for a
 # vehicle that hovered on less pitch than configured. That holds the vehicle down even in an
 # updraft.
@@ -49,16 +48,16 @@ class Footing(Struct, frozen=True, gc=False):
     phase: Phase
     rules: Rules
     # Seconds in this phase, which is zero on the tick that enters it.
-    age: float
+    age: float = 0.0
     # Above the ground that the vehicle last stood on. It is negative over lower ground.
-    height: float
-    max_tilt_tangent: float
+    height: float = 0.0
+    max_tilt_tangent: float = 0.0
     # `lift` is the fraction of the law's command that reaches the blades. The remainder is the
     # resting pitch, which `rest_pitch_share` gives as a fraction of the hover pitch.
-    lift: float
-    rest_pitch_share: float
+    lift: float = 0.0
+    rest_pitch_share: float = 0.0
     # In the air, away from the last known ground, and with no hint of a contact.
-    clear: bool
+    clear: bool = False
     # Whether the skids seem to rest on the ground, though no descent was asked for.
     grazing: bool = False
     # Whether a lift-off has stalled, with the blades at their limit and no climb.
@@ -91,12 +90,12 @@ class PhaseMachine:
         """
         return self.signs.may_be_touching or self.leaving_s > 0.0
 
-    def update(
+    def find_footing(
         self, airframe: Airframe, estimate: Estimate, demand: Demand, at_speed: bool
     ) -> Footing:
         """Run one tick. `demand` and `at_speed` are from the previous tick."""
         self.age += estimate.dt
-        signs = self.signs.update(
+        signs = self.signs.read(
             airframe.arm, estimate, demand, at_speed, self.lift == 0.0, self.rules.in_air, self.age
         )
         phase = next_phase(self.phase, signs)

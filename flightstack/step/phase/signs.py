@@ -188,7 +188,7 @@ class Signs:
         """Note the pitch that has just lifted the vehicle, which is at least that of a hover."""
         self.free_pitch = estimate.pitch_share
 
-    def update(
+    def read(
         self,
         arm: float,
         estimate: Estimate,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.speed import Source, Speed
-from flightstack.model.telemetry import Status
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.events import Event, Notice
 from flightstack.step.parameters import Parameters
-from flightstack.step.safety.events import Event, Notice
+from flightstack.step.situation import Situation
 
 # A wait for the rotors is reported after WAITING_S. Rotors that are steady but still too slow are
 # given up on after STALLED_S.
@@ -42,16 +42,10 @@ class DriveMonitor:
     slow_s: float = 0.0
     raised: tuple[str, ...] = ()
 
-    def update(
-        self,
-        parameters: Parameters,
-        status: Status,
-        estimate: Estimate,
-        motor: Motor,
-        in_air: bool,
-        notices: list[Notice],
-    ) -> None:
+    def watch(self, now: Situation, motor: Motor, notices: list[Notice]) -> None:
         """Add this tick's events to `notices`."""
+        parameters, estimate, status = now.parameters, now.estimate, now.inputs.status
+        in_air = now.footing.rules.in_air
         speed = estimate.rotor_speed
         if motor.at_speed and not self.at_speed:
             notices.append(Notice(Event.AT_SPEED, _in_words(parameters, speed)))

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.safety.events import Event, Notice, Response
-from flightstack.step.safety.machine import Mode, by_px4
+from flightstack.step.events import Event, Notice, Response
+from flightstack.step.modes import Mode, by_px4
 
 # A fix lost this soon after inverted flight is attributed to the shaded antenna.
 SHADED_S: Final = 1.5
@@ -35,7 +35,7 @@ class FixMonitor:
     shaded: bool = False
     waiting: bool = False
 
-    def update(
+    def watch(
         self, estimate: Estimate, mode: Mode, mode_age: float, may_wait: bool, notices: list[Notice]
     ) -> None:
         """Add this tick's events. Call after the other monitors, whose events end a wait."""

@@ -11,11 +11,10 @@ from typing import Final
 
 from flightstack.model.telemetry import Inputs
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.parameters import Parameters
-from flightstack.step.phase.machine import Footing
-from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import POWERED, Mode, by_px4
+from flightstack.step.events import Event, Notice
+from flightstack.step.modes import POWERED, Mode, by_px4
 from flightstack.step.safety.system import GAP_WARNING_S
+from flightstack.step.situation import Situation
 
 # If the loop was silent this much longer than PX4's offboard timeout, it assumes that PX4 has taken
 # over. In less time, PX4 moves the vehicle no more than a gust does.
@@ -61,23 +60,16 @@ class Handover:
         ready = self.healthy_s > HEALTHY_S and self.airborne and inputs.status.in_air
         return mode == Mode.PX4_PILOT and ready
 
-    def update(
-        self,
-        parameters: Parameters,
-        inputs: Inputs,
-        estimate: Estimate,
-        footing: Footing,
-        mode: Mode,
-        notices: list[Notice],
-    ) -> None:
+    def watch(self, now: Situation, mode: Mode, notices: list[Notice]) -> None:
         """Add this tick's events to `notices`."""
+        parameters, inputs, estimate = now.parameters, now.inputs, now.estimate
         away = self._follow_samples(inputs, estimate)
         status = inputs.status
         live = status.armed and not status.terminated
         if by_px4(mode) and live:
-            self._watch_px4(parameters, inputs, estimate, footing, mode, notices)
+            self._watch_px4(now, mode, notices)
         elif mode in POWERED:
-            self.airborne = footing.rules.in_air
+            self.airborne = now.footing.rules.in_air
             if live and not (status.offboard or status.failsafe):
                 notices.append(Notice(Event.PX4_PILOT))
             elif away > parameters.offboard_timeout + OVERDUE_S:
@@ -101,15 +93,13 @@ class Handover:
         self.healthy_s = self.healthy_s + estimate.dt if unbroken else 0.0
         return away
 
-    def _watch_px4(
-        self,
-        parameters: Parameters,
-        inputs: Inputs,
-        estimate: Estimate,
-        footing: Footing,
-        mode: Mode,
-        notices: list[Notice],
-    ) -> None:
+    def _watch_px4(self, now: Situation, mode: Mode, notices: list[Notice]) -> None:
+        parameters, inputs, estimate, footing = (
+            now.parameters,
+            now.inputs,
+            now.estimate,
+            now.footing,
+        )
         status, healthy, sink = inputs.status, self.healthy_s > HEALTHY_S, estimate.velocity[2]
         self.ceded |= mode == Mode.PX4_PILOT
         aloft = abs(sink) > MOVING_M_S or (

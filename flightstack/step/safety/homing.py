@@ -6,10 +6,9 @@ from typing import Final
 
 from flightstack.config.schema import Safety
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.guidance.reference_filters import TRANSIT_M_S
-from flightstack.step.phase.machine import Footing
-from flightstack.step.safety.events import Event, Notice, Response
-from flightstack.step.safety.machine import Mode, by_px4
+from flightstack.step.events import Event, Notice, Response
+from flightstack.step.modes import RETURN_M_S, Mode, by_px4
+from flightstack.step.situation import Situation
 
 # After these events the vehicle is healthy enough to return. After any other it lands in place.
 CAUSES: Final = (Event.PILOT_LOST, Event.FENCE, Event.LOW_BATTERY)
@@ -35,16 +34,10 @@ class Homing:
     used_percent: float = 0.0
     flown_s: float = 0.0
 
-    def update(
-        self,
-        safety: Safety,
-        charge: float,
-        estimate: Estimate,
-        footing: Footing,
-        mode: Mode,
-        notices: list[Notice],
-    ) -> None:
+    def watch(self, now: Situation, mode: Mode, notices: list[Notice]) -> None:
         """Update the return home. Call after the other monitors, whose events decide it."""
+        safety, estimate, footing = now.parameters.config.safety, now.estimate, now.footing
+        charge = now.inputs.status.battery
         if footing.rules.in_air:
             step = self.charge - charge
             self.used_percent += step if abs(step) < MAX_STEP_PERCENT else 0.0
@@ -65,7 +58,7 @@ class Homing:
         north, east, down = estimate.position
         distance, ending = math.hypot(north, east), None
         descent = max(-down, safety.return_height_m) / safety.descent_m_s
-        seconds = distance / TRANSIT_M_S + descent + EXTRA_S * (not self.active)
+        seconds = distance / RETURN_M_S + descent + EXTRA_S * (not self.active)
         measured = self.flown_s > MEASURED_S and self.used_percent > 0.0
         drain = self.used_percent / self.flown_s if measured else ASSUMED_PERCENT_PER_S
         if not estimate.position_valid:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.telemetry import PilotInput, Request
-from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.guidance.turner import Turner
-from flightstack.step.phase.machine import Footing
+from flightstack.model.telemetry import Request
+from flightstack.step.events import Event, Notice
+from flightstack.step.guidance.records import Status
+from flightstack.step.modes import Mode, PilotMode
 from flightstack.step.phase.table import Phase
-from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import Mode, PilotMode
+from flightstack.step.situation import Situation
 
 # The excitation starts only above the first height, and stops below the second, which a vehicle that
 # bobs and rocks must not come under.
@@ -23,20 +22,19 @@ class PilotedExcitation:
 
     left_s: float = 0.0
 
-    def update(
+    def watch(
         self,
-        duration: float,
-        pilot: PilotInput,
-        estimate: Estimate,
-        footing: Footing,
+        now: Situation,
         mode: Mode,
         pilot_mode: PilotMode,
-        turner: Turner,
+        guidance: Status,
         notices: list[Notice],
     ) -> None:
         """The start switch starts and stops it. So does anything that needs the pilot's attention."""
+        route, footing, pilot = now.parameters.route, now.footing, now.inputs.pilot
         requests = pilot.requests if pilot.present else 0
-        if self.left_s <= 0.0 and not requests & Request.START:
+        asked = requests & Request.START and now.parameters.model_in_doubt and footing.rules.in_air
+        if route is None or not (asked or self.left_s > 0.0):
             return
         least = STOP_HEIGHT_M if self.left_s > 0.0 else START_HEIGHT_M
         obstacle = ""
@@ -44,16 +42,16 @@ class PilotedExcitation:
             obstacle = "it needs altitude mode"
         elif footing.phase != Phase.FLYING or footing.height < least:
             obstacle = f"it needs {START_HEIGHT_M:g} m of height"
-        elif turner.inverted or turner.flipping:
+        elif guidance.demand.inverted or guidance.turning:
             obstacle = "it is flown upright"
         if self.left_s <= 0.0:
-            self.left_s = 0.0 if obstacle else duration
+            self.left_s = 0.0 if obstacle else route.excitation_s
             refused = Notice(Event.SCENARIO_REFUSED, obstacle)
             notices.append(refused if obstacle else Notice(Event.EXCITATION_STARTED))
         elif obstacle or requests & (Request.START | Request.START_OFF):
             self.left_s = 0.0
             notices.append(Notice(Event.EXCITATION_STOPPED, obstacle))
         else:
-            self.left_s -= estimate.dt
+            self.left_s -= now.dt
             if self.left_s <= 0.0:
                 notices.append(Notice(Event.EXCITATION_DONE))

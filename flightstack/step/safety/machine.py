@@ -1,54 +1,9 @@
 """The mode machine, which decides who steers. It has no memory, and no way back to arming."""
 
-from enum import IntEnum
-from typing import Final
-
+from flightstack.step.events import Response
+from flightstack.step.modes import Mode, by_px4
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import MAYBE_FLYING
-from flightstack.step.safety.events import Response
-
-
-class Mode(IntEnum):
-    """The numbers are stored in logs."""
-
-    ARMING = 0
-    SCENARIO = 1
-    PILOT = 2
-    HOLD = 3
-    LAND = 4
-    CUT = 5
-    DISARMING = 6
-    DONE = 7
-    # PX4 flies: in its own failsafe, or in a mode that a safety pilot or a ground station chose.
-    PX4_FAILSAFE = 8
-    PX4_PILOT = 9
-    # A planner steers, through the port of `--setpoints`.
-    PLANNER = 10
-
-
-def by_px4(mode: Mode) -> bool:
-    """Whether PX4's controllers move the servos."""
-    return mode is Mode.PX4_FAILSAFE or mode is Mode.PX4_PILOT
-
-
-# The modes in which software chooses the path, and a pilot may take over at any time.
-AUTONOMOUS: Final = frozenset({Mode.SCENARIO, Mode.PLANNER})
-# STEERED: someone steers. POWERED: the loop runs the motor. IN_CHARGE: the same, or arming.
-STEERED: Final = AUTONOMOUS | {Mode.PILOT, Mode.HOLD, Mode.LAND}
-POWERED: Final = STEERED | {Mode.CUT}
-IN_CHARGE: Final = POWERED | {Mode.ARMING}
-
-
-class PilotMode(IntEnum):
-    """The numbers are stored in logs.
-
-    The first three need progressively more estimates.
-    """
-
-    ATTITUDE = 0
-    ALTITUDE = 1
-    POSITION = 2
-    ACRO = 3
 
 
 def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first: Mode) -> Mode:

@@ -10,10 +10,11 @@ from typing import Final
 
 from flightstack.model.planner import FLIP_DIRECTIONS, STALE_S, PlannerInput, Task
 from flightstack.model.telemetry import Inputs, Request
-from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.events import Event, Notice
+from flightstack.step.modes import AUTONOMOUS, Flip, Mode
 from flightstack.step.phase.machine import Footing
-from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import AUTONOMOUS, Mode
+from flightstack.step.phase.table import Phase
+from flightstack.step.situation import Situation
 
 # PX4's defaults: COM_OF_LOSS_T, for setpoints; COM_DL_LOSS_T, for any message at all; and
 # COM_DISARM_PRFLT, for a vehicle that is armed and does not take off.
@@ -59,43 +60,36 @@ class PlannerMonitor:
                 self.task, self.lost_at = task, math.inf
                 notices.append(Notice(Event.PLANNER_FLIES, task.name.lower().replace("_", "-")))
 
-    def watch(
-        self,
-        inputs: Inputs,
-        waiting_s: float,
-        climbed: bool,
-        hold_s: float,
-        notices: list[Notice],
-    ) -> None:
-        """Check the planner's timeouts while it steers.
-
-        `waiting_s` is this tick's time on the ground, ready to lift off.
-        """
-        planner, now = inputs.planner, inputs.now
+    def watch(self, now: Situation, climbed: bool, notices: list[Notice]) -> None:
+        """Check the planner's timeouts while it steers."""
+        planner, time = now.inputs.planner, now.inputs.now
         if self.task == Task.TAKE_OFF and climbed:
             self.task = Task.HOLD
         if self.task != Task.HOLD:
-            self.busy_at = now
-        self.grounded_s += waiting_s
-        stopped = self.task == Task.OFFBOARD and now - planner.target.stamp > SETPOINTS_LOST_S
-        silent = now - max(planner.heard, self.busy_at) > SILENT_S
+            self.busy_at = time
+        if now.footing.phase == Phase.LANDED and now.at_speed:
+            self.grounded_s += now.dt
+        stopped = self.task == Task.OFFBOARD and time - planner.target.stamp > SETPOINTS_LOST_S
+        silent = time - max(planner.heard, self.busy_at) > SILENT_S
         if self.grounded_s > NO_TAKE_OFF_S:
             notices.append(Notice(Event.NO_TAKE_OFF))
-        elif now - self.lost_at > hold_s:
+        elif time - self.lost_at > now.parameters.config.safety.hold_s:
             notices.append(Notice(Event.HOLD_OVER))
         elif (stopped or silent) and not self.lost:
-            self.task, self.lost_at = Task.HOLD, now
+            self.task, self.lost_at = Task.HOLD, time
             notices.append(Notice(Event.PLANNER_LOST, "no setpoints" if stopped else "no messages"))
 
 
-def planner_flip(planner: PlannerInput) -> tuple[str, int]:
-    """Return the direction of the flip asked for on this tick, or "", and its half turns."""
-    asked = bool(planner.requests & Request.FLIP)
-    return FLIP_DIRECTIONS[planner.flip_direction] * asked, planner.half_turns
+def planner_flip(planner: PlannerInput) -> Flip | None:
+    """Return the flip that is asked for on this tick, if any."""
+    if not planner.requests & Request.FLIP:
+        return None
+    return Flip(FLIP_DIRECTIONS[planner.flip_direction], planner.half_turns)
 
 
-def hand_to_planner(inputs: Inputs, estimate: Estimate, mode: Mode) -> Notice:
+def hand_to_planner(now: Situation, mode: Mode) -> Notice:
     """Return the response to the pilot's start switch, with a planner and no scenario."""
+    inputs, estimate = now.inputs, now.estimate
     if mode not in (Mode.PILOT, Mode.HOLD):
         return Notice(Event.PLANNER_REFUSED, "take over first")
     if inputs.now - inputs.planner.heard > SILENT_S:

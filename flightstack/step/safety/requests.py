@@ -6,11 +6,10 @@ from typing import Final
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.model.vector import add
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.guidance.reach import Reach
-from flightstack.step.phase.machine import Footing
+from flightstack.step.events import Event, Notice
+from flightstack.step.modes import AUTONOMOUS, STEERED, Flip, Mode, PilotMode
 from flightstack.step.phase.table import MAYBE_FLYING
-from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import AUTONOMOUS, STEERED, Mode, PilotMode
+from flightstack.step.situation import Situation
 
 # Shares of a stick's travel. A stick takes over only after it has been seen at its centre.
 CENTRED_STICK: Final = 0.1
@@ -35,16 +34,9 @@ class PilotMonitor:
         """Whether there is a pilot to hand the vehicle to."""
         return self.present and not self.lost
 
-    def update(
-        self,
-        pilot: PilotInput,
-        estimate: Estimate,
-        footing: Footing,
-        mode: Mode,
-        may_take_over: bool,
-        notices: list[Notice],
-    ) -> None:
+    def watch(self, now: Situation, mode: Mode, may_take_over: bool, notices: list[Notice]) -> None:
         """Add the events of everything but the flip and start switches to `notices`."""
+        pilot, estimate, footing = now.inputs.pilot, now.estimate, now.footing
         switched_off = self.interlock and not pilot.interlock
         if not pilot.present and (self.present or mode == Mode.PILOT):
             self.lost = True
@@ -93,24 +85,31 @@ class PilotMonitor:
 
 
 def _allowed_mode(mode: int, estimate: Estimate) -> PilotMode:
-    """Return the best mode allowed. Acro needs four servos, and a height for its safety floor."""
-    if mode == PilotMode.ACRO:
-        safe = estimate.height_valid and estimate.jammed < 0
-        return PilotMode.ACRO if safe else PilotMode(estimate.height_valid)
-    return PilotMode(min(mode, int(estimate.height_valid) + int(estimate.position_valid)))
+    """Return this mode, or the best one below it for which the vehicle has what it needs."""
+    if not estimate.height_valid or mode == PilotMode.ATTITUDE:
+        return PilotMode.ATTITUDE
+    if mode == PilotMode.ACRO and estimate.jammed < 0:
+        return PilotMode.ACRO
+    if mode == PilotMode.POSITION and estimate.position_valid:
+        return PilotMode.POSITION
+    return PilotMode.ALTITUDE
 
 
-def flip_direction(pilot: PilotInput) -> str:
-    """Return the direction of the flip that the pilot requests on this tick, or an empty string."""
+def pilot_flip(pilot: PilotInput) -> Flip | None:
+    """Return the flip that the pilot asks for on this tick, if any."""
     if not (pilot.present and pilot.requests & Request.FLIP):
-        return ""
-    return "left" if pilot.roll < FLIP_LEFT_STICK else "right"
+        return None
+    return Flip("left" if pilot.roll < FLIP_LEFT_STICK else "right")
 
 
-def start_notice(
-    pilot: PilotInput, estimate: Estimate, footing: Footing, mode: Mode, reach: Reach | None
-) -> Notice:
-    """Accept or refuse the scenario's start switch. `reach` is None if there is no scenario."""
+def start_notice(now: Situation, mode: Mode) -> Notice:
+    """Accept or refuse the scenario's start switch."""
+    pilot, estimate, footing, reach = (
+        now.inputs.pilot,
+        now.estimate,
+        now.footing,
+        now.parameters.reach,
+    )
     if reach is None:
         return Notice(Event.SCENARIO_REFUSED, "no scenario was given")
     if mode != Mode.PILOT or not footing.rules.motor_may_stop:

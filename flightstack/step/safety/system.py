@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field
 from typing import Final
 
-from flightstack.config.schema import Config
-from flightstack.model.telemetry import Inputs, Status
+from flightstack.model.telemetry import Status
 from flightstack.step.estimation.estimate import Estimate
-from flightstack.step.safety.events import Event, Notice
-from flightstack.step.safety.machine import Mode, by_px4
+from flightstack.step.events import Event, Notice
+from flightstack.step.modes import Mode, by_px4
+from flightstack.step.situation import Situation
 
 # Ten missing samples at the usual rate. Fewer happen on any serial link.
 GAP_WARNING_S: Final = 0.04
@@ -43,17 +43,10 @@ class SystemMonitor:
     killed_s: float = 0.0
     warned_at: dict[str, float] = field(default_factory=dict)
 
-    def update(
-        self,
-        config: Config,
-        inputs: Inputs,
-        estimate: Estimate,
-        mode: Mode,
-        mode_age: float,
-        notices: list[Notice],
-    ) -> None:
+    def watch(self, now: Situation, mode: Mode, mode_age: float, notices: list[Notice]) -> None:
         """Add this tick's events to `notices`."""
-        status, safety, direct = inputs.status, config.safety, config.px4.route == "direct"
+        inputs, estimate, safety = now.inputs, now.estimate, now.parameters.config.safety
+        status, direct = inputs.status, not now.parameters.through_mixer
         if mode == Mode.DISARMING:
             if (event := disarming_event(status, mode_age)) is not None:
                 notices.append(Notice(event))

@@ -1,0 +1,1 @@
+"""What is worked out before a flight: the route, its checks, and the flip plans."""

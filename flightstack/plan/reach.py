@@ -1,0 +1,54 @@
+"""How far a route reaches toward each wall of the box, and whether it fits from a take-off point."""
+
+from typing import Final
+
+from flightstack.config.schema import Config
+from flightstack.model.airframe import Airframe
+from flightstack.model.fence import MARGIN_M, Fence
+from flightstack.model.limits import limits_of
+from flightstack.model.vector import GRAVITY, ZERO, Vec3
+from flightstack.plan.route import Route
+
+# A route must be able to stop this far inside the box, or a tracking error would abort it.
+ABORT_MARGIN_M: Final = 0.15
+# That stop is worked out with a lean of 36 deg, which a vehicle that is heavier than configured has too.
+ABORT_TILT_TANGENT: Final = 0.72
+_OPPOSITES: Final = (("south wall", "north wall"), ("west wall", "east wall"))
+
+
+class Reach:
+    """The room that the route leaves at each wall, if it takes off at the box's origin."""
+
+    def __init__(self, route: Route, config: Config) -> None:
+        self._fence = Fence(config)
+        walls, thrust = self._fence.box(), GRAVITY * Airframe(config.vehicle).thrust_to_weight
+        limits = limits_of(thrust, ABORT_TILT_TANGENT, config.control.max_speed_m_s, ZERO, walls)
+        # For each wall: the least clearance, and the time at which it occurs.
+        self._tightest = {wall.name: (wall.room(ZERO) + 1e6, 0.0) for wall in walls}
+        for leg in route.legs if walls else ():
+            for t in leg.path.telling_times():
+                point = leg.path.at(t)
+                for wall in walls:
+                    stopped = limits.room_after_stop(wall, point)
+                    room = min(wall.room(point.position) - MARGIN_M, stopped - ABORT_MARGIN_M)
+                    self._tightest[wall.name] = min(
+                        self._tightest[wall.name], (room, leg.start + t)
+                    )
+
+    def misfit(self, origin: Vec3) -> str:
+        """Return why the route does not fit from this take-off point, or an empty string."""
+        for at_origin, wall in zip(self._fence.box(), self._fence.box(origin), strict=True):
+            room, time = self._tightest[wall.name]
+            if (short := at_origin.offset - wall.offset - room) > 1e-6:
+                return f"at t = {max(time, 0.0):.1f} s it needs {short:.2f} m more room at the {wall.name}"
+        return ""
+
+    def best_origin(self) -> Vec3:
+        """The take-off point that leaves as much room on one side as on the other."""
+        north, east = (
+            0.5 * (self._tightest[high][0] - self._tightest[low][0])
+            if low in self._tightest
+            else 0.0
+            for low, high in _OPPOSITES
+        )
+        return north, east, 0.0

@@ -1,0 +1,112 @@
+"""What a planner asks for: a hold, a take-off, or its setpoints."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from flightstack.model.fence import MARGIN_M
+from flightstack.model.limits import bounded_jerk
+from flightstack.model.motion import Motion
+from flightstack.model.planner import FREE, STALE_S, Target, Task
+from flightstack.model.vector import ZERO, Vec3, add_scaled, clamp, limit, scale, share, sub
+from flightstack.step.guidance.records import STOP, Request, Status
+from flightstack.step.modes import Decision
+from flightstack.step.situation import Situation
+
+# A setpoint this far above the vehicle, or one that climbs this fast, asks for a lift-off.
+LIFT_ABOVE_M: Final = 0.2
+LIFT_CLIMB_M_S: Final = 0.1
+# The vehicle leaves the ground straight up at this speed, until its skids are well clear.
+LIFT_OFF_M_S: Final = 0.8
+CLEAR_M: Final = 0.25
+ARRIVED_M: Final = 0.05
+# A setpoint is extrapolated with its own velocity for up to this long, and is then held.
+MAX_EXTRAPOLATION_S: Final = 0.3
+# The derivative that a planner leaves out is estimated, and filtered at this rate against jitter.
+DERIVATIVE_RATE_PER_S: Final = 20.0
+MAX_DERIVED_M_S2: Final = 5.0
+MAX_YAW_RATE_RAD_S: Final = math.radians(120.0)
+
+
+@dataclass(slots=True)
+class PlannerSource:
+    """`climbed` is whether a take-off has reached its height."""
+
+    last: Target = field(default_factory=Target)
+    # The rates of change of the setpoints' velocity and acceleration.
+    acceleration: Vec3 = ZERO
+    jerk: Vec3 = ZERO
+    lifting: bool = False
+    climbed: bool = False
+
+    def request(self, now: Situation, decision: Decision, status: Status) -> Request:
+        """Return what the planner asks for."""
+        planner, task, self.climbed = now.inputs.planner, decision.task, False
+        target, age = planner.target, now.inputs.now - planner.target.stamp
+        self._differentiate(target)
+        self._decide_lift(now, target, task)
+        motion, heading, rate = STOP, math.nan, math.nan
+        leaving = self.lifting or not now.footing.rules.in_air
+        if leaving:
+            motion = Motion(FREE, (0.0, 0.0, -LIFT_OFF_M_S * self.lifting))
+        elif task == Task.TAKE_OFF:
+            top = -min(planner.take_off_height, now.parameters.config.safety.ceiling_m - MARGIN_M)
+            self.climbed = status.motion.position[2] - top < ARRIVED_M
+            motion = Motion((math.nan, math.nan, top)) if status.motion.position[2] > top else STOP
+        elif task == Task.OFFBOARD and age < STALE_S:
+            motion, rate = (
+                self._aim(now, age),
+                0.0 if math.isnan(target.yaw_rate) else target.yaw_rate,
+            )
+            rate = clamp(rate, -MAX_YAW_RATE_RAD_S, MAX_YAW_RATE_RAD_S)
+            heading = target.yaw + rate * (age + now.estimate.horizon)
+        return Request(
+            motion,
+            heading=heading,
+            heading_rate=rate,
+            flip=decision.flip,
+            lift=self.lifting,
+            near_ground=leaving,
+        )
+
+    def _decide_lift(self, now: Situation, target: Target, task: Task) -> None:
+        """A lift-off that has begun is carried through."""
+        here, rules = now.estimate.position[2] + now.estimate.origin[2], now.footing.rules
+        rises = here - target.position[2] > LIFT_ABOVE_M
+        if math.isnan(target.position[2]):
+            rises = -target.velocity[2] > LIFT_CLIMB_M_S or -target.acceleration[2] > LIFT_CLIMB_M_S
+        if rules.motor_may_stop:
+            self.lifting = task == Task.TAKE_OFF or (task == Task.OFFBOARD and rises)
+        elif rules.in_air and now.footing.height > CLEAR_M:
+            self.lifting = False
+
+    def _differentiate(self, target: Target) -> None:
+        last, dt, self.last = self.last, target.stamp - self.last.stamp, target
+        if dt > MAX_EXTRAPOLATION_S:
+            self.acceleration = self.jerk = ZERO
+        elif dt > 0.0:
+            # A velocity with no position may be a stick's steps. A free position makes the change NaN.
+            change = add_scaled(sub(target.velocity, last.velocity), target.position, 0.0)
+            self.acceleration = limit(_filtered(self.acceleration, change, dt), MAX_DERIVED_M_S2)
+            change = sub(target.acceleration, last.acceleration)
+            self.jerk = bounded_jerk(_filtered(self.jerk, change, dt))
+
+    def _aim(self, now: Situation, age: float) -> Motion:
+        """The last setpoint, carried forward to when this tick's command will act."""
+        target, origin, fresh = self.last, now.estimate.origin, age < MAX_EXTRAPOLATION_S
+        t, axes = min(age, MAX_EXTRAPOLATION_S) + now.estimate.horizon, []
+        for i in range(3):
+            x, v, a = target.position[i] - origin[i], target.velocity[i], target.acceleration[i]
+            acceleration_only = math.isnan(x) and not math.isnan(a)
+            if math.isnan(v) and not acceleration_only:
+                v = 0.0
+            a, j = self.acceleration[i] if math.isnan(a) else a, self.jerk[i]
+            x, v, a = x + t * (v + 0.5 * t * a), v + t * (a + 0.5 * t * j), a + t * j
+            axes.append((x, v, a, j) if fresh or math.isnan(x) else (x, 0.0, 0.0, 0.0))
+        position, velocity, acceleration, jerk = zip(*axes, strict=True)
+        return Motion(position, velocity, acceleration, jerk)
+
+
+def _filtered(rate: Vec3, change: Vec3, dt: float) -> Vec3:
+    x, y, z = [0.0 if math.isnan(value) else value for value in scale(change, 1.0 / dt)]
+    return add_scaled(rate, sub((x, y, z), rate), share(DERIVATIVE_RATE_PER_S, dt))

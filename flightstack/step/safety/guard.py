@@ -1,0 +1,105 @@
+"""The guard: hand over to a rescue at the last moment at which that still stops clear of every wall.
+
+It asks this of the estimated state, with the thrust that the vehicle really has, whoever steers. The
+governor brakes sooner, so the guard acts on what that cannot limit: a pilot's blade pitch or body rates,
+a path, and a vehicle that does not follow its setpoint.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.fence import DOWN, Wall
+from flightstack.model.motion import Motion
+from flightstack.model.vector import GRAVITY, ZERO, add_scaled, clamp, dot, sub
+from flightstack.step.events import Event, Notice
+from flightstack.step.guidance.records import Status
+from flightstack.step.modes import Mode
+from flightstack.step.situation import Situation
+
+# A setpoint may run along the floor itself, so tracking errors of this size are allowed below it.
+FLOOR_ALLOWANCE_M: Final = 0.15
+# A pilot who is this near level, and sinks no faster than this, is taking off or landing.
+LEVEL_TILT: Final = math.cos(math.radians(25.0))
+LANDING_M_S: Final = 0.8
+# The attitude is extrapolated this far ahead. Turning level takes this many times as long as it would
+# at the hover's authority.
+AHEAD_S: Final = 0.08
+TURNING_FACTOR: Final = 2.0
+# A rescue is over once it has this much room to spare.
+HYSTERESIS_M: Final = 0.1
+# A pilot who takes over this far beyond a wall may fly back. The next rescue comes STEP_M further out.
+BEYOND_M: Final = 1.0
+STEP_M: Final = 5.0
+_EVENTS: Final = {"fence": Event.FENCE, "ceiling": Event.CEILING, "floor": Event.FLOOR}
+
+
+@dataclass(slots=True)
+class Guard:
+    """`stopping` is true while a rescue or a landing is still getting clear."""
+
+    stopping: bool = False
+    # How far beyond a wall the last rescue left the vehicle.
+    beyond: float = 0.0
+
+    def watch(self, now: Situation, mode: Mode, status: Status, notices: list[Notice]) -> None:
+        """Raise an event if the vehicle could not stop clear after one more tick."""
+        motion, on_edge = _motion(now, status)
+        gains, rescuing = now.parameters.gains, mode == Mode.HOLD or mode == Mode.LAND
+        authority, floor = min(gains.authority[0], gains.authority[1]), _floor(now, status)
+        levelling_s = TURNING_FACTOR * math.sqrt(on_edge / authority)
+        # Within the tilt limit, it can lean the other way without levelling first.
+        steep = max(on_edge - math.atan(gains.max_tilt_tangent), 0.0)
+        righting_s = TURNING_FACTOR * math.sqrt(steep / authority)
+        grace = self.beyond + STEP_M if self.beyond > BEYOND_M and mode == Mode.PILOT else 0.0
+        least, outside, threat = math.inf, 0.0, ""
+        for wall in now.limits.walls if floor is None else (floor, *now.limits.walls):
+            delay = now.dt + (levelling_s if wall is floor else righting_s)
+            room = now.limits.room_after_stop(wall, motion, delay)
+            least = min(least, room)
+            if wall is not floor:
+                room, outside = room + grace, max(outside, -wall.room(motion.position))
+            known = wall.normal[2] == 0.0 or now.estimate.height_valid
+            if room < 0.0 and dot(wall.normal, motion.velocity) > 0.0 and known:
+                threat = threat or wall.name
+        self.beyond = outside if rescuing else min(self.beyond, outside)
+        if threat and not (rescuing and self.stopping):
+            if mode == Mode.PILOT and not status.demand.holds_height:
+                notices.append(Notice(Event.ACRO_LIMIT, f"the {threat}"))
+            else:
+                notices.append(
+                    Notice(_EVENTS[threat]) if threat in _EVENTS else Notice(Event.WALL, threat)
+                )
+        self.stopping = bool(threat) or not rescuing or (self.stopping and least < HYSTERESIS_M)
+
+
+def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
+    """Return the vehicle's motion, and its tilt from the nearer side.
+
+    A rescue completes a planned flip, which holds the vehicle's speed. So there it counts as level and coasting.
+    """
+    state, airframe = now.state, now.parameters.airframe
+    if status.demand.flipping:
+        return Motion(state.position, state.velocity, ZERO), 0.0
+    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, AHEAD_S))
+    thrust = state.disturbance.thrust_gain * state.rotors.wrench[0] / airframe.mass
+    north, east, sink = sub(
+        state.disturbance.acceleration, airframe.with_drag(ZERO, state.velocity)
+    )
+    acceleration = add_scaled((north, east, sink + GRAVITY), down, -thrust)
+    on_edge = math.acos(clamp(abs(down[2]), 0.0, 1.0))
+    return Motion(state.position, state.velocity, acceleration), on_edge
+
+
+def _floor(now: Situation, status: Status) -> Wall | None:
+    """Return the floor, unless it is open for a take-off or a landing that is slow enough."""
+    height, estimate = now.parameters.config.safety.floor_m, now.estimate
+    if status.near_ground:
+        # Below the last ground that it stood on, the real ground may be anywhere.
+        gentle = estimate.upright > LEVEL_TILT and estimate.velocity[2] < LANDING_M_S
+        if status.demand.holds_height or gentle or now.footing.height < 0.0:
+            return None
+    if status.demand.holds_height:
+        height = max(height - FLOOR_ALLOWANCE_M, 0.0)
+    return Wall("floor", DOWN, now.ground_down - height)

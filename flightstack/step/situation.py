@@ -1,0 +1,59 @@
+"""What safety, guidance and control are given on a tick."""
+
+from typing import Final
+
+from msgspec import Struct
+
+from flightstack.model.limits import Limits, limits_of
+from flightstack.model.state import State
+from flightstack.model.telemetry import Inputs
+from flightstack.model.vector import GRAVITY
+from flightstack.step.estimation.estimate import Estimate
+from flightstack.step.parameters import Parameters
+from flightstack.step.phase.machine import Footing
+
+# With a jammed servo, two rotors make every change of thrust. This ratio to the weight is counted on.
+JAMMED_THRUST: Final = 1.3
+
+
+class Situation(Struct, frozen=True, gc=False):
+    """The parameters, the inputs and the first two stages' results. `state` and `dt` are the estimate's."""
+
+    parameters: Parameters
+    inputs: Inputs
+    estimate: Estimate
+    footing: Footing
+    limits: Limits
+    state: State
+    dt: float
+    # From the last tick's control: whether the rotors are at speed, whether a blade was at its limit,
+    # and whether the law follows flip plans. If it does not, it is simply asked for the other side.
+    at_speed: bool
+    saturated: bool
+    planned_flips: bool
+
+    @property
+    def ground_down(self) -> float:
+        """The vertical position of the ground that the vehicle last stood on."""
+        return self.estimate.position[2] + self.footing.height
+
+
+def present_limits(parameters: Parameters, estimate: Estimate, footing: Footing) -> Limits:
+    """Return what the vehicle can really do now, and the walls that its estimate can place."""
+    state, fence = estimate.state, parameters.fence
+    side = 0.25 if estimate.upright > 0.0 else -0.25
+    climb = side * sum(state.rotors.climb)
+    # The thrust that a descent adds is gone by the end of a stop, so half of it counts.
+    most = parameters.airframe.most_thrust(max(climb, 0.5 * climb), side * sum(state.rotors.inflow))
+    most *= state.disturbance.thrust_gain
+    if estimate.jammed >= 0:
+        most = min(most, JAMMED_THRUST)
+    return limits_of(
+        GRAVITY * max(most, 1.0),
+        min(parameters.gains.max_tilt_tangent, footing.max_tilt_tangent),
+        parameters.config.control.max_speed_m_s,
+        state.disturbance.acceleration,
+        fence.around(estimate.origin, state.position)
+        if estimate.position_valid
+        else (fence.ceiling,),
+    )
