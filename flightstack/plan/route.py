@@ -87,7 +87,7 @@ class Route:
         self.flips = _queued(self.flips)
         self.has_whole_turns = any(flip.half_turns > 1 for flip in self.flips)
         self.strains = [dive for leg in self.legs for dive in find_dives(leg.path, leg.start)]
-        self.strains += [self._strain_of(flip) for flip in self.flips]
+        self.strains += [self._strain_of(index, flip) for index, flip in enumerate(self.flips)]
         self.strain_times = Timeline([(strain.start, strain.end) for strain in self.strains])
         self.corners = self._find_corners()
         self._corner_times = Timeline(
@@ -119,11 +119,15 @@ class Route:
         """
         leg = self.legs[index]
         path, time = leg.path, leg.start + t
-        if t > path.duration and index + 1 < len(self.legs) and type(path) in (Path, paths.Move):
-            following = self.legs[index + 1].path
-            if type(following) is paths.Move:
-                path, t = following, t - path.duration
-        motion = path.at(t)
+        over = t > path.duration and index + 1 < len(self.legs)
+        if (
+            over
+            and type(path) in (Path, paths.Move)
+            and type(self.legs[index + 1].path) is paths.Move
+        ):
+            motion = self.legs[index + 1].path.at(t - path.duration)
+        else:
+            motion = path.at(t)
         if self.corners:
             for n in self._corner_times.members[self._corner_times.stretch_at(time)]:
                 corner = self.corners[n]
@@ -160,13 +164,13 @@ class Route:
             corners.append(Corner(self.end, (0.0, 0.0, -sink)))
         return corners
 
-    def _strain_of(self, flip: PlannedFlip) -> Strain:
+    def _strain_of(self, index: int, flip: PlannedFlip) -> Strain:
         points = []
         for n in range(FLIP_SAMPLES):
             time = min(flip.time + (flip.until - flip.time) * n / (FLIP_SAMPLES - 1), self.end)
             leg = self.leg_at(time)
             points.append(leg.path.at(time - leg.start))
-        return flip_strain(flip.time, flip.until, points)
+        return flip_strain(index, flip.time, flip.until, points)
 
     def _add(self, path: Path) -> Path:
         self.legs.append(Leg(self.end, path, self._step))

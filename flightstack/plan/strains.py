@@ -45,6 +45,8 @@ class Strain:
     velocity: Vec3
     acceleration: Vec3
     reserve: float = 0.0
+    # The index of the flip that it is for, or -1. It applies only while that is the next one, or under way.
+    flip: int = -1
 
 
 def find_dives(path: Path, start: float) -> list[Strain]:
@@ -72,7 +74,7 @@ def find_dives(path: Path, start: float) -> list[Strain]:
     return dives
 
 
-def flip_strain(start: float, end: float, points: list[Motion]) -> Strain:
+def flip_strain(index: int, start: float, end: float, points: list[Motion]) -> Strain:
     """Return what it takes to follow a path through these points during a flip."""
     sideways = upward = 0.0
     for point in points:
@@ -80,4 +82,4 @@ def flip_strain(start: float, end: float, points: list[Motion]) -> Strain:
         down += CLIMB_COST_PER_S * min(point.velocity[2], 0.0)
         sideways, upward = max(sideways, math.hypot(north, east)), max(upward, -down)
     acceleration = (sideways / FLIP_SHARE, 0.0, -upward / FLIP_SHARE)
-    return Strain(start - FLIP_NOTICE_S, end, ZERO, acceleration)
+    return Strain(start - FLIP_NOTICE_S, end, ZERO, acceleration, flip=index)

@@ -42,6 +42,11 @@ class Schedule:
         self._past, self._next = t, min(edges, default=math.inf)
         return True
 
+    def add(self, fault: Fault) -> None:
+        """Add a fault while the simulation runs."""
+        self._faults.append(Injected(fault))
+        self._next = min(self._next, fault.at_s)
+
     def take(self, kind: str) -> Injected | None:
         """Return a fault of this kind once after it has begun, and otherwise None."""
         return self._untaken.pop(kind, None)

@@ -14,9 +14,8 @@ import click
 import pytest
 from ruamel.yaml import YAML
 
-from flightstack.config.writing import to_yaml
-
 from flightstack.cli.main import flightstack
+from flightstack.config.writing import to_yaml
 from tests.docs.desk import at_the_desk, values_of
 from tests.support import EXAMPLES, PX4_BUILD, ROOT, free_port, needs_px4
 

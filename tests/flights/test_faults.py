@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from flightstack.link.autopilot import Autopilot
+from flightstack.link.sender import Sender
 from flightstack.model import quaternion
 from flightstack.model.telemetry import PositionSample
 from flightstack.runtime import loop
@@ -81,8 +81,8 @@ def unguarded(self, laws, state, setpoint, dt, fault):
     self.collectives = self._ask(laws, state, setpoint, dt, fault)
 
 
-def deaf_to_offboard(self, command, now, real=Autopilot._request):
-    return b"" if command.enter_offboard else real(self, command, now)
+def deaf_to_offboard(self, uplink, command, status, now, real=Sender._request):
+    return not command.enter_offboard and real(self, uplink, command, status, now)
 
 
 def taken_over_by_pid(flown):
@@ -172,7 +172,7 @@ ROWS = {
     "offboard exit": Row(
         "offboard_exit",
         lambda f: carries_on(Event.OFFBOARD_LOST)(f) and f.ticks.inputs[-1].status.offboard,
-        without(Autopilot, "_request", deaf_to_offboard),
+        without(Sender, "_request", deaf_to_offboard),
         (("duration_s", 60),),
         "direct",
     ),

@@ -45,9 +45,9 @@ class ScenarioSource:
     waited: float = 0.0
     leg: int = 0
     flip: int = 0
-    # The last leg whose heading was asked for, and the last stretch of the route whose strains were.
+    # The last leg whose heading was asked for, and the stretch of the route and the flips whose strains were.
     headed: int = -1
-    stretch: int = -1
+    strained: tuple[int, int, int] = (-1, 0, 0)
     # Scripted sticks leave the vehicle somewhere unplanned. It stops, and the rest is shifted by this.
     stopping: bool = False
     shift: Vec3 = ZERO
@@ -111,7 +111,8 @@ class ScenarioSource:
             heading, rate = turning[0], turning[1] * pacing.pace
         taking_off, landed = self._takes_off(route), now.footing.phase == Phase.LANDED
         self.home_share = share(HOME_RATE_PER_S, now.dt) if landed and taking_off else 0.0
-        on_path = OnPath(add(path.asked(t), self.shift), self._new_strains(route), self.from_rest)
+        strains = self._new_strains(route, status.turning or flip is not None)
+        on_path = OnPath(add(path.asked(t), self.shift), strains, self.from_rest)
         self.from_rest = False
         return Request(
             self._motion(now, route, ahead),
@@ -178,14 +179,15 @@ class ScenarioSource:
             return superposed(motion, path.lift_off(t, doubt))
         return motion if self.shift == ZERO else superposed(motion, Motion(self.shift))
 
-    def _new_strains(self, route: Route) -> list[Strain] | None:
-        stretch, last = route.strain_times.stretch_at(self.time), self.stretch
-        self.stretch = stretch
-        return (
-            None
-            if stretch == last
-            else [route.strains[n] for n in route.strain_times.members[stretch]]
-        )
+    def _new_strains(self, route: Route, turning: bool) -> list[Strain] | None:
+        stretch, first = route.strain_times.stretch_at(self.time), self.flip - turning
+        if (stretch, first, self.flip) == self.strained:
+            return None
+        self.strained = (stretch, first, self.flip)
+        strains = [route.strains[n] for n in route.strain_times.members[stretch]]
+        return [
+            strain for strain in strains if strain.flip < 0 or first <= strain.flip <= self.flip
+        ]
 
     def _has_stopped(self, status: Status, origin: Vec3) -> bool:
         """Whether the vehicle has stopped after scripted sticks. If so, shift the route to it."""
