@@ -28,8 +28,9 @@ MAX_VERTICAL_JERK_M_S3: Final = 150.0
 MAX_CLIMB_M_S: Final = 5.0
 MAX_SINK_M_S: Final = 7.0
 SPEED_RATE_PER_S: Final = 5.0
-# The hardest stop begins this long after it is asked for, which is the lag of the loops.
-REACTION_S: Final = 0.08
+# The hardest stop begins this long after it is asked for: with the blades, and with a lean.
+REACTION_S: Final = 0.02
+LEAN_REACTION_S: Final = 0.1
 # Ordinary braking for a wall is planned with this reaction time and this share of the hardest stop. The
 # rest makes up for a late start or a gust.
 PLANNED_REACTION_S: Final = 0.22
@@ -47,7 +48,7 @@ class Limits(Struct, frozen=True, gc=False):
     sideways: float
     max_tilt_tangent: float
     max_speed: float
-    # The acceleration that the wind gives.
+    # The acceleration that the wind gives, and that drag gives on average while a descent is stopped.
     push: Vec3
     walls: Walls
 
@@ -67,7 +68,7 @@ class Limits(Struct, frozen=True, gc=False):
     def hardest(self, wall: Wall) -> float:
         """Return the hardest deceleration toward this wall."""
         if wall.normal[2] > 0.0:
-            return self.up
+            return max(self.thrust - GRAVITY - self.push[2], LEAST_M_S2)
         if wall.normal[2] < 0.0:
             return max(self.down, COASTING_M_S2)
         return max(self.sideways - max(dot(wall.normal, self.push), 0.0), LEAST_M_S2)
@@ -76,7 +77,8 @@ class Limits(Struct, frozen=True, gc=False):
         """Return the room that the hardest stop would leave, if it began after `delay`."""
         speed, gaining = dot(wall.normal, motion.velocity), dot(wall.normal, motion.acceleration)
         braking = max(self.hardest(wall), -gaining)
-        delay += REACTION_S + _half_ramp_s(wall, gaining + braking)
+        delay += REACTION_S if wall.normal[2] else LEAN_REACTION_S
+        delay += _half_ramp_s(wall, gaining + braking)
         return wall.room(motion.position) - stopping_distance(speed, gaining, delay, braking)
 
     def braked(self, motion: Motion, acceleration: Vec3, lead: Vec3, overrun: float) -> Vec3:

@@ -7,13 +7,15 @@ from msgspec import Struct
 from flightstack.model.limits import Limits, limits_of
 from flightstack.model.state import State
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import GRAVITY
+from flightstack.model.vector import GRAVITY, ZERO
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
 
 # With a jammed servo, two rotors make every change of thrust. This ratio to the weight is counted on.
 JAMMED_THRUST: Final = 1.3
+# A descent adds thrust and drag, which are gone once it has stopped. Over that distance, this share is left.
+STOPPING_SHARE: Final = 2.0 / 3.0
 
 
 class Situation(Struct, frozen=True, gc=False):
@@ -43,16 +45,19 @@ def present_limits(parameters: Parameters, estimate: Estimate, footing: Footing)
     state, fence = estimate.state, parameters.fence
     side = 0.25 if estimate.upright > 0.0 else -0.25
     climb = side * sum(state.rotors.climb)
-    # The thrust that a descent adds is gone by the end of a stop, so half of it counts.
-    most = parameters.airframe.most_thrust(max(climb, 0.5 * climb), side * sum(state.rotors.inflow))
+    most = parameters.airframe.most_thrust(
+        max(climb, STOPPING_SHARE * climb), side * sum(state.rotors.inflow)
+    )
     most *= state.disturbance.thrust_gain
     if estimate.jammed >= 0:
         most = min(most, JAMMED_THRUST)
+    north, east, down = state.disturbance.acceleration
+    drag = parameters.airframe.with_drag(ZERO, state.velocity)[2]
     return limits_of(
         GRAVITY * max(most, 1.0),
         min(parameters.gains.max_tilt_tangent, footing.max_tilt_tangent),
         parameters.config.control.max_speed_m_s,
-        state.disturbance.acceleration,
+        (north, east, down - STOPPING_SHARE * max(drag, 0.0)),
         fence.around(estimate.origin, state.position)
         if estimate.position_valid
         else (fence.ceiling,),

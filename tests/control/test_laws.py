@@ -29,7 +29,7 @@ angles = st.floats(-math.pi, math.pi) | st.sampled_from([math.pi / 2, math.pi, 0
 def test_every_attitude_is_regular(law, euler, position, velocity, rate):
     state = State(position, velocity, quaternion.from_euler(*euler), rate, True)
     controller = Controller(law, (0.0, 0.0, 0.0, 0.0))
-    controller.update(Laws(CONFIG, Law(law)), state, Setpoint(), 0.004, 0)
+    controller.run(Laws(CONFIG, Law(law)), state, Setpoint(), 0.004, 0)
     assert not controller.failure and np.isfinite(controller.collectives).all()
 
 

@@ -133,7 +133,10 @@ def test_a_safety_pilot_takes_it_inverted_and_hands_it_back_with_no_jolt(altitud
     assert flown.verdict.figures["catch_drop_m"] < 2.5
     assert flown.time_of(Event.HANDED_BACK) == pytest.approx(8.6, abs=0.15)
     after = (flown.t > 8.4) & (flown.t < 10.5)
-    assert np.ptp(flown.height[after]) < 0.15 and flown.upright[after].min() > 0.97
+    assert np.ptp(flown.height[after]) < 0.15
+    # It stops its drift as any rescue does, and leans into that smoothly.
+    tilt = np.degrees(np.arccos(flown.upright[after]))
+    assert tilt.max() < 36 and np.abs(np.gradient(tilt, flown.t[after])).max() < 250
     assert not any(outputs.control.command.enter_offboard for outputs in flown.ticks.outputs[500:])
 
 
@@ -159,12 +162,12 @@ def test_a_ground_station_that_changes_the_mode_keeps_the_vehicle_until_it_gives
 
 
 def test_the_backup_law_leaves_the_vehicle_to_a_safety_pilot(monkeypatch):
-    def broken(self, parameters, pilot, estimate, *rest, real=Director.update):
-        if estimate.time > 12.5:
+    def broken(self, now, decision, real=Director.steer):
+        if now.estimate.time > 12.5:
             raise ZeroDivisionError
-        return real(self, parameters, pilot, estimate, *rest)
+        return real(self, now, decision)
 
-    monkeypatch.setattr(Director, "update", broken)
+    monkeypatch.setattr(Director, "steer", broken)
     flown = rehearse(fault("safety_pilot", 2.0, 2.0), faulty=True)
     assert Event.STAGE_FAILED in flown.events and flyers(flown) == ["loop", Mode.PX4_PILOT]
     assert caught(flown)

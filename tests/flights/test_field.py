@@ -140,7 +140,7 @@ def test_a_lift_off_from_a_slope_clears_the_ground_before_it_leans():
 def test_the_speed_sets_the_models_gain_before_the_vehicle_has_flown():
     flown = field(HOP, *QUICK, "plant.rotor_speed_error_percent=-10")
     first = next(outputs for outputs in flown.ticks.outputs if outputs.estimate.state.airborne)
-    assert first.state.disturbance.thrust_gain == pytest.approx(0.81, abs=0.04)
+    assert first.estimate.state.disturbance.thrust_gain == pytest.approx(0.81, abs=0.04)
 
 
 @pytest.mark.parametrize(

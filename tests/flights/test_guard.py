@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from flightstack.config.scenario_loading import load_scenario, with_faults
-from flightstack.model import quaternion
 from flightstack.model.planner import FREE, PlannerInput, Target, Task
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.runtime.roles import Operator, Planner
@@ -130,12 +129,7 @@ class Holding(Operator):
 @pytest.mark.parametrize("source", ["rescue", "planner", "pilot"])
 def test_an_upset_settles_as_fast_under_every_source(source):
     def settled(flown):
-        level = quaternion.from_heading(0.0)
-        first = flown.trace[flown.t < 2.5]
-        tilted = [
-            quaternion.angle_between(tuple(row[4:8]), level) > math.radians(2.0) for row in first
-        ]
-        return first[tilted, 0].max()
+        return flown.t[(flown.t < 2.5) & (flown.upright < math.cos(math.radians(2.0)))].max()
 
     file = with_faults(load_scenario("upset"), ["sigterm@3"])
     operator = {"planner": steered_by(Streaming((0.0, 0.0, 0.0))), "pilot": Holding()}.get(source)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from flightstack.model.motion import Motion
+from flightstack.model.planner import FREE
 from flightstack.step.events import Event
 from flightstack.step.phase.table import TRANSITIONS, Phase
 from hil.scoring import crashes
@@ -36,7 +38,9 @@ def test_the_tilt_at_touchdown_is_taken_from_the_slope(slope, crashed):
 
 
 def test_a_hard_landing(monkeypatch):
-    monkeypatch.setattr("flightstack.step.guidance.recovery.descent_speed", lambda *arguments: 1.1)
+    monkeypatch.setattr("flightstack.step.guidance.governor.TOUCHDOWN_M_S", 1.1)
+    sinking = Motion(FREE, (0.0, 0.0, 1.1))
+    monkeypatch.setattr("flightstack.step.guidance.sources.rescue.Motion", lambda *given: sinking)
     assert landing().verdict.crash.startswith("it hit the ground at 1.1 m/s")
 
 

@@ -70,8 +70,8 @@ def test_a_slow_take_off_keeps_the_height_of_its_go_around():
     at = fly(scenario(*steps)).time_of(Event.AIRBORNE) + 0.3
     flown = fly(scenario(*steps, faults=[{"kind": "push", "at_s": at, "duration_s": 0.08}]))
     assert Event.GO_AROUND in flown.events and flown.verdict.completed
-    climbing = flown.height[(flown.t > at) & (flown.t < at + 15)]
-    assert (np.maximum.accumulate(climbing) - climbing).max() < 0.1
+    begun = np.interp(at, flown.t, flown.height)
+    assert flown.height[(flown.t > at + 0.5) & (flown.t < at + 15)].min() > begun + 0.45
     assert flown.height.max() == pytest.approx(2, abs=0.05)
 
 
@@ -176,6 +176,10 @@ def test_a_false_touchdown_in_an_updraft_is_caught_at_a_speed_that_a_landing_may
     assert sinks and np.median(sinks) < 0.8
 
 
+def height_on_edge(flown):
+    return flown.height[flown.upright < 0.0][0]
+
+
 def low_flip(*overrides):
     steps = [{"hold": {"duration_s": 4}}, {"flip": {"duration_s": 9}}]
     return fly(scenario(*steps, start={"height_m": 1.6}), *overrides)
@@ -183,7 +187,7 @@ def low_flip(*overrides):
 
 def test_a_weak_vehicle_climbs_for_a_low_flip_and_comes_back():
     flown = low_flip("plant.mass_kg=1.95")
-    at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]
+    at_flip = height_on_edge(flown)
     assert Event.FLIP_RAISED in flown.events and flown.verdict.completed and at_flip > 2.3
     assert flown.height.min() > 1.4 and flown.height[-1] < 1.8
 
@@ -199,7 +203,7 @@ def test_a_vehicle_with_a_slow_servo_climbs_for_a_low_whole_turn():
     steps = [{"takeoff": {"height_m": 1.7}}, *stirred, {"hold": {"duration_s": 4}}, turn]
     file = scenario(*steps, faults=[{"kind": "slow_servo", "at_s": 0}])
     flown = fly(file, "plant.mass_kg=1.55", "plant.servo_lag_ms=35", "plant.servo_damping=0.7")
-    at_flip = flown.height[flown.t > flown.time_of(Event.FLIP)][0]
+    at_flip = height_on_edge(flown)
     assert Event.FLIP_RAISED in flown.events and at_flip > 2.5 and not flown.verdict.crash
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from flightstack.step.guidance.piloting import TOP_SHARE
 
 from flightstack.model.airframe import Airframe
 from flightstack.model.telemetry import PositionSample, Request
 from flightstack.step.events import Event
+from flightstack.step.guidance.sources.pilot import TOP_SHARE
 from flightstack.step.phase.table import Phase
 from hil.campaign.trials import Plan, run_trial
 from hil.plant.sensors import Sensors

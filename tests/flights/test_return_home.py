@@ -28,7 +28,7 @@ def test_it_climbs_flies_back_and_lands(kind):
 
 
 def test_it_comes_back_from_the_fence():
-    flown = away(7.5, overrides=(HOME, "safety.fence_radius_m=7"), checked=False)
+    flown = away(9, overrides=(HOME, "safety.fence_radius_m=7"), checked=False)
     assert Event.FENCE in flown.events and flown.landed() and from_home(flown) < 0.4
 
 

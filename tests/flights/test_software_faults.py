@@ -21,7 +21,13 @@ from tests.support import scenario
 
 fly = partial(support.fly, faulty=True)
 
-STAGES = [Estimator, PhaseMachine, Supervisor, Director, Actuation]
+STAGES = {
+    Estimator: "estimate",
+    PhaseMachine: "find_footing",
+    Supervisor: "supervise",
+    Director: "steer",
+    Actuation: "actuate",
+}
 ROUGH = [
     *(
         "plant.wind_m_s=[3,-4,0]",
@@ -49,9 +55,9 @@ def break_from(monkeypatch, owner, name, first, last=10**9):
 
 
 @pytest.mark.parametrize("moment", MOMENTS)
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize("stage", list(STAGES))
 def test_a_stage_that_raises_in_flight_ends_in_a_landing(stage, moment, monkeypatch):
-    break_from(monkeypatch, stage, "update", MOMENTS[moment])
+    break_from(monkeypatch, stage, STAGES[stage], MOMENTS[moment])
     flown = fly(scenario(CIRCLE, start={"height_m": 2.5}), *ROUGH, seed=STAGES.index(stage))
     assert flown.landed() and flown.ticks.outputs[-1].control.law == "backup"
     assert "RuntimeError: injected" in flown.verdict.failure
@@ -59,26 +65,26 @@ def test_a_stage_that_raises_in_flight_ends_in_a_landing(stage, moment, monkeypa
 
 @pytest.mark.parametrize(("tick", "highest"), [(500, 0.001), (1080, 0.05), (1300, 0.6)])
 def test_a_stage_that_raises_on_or_near_the_ground_does_not_take_off(tick, highest, monkeypatch):
-    break_from(monkeypatch, Director, "update", tick)
+    break_from(monkeypatch, Director, "steer", tick)
     flown = fly("demo", on="hil")
     assert Event.STAGE_FAILED in flown.events and flown.landed() and flown.height.max() < highest
 
 
 def test_the_backup_climbs_before_it_turns_over_near_the_ground(monkeypatch):
-    break_from(monkeypatch, Estimator, "update", 1900)
+    break_from(monkeypatch, Estimator, "estimate", 1900)
     low = {"waypoints": {"points": [{"height_m": 0.6, "hold_s": 9}]}}
     flown = fly(scenario({"flip": {}}, low, start={"height_m": 2}))
     assert flown.landed() and flown.height[flown.t > flown.time_of(Event.STAGE_FAILED)][0] < 0.7
 
 
 def test_the_backup_lands_with_no_position(monkeypatch):
-    break_from(monkeypatch, Supervisor, "update", 600)
+    break_from(monkeypatch, Supervisor, "supervise", 600)
     assert fly("track", faults=["position_gap@3"]).landed()
 
 
 @pytest.mark.parametrize("tilt", [35, 80, 170])
 def test_the_backup_stops_the_motor_of_a_wedged_vehicle(tilt, monkeypatch):
-    break_from(monkeypatch, PhaseMachine, "update", 600)
+    break_from(monkeypatch, PhaseMachine, "find_footing", 600)
     bush = f"plant.obstacle={{radius_m: 3, height_m: 2, tilt_deg: {tilt}}}"
     flown = fly(scenario({"hold": {"duration_s": 3}}), bush, judged=False)
     wedged = flown.ticks.outputs[flown.ticks.caught.index(True) :]
@@ -90,14 +96,14 @@ def test_the_kill_switch_works_under_the_backup(monkeypatch):
         def pilot(self, now, mode):
             return PilotInput(True, interlock=True, requests=Request.KILL * (now > 13.5))
 
-    break_from(monkeypatch, Supervisor, "update", 600)
+    break_from(monkeypatch, Supervisor, "supervise", 600)
     flown = fly("track", operator=Killer())
     assert Event.KILL in flown.events and "motor was cut" in flown.verdict.crash
 
 
 def test_a_flight_on_the_backup_replays_from_a_snapshot_with_no_fault_injected(monkeypatch):
     with monkeypatch.context() as patch:
-        break_from(patch, Director, "update", 600)
+        break_from(patch, Director, "steer", 600)
         log = fly("track", log_dir="logs").log
     result = replay(log, from_s=4.5)
     assert result.ticks > 1000 and result.differing == 0

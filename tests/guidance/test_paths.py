@@ -6,7 +6,6 @@ import pytest
 
 from flightstack import InputError, load_config
 from flightstack.config.scenario_loading import load_scenario
-from flightstack.model.motion import Blend, Motion
 from flightstack.plan import paths
 from flightstack.plan.prepare import prepare
 from flightstack.plan.table_path import TablePath
@@ -46,20 +45,6 @@ def test_a_table_is_followed_closely_and_smoothly():
         motion = path.at(t)
         assert motion.position[:2] == pytest.approx((math.sin(t), math.cos(t)), abs=5e-4)
         assert motion.snap[:2] == pytest.approx((math.sin(t), math.cos(t)), abs=1.0)
-
-
-def test_a_blend_starts_as_the_old_motion_and_ends_as_the_new():
-    old, new = (
-        Motion(HERE, (1.0, 0.0, 0.0), (0.0, 2.0, 0.0), (0.0, 0.0, 3.0)),
-        Motion((1.2, 2.0, -3.0)),
-    )
-    blend = Blend.between(old, new)
-    motions = np.array([as_array(blend.apply(new, 0.001)) for _ in range(8000)])
-    assert motions[0, :4] == pytest.approx(as_array(old)[:4])
-    assert np.gradient(motions, 0.001, axis=0)[1:-1, :4] == pytest.approx(
-        motions[1:-1, 1:], abs=0.01
-    )
-    assert motions[-1] == pytest.approx(as_array(new))
 
 
 def swing(amplitude, period):

@@ -142,7 +142,9 @@ def test_no_bytes_raise_or_make_a_bad_command(harms):
     memory = initial_memory(parameters, read_inputs(link, operator, Mode.HOLD))
     for _ in chunks:
         link.wait(0.001)
-        command = tick(parameters, memory, read_inputs(link, operator, memory.safety.mode)).command
+        command = tick(
+            parameters, memory, read_inputs(link, operator, memory.safety.mode)
+        ).control.command
         link.send(command)
         assert all(-1.0 <= pin <= 1.0 for pin in command.pins) and not command.arm
     assert memory.backup is None

@@ -104,7 +104,8 @@ def test_each_stage_runs_once_in_a_tick_and_writes_only_its_own_memory(monkeypat
 
         return update
 
-    for name, stage in stages.items():
-        monkeypatch.setattr(stage, "update", watched(name, stage.update))
+    methods = ("estimate", "find_footing", "supervise", "steer", "actuate")
+    for (name, stage), method in zip(stages.items(), methods, strict=True):
+        monkeypatch.setattr(stage, method, watched(name, getattr(stage, method)))
     flown = fly(scenario(*STEPS, faults=FAULTS), *QUICK, observers=[keeper])
     assert flown.landed() and calls == [(name, True) for name in stages] * len(flown.ticks.outputs)

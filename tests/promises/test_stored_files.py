@@ -9,7 +9,7 @@ from pyulog import ULog
 from ruamel.yaml import YAML
 
 import hil
-from flightstack import load_config
+from flightstack import FlightstackError, load_config
 from flightstack.cli.main import run
 from flightstack.config.loading import as_values
 from flightstack.logs.replay import replay
@@ -98,12 +98,13 @@ def test_a_campaign_reports(kept):
 
 @pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])
 def test_a_pixhawk_that_the_release_set_up_flies_the_demo_with_no_new_parameters(on):
-    """The config is today's default, whose route is the mixer. The board has the release's values."""
+    """The board has the release's values, so it is on the direct route. The config must say so too."""
     stored = read_file(KEPT / ("sitl.params" if on == "px4" else "parameters.params"))
     board = ("plant.board.configured=no", f"plant.board.parameters={json.dumps(stored)}")
-    flown = fly(
-        "demo", *board, on=on, log_dir="logs", config="sitl" if on == "px4" else "reference"
-    )
+    more = {"on": on, "config": "sitl" if on == "px4" else "reference"}
+    with pytest.raises(FlightstackError, match=r"on the direct route.* set px4\.route to direct"):
+        fly("demo", *board, **more)
+    flown = fly("demo", *board, "px4.route=direct", log_dir="logs", **more)
     assert flown.verdict.completed and flown.landed() and flown.replays()
     assert not any(any(outputs.control.command.body_rate) for outputs in flown.ticks.outputs)
 

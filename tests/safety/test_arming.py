@@ -72,7 +72,7 @@ def test_no_sequence_of_inputs_arms_unasked_or_twice(start, steps):
         )
         inputs = Inputs(now, *samples, status, pilot)
         memory = memory or initial_memory(parameters, inputs)
-        command = tick(parameters, memory, inputs).command
+        command = tick(parameters, memory, inputs).control.command
         assert memory.backup is None
         assert may_arm or not command.arm
         assert not (command.arm and command.pins[4] > -1.0)

@@ -39,9 +39,6 @@ FLIP_HEIGHT_GAIN: Final = 1.5
 # path's own lift.
 MIN_LIFT_M_S2: Final = 0.25 * GRAVITY
 EXTRA_DESCENT_M_S2: Final = 0.5 * GRAVITY
-# A path that accelerates upward harder than this may use the extra thrust that a descent gives. So may
-# a weak vehicle.
-PULL_OUT_M_S2: Final = 0.5 * GRAVITY
 # Beyond this downward acceleration the sideways feedback fades, since it would take ever more lean.
 SOFTENING_M_S2: Final = 0.35 * GRAVITY
 # In a descent faster than this, the lean leaves room for the lift that is wanted this much later.
@@ -110,8 +107,7 @@ class OuterLoop:
         )
         most = gains.max_thrust * state.disturbance.thrust_gain
         weak = most < WEAK_M_S2
-        if weak or setpoint.acceleration[2] < -PULL_OUT_M_S2:
-            most *= self._descent_gain(state)
+        most *= self._descent_gain(state)
         tilt_share, _, share = state.bandwidth_share
         sink = known[2] + share * (
             share * gains.height_stiffness * error[2] + gains.height_damping * slip[2]
@@ -144,8 +140,12 @@ class OuterLoop:
     def _descent_gain(self, state: State) -> float:
         """Return the maximum thrust in this descent, as a ratio to that in still air."""
         side = math.copysign(0.25, quaternion.body_z(state.attitude)[2])
-        most = self._airframe.most_thrust(min(side * sum(state.rotors.climb), 0.0))
-        return most / self._airframe.thrust_to_weight
+        climb = side * sum(state.rotors.climb)
+        return (
+            self._airframe.most_thrust(climb) / self._airframe.thrust_to_weight
+            if climb < 0.0
+            else 1.0
+        )
 
     def _thrust(self, state: State, setpoint: Setpoint, force: Vec3, unmet: float) -> float:
         """The force projected on the rotor axis, which passes smoothly through zero in a flip."""

@@ -10,16 +10,17 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.motion import Motion, superposed
-from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, hypot, scale, sub
+from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, hypot, norm, scale, sub
 from flightstack.step.guidance.turner import IN_CONTROL
 from flightstack.step.situation import Situation
 
-# A setpoint slower than this is a hover. One that leans beyond IN_CONTROL is upset, since no wind that
-# the vehicle can fly in does that.
-HOVER_M_S: Final = 0.05
-# A return is planned between these distances. Feedback is as quick below them, and safer above.
+# A setpoint that accelerates less than this is a hover. A vehicle that leans beyond IN_CONTROL in one is upset,
+# since no wind that it can fly in does that.
+HOVER_M_S2: Final = 1.5
+# A return is planned between these distances, and below this speed. Feedback is as quick when nearer, and otherwise safer.
 LEAST_M: Final = 0.06
 MOST_M: Final = 0.5
+MOST_M_S: Final = 1.0
 # The return begins once the vehicle leans this far back toward its place. It lasts DURATION_RAD
 # divided by the attitude bandwidth, or longer where needed to keep to this mean acceleration.
 LEANING_BACK: Final = 0.15
@@ -50,7 +51,7 @@ class Comeback:
 
     def added(self, now: Situation, place: Motion, flipping: bool) -> Motion:
         """Return the tracker's motion, with the way back to it added after an upset."""
-        if flipping or hypot(place.velocity[0], place.velocity[1]) > HOVER_M_S:
+        if flipping or hypot(place.acceleration[0], place.acceleration[1]) > HOVER_M_S2:
             self.upset = False
         elif now.estimate.horizon > 0.0:
             self._watch(now, place)
@@ -71,19 +72,21 @@ class Comeback:
             return
         state = now.state
         down, away = quaternion.body_z(state.attitude), sub(state.position, place.position)
+        slip = sub(state.velocity, place.velocity)
         distance, slope = math.hypot(away[0], away[1]), scale(down, 1.0 / (down[2] or 1.0))
         leaning_back = dot(slope, (away[0], away[1], 0.0)) > LEANING_BACK * distance
         if abs(down[2]) < IN_CONTROL or (distance > LEAST_M and not leaning_back):
             return
         self.upset = (
-            distance <= LEAST_M
-            and math.hypot(*state.velocity) > LEAST_M * now.parameters.gains.attitude_bandwidth
+            distance <= LEAST_M and norm(slip) > LEAST_M * now.parameters.gains.attitude_bandwidth
         )
-        if not LEAST_M < distance < MOST_M:
+        if not LEAST_M < distance < MOST_M or norm(slip) > MOST_M_S:
             return
         quickest = DURATION_RAD / now.parameters.gains.attitude_bandwidth
         t = self.duration = max(quickest, math.sqrt(distance / ACCELERATION_M_S2))
-        acceleration = add_scaled(state.disturbance.acceleration, slope, -GRAVITY)
+        acceleration = add_scaled(
+            sub(state.disturbance.acceleration, place.acceleration), slope, -GRAVITY
+        )
         turning = cross(quaternion.to_world(state.attitude, state.body_rate), down)
         jerk = scale(add_scaled(turning, slope, -turning[2]), -GRAVITY / down[2])
         self.age, self.axes = (
@@ -91,7 +94,7 @@ class Comeback:
             [
                 _to_rest(
                     away[i],
-                    state.velocity[i] * t,
+                    slip[i] * t,
                     acceleration[i] * t * t / 2.0,
                     jerk[i] * t**3 / 6.0,
                 )

@@ -11,7 +11,12 @@ from flightstack.model import quaternion
 from flightstack.model.off import on
 from flightstack.model.vector import distance, dot, hypot
 from flightstack.step.events import Event, Notice
-from flightstack.step.guidance.flip_room import HEIGHT_ALLOWANCE_M, obstacle, wanted_height
+from flightstack.step.guidance.flip_room import (
+    HEIGHT_ALLOWANCE_M,
+    inability,
+    lack_of_room,
+    wanted_height,
+)
 from flightstack.step.guidance.records import Request
 from flightstack.step.guidance.tracker import Tracker
 from flightstack.step.guidance.turner import IN_CONTROL, REVERSED, Turner, sideways
@@ -105,14 +110,14 @@ class Flipper:
                 self._await_turn(now, self.waiting, request.collective is None, tracker, notices)
 
     def _consider(self, now: Situation, flip: Flip, notices: list[Notice]) -> None:
-        """Accept or refuse a flip. A scenario's may wait for what it lacks, and one to upright needs nothing."""
+        """Accept or refuse a flip. A scenario's waits for room, and one to upright needs nothing."""
         refusal, turns = "", flip.half_turns
         if now.estimate.jammed >= 0:
             refusal = "a servo is jammed"
         elif self.turning or self.righting:
             refusal = "one is under way"
-        elif not (flip.scripted or (self.turner.inverted and turns == 1)):
-            refusal = obstacle(now, flip)
+        elif not (self.turner.inverted and turns == 1):
+            refusal = inability(now, flip) or ("" if flip.scripted else lack_of_room(now, flip))
         if refusal:
             self.failed = flip.scripted
             notices.append(Notice(Event.FLIP_REFUSED, refusal))
@@ -130,7 +135,10 @@ class Flipper:
         notices: list[Notice],
     ) -> None:
         rights = self.turner.inverted and flip.half_turns == 1
-        lacking, height = "" if rights else obstacle(now, flip), wanted_height(now, flip, rights)
+        lacking, height = (
+            "" if rights else lack_of_room(now, flip),
+            wanted_height(now, flip, rights),
+        )
         short = height - now.footing.height if holds_height else 0.0
         if short > HEIGHT_ALLOWANCE_M:
             if self.floor == 0.0 and short > STEADY_M and not self.righting:

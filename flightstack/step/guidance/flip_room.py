@@ -32,8 +32,8 @@ SLOW_SERVO_M: Final = 1.5
 THRUST_ALLOWANCE: Final = 0.93
 
 
-def obstacle(now: Situation, flip: Flip) -> str:
-    """Return why the next turn of this flip must not begin now, or an empty string."""
+def inability(now: Situation, flip: Flip) -> str:
+    """Return why the vehicle cannot fly this flip anywhere, or an empty string."""
     estimate, footing, airframe = now.estimate, now.footing, now.parameters.airframe
     if now.parameters.plans.choose(flip.direction) is None:
         return weak_vehicle(airframe.thrust_to_weight)
@@ -43,6 +43,12 @@ def obstacle(now: Situation, flip: Flip) -> str:
         return "no height estimate"
     if (ratio := _thrust_to_weight(now)) < THRUST_ALLOWANCE * MIN_THRUST_TO_WEIGHT:
         return f"thrust is {ratio:.2f} of weight, needs {MIN_THRUST_TO_WEIGHT}"
+    return ""
+
+
+def lack_of_room(now: Situation, flip: Flip) -> str:
+    """Return why the next turn of this flip must not begin from here, or an empty string."""
+    estimate, footing = now.estimate, now.footing
     coast_s = COAST_S * min(flip.half_turns, 2)
     needed = _least_height(now, flip) + coast_s * max(estimate.velocity[2] - SINK_NOISE_M_S, 0.0)
     if footing.height < needed - HEIGHT_ALLOWANCE_M:

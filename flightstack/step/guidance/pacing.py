@@ -4,10 +4,10 @@ The feasibility check knows only the config. A heavier vehicle, or a wind, can l
 accepted out of reach. The path then keeps its shape, and the scenario's clock runs slow.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
-from flightstack.model.limits import LEAN_SHARE
 from flightstack.model.motion import Motion
 from flightstack.model.off import on
 from flightstack.model.terrain import LOW_FLIGHT_M
@@ -133,9 +133,10 @@ class Pacing:
 def _share_used(now: Situation, motion: Motion) -> float:
     """Return the larger of the shares used of the available thrust and sideways acceleration."""
     acceleration = now.parameters.airframe.with_drag(motion.acceleration, motion.velocity)
-    north, east, down = sub(acceleration, now.limits.push)
-    sideways = LEAN_SHARE * hypot(north, east) / now.limits.sideways
-    return max(norm((north, east, down - GRAVITY)) / now.limits.thrust, sideways)
+    north, east, down = sub(acceleration, now.state.disturbance.acceleration)
+    thrust, steepest = now.limits.thrust, now.parameters.gains.max_tilt_tangent
+    sideways = min(math.sqrt(max(thrust * thrust - GRAVITY * GRAVITY, 1.0)), steepest * GRAVITY)
+    return max(norm((north, east, down - GRAVITY)) / thrust, hypot(north, east) / sideways)
 
 
 def _fastest_pace(now: Situation, strain: Strain) -> float:

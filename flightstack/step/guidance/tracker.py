@@ -63,6 +63,10 @@ TETHER_LEAD_M: Final = 0.04
 # If the vehicle climbs more slowly than asked, its setpoint is held back to this far above it.
 CLIMB_LEAD_M: Final = 0.1
 CLIMBING_M_S: Final = 0.3
+# A vehicle that sinks this much faster than asked already gets all the thrust. Its setpoint comes down to this
+# far above it, so that it does not rebound.
+FALLING_M_S: Final = 1.0
+FALL_LEAD_M: Final = 0.2
 # The setpoint is back on a path that a raised floor kept it from, once it is this near.
 ON_PATH_M: Final = 0.02
 
@@ -259,6 +263,8 @@ def _leashed(now: Situation, moved: Motion, turner: Turner) -> Motion:
     flown_sink = now.state.velocity[2] - turner.drift[2]
     if now.footing.phase == Phase.TETHERED:
         down, sink, push = -TETHER_LEAD_M, 0.0, 0.0
+    elif flown_sink - max(sink, 0.0) > FALLING_M_S:
+        down = max(down, -FALL_LEAD_M)
     elif down < -CLIMB_LEAD_M and sink < flown_sink < -CLIMBING_M_S and on("climb_lead"):
         down, sink, push = -CLIMB_LEAD_M, flown_sink, 0.0
     return Motion(

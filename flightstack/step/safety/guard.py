@@ -12,14 +12,15 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
 from flightstack.model.motion import Motion
-from flightstack.model.vector import GRAVITY, ZERO, add_scaled, clamp, dot, sub
+from flightstack.model.vector import GRAVITY, ZERO, add_scaled, clamp, dot, norm, sub
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.records import Status
 from flightstack.step.modes import Mode
+from flightstack.step.phase.machine import NEAR_GROUND_M
 from flightstack.step.situation import Situation
 
 # A setpoint may run along the floor itself, so tracking errors of this size are allowed below it.
-FLOOR_ALLOWANCE_M: Final = 0.15
+FLOOR_ALLOWANCE_M: Final = 0.25
 # A pilot who is this near level, and sinks no faster than this, is taking off or landing.
 LEVEL_TILT: Final = math.cos(math.radians(25.0))
 LANDING_M_S: Final = 0.8
@@ -27,7 +28,7 @@ LANDING_M_S: Final = 0.8
 # at the hover's authority.
 AHEAD_S: Final = 0.08
 TURNING_FACTOR: Final = 2.0
-# A rescue is over once it has this much room to spare.
+# A rescue is over once it is as slow as a landing, with this much room to spare.
 HYSTERESIS_M: Final = 0.1
 # A pilot who takes over this far beyond a wall may fly back. The next rescue comes STEP_M further out.
 BEYOND_M: Final = 1.0
@@ -43,15 +44,19 @@ class Guard:
     # How far beyond a wall the last rescue left the vehicle.
     beyond: float = 0.0
 
-    def watch(self, now: Situation, mode: Mode, status: Status, notices: list[Notice]) -> None:
+    def watch(
+        self, now: Situation, mode: Mode, acro: bool, status: Status, notices: list[Notice]
+    ) -> None:
         """Raise an event if the vehicle could not stop clear after one more tick."""
         motion, on_edge = _motion(now, status)
         gains, rescuing = now.parameters.gains, mode == Mode.HOLD or mode == Mode.LAND
-        authority, floor = min(gains.authority[0], gains.authority[1]), _floor(now, status)
+        authority, floor = min(gains.authority[0], gains.authority[1]), _floor(now, status, acro)
         levelling_s = TURNING_FACTOR * math.sqrt(on_edge / authority)
         # Within the tilt limit, it can lean the other way without levelling first.
         steep = max(on_edge - math.atan(gains.max_tilt_tangent), 0.0)
         righting_s = TURNING_FACTOR * math.sqrt(steep / authority)
+        # Height comes first, so a sideways stop has about half its force until a fall has ended.
+        righting_s += 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
         grace = self.beyond + STEP_M if self.beyond > BEYOND_M and mode == Mode.PILOT else 0.0
         least, outside, threat = math.inf, 0.0, ""
         for wall in now.limits.walls if floor is None else (floor, *now.limits.walls):
@@ -71,7 +76,8 @@ class Guard:
                 notices.append(
                     Notice(_EVENTS[threat]) if threat in _EVENTS else Notice(Event.WALL, threat)
                 )
-        self.stopping = bool(threat) or not rescuing or (self.stopping and least < HYSTERESIS_M)
+        unsettled = least < HYSTERESIS_M or norm(motion.velocity) > LANDING_M_S
+        self.stopping = bool(threat) or not rescuing or (self.stopping and unsettled)
 
 
 def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
@@ -92,7 +98,7 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     return Motion(state.position, state.velocity, acceleration), on_edge
 
 
-def _floor(now: Situation, status: Status) -> Wall | None:
+def _floor(now: Situation, status: Status, acro: bool) -> Wall | None:
     """Return the floor, unless it is open for a take-off or a landing that is slow enough."""
     height, estimate = now.parameters.config.safety.floor_m, now.estimate
     if status.near_ground:
@@ -100,6 +106,7 @@ def _floor(now: Situation, status: Status) -> Wall | None:
         gentle = estimate.upright > LEVEL_TILT and estimate.velocity[2] < LANDING_M_S
         if status.demand.holds_height or gentle or now.footing.height < 0.0:
             return None
+        height = height if acro else min(height, NEAR_GROUND_M)
     if status.demand.holds_height:
         height = max(height - FLOOR_ALLOWANCE_M, 0.0)
     return Wall("floor", DOWN, now.ground_down - height)

@@ -168,7 +168,7 @@ class Supervisor:
             may_end = self.fix.had_fix or not self.fix.shaded
             self.course.watch_scenario(now, guidance, may_end, notices)
         if now.footing.rules.in_air and self.mode != Mode.CUT:
-            self.guard.watch(now, self.mode, guidance, notices)
+            self.guard.watch(now, self.mode, self.pilot.mode == PilotMode.ACRO, guidance, notices)
             self.course.watch_effort(now, guidance, notices)
 
     def _asked_flip(self, inputs: Inputs, notices: list[Notice]) -> Flip | None:
