@@ -17,7 +17,7 @@ from flightstack.step.situation import Situation
 # A setpoint that accelerates less than this is a hover. A vehicle that leans beyond IN_CONTROL in one is upset,
 # since no wind that it can fly in does that.
 HOVER_M_S2: Final = 1.5
-# A return is planned between these distances, and below this speed. Feedback is as quick when nearer, and otherwise safer.
+# A return is planned between these distances, and below this speed. Nearer, feedback is as quick.
 LEAST_M: Final = 0.06
 MOST_M: Final = 0.5
 MOST_M_S: Final = 1.0

@@ -87,6 +87,4 @@ def _least_height(now: Situation, flip: Flip) -> float:
 
 
 def _thrust_to_weight(now: Situation) -> float:
-    """A gust may disturb the present gain or that of a second ago, but seldom both."""
-    gain = max(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
-    return gain * now.parameters.airframe.thrust_to_weight
+    return now.state.disturbance.thrust_gain * now.parameters.airframe.thrust_to_weight

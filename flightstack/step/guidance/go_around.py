@@ -69,13 +69,8 @@ class GoAround:
             if request.piloted or request.down:
                 self.floor = None
             pushed = _near_ground(now, request, status) and self._is_pushed(now, status)
-            grazed = now.footing.grazing and height < LOW_FLIGHT_M
-            if (
-                (pushed or grazed)
-                and not request.piloted
-                and self._is_able(now, status)
-                and on("go_around" if pushed else "graze")
-            ):
+            grazed = now.footing.grazing and height < LOW_FLIGHT_M and on("graze")
+            if (pushed or grazed) and not request.piloted and self._is_able(now, status):
                 self.age, self.leap_m_s, self.floor = 0.0, CLIMB_M_S, height + CLIMB_M
                 self.count += 1
                 notices.append(Notice(Event.GO_AROUND if pushed else Event.GRAZED))
@@ -97,7 +92,9 @@ class GoAround:
         # The rotors give no sideways force. Skids that strike a slope do, but less than they give upward.
         push = hypot(forward, right) - max(-down - GRAVITY, 0.0)
         fastest = PUSHED_M_S + PUSHED_PER_DOUBT_PER_S * now.state.doubt
-        return push > HARD_PUSH_M_S2 or hypot(north, east) > fastest
+        return (push > HARD_PUSH_M_S2 and on("push")) or (
+            hypot(north, east) > fastest and on("slip_land" if status.demand.down else "slip_off")
+        )
 
     def _is_able(self, now: Situation, status: Status) -> bool:
         estimate = now.estimate

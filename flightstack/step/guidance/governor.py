@@ -32,8 +32,9 @@ LEAST_FLOOR_M: Final = 0.3
 TOUCHDOWN_M_S: Final = 0.4
 SLOW_BELOW_M: Final = 1.0
 TOUCHDOWN_NOTICE_S: Final = 1.0
-# With no pilot, that metre begins HIGHER_GROUND_M sooner. With a jammed servo the spin grows for as long
-# as the flight lasts, so it does not if `doubt` is below SURE_M.
+# With no pilot, that speed begins at LOW_FLIGHT_M, since the ground may be higher. With a jammed servo the
+# spin grows for as long as the flight lasts, so there JAMMED_M_S will do, if `doubt` is below SURE_M.
+JAMMED_M_S: Final = 0.65
 SURE_M: Final = 0.05
 # From FLIP_CARE_S before a flip until its end, a descent is slowed: to FLIP_SINK_M_S at FLIP_CLEARANCE_M
 # above `flip.min_height_m`, with the notice that covers a flip that goes badly. A lean is limited too.
@@ -101,9 +102,12 @@ class Governor:
         walls = _walls(now, request, near_ground, until_flip_s) if in_air else []
         if raised := in_air and (go_around.floor is not None or flip_floor > 0.0):
             walls.append(_ground(now, max(go_around.floor or -math.inf, flip_floor or -math.inf)))
-        tilt = (
-            go_around.max_tilt_tangent(now) if go_around.under_way else _tilt(now, request, status)
-        )
+        tilt = _tilt(now, request, status)
+        if go_around.floor is not None and near_ground and not request.down:
+            # It has been pushed over ground that may be higher, so a take-off never comes down again.
+            walls.append(_ground(now, now.parameters.config.safety.ceiling_m, 1e-3))
+        elif go_around.under_way:
+            tilt = go_around.max_tilt_tangent(now)
         own, steepest = now.limits, min(tilt, now.parameters.gains.max_tilt_tangent)
         limits = limits_of(own.thrust, steepest, own.max_speed, own.push, tuple(walls))
         # A landing is not pushed sideways, wherever it is.
@@ -134,13 +138,15 @@ def _walls(now: Situation, request: Request, near_ground: bool, until_flip_s: fl
         here = now.state.position
         walls = [wall for wall in now.limits.walls if not (by_eye and wall.room(here) < -WAIVED_M)]
         if near_ground:
-            sure = (
+            walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
+            if (
                 now.estimate.jammed >= 0
                 and now.estimate.position_valid
                 and now.state.doubt < SURE_M
-            )
-            height = SLOW_BELOW_M + (0.0 if request.piloted or sure else HIGHER_GROUND_M)
-            walls.append(_ground(now, height, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
+            ):
+                walls.append(_ground(now, HIGHER_GROUND_M, JAMMED_M_S, TOUCHDOWN_NOTICE_S))
+            elif not request.piloted:
+                walls.append(_ground(now, LOW_FLIGHT_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
         else:
             walls.append(_ground(now, max(config.safety.floor_m, LEAST_FLOOR_M)))
     if until_flip_s < FLIP_CARE_S and not (

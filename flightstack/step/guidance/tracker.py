@@ -246,7 +246,7 @@ def _flown(now: Situation, turner: Turner) -> Motion:
     """The vehicle's own motion, with the sideways acceleration that its lean gives in level flight."""
     state, acceleration = now.state, ZERO
     north, east, down = quaternion.body_z(state.attitude)
-    if abs(down) > IN_CONTROL and now.footing.rules.in_air and not turner.flipping:
+    if abs(down) > IN_CONTROL and now.footing.rules.thrust and not turner.flipping:
         drag = now.parameters.airframe.with_drag(ZERO, state.velocity)
         push, pull = sub(state.disturbance.acceleration, drag), -GRAVITY / down
         acceleration = (pull * north + push[0], pull * east + push[1], 0.0)

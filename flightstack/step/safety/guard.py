@@ -77,7 +77,7 @@ class Guard:
                     Notice(_EVENTS[threat]) if threat in _EVENTS else Notice(Event.WALL, threat)
                 )
         unsettled = least < HYSTERESIS_M or norm(motion.velocity) > LANDING_M_S
-        self.stopping = bool(threat) or not rescuing or (self.stopping and unsettled)
+        self.stopping = bool(threat) or (self.stopping and unsettled)
 
 
 def _motion(now: Situation, status: Status) -> tuple[Motion, float]:

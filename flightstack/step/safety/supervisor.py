@@ -194,6 +194,7 @@ class Supervisor:
             degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
             if entered:
                 self.mode_since, self.pilot.sticks_centred = now.estimate.time, False
+                self.guard.stopping = True
             if (before, mode) == (Mode.ARMING, Mode.PILOT):
                 self.pilot.select(pilot, now.estimate, True, notices)
             elif degraded and self.pilot.available:
