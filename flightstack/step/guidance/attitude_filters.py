@@ -99,14 +99,16 @@ class HeadingFilter:
 class TiltFilter:
     """Follows a stick's roll and pitch, critically damped."""
 
-    angle: Vec3 = ZERO
+    started_at: Vec3
+    angle: Vec3
     rate: Vec3 = ZERO
 
     @staticmethod
     def start(lean: Quat) -> "TiltFilter":
         """Return a filter that starts from this attitude."""
         roll, pitch, _ = quaternion.to_euler(lean)
-        return TiltFilter(limit((roll, pitch, 0.0), MAX_START_TILT_RAD))
+        angle = limit((roll, pitch, 0.0), MAX_START_TILT_RAD)
+        return TiltFilter(angle, angle)
 
     def advance(self, gains: Gains, lean: Vec3, heading: HeadingFilter, dt: float) -> Lean:
         """Advance by dt, and return the filtered lean."""

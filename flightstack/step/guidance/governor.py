@@ -14,7 +14,7 @@ from msgspec import Struct
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, MARGIN_M, Wall, held_inside
 from flightstack.model.limits import Limits, limits_of
-from flightstack.model.motion import Motion
+from flightstack.model.motion import Motion, coasted
 from flightstack.model.off import on
 from flightstack.model.terrain import HIGHER_GROUND_M, LOW_FLIGHT_M
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, hypot, limit, norm, sub
@@ -47,6 +47,8 @@ FLIP_LEAN_RAD: Final = math.radians(20.0)
 OVERRUN_M: Final = 0.5
 # A vehicle that is this far beyond a wall may have a wrong position or heading, so a pilot's lean is left alone.
 WAIVED_M: Final = 1.0
+# A lean is braked for where the vehicle will be when it takes effect, this much later.
+LEAN_LAG_S: Final = 0.15
 # A lean is limited so that holding the height takes at most this share of the thrust, with CATCH_UP_PER_M g
 # more for each metre that the vehicle will be too low SAG_LEAD_S later. LEAST_LEAN_RAD takes little thrust,
 # and is always allowed.
@@ -54,6 +56,11 @@ LEAN_THRUST_SHARE: Final = 0.88
 CATCH_UP_PER_M: Final = 1.0
 SAG_LEAD_S: Final = 0.8
 LEAST_LEAN_RAD: Final = math.radians(10.0)
+# A take-off that goes around leans by 24 deg at most, since that ground may be near. The tangent of this grows
+# by LEAVING_TILT_S_M for each m/s of speed beyond LEAVING_M_S.
+LEAVING_TILT_TANGENT: Final = 0.45
+LEAVING_M_S: Final = 1.0
+LEAVING_TILT_S_M: Final = 0.25
 # A lean into a gust adds to the ground's slope, and can tip the vehicle over its first skid. So wherever the
 # ground may be, a landing leans no further than on the ground, or than the steady wind needs. It lets a gust
 # push it along at this speed instead. The tangent of the lean grows by this much for each m/s beyond that.
@@ -106,6 +113,9 @@ class Governor:
         if go_around.floor is not None and near_ground and not request.down:
             # It has been pushed over ground that may be higher, so a take-off never comes down again.
             walls.append(_ground(now, now.parameters.config.safety.ceiling_m, 1e-3))
+            if go_around.under_way:
+                slip = max(hypot(now.state.velocity[0], now.state.velocity[1]) - LEAVING_M_S, 0.0)
+                tilt = min(tilt, LEAVING_TILT_TANGENT + LEAVING_TILT_S_M * slip)
         elif go_around.under_way:
             tilt = go_around.max_tilt_tangent(now)
         own, steepest = now.limits, min(tilt, now.parameters.gains.max_tilt_tangent)
@@ -208,7 +218,8 @@ def _lean(
     level, push = quaternion.from_heading(status.heading), (limits.push[0], limits.push[1], 0.0)
     thrust = (-GRAVITY * math.tan(lean[1]), GRAVITY * math.tan(lean[0]), 0.0)
     wanted = add(quaternion.to_world(level, thrust), push)
-    allowed = limits.braked(Motion(state.position, state.velocity), wanted, ZERO, overrun)
+    coming = coasted(Motion(state.position, state.velocity, status.motion.acceleration), LEAN_LAG_S)
+    allowed = limits.braked(coming, wanted, ZERO, overrun)
     ahead, right, _ = quaternion.to_body(level, sub(allowed, push))
     lean = (math.atan(right / GRAVITY), -math.atan(ahead / GRAVITY), 0.0)
     if request.collective is not None:

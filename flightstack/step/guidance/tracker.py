@@ -67,6 +67,9 @@ CLIMBING_M_S: Final = 0.3
 # far above it, so that it does not rebound.
 FALLING_M_S: Final = 1.0
 FALL_LEAD_M: Final = 0.2
+# On a slope, levelling pivots the vehicle about one skid, and it may roll on over that. So until it has left
+# the ground it keeps this share of the slope's lean.
+SLOPE_SHARE: Final = 0.5
 # The setpoint is back on a path that a raised floor kept it from, once it is this near.
 ON_PATH_M: Final = 0.02
 
@@ -134,7 +137,10 @@ class Tracker:
         if self.tilt is None:
             w, x, y, z = turner.turn.attitude
             self.tilt = TiltFilter.start(quaternion.multiply(now.state.attitude, (w, -x, -y, -z)))
-        lean = self.tilt.advance(gains, governed.lean, heading, now.dt)
+        asked = governed.lean
+        if not now.footing.rules.in_air:
+            asked = add_scaled(asked, self.tilt.started_at, SLOPE_SHARE)
+        lean = self.tilt.advance(gains, asked, heading, now.dt)
         # On the axes that are not held, the setpoint follows the vehicle, ready for the next source.
         flown, collective = _flown(now, turner), request.collective
         self.motion = _with_height_of(flown, self.motion if collective is None else flown)

@@ -1,5 +1,6 @@
 """The phase stage: follow the table, and work out the limits that go with the phase."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -74,6 +75,8 @@ class PhaseMachine:
     ground_down: float = 0.0
     rest_pitch_share: float = 0.0
     leaving_s: float = 0.0
+    # The tangent of the slope that the vehicle stands on, until it is clear of it.
+    slope: float = 0.0
     signs: Signs = field(default_factory=Signs)
 
     @property
@@ -117,6 +120,7 @@ class PhaseMachine:
         rules = self.rules
         if phase == Phase.LANDED:
             self.ground_down = estimate.position[2]
+            self.slope = math.tan(math.acos(clamp(estimate.upright, 0.5, 1.0)))
             if -estimate.velocity[2] > LIFTED_M_S and self.rest_pitch_share > -FIRMEST_HOLD_SHARE:
                 self.rest_pitch_share -= HOLD_DOWN_RATE_PER_S * estimate.dt
         if rules.in_air:
@@ -134,11 +138,11 @@ class PhaseMachine:
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
         rest = self.rest_pitch_share if estimate.upright > 0.0 else -self.rest_pitch_share
         touching = self.may_be_touching or (self.signs.contact_s > 0.0 and demand.down)
-        tilt = (
-            TOUCHING_TILT_TANGENT
-            if touching
-            else GROUND_TILT_TANGENT + TILT_TANGENT_PER_M * clearance
-        )
+        if abs(height) > 2.0 * NEAR_GROUND_M:
+            self.slope = 0.0
+        # A lean that stops the drift down a slope adds to that slope.
+        on_ground = max(GROUND_TILT_TANGENT - self.slope * rules.in_air, TOUCHING_TILT_TANGENT)
+        tilt = TOUCHING_TILT_TANGENT if touching else on_ground + TILT_TANGENT_PER_M * clearance
         clear = (
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )

@@ -33,6 +33,8 @@ HYSTERESIS_M: Final = 0.1
 # A pilot who takes over this far beyond a wall may fly back. The next rescue comes STEP_M further out.
 BEYOND_M: Final = 1.0
 STEP_M: Final = 5.0
+# A hover drifts no faster than this.
+DRIFTING_M_S: Final = 0.25
 _EVENTS: Final = {"fence": Event.FENCE, "ceiling": Event.CEILING, "floor": Event.FLOOR}
 
 
@@ -66,7 +68,9 @@ class Guard:
             if wall is not floor:
                 room, outside = room + grace, max(outside, -wall.room(motion.position))
             known = wall.normal[2] == 0.0 or now.estimate.height_valid
-            if room < 0.0 and dot(wall.normal, motion.velocity) > 0.0 and known:
+            # A vehicle that starts beyond a wall is left to the governor, unless it goes on outward.
+            slowest = DRIFTING_M_S if wall.room(motion.position) < -HYSTERESIS_M else 0.0
+            if room < 0.0 and dot(wall.normal, motion.velocity) > slowest and known:
                 threat = threat or wall.name
         self.beyond = outside if rescuing else min(self.beyond, outside)
         if threat and not (rescuing and self.stopping):

@@ -11,6 +11,7 @@ from flightstack.model.planner import FREE, STALE_S, Target, Task
 from flightstack.model.vector import ZERO, Vec3, add_scaled, clamp, limit, scale, share, sub
 from flightstack.step.guidance.records import STOP, Request, Status
 from flightstack.step.modes import Decision
+from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 
 # A setpoint this far above the vehicle, or one that climbs this fast, asks for a lift-off.
@@ -36,7 +37,8 @@ class PlannerSource:
     # The rates of change of the setpoints' velocity and acceleration.
     acceleration: Vec3 = ZERO
     jerk: Vec3 = ZERO
-    lifting: bool = False
+    # A planner that takes over near the ground, or in a lift-off, first gets clear of it.
+    lifting: bool = True
     climbed: bool = False
 
     def request(self, now: Situation, decision: Decision, status: Status) -> Request:
@@ -77,6 +79,8 @@ class PlannerSource:
             rises = -target.velocity[2] > LIFT_CLIMB_M_S or -target.acceleration[2] > LIFT_CLIMB_M_S
         if rules.motor_may_stop:
             self.lifting = task == Task.TAKE_OFF or (task == Task.OFFBOARD and rises)
+        elif now.footing.phase == Phase.LIGHT:
+            self.lifting = True
         elif rules.in_air and now.footing.height > CLEAR_M:
             self.lifting = False
 
