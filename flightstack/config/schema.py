@@ -105,7 +105,12 @@ class Safety(Section, frozen=True):
     box: Box = Box()
     ceiling_m: Annotated[float, within(0.5, 1000, "Maximum height.")] = 50.0
     floor_m: Annotated[
-        float, within(0, 100, "Minimum height in a scenario, or while inverted.")
+        float,
+        within(
+            0,
+            100,
+            "Minimum height, except to take off and land, and for an upright pilot outside acro.",
+        ),
     ] = 0.5
     tracking_error_m: Annotated[float, within(0.1, 20, "Maximum distance from the setpoint.")] = 1.2
     saturation_s: Annotated[

@@ -60,7 +60,6 @@ class Event(Enum):
     NO_LIFT_OFF = "No lift-off: check the mass and the soft start", _R.LAND, _S.ERROR
     SLIDING = "Sliding on the ground: not taking off", _R.LAND, _S.ERROR
     GO_AROUND = "Pushed sideways near the ground: climbing", _R.NONE, _S.WARNING
-    GRAZED = "The ground may be touching the skids: climbing", _R.NONE, _S.WARNING
     HELD_DOWN = "Held down, as by a tether: thrust is limited", _R.NONE, _S.WARNING
     MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO

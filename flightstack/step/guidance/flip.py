@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.off import on
 from flightstack.model.vector import distance, dot, hypot
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.flip_room import (
@@ -29,8 +28,7 @@ STEADY_M: Final = 0.2
 STEADY_M_S: Final = 0.5
 STEADY_RAD_S: Final = 1.8
 STEADY_SPIN_RAD_S: Final = 1.0
-STEADYING_S: Final = 2.0
-CLIMBING_S: Final = 4.0
+PATIENCE_S: Final = 3.5
 # The nearer side is judged from the attitude this far ahead, the time in which a body rate can be
 # stopped. The choice changes only once the cosine of the tilt has passed zero by the hysteresis.
 TURNING_ON_S: Final = 0.08
@@ -49,7 +47,7 @@ class Flipper:
     turner: Turner = field(default_factory=Turner)
     waiting: Flip | None = None
     waited_s: float = 0.0
-    # The height that the waiting turn is climbing to, or zero.
+    # The height that a turn has had to wait for, until that turn is over; or zero.
     floor: float = 0.0
     # Whether the vehicle is being brought upright, and whether it has failed to follow the turn for that.
     righting: bool = False
@@ -94,6 +92,8 @@ class Flipper:
                 if (rest := self.waiting) is not None:
                     self.waiting = Flip(REVERSED[turner.direction], rest.half_turns, rest.scripted)
             self._settle(turner.inverted, tracker)
+        if not self.turning:
+            self.floor = 0.0
         if request.flip is not None:
             self._consider(now, request.flip, notices)
         if now.estimate.jammed >= 0:
@@ -140,18 +140,18 @@ class Flipper:
             wanted_height(now, flip, rights),
         )
         short = height - now.footing.height if holds_height else 0.0
-        if short > HEIGHT_ALLOWANCE_M:
+        if lacking or short > HEIGHT_ALLOWANCE_M:
             if self.floor == 0.0 and short > STEADY_M and not self.righting:
                 notices.append(Notice(Event.FLIP_RAISED))
             self.floor = height
         self.waited_s += now.dt
-        if (lacking or short > HEIGHT_ALLOWANCE_M) and self.waited_s < CLIMBING_S:
+        if (lacking or short > HEIGHT_ALLOWANCE_M) and self.waited_s < PATIENCE_S:
             return
         if lacking:
             self.cancel()
             self.failed = flip.scripted
             notices.append(Notice(Event.FLIP_REFUSED, lacking))
-        elif self.waited_s > STEADYING_S or self._is_steady(now, tracker) or not on("steady"):
+        elif self.waited_s >= PATIENCE_S or self._is_steady(now, tracker):
             self._begin_turn(now, flip, tracker)
 
     def _is_steady(self, now: Situation, tracker: Tracker) -> bool:
@@ -168,7 +168,7 @@ class Flipper:
         """Begin the next turn. A law that does not follow plans is just asked for the final side."""
         turner, plans, airframe = self.turner, now.parameters.plans, now.parameters.airframe
         inverted, self.waiting = self.ends_inverted, None
-        self.waited_s = self.floor = 0.0
+        self.waited_s = 0.0
         if not now.planned_flips or plans.choose(flip.direction) is None:
             self._settle(inverted, tracker)
             return
@@ -210,7 +210,7 @@ class Flipper:
                 self._settle(not turner.inverted, tracker)
         self.waiting = _RIGHTING if turner.inverted and not turner.flipping else None
         if self.waiting is None:
-            self.waited_s = self.floor = 0.0
+            self.waited_s = 0.0
 
     def _side_with_jam(self, now: Situation, tracker: Tracker) -> None:
         """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do.

@@ -6,7 +6,6 @@ from typing import Final
 from flightstack.model.fence import MARGIN_M
 from flightstack.model.flip_plans import MIN_THRUST_TO_WEIGHT, weak_vehicle
 from flightstack.model.motion import Motion
-from flightstack.model.off import on
 from flightstack.step.modes import Flip
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
@@ -67,13 +66,7 @@ def wanted_height(now: Situation, flip: Flip, rights: bool) -> float:
     expected = min(THRUST_ALLOWANCE * now.parameters.airframe.thrust_to_weight, AMPLE_THRUST)
     spare = max(_thrust_to_weight(now), weakest) - 1.0
     extra = min(PULL_OUT_M / spare - PULL_OUT_M / (max(expected, weakest) - 1.0), MAX_CLIMB_M)
-    if extra > 0.0 and now.footing.height < least + extra and not on("weak_climb"):
-        extra = 0.0
-    if (
-        now.state.rotors.slow >= 0
-        and now.footing.height < least + SLOW_SERVO_M
-        and on("slow_climb")
-    ):
+    if now.state.rotors.slow >= 0:
         extra = max(extra, SLOW_SERVO_M)
     return min(least + max(extra, 0.0), config.safety.ceiling_m - 2.0 * MARGIN_M)
 

@@ -15,14 +15,12 @@ from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, MARGIN_M, Wall, held_inside
 from flightstack.model.limits import Limits, limits_of
 from flightstack.model.motion import Motion, coasted
-from flightstack.model.off import on
 from flightstack.model.terrain import HIGHER_GROUND_M, LOW_FLIGHT_M
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, hypot, limit, norm, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, limit, sub
 from flightstack.step.events import Notice
 from flightstack.step.guidance.go_around import GoAround
 from flightstack.step.guidance.pacing import Pacing
 from flightstack.step.guidance.records import Request, Status
-from flightstack.step.phase.machine import GROUND_TILT_TANGENT
 from flightstack.step.situation import Situation
 
 # A closed floor is at least this high. Lower, the skids would drag.
@@ -36,13 +34,6 @@ TOUCHDOWN_NOTICE_S: Final = 1.0
 # spin grows for as long as the flight lasts, so there JAMMED_M_S will do, if `doubt` is below SURE_M.
 JAMMED_M_S: Final = 0.65
 SURE_M: Final = 0.05
-# From FLIP_CARE_S before a flip until its end, a descent is slowed: to FLIP_SINK_M_S at FLIP_CLEARANCE_M
-# above `flip.min_height_m`, with the notice that covers a flip that goes badly. A lean is limited too.
-FLIP_CARE_S: Final = 1.0
-FLIP_SINK_M_S: Final = 0.15
-FLIP_CLEARANCE_M: Final = 1.5
-FLIP_NOTICE_S: Final = 1.5
-FLIP_LEAN_RAD: Final = math.radians(20.0)
 # A setpoint beyond a wall is pushed back as if it were no further out than this, at about 0.7 m/s.
 OVERRUN_M: Final = 0.5
 # A vehicle that is this far beyond a wall may have a wrong position or heading, so a pilot's lean is left alone.
@@ -56,16 +47,8 @@ LEAN_THRUST_SHARE: Final = 0.88
 CATCH_UP_PER_M: Final = 1.0
 SAG_LEAD_S: Final = 0.8
 LEAST_LEAN_RAD: Final = math.radians(10.0)
-# A take-off that goes around leans by 24 deg at most, since that ground may be near. The tangent of this grows
-# by LEAVING_TILT_S_M for each m/s of speed beyond LEAVING_M_S.
-LEAVING_TILT_TANGENT: Final = 0.45
-LEAVING_M_S: Final = 1.0
-LEAVING_TILT_S_M: Final = 0.25
-# A lean into a gust adds to the ground's slope, and can tip the vehicle over its first skid. So wherever the
-# ground may be, a landing leans no further than on the ground, or than the steady wind needs. It lets a gust
-# push it along at this speed instead. The tangent of the lean grows by this much for each m/s beyond that.
-LANDING_SLIP_M_S: Final = 0.3
-TILT_TANGENT_S_M: Final = 0.4
+# A wall that may be crossed no faster than this only stops a descent.
+STANDING_M_S: Final = 1e-3
 
 
 class Governed(Struct, frozen=True, gc=False):
@@ -99,36 +82,33 @@ class Governor:
         flip_floor: float,
         notices: list[Notice],
     ) -> Governed:
-        """Return what is to be flown. `flip_floor` is the height that a waiting turn needs, or zero."""
-        go_around, in_air = self.go_around, now.footing.rules.in_air
+        """Return what is to be flown. `flip_floor` is the height that a turn needs, or zero."""
+        go_around, in_air, own = self.go_around, now.footing.rules.in_air, now.limits
         go_around.watch(now, request, status, notices)
-        until_flip_s = 0.0 if status.turning or request.flip is not None else request.until_flip_s
-        near_ground = request.near_ground and not (
-            status.demand.inverted and now.estimate.jammed < 0
-        )
-        walls = _walls(now, request, near_ground, until_flip_s) if in_air else []
-        if raised := in_air and (go_around.floor is not None or flip_floor > 0.0):
-            walls.append(_ground(now, max(go_around.floor or -math.inf, flip_floor or -math.inf)))
-        tilt = _tilt(now, request, status)
-        if go_around.floor is not None and near_ground and not request.down:
-            # It has been pushed over ground that may be higher, so a take-off never comes down again.
-            walls.append(_ground(now, now.parameters.config.safety.ceiling_m, 1e-3))
-            if go_around.under_way:
-                slip = max(hypot(now.state.velocity[0], now.state.velocity[1]) - LEAVING_M_S, 0.0)
-                tilt = min(tilt, LEAVING_TILT_TANGENT + LEAVING_TILT_S_M * slip)
-        elif go_around.under_way:
-            tilt = go_around.max_tilt_tangent(now)
-        own, steepest = now.limits, min(tilt, now.parameters.gains.max_tilt_tangent)
-        limits = limits_of(own.thrust, steepest, own.max_speed, own.push, tuple(walls))
+        can_stand = not status.demand.inverted or now.estimate.jammed >= 0
+        near_ground = request.near_ground and can_stand
+        walls = _walls(now, request, near_ground) if in_air and request.path is None else []
         # A landing is not pushed sideways, wherever it is.
-        overrun = 0.0 if request.down and near_ground and not raised else OVERRUN_M
+        overrun = 0.0 if request.down and near_ground else OVERRUN_M
+        for raised in (go_around.floor, flip_floor or None):
+            if raised is not None and in_air:
+                walls.append(_ground(now, raised))
+                overrun = OVERRUN_M
+        taking_off = near_ground and not request.down
+        if go_around.floor is not None and taking_off:
+            # It has been pushed over ground that may be higher, so it never comes down again.
+            walls.append(_ground(now, now.parameters.config.safety.ceiling_m, STANDING_M_S))
+        tilt = go_around.max_tilt_tangent(now, taking_off)
+        steepest = min(tilt, now.parameters.gains.max_tilt_tangent)
+        limits = limits_of(own.thrust, steepest, own.max_speed, own.push, tuple(walls))
         target, lean = request.motion, request.lean
         if request.path is not None:
             target = self.pacing.paced(now, request.motion, request.path, status)
         elif lean is None:
             target = _inside(limits, target, status.motion.position)
         if lean is not None or not in_air:
-            lean = _lean(now, request, status, limits, overrun, until_flip_s)
+            lean = _lean(now, request, status, limits, overrun)
+        until_flip_s = 0.0 if status.turning or request.flip is not None else request.until_flip_s
         leap = go_around.leap_m_s
         return Governed(
             request, target, lean, limits, tilt, overrun, leap, until_flip_s, near_ground
@@ -140,30 +120,18 @@ def _ground(now: Situation, height: float, passing_m_s: float = 0.0, notice_s: f
     return Wall("floor", DOWN, now.ground_down - height + MARGIN_M, 0.0, passing_m_s, notice_s)
 
 
-def _walls(now: Situation, request: Request, near_ground: bool, until_flip_s: float) -> list[Wall]:
-    """Return the walls that this request is braked for."""
-    config, walls = now.parameters.config, []
-    if request.path is None:
-        by_eye = request.piloted and request.lean is not None
-        here = now.state.position
-        walls = [wall for wall in now.limits.walls if not (by_eye and wall.room(here) < -WAIVED_M)]
-        if near_ground:
-            walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
-            if (
-                now.estimate.jammed >= 0
-                and now.estimate.position_valid
-                and now.state.doubt < SURE_M
-            ):
-                walls.append(_ground(now, HIGHER_GROUND_M, JAMMED_M_S, TOUCHDOWN_NOTICE_S))
-            elif not request.piloted:
-                walls.append(_ground(now, LOW_FLIGHT_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
-        else:
-            walls.append(_ground(now, max(config.safety.floor_m, LEAST_FLOOR_M)))
-    if until_flip_s < FLIP_CARE_S and not (
-        request.motion.velocity[2] > 0.15 and now.footing.height < 12.0 and not on("flip_descent")
-    ):
-        height = config.flip.min_height_m + FLIP_CLEARANCE_M
-        walls.append(_ground(now, height, FLIP_SINK_M_S, FLIP_NOTICE_S))
+def _walls(now: Situation, request: Request, near_ground: bool) -> list[Wall]:
+    """Return the walls that a request is braked for, the ground among them."""
+    by_eye, here = request.piloted and request.lean is not None, now.state.position
+    walls = [wall for wall in now.limits.walls if not (by_eye and wall.room(here) < -WAIVED_M)]
+    if not near_ground:
+        walls.append(_ground(now, max(now.parameters.config.safety.floor_m, LEAST_FLOOR_M)))
+        return walls
+    walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
+    if now.estimate.jammed >= 0 and now.estimate.position_valid and now.state.doubt < SURE_M:
+        walls.append(_ground(now, HIGHER_GROUND_M, JAMMED_M_S, TOUCHDOWN_NOTICE_S))
+    elif not request.piloted:
+        walls.append(_ground(now, LOW_FLIGHT_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
     return walls
 
 
@@ -181,40 +149,13 @@ def _inside(limits: Limits, target: Motion, here: Vec3) -> Motion:
     return Motion(add(target.position, shift), target.velocity, target.acceleration, target.jerk)
 
 
-def _tilt(now: Situation, request: Request, status: Status) -> float:
-    """Return the tangent of the steepest lean: the phase's, or less in the last metres of a landing."""
-    tilt, velocity = now.footing.max_tilt_tangent, now.state.velocity
-    landing = (
-        request.down and not request.piloted and status.motion.velocity[2] > 0.5 * TOUCHDOWN_M_S
-    )
-    if (
-        landing
-        and now.footing.height < LOW_FLIGHT_M
-        and now.estimate.jammed < 0
-        and on("landing_tilt")
-    ):
-        slip = max(hypot(velocity[0], velocity[1]) - LANDING_SLIP_M_S, 0.0)
-        steady = max(GROUND_TILT_TANGENT, norm(now.estimate.steady_push) / GRAVITY)
-        return min(tilt, steady + TILT_TANGENT_S_M * slip)
-    return tilt
-
-
-def _lean(
-    now: Situation,
-    request: Request,
-    status: Status,
-    limits: Limits,
-    overrun: float,
-    until_flip_s: float,
-) -> Vec3:
+def _lean(now: Situation, request: Request, status: Status, limits: Limits, overrun: float) -> Vec3:
     """Return the roll and pitch that can still stop before the walls, and leave the thrust for the height."""
     lean, state = request.lean or ZERO, now.state
-    if not now.footing.rules.in_air:
-        return limit(lean, math.atan(now.footing.max_tilt_tangent))
-    if not request.piloted:
+    if not (request.piloted and now.footing.rules.in_air):
         lean = limit(lean, math.atan(now.footing.max_tilt_tangent))
-    if until_flip_s < FLIP_CARE_S and norm(lean) > FLIP_LEAN_RAD and on("flip_lean"):
-        lean = limit(lean, FLIP_LEAN_RAD)
+    if not now.footing.rules.in_air:
+        return lean
     level, push = quaternion.from_heading(status.heading), (limits.push[0], limits.push[1], 0.0)
     thrust = (-GRAVITY * math.tan(lean[1]), GRAVITY * math.tan(lean[0]), 0.0)
     wanted = add(quaternion.to_world(level, thrust), push)

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.model.motion import Motion
-from flightstack.model.off import on
-from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
@@ -32,11 +30,6 @@ from flightstack.step.situation import Situation
 # and the vehicle is also this far from its setpoint. A flight that tracks keeps its timing.
 SHORT_SHARE: Final = 0.8
 BEHIND_M: Final = 0.2
-# Where the path alone takes nearly all the thrust or tilt, the clock slows at this smaller error.
-OUT_OF_REACH_SHARE: Final = 0.97
-SLIPPING_M: Final = 0.06
-# In low flight the ground may be near, so each metre below the setpoint counts as this many of error.
-LOW_SAG_WEIGHT: Final = 4.0
 # The clock always slows for a vehicle this far behind, which is more than a jump in velocity causes.
 FAR_BEHIND_M: Final = 1.25
 # A change of pace accelerates along the path by at most this, and changes the pace by at most MAX_CHANGE_PER_S.
@@ -88,27 +81,13 @@ class Pacing:
         """Return the rate of change of the pace that the vehicle's tracking calls for."""
         here, wanted = now.state.position, status.motion
         miss = distance(wanted.position, here)
-        sag = LOW_SAG_WEIGHT * (here[2] - wanted.position[2])
-        if (
-            now.footing.height < LOW_FLIGHT_M
-            and not status.turning
-            and sag > max(miss, BEHIND_M)
-            and on("low_sag")
-        ):
-            miss = sag
         lag = dot(sub(path.position, here), path.velocity) / max(norm(path.velocity), 0.1)
-        if self.pace == self.cap == 1.0 and miss < SLIPPING_M and lag < FAR_BEHIND_M:
+        if self.pace == self.cap == 1.0 and miss < BEHIND_M and lag < FAR_BEHIND_M:
             return 0.0
         used = _share_used(now, wanted)
-        out_of_reach = (
-            _share_used(now, self._scaled(path)) > OUT_OF_REACH_SHARE
-            and miss > SLIPPING_M
-            and on("out_of_reach")
-        )
         # Each term reaches 1 where the clock should slow at its maximum rate.
         urgency = max(
             (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
-            (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
             (lag - FAR_BEHIND_M) / BEHIND_M,
             (self.pace - self.cap) / (1.0 - SHORT_SHARE),
         )
@@ -153,10 +132,8 @@ def _fastest_pace(now: Situation, strain: Strain) -> float:
         force = add_scaled((0.0, 0.0, -GRAVITY), strain.acceleration, pace * pace)
         climb = airframe.per_climb * pace * dot(strain.velocity, force) / norm(force)
         most = (1.0 - strain.reserve) * min(gains) * airframe.most_thrust(climb)
-        upright = strain.reserve > 0.0 or hypot(force[0], force[1]) <= steepest * GRAVITY
-        if (norm(force) <= most * GRAVITY and upright) or not on(
-            "dive" if strain.reserve else "flip_pace"
-        ):
+        leans_enough = strain.reserve > 0.0 or hypot(force[0], force[1]) <= steepest * GRAVITY
+        if norm(force) <= most * GRAVITY and leans_enough:
             break
         pace -= PACE_STEP
     return pace

@@ -1,18 +1,11 @@
-"""The one running setpoint, and the one filter between a request and it.
-
-The filter is a cascade on position, velocity, acceleration and jerk, with each of them fed forward. So a
-smooth path comes through unchanged, a step becomes a move that stops at its end, and a change of source
-is bumpless.
-"""
+"""The one running setpoint. Every source continues from it, so a change of source is bumpless."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.limits import SPEED_RATE_PER_S, Limits, bounded, bounded_jerk
 from flightstack.model.motion import Motion, coasted, superposed
-from flightstack.model.off import on
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
@@ -20,12 +13,8 @@ from flightstack.model.vector import (
     Vec3,
     add,
     add_scaled,
-    approach_rate,
     clamp,
-    hypot,
     limit,
-    scale,
-    share,
     sub,
 )
 from flightstack.step.guidance.attitude_filters import (
@@ -35,26 +24,13 @@ from flightstack.step.guidance.attitude_filters import (
     RateFilter,
     TiltFilter,
 )
+from flightstack.step.guidance.cascade import toward
 from flightstack.step.guidance.comeback import Comeback
 from flightstack.step.guidance.governor import Governed
 from flightstack.step.guidance.turner import IN_CONTROL, Turner
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 
-# The cascade's gains, with SPEED_RATE_PER_S for the velocity. Each is about three times the last, which
-# leaves no overshoot.
-POSITION_RATE_PER_S: Final = 2.0
-ACCELERATION_RATE_PER_S: Final = 14.0
-JERK_RATE_PER_S: Final = 40.0
-# A position error is closed at up to these speeds, and the closing ends at this deceleration.
-CLOSING_M_S: Final = 5.0
-CLOSING_VERTICAL_M_S: Final = 1.3
-CLOSING_M_S2: Final = 2.5
-# A velocity error is corrected at up to this acceleration, or in a hurry at a lean of 31 deg. Vertically it
-# is this share of that, but a descent is stopped with all the thrust.
-GENTLE_M_S2: Final = 4.0
-BRISK_M_S2: Final = 6.0
-VERTICAL_SHARE: Final = 0.75
 # Off a path, the setpoint is dragged along by a vehicle that is this far away, or this far above it.
 LEASH_M: Final = 0.8
 LEASH_DOWN_M: Final = 0.5
@@ -176,30 +152,19 @@ class Tracker:
         self.comeback.forget_plan()
 
     def _advance(self, now: Situation, governed: Governed, turner: Turner) -> None:
-        request, limits, target = governed.request, governed.limits, governed.target
-        on_path, dt = request.path is not None, min(now.dt, MAX_STEP_S)
+        target, on_path, dt = (
+            governed.target,
+            governed.request.path is not None,
+            min(now.dt, MAX_STEP_S),
+        )
         moved, here = coasted(self.motion, dt), sub(now.state.position, turner.offset)
         if now.dt > dt:
             moved = coasted(Motion(moved.position, moved.velocity, moved.acceleration), now.dt - dt)
         if governed.leap_m_s > 0.0:
             moved = _with_height_of(moved, Motion(here, (0.0, 0.0, -governed.leap_m_s)))
-        effort = BRISK_M_S2 if on_path or request.brisk else GENTLE_M_S2
-        asked = add(target.acceleration, _correction(moved, target, limits, effort, on_path))
-        wanted = limits.flyable(asked, moved.velocity)
-        if on_path:
-            # The path itself has been checked, so only what is added to it is limited.
-            unflyable = sub(
-                target.acceleration, limits.flyable(target.acceleration, moved.velocity)
-            )
-            asked = wanted = add(wanted, unflyable)
-        wanted = limits.braked(moved, wanted, sub(here, moved.position), governed.overrun)
-        jerk = bounded_jerk(scale(sub(wanted, moved.acceleration), ACCELERATION_RATE_PER_S))
-        jerk = add(jerk, _where_equal(wanted, asked, target.jerk))
-        jerk = add_scaled(moved.jerk, sub(jerk, moved.jerk), share(JERK_RATE_PER_S, dt))
-        snap = _where_equal(wanted, asked, target.snap)
-        moved = Motion(moved.position, moved.velocity, moved.acceleration, jerk, snap)
+        moved, braked = toward(moved, governed, sub(here, moved.position), dt)
         away = abs(moved.position[2] - target.position[2]) > ON_PATH_M
-        self.held_off = on_path and (wanted != asked or (self.held_off and away))
+        self.held_off = on_path and (braked or (self.held_off and away))
         self.held_off |= on_path and governed.leap_m_s > 0.0
         self.motion = moved if on_path else _leashed(now, moved, turner)
 
@@ -228,26 +193,6 @@ class Tracker:
         )
 
 
-def _correction(
-    motion: Motion, target: Motion, limits: Limits, effort: float, on_path: bool
-) -> Vec3:
-    """The position and velocity loops. An axis with no velocity is given only an acceleration."""
-    fed = _or_zero(target.velocity)
-    # The error that would be left once the velocity loop has acted.
-    ahead = add_scaled(motion.position, sub(motion.velocity, fed), 1.0 / SPEED_RATE_PER_S)
-    north, east, down = _or_zero(sub(target.position, ahead))
-    distance = hypot(north, east) + 1e-9
-    speed = min(approach_rate(distance, POSITION_RATE_PER_S, CLOSING_M_S2), CLOSING_M_S)
-    sink = approach_rate(down, POSITION_RATE_PER_S, CLOSING_M_S2)
-    sink = clamp(sink, -CLOSING_VERTICAL_M_S, CLOSING_VERTICAL_M_S)
-    wanted = add(fed, (north * speed / distance, east * speed / distance, sink))
-    slip = sub(wanted if on_path else limits.slow_enough(wanted), motion.velocity)
-    slip = _where_equal(target.velocity, fed, slip)
-    gently = VERTICAL_SHARE * effort
-    up = max(limits.up, gently) if motion.velocity[2] > max(fed[2], 0.0) else gently
-    return bounded(scale(slip, SPEED_RATE_PER_S), effort, up, gently)
-
-
 def _flown(now: Situation, turner: Turner) -> Motion:
     """The vehicle's own motion, with the sideways acceleration that its lean gives in level flight."""
     state, acceleration = now.state, ZERO
@@ -271,7 +216,7 @@ def _leashed(now: Situation, moved: Motion, turner: Turner) -> Motion:
         down, sink, push = -TETHER_LEAD_M, 0.0, 0.0
     elif flown_sink - max(sink, 0.0) > FALLING_M_S:
         down = max(down, -FALL_LEAD_M)
-    elif down < -CLIMB_LEAD_M and sink < flown_sink < -CLIMBING_M_S and on("climb_lead"):
+    elif down < -CLIMB_LEAD_M and sink < flown_sink < -CLIMBING_M_S:
         down, sink, push = -CLIMB_LEAD_M, flown_sink, 0.0
     return Motion(
         add(here, (north, east, down)),
@@ -289,18 +234,4 @@ def _with_height_of(level: Motion, vertical: Motion) -> Motion:
         (level.acceleration[0], level.acceleration[1], vertical.acceleration[2]),
         (level.jerk[0], level.jerk[1], vertical.jerk[2]),
         (level.snap[0], level.snap[1], vertical.snap[2]),
-    )
-
-
-def _or_zero(vector: Vec3) -> Vec3:
-    """Return the vector with zero in place of each NaN, which alone differs from itself."""
-    return _where_equal(vector, vector, vector)
-
-
-def _where_equal(a: Vec3, b: Vec3, value: Vec3) -> Vec3:
-    """Return `value` on the axes where a and b are equal, and zero on the others."""
-    return (
-        value[0] if a[0] == b[0] else 0.0,
-        value[1] if a[1] == b[1] else 0.0,
-        value[2] if a[2] == b[2] else 0.0,
     )

@@ -59,8 +59,6 @@ class Footing(Struct, frozen=True, gc=False):
     rest_pitch_share: float = 0.0
     # In the air, away from the last known ground, and with no hint of a contact.
     clear: bool = False
-    # Whether the skids seem to rest on the ground, though no descent was asked for.
-    grazing: bool = False
     # Whether a lift-off has stalled, with the blades at their limit and no climb.
     stalled: bool = False
 
@@ -146,8 +144,5 @@ class PhaseMachine:
         clear = (
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )
-        grazing = phase == Phase.FLYING and self.signs.grazing
         stalled = phase == Phase.LIGHT and self.age > STALLED_S and signs & Sign.HELD_DOWN != 0
-        return Footing(
-            phase, rules, self.age, height, tilt, self.lift, rest, clear, grazing, stalled
-        )
+        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear, stalled)

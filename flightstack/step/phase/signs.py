@@ -99,21 +99,10 @@ DOUBTFUL_CONTACT_S: Final = 0.6
 HINT_SPEED_SHARE: Final = 0.7
 HINT_M: Final = 0.01
 HINT_S: Final = 0.4
-# On an ordinary GPS the vehicle can sink onto the ground while its estimate holds the height. It is
-# taken to graze the ground once it has stayed up for GRAZE_S on this much less pitch than a hover took.
-# An updraft does that too, but only the ground also holds the attitude, which drives the rotors'
-# pitches this far apart (7 deg). A wider spread takes less time, in proportion.
-GRAZE_PITCH_SHARE: Final = 0.22
-GRAZE_SPREAD_RAD: Final = 0.12
-GRAZE_S: Final = 0.1
-# Above this speed, translational lift can explain the low pitch.
-GRAZE_M_S: Final = 1.0
 # After lift-off or a failed touchdown test, the thrust observer needs SETTLE_S to settle. The hover
 # pitch, which comes from a checkpoint of that observer, needs HOVER_KNOWN_S.
 SETTLE_S: Final = 0.8
 HOVER_KNOWN_S: Final = 1.8
-# A graze shows less clearly than a touchdown, so it waits until the lift-off has left no trace in that pitch.
-HOVER_STEADY_S: Final = 3.5
 
 # Beyond the steepest slope that arming accepts.
 STUCK_TILT: Final = math.cos(math.radians(25.0))
@@ -156,7 +145,6 @@ class Signs:
     last_phase_s: float = 0.0
     contact_s: float = 0.0
     hint_s: float = 0.0
-    graze_s: float = 0.0
     held_s: float = 0.0
     stuck_s: float = 0.0
     carried_s: float = 0.0
@@ -172,15 +160,10 @@ class Signs:
         """Whether a tether may be taut, though not yet for long enough to act on."""
         return self.pulling or self.held_s > 0.0
 
-    @property
-    def grazing(self) -> bool:
-        """Whether the ground seems to carry a vehicle that is meant to keep its height."""
-        return self.graze_s > GRAZE_S
-
     def restart(self, estimate: Estimate, last_phase_s: float) -> None:
         """Reset the timers, so that a new phase gathers its own evidence."""
         self.start_down, self.start_velocity = estimate.position[2], estimate.velocity
-        self.contact_s = self.hint_s = self.graze_s = self.held_s = self.stuck_s = 0.0
+        self.contact_s = self.hint_s = self.held_s = self.stuck_s = 0.0
         self.carried_s = self.at_rest_s = 0.0
         self.last_phase_s = last_phase_s
 
@@ -205,7 +188,6 @@ class Signs:
             pull_pace = self._pull_pace(estimate, demand, in_air)
             self._time_blockage(estimate, demand, phase_age > HOVER_KNOWN_S, pull_pace)
             self._time_hint(estimate, demand)
-            self._time_graze(estimate, demand, phase_age > HOVER_STEADY_S)
         drop = estimate.position[2] - self.start_down
         sink, settled = estimate.velocity[2], phase_age > SETTLE_S
         moved = abs(drop) > MOVED_M or abs(sink) > MOVING_M_S
@@ -283,24 +265,6 @@ class Signs:
         skids_down = not (demand.flipping or demand.inverted)
         landing = demand.down and demand.sink < BIASED_M_S and skids_down
         self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
-
-    def _time_graze(self, estimate: Estimate, demand: Demand, hover_known: bool) -> None:
-        felt, collectives = -self.force[2] / GRAVITY, estimate.state.rotors.collective
-        north, east, sink = estimate.velocity
-        shortfall = min(felt, 1.0) * estimate.hover_pitch_share - estimate.pitch_share
-        spread = (max(collectives) - min(collectives)) / GRAZE_SPREAD_RAD
-        present = (
-            shortfall > GRAZE_PITCH_SHARE
-            and hover_known
-            and estimate.state.doubt > 0.0
-            and abs(sink) < STILL_M_S
-            and hypot(north, east) < GRAZE_M_S
-            and estimate.upright > UPRIGHT_TILT
-            and spread > 1.0
-            and not (demand.down or demand.flipping)
-        )
-        dt = estimate.dt * (spread if present else 1.0)
-        self.graze_s = min(_counted(self.graze_s, present, dt), 2.0 * GRAZE_S)
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
         if not unloaded:
