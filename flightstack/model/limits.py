@@ -28,9 +28,10 @@ MAX_VERTICAL_JERK_M_S3: Final = 150.0
 MAX_CLIMB_M_S: Final = 5.0
 MAX_SINK_M_S: Final = 7.0
 SPEED_RATE_PER_S: Final = 5.0
-# The hardest stop begins this long after it is asked for: with the blades, and with a lean.
-REACTION_S: Final = 0.02
-LEAN_REACTION_S: Final = 0.1
+# The hardest stop begins this long after it is asked for: for a fall, which the law stops at once with all its
+# thrust; and for any other motion, which the setpoint leads.
+PULL_OUT_REACTION_S: Final = 0.02
+REACTION_S: Final = 0.1
 # Ordinary braking for a wall is planned with this reaction time and this share of the hardest stop. The
 # rest makes up for a late start or a gust.
 PLANNED_REACTION_S: Final = 0.22
@@ -77,7 +78,7 @@ class Limits(Struct, frozen=True, gc=False):
         """Return the room that the hardest stop would leave, if it began after `delay`."""
         speed, gaining = dot(wall.normal, motion.velocity), dot(wall.normal, motion.acceleration)
         braking = max(self.hardest(wall), -gaining)
-        delay += REACTION_S if wall.normal[2] else LEAN_REACTION_S
+        delay += PULL_OUT_REACTION_S if wall.normal[2] > 0.0 else REACTION_S
         delay += _half_ramp_s(wall, gaining + braking)
         return wall.room(motion.position) - stopping_distance(speed, gaining, delay, braking)
 

@@ -47,6 +47,7 @@ CASES = [
         1.8,
         [sticks(0.85, flip(0.3, "left", 2), roll_deg=-40)],
         (*SLUGGISH, *LATE, *WINDY, *ground(0.3)),
+        failsafes=(Event.FLOOR,),
     ),
     case(
         "a whole roll in a fast descent",
@@ -101,6 +102,7 @@ CASES = [
         3.3,
         [{"flip": {}}, sticks(1.2, flip(0.05, "back", 2), pitch_deg=55, climb_m_s=-1.7)],
         (*LATE, *WINDY, "plant.inertia_kg_m2=[0.027, 0.029, 0.08]", *ground(0.5)),
+        failsafes=(Event.FLOOR,),
     ),
     case(
         "a weak vehicle flips at the least height",

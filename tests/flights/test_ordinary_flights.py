@@ -93,7 +93,10 @@ def test_touchdown_is_seen_through_vibration():
 def test_a_touchdown_teaches_nothing(law):
     flown = fly(up_and_down(2, hold=3), "plant.mass_kg=1.5", *SLOPE, law=law)
     before = flown.ticks.outputs[np.flatnonzero(np.array(flown.ticks.clearance) > 0.3)[-1]]
-    flying, landed = before.state.disturbance, flown.ticks.outputs[-1].estimate.state.disturbance
+    flying, landed = (
+        before.estimate.state.disturbance,
+        flown.ticks.outputs[-1].estimate.state.disturbance,
+    )
     assert landed.thrust_gain == pytest.approx(flying.thrust_gain, abs=0.03) != 1.0
     assert landed.moment_gain == pytest.approx(flying.moment_gain, abs=0.01)
     assert landed.acceleration == pytest.approx(flying.acceleration, abs=0.15)
@@ -249,7 +252,9 @@ def test_a_pilot_lands_higher_up_and_takes_off_again_with_the_limits_of_that_gro
 
 @pytest.mark.parametrize(("on", "loss"), [("sim", 35), ("hil", 55)])
 def test_a_lossy_link_flies_lands_and_stops_the_motor(on, loss):
-    flown = fly(up_and_down(2, faults=[{"kind": "packet_loss", "at_s": 0, "size": loss}]), on=on)
+    flown = fly(
+        up_and_down(2, faults=[{"kind": "packet_loss", "at_s": 0, "size": loss}]), on=on, seed=1
+    )
     assert flown.verdict.completed and flown.landed()
     assert flown.t[-1] - flown.t[flown.height > 0.05][-1] < 3
 

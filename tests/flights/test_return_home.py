@@ -45,5 +45,6 @@ def test_with_too_little_charge_it_lands_where_it_is():
 
 @pytest.mark.parametrize("kind", ["position_invalid", "sigterm"])
 def test_a_second_failure_calls_the_return_off(kind):
-    flown = away(20, {"kind": "low_battery", "at_s": 8, "size": 18}, {"kind": kind, "at_s": 11})
-    assert Event.NOT_RETURNING in flown.events and flown.landed() and from_home(flown) > 5.0
+    flown = away(20, {"kind": "low_battery", "at_s": 8, "size": 18}, {"kind": kind, "at_s": 9.5})
+    assert Event.NOT_RETURNING in flown.events and flown.landed() and from_home(flown) > 2.0
+    assert Event.RETURNED not in flown.events

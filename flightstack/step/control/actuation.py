@@ -53,7 +53,6 @@ class Actuation:
         lift, rest = footing.lift if motor.at_speed else 0.0, 0.0
         if motor.at_speed or running:
             rest = footing.rest_pitch_share * parameters.airframe.hover_collective
-        controller.starts_fade |= decision.pilot_engaged
         if estimate.jammed != controller.jammed:
             controller.fly_around(parameters.laws, estimate.jammed)
         self.oscillation.lowered = -1

@@ -17,9 +17,10 @@ from flightstack.step.situation import Situation
 # A setpoint that accelerates less than this is a hover. A vehicle that leans beyond IN_CONTROL in one is upset,
 # since no wind that it can fly in does that.
 HOVER_M_S2: Final = 1.5
-# A return is planned between these distances, and below this speed. Nearer, feedback is as quick.
+# A return is planned between these distances, and below MOST_M_S. Nearer and slower, feedback is as quick.
 LEAST_M: Final = 0.06
 MOST_M: Final = 0.5
+LEAST_M_S: Final = 0.2
 MOST_M_S: Final = 1.0
 # The return begins once the vehicle leans this far back toward its place. It lasts DURATION_RAD
 # divided by the attitude bandwidth, or longer where needed to keep to this mean acceleration.
@@ -77,9 +78,7 @@ class Comeback:
         leaning_back = dot(slope, (away[0], away[1], 0.0)) > LEANING_BACK * distance
         if abs(down[2]) < IN_CONTROL or (distance > LEAST_M and not leaning_back):
             return
-        self.upset = (
-            distance <= LEAST_M and norm(slip) > LEAST_M * now.parameters.gains.attitude_bandwidth
-        )
+        self.upset = distance <= LEAST_M and norm(slip) > LEAST_M_S
         if not LEAST_M < distance < MOST_M or norm(slip) > MOST_M_S:
             return
         quickest = DURATION_RAD / now.parameters.gains.attitude_bandwidth

@@ -30,6 +30,9 @@ from flightstack.step.situation import Situation
 # and the vehicle is also this far from its setpoint. A flight that tracks keeps its timing.
 SHORT_SHARE: Final = 0.8
 BEHIND_M: Final = 0.2
+# Where the path alone takes nearly all the thrust or tilt, the clock slows at this smaller error.
+OUT_OF_REACH_SHARE: Final = 0.97
+SLIPPING_M: Final = 0.06
 # The clock always slows for a vehicle this far behind, which is more than a jump in velocity causes.
 FAR_BEHIND_M: Final = 1.25
 # A change of pace accelerates along the path by at most this, and changes the pace by at most MAX_CHANGE_PER_S.
@@ -82,12 +85,14 @@ class Pacing:
         here, wanted = now.state.position, status.motion
         miss = distance(wanted.position, here)
         lag = dot(sub(path.position, here), path.velocity) / max(norm(path.velocity), 0.1)
-        if self.pace == self.cap == 1.0 and miss < BEHIND_M and lag < FAR_BEHIND_M:
+        if self.pace == self.cap == 1.0 and miss < SLIPPING_M and lag < FAR_BEHIND_M:
             return 0.0
         used = _share_used(now, wanted)
+        out_of_reach = _share_used(now, self._scaled(path)) > OUT_OF_REACH_SHARE
         # Each term reaches 1 where the clock should slow at its maximum rate.
         urgency = max(
             (miss - BEHIND_M) / BEHIND_M if used > SHORT_SHARE else 0.0,
+            (miss - SLIPPING_M) / SLIPPING_M if out_of_reach else 0.0,
             (lag - FAR_BEHIND_M) / BEHIND_M,
             (self.pace - self.cap) / (1.0 - SHORT_SHARE),
         )

@@ -71,7 +71,6 @@ class Progress(Struct, frozen=True, gc=False):
     # How far its clock has fallen behind: where a path was slowed, and where it had to wait.
     delay: float = 0.0
     waited: float = 0.0
-    taking_off: bool = False
     interrupted: bool = False
     finished: bool = False
 

@@ -10,9 +10,7 @@ from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 
-# A take-off has failed once the setpoint is this far above a vehicle that is still on its skids, or
-# after this long. Either has asked for all the thrust there is.
-NO_LIFT_OFF_M: Final = 0.6
+# A take-off has failed if the vehicle is still on its skids after this long, or far below its setpoint.
 NO_LIFT_OFF_S: Final = 3.0
 # A vehicle that moves this fast on its skids has been knocked or blown away from its take-off point.
 SLIDING_M_S: Final = 1.0
@@ -67,10 +65,9 @@ def _straying(now: Situation, status: Status) -> Event | None:
     if footing.phase == Phase.LANDED:
         sliding = hypot(estimate.velocity[0], estimate.velocity[1]) > SLIDING_M_S
         return Event.SLIDING if sliding and estimate.position_valid else None
-    if footing.phase == Phase.LIGHT:
-        behind = status.progress.taking_off and here[2] - status.motion.position[2] > NO_LIFT_OFF_M
-        return Event.NO_LIFT_OFF if behind or stays_down(footing) else None
     allowed = now.parameters.config.safety.tracking_error_m + now.state.doubt
     off_setpoint = distance(status.motion.position, here) > allowed
+    if footing.phase == Phase.LIGHT:
+        return Event.NO_LIFT_OFF if off_setpoint or stays_down(footing) else None
     off_path = distance(status.asked_position, estimate.position) > allowed + TRAILING_M
     return Event.TRACKING_ERROR if off_setpoint or off_path else None

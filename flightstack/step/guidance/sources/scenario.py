@@ -73,9 +73,7 @@ class ScenarioSource:
         interrupted = self.rejoin is not None
         finished = self.time >= route.end and self.flip == len(route.flips)
         finished &= not (turning or interrupted)
-        return Progress(
-            self.zero, self.delay, self.waited, self._takes_off(route), interrupted, finished
-        )
+        return Progress(self.zero, self.delay, self.waited, interrupted, finished)
 
     def request(self, now: Situation, route: Route, status: Status, pacing: Pacing) -> Request:
         """Return what the route asks for. `pacing` has the pace of the last tick."""
