@@ -16,6 +16,7 @@ from flightstack.model.planner import PlannerInput
 from flightstack.model.telemetry import Request
 from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Operator, Planner
+from flightstack.step.modes import Mode
 from hil.runs.run import Run
 from hil.runs.simulation import Simulation
 from hil.world import World
@@ -66,7 +67,8 @@ class Interruptible:
         while not (
             self.simulation.done or self.world.aircraft.time - self.world.judge.zero >= time
         ):
-            self.simulation.step()
+            mode = self.simulation.step().outputs.decision.mode
+            assert mode != Mode.HOLD, "the scenario was aborted"
         return not self.simulation.done
 
     def interrupt(self, way, time):

@@ -1,5 +1,6 @@
 """The lean that gives a force, with thrust of either sign."""
 
+import math
 from typing import Final
 
 from flightstack.model.vector import GRAVITY, Vec3, norm, scale
@@ -7,6 +8,8 @@ from flightstack.model.vector import GRAVITY, Vec3, norm, scale
 # With less vertical force than this, up or down, the lean fades to level. The exact lean would pass
 # through 90 deg as the thrust reverses.
 FULL_LEAN_M_S2: Final = 0.32 * GRAVITY
+# Within this of level, on either side, the vehicle is under control. It is the cosine of the tilt.
+IN_CONTROL: Final = math.cos(math.radians(40.0))
 
 
 def lean_share(lift: float) -> float:

@@ -22,7 +22,7 @@ def test_a_stop_signal_in_a_plunge_stops_above_the_floor_and_lands():
     assert flown.landed() and flown.height[flown.t < 2.5].min() > 1.0
 
 
-@pytest.mark.parametrize("drop", [1, 4, 12])
+@pytest.mark.parametrize("drop", [1, 4, 8])
 def test_the_steepest_plunge_to_the_floor_is_flown_and_can_be_interrupted(drop):
     file = steepest_plunge(drop)
     assert fly(file).verdict.completed

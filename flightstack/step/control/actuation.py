@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from flightstack.model.lean import IN_CONTROL
 from flightstack.model.records import replace
 from flightstack.model.telemetry import Command
 from flightstack.model.vector import NO_PITCH, ZERO, Collectives, add
@@ -53,6 +54,8 @@ class Actuation:
         lift, rest = footing.lift if motor.at_speed else 0.0, 0.0
         if motor.at_speed or running:
             rest = footing.rest_pitch_share * parameters.airframe.hover_collective
+        # A change of the pilot's mode is smoothed, unless the law is busy with an upset.
+        controller.starts_fade |= decision.pilot_engaged and abs(estimate.upright) > IN_CONTROL
         if estimate.jammed != controller.jammed:
             controller.fly_around(parameters.laws, estimate.jammed)
         self.oscillation.lowered = -1

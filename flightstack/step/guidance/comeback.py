@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.lean import IN_CONTROL
 from flightstack.model.motion import Motion, superposed
 from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, hypot, norm, scale, sub
-from flightstack.step.guidance.turner import IN_CONTROL
 from flightstack.step.situation import Situation
 
 # A setpoint that accelerates less than this is a hover. A vehicle that leans beyond IN_CONTROL in one is upset,

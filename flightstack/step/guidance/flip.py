@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.lean import IN_CONTROL
 from flightstack.model.vector import distance, dot, hypot
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.flip_room import (
@@ -18,7 +19,7 @@ from flightstack.step.guidance.flip_room import (
 )
 from flightstack.step.guidance.records import Request
 from flightstack.step.guidance.tracker import Tracker
-from flightstack.step.guidance.turner import IN_CONTROL, REVERSED, Turner, sideways
+from flightstack.step.guidance.turner import REVERSED, Turner, sideways
 from flightstack.step.modes import Flip
 from flightstack.step.situation import Situation
 

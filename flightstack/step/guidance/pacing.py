@@ -44,7 +44,7 @@ CHANGE_RATE_PER_S: Final = 15.0
 # At a third of the pace, a path takes a ninth of the acceleration.
 MIN_PACE: Final = 0.33
 PACE_STEP: Final = 0.02
-# The feasibility check holds if the thrust gain is this near 1 and the disturbance is below this.
+# A dive needs no reserve if the thrust gain is this near 1 and the disturbance is below this.
 AS_CONFIGURED: Final = 0.05
 CALM_M_S2: Final = 0.4
 
@@ -130,13 +130,14 @@ def _fastest_pace(now: Situation, strain: Strain) -> float:
     as_checked = (
         max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2
     )
-    if strain.reserve > 0.0 and as_checked and now.state.rotors.slow < 0:
-        return 1.0
+    reserve = 0.0 if as_checked and now.state.rotors.slow < 0 else strain.reserve
     pace, steepest = 1.0, now.parameters.gains.max_tilt_tangent
     while pace > MIN_PACE:
-        force = add_scaled((0.0, 0.0, -GRAVITY), strain.acceleration, pace * pace)
-        climb = airframe.per_climb * pace * dot(strain.velocity, force) / norm(force)
-        most = (1.0 - strain.reserve) * min(gains) * airframe.most_thrust(climb)
+        velocity = scale(strain.velocity, pace)
+        force = airframe.with_drag(scale(strain.acceleration, pace * pace), velocity)
+        force = (force[0], force[1], force[2] - GRAVITY)
+        climb = airframe.per_climb * dot(velocity, force) / norm(force)
+        most = (1.0 - reserve) * min(gains) * airframe.most_thrust(climb)
         leans_enough = strain.reserve > 0.0 or hypot(force[0], force[1]) <= steepest * GRAVITY
         if norm(force) <= most * GRAVITY and leans_enough:
             break

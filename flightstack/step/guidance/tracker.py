@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
+from flightstack.model.lean import IN_CONTROL
 from flightstack.model.motion import Motion, coasted, superposed
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import (
@@ -27,7 +28,7 @@ from flightstack.step.guidance.attitude_filters import (
 from flightstack.step.guidance.cascade import toward
 from flightstack.step.guidance.comeback import Comeback
 from flightstack.step.guidance.governor import Governed
-from flightstack.step.guidance.turner import IN_CONTROL, Turner
+from flightstack.step.guidance.turner import Turner
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 

@@ -12,8 +12,6 @@ from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, add_scaled, scale
 
 UPRIGHT: Final = Turn()
 INVERTED: Final = Turn(ROLLED_OVER)
-# Within this of level, on either side, the vehicle is under control.
-IN_CONTROL: Final = math.cos(math.radians(40.0))
 # A shortfall in moment gain up to this is estimation noise, or within the plan's reserve.
 ALLOWANCE: Final = 0.15
 # A slow servo can follow a flip's plan at this share of its speed. Slower still, the vehicle falls too far.
