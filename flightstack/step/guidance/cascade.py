@@ -23,7 +23,7 @@ from flightstack.step.guidance.governor import Governed
 
 # The cascade's gains, with SPEED_RATE_PER_S for the velocity. Each is about three times the last, which
 # leaves no overshoot.
-POSITION_RATE_PER_S: Final = 2.0
+POSITION_RATE_PER_S: Final = 2.5
 ACCELERATION_RATE_PER_S: Final = 14.0
 JERK_RATE_PER_S: Final = 40.0
 # A position error is closed at up to these speeds, and the closing ends at this deceleration.
