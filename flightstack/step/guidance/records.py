@@ -87,8 +87,8 @@ class Status(Struct, frozen=True, gc=False):
     asked_attitude: Quat = NO_ATTITUDE
     # Whether the floor is open, for a take-off or a landing.
     near_ground: bool = True
-    # Whether the vehicle is upright and means to stay so; whether a flip is under way, waiting or
-    # being recovered from; and whether a scenario's flip had to be given up on this tick.
+    # Whether the vehicle is upright and means to stay so; whether a turn is under way or
+    # waiting; and whether a scenario's flip had to be given up on this tick.
     upright: bool = True
     turning: bool = False
     flip_failed: bool = False
