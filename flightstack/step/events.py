@@ -141,6 +141,7 @@ class Event(Enum):
     PX4_PILOT = "PX4's mode was changed: a safety pilot flies", _R.TO_SAFETY_PILOT, _S.WARNING
     TAKEN_BACK = "Took the vehicle back from PX4: holding", _R.TAKE_BACK, _S.WARNING
     TAKEN_BACK_LOW = "Too low for PX4's catch: took it back, holding", _R.TAKE_BACK, _S.ERROR
+    TAKEN_BACK_JAMMED = "PX4 cannot fly on three servos: took it back", _R.TAKE_BACK, _S.ERROR
     HANDED_BACK = "The safety pilot handed it back: holding", _R.TAKE_BACK, _S.INFO
     PX4_STOPPED = "PX4 has stopped the motor", _R.KILL, _S.INFO
     PX4_SILENT = "Nothing from PX4, which has the vehicle", _R.END, _S.ERROR

@@ -123,7 +123,9 @@ class Judge(Observer):
         if math.isnan(self.zero):
             self.zero = outputs.guidance.status.progress.zero + self.clock_offset
         route, time = self._route, outputs.estimate.time + self.clock_offset
-        if route is None and outputs.footing.phase == Phase.LANDED:
+        # An estimate with no fix drifts, and is put right when the fix returns.
+        fixed = outputs.estimate.position_valid and not self._dead_reckoning
+        if route is None and outputs.footing.phase == Phase.LANDED and fixed:
             self._home = sub(self._aircraft.position, outputs.estimate.state.position)
         self._contact.piloted = outputs.decision.mode in (Mode.PILOT, Mode.PX4_PILOT)
         self._course.note(inputs, outputs)

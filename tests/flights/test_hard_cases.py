@@ -96,6 +96,7 @@ CASES = [
         [move(1.24, 1.36, flip(0.4, "forward"))],
         (*HEAVY, *WINDY, *ground(0.74)),
         "slow_servo@0",
+        failsafes=(Event.FLOOR,),
     ),
     case(
         "a low loop under a steep, descending stick",

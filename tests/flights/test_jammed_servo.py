@@ -14,7 +14,7 @@ from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
 from hil.world import EPOCH_S, World
 from tests.sticks import fly_sticks
-from tests.support import fly, runs, scenario
+from tests.support import ROOT, fly, runs, scenario
 
 FIRST_SEED = 7000
 HOVER = {"hold": {"duration_s": 9}}
@@ -159,3 +159,34 @@ def test_the_pilot_may_steer_a_jammed_vehicle_but_not_flip_it():
     flown = fly_sticks(script, mode=2, law="pid")
     assert "Flip refused: a servo is jammed" in flown.texts and flown.trace[-1, 2] > 1.0
     assert flown.landed()
+
+
+LANDING = ({"hold": {"duration_s": 2}}, {"land": {}})
+
+
+@pytest.mark.parametrize("degrees", [14.0, 15.0])
+def test_a_servo_that_runs_high_in_a_landing_is_no_touchdown(degrees):
+    file = scenario(*LANDING, start={"height_m": 6}, faults=jam(4.0, size=degrees))
+    flown = fly(file, config=str(ROOT / "examples" / "large.yaml"))
+    assert flown.landed() and flown.time_of(Event.JAMMED_SERVO) < 4.5
+
+
+def test_the_other_rotors_balance_a_jam_until_they_have_run_down():
+    file = scenario(HOVER, faults=jam(1.0, size=15.5))
+    light = ("plant.mass_kg=0.5", "plant.skids.grip=true")
+    flown = fly(file, *light, config=str(ROOT / "examples" / "small.yaml"))
+    assert flown.landed() and flown.time_of(Event.DISARMED) - flown.time_of(Event.LANDED) > 1.4
+
+
+def test_px4_is_not_left_to_fly_on_three_servos():
+    gap = {"kind": "link_gap", "at_s": 3.0, "duration_s": 0.4}
+    flown = fly(scenario(HOVER, start={"height_m": 12}, faults=[*jam(1.0), gap]))
+    assert flown.landed() and flown.time_of(Event.TAKEN_BACK_JAMMED) < 3.6
+    assert Event.HOLD_OVER not in flown.events
+
+
+def test_the_three_rotor_law_goes_on_after_an_exception():
+    failure = {"kind": "law_nan", "at_s": 3.0}
+    flown = fly(scenario(HOVER, start={"height_m": 12}, faults=[*jam(1.0, size=14), failure]))
+    assert flown.landed() and Event.LAW_FAILED in flown.events
+    assert flown.ticks.outputs[-1].control.law == "three-rotor"

@@ -9,7 +9,7 @@ from flightstack.model.records import replace
 from flightstack.model.telemetry import Command
 from flightstack.model.vector import NO_PITCH, ZERO, Collectives, add
 from flightstack.step.control.controller import Controller
-from flightstack.step.control.motor import Motor
+from flightstack.step.control.motor import RUN_DOWN_S, Motor
 from flightstack.step.control.oscillation import OscillationMonitor
 from flightstack.step.guidance.records import Guidance
 from flightstack.step.modes import IN_CHARGE, POWERED, STEERED, Decision, Mode, PilotMode, by_px4
@@ -63,9 +63,7 @@ class Actuation:
         if may_stop and controller.law != "pid" and not parameters.model_in_doubt:
             self.oscillation.rest()
         if footing.rules.learns:
-            # On three rotors the vehicle spins, and wobbles somewhat whatever the gains.
-            shaken = excitation != NO_PITCH or estimate.jammed >= 0
-            self.oscillation.watch(estimate, setpoint, shaken)
+            self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)
         # A flip needs all the pitch that there is, and shows a jam well enough by itself.
         if estimate.probe and setpoint.turn.extra_thrust == 0.0:
             yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])
@@ -89,6 +87,8 @@ class Actuation:
         position_mode = mode == Mode.PILOT and decision.pilot_mode >= PilotMode.POSITION
         controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)
 
+        # Disarmed servos go to zero pitch, and a jammed one would then tip the vehicle over.
+        balancing = estimate.jammed >= 0 and may_stop and motor.stopped_s < RUN_DOWN_S
         mixer = parameters.through_mixer
         command = Command(
             parameters.pins.pins(controller.collectives, throttle),
@@ -96,7 +96,7 @@ class Actuation:
             flying,
             not status.offboard and (mode == Mode.ARMING or (mode in STEERED and not mixer)),
             mode == Mode.ARMING and status.offboard and not status.armed,
-            mode == Mode.DISARMING,
+            mode == Mode.DISARMING and not balancing,
             estimate.px4_body_rate if mixer else ZERO,
             decision.taken_back,
         )

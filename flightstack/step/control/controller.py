@@ -86,8 +86,10 @@ class Controller:
             wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault)
         except Exception as error:
             self.failure = self.failure or describe(error)
-            self.law, self.fade, self.starts_fade, self.pid = "pid", None, False, PidMemory()
-            wanted = self._ask(laws, state, setpoint, dt, 0)
+            self.fade, self.starts_fade, self.pid = None, False, PidMemory()
+            # `pid` cannot fly on three servos for long, so there it only stands in for this tick.
+            self.law = "pid" if self.jammed < 0 else self.law
+            wanted = laws.pid.update(self.pid, state, setpoint, dt)
         # The allocation loop of `ndi` cancels all but a share of what is added.
         k = 1.0 / ALLOCATION_LAG_SHARE if self.law == "ndi" else 1.0
         a, b = wanted[0] + k * added[0], wanted[1] + k * added[1]

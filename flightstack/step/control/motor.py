@@ -14,6 +14,8 @@ FULL_SHARE: Final = 0.97
 # the configured speed.
 TAKE_OFF_THRUST: Final = 1.25
 ENOUGH_SHARE: Final = 0.9
+# This long after the throttle is cut, the rotors have too little thrust left to tip the vehicle.
+RUN_DOWN_S: Final = 1.5
 
 
 class ThrottleCurve:
@@ -45,12 +47,14 @@ class Motor:
     at_speed: bool = False
     # Whether the rotors were seen at flying speed, or have flown, since the motor started.
     proven: bool = False
+    stopped_s: float = RUN_DOWN_S
 
     def advance(
         self, curve: ThrottleCurve, run: bool, speed: Speed, in_air: bool, dt: float
     ) -> None:
         """Run one tick. Rotors of unknown speed count as ready once the spool-up time is over."""
         self.running_s = self.running_s + dt if run else 0.0
+        self.stopped_s = 0.0 if run else self.stopped_s + dt
         due, known = self.running_s >= curve.ready_s, speed.source != Source.ASSUMED
         fast = speed.share > FULL_SHARE or (speed.steady and speed.share > curve.least_speed)
         self.proven = due and (self.proven or in_air or (known and fast))

@@ -33,7 +33,7 @@ TILT_SHARE: Final = 0.8
 HALVING_SPIN_RAD_S: Final = 16.0
 POSITION_SHARE: Final = 0.22
 MAX_TURN_RAD_S: Final = 6.0
-# The rate loop has this share of its usual gain, since the lag is no longer learnt. The oscillation monitor
+# The rate loop has this share of its usual gain, since the jam's pitch is only roughly known. The oscillation monitor
 # may lower that to the second value, below which a spinning vehicle would topple.
 DAMPING_SHARE: Final = 0.8
 LEAST_DAMPING_SHARE: Final = 0.4

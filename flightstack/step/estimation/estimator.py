@@ -58,6 +58,8 @@ NEAR_LIMIT_SHARE: Final = 0.88
 # lifts. After that it is corrected if it proves further off than trims and wind explain.
 FLYABLE_JAM_SHARES: Final = (0.1, 0.82)
 MISJUDGED_RAD: Final = math.radians(5.0)
+# In a faster spin, a skid that skims the ground can pass for a servo's answer, and four rotors could not take over.
+SPINNING_RAD_S: Final = 8.0
 
 
 @dataclass(slots=True)
@@ -209,12 +211,12 @@ class Estimator:
         self.unbroken_s = self.unbroken_s + dt if learns else 0.0
         if learns:
             self.observer.learn_moment(gains, self.bandwidth_share, correction, thrust)
-        if learns and gains.adaptive and self.jam.rotor < 0:
+        if learns and gains.adaptive:
             self._learn_response(parameters, driven)
-        # A servo that jams in a descent hints at a touchdown too, but is suspected before that.
         obeyed = rules.learns and inputs.status.armed and not inputs.status.terminated
         obeyed &= not clock.ended_gap and clock.lateness < STALLED_S
-        if not obeyed or self.rotor_speed.starting or (paused and not self.jam.suspects):
+        self.jam.hint(paused, translation.velocity[2])
+        if not obeyed or self.rotor_speed.starting:
             self.jam.pause()
         elif continuous and self.jam.rotor < 0:
             self._look_for_jam(parameters, driven, (roll, pitch, yaw), thrust)
@@ -242,6 +244,8 @@ class Estimator:
         adaptation, finder, dt = self.adaptation, self.slow_servo, self.clock.dt
         trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
         adaptation.learn(parameters.gains.authority, measured, self.actuators.felt, dt, trusted)
+        if self.jam.rotor >= 0:
+            return
         shafts, delay = self.actuators.shafts, self.delay + adaptation.fit.lag
         time, unbroken = self.clock.time, self.unbroken_s > dt and not self.jam.flipping
         finder.watch(parameters, measured, shafts, adaptation.gain, time, delay, unbroken, dt)
@@ -291,7 +295,7 @@ class Estimator:
         pitches, confirmed = self.actuators.rotors.collective, test.confirmed
         answered = test.is_answered(by_moment, by_thrust, element(pitches, near + far - rotor), dt)
         misjudged = abs(test.balance - element(pitches, rotor)) > MISJUDGED_RAD
-        if answered:
+        if answered and abs(self.body_rate[2]) < SPINNING_RAD_S:
             self.jam, self.servo_test, self.actuators.jammed = JamDetector(), None, -1
         elif test.confirmed and not confirmed and misjudged:
             self._seize(airframe, test.balance)

@@ -4,8 +4,8 @@ A jam is declared when it explains the motion far better than any other hypothes
 the servos hardly move, so a jam hardly shows. Faint evidence therefore starts a probe: a yaw
 oscillation, which moves all four servos and tilts the vehicle only if one of them does not follow.
 The probe's amplitude grows with the evidence, so it dies out at once on a healthy vehicle, and on a
-jammed one grows until there is no doubt. A servo that runs away to a low pitch needs no probe: the
-missing moment and thrust identify it.
+jammed one grows until there is no doubt. A servo that runs away to another pitch needs no probe: the
+moment and the thrust that it adds or takes identify it.
 """
 
 import math
@@ -75,6 +75,11 @@ AIR_RATE_PER_S: Final = 4.0
 # that, since the ground only pushes. The evidence must last longer, by RUNAWAY_WAIT times NAME_S.
 RUNAWAY_DEG: Final = 7.0
 RUNAWAY_WAIT: Final = 3.0
+# A runaway to a high pitch does look like a skid's push. So the vehicle must also rise faster than it bounces,
+# with that rotor's command driven below this share of the hover's thrust. Then less pitch is evidence enough.
+RISING_M_S: Final = 0.3
+DRIVEN_DOWN_SHARE: Final = 0.5
+HIGH_RUNAWAY_DEG: Final = 4.0
 # In a flip, a merely slow servo lags as much as a runaway, until this long after thrust reversal.
 REVERSAL_S: Final = 0.7
 # The specific force's filter rate, and a sideways force larger than an unknown wind can cause.
@@ -121,6 +126,9 @@ class JamDetector:
     coefficient: float = 0.0
     # Whether guidance was flying a flip on the last tick.
     flipping: bool = False
+    # Whether a skid may be on the ground, with no jam suspected before that; and whether the vehicle rises.
+    touching: bool = False
+    rising: bool = False
     # How much longer a jam is suspected.
     suspect_s: float = 0.0
     # The probe's share of the yaw authority, and its phase.
@@ -145,12 +153,18 @@ class JamDetector:
     @property
     def probe(self) -> float:
         """The yaw acceleration to add now, as a share of the yaw authority."""
-        return self.probe_size * math.sin(self.probe_phase) if self.rotor < 0 else 0.0
+        wanted = self.rotor < 0 and not self.touching
+        return self.probe_size * math.sin(self.probe_phase) if wanted else 0.0
 
     @property
     def suspects(self) -> bool:
         """Whether a jam is so likely that the model should stop adapting to the motion."""
         return self.suspect_s > 0.0
+
+    def hint(self, may_be_touching: bool, sink: float) -> None:
+        """A jam in a descent hints at a touchdown too. So the fits go on, and only naming it waits."""
+        self.touching = may_be_touching and (self.touching or not self.suspects)
+        self.rising = sink < -RISING_M_S
 
     def pause(self) -> None:
         """Reset the fits and stop the probe, as when the vehicle may be touching something."""
@@ -260,12 +274,22 @@ class JamDetector:
                 self.sure_s[rotor] = -STALL_S
             sure, wait = self._weigh(misfits, end, across), misfits[HELD] / VIOLENT_DEG2
             missing = min(-side * unexplained / effect, -side * lift)
-            if missing > RUNAWAY_DEG and side * self.thrust_side_s > REVERSAL_S:
+            extra = min(side * unexplained / effect, side * lift)
+            settled = side * self.thrust_side_s > REVERSAL_S
+            high = settled and self.rising and extra > HIGH_RUNAWAY_DEG
+            high &= side * commanded < DRIVEN_DOWN_SHARE * airframe.hover_coefficient
+            if settled and missing > RUNAWAY_DEG:
                 sure, wait = True, RUNAWAY_WAIT
-            self._count(rotor, sure, dt, patience + wait)
-            if self.sure_s[rotor] > NAME_S:
+            wait = min(patience + wait, 1.0 + RUNAWAY_WAIT) if high else patience + wait
+            self._count(rotor, sure or high, dt, wait)
+            if self.sure_s[rotor] > NAME_S and (high or not self.touching):
                 modelled = per_degree * element(diagonal.smooth, 2 + end) / effect
                 self.rotor, self.coefficient = rotor, modelled + excess
+                if high:
+                    # Its command has been driven so far the other way that their sum may be far off.
+                    self.coefficient = side * max(
+                        side * self.coefficient, airframe.hover_coefficient
+                    )
 
     def _felt_thrusts(
         self, parameters: Parameters, rotors: Rotors, time: float, delay: float

@@ -111,7 +111,8 @@ class PositionFilter:
         explained = JUMP_M + doubt + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
         jumped = size > explained + (JUMP_AFTER_GAP_M + GRAVITY * blind * blind) * float(unsure)
         regained = status.position_valid and not self.position_valid
-        if regained and self.last_valid_time > -math.inf:
+        # A loop that started in the air has no frame but PX4's.
+        if regained and (self.last_valid_time > -math.inf or self.home == ZERO):
             self.regained_at = time
         relocates = (jumped or regained) and time - self.regained_at < RELOCATION_S
         if relocates:

@@ -130,14 +130,16 @@ def _fastest_pace(now: Situation, strain: Strain) -> float:
     as_checked = (
         max(gains) - min(gains) < AS_CONFIGURED and norm(disturbance.acceleration) < CALM_M_S2
     )
-    reserve = 0.0 if as_checked and now.state.rotors.slow < 0 else strain.reserve
+    usable = (
+        1.0 if as_checked and now.state.rotors.slow < 0 else (1.0 - strain.reserve) * min(gains)
+    )
     pace, steepest = 1.0, now.parameters.gains.max_tilt_tangent
     while pace > MIN_PACE:
         velocity = scale(strain.velocity, pace)
         force = airframe.with_drag(scale(strain.acceleration, pace * pace), velocity)
         force = (force[0], force[1], force[2] - GRAVITY)
         climb = airframe.per_climb * dot(velocity, force) / norm(force)
-        most = (1.0 - reserve) * min(gains) * airframe.most_thrust(climb)
+        most = usable * airframe.most_thrust(climb)
         leans_enough = strain.reserve > 0.0 or hypot(force[0], force[1]) <= steepest * GRAVITY
         if norm(force) <= most * GRAVITY and leans_enough:
             break

@@ -94,6 +94,10 @@ HELD_DOWN_S: Final = 0.25
 # drifting estimate does not show the vehicle blocked.
 DOUBTFUL_PITCH_SHARE: Final = 0.35
 DOUBTFUL_CONTACT_S: Final = 0.6
+# It takes as long for a vehicle that flies this fast, or that uses this share of its roll and pitch
+# authority. No landing does, and a servo that has jammed at a high pitch lifts as a skid would.
+PASSING_M_S: Final = 2.0
+STRUGGLING_SHARE: Final = 0.25
 # The first hint of a touchdown is a descent that has slowed to this fraction of the setpoint's and
 # lags it by HINT_M. The hint lapses after HINT_S, which is longer than CONTACT takes to follow.
 HINT_SPEED_SHARE: Final = 0.7
@@ -117,6 +121,11 @@ STRAINING_SHARE: Final = 0.15
 # inverted attitude.
 WRENCHING_SHARE: Final = 0.5
 STUCK_S: Final = 0.3
+
+
+def _is_passing(estimate: Estimate) -> bool:
+    north, east, _ = estimate.velocity
+    return estimate.position_valid and hypot(north, east) > PASSING_M_S
 
 
 def _counted(seconds: float, present: bool, dt: float) -> float:
@@ -263,7 +272,9 @@ class Signs:
         slowed = estimate.velocity[2] < HINT_SPEED_SHARE * demand.sink
         behind = demand.position_down - estimate.state.position[2] > HINT_M
         skids_down = not (demand.flipping or demand.inverted)
-        landing = demand.down and demand.sink < BIASED_M_S and skids_down
+        landing = (
+            demand.down and demand.sink < BIASED_M_S and skids_down and not _is_passing(estimate)
+        )
         self.hint_s = self.hint_s + estimate.dt if landing and slowed and behind else 0.0
 
     def _time_rest(self, estimate: Estimate, unloaded: bool) -> None:
@@ -303,6 +314,8 @@ class Signs:
                 hover_known,
                 estimate.state.doubt,
             )
+            if estimate.effort_share > STRUGGLING_SHARE or _is_passing(estimate):
+                contact_pace = min(contact_pace, CONTACT_S / DOUBTFUL_CONTACT_S)
             idle = pitch < IDLE_PITCH_SHARE
             heavy = pitch - max(estimate.hover_pitch_share, LEAST_HOVER_SHARE) > HELD_PITCH_SHARE
             pulling_out = -down > PULLING_OUT_SHARE * GRAVITY

@@ -11,6 +11,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
+from flightstack.model.lean import IN_CONTROL
 from flightstack.model.motion import Motion
 from flightstack.model.vector import GRAVITY, ZERO, add_scaled, clamp, dot, norm, sub
 from flightstack.step.events import Event, Notice
@@ -58,12 +59,14 @@ class Guard:
         steep = max(on_edge - math.atan(gains.max_tilt_tangent), 0.0)
         righting_s = TURNING_FACTOR * math.sqrt(steep / authority)
         # Height comes first, so a sideways stop has about half its force until a fall has ended.
-        righting_s += 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
+        falling_s = 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
         grace = self.beyond + STEP_M if self.beyond > BEYOND_M and mode == Mode.PILOT else 0.0
         least, outside, threat = math.inf, 0.0, ""
         for wall in now.limits.walls if floor is None else (floor, *now.limits.walls):
             delay = now.dt + (levelling_s if wall is floor else righting_s)
             room = now.limits.room_after_stop(wall, motion, delay)
+            if wall.normal[2] == 0.0:
+                room -= falling_s * max(dot(wall.normal, motion.velocity), 0.0)
             least = min(least, room)
             if wall is not floor:
                 room, outside = room + grace, max(outside, -wall.room(motion.position))
@@ -107,10 +110,13 @@ def _floor(now: Situation, status: Status, acro: bool) -> Wall | None:
     height, estimate = now.parameters.config.safety.floor_m, now.estimate
     if status.near_ground:
         # Below the last ground that it stood on, the real ground may be anywhere.
-        gentle = estimate.upright > LEVEL_TILT and estimate.velocity[2] < LANDING_M_S
+        slow = estimate.velocity[2] < LANDING_M_S
+        gentle = slow and estimate.upright > LEVEL_TILT
         if status.demand.holds_height or gentle or now.footing.height < 0.0:
             return None
-        height = height if acro else min(height, NEAR_GROUND_M)
+        # A lift-off in wind leans beyond LEVEL_TILT.
+        if not acro or (slow and estimate.upright > IN_CONTROL):
+            height = min(height, NEAR_GROUND_M)
     if status.demand.holds_height:
         height = max(height - FLOOR_ALLOWANCE_M, 0.0)
     return Wall("floor", DOWN, now.ground_down - height)

@@ -131,7 +131,9 @@ class Handover:
                 math.hypot(*estimate.velocity) > FAST_M_S
                 or math.hypot(*estimate.body_rate) > TURNING_RAD_S
             )
-            if fresh and upset and low and (self.airborne or moving):
+            if fresh and self.airborne and estimate.jammed >= 0:
+                self._take_back(Event.TAKEN_BACK_JAMMED, inputs.now, notices)
+            elif fresh and upset and low and (self.airborne or moving):
                 self._take_back(Event.TAKEN_BACK_LOW, inputs.now, notices)
             elif healthy and estimate.height_valid and descending and not inputs.stop:
                 # PX4 echoing the mark shows that the link works in both directions.

@@ -136,7 +136,8 @@ class Supervisor:
             self.slow_servo = slow
         if jammed < 0 <= control.controller.jammed:
             notices.append(Notice(Event.SERVO_ANSWERS))
-        elif jammed != control.controller.jammed:
+        # The spin grows for as long as the flight lasts, so a rescue with a jam becomes a landing too.
+        elif jammed != control.controller.jammed or (jammed >= 0 and self.mode == Mode.HOLD):
             place = parameters.config.vehicle.rotors[jammed].place
             pitch = math.degrees(estimate.state.rotors.collective[jammed])
             notices.append(Notice(Event.JAMMED_SERVO, f"{jammed + 1}, {place}, {pitch:.0f} deg"))
