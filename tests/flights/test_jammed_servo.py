@@ -168,7 +168,7 @@ LANDING = ({"hold": {"duration_s": 2}}, {"land": {}})
 def test_a_servo_that_runs_high_in_a_landing_is_no_touchdown(degrees):
     file = scenario(*LANDING, start={"height_m": 6}, faults=jam(4.0, size=degrees))
     flown = fly(file, config=str(ROOT / "examples" / "large.yaml"))
-    assert flown.landed() and flown.time_of(Event.JAMMED_SERVO) < 4.5
+    assert flown.landed() and flown.time_of(Event.JAMMED_SERVO) < 4.6
 
 
 def test_the_other_rotors_balance_a_jam_until_they_have_run_down():

@@ -22,6 +22,8 @@ TILT_JUMP_RAD: Final = math.radians(5.0)
 HEADING_DRIFT_RAD: Final = math.radians(12.0)
 # In a longer gap PX4 may have flown, so the model says nothing about the heading.
 MODELLED_S: Final = 0.15
+# After such a gap, or a restart in the air, PX4's heading may have jumped unseen by up to this.
+UNSEEN_JUMP_RAD: Final = math.radians(50.0)
 
 
 @dataclass(slots=True)
@@ -36,6 +38,8 @@ class AttitudeFilter:
     heading_offset: float = 0.0
     # The offset just after the last jump. `heading_offset` stays between zero and this value.
     whole_offset: float = 0.0
+    # How far beyond those it may go.
+    slack: float = 0.0
     acceleration: Vec3 = ZERO
 
     def propagate(self, body_rate: Vec3, dt: float, gap: float) -> None:
@@ -63,6 +67,7 @@ class AttitudeFilter:
                 self.heading_offset = self.whole_offset = wrap(self.heading_offset - jump)
                 return True
             if unsure or tilt > TILT_JUMP_RAD:
+                self.slack = UNSEEN_JUMP_RAD if self.blind_s >= MODELLED_S else self.slack
                 self.attitude, self.blind_s = quaternion.normalised(measured), 0.0
                 return False
         corrected = quaternion.turned(self.attitude, error, share(CORRECTION_RATE_PER_S, since))
@@ -81,6 +86,8 @@ class AttitudeFilter:
         turn = (north * correction[1] - east * correction[0]) / (north * north + east * east + 1.0)
         whole, before = self.whole_offset, self.heading_offset
         offset = before + HEADING_RATE_PER_S * turn
-        self.heading_offset = clamp(offset, min(whole, 0.0), max(whole, 0.0))
+        self.heading_offset = clamp(
+            offset, min(whole, 0.0) - self.slack, max(whole, 0.0) + self.slack
+        )
         step = quaternion.from_heading(self.heading_offset - before)
         self.attitude = quaternion.multiply(step, self.attitude)

@@ -23,9 +23,11 @@ from flightstack.model.vector import (
     share,
     sub,
 )
+from flightstack.plan.mission import Start
 from flightstack.step.estimation import prediction
 from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
+from flightstack.step.estimation.attitude_filter import UNSEEN_JUMP_RAD
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
 from flightstack.step.estimation.estimate import Estimate, Feedback
@@ -111,6 +113,8 @@ class Estimator:
         navigation = Navigation.start(first, clock)
         if not flying:
             navigation.move_home(1.0)
+        elif parameters.start is not Start.IN_THE_AIR:
+            navigation.rotation.slack = UNSEEN_JUMP_RAD
         actuators = Actuators.start(airframe, imu.stamp, collective)
         down = quaternion.body_z(navigation.rotation.attitude)
         gyroscopic = airframe.gyroscopic_acceleration(imu.body_rate)

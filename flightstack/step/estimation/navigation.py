@@ -112,5 +112,6 @@ class Navigation:
         else:
             since = min(sample.stamp - translation.stamp, 1.0)
             self.jumped |= translation.correct(sample, status, acceleration, clock.time, self.doubt)
-            if self.rotation.whole_offset != 0.0 and status.height_valid and translation.settled:
+            in_doubt = self.rotation.whole_offset != 0.0 or self.rotation.slack > 0.0
+            if in_doubt and translation.position_valid and translation.settled:
                 self.rotation.align_heading(acceleration, translation.velocity_correction, since)

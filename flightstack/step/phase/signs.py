@@ -95,7 +95,7 @@ HELD_DOWN_S: Final = 0.25
 DOUBTFUL_PITCH_SHARE: Final = 0.35
 DOUBTFUL_CONTACT_S: Final = 0.6
 # It takes as long for a vehicle that flies this fast, or that uses this share of its roll and pitch
-# authority. No landing does, and a servo that has jammed at a high pitch lifts as a skid would.
+# authority. No landing does, and a servo that has jammed high, unnoticed, lifts as a skid would.
 PASSING_M_S: Final = 2.0
 STRUGGLING_SHARE: Final = 0.25
 # The first hint of a touchdown is a descent that has slowed to this fraction of the setpoint's and
@@ -314,7 +314,8 @@ class Signs:
                 hover_known,
                 estimate.state.doubt,
             )
-            if estimate.effort_share > STRUGGLING_SHARE or _is_passing(estimate):
+            struggling = estimate.effort_share > STRUGGLING_SHARE and estimate.jammed < 0
+            if struggling or _is_passing(estimate):
                 contact_pace = min(contact_pace, CONTACT_S / DOUBTFUL_CONTACT_S)
             idle = pitch < IDLE_PITCH_SHARE
             heavy = pitch - max(estimate.hover_pitch_share, LEAST_HOVER_SHARE) > HELD_PITCH_SHARE

@@ -17,6 +17,9 @@ SLIDING_M_S: Final = 1.0
 # After a jump in velocity the setpoint trails its path. The feasibility check keeps that, with the usual
 # tracking error, within this much more than `safety.tracking_error_m`.
 TRAILING_M: Final = 0.65
+# The rotors cannot steer in a flip. So there, and for this long afterwards, this much more error is allowed.
+AFTER_FLIP_S: Final = 1.5
+FLIP_ERROR_M: Final = 0.45
 # A scenario whose clock has lost this much time is reported as slowed.
 SLOWED_S: Final = 0.01
 # A rotor may be at its limit for yaw's sake. Saturation counts only this far from the setpoint.
@@ -29,6 +32,7 @@ class CourseMonitor:
 
     saturated_s: float = 0.0
     slowed: bool = False
+    since_flip_s: float = AFTER_FLIP_S
 
     def watch_effort(self, now: Situation, status: Status, notices: list[Notice]) -> None:
         """Raise SATURATION once it has lasted too long. Its timer counts down as fast as up."""
@@ -43,6 +47,7 @@ class CourseMonitor:
     ) -> None:
         """Raise the end of the scenario, or what ends it early."""
         route, progress = now.parameters.route, status.progress
+        self.since_flip_s = 0.0 if status.demand.flipping else self.since_flip_s + now.dt
         if progress.delay > SLOWED_S and not self.slowed:
             self.slowed = True
             notices.append(Notice(Event.PATH_SLOWED))
@@ -50,7 +55,7 @@ class CourseMonitor:
             notices.append(Notice(Event.SCENARIO_ABORTED))
         elif progress.finished and route is not None and (may_end or not route.lands):
             notices.append(Notice(Event.SCENARIO_DONE if route.lands else Event.SCENARIO_OVER))
-        elif (event := _straying(now, status)) is not None:
+        elif (event := _straying(now, status, self.since_flip_s < AFTER_FLIP_S)) is not None:
             notices.append(Notice(event))
 
 
@@ -59,14 +64,17 @@ def stays_down(footing: Footing) -> bool:
     return footing.stalled or (footing.phase == Phase.LIGHT and footing.age > NO_LIFT_OFF_S)
 
 
-def _straying(now: Situation, status: Status) -> Event | None:
+def _straying(now: Situation, status: Status, flipped: bool) -> Event | None:
     """Return the event for a vehicle that is not where its scenario wants it, or None."""
     estimate, footing, here = now.estimate, now.footing, now.state.position
     if footing.phase == Phase.LANDED:
         sliding = hypot(estimate.velocity[0], estimate.velocity[1]) > SLIDING_M_S
         return Event.SLIDING if sliding and estimate.position_valid else None
-    allowed = now.parameters.config.safety.tracking_error_m + now.state.doubt
-    off_setpoint = distance(status.motion.position, here) > allowed
+    least = now.parameters.config.safety.tracking_error_m
+    allowed = least + now.state.doubt
+    off_setpoint = distance(status.motion.position, here) > max(
+        allowed, flipped * (least + FLIP_ERROR_M)
+    )
     if footing.phase == Phase.LIGHT:
         return Event.NO_LIFT_OFF if off_setpoint or stays_down(footing) else None
     off_path = distance(status.asked_position, estimate.position) > allowed + TRAILING_M

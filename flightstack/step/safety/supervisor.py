@@ -34,6 +34,8 @@ _FOUND: Final = {
 }
 # Who steers after arming, if that is not the pilot.
 _FIRST: Final = {Start.UNATTENDED: Mode.SCENARIO, Start.PLANNER: Mode.PLANNER}
+# A downdraft can pass for a tether, but not for this long.
+HELD_S: Final = 0.7
 
 
 @dataclass(slots=True)
@@ -79,7 +81,7 @@ class Supervisor:
         if mode in IN_CHARGE:
             self._watch_steerers(now, guidance, notices)
             self.drive.watch(now, control.motor, notices)
-            self._watch_phase(now.footing, notices)
+            self._watch_phase(now.footing, now.dt, notices)
             self._watch_flight(now, guidance, notices)
             flip = self._asked_flip(inputs, notices)
             attended = self.pilot.available or self.fix.waiting
@@ -145,12 +147,12 @@ class Supervisor:
             notices.append(Notice(Event.LAW_FAILED, control.controller.failure))
         self.law_failed = bool(control.controller.failure)
 
-    def _watch_phase(self, footing: Footing, notices: list[Notice]) -> None:
+    def _watch_phase(self, footing: Footing, dt: float, notices: list[Notice]) -> None:
         phase, mode = footing.phase, self.mode
         if phase == Phase.FLYING and not self.airborne:
             self.airborne = True
             notices.append(Notice(Event.AIRBORNE))
-        elif phase == Phase.TETHERED and footing.age == 0.0:
+        elif phase == Phase.TETHERED and footing.age - dt < HELD_S <= footing.age:
             # A failing drive looks just the same, so with no pilot the tether is only suggested.
             unattended = Notice(Event.SATURATION, "it does not climb. Is it held down?")
             notices.append(Notice(Event.HELD_DOWN) if mode == Mode.PILOT else unattended)
