@@ -35,6 +35,8 @@ CLOSING_M_S2: Final = 2.5
 GENTLE_M_S2: Final = 4.0
 BRISK_M_S2: Final = 6.0
 VERTICAL_SHARE: Final = 0.75
+# A path is caught up with in a hurry, or at this: the paper's own law loses control with more.
+TIMID_M_S2: Final = 2.0
 
 
 def toward(motion: Motion, governed: Governed, lead: Vec3, dt: float) -> tuple[Motion, bool]:
@@ -43,7 +45,7 @@ def toward(motion: Motion, governed: Governed, lead: Vec3, dt: float) -> tuple[M
     `lead` is the vehicle's offset from the motion.
     """
     limits, target, on_path = governed.limits, governed.target, governed.request.path is not None
-    effort = BRISK_M_S2 if on_path or governed.request.brisk else GENTLE_M_S2
+    effort = BRISK_M_S2 if governed.request.brisk else TIMID_M_S2 if on_path else GENTLE_M_S2
     asked = add(target.acceleration, _correction(motion, target, limits, effort, on_path))
     wanted = limits.flyable(asked, motion.velocity)
     if on_path:

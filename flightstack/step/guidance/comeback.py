@@ -25,7 +25,7 @@ MOST_M_S: Final = 1.0
 # The return begins once the vehicle leans this far back toward its place. It lasts DURATION_RAD
 # divided by the attitude bandwidth, or longer where needed to keep to this mean acceleration.
 LEANING_BACK: Final = 0.15
-DURATION_RAD: Final = 7.6
+DURATION_RAD: Final = 8.2
 ACCELERATION_M_S2: Final = 1.0
 
 # The coefficients of u^4 to u^7 that bring 1, u, u^2 and u^3 to rest at u = 1.

@@ -119,6 +119,7 @@ class ScenarioSource:
             path=on_path,
             flip=flip,
             until_flip_s=until_flip_s,
+            brisk=now.planned_flips,
             lift=landed and taking_off and self.time >= route.legs[1].start - LIFT_RAMP_S,
             near_ground=taking_off,
         )
