@@ -16,3 +16,5 @@ safety:
     north_m: [-3.5, 3.5]
     east_m: [-2.5, 2.5]
   ceiling_m: 5
+  # The room is too low for PX4 to catch an inverted vehicle.
+  catch: optional

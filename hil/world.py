@@ -20,6 +20,7 @@ from hil.faults.schedule import Injected, Schedule
 from hil.plant.aircraft import Aircraft
 from hil.plant.cameras import Cameras
 from hil.plant.pose_fusion import PoseFusion
+from hil.plant.range_finder import RangeFinder
 from hil.plant.sensors import Sensors
 from hil.scoring.crashes import Course
 from hil.scoring.judge import Judge
@@ -60,6 +61,7 @@ class World:
         self.sensors = FaultySensors(
             self.true_sensors, self.schedule, config.plant.board.position_fix or bool(self.cameras)
         )
+        self.range_finder = RangeFinder(aircraft, config.plant, seed)
         self.line = Line(self.schedule, seed)
         self.people = People(config, self.schedule)
         origin = self.cameras.origin if self.cameras else ZERO
@@ -95,8 +97,7 @@ class World:
         aircraft, schedule, crashed = self.aircraft, self.schedule, self.judge.crashed
         while aircraft.time < time and self.judge.crashed == crashed:
             aircraft.advance(time if time - aircraft.time < MAX_ROW_S else aircraft.time + 0.003)
-            if (navigation := self.true_sensors.navigation) is not None:
-                navigation.advance()
+            self.sensors.advance()
             if self.cameras is not None and self.cameras.frame_due():
                 self.on_pose(self.cameras.pose())
             if self._scripted:

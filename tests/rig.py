@@ -17,6 +17,8 @@ from hil.runs.linked import Bench
 from hil.world import World
 from tests.support import PX4_BUILD
 
+# Most piloted tests flip at 2 to 3 m, to be quick.
+LOW_FLIPS = "safety.catch=optional"
 IDLE = (0.0, 0.0, 0.0, 0.0, -1.0, 0.0)
 
 
@@ -73,6 +75,6 @@ class Rig:
 @contextmanager
 def rig(*overrides, on="hil", config="reference", faults=()):
     target = Target(on, PX4_BUILD)
-    world = World(target.adapt(load_config(config, overrides)), 0, None, faults)
+    world = World(target.adapt(load_config(config, [LOW_FLIPS, *overrides])), 0, None, faults)
     with bench_for(world, target) as bench:
         yield Rig(bench, [])

@@ -65,7 +65,7 @@ def fly_sticks(
     script, *overrides, law=None, seed=0, faults=(), judged=True, config="reference", **controls
 ):
     """With `judged` off, the flight goes on after what the judge would call a crash."""
-    config = load_config(config, overrides)
+    config = load_config(config, ["safety.catch=optional", *overrides])
     world, arrays = World(config, seed, None, tuple(faults)), TraceArrays()
     world.start_faults()
     world.judge.sinks.append(arrays.add)

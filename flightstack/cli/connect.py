@@ -32,7 +32,7 @@ def motion_capture(config: Config, connection: Connection) -> Iterator[None]:
     """Forward poses from the configured server, or monitor those from the user's own bridge."""
     navigation = config.navigation
     with closing(PoseFeed(navigation)) if navigation.forwarded_from else nullcontext() as feed:
-        connection.use_motion_capture(config, feed)
+        connection.aid_estimator(config, feed)
         yield
 
 

@@ -17,9 +17,10 @@ from flightstack.logs.recorder import Recorder
 from flightstack.plan.mission import Mission, Start
 from flightstack.plan.prepare import prepare
 from flightstack.runtime.loop import Outcome
-from flightstack.runtime.realtime import NoGarbageCollection, go_real_time
+from flightstack.runtime.realtime import NoGarbageCollection, go_real_time, load_code
 from flightstack.runtime.systemd import Notifier
 from flightstack.setup.preflight.computer import check_computer
+from flightstack.setup.preflight.result import Check
 from flightstack.setup.preflight.speed import check_speed
 from flightstack.setup.session import Session
 from flightstack.step.events import Severity
@@ -133,7 +134,13 @@ def _fly(
         observers = [NoGarbageCollection(), notifier, journal, recorder, *planner]
         session = Session(connection, mission, operator, observers, say)
         speed = cache(lambda: check_speed(mission))
-        session.more_checks = lambda: [*check_computer(config, port), speed()]
+
+        def more_checks() -> list[Check]:
+            checks = [*check_computer(config, port), speed()]
+            load_code()
+            return checks
+
+        session.more_checks = more_checks
         session.alive = notifier.pet
         tell_note(mission.route.file if mission.route else None, say)
         if lacking := go_real_time():

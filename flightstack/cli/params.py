@@ -1,22 +1,29 @@
 """`flightstack params`."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Container
 from itertools import count
 from pathlib import Path
+from typing import Final
 
 import click
 
 from flightstack.cli import options
 from flightstack.cli.connect import on_the_bench
 from flightstack.cli.output import print_json, print_table
+from flightstack.config import shipped
+from flightstack.config.loading import read_layers
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
+from flightstack.link.px4_settings import pin_prefix
 from flightstack.link.routes import as_on_board
 from flightstack.setup import parameters
 from flightstack.setup.parameters import Change
 from flightstack.setup.saving import write_atomically
+
+ANALOGUE_HZ: Final = 50
 
 
 @click.command(short_help="Compare, apply, restore or export PX4's parameters.")
@@ -57,6 +64,7 @@ def params(
     if file is not None and action == "export":
         options.spare(file, Path(source))
         wanted = parameters.wanted_parameters(config)
+        _spare_analogue_servos(config, source, overrides, wanted)
         write_atomically(file, parameters.as_file(wanted, config.link.system_id or 1))
         done = f"Wrote {len(wanted)} parameters to {file}."
         print_json({"file": file, "parameters": len(wanted)}) if as_json else click.echo(done)
@@ -86,6 +94,8 @@ def params(
         elif action == "diff":
             echo(f"{len(changes)} differ. `flightstack params apply` writes them.")
         else:
+            if saved is None:
+                _spare_analogue_servos(config, source, overrides, {c.name for c in changes})
             backup = _back_up(config, connection, changes)
             echo(f"Saved the old values in {backup}.")
             parameters.make_changes(connection, changes)
@@ -99,6 +109,22 @@ def params(
         listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in changes]
         print_json({"changes": listed, "backup": backup, "reboot_due": due})
     return int(action == "diff" and bool(changes))
+
+
+def _spare_analogue_servos(
+    config: Config, source: str, overrides: tuple[str, ...], names: Container[str]
+) -> None:
+    """Raises InputError before writing a fast pulse rate that the user has not chosen."""
+    origin = read_layers(source, overrides).origins.get("vehicle.servo_frame_hz")
+    chosen = origin is not None and not origin.startswith(str(shipped.CONFIGS))
+    rate = config.vehicle.servo_frame_hz or math.inf
+    written = any(f"{pin_prefix(config)}_TIM{timer}" in names for timer in config.px4.timers)
+    if written and rate > ANALOGUE_HZ and not chosen:
+        raise InputError(
+            "nothing was written, because the config does not say what pulse rate the servos take. "
+            f"Set vehicle.servo_frame_hz: {ANALOGUE_HZ} for analogue servos, which a faster rate "
+            "destroys, or 333 for digital ones"
+        )
 
 
 def _back_up(config: Config, connection: Connection, changes: list[Change]) -> Path:

@@ -25,6 +25,7 @@ _ABOVE_HOME: Final = (
     common.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT,
 )
 _FLOWN: Final = "take-off, waypoint, loiter time, delay, change speed, yaw, return and land"
+_Home = tuple[float, float, float | None]
 
 
 class _Item(msgspec.Struct, rename="camel"):
@@ -40,15 +41,37 @@ class _Item(msgspec.Struct, rename="camel"):
 
 class _Mission(msgspec.Struct, rename="camel"):
     items: list[_Item]
-    planned_home_position: tuple[float, float, float | None]
+    planned_home_position: _Home
     hover_speed: float = HOVER_SPEED_M_S
+
+
+class _Round(msgspec.Struct):
+    center: tuple[float, float]
+    radius: float
+
+
+class _Circle(msgspec.Struct):
+    circle: _Round
+    inclusion: bool = True
+
+
+class _Polygon(msgspec.Struct):
+    polygon: list[tuple[float, float]]
+    inclusion: bool = True
+
+
+class _Fence(msgspec.Struct):
+    circles: list[_Circle] = []
+    polygons: list[_Polygon] = []
+    # The one polygon of an older file.
+    polygon: list[tuple[float, float]] = []
 
 
 class _Plan(msgspec.Struct, rename="camel"):
     file_type: str
     version: int
     mission: _Mission
-    geo_fence: dict[str, Any] = {}
+    geo_fence: _Fence = msgspec.field(default_factory=_Fence)
     rally_points: dict[str, Any] = {}
 
 
@@ -56,7 +79,7 @@ class _Plan(msgspec.Struct, rename="camel"):
 class _Steps:
     """The scenario being built. `names` holds the mission item that each step came from."""
 
-    home: tuple[float, float, float | None]
+    home: _Home
     speed: float
     steps: list[dict[str, Any]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
@@ -122,15 +145,8 @@ class _Steps:
         latitude, longitude = given[4:6]
         if math.isnan(latitude + longitude) or (latitude, longitude) == (0.0, 0.0):
             return {}
-        home = math.radians(self.home[0])
-        squashed = 1.0 - ECCENTRICITY_SQUARED * math.sin(home) ** 2
-        across = EQUATOR_RADIUS_M / math.sqrt(squashed)
-        along = across * (1.0 - ECCENTRICITY_SQUARED) / squashed
-        turned = math.remainder(longitude - self.home[1], 360.0)
-        return {
-            "north_m": along * math.radians(latitude - self.home[0]),
-            "east_m": across * math.cos(home) * math.radians(turned),
-        }
+        north, east = _from_home(self.home, (latitude, longitude))
+        return {"north_m": north, "east_m": east}
 
     def _height(self, item: _Item, given: list[float]) -> float:
         if item.frame in _ABOVE_HOME:
@@ -140,6 +156,30 @@ class _Steps:
         if not self.home[2]:
             raise ValueError("its altitude is above the sea, and the planned home has none")
         return given[6] - self.home[2]
+
+
+def _from_home(home: _Home, point: tuple[float, float]) -> tuple[float, float]:
+    """Return the metres north and east of a latitude and a longitude."""
+    latitude = math.radians(home[0])
+    squashed = 1.0 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    across = EQUATOR_RADIUS_M / math.sqrt(squashed)
+    along = across * (1.0 - ECCENTRICITY_SQUARED) / squashed
+    turned = math.radians(math.remainder(point[1] - home[1], 360.0))
+    return along * math.radians(point[0] - home[0]), across * math.cos(latitude) * turned
+
+
+def _zones(fence: _Fence, home: _Home) -> list[dict[str, Any]]:
+    shapes = [([each.circle.center], each.circle.radius, each.inclusion) for each in fence.circles]
+    shapes += [(each.polygon, 0.0, each.inclusion) for each in fence.polygons]
+    shapes += [(fence.polygon, 0.0, True)] * bool(fence.polygon)
+    return [
+        {
+            "points_m": [_from_home(home, point) for point in points],
+            "radius_m": radius,
+            "keep": "inside" if inclusion else "outside",
+        }
+        for points, radius, inclusion in shapes
+    ]
 
 
 def read_plan(path: Path) -> tuple[Scenario, list[str], str]:
@@ -163,7 +203,11 @@ def read_plan(path: Path) -> tuple[Scenario, list[str], str]:
             raise InputError(f"{name}: it cannot be flown: {cause}") from None
     if not found.steps:
         raise InputError(f"{path}: the mission has nothing to fly")
-    scenario = msgspec.convert({"steps": found.steps}, Scenario)
+    try:
+        zones = _zones(plan.geo_fence, found.home)
+        scenario = msgspec.convert({"steps": found.steps, "fence": zones}, Scenario)
+    except ValueError as error:
+        raise InputError(f"{path}: its geofence cannot be used: {error}") from None
     return scenario, found.names, _statement(path, plan, found)
 
 
@@ -174,8 +218,8 @@ def _statement(path: Path, plan: _Plan, found: _Steps) -> str:
     )
     if "land" not in found.steps[-1]:
         words += " The mission has no landing, so the vehicle lands where it ends."
-    if any(plan.geo_fence.get(shape) for shape in ("circles", "polygons", "polygon")):
-        words += " Warning: its geofence is not used. The fence is the one under `safety`."
+    if _zones(plan.geo_fence, found.home):
+        words += " Its geofence holds, as well as the limits under `safety`."
     return words + " Warning: its rally points are not used." * bool(
         plan.rally_points.get("points")
     )

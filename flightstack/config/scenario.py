@@ -7,9 +7,12 @@ from flightstack.config.fields import Section, about, within
 SCENARIO_VERSION = 1
 MAX_DURATION_S = 86_400
 MAX_HALF_TURNS = 20
+# Each is looked at on every tick.
+MAX_FENCE_POINTS = 100
 
 Seconds = Annotated[float, within(0, MAX_DURATION_S, "How long the step lasts.")]
 Metres = Annotated[float, within(-5000, 5000)]
+Far = Annotated[float, within(-50_000, 50_000)]
 Angle = Annotated[float, within(-360, 360)]
 Rate = Annotated[float, within(-2000, 2000)]
 Height = Annotated[float, within(0.2, 1000, "Height above the take-off point.")]
@@ -245,6 +248,22 @@ class Fault(Section, frozen=True):
     rotor: Annotated[int, within(1, 4, "The rotor that a servo fault affects.")] = 1
 
 
+class Zone(Section, frozen=True):
+    """A part of the scenario's own fence, which adds to the limits under `safety`."""
+
+    points_m: Annotated[
+        tuple[tuple[Far, Far], ...],
+        about("North and east of the take-off point: a polygon's corners, or a circle's centre."),
+    ]
+    radius_m: Annotated[float, within(0, 50_000, "A circle's radius. It is 0 for a polygon.")] = 0.0
+    keep: Annotated[Literal["inside", "outside"], about("Where the vehicle is to stay.")] = "inside"
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a circle or a polygon."""
+        return len(self.points_m) == 1 if self.radius_m else len(self.points_m) >= 3
+
+
 class Scenario(Section, frozen=True, kw_only=True):
     """A flight, step by step."""
 
@@ -255,3 +274,4 @@ class Scenario(Section, frozen=True, kw_only=True):
     start: Start = Start()
     steps: tuple[Step, ...]
     faults: tuple[Fault, ...] = ()
+    fence: tuple[Zone, ...] = ()

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from flightstack.config import shipped, text, tree
 from flightstack.config.plan import read_plan
 from flightstack.config.scenario import (
+    MAX_FENCE_POINTS,
     SCENARIO_VERSION,
     Fault,
     Scenario,
@@ -64,6 +65,13 @@ def load_scenario(
         file = _from_plan(path)
     else:
         file = _from_yaml(path, frame, floor_m)
+    zones = file.scenario.fence
+    if not all(zone.is_whole for zone in zones):
+        raise InputError(
+            f"{name}: fence: a zone is one point with a radius, or at least three points"
+        )
+    if sum(len(zone.points_m) for zone in zones) > MAX_FENCE_POINTS:
+        raise InputError(f"{name}: fence: it has over the limit of {MAX_FENCE_POINTS} points")
     if frame is not None and not file.tables:
         raise InputError(f"--frame names the axes of a table, and {name} has none")
     return with_faults(file, faults)

@@ -112,6 +112,13 @@ class Safety(Section, frozen=True):
             "Minimum height, except to take off and land, and for an upright pilot outside acro.",
         ),
     ] = 0.5
+    catch: Annotated[
+        Literal["required", "optional"],
+        about(
+            "Whether the vehicle must be high enough for PX4's catch whenever it is inverted. "
+            "With `optional`, it falls there if the companion stops."
+        ),
+    ] = "required"
     tracking_error_m: Annotated[float, within(0.1, 20, "Maximum distance from the setpoint.")] = 1.2
     saturation_s: Annotated[
         float, within(0.3, 30, "Longest time with the blade pitch saturated.")
@@ -217,7 +224,7 @@ class Log(Section, frozen=True):
         float, within(1, 1e7, "Limit on the total size of the logs in that folder.")
     ] = 8000.0
     delete_oldest: Annotated[
-        bool, about("At the limit, delete the oldest flights. Otherwise, logging stops.")
+        bool, about("At the limit, delete the oldest flights. Otherwise, `fly` refuses to arm.")
     ] = False
     tlog: Annotated[bool, about("Also keep the raw MAVLink traffic.")] = False
 

@@ -21,7 +21,12 @@ GROUND_STATION: Final = {
     "BATTERY_STATUS": (0.5, 66),
 }
 # The loop can fly without these, and not every vehicle has them.
-OPTIONAL: Final = {"VIBRATION": (2.0, 44), "RAW_RPM": (20.0, 17), "ESC_STATUS": (20.0, 69)}
+OPTIONAL: Final = {
+    "DISTANCE_SENSOR": (20.0, 51),
+    "VIBRATION": (2.0, 44),
+    "RAW_RPM": (20.0, 17),
+    "ESC_STATUS": (20.0, 69),
+}
 ACK_BYTES: Final = 22
 # Heartbeats, time stamps and their ACKs.
 HOUSEKEEPING_BYTES_S: Final = 700
@@ -32,10 +37,27 @@ USABLE_SHARE: Final = 0.87
 # at most SPARE_SHARE of the spare bandwidth.
 EVERY_FRAME_HZ: Final = 100.0
 SPARE_SHARE: Final = 0.5
+# The rates that PX4 can read a gyro at, and the least IMU_INTEG_RATE, in Hz.
+GYRO_RATES: Final = (800, 1000)
+LEAST_IMU_HZ: Final = 100
+# A board's send loop runs every 3 ms, so a stream that is asked for at just the IMU's rate drops a sample in
+# eight. Asked for this much faster, it sends each sample once.
+EAGERNESS: Final = 4.0 / 3.0
+
+
+def imu_rates(loop_hz: int) -> tuple[int, int]:
+    """A gyro rate, and the slowest IMU rate that divides it and keeps up with the loop.
+
+    PX4 averages a whole number of gyro readings into a sample. A slower stream skips samples
+    unfiltered, so vibration would alias.
+    """
+    least = max(loop_hz, LEAST_IMU_HZ)
+    imu, gyro = min((gyro // (gyro // least), gyro) for gyro in GYRO_RATES if gyro >= least)
+    return gyro, imu
 
 
 def stream_rates(config: Config, baud: int) -> dict[str, float]:
-    """Stream rates in Hz. Spare bandwidth goes to optional streams, then to RC_CHANNELS."""
+    """Stream rates in Hz. Spare bandwidth goes to optional streams, the IMU, and RC_CHANNELS."""
     rates = _least_rates(config)
     spare = budget_bytes_s(baud) - downlink_bytes_s(config) if baud else math.inf
     # A simulated PX4 reports a fake ESC speed for every pin.
@@ -43,6 +65,15 @@ def stream_rates(config: Config, baud: int) -> dict[str, float]:
     for name, (rate, size) in OPTIONAL.items():
         if rate * size <= spare and not (simulated and name == "ESC_STATUS"):
             rates[name], spare = rate, spare - rate * size
+    # PX4 counts the rate that is asked for against its budget, whatever it sends.
+    extra = (EAGERNESS - 1.0) * config.control.rate_hz * sum(FAST.values())
+    if (
+        not simulated
+        and imu_rates(config.control.rate_hz)[1] == config.control.rate_hz
+        and extra <= spare
+    ):
+        rates |= {name: EAGERNESS * rates[name] for name in FAST}
+        spare -= extra
     if "RC_CHANNELS" in rates:
         more = SPARE_SHARE * max(spare, 0.0) / STICKS["RC_CHANNELS"][1]
         rates["RC_CHANNELS"] = min(rates["RC_CHANNELS"] + more, EVERY_FRAME_HZ)

@@ -105,7 +105,9 @@ class Board(Section, frozen=True):
 
     firmware: Annotated[
         Literal["1.13", "1.14", "1.15", "1.16", "1.18"],
-        about("The PX4 release that is emulated."),
+        about(
+            "The PX4 release that the emulator reports. One before v1.16 only rehearses being refused."
+        ),
     ] = "1.16"
     configured: Annotated[
         bool,
@@ -207,6 +209,10 @@ class Plant(Vehicle, frozen=True):
         float, within(-50, 50, "How much faster than `rotor_speed_rad_s` the rotors turn.")
     ] = 0.0
     soft_start_s: Annotated[float, within(0, 120, "The ESC's own ramp to flying speed.")] = 0.0
+    range_finder_m: Annotated[
+        float,
+        within(0, 200, "The reach of a downward range finder. Zero means that there is none."),
+    ] = 0.0
     ground_effect: Annotated[bool, about("Whether a rotor lifts more near the ground.")] = False
     heading_reset_deg: Annotated[
         float,

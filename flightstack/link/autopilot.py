@@ -51,7 +51,7 @@ class Autopilot:
     def send(self, command: Command) -> None:
         """Send a tick's command, and any poses that are due."""
         self.sender.send(self, command, self.connection.telemetry.status, self._port.now())
-        self.connection.serve_vision()
+        self.connection.serve_estimator()
 
     def say(self, text: str, severity: int) -> None:
         """Send a STATUSTEXT to the ground station."""

@@ -12,6 +12,8 @@ from flightstack.model.telemetry import Status
 MARK_S: Final = 0.5
 # A rotor speed lapses this long after its message.
 RPM_S: Final = 0.5
+# A range lapses sooner, since the vehicle moves on.
+RANGE_S: Final = 0.2
 # A false pose counts for this long, which spans the time between two ESTIMATOR_STATUS.
 FALSE_POSE_S: Final = 0.2
 # ESTIMATOR_STATUS_FLAGS. Either of a position's two bits, relative or absolute, will do.
@@ -59,6 +61,7 @@ class BoardStatus:
         # When a pose last had an attitude that was false.
         self.false_pose_at = -math.inf
         self._rpm, self._rpm_at, self._marked_at = math.nan, -math.inf, -math.inf
+        self._range, self._range_at = math.nan, -math.inf
         self._taken_back = self._heading_rejected = False
 
     def take_heartbeat(self, heartbeat: Heartbeat, now: float) -> None:
@@ -75,6 +78,10 @@ class BoardStatus:
         """Take the speed of a rotor or of the motor."""
         self._rpm, self._rpm_at = rpm, now
 
+    def take_range(self, metres: float, now: float) -> None:
+        """Take a downward range finder's reading, which is NaN if it sees no ground."""
+        self._range, self._range_at = metres, now
+
     def take_estimator(self, status: EstimatorStatus, now: float) -> None:
         """Take what EKF2 says of its estimate."""
         ratios = [r for r in (status.vel_ratio, status.pos_horiz_ratio) if abs(r) < math.inf]
@@ -84,6 +91,8 @@ class BoardStatus:
         self.estimator, self._heading_rejected = status, now - self.false_pose_at < FALSE_POSE_S
         if now - self._rpm_at >= RPM_S:
             self._rpm = math.nan
+        if now - self._range_at >= RANGE_S:
+            self._range = math.nan
 
     def summary(self) -> Status:
         """Return all of that as the step takes it."""
@@ -114,4 +123,5 @@ class BoardStatus:
             rpm=self._rpm,
             clipped=self.clipped,
             heading_rejected=self._heading_rejected,
+            range_m=self._range,
         )

@@ -6,13 +6,14 @@ from typing import Any, Final
 
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
-from flightstack.link import messages
+from flightstack.link import gps_guard, messages
 from flightstack.link.frames import Frame, Parser, Writer
 from flightstack.link.messages import message
 from flightstack.link.ports import Peer, Port
 from flightstack.link.telemetry import Telemetry
 from flightstack.link.vision import POSE_MESSAGES, Vision
 from flightstack.mocap.feed import PoseFeed
+from flightstack.model import quaternion
 
 # Heartbeats come once a second, so this is long enough to hear a second autopilot.
 LISTEN_S: Final = 1.1
@@ -57,20 +58,42 @@ class Connection:
         self._wanted = system_id
         self._peer: Peer = None
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
-        self._heartbeat_at = -1e9
+        self._heartbeat_at = self._asked_at = -1e9
+        self._gps_guard: gps_guard.GpsGuard | None = None
         self._awaited = _NOTHING
         self._results: list[int] = []
 
-    def use_motion_capture(self, config: Config, feed: PoseFeed | None) -> None:
-        """Enable motion capture if it is the source. With no feed, the lab's bridge sends poses."""
+    def aid_estimator(self, config: Config, feed: PoseFeed | None) -> None:
+        """Look after EKF2's source of position. Indoors with no feed, the lab's bridge sends poses."""
         if config.navigation.indoors:
             self.vision, self.telemetry.board.aiding.indoors = Vision(config, feed), True
+        else:
+            self._gps_guard = gps_guard.GpsGuard()
 
-    def serve_vision(self) -> None:
-        """Send PX4 any motion capture messages that are due. Call at least once per tick."""
+    def serve_estimator(self) -> None:
+        """Send EKF2 any poses and parameters that are due. Call at least once per tick."""
+        now, telemetry, guard = self.port.now(), self.telemetry, self._gps_guard
         if self.vision is not None and self.system:
-            for number, payload in self.vision.due(self.telemetry, self.system, self.port.now()):
+            for number, payload in self.vision.due(telemetry, self.system, now):
                 self.port.write(self.frame(number, payload))
+        elif guard is not None and self.system:
+            upright = quaternion.body_z(telemetry.attitude.attitude)[2]
+            if (value := guard.due(now, telemetry.status, upright)) is not None:
+                number, payload = messages.integer_write(self.system, gps_guard.PARAMETER, value)
+                self.port.write(self.frame(number, payload))
+            elif guard.switch.on is None and now - self._asked_at > REPLY_S:
+                self._asked_at = now
+                self.ask_for_parameter(gps_guard.PARAMETER)
+
+    def ask_for_parameter(self, name: str) -> None:
+        """Send a PARAM_REQUEST_READ. The answer comes into `parameters`."""
+        self.send(
+            "PARAM_REQUEST_READ",
+            param_id=name.encode(),
+            param_index=-1,
+            target_system=self.system,
+            target_component=self.component,
+        )
 
     def pump(self, timeout: float) -> None:
         """Wait up to the timeout for bytes, and process those that arrive."""
@@ -90,9 +113,7 @@ class Connection:
             if frame.id == _ACK.id and frame.payload.startswith(self._awaited):
                 self._take_ack(_ACK.unpack(frame.payload))
             elif frame.id == _PARAMETER.id:
-                self.parameters.append(_PARAMETER.unpack(frame.payload))
-                if self.vision is not None:
-                    self.vision.hear_parameter(self.parameters[-1])
+                self._take_parameter(_PARAMETER.unpack(frame.payload))
             elif frame.id == _VERSION.id:
                 packed = _VERSION.unpack(frame.payload)["flight_sw_version"]
                 self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255)
@@ -142,7 +163,7 @@ class Connection:
                 return False
             if beat := self.heartbeat_frame(now):
                 self.port.write(beat)
-            self.serve_vision()
+            self.serve_estimator()
             self.pump(min(deadline - now + 1e-6, 0.25))
         return True
 
@@ -201,6 +222,15 @@ class Connection:
         """Request AUTOPILOT_VERSION, which sets `firmware`."""
         if not self.request("AUTOPILOT_VERSION"):
             self.firmware = None
+
+    def _take_parameter(self, fields: messages.Fields) -> None:
+        self.parameters.append(fields)
+        name = messages.text_of(fields["param_id"])
+        value = messages.decode_parameter(fields["param_value"], fields["param_type"])
+        if self.vision is not None and name == self.vision.guard.switch.name:
+            self.vision.guard.switch.confirm(value)
+        elif self._gps_guard is not None and name == gps_guard.PARAMETER:
+            self._gps_guard.confirm(value)
 
     def _take_ack(self, ack: messages.Fields) -> None:
         ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)

@@ -36,7 +36,7 @@ _ROOM: Final[dict[str, tuple[float, float, str]]] = {
     "EKF2_MAG_TYPE": (5, 0, "the heading is the room's, and not the compass's"),
     "EKF2_EV_NOISE_MD": (1, 0, "trust the poses alike, whatever the bridge says of them"),
     "EKF2_EVP_NOISE": (0.01, 0.1, "follow the poses as closely as EKF2 can"),
-    "EKF2_EVA_NOISE": (0.02, 0.1, "with no heading fused, it is also the noise of the height"),
+    "EKF2_EVA_NOISE": (0.02, 0.1, "out of range on purpose: it is also the noise of the height"),
     "EKF2_EVP_GATE": (20.0, 5.0, "keep fusing them through a flip"),
 }
 

@@ -11,6 +11,7 @@ import math
 from typing import Final
 
 from flightstack.config.schema import Config
+from flightstack.link.parameter_switch import ParameterSwitch
 
 PARAMETER: Final = "EKF2_EV_CTRL"
 # EKF2_EV_CTRL with horizontal position, height and heading enabled; and the heading's bit.
@@ -21,19 +22,15 @@ STEEP_TILT: Final = math.cos(math.radians(75.0))
 SETTLE_S: Final = 2.5
 # After a rejection, fusion is off for this long, in which EKF2 rereads its parameters.
 OFF_S: Final = 0.3
-RETRY_S: Final = 0.05
 
 
 class HeadingGuard:
     """`rejected_at` is when EKF2 last rejected the heading of a vehicle that was upright."""
 
     def __init__(self, config: Config) -> None:
-        self.rejected_at = -math.inf
-        self._on = int(config.px4.parameters.get(PARAMETER, WITH_HEADING))
-        self._off = self._on & ~HEADING_BIT
-        # What PX4 has last confirmed, which is unknown while a write is under way.
-        self._present: float | None = self._on
-        self._steep_at = self._written_at = -math.inf
+        self.rejected_at = self._steep_at = -math.inf
+        on = int(config.px4.parameters.get(PARAMETER, WITH_HEADING))
+        self.switch = ParameterSwitch(PARAMETER, HEADING_BIT, on)
 
     def due(self, now: float, armed: bool, upright: float, test_ratio: float) -> int | None:
         """The value to write now, if any. `upright` is the cosine of the tilt."""
@@ -42,13 +39,4 @@ class HeadingGuard:
         steep = now - self._steep_at < SETTLE_S
         if armed and not steep and test_ratio > 1.0:
             self.rejected_at = now
-        wanted = self._off if steep or now - self.rejected_at < OFF_S else self._on
-        if self._present == wanted or now - self._written_at < RETRY_S:
-            return None
-        self._present, self._written_at = None, now
-        return wanted
-
-    def confirm(self, value: float) -> None:
-        """Record the value that PX4 reports, so one left off by a dead loop is corrected too."""
-        if value in (self._on, self._off):
-            self._present = value
+        return self.switch.due(now, steep or now - self.rejected_at < OFF_S)

@@ -25,7 +25,9 @@ CRC_EXTRA: Final = {number: bytes([kind.crc_extra]) for number, kind in _BY_ID.i
 AUTOPILOT_COMPONENT: Final = 1
 COMPANION_COMPONENT: Final = 191
 PX4_AUTOPILOT: Final = 12
+GROUND_STATION: Final = 6
 ARMED_FLAG: Final = 128
+PREARM_FLAG: Final = 1 << 28
 AUTO_MODE: Final = 4
 OFFBOARD_MODE: Final = 6
 FORCE: Final = 21196.0
@@ -33,6 +35,7 @@ STANDBY: Final = 3
 ACTIVE: Final = 4
 CRITICAL: Final = 5
 TERMINATED: Final = 8
+FACING_DOWN: Final = 25
 TEXT_BYTES: Final = 50
 INT32: Final = 6
 REAL32: Final = 9
@@ -44,6 +47,7 @@ PREFLIGHT_STORAGE: Final = 245
 REBOOT: Final = 246
 ACTUATOR_TEST: Final = 310
 ARM_DISARM: Final = 400
+RUN_PREARM_CHECKS: Final = 401
 SET_MESSAGE_INTERVAL: Final = 511
 REQUEST_MESSAGE: Final = 512
 
@@ -141,3 +145,14 @@ def decode_parameter(raw: bytes, kind: int) -> int | float:
     exact: float = struct.unpack("<f", raw)[0]
     short = float(f"{exact:.7g}")
     return short if abs(short) < 3e38 and struct.pack("<f", short) == raw else exact
+
+
+def integer_write(system: int, name: str, value: int) -> tuple[int, bytes]:
+    """Return the id and the payload of a PARAM_SET for one of the autopilot's integer parameters."""
+    return message("PARAM_SET").id, message("PARAM_SET").pack(
+        target_system=system,
+        target_component=AUTOPILOT_COMPONENT,
+        param_id=name.encode(),
+        param_value=encode_parameter(value, INT32),
+        param_type=INT32,
+    )

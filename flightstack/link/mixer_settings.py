@@ -37,11 +37,15 @@ def _tuned(name: str, value: float, why: str) -> Setting:
 
 
 def _failsafes(config: Config) -> list[Setting]:
-    inverted = "in offboard, the land detector would take negative thrust for a landing"
+    inverted = "out of range on purpose: the land detector would take negative thrust for a landing"
+    stabilized = (
+        "with no estimate PX4 descends. In Stabilized, a low stick gives full negative pitch"
+    )
     return [
         Setting("COM_OF_LOSS_T", offboard_timeout(config), "how soon PX4 takes the vehicle"),
         Setting("COM_OBL_RC_ACT", LAND, "without the companion, PX4 lands"),
         Setting("COM_FAIL_ACT_T", 0.0, "PX4 lands at once"),
+        Setting("COM_POSCTL_NAVL", 1, stabilized, optional=True),
         Setting("NAV_RCL_ACT", 3, "PX4 lands if it loses a safety pilot"),
         Setting(
             "COM_LOW_BAT_ACT", 2, "PX4 lands on an empty battery, long after the companion would"
@@ -81,8 +85,10 @@ def _attitude(config: Config, px4: Px4Airframe) -> list[Setting]:
     derived = "from the inertia, the rotors and the servos' lag"
     yaw_gain = min(YAW_RATE_RAD_S / px4.authority[2], MAX_YAW_GAIN)
     settings = [
-        _tuned("IMU_GYRO_CUTOFF", GYRO_CUTOFF_HZ, "the gains allow for this filter's lag"),
-        Setting("MC_YAW_TQ_CUTOFF", 0.0, pure, optional=True),
+        Setting(
+            "IMU_GYRO_CUTOFF", GYRO_CUTOFF_HZ, "the gains allow for its lag", True, slack=SLACK
+        ),
+        Setting("MC_YAW_TQ_CUTOFF", 0.0, pure),
         _tuned("MC_YAWRATE_P", yaw_gain, derived),
         _tuned("MC_YAW_P", yaw_gain * px4.authority[2], derived),
         Setting("MC_YAWRATE_MAX", MAX_YAW_DEG_S, "yaw takes little of the blades' travel"),
@@ -116,7 +122,7 @@ def _position(config: Config, px4: Px4Airframe) -> list[Setting]:
         _tuned("MPC_THR_HOVER", px4.hover_thrust, "the hover pitch"),
         Setting("MPC_USE_HTE", 0, "PX4 cannot learn the hover thrust while the companion flies"),
         _tuned("MPC_Z_VEL_P_ACC", climb, stiff),
-        _tuned("MPC_Z_VEL_I_ACC", 0.6 * climb, stiff),
+        _tuned("MPC_Z_VEL_I_ACC", 0.6 * climb, f"out of range on purpose: {stiff}"),
         _tuned("MPC_XY_VEL_P_ACC", velocity, stiff),
         _tuned("MPC_XY_VEL_I_ACC", 0.5 * velocity, stiff),
         _tuned("MPC_XY_P", POSITION_SHARE * attitude, stiff),

@@ -34,7 +34,7 @@ def read_parameters(connection: Connection, names: list[str]) -> dict[str, Param
         for start in range(0, len(missing), WINDOW):
             batch = missing[start : start + WINDOW]
             for name in batch:
-                _send(connection, "PARAM_REQUEST_READ", name, param_index=-1)
+                connection.ask_for_parameter(name)
             connection.wait_for(_arrival(connection, found, batch), 0.5 * REPLY_S)
         # On a link that loses nothing, two unanswered requests mean that PX4 lacks the name.
         clean = attempt and len(found) == before and connection.telemetry.lost <= 0
@@ -81,17 +81,19 @@ def write_parameter(connection: Connection, name: str, parameter: Parameter) -> 
     wanted = Parameter(messages.decode_parameter(raw, parameter.kind), parameter.kind)
     stored = None
     for _ in range(TRIES):
-        _send(connection, "PARAM_SET", name, param_value=raw, param_type=parameter.kind)
+        connection.send(
+            "PARAM_SET",
+            param_id=name.encode(),
+            param_value=raw,
+            param_type=parameter.kind,
+            target_system=connection.system,
+            target_component=connection.component,
+        )
         connection.wait_for(_arrival(connection, {}, [name]), REPLY_S)
         if (stored := read_parameters(connection, [name]).get(name)) == wanted:
             return
     reads = f"it reads {stored.value:g}" if stored else "there is no answer"
     raise FlightstackError(f"PX4 did not take {name} = {parameter.value:g}: {reads}")
-
-
-def _send(connection: Connection, kind: str, name: str, **fields: object) -> None:
-    target = {"target_system": connection.system, "target_component": connection.component}
-    connection.send(kind, param_id=name.encode(), **target, **fields)
 
 
 def _arrival(

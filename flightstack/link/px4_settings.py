@@ -1,10 +1,9 @@
 """The PX4 parameters that a config needs, and why."""
 
-from dataclasses import replace
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.config.streams import budget_bytes_s
+from flightstack.config.streams import budget_bytes_s, imu_rates
 from flightstack.link.estimator_settings import estimator_settings
 from flightstack.link.mixer_settings import mixer_settings
 from flightstack.link.setting import Setting
@@ -18,9 +17,6 @@ ALTITUDE_SLOT: Final = 1
 POSITION_SLOT: Final = 2
 OFFBOARD_SLOT: Final = 7
 SAFETY_SLOTS: Final = (OFFBOARD_SLOT,) * 2 + (POSITION_SLOT,) * 2 + (ALTITUDE_SLOT,) * 2
-# The rates that PX4 can read a gyro at, and the bounds of IMU_INTEG_RATE, in Hz.
-GYRO_RATES: Final = (800, 1000)
-LEAST_IMU_HZ: Final = 100
 
 
 def pin_prefix(config: Config) -> str:
@@ -32,9 +28,7 @@ def required_settings(config: Config, baud: int = 0) -> list[Setting]:
     """Return the settings for `px4.route`, in writing order. `baud` overrides the config's."""
     mixer = config.px4.output.through_mixer
     settings = _pins(config) + _failsafes(config) + estimator_settings(config) + _link(config, baud)
-    # Release 0.1.0 did not write these, and a board that it set up has to keep flying.
-    later = _board(config) + _kill_switch(config)
-    settings += later if mixer else [replace(setting, advice=True) for setting in later]
+    settings += _board(config) + _kill_switch(config)
     settings += mixer_settings(config) + _safety_switch(config) if mixer else _dead_man_switch()
     extra = [
         Setting(name, value, "px4.parameters") for name, value in config.px4.parameters.items()
@@ -92,6 +86,7 @@ def _failsafes(config: Config) -> list[Setting]:
     return [
         Setting("FD_FAIL_R", 0, "a flip is no attitude failure"),
         Setting("FD_FAIL_P", 0, "a flip is no attitude failure"),
+        Setting("FD_ALT_LOSS", 0.0, "a plunge or a catch is no failure", optional=True, newer=True),
         Setting("COM_DISARM_PRFLT", -1.0, "the companion decides when to take off"),
         Setting("COM_FLTT_LOW_ACT", 0, leaves, optional=True),
         Setting("GF_ACTION", 0, leaves),
@@ -139,10 +134,12 @@ def _link(config: Config, baud: int) -> list[Setting]:
     if config.px4.sitl:
         return []
     prefix, budget = f"MAV_{config.px4.mavlink_instance}", budget_bytes_s(baud or config.link.baud)
-    return [
-        Setting(f"{prefix}_RATE", budget, "the default budget would slow the streams", True),
-        Setting(f"{prefix}_FORWARD", 1, "lets our messages reach the ground station", True),
-    ]
+    forward = Setting(f"{prefix}_FORWARD", 1, "lets our messages reach the ground station", True)
+    if config.navigation.forwarded_from is not None:
+        # PX4 forwards everything that has no addressee, or nothing.
+        forward = Setting(forward.name, 0, "our poses would fill the telemetry radio", True)
+    rate = Setting(f"{prefix}_RATE", budget, "the default budget would slow the streams", True)
+    return [rate, forward]
 
 
 def _board(config: Config) -> list[Setting]:
@@ -166,14 +163,3 @@ def _board(config: Config) -> list[Setting]:
         name = f"{pin_prefix(config)}_TIM{timer}"
         settings.append(Setting(name, px4.throttle_frame_hz, "the ESC's pulse rate", True))
     return settings
-
-
-def imu_rates(loop_hz: int) -> tuple[int, int]:
-    """A gyro rate, and the slowest IMU rate that divides it and keeps up with the loop.
-
-    PX4 averages a whole number of gyro readings into a sample. A slower stream skips samples
-    unfiltered, so vibration would alias.
-    """
-    least = max(loop_hz, LEAST_IMU_HZ)
-    imu, gyro = min((gyro // (gyro // least), gyro) for gyro in GYRO_RATES if gyro >= least)
-    return gyro, imu

@@ -24,6 +24,8 @@ class Setting:
     slack: float = 0.0
     # Any value but 0 is the user's own choice, and is kept.
     keeps_choice: bool = False
+    # Only a release after v1.16 has it.
+    newer: bool = False
     # The setting that replaces this one in a later PX4 release.
     successor: "Setting | None" = None
 

@@ -26,9 +26,7 @@ def request_at_once(connection: Connection, config: Config) -> None:
         connection.command_frame(messages.SET_MESSAGE_INTERVAL, message(name).id, 1e6 / rate)
         for name, rate in stream_rates(config, connection.port.baud).items()
     ]
-    # The sticks cannot be read until the firmware's version is known.
-    version = message("AUTOPILOT_VERSION").id
-    for frame in [*frames, connection.command_frame(messages.REQUEST_MESSAGE, version)]:
+    for frame in frames:
         connection.port.write(frame)
         connection.pause(0.003)
 

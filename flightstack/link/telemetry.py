@@ -13,6 +13,8 @@ from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSampl
 
 WRAP_S: Final = 2**32 / 1000.0
 NEW_PRESSURE: Final = 1 << 11
+# DISTANCE_SENSOR's signal_quality, where 0 means unknown.
+NO_SIGNAL: Final = 1
 # This stream, which is otherwise off, marks a take-over from PX4's failsafe.
 TAKEN_BACK_MARK: Final = message("ALTITUDE")
 _IMU: Final = message("HIGHRES_IMU")
@@ -55,6 +57,7 @@ class Telemetry:
             message("SYS_STATUS").id: self._battery,
             message("RAW_RPM").id: self._rpm_sensor,
             message("ESC_STATUS").id: self._esc,
+            message("DISTANCE_SENSOR").id: self._range_finder,
             message("VIBRATION").id: self._vibration,
             message("TIMESYNC").id: self._timesync,
             message("STATUSTEXT").id: self._text,
@@ -131,6 +134,14 @@ class Telemetry:
         turning = [abs(rpm) for rpm in message("ESC_STATUS").unpack(payload)["rpm"] if rpm]
         if len(turning) == 1 and self._now - self._sensor_at > RPM_S:
             self.board.take_rpm(float(turning[0]), self._now)
+
+    def _range_finder(self, payload: bytes) -> None:
+        fields = message("DISTANCE_SENSOR").unpack(payload)
+        if fields["orientation"] == messages.FACING_DOWN:
+            reading = fields["current_distance"]
+            sees = fields["min_distance"] < reading < fields["max_distance"]
+            sees &= fields["signal_quality"] != NO_SIGNAL
+            self.board.take_range(0.01 * reading if sees else math.nan, self._now)
 
     def _vibration(self, payload: bytes) -> None:
         fields = message("VIBRATION").unpack(payload)

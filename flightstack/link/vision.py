@@ -27,7 +27,6 @@ KEPT_POSES: Final = 400
 _ESTIMATE: Final = message("VISION_POSITION_ESTIMATE")
 _ODOMETRY: Final = message("ODOMETRY")
 _ATTITUDE: Final = message("ATTITUDE_QUATERNION")
-_SET: Final = message("PARAM_SET")
 POSE_MESSAGES: Final = frozenset({_ESTIMATE.id, _ODOMETRY.id})
 # MAV_FRAME_LOCAL_ENU and _FLU, whose positions PX4 converts. It takes their attitudes as they come.
 _ENU: Final = 4
@@ -64,7 +63,7 @@ class Vision:
         self.feed = feed
         self.poses: deque[tuple[float, Pose]] = deque(maxlen=KEPT_POSES)
         self._delay = config.navigation.delay_ms / 1000.0
-        self._guard = heading_guard.HeadingGuard(config)
+        self.guard = heading_guard.HeadingGuard(config)
         self._polled_at = self._next_at = -math.inf
 
     def overhear(self, frame: Frame, now: float) -> None:
@@ -72,29 +71,16 @@ class Vision:
         if self.feed is None and (pose := pose_in(frame)) is not None:
             self.poses.append((now, pose))
 
-    def hear_parameter(self, fields: messages.Fields) -> None:
-        """Pass a PARAM_VALUE from PX4 on to the heading guard."""
-        if messages.text_of(fields["param_id"]) == heading_guard.PARAMETER:
-            value = messages.decode_parameter(fields["param_value"], fields["param_type"])
-            self._guard.confirm(value)
-
     def due(self, telemetry: Telemetry, system: int, now: float) -> list[tuple[int, bytes]]:
         """The id and the payload of each message to send now."""
         status, due = telemetry.status, []
         if self.feed is not None and (pose := self._forwarded(self.feed, telemetry, now)):
             due.append((_ESTIMATE.id, pose_payload(pose, now)))
         upright = quaternion.body_z(telemetry.attitude.attitude)[2]
-        value = self._guard.due(now, status.armed, upright, telemetry.board.estimator.mag_ratio)
-        telemetry.board.false_pose_at = max(telemetry.board.false_pose_at, self._guard.rejected_at)
+        value = self.guard.due(now, status.armed, upright, telemetry.board.estimator.mag_ratio)
+        telemetry.board.false_pose_at = max(telemetry.board.false_pose_at, self.guard.rejected_at)
         if value is not None:
-            payload = _SET.pack(
-                target_system=system,
-                target_component=messages.AUTOPILOT_COMPONENT,
-                param_id=heading_guard.PARAMETER.encode(),
-                param_value=messages.encode_parameter(value, messages.INT32),
-                param_type=messages.INT32,
-            )
-            due.append((_SET.id, payload))
+            due.append(messages.integer_write(system, heading_guard.PARAMETER, value))
         return due
 
     def _forwarded(self, feed: PoseFeed, telemetry: Telemetry, now: float) -> Pose | None:

@@ -10,9 +10,9 @@ from flightstack.logs import topics, ulog
 from flightstack.step.phase.table import Phase
 
 _TOPICS: Final = {topic.name: topic for topic in (topics.INPUT, topics.OUTPUT)}
-# The fields that release 0.1.0 did not log, and what stands for each. Any other that is missing is damage.
+# The fields that an earlier release did not log, and what stands for each. Any other that is missing is damage.
 _ADDED: Final = {
-    topics.INPUT.name: {"rpm": math.nan}
+    topics.INPUT.name: {"rpm": math.nan, "range": math.nan}
     | dict.fromkeys(("failsafe", "taken_back", "dead_reckoning", "clipped", "heading_rejected"), 0)
     | dict.fromkeys(("horizontal_accuracy", "vertical_accuracy"), 0),
     topics.OUTPUT.name: {"notched_gyro": math.nan, "rotor_speed": 1, "phase": Phase.LANDED}
@@ -47,5 +47,6 @@ def with_added_fields(name: str, records: NDArray[np.void]) -> NDArray[np.void]:
 def with_added_settings(config: dict[str, Any]) -> dict[str, Any]:
     """Return a logged config with the settings that it was flown on, where today's default differs."""
     config.setdefault("px4", {}).setdefault("route", "direct")
+    config.setdefault("safety", {}).setdefault("catch", "optional")
     config["vehicle"].setdefault("edgewise_flow", False)
     return config

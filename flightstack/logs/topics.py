@@ -69,6 +69,7 @@ _INPUTS: Final = Table(
     double rpm status.rpm
     uint32_t clipped status.clipped
     bool heading_rejected status.heading_rejected
+    double range status.range_m
     """,
 )
 _OUTPUTS: Final = Table(

@@ -13,6 +13,8 @@ from flightstack.model.pose import Pose
 
 # How long the server is given to answer, or to send its next frame.
 TIMEOUT_S: Final = 2.0
+# The library's own threads would die, without a word, on a description that it does not know. So it is polled.
+POLL_S: Final = 0.0005
 CURE: Final = "In Motive, enable streaming of rigid bodies, and match navigation.multicast to it"
 
 
@@ -43,13 +45,19 @@ def stream(server: Server, navigation: Navigation, report: Callable[[Sighting], 
     client.on_data_frame_received_event.handlers.append(on_frame)
     try:
         client.connect(TIMEOUT_S)
-        client.run_async()
         before = -1
         while frames != before:
             # A body may be defined or renamed at any time.
             client.request_modeldef()
-            before = frames
-            time.sleep(TIMEOUT_S)
+            before, until = frames, time.monotonic() + TIMEOUT_S
+            while time.monotonic() < until:
+                try:
+                    client.update_sync()
+                except natnet.NatNetProtocolError:
+                    # The names that are known still hold. With none, the user has to be told.
+                    if ids is None:
+                        raise
+                time.sleep(POLL_S)
     finally:
         client.shutdown()
 

@@ -41,6 +41,11 @@ def offboard_timeout(config: Config) -> float:
     return round(clamp(TIMEOUT_TICKS / config.control.rate_hz, *TIMEOUT_S), 3)
 
 
+def is_required(config: Config) -> bool:
+    """Whether the vehicle may be inverted only where PX4 could catch it. The direct route has no catch."""
+    return config.safety.catch == "required" and config.px4.output.has_catch
+
+
 def attitude_gains(airframe: Airframe, px4: Px4Airframe) -> tuple[float, float, float]:
     """Return PX4's roll and pitch rate bandwidth, attitude gain and maximum rate."""
     lag = airframe.servo_lag + airframe.frame_wait + GYRO_FILTER_S

@@ -4,11 +4,16 @@ from typing import Final
 
 from msgspec import Struct
 
+from flightstack.config.scenario import Zone
 from flightstack.config.schema import Config
 from flightstack.model.vector import ZERO, Vec3, add_scaled, dot, hypot, limit
+from flightstack.model.zones import Boundary, Shape
 
 # A setpoint stays this far inside every wall, which leaves room for tracking errors.
 MARGIN_M: Final = 0.3
+# Of a scenario's own fence, only this many of the nearest edges are walls on a tick.
+NEAREST_EDGES: Final = 8
+MAX_STEPS: Final = 30
 UP: Final[Vec3] = (0.0, 0.0, -1.0)
 DOWN: Final[Vec3] = (0.0, 0.0, 1.0)
 
@@ -37,7 +42,8 @@ Walls = tuple[Wall, ...]
 class Fence:
     """The walls of a config, in the step's frame, whose origin is the take-off point."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, zones: tuple[Zone, ...] = ()) -> None:
+        self._shapes = [Shape(zone) for zone in zones]
         self._safety, self.in_room = config.safety, config.navigation.indoors
         self._radius = config.safety.fence_radius_m
         self.boxed = config.safety.box.given
@@ -64,7 +70,35 @@ class Fence:
             (position[0] / distance, position[1] / distance, 0.0) if distance else (1.0, 0.0, 0.0)
         )
         circle = Wall("fence", normal, self._radius, 1.0 / self._radius)
-        return (circle, *self.box(origin)) if self.boxed else (circle, self.ceiling)
+        walls = (circle, *self.box(origin)) if self.boxed else (circle, self.ceiling)
+        return walls + self.zones(position) if self._shapes else walls
+
+    def zones(self, position: Vec3) -> Walls:
+        """Return the scenario's own fence, as the tangents nearest `position`."""
+        found: list[Boundary] = []
+        for shape in self._shapes:
+            found += shape.boundaries(position)
+        return tuple(
+            [
+                Wall("fence", (north, east, 0.0), room + north * position[0] + east * position[1])
+                for room, north, east in sorted(found)[:NEAREST_EDGES]
+            ]
+        )
+
+    def bars_the_way_home(self, position: Vec3) -> bool:
+        """Whether the straight line to the take-off point crosses the scenario's own fence."""
+        left = hypot(position[0], position[1]) * bool(self._shapes)
+        north, east, _ = limit((position[0], position[1], 0.0), 1.0)
+        # Each step is as long as the room around it. A way that takes more steps runs close along the fence.
+        for _ in range(MAX_STEPS):
+            if left < 1.0:
+                return False
+            here = (north * left, east * left, 0.0)
+            room = min([wall.room(here) for wall in self.zones(here)])
+            if room < 0.0:
+                return True
+            left -= room + MARGIN_M
+        return True
 
 
 def held_inside(walls: Walls, position: Vec3) -> Vec3:

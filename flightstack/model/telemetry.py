@@ -64,6 +64,8 @@ class Status(Struct, frozen=True, gc=False):
     clipped: int = 0
     # PX4 rejects the heading that motion capture gives it.
     heading_rejected: bool = False
+    # What a downward range finder reads, or NaN.
+    range_m: float = math.nan
 
 
 class Request:

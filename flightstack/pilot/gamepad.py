@@ -14,7 +14,7 @@ with warnings.catch_warnings():
     import sdl2
 
 FULL: Final = 32767.0
-# SDL centres every axis just before it reports that a pad is gone.
+# Just before it reports that a pad is gone, SDL puts every axis back to the first value that it had.
 SUSPECT_S: Final = 0.08
 POLL_S: Final = 0.01
 STALE_READS: Final = 125
@@ -51,6 +51,7 @@ class Gamepad:
         self._wanted = wanted.lower()
         self._stick = self._pad = None
         self._reading: Reading | None = None
+        self._first: Reading = {}
         self._trusted_at = 0.0
 
     def read(self, now: float) -> Reading | None:
@@ -62,7 +63,12 @@ class Gamepad:
         if self._stick is None and not self._open():
             return None
         reading, last = self._poll(), self._reading
-        if last is None or not _snapped_back(last, reading) or now - self._trusted_at > SUSPECT_S:
+        self._first = reading if last is None else self._first
+        if (
+            last is None
+            or not _snapped_back(self._first, last, reading)
+            or now - self._trusted_at > SUSPECT_S
+        ):
             self._trusted_at = now
             self._reading = last if reading == last else reading
         return self._reading
@@ -104,12 +110,12 @@ class Gamepad:
         return reading
 
 
-def _snapped_back(last: Reading, new: Reading) -> bool:
+def _snapped_back(first: Reading, last: Reading, new: Reading) -> bool:
     """Whether the axes jumped to rest with no button held, as they do just before a disconnect."""
     axes = [name for name in new if name.startswith("axis")]
     jumped = any(abs(new[name] - last.get(name, 0.0)) > 0.15 for name in axes)
     # A trigger or a throttle rests at one end.
-    at_rest = all(new[name] in (0.0, -1.0, 1.0) for name in axes)
+    at_rest = all(new[name] in (0.0, -1.0, 1.0, first.get(name)) for name in axes)
     return jumped and at_rest and not any(new[name] for name in new if name.startswith("button"))
 
 

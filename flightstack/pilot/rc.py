@@ -36,7 +36,7 @@ class RcSource:
         self._reading: Reading | None = None
 
     def read(self, now: float) -> Reading | None:
-        """Read the sticks. None until the PX4 version is known, which sets the throttle range."""
+        """Read the sticks. Returns None while there are none."""
         connection, receiver = self._connection, self._receiver
         telemetry = connection.telemetry
         arrival, sticks = telemetry.latest.get(_STICKS.id, (-math.inf, b""))
@@ -47,16 +47,16 @@ class RcSource:
         joystick = no_receiver or now - telemetry.latest.get(_CHANNELS.id, (now, b""))[0] > GONE_S
         channels, lost_since = ({}, None) if joystick else (receiver.channels, receiver.lost_since)
         lost_s = 0.0 if lost_since is None else now - lost_since
-        if now - arrival > TIMEOUT_S or lost_s > BRIDGE_S or connection.firmware is None:
+        if now - arrival > TIMEOUT_S or lost_s > BRIDGE_S:
             receiver.restart()
             self._seen, self._reading = (), None
         elif lost_since is None and channels is not None:
-            self._take_sticks(sticks, connection.firmware >= (1, 16), now)
+            self._take_sticks(sticks, now)
             pressed_at, buttons = connection.station_buttons
             self._compose(channels, buttons if now - pressed_at < TIMEOUT_S else 0)
         return self._reading
 
-    def _take_sticks(self, sticks: bytes, unipolar: bool, now: float) -> None:
+    def _take_sticks(self, sticks: bytes, now: float) -> None:
         changed, self._sticks = sticks != self._sticks, sticks
         if changed:
             fields = _STICKS.unpack(sticks)
@@ -64,7 +64,7 @@ class RcSource:
                 "roll": fields["y"] / 1000.0,
                 "pitch": fields["x"] / 1000.0,
                 "yaw": fields["r"] / 1000.0,
-                "throttle": fields["z"] / 500.0 - 1.0 if unipolar else fields["z"] / 1000.0,
+                "throttle": fields["z"] / 500.0 - 1.0,
             }
             self._axes = axes if all(abs(fields[axis]) <= 1100 for axis in "xyzr") else None
             present = [n for n in range(1, 7) if fields["enabled_extensions"] >> n + 1 & 1]

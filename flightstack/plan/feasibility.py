@@ -7,12 +7,14 @@ from flightstack.config.schema import Config
 from flightstack.config.tables.placing import FRAME_HINT
 from flightstack.errors import InputError
 from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
+from flightstack.model.fence import Fence
 from flightstack.model.flip_plans import FlipPlans, weak_vehicle
 from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
 from flightstack.model.mixer import Mixer
 from flightstack.model.motion import Motion
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, cross, dot, norm, sub
 from flightstack.plan import paths
+from flightstack.plan.reach import abort_limits, spare_room
 from flightstack.plan.route import Leg, Route
 from flightstack.plan.strains import DIVE_M_S2
 from flightstack.plan.table_path import TablePath
@@ -36,6 +38,8 @@ def check_route(
 ) -> None:
     """Raises InputError at the first thing beyond a limit. Paths before `first_step` are trusted."""
     limits = _Limits(config, law or config.control.law)
+    zones = route.file.scenario.fence
+    fence, stopping = Fence(config, zones), abort_limits(config)
     velocity: Vec3 = ZERO
     for leg in route.legs:
         path = leg.path
@@ -46,6 +50,11 @@ def check_route(
             turning = path.heading(t)
             cause = limits.demand(point, turning[1] if turning else 0.0)
             _require(route, leg, t, cause or limits.place(point.position, climbing, path))
+            for wall in fence.zones(point.position) if zones else ():
+                if spare_room(stopping, wall, point) < 0.0:
+                    beyond = wall.room(point.position) < 0.0
+                    cause = "is beyond" if beyond else "could not stop clear of"
+                    _require(route, leg, t, f"it {cause} the scenario's own fence")
         velocity = path.at(path.duration).velocity
     inverted = False
     for flip in route.flips:

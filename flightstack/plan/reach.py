@@ -4,8 +4,9 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.model.airframe import Airframe
-from flightstack.model.fence import MARGIN_M, Fence
-from flightstack.model.limits import limits_of
+from flightstack.model.fence import MARGIN_M, Fence, Wall
+from flightstack.model.limits import Limits, limits_of
+from flightstack.model.motion import Motion
 from flightstack.model.vector import GRAVITY, ZERO, Vec3
 from flightstack.plan.route import Route
 
@@ -16,21 +17,31 @@ ABORT_TILT_TANGENT: Final = 0.72
 _OPPOSITES: Final = (("south wall", "north wall"), ("west wall", "east wall"))
 
 
+def abort_limits(config: Config) -> Limits:
+    """Return the limits with which a route must be able to stop."""
+    thrust = GRAVITY * Airframe(config.vehicle).thrust_to_weight
+    return limits_of(thrust, ABORT_TILT_TANGENT, config.control.max_speed_m_s, ZERO, ())
+
+
+def spare_room(limits: Limits, wall: Wall, point: Motion) -> float:
+    """Return how much nearer to the wall this point of a route could be."""
+    stopped = limits.room_after_stop(wall, point)
+    return min(wall.room(point.position) - MARGIN_M, stopped - ABORT_MARGIN_M)
+
+
 class Reach:
     """The room that the route leaves at each wall, if it takes off at the box's origin."""
 
     def __init__(self, route: Route, config: Config) -> None:
         self._fence = Fence(config)
-        walls, thrust = self._fence.box(), GRAVITY * Airframe(config.vehicle).thrust_to_weight
-        limits = limits_of(thrust, ABORT_TILT_TANGENT, config.control.max_speed_m_s, ZERO, walls)
+        walls, limits = self._fence.box(), abort_limits(config)
         # For each wall: the least clearance, and the time at which it occurs.
         self._tightest = {wall.name: (wall.room(ZERO) + 1e6, 0.0) for wall in walls}
         for leg in route.legs if walls else ():
             for t in leg.path.telling_times():
                 point = leg.path.at(t)
                 for wall in walls:
-                    stopped = limits.room_after_stop(wall, point)
-                    room = min(wall.room(point.position) - MARGIN_M, stopped - ABORT_MARGIN_M)
+                    room = spare_room(limits, wall, point)
                     self._tightest[wall.name] = min(
                         self._tightest[wall.name], (room, leg.start + t)
                     )

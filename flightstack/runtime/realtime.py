@@ -5,6 +5,7 @@ import gc
 import os
 import resource
 import sys
+from pathlib import Path
 from typing import Final
 
 from flightstack.plan.mission import Mission, Start
@@ -47,6 +48,21 @@ def go_real_time() -> list[str]:
     if not (unlimited and ctypes.CDLL(None).mlockall(_LOCK_ALL) == 0):
         lacking.append("locked memory")
     return lacking
+
+
+def load_code() -> None:
+    """Read all mapped files into memory and lock them, so that no rare failsafe waits for the SD card.
+
+    That takes seconds on a Pi, so it is done before arming, and not at a start, which may be in flight.
+    """
+    if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] != resource.RLIM_INFINITY:
+        return
+    lock = ctypes.CDLL(None).mlock
+    for line in Path("/proc/self/maps").read_text().splitlines():
+        span, access, *_, name = line.split()
+        if name.startswith("/") and access.startswith("r"):
+            start, end = (int(address, 16) for address in span.split("-"))
+            lock(ctypes.c_void_p(start), ctypes.c_size_t(end - start))
 
 
 class NoGarbageCollection(Observer):

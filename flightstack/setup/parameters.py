@@ -107,7 +107,8 @@ def as_file(parameters: dict[str, Parameter], system: int) -> bytes:
 def wanted_parameters(config: Config) -> dict[str, Parameter]:
     """The parameters that the config needs, for export. Bit masks start from PX4's defaults."""
     wanted = {}
-    for setting in required_settings(config):
+    # QGroundControl complains of a name that the board lacks.
+    for setting in (s for s in required_settings(config) if not s.newer):
         value = setting.offline
         whole = isinstance(value, int) or (
             setting.name in config.px4.parameters and value.is_integer()

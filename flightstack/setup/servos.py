@@ -62,7 +62,6 @@ class ServoBench:
             MOTOR_1 + n if mixer else FIRST_ACTUATOR_SET + servo.pin
             for n, servo in enumerate(self.servos)
         ]
-        # PX4 v1.14.0 and v1.14.1 never acknowledge this command.
         connection.port.write(throttle_frame(connection, config.drive.output - 1, -1.0))
 
     def hold(self, seconds: float = 0.15) -> None:

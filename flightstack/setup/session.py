@@ -22,6 +22,7 @@ from flightstack.runtime.roles import NOBODY, Link, Observer, Operator
 from flightstack.setup.announcer import Announcer, Say
 from flightstack.setup.preflight.catch import check_catch
 from flightstack.setup.preflight.link import check_link, link_is_down
+from flightstack.setup.preflight.objections import check_objections, objections
 from flightstack.setup.preflight.readiness import check_readiness
 from flightstack.setup.preflight.result import Check, failures
 from flightstack.setup.preflight.setup import check_setup
@@ -83,6 +84,8 @@ class Session:
         self.autopilot = Autopilot(connection)
         self.link: Link = self.autopilot
         self.operator = operator
+        # A simulated vehicle may fly a scenario that would put an aircraft at risk.
+        self.simulated = False
         self.more_checks: Callable[[], list[Check]] = list
         self.idle: Callable[[Inputs], None] = lambda inputs: None
         self.alive: Callable[[float], None] = lambda now: None
@@ -117,7 +120,9 @@ class Session:
     def survey(self, unattended: bool) -> list[Check]:
         """Run the pre-flight checks, skipping those that would fail only because another has."""
         lasting = self._lasting_checks()
-        return lasting + ([] if link_is_down(lasting) else self._readiness(unattended))
+        if link_is_down(lasting):
+            return lasting
+        return [*lasting, *self._readiness(unattended), check_objections(self._connection)]
 
     def get_ready(self, timeout: float, on_the_ground: bool = True) -> None:
         """Wait until a scenario may arm. Raises FlightstackError with the checks that fail."""
@@ -224,8 +229,11 @@ class Session:
     def _fly(self, mission: Mission, start: Start) -> Outcome:
         self._state, self._obstacle = State.UNKNOWN, CHECKING
         outcome = fly(self.link, mission, start, self.operator, self._observers)
-        if any(notice.event is Event.PX4_SILENT for _, notice in outcome.notices):
+        events = {notice.event for _, notice in outcome.notices}
+        if Event.PX4_SILENT in events:
             self._state = State.LEFT_FLYING
+        elif Event.ARMING_FAILED in events and (reasons := objections(self._connection)):
+            self.news.announce(f"PX4 objects: {reasons}", Severity.ERROR)
         return outcome
 
     def _set_up(self) -> list[Check]:
@@ -239,7 +247,11 @@ class Session:
         except FlightstackError as error:
             unusable = [Check("mixer", "fail", str(error), "Run `flightstack params apply`")]
         checks = check_setup(self._connection, self._config)
-        return checks if failures(checks) else checks + unusable + check_catch(self._mission)
+        return (
+            checks
+            if failures(checks)
+            else checks + unusable + check_catch(self._mission, self.simulated)
+        )
 
     def _lasting_checks(self) -> list[Check]:
         if not self._connection.request("HEARTBEAT"):

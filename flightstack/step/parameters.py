@@ -1,7 +1,7 @@
 """Everything that stays fixed from arming to disarming."""
 
 from flightstack.model.airframe import Airframe
-from flightstack.model.catch import CatchHeight, offboard_timeout
+from flightstack.model.catch import CatchHeight, is_required, offboard_timeout
 from flightstack.model.fence import Fence
 from flightstack.model.flip_plans import FlipPlans
 from flightstack.model.gains import Gains, cautious
@@ -20,7 +20,7 @@ class Parameters:
         self.start = start
         self.route = mission.route
         self.reach = mission.reach
-        self.fence = Fence(config)
+        self.fence = Fence(config, self.route.file.scenario.fence if self.route else ())
         # A loop that starts in flight may have had no time to plan whole turns. It never flies them, so
         # that its log replays alike.
         found = start in (Start.TAKE_OVER, Start.FOUND_ARMED, Start.CAUGHT)
@@ -36,6 +36,6 @@ class Parameters:
         self.pins = PinMap(config)
         self.through_mixer = config.px4.output.through_mixer
         self.offboard_timeout = offboard_timeout(config)
-        self.catch_height = CatchHeight(config)
+        self.catch_height, self.needs_catch = CatchHeight(config), is_required(config)
         # PX4 keeps the last throttle when it takes over, so that must always sustain a hover.
         self.least_load = self.airframe.hover_collective * self.through_mixer

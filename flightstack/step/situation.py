@@ -36,7 +36,7 @@ class Situation(Struct, frozen=True, gc=False):
 
     @property
     def ground_down(self) -> float:
-        """The vertical position of the ground that the vehicle last stood on."""
+        """The vertical position of the ground that `Footing.height` counts from."""
         return self.estimate.position[2] + self.footing.height
 
 

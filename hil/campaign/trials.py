@@ -1,4 +1,4 @@
-"""Many `sim` runs on random plants. The controller is not told the plant's true parameters."""
+"""Many runs on random plants. The controller is not told the plant's true parameters."""
 
 import multiprocessing
 import os
@@ -20,15 +20,17 @@ from flightstack.step.events import Event
 from hil.campaign.failsafes import needless_failsafe
 from hil.campaign.openings import OpeningWatch
 from hil.draws.fault import Openings, draw_faults, draw_outage, survivable_kinds
-from hil.draws.flight import DrawnFlight, is_random, load_flight
+from hil.draws.flight import LOW_FLIPS, DrawnFlight, is_random, load_flight
 from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
+from hil.runs.linked import Bench
 from hil.world import World
 
 # Faults are drawn up to the end of the landing. A crew's takes about this long; and a scenario's takes this
 # much longer than its height at the descent speed, since it slows near the ground.
 CREW_LANDING_S: Final = 12.0
 SLOW_TOUCHDOWN_S: Final = 3.5
+SIM: Final = Target("sim")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Trial:
     # The kind of the crash, by which they are counted; and the failsafe that no fault called for.
     crash_cause: str
     needless_failsafe: str
+    # For a run on real PX4: the cause of the same run's crash in `sim`, if it has one.
+    emulated_crash_cause: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,17 +72,20 @@ class Plan:
     frame: str | None = None
     # The kinds that faults are drawn from. Empty means every survivable one.
     fault_kinds: tuple[str, ...] = ()
+    target: Target = SIM
 
 
 @cache
 def _config(plan: Plan) -> Config:
-    return load_config(plan.source, plan.overrides)
+    overrides = plan.overrides + LOW_FLIPS * is_random(plan.scenario)
+    return plan.target.adapt(load_config(plan.source, overrides))
 
 
 def load_mission(plan: Plan, seed: int) -> Mission:
     """The mission of one run, checked as `sim` would check it. Raises InputError."""
     file = load_flight(plan.scenario, _config(plan), seed, plan.given_faults, plan.frame).file
-    return prepare(_config(plan), plan.law, file, from_ground=False)
+    plan.target.adapt(_config(plan), file.scenario.faults)
+    return prepare(_config(plan), plan.law, file, from_ground=plan.target.real)
 
 
 def run_trial(plan: Plan, seed: int) -> Trial:
@@ -92,24 +99,33 @@ def run_trial(plan: Plan, seed: int) -> Trial:
 
     def staged(faults: Sequence[str]) -> tuple[World, Mission]:
         faulty = replace(flight, file=with_faults(flight.file, faults))
-        mission = prepare(believed, plan.law, faulty.scenario, from_ground=False, checked=False)
+        mission = prepare(
+            believed, plan.law, faulty.scenario, from_ground=plan.target.real, checked=False
+        )
         return World(flight.config, seed, mission.route, faulty.file.scenario.faults), mission
 
     @cache
     def rehearse(*faults: str) -> Openings:
         world, mission = staged(faults)
         watch = OpeningWatch(world)
-        fly_scenario(world, mission, Target("sim"), [watch], roster=flight.roster)
+        fly_scenario(world, mission, SIM, [watch], roster=flight.roster)
         return watch.openings
 
     faults: list[str] = []
     if plan.fault_count:
-        kinds, length = plan.fault_kinds or survivable_kinds(believed), _length_s(flight)
+        kinds, length = (
+            plan.fault_kinds or survivable_kinds(believed, plan.target.real),
+            _length_s(flight),
+        )
         faults = draw_faults(kinds, plan.fault_count, length, seed, lambda given: rehearse(*given))
     if plan.catch:
         faults += draw_outage(seed, rehearse(*faults))
     world, mission = staged(faults)
-    verdict = fly_scenario(world, mission, Target("sim"), roster=flight.roster)
+    verdict = fly_scenario(world, mission, SIM, roster=flight.roster)
+    emulated_crash_cause = world.judge.cause * plan.target.real
+    if plan.target.real:
+        world, mission = staged(faults)
+        verdict = fly_scenario(world, mission, plan.target, on_bench=_hurry, roster=flight.roster)
     injected = with_faults(flight.file, faults).scenario.faults
     return Trial(
         seed,
@@ -124,7 +140,13 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         bool(verdict.software_fault),
         world.judge.cause,
         needless_failsafe(verdict.notices, injected, flight.config.plant.gps.shaded),
+        emulated_crash_cause,
     )
+
+
+def _hurry(bench: Bench) -> None:
+    """Let PX4 run as fast as it will go, and not in real time."""
+    bench.board.pace = lambda time: None
 
 
 def _length_s(flight: DrawnFlight) -> float:

@@ -19,11 +19,13 @@ from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION
 from flightstack.setup.saving import write_atomically
-from hil.campaign.trials import Plan, Trial, load_mission, run_campaign
+from hil.campaign.trials import SIM, Plan, Trial, load_mission, run_campaign
 from hil.cli import common
 from hil.draws.fault import survivable_kinds
 from hil.draws.flight import is_random
 from hil.faults.kinds import SURVIVABLE
+from hil.px4.process import INSTANCES
+from hil.runs.flights import Target
 
 WORST = 5
 # With more, every run has ended in a failsafe before most of them begin.
@@ -87,6 +89,12 @@ def cores() -> int:
         "vehicle is high enough for PX4 to take over."
     ),
 )
+@click.option(
+    "--px4",
+    "build",
+    metavar="BUILD_DIR",
+    help="Fly each run through this PX4 SITL build, and count the emulator's crashes beside it.",
+)
 @jobs
 @options.log_dir
 @options.as_json
@@ -103,6 +111,7 @@ def campaign(
     one_fault: bool,
     kinds: tuple[str, ...],
     catch: bool,
+    build: str | None,
     jobs: int | None,
     log_dir: str | None,
     as_json: bool,
@@ -119,18 +128,20 @@ def campaign(
         fault_count = int(one_fault or bool(kinds))
     elif one_fault:
         raise click.UsageError("choose one of --faults and --fault-count")
-    plan = Plan(scenario, source, overrides, law, fault_count, faults, catch, frame, kinds)
+    target = SIM if build is None else Target("px4", build)
+    plan = Plan(scenario, source, overrides, law, fault_count, faults, catch, frame, kinds, target)
     mission = load_mission(plan, seed)
-    if unfit := set(kinds) - set(survivable_kinds(mission.config)):
+    if unfit := set(kinds) - set(survivable_kinds(mission.config, target.real)):
         raise InputError(
             f"--fault-kind {min(unfit)}: this config cannot have it, or cannot survive it"
         )
     if mission.route is not None and not is_random(scenario):
         tell_note(mission.route.file)
     trials: list[Trial] = []
+    jobs = jobs or min(cores(), len(INSTANCES) if target.real else cores())
     with progress_bar() as bar:
         task = bar.add_task("starting", total=runs)
-        for trial in run_campaign(plan, range(seed, seed + runs), jobs or cores()):
+        for trial in run_campaign(plan, range(seed, seed + runs), jobs):
             trials.append(trial)
             bar.update(task, advance=1, description=f"{len(trials)} of {runs} runs")
     summary = _summary(plan, mission.law.name, trials)
@@ -170,6 +181,10 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
         "runs": len(trials),
         "crashes": len(trials) - len(flown),
         "crashes_by_cause": dict(Counter(t.crash_cause for t in trials if t.crash).most_common()),
+        "flown_on": plan.target.kind,
+        "emulated_crashes": sum(bool(trial.emulated_crash_cause) for trial in trials)
+        if plan.target.real
+        else None,
         "needless_failsafes": sum(bool(trial.needless_failsafe) for trial in trials),
         "refused_flips": sum(trial.flip_refused for trial in trials),
         "not_completed": sum(bool(trial.failure) for trial in flown),
@@ -184,13 +199,14 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
 def _worst(plan: Plan, trial: Trial, key: str) -> dict[str, Any]:
     words = [
         "flightstack",
-        "sim",
+        "hil" if plan.target.real else "sim",
         plan.scenario,
         "--config",
         plan.source,
         "--seed",
         str(trial.seed),
     ]
+    words += ["--px4", plan.target.place] if plan.target.real else []
     words += ["--law", plan.law] if plan.law else []
     words += ["--frame", plan.frame] if plan.frame else []
     words += [word for fault in trial.faults for word in ("--fault", fault)]
@@ -230,6 +246,8 @@ def _show(summary: dict[str, Any]) -> None:
     click.echo("\n" + counts.format(**summary))
     for cause, number in summary["crashes_by_cause"].items():
         click.echo(f"  {number} {cause}")
+    if summary["emulated_crashes"] is not None:
+        click.echo(f"On the emulator, the same runs had {summary['emulated_crashes']} crashes.")
     if summary["needless_failsafes"]:
         click.echo(f"{summary['needless_failsafes']} had a failsafe that no fault called for.")
     if 0 < summary["with_a_fault"] < summary["runs"]:

@@ -101,7 +101,7 @@ def run_scenario(
     world, operator = World(config, seed, mission.route, faults), Operator()
     tell_note(file)
     # Over MAVLink, the pre-flight checks give this warning.
-    if target.kind == "sim" and (catch := catch_height(mission)).level == "warn":
+    if target.kind == "sim" and (catch := catch_height(mission, True)).level == "warn":
         tell(f"Warning: {catch}", Severity.WARNING)
     for fault in faults:
         if mission.route and fault.at_s > mission.route.end and not mission.route.lands:

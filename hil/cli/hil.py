@@ -66,8 +66,8 @@ def hil(
 ) -> int:
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
-    SCENARIO is airshow, demo, flip, identify, inverted, pilot, random, track or upset; a YAML file;
-    a table; or a QGroundControl .plan. With --pilot the start switch starts it, and with --serve
+    SCENARIO is airshow, demo, flip, identify, indoor, inverted, pilot, random, track or upset; a
+    YAML file; a table; or a QGroundControl .plan. With --pilot the start switch starts it, and with --serve
     only its faults are used. With --setpoints and no SCENARIO, the vehicle waits for a planner
     until Ctrl-C.
     """

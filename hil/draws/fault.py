@@ -30,11 +30,12 @@ class Openings:
 Rehearse = Callable[[Sequence[str]], Openings]
 
 
-def survivable_kinds(config: Config) -> list[str]:
+def survivable_kinds(config: Config, real_px4: bool = False) -> list[str]:
     """Return the kinds of fault that this config can have, and survive."""
     left_out = {
         name for name, kind in KINDS.items() if kind.in_a_room and not config.navigation.indoors
     }
+    left_out |= {name for name, kind in KINDS.items() if kind.inside_px4 and real_px4}
     if not config.px4.output.has_catch:
         left_out |= {"hang", "safety_pilot"}
     if config.pilot.rc_input != "receiver":

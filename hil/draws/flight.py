@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Final
 
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario, with_faults
 from flightstack.config.schema import Config
@@ -12,6 +13,9 @@ from hil.crew.roster import Roster
 from hil.draws import mission
 from hil.draws.plant import draw_plant, draw_site
 from hil.draws.roster import draw_roster
+
+# Random missions are flown inverted at every height, since low flight is the harder test.
+LOW_FLIPS: Final = ("safety.catch=optional",)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def load_flight(
         return DrawnFlight(load_scenario(scenario, faults, frame, config.safety.floor_m), config)
     file = with_faults(mission.draw_mission(config, seed), faults)
     plant_flags, plant = draw_plant(config, seed)
-    config = load_config(config, plant_flags)
+    config = load_config(config, [*plant_flags, *LOW_FLIPS])
     route = Route(file, config, True)
     site_flags, site = draw_site(config, route, seed)
     steps, drawn, roster = file.scenario.steps, plant | site, draw_roster(route.end, seed)

@@ -54,6 +54,7 @@ class Commander:
         self.at_boot = dict(self.parameters)
         if world.fusion is not None:
             world.fusion.parameters = self.parameters
+        world.sensors.parameters = self.parameters
         self.driver = OutputDriver(world.config, self.parameters)
         self.sticks = Sticks(world, self.parameters)
         self.armed = self.terminated = self.failsafe = False
@@ -83,6 +84,15 @@ class Commander:
     def landed(self) -> bool:
         """Whether PX4's land detector reports landed."""
         return self._controllers.detector.landed
+
+    @property
+    def objection(self) -> str:
+        """The text of a pre-arm check that fails in every mode, or an empty string."""
+        if self.killed:
+            return "Preflight Fail: Kill switch engaged"
+        if self._toppled:
+            return "Preflight Fail: Attitude failure"
+        return "" if self.parameters["CAL_ACC0_ID"] else "Preflight Fail: Accel 0 uncalibrated"
 
     @property
     def pulses(self) -> list[float]:
@@ -175,7 +185,7 @@ class Commander:
     def arm(self, time: float) -> int:
         """Try to arm, and return the MAV_RESULT."""
         silent = self.offboard and time - self._setpoint_at > self.parameters["COM_OF_LOSS_T"]
-        if self.terminated or self.killed or self._toppled or silent:
+        if self.terminated or self.objection or silent:
             self.texts.append((4, "Arming denied: Resolve system health failures first"))
             return messages.TEMPORARILY_REJECTED
         if not self.armed:
@@ -234,7 +244,8 @@ class Commander:
         ):
             mode = LANDING
         elif self.armed and not self._world.sensors.position_valid:
-            mode = {POSITION: ALTITUDE, HOLDING: LANDING}.get(mode, mode)
+            lesser = LANDING if self.parameters["COM_POSCTL_NAVL"] else ALTITUDE
+            mode = {POSITION: lesser, HOLDING: LANDING}.get(mode, mode)
         if mode != self.chosen and not self.failsafe:
             self.texts.append((2, "Failsafe activated"))
         self.failsafe = mode != self.chosen

@@ -5,6 +5,7 @@ from flightstack.errors import InputError
 from flightstack.link.px4_settings import required_settings
 
 _FACTORY: dict[str, float] = {
+    "CAL_ACC0_ID": 1,
     "CA_AIRFRAME": 0,
     "CA_METHOD": 2,
     "CA_ROTOR_COUNT": 4,
@@ -18,6 +19,7 @@ _FACTORY: dict[str, float] = {
     "COM_MOT_TEST_EN": 1,
     "COM_OBL_RC_ACT": 0,
     "COM_OF_LOSS_T": 1.0,
+    "COM_POSCTL_NAVL": 0,
     "COM_PREARM_MODE": 0,
     "COM_RCL_EXCEPT": 0,
     "COM_RC_IN_MODE": 3,
@@ -137,8 +139,7 @@ def initial_parameters(config: Config, baud: int, switches: dict[str, float]) ->
     for old, (new, value) in _RENAMED_IN_1_18.items() if board.firmware >= "1.18" else ():
         del values[old]
         values[new] = value
-    if board.firmware < "1.16":
-        del values["MC_YAW_TQ_CUTOFF"]
+    values |= {"FD_ALT_LOSS": 0.0} if board.firmware >= "1.18" else {}
     for bank in ("PWM_MAIN",) if config.px4.sitl else ("PWM_MAIN", "PWM_AUX", "HIL_ACT"):
         simulated = config.px4.sitl or bank == "HIL_ACT"
         values[f"{bank}_REV"] = 0

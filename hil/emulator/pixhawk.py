@@ -18,6 +18,8 @@ from hil.emulator.streams import SEND_LOOP_S, Streams
 from hil.world import MAX_ROW_S, World
 
 BOOT_S: Final = 2.0
+# PX4 sends its texts only on a link that has heard a ground station's heartbeat within this time.
+STATION_S: Final = 2.5
 # MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY.
 BRIDGE_COMPONENT: Final = 197
 # The fractions of ACKs and of commands that are lost at each command rate.
@@ -38,13 +40,14 @@ class Pixhawk:
         self.sticks = self.commander.sticks
         self.streams = Streams(world, self.commander, baud)
         self.heard: deque[str] = deque(maxlen=200)
+        self.poses_on_radio = 0
         self.next_time = world.aircraft.time + SEND_LOOP_S
         self.pace: Callable[[float], None] = lambda time: None
         self._parser = Parser()
         self._writer = Writer(world.config.link.system_id or 1, messages.AUTOPILOT_COMPONENT)
         self._random = random.Random(world.seed + 3)
         self._boots = 0
-        self._sampled_at = 0.0
+        self._sampled_at, self._station_at = 0.0, -math.inf
         self._speaks_v2 = False
         self._acks: list[bytes] = []
         self._bridge, self._passed_on = Writer(self._writer.system, BRIDGE_COMPONENT), list[bytes]()
@@ -54,6 +57,7 @@ class Pixhawk:
         self._handlers: dict[int, tuple[str, Callable[[Fields, float], list[bytes]]]] = {
             message(name).id: (name, handler)
             for name, handler in (
+                ("HEARTBEAT", self._heartbeat),
                 ("SET_ATTITUDE_TARGET", self._setpoint),
                 ("TIMESYNC", self._timesync),
                 ("PARAM_REQUEST_READ", self._parameter),
@@ -87,7 +91,8 @@ class Pixhawk:
         while commander.texts:
             severity, text = commander.texts.popleft()
             payload = message("STATUSTEXT").pack(severity=severity, text=text.encode())
-            frames.append(self._frame(message("STATUSTEXT").id, payload))
+            if time - self._station_at < STATION_S:
+                frames.append(self._frame(message("STATUSTEXT").id, payload))
         return [frame for frame in frames if frame]
 
     def receive(self, data: bytes, time: float) -> list[bytes]:
@@ -104,6 +109,7 @@ class Pixhawk:
                 )
             elif frame.id in POSE_MESSAGES and self._world.fusion is not None:
                 self._world.fusion.take(pose_in(frame))
+                self.poses_on_radio += self._forwards
             elif frame.id in self._handlers:
                 name, handler = self._handlers[frame.id]
                 fields = message(name).unpack(frame.payload)
@@ -119,6 +125,12 @@ class Pixhawk:
             self._passed_on.append(
                 self._bridge.frame(message("VISION_POSITION_ESTIMATE").id, payload)
             )
+
+    @property
+    def _forwards(self) -> bool:
+        """Whether the companion's broadcasts are copied to the ground station's radio."""
+        name = f"MAV_{self._world.config.px4.mavlink_instance}_FORWARD"
+        return bool(self.commander.at_boot.get(name, 1))
 
     def _booting(self, time: float) -> bool:
         return self.commander.boots > 0 and time < self.commander.boot_time + BOOT_S
@@ -164,8 +176,10 @@ class Pixhawk:
         if command == messages.DO_SET_ACTUATOR:
             if given[6] == 0.0:
                 commander.set_actuators(tuple(given[:6]), time)
-            # The first two releases of v1.14 never answer it.
-            return [messages.ACCEPTED] * (self._world.config.plant.board.firmware != "1.14")
+            return [messages.ACCEPTED]
+        if command == messages.RUN_PREARM_CHECKS:
+            commander.texts.extend([(2, commander.objection)] * bool(commander.objection))
+            return [messages.ACCEPTED]
         a, b, c, _, e, *_ = (value if math.isfinite(value) else 0.0 for value in given)
         if command == messages.DO_SET_MODE:
             return [messages.ACCEPTED, commander.set_mode((int(b) & 255, int(c) & 255), time)]
@@ -185,6 +199,11 @@ class Pixhawk:
                 commander.reboot_at = time + 0.1
             return [messages.ACCEPTED]
         return [messages.UNSUPPORTED]
+
+    def _heartbeat(self, fields: Fields, time: float) -> list[bytes]:
+        if fields["type"] == messages.GROUND_STATION:
+            self._station_at = time
+        return []
 
     def _setpoint(self, fields: Fields, time: float) -> list[bytes]:
         rates = (fields["body_roll_rate"], fields["body_pitch_rate"], fields["body_yaw_rate"])
@@ -229,5 +248,6 @@ class Pixhawk:
         return []
 
     def _text(self, fields: Fields, time: float) -> list[bytes]:
-        self.heard.append(messages.text_of(fields["text"]))
+        if self._forwards:
+            self.heard.append(messages.text_of(fields["text"]))
         return []

@@ -23,7 +23,6 @@ class Sticks:
 
     def __init__(self, world: World, parameters: dict[str, float]) -> None:
         self._world, self._parameters = world, parameters
-        self._modern = world.config.plant.board.firmware >= "1.16"
         self.receiver: list[float] | None = None
         self.signal_lost = False
         self.rssi = 100
@@ -33,7 +32,7 @@ class Sticks:
         self._switches = (False, 0)
 
     def take_joystick(self, fields: Fields, time: float) -> None:
-        """A MANUAL_CONTROL from a ground station, whose z is from 0 to 1000 in every release."""
+        """A MANUAL_CONTROL from a ground station, whose z is from 0 to 1000."""
         self._joystick, self._joystick_at = fields, time
 
     def axes(self) -> tuple[float, float, float, float] | None:
@@ -78,9 +77,9 @@ class Sticks:
         if (axes := self.axes()) is None:
             return None
         y, x, z, r = (1000.0 * value for value in axes)
-        fields = {"x": x, "y": y, "z": 0.5 * (z + 1000.0) if self._modern else z, "r": r}
+        fields = {"x": x, "y": y, "z": 0.5 * (z + 1000.0), "r": r}
         whole = {name: round(min(max(value, -32000), 32000)) for name, value in fields.items()}
-        if self._modern and self._world.aircraft.time - self._joystick_at < LOSS_S:
+        if self._world.aircraft.time - self._joystick_at < LOSS_S:
             given = self._joystick.items()
             whole |= {k: v for k, v in given if k.startswith("aux") or k == "enabled_extensions"}
         return message("MANUAL_CONTROL").pack(**whole)

@@ -1,6 +1,7 @@
 """The emulated board's streams: what is in each, and when it goes."""
 
 import math
+import random
 from collections.abc import Callable
 from typing import Final
 
@@ -15,6 +16,8 @@ from hil.world import World
 
 SEND_LOOP_S: Final = 0.003
 SIMULATED_GYRO_HZ: Final = 500.0
+# A stream may be sent this early: 30 % of the 1.5 ms that PX4 believes its send loop to take.
+EARLY_S: Final = 0.00045
 RATE_FILTER_S: Final = 0.0056
 QUADROTOR: Final = 2
 # PX4's onboard link as it boots, in Hz. Those that the loop has no use for are sent as filler.
@@ -40,6 +43,7 @@ STOCK: Final = {
     "TIMESYNC": 10.0,
     "VFR_HUD": 10.0,
     "VIBRATION": 0.5,
+    "DISTANCE_SENSOR": 0.0,
     "RAW_RPM": 0.0,
     "ESC_STATUS": 0.0,
 }
@@ -63,7 +67,7 @@ class Streams:
             _POSITION.id: self._position,
         }
         self._published: dict[int, bytes | None] = {}
-        self._step = 0
+        self._step, self._random = 0, random.Random(world.seed + 4)
         self._builders: dict[int, Callable[[float], bytes | None]] = {
             message("HEARTBEAT").id: self._heartbeat,
             message("ESTIMATOR_STATUS").id: self._estimator,
@@ -71,6 +75,7 @@ class Streams:
             message("SYS_STATUS").id: self._battery,
             message("RAW_RPM").id: self._rpm_sensor,
             message("ESC_STATUS").id: self._esc,
+            message("DISTANCE_SENSOR").id: self._range_finder,
             message("VIBRATION").id: self._vibration,
             message("SERVO_OUTPUT_RAW").id: self._servos,
             message("AUTOPILOT_VERSION").id: self._version,
@@ -133,14 +138,15 @@ class Streams:
             self._body_rate[i] += (
                 (rate - self._body_rate[i]) * SEND_LOOP_S / (SEND_LOOP_S + RATE_FILTER_S)
             )
-        due = []
+        # SITL's own send loop is quicker than the emulator's, and a board's is never quite regular.
+        sitl = self._world.config.px4.sitl
+        due, late = [], -SEND_LOOP_S if sitl else self._random.uniform(-EARLY_S, EARLY_S)
         for number, interval in self._intervals.items():
             since = time - self._sent.get(number, -math.inf)
             unpublished = number in self._sampled and number not in self._published
-            if since > interval - 0.3 * SEND_LOOP_S and not unpublished:
-                self._sent[number] = (
-                    time - since + interval if since < 1.5 * interval + SEND_LOOP_S else time
-                )
+            if since > interval - EARLY_S and not unpublished:
+                on_time = since + late < 1.5 * interval
+                self._sent[number] = time - since + interval if on_time else time
                 due.append(number)
         return due
 
@@ -149,9 +155,7 @@ class Streams:
         budget = self._commander.at_boot.get(name) or self._baud / 20.0 or math.inf
         load = sum(rate * self._sizes[number] for number, rate in self._rates.items())
         slowing = max(load / budget, 1.0)
-        self._intervals = {
-            n: max(slowing / rate, SEND_LOOP_S) for n, rate in self._rates.items() if rate
-        }
+        self._intervals = {n: slowing / rate for n, rate in self._rates.items() if rate}
         self._intervals[message("HEARTBEAT").id] = 1.0
 
     def _imu(self, stamp: float) -> bytes | None:
@@ -200,6 +204,10 @@ class Streams:
         rpm = (round(self._world.rpm), 0, 0, 0)
         return message("ESC_STATUS").pack(time_usec=round(stamp * 1e6), rpm=rpm)
 
+    def _range_finder(self, stamp: float) -> bytes | None:
+        finder = self._world.range_finder
+        return finder.payload() if finder.fitted else None
+
     def _vibration(self, stamp: float) -> bytes:
         clipped = self._world.true_sensors.clipped
         return message("VIBRATION").pack(time_usec=round(stamp * 1e6), clipping_0=clipped)
@@ -212,7 +220,9 @@ class Streams:
     def _battery(self, stamp: float) -> bytes:
         charge = round(self._world.sensors.battery)
         return message("SYS_STATUS").pack(
-            voltage_battery=14000 + 28 * charge, battery_remaining=charge
+            voltage_battery=14000 + 28 * charge,
+            battery_remaining=charge,
+            onboard_control_sensors_health=messages.PREARM_FLAG * (not self._commander.objection),
         )
 
     def _servos(self, stamp: float) -> bytes:

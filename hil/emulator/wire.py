@@ -3,6 +3,7 @@
 import math
 import random
 from collections import deque
+from collections.abc import Callable
 from typing import Final, Protocol
 
 from flightstack.config.streams import BITS_PER_BYTE, FAST
@@ -19,6 +20,8 @@ class Board(Protocol):
     """An autopilot, emulated or real, flying the world's aircraft."""
 
     next_time: float
+    # Holds each step back, given its simulated time.
+    pace: Callable[[float], None]
 
     def step(self) -> list[bytes]:
         """Run the world and the board up to `next_time`, and return the frames sent then."""

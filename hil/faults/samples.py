@@ -1,13 +1,15 @@
 """Faults in what the autopilot reports."""
 
 import math
+from collections.abc import Mapping
 from typing import Final, NamedTuple
 
+from flightstack.link.gps_guard import PARAMETER, POSITION_AND_VELOCITY_BITS
 from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
-from flightstack.model.vector import add, scale
+from flightstack.model.vector import add, scale, sub
 from hil.faults.schedule import Schedule
-from hil.plant.navigation import NO_AID_S
+from hil.plant.navigation import NO_AID_S, Navigation
 from hil.plant.sensors import Sensors
 
 # The accuracy that PX4 reports on a GPS as good as RTK, and how it grows with no fix.
@@ -31,11 +33,21 @@ class FaultySensors:
     def __init__(self, sensors: Sensors, schedule: Schedule, position_fix: bool) -> None:
         self._sensors, self._schedule, self._position_fix = sensors, schedule, position_fix
         self._good_stamp, self._fix_at = 0.0, -math.inf
+        # The emulated Pixhawk's parameters, once it exists.
+        self.parameters: Mapping[str, float] = {}
 
     @property
     def has_fix(self) -> bool:
         """Whether there is a position fix: not indoors, nor while a fault takes the GPS away."""
         return self._position_fix and "position_invalid" not in self._schedule.active
+
+    def advance(self) -> None:
+        """Advance the estimator's errors to the aircraft's time."""
+        if (navigation := self._sensors.navigation) is not None:
+            if isinstance(navigation, Navigation):
+                fuses = int(self.parameters.get(PARAMETER, 7)) & POSITION_AND_VELOCITY_BITS
+                navigation.receiving = self.has_fix and fuses != 0
+            navigation.advance()
 
     @property
     def position_valid(self) -> bool:
@@ -67,6 +79,9 @@ class FaultySensors:
         if "imu_gap" in self._schedule.active:
             return None
         sample = self._sensors.imu(self._stamp(stamp))
+        if isinstance(navigation := self._sensors.navigation, Navigation):
+            force = sub(sample.specific_force, navigation.bias)
+            sample = ImuSample(sample.stamp, sample.body_rate, force, sample.pressure_altitude)
         if (factor := self._poison()) != 1.0:
             return ImuSample(sample.stamp, scale(sample.body_rate, factor), sample.specific_force)
         return sample
@@ -98,8 +113,10 @@ class FaultySensors:
         position, velocity = add(sample.position, (jump, jump, jump)), sample.velocity
         if not self._position_fix:
             position, velocity = (0.0, 0.0, position[2]), (0.0, 0.0, velocity[2])
-        elif invalid := schedule.active.get("position_invalid"):
-            # The estimator goes on by dead reckoning, with a biased accelerometer.
+        elif self._sensors.navigation is None and (
+            invalid := schedule.active.get("position_invalid")
+        ):
+            # The estimator goes on by dead reckoning, with a biased accelerometer. A `navigation` models that itself.
             age = self._sensors.time - schedule.zero - invalid.start
             position = add(position, (0.1 * age * age, 0.0, 0.0))
             velocity = add(velocity, (0.2 * age, 0.0, 0.0))

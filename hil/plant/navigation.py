@@ -36,6 +36,8 @@ PREDICTION_S: Final = 0.004
 VERTICAL_FACTOR: Final = 1.5
 # A fix that has come back must pass EKF2's checks for this long.
 HEALTH_S: Final = 1.0
+# A fix that comes after this long a gap, while the vehicle is inverted, turns EKF2's heading by half a turn.
+YAW_RESET_S: Final = 1.0
 # The interval of the IMU samples that `plant.noise` is given for.
 SAMPLE_S: Final = 0.004
 # Enough fixes for the filter to settle, as it has before anyone arms.
@@ -47,7 +49,7 @@ STATES: Final = 11
 
 
 class Navigation:
-    """`position`, `velocity` and `tilt` are the estimate's errors, in world axes."""
+    """`position`, `velocity`, `tilt` and `heading` are the estimate's errors, in world axes."""
 
     def __init__(self, aircraft: Aircraft, plant: Plant, receiver: Receiver, seed: int) -> None:
         self._aircraft, self._receiver, settings = aircraft, receiver, receiver.settings
@@ -67,7 +69,12 @@ class Navigation:
         self._unapplied = np.zeros(STATES)
         self._transition = np.eye(STATES)
         self._time = self._fused_at = aircraft.time
+        self.heading = 0.0
+        # The accelerometer's bias as EKF2 has learnt it, which PX4 takes off the readings that it sends.
+        self._true_bias, self.bias = plant.imu.accelerometer_bias_m_s2, ZERO
         self._failed_at = -math.inf
+        # False while a fault or a parameter keeps the fixes from EKF2.
+        self.receiving = True
         for _ in range(SETTLING_FIXES):
             self._predict(1.0 / settings.rate_hz)
             self._fuse(np.array(receiver.position_error + ZERO) - self._errors[:6])
@@ -116,9 +123,13 @@ class Navigation:
     def _publish(self) -> None:
         x, y, z, u, v, w, north, east = (self._errors - self._unapplied)[:8].tolist()
         self.position, self.velocity = sub((x, y, z), self._origin), (u, v, w)
+        a, b, c = self._errors[BIAS].tolist()
+        self.bias = sub(self._true_bias, (a, b, c))
         self.tilt = (east / GRAVITY, -north / GRAVITY, 0.0)
 
     def _take(self, fix: Fix) -> None:
+        if not self.receiving:
+            return
         if not fix.valid:
             self._failed_at = self._time
         if self._time - self._failed_at < HEALTH_S:
@@ -132,6 +143,11 @@ class Navigation:
                 self._errors[n] = measured[n]
                 self._covariance[n] = self._covariance[:, n] = 0.0
                 self._covariance[n, n] = self._fix_noise[n, n]
+        if (
+            self._time - self._fused_at > YAW_RESET_S
+            and quaternion.body_z(self._aircraft.attitude)[2] < 0.0
+        ):
+            self.heading = math.pi - self.heading
         innovation, self._fused_at = measured - self._errors[:6], self._time
         self._fuse(innovation)
         self.innovation = float(np.abs(innovation).sum())

@@ -106,7 +106,8 @@ class Sensors:
             turn = add(turn, aircraft.vibration.angle())
         if self.navigation is not None:
             turn = add(turn, quaternion.to_body(attitude, self.navigation.tilt))
-        if error := self.compass_error:
+        reset = self.navigation.heading if isinstance(self.navigation, Navigation) else 0.0
+        if error := self.compass_error + reset:
             attitude = quaternion.multiply(quaternion.from_heading(error), attitude)
         return AttitudeSample(stamp, quaternion.turned(attitude, turn, 1.0))
 

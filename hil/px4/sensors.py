@@ -27,6 +27,7 @@ ALL_FIELDS: Final = 0x1BFF
 _SENSOR: Final = message("HIL_SENSOR")
 _GPS: Final = message("HIL_GPS")
 _POSE: Final = message("VISION_POSITION_ESTIMATE")
+_RANGE: Final = message("DISTANCE_SENSOR")
 _RPM: Final = message("RAW_RPM")
 
 
@@ -73,6 +74,8 @@ class HilSensors:
         data = self._writer.frame(_SENSOR.id, payload)
         if fields == ALL_FIELDS and not math.isnan(world.rpm):
             data += self._writer.frame(_RPM.id, _RPM.pack(frequency=world.rpm))
+        if fields == ALL_FIELDS and world.range_finder.fitted:
+            data += self._writer.frame(_RANGE.id, world.range_finder.payload())
         # PX4 stamps a fix as it arrives, so it follows the sample that moves PX4's clock.
         if world.cameras is None and (fix := self._fix(time)) and world.sensors.has_fix:
             data += self._writer.frame(_GPS.id, fix)

@@ -9,7 +9,7 @@ from collections import deque
 from typing import Final
 
 from flightstack.errors import FlightstackError
-from flightstack.link import heading_guard, messages
+from flightstack.link import gps_guard, heading_guard, messages
 from flightstack.link.board_status import BoardStatus
 from flightstack.link.px4_settings import pin_prefix
 from flightstack.link.sender import Sender
@@ -43,6 +43,8 @@ class DirectLink:
         self._arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
         self._board, self._guard = BoardStatus(), heading_guard.HeadingGuard(config)
+        self._gps_guard = gps_guard.GpsGuard()
+        self._gps_guard.confirm(self.commander.parameters[gps_guard.PARAMETER])
         self._board.aiding.indoors = config.navigation.indoors
         self._status = self._board.summary()
         self._fresh = self._marked = False
@@ -146,10 +148,14 @@ class DirectLink:
         world, commander, board = self._world, self.commander, self._board
         if world.fusion is not None:
             self._guard_heading(time, world.fusion.heading_ratio)
+        else:
+            self._guard_gps(time)
         if self._marked:
             board.take_mark(time)
         if not math.isnan(rpm := world.rpm):
             board.take_rpm(rpm, time)
+        if world.range_finder.fitted:
+            board.take_range(world.range_finder.read(), time)
         board.take_heartbeat(reports.heartbeat(commander), time)
         board.take_estimator(reports.estimator_status(world, stamp), time)
         board.landed_state, board.reboots = reports.landed_state(commander), commander.boots
@@ -160,5 +166,11 @@ class DirectLink:
         upright, guard = quaternion.body_z(self._attitude.attitude)[2], self._guard
         if (value := guard.due(time, self.commander.armed, upright, test_ratio)) is not None:
             self.commander.parameters[heading_guard.PARAMETER] = value
-            guard.confirm(value)
+            guard.switch.confirm(value)
         self._board.false_pose_at = guard.rejected_at
+
+    def _guard_gps(self, time: float) -> None:
+        upright = quaternion.body_z(self._attitude.attitude)[2]
+        if (value := self._gps_guard.due(time, self._status, upright)) is not None:
+            self.commander.parameters[gps_guard.PARAMETER] = value
+            self._gps_guard.confirm(value)

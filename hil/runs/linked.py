@@ -36,7 +36,7 @@ class Bench:
         """Open a new connection, as the flight loop does when it starts."""
         config = self.world.config
         self.connection = Connection(self.port, config.link.system_id)
-        self.connection.use_motion_capture(config, self.feed)
+        self.connection.aid_estimator(config, self.feed)
         return self.connection
 
 
@@ -58,6 +58,7 @@ def run_linked(
 
     def session(connection: Connection) -> Session:
         made = Session(connection, run.mission, run.operator, run.observers, say)
+        made.simulated = True
         made.link = run.link(made.autopilot, bench.port.stall)
         prepare(made)
         return made

@@ -1,14 +1,17 @@
 """QGroundControl's .plan files."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
 
 from flightstack import InputError, load_config
-from flightstack.config.scenario_loading import load_scenario
+from flightstack.config.scenario_loading import load_scenario, with_faults
+from flightstack.model.fence import Fence
 from flightstack.plan import paths
 from flightstack.plan.prepare import prepare
+from flightstack.step.events import Event
 from tests.support import fly
 
 MISSION = Path(__file__).parent / "inputs" / "mission.plan"
@@ -67,8 +70,82 @@ def test_an_item_that_cannot_be_flown_is_refused_by_name(index, fields, message)
         legs(changed(index, **fields))
 
 
-def test_a_geofence_is_not_dropped_in_silence():
+def fenced(**fence):
+    """A plan that flies 30 m north at 5 m, with this geofence, which is given in metres."""
     plan = json.loads(MISSION.read_text())
-    plan["geoFence"]["circles"] = [{"inclusion": False}]
+    latitude, longitude, _ = plan["mission"]["plannedHomePosition"]
+
+    def place(north, east):
+        return [
+            latitude + north / 111_180,
+            longitude + east / (111_520 * math.cos(math.radians(latitude))),
+        ]
+
+    first = plan["mission"]["items"][0]
+    plan["mission"]["items"] = [
+        first | {"command": 16, "params": [0, 0, 0, None, *place(30, 0), 5]}
+    ]
+    plan["geoFence"]["circles"] = [
+        {
+            "circle": {"center": place(north, east), "radius": radius},
+            "inclusion": inside,
+            "version": 1,
+        }
+        for north, east, radius, inside in fence.get("circles", ())
+    ]
+    plan["geoFence"]["polygons"] = [
+        {"polygon": [place(*corner) for corner in corners], "inclusion": inside, "version": 1}
+        for corners, inside in fence.get("polygons", ())
+    ]
     Path("my.plan").write_text(json.dumps(plan))
-    assert "geofence is not used" in load_scenario("my.plan").note
+    return load_scenario("my.plan")
+
+
+ELL = [(-5, -5), (40, -5), (40, 6), (10, 6), (10, 30), (-5, 30)]
+
+
+@pytest.mark.parametrize(
+    "fence",
+    [
+        {"circles": [(0, 0, 25, True)]},
+        {"circles": [(15, 1, 3, False)]},
+        {"circles": [(50, 0, 30, True)]},
+        {"polygons": [([(-5, -5), (20, -5), (20, 5), (-5, 5)], True)]},
+        {"polygons": [([(14, -5), (14.2, -5), (14.2, 5)], False)]},
+    ],
+)
+def test_a_mission_that_breaks_its_own_geofence_is_refused(fence):
+    with pytest.raises(InputError, match=r"item 1.*the scenario's own fence"):
+        prepare(load_config(), None, fenced(**fence))
+
+
+def test_a_mission_inside_its_geofence_is_flown_and_a_push_toward_it_is_stopped():
+    file = fenced(polygons=[(ELL, True)], circles=[(20, -12, 5, False)])
+    assert "Its geofence holds" in file.note
+    flown = fly(file, log_dir="logs")
+    assert flown.verdict.completed and flown.replays()
+    pushed = fly(
+        with_faults(file, ["push@18,size=15,duration_s=1.3"]), "safety.tracking_error_m=20"
+    )
+    assert Event.FENCE in pushed.events and pushed.landed()
+
+
+def test_the_room_in_a_concave_geofence_and_the_way_home():
+    file = fenced(polygons=[(ELL, True)])
+    fence = Fence(load_config(), file.scenario.fence)
+    rooms = lambda north, east: min(w.room((north, east, 0)) for w in fence.zones((north, east, 0)))  # noqa: E731
+    assert [rooms(20, 0), rooms(0, 20), rooms(20, 10)] == pytest.approx([5, 5, -4], abs=0.1)
+    assert fence.bars_the_way_home((35, 28, 0)) and not fence.bars_the_way_home((35, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("fence", "words"),
+    [
+        ({"polygons": [([(0, 0), (1, 1)], True)]}, "at least three points"),
+        ({"polygons": [([(n, n * n % 7) for n in range(101)], False)]}, "limit of 100 points"),
+        ({"circles": [(0, 0, -1, True)]}, "geofence cannot be used"),
+    ],
+)
+def test_a_geofence_that_makes_no_sense_is_refused(fence, words):
+    with pytest.raises(InputError, match=words):
+        fenced(**fence)

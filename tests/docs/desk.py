@@ -108,6 +108,7 @@ class _Desk:
         # The result must not depend on this computer's speed, and the test must not take it over.
         self._patch("flightstack.setup.preflight.speed.tick_time", lambda mission: 1e-4)
         self._patch("flightstack.cli.fly.go_real_time", list)
+        self._patch("flightstack.cli.fly.load_code", list)
         self._stack.callback(gc.unfreeze)
 
         def give_up(time):

@@ -200,15 +200,16 @@ def test_half_the_packets_may_be_lost(on):
     assert flown.verdict.completed and flown.landed()
 
 
-def test_the_checks_give_the_height_and_warn_of_a_scenario_below_it():
+def test_the_checks_give_the_height_and_refuse_a_scenario_below_it():
     config = load_config()
     low, high = (
-        catch_height(prepare(config, None, load_scenario(name)))
-        for name in ("demo", EXAMPLES / "catch.yaml")
+        catch_height(prepare(config, None, load_scenario(name)), False)
+        for name in ("indoor", EXAMPLES / "catch.yaml")
     )
     assert f"{CatchHeight(config).inverted:g} m inverted" in high.finding and high.level == "ok"
-    assert low.level == "warn" and "is inverted at" in low.finding
-    assert "falls" in catch_height(prepare(load_config(overrides=["px4.route=direct"]))).finding
+    assert low.level == "fail" and "is inverted at" in low.finding
+    direct = prepare(load_config(overrides=["px4.route=direct"]))
+    assert "falls" in catch_height(direct, False).finding
 
 
 def test_a_sample_of_the_catch_campaign():

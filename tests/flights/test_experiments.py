@@ -51,7 +51,7 @@ def test_the_figures_follow_their_definitions():
         flip.t[belly_up < math.cos(math.radians(10))][-1] - 1
     )
     assert flip.figures["flip_vertical_m"] == pytest.approx(
-        np.abs(flip.position[flip.t >= 1, 2] + 3).max()
+        np.abs(flip.position[flip.t >= 1, 2] + 6).max()
     )
     asked = np.sin(np.pi * track.t / 2)[:, None] + (0, 0, -3)
     assert track.asked_position == pytest.approx(asked, abs=1e-4)

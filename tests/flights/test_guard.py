@@ -10,6 +10,7 @@ from flightstack.model.planner import FREE, PlannerInput, Target, Task
 from flightstack.model.telemetry import PilotInput, Request
 from flightstack.runtime.roles import Operator, Planner
 from flightstack.step.events import Event
+from flightstack.step.modes import Mode
 from tests.interruptions import WAYS, Interruptible, plunge, steepest_plunge
 from tests.sticks import fly_sticks
 from tests.support import fly, scenario
@@ -35,7 +36,7 @@ def test_the_steepest_plunge_to_the_floor_is_flown_and_can_be_interrupted(drop):
         assert Event.LANDED in [notice.event for _, notice in verdict.notices]
 
 
-@pytest.mark.parametrize(("way", "time"), zip(WAYS, (10.4, 15.2, 16.2, 21.0), strict=True))
+@pytest.mark.parametrize(("way", "time"), list(zip(WAYS, (10.4, 15.2, 16.2, 21.0), strict=True)))
 def test_the_airshow_can_be_interrupted(way, time):
     flight = Interruptible(load_scenario("airshow"))
     assert flight.fly_until(time)
@@ -136,3 +137,38 @@ def test_an_upset_settles_as_fast_under_every_source(source):
     other = fly(file, operator=operator) if operator else fly("upset", faults=["pilot_lost@0"])
     assert {Event.PLANNER_FLIES, Event.PILOT_MODE, Event.PILOT_LOST} & set(other.events)
     assert settled(other) < settled(fly(file)) + 0.03
+
+
+CATCH = "safety.catch=required"
+
+
+def test_a_pilot_is_inverted_only_where_px4_could_catch_the_vehicle():
+    def script(you):
+        yield from you.take_off(3.0)
+        you.request = Request.FLIP
+        yield 1.5
+        yield from you.take_off(7.0)
+        you.request = Request.FLIP
+        yield 1.5
+        you.set(collective=-1.0)
+        yield 5.0
+        assert you.last.estimate.upright < -0.9 and you.height == pytest.approx(5.4, abs=0.3)
+
+    flown = fly_sticks(script, CATCH)
+    assert "Flip refused: PX4's catch needs 5.4 m of height" in flown.texts and flown.landed()
+    assert flown.events.count(Event.FLIP) == 1
+
+
+@pytest.mark.parametrize(("height", "rescued"), [(3.5, True), (12.0, False)])
+def test_a_roll_in_acro_below_the_catchs_height_is_rescued(height, rescued):
+    def script(you):
+        yield from you.take_off(height)
+        you.set(mode=3, roll=1.0)
+        you.request = Request.MODE
+        yield lambda: you.last.estimate.upright < -0.3 or you.last.decision.mode == Mode.HOLD
+        you.set(roll=0.0)
+        you.request = Request.RESCUE
+        yield 3.0
+
+    flown = fly_sticks(script, CATCH, "pilot.modes=[attitude, altitude, position, acro]")
+    assert flown.landed() and any("PX4's catch" in text for text in flown.texts) == rescued

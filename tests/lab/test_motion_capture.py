@@ -1,14 +1,21 @@
 """Flights under motion capture: with the lab's own bridge, and forwarded from each vendor's server."""
 
+import threading
+from contextlib import closing
+
+import natnet
 import pytest
 
 from flightstack import InputError
+from flightstack.config.navigation import Server
 from flightstack.link.parameters import read_parameters
+from flightstack.mocap import optitrack
 from flightstack.settings import load_config
 from flightstack.setup.parameters import make_changes, needed_changes
 from flightstack.step.events import Event
+from hil.room.natnet_server import NatNetServer
 from tests.rig import rig
-from tests.support import fly, needs_px4, runs, scenario
+from tests.support import fly, free_port, needs_px4, runs, scenario
 
 INDOORS = ("navigation.source=motion_capture", "plant.motion_capture.take_off_m=[1, -0.5]")
 BOX = ("safety.box={north_m: [-3, 3], east_m: [-2.5, 2.5]}", "safety.ceiling_m=5")
@@ -52,7 +59,7 @@ def short(*faults):
 @pytest.mark.parametrize("seed", range(runs(1)))
 @pytest.mark.parametrize("route", ROUTES)
 def test_the_demo_on_real_px4_with_no_gps(route, seed):
-    flown = indoors("demo", route, "px4", seed=seed)
+    flown = indoors("indoor", route, "px4", seed=seed)
     figures = flown.verdict.figures
     print(route, seed, {key: round(value, 4) for key, value in figures.items()}, flown.texts)
     assert flown.verdict.completed and flown.landed()
@@ -146,7 +153,7 @@ def test_a_users_own_set_up_of_vision_is_left_alone():
 )
 def test_a_room_that_cannot_be_flown_in_is_refused(overrides, message):
     with pytest.raises(InputError, match=message):
-        indoors("demo", "bridge", "sim", *overrides)
+        indoors("indoor", "bridge", "sim", *overrides)
 
 
 def test_scripted_sticks_and_a_push_are_stopped_short_of_the_wall():
@@ -156,3 +163,25 @@ def test_scripted_sticks_and_a_push_are_stopped_short_of_the_wall():
     push = {"kind": "push", "at_s": 0.5, "size": 25, "duration_s": 0.15}
     flown = fly(scenario({"hold": {"duration_s": 3}}, start={"east_m": 1.4}, faults=[push]), *BOX)
     assert Event.WALL in flown.events and flown.trace[:, 2].max() < 2.5
+
+
+def test_a_description_that_the_natnet_library_does_not_know_is_named(monkeypatch):
+    monkeypatch.setattr("hil.room.natnet_server.RIGID_BODY_MODEL", 99)
+    navigation = load_config(
+        overrides=["navigation.source=motion_capture", *ROUTES["optitrack"]]
+    ).navigation
+    port, done = free_port(), threading.Event()
+    with closing(NatNetServer(port, "quad", "y")) as server:
+
+        def serve():
+            while not done.wait(0.005):
+                server.poll()
+
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            with pytest.raises(natnet.NatNetProtocolError, match="Unknown data type 99"):
+                optitrack.stream(Server("optitrack", "127.0.0.1", port), navigation, print)
+        finally:
+            done.set()
+            thread.join()

@@ -134,7 +134,6 @@ def test_no_bytes_raise_or_make_a_bad_command(harms):
     for at, harm in harms:
         chunks[at] = damaged(chunks[at], harm)
     connection = Connection(Playback(chunks, 0.004), 1)
-    connection.firmware = (1, 16, 0)
     link, pilot = Autopilot(connection), MISSION.config.pilot
     operator = Cockpit(RcSource(connection, None), pilot, pilot.rc)
     link.wait(0.004)

@@ -180,3 +180,13 @@ def test_calibration_learns_the_order_sign_and_travel():
     assert [shaped(value, 0.1, 0.5) for value in (0.09, -0.55, 1.0)] == pytest.approx(
         [0, -0.3125, 1]
     )
+
+
+def test_axes_that_snap_to_where_they_first_were_are_not_believed_at_once_either(pad):
+    pad.set(collective=-0.4)
+    with closing(Gamepad("virtual")) as source:
+        source.read(0.0)
+        pad.set(collective=0.5)
+        assert source.read(0.01)["lefty"] == pytest.approx(-0.5, abs=0.01)
+        pad.set(collective=-0.4)
+        assert source.read(0.02)["lefty"] < 0 < source.read(0.2)["lefty"]

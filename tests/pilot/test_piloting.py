@@ -22,12 +22,10 @@ from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario
 
 
-@pytest.mark.parametrize("firmware", ["1.14", "1.15", "1.16"])
-def test_a_receiver_reads_the_same_on_each_release(firmware):
-    with rig(f"plant.board.firmware={firmware}") as px4:
+def test_a_receiver_is_read_until_it_is_lost():
+    with rig() as px4:
         px4.board.sticks.receiver = [0.2, -0.4, -0.6, 0.8, 1.0, -1.0]
-        px4.connect().connection.identify()
-        source = RcSource(px4.connection, None)
+        source = RcSource(px4.connect().connection, None)
         px4.hold(0.2)
         reading = source.read(px4.autopilot.now())
         names = ("roll", "pitch", "throttle", "yaw", "channel 5", "channel 6")

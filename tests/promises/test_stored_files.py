@@ -97,16 +97,15 @@ def test_a_campaign_reports(kept):
 
 
 @pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])
-def test_a_pixhawk_that_the_release_set_up_flies_the_demo_with_no_new_parameters(on):
-    """The board has the release's values, so it is on the direct route. The config must say so too."""
+def test_a_pixhawk_that_the_release_set_up_is_refused_until_the_upgrade_step_is_taken(on):
+    """The board has the release's values, so it is on the direct route, and has no kill switch."""
     stored = read_file(KEPT / ("sitl.params" if on == "px4" else "parameters.params"))
     board = ("plant.board.configured=no", f"plant.board.parameters={json.dumps(stored)}")
     more = {"on": on, "config": "sitl" if on == "px4" else "reference"}
     with pytest.raises(FlightstackError, match=r"on the direct route.* set px4\.route to direct"):
         fly("demo", *board, **more)
-    flown = fly("demo", *board, "px4.route=direct", log_dir="logs", **more)
-    assert flown.verdict.completed and flown.landed() and flown.replays()
-    assert not any(any(outputs.control.command.body_rate) for outputs in flown.ticks.outputs)
+    with pytest.raises(FlightstackError, match=r"parameters: .*Run `flightstack params apply`"):
+        fly("demo", *board, "px4.route=direct", **more)
 
 
 def test_the_direct_route_still_writes_what_the_release_wrote():

@@ -1,9 +1,12 @@
 """Flights on real PX4 SITL, which runs in real time."""
 
+import json
+
 import pytest
 
+from flightstack.cli.main import run
 from flightstack.step.events import Event
-from tests.support import fly, needs_px4, scenario
+from tests.support import PX4_BUILD, fly, needs_px4, scenario
 
 pytestmark = needs_px4
 
@@ -57,3 +60,11 @@ def test_a_hang_ends_in_termination_within_half_a_second(capsys):
     with capsys.disabled():
         print(f"\nPX4 cut the motor {flown.t[-1] - 9:.3f} s after the hang")
     assert "motor was cut" in flown.verdict.crash and flown.t[-1] == pytest.approx(9.35, abs=0.15)
+
+
+def test_a_campaign_flies_the_same_draws_on_px4_and_on_the_emulator(capsys):
+    flags = ["--runs", "2", "--faults", "--px4", PX4_BUILD, "--set", "safety.ceiling_m=6", "--json"]
+    run(["campaign", "random", *flags])
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["flown_on"], summary["crashes"], summary["emulated_crashes"]) == ("px4", 0, 0)
+    assert f"--px4 {PX4_BUILD}" in summary["worst"][0]["command"]

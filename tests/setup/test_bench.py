@@ -60,7 +60,7 @@ def test_a_good_set_up_passes(on):
         ("px4.bank=MAIN", "pins", "IO chip"),
         ("plant.board.adapter_latency_ms=16", "adapter", "latency_timer"),
         ("plant.delay_ms=70", "round trip", "too slow"),
-        ("plant.board.firmware=1.13", "firmware", "older"),
+        ("plant.board.firmware=1.15", "firmware", "older"),
         ("plant.board.position_fix=no", "estimator", "no position"),
         ("plant.board.parameters={MAV_1_RATE: 9000}", "streams", "reboot"),
     ],

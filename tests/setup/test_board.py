@@ -9,7 +9,6 @@ from flightstack.link.aiding import GLITCH_FLAG, Aiding
 from flightstack.link.px4_settings import imu_rates
 from flightstack.setup import parameters
 from flightstack.setup.preflight.result import failures
-from flightstack.setup.servos import ServoBench
 from flightstack.step.events import Event
 from tests.rig import rig
 from tests.setup.test_bench import survey
@@ -85,17 +84,6 @@ def test_parameters_that_v1_18_renamed_are_applied_under_their_new_names(config)
             config != "sitl"
         )
         assert not parameters.needed_changes(connection, px4.config)
-
-
-@pytest.mark.parametrize("route", ["mixer", "direct"])
-def test_nothing_waits_for_the_ack_that_v1_14_0_never_sends(route):
-    old = ("plant.board.firmware=1.14", f"px4.route={route}")
-    with rig(*old) as px4:
-        bench = ServoBench(px4.connect().connection, px4.config)
-        bench.set_collectives((0.1, 0.0, 0.0, 0.0))
-        bench.hold()
-        assert px4.world.aircraft.servos.pitch[0] == pytest.approx(0.1, abs=0.005)
-    assert fly("flip", *old, on="hil").verdict.completed
 
 
 @pytest.mark.parametrize("on", ["hil", pytest.param("px4", marks=needs_px4)])

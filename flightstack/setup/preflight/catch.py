@@ -4,7 +4,7 @@ import math
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.model.catch import CatchHeight
+from flightstack.model.catch import CatchHeight, is_required
 from flightstack.model.px4_airframe import Px4Airframe
 from flightstack.plan.clearance import lowest_inverted
 from flightstack.plan.mission import Mission
@@ -18,14 +18,14 @@ TOO_UNEVEN_DEG: Final = 4.0
 FULL_TRAVEL: Final = 0.95
 
 
-def check_catch(mission: Mission) -> list[Check]:
+def check_catch(mission: Mission, simulated: bool) -> list[Check]:
     """Check the route, the height that PX4 needs to take over, and the calibration's balance."""
     mixer = mission.config.px4.output.through_mixer
-    return [catch_height(mission), *([_balance(mission.config)] if mixer else [])]
+    return [catch_height(mission, simulated), *([_balance(mission.config)] if mixer else [])]
 
 
-def catch_height(mission: Mission) -> Check:
-    """Report the height that PX4 needs to take over. Warn if the scenario is inverted below it."""
+def catch_height(mission: Mission, simulated: bool) -> Check:
+    """Report the height that PX4 needs to take over. An aircraft may not be inverted below it."""
     if not mission.config.px4.output.has_catch:
         finding = "none on the direct route: if the companion stops, the vehicle falls, and no safety pilot can take it"
         return Check(
@@ -40,9 +40,14 @@ def catch_height(mission: Mission) -> Check:
             f"; at t = {low.time:.1f} s the scenario is inverted at {low.height:.1f} m, where it "
             f"needs {low.needed:g} m"
         )
-        return Check(
-            "catch", "warn", finding, f"Fly it {low.needed - low.height + 0.049:.1f} m higher"
+        if not is_required(mission.config):
+            return Check("catch", "ok", f"{finding}, which safety.catch allows")
+        cure = (
+            f"Fly it {low.needed - low.height + 0.049:.1f} m higher, or set safety.catch: optional"
         )
+        if simulated:
+            return Check("catch", "warn", f"{finding}, so `fly` would refuse it", cure)
+        return Check("catch", "fail", finding, cure)
     return Check("catch", "ok", finding)
 
 

@@ -17,7 +17,8 @@ THROTTLED: Final = "sys/devices/platform/soc*/soc*:firmware/get_throttled"
 _CAUSES: Final = ("under-voltage", "a capped clock", "throttling", "the temperature limit")
 # Above this load per core, an ordinary thread has to wait for a core.
 BUSY_SHARE: Final = 0.75
-LEAST_FREE_MB: Final = 500.0
+# The log of about 20 minutes of flight, which is longer than a battery lasts.
+LEAST_FREE_MB: Final = 250.0
 
 
 def check_computer(config: Config, port: Port, root: Path = Path("/")) -> list[Check]:
@@ -109,10 +110,12 @@ def _disk(config: Config) -> Check:
         free = shutil.disk_usage(nearest).free / 1e6
         used = sum(path.stat().st_size for path in folder.glob("*.[ut]l*g")) / 1e6
     except OSError as error:
-        return Check("disk", "warn", f"{folder}: {error.strerror}", "Flights will have no log")
-    if not config.log.delete_oldest:
-        free = min(free, max(config.log.max_total_mb - used, 0.0))
-    cure = "Move old logs away, raise log.max_total_mb or set log.delete_oldest"
-    return judged(
-        "disk", free >= LEAST_FREE_MB, f"{free:.0f} MB for logs in {folder}", cure, "warn"
+        return Check("disk", "fail", f"{folder}: {error.strerror}", "Give another --log-dir")
+    if not os.access(nearest, os.W_OK | os.X_OK) or not nearest.is_dir():
+        return Check("disk", "fail", f"{folder} cannot be written to", "Give another --log-dir")
+    free = min(free, max(config.log.max_total_mb - used * (not config.log.delete_oldest), 0.0))
+    cure = (
+        f"A flight needs {LEAST_FREE_MB:.0f} MB: move old logs away, raise log.max_total_mb or set "
+        "log.delete_oldest"
     )
+    return judged("disk", free >= LEAST_FREE_MB, f"{free:.0f} MB for logs in {folder}", cure)

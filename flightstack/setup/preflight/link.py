@@ -17,14 +17,17 @@ FASTEST_HZ: Final = 333.0
 LEAST_SHARE: Final = 0.7
 LEAST_POSITION_HZ: Final = 20.0
 BURST_S: Final = 0.011
+# A sound UART loses nothing. This allows for a few frames that were cut as the check began.
+LOST_SHARE: Final = 0.005
 LONGEST_ROUND_TRIP_S: Final = 0.05
 
 
 def check_link(autopilot: Autopilot, config: Config) -> list[Check]:
-    """Stream rates, the byte budget, bursts and the round trip."""
+    """Stream rates, the byte budget, bursts, lost frames and the round trip."""
     connection, telemetry = autopilot.connection, autopilot.connection.telemetry
     connection.pump(0.0)
     start, counts, received = autopilot.now(), telemetry.counts.copy(), telemetry.bytes
+    lost = telemetry.lost
     telemetry.round_trips.clear()
     arrivals = []
     while autopilot.now() < start + LISTEN_S:
@@ -42,6 +45,7 @@ def check_link(autopilot: Autopilot, config: Config) -> list[Check]:
         _rates(config, *rates),
         _budget(config, connection.port.baud, (telemetry.bytes - received) / span),
         _bursts(statistics.median(gaps) if gaps else 0.0, rates[0]),
+        _losses(max(telemetry.lost - lost, 0), heard.total()),
         _round_trip(config, list(telemetry.round_trips)),
     ]
 
@@ -74,8 +78,20 @@ def _budget(config: Config, baud: int, received: float) -> Check:
 
 def _bursts(gap: float, imu_rate: float) -> Check:
     bursty = gap > BURST_S and gap * imu_rate > 1.8
-    cure = "Set the USB adapter's latency_timer to 1 ms, or use the Pi's own UART"
+    cure = (
+        "Set a USB adapter's latency_timer to 1 ms. On a Pi 5's own UART, DMA holds bytes back: "
+        "update the kernel, or turn DMA off for that UART"
+    )
     return judged("adapter", not bursty, f"samples arrive every {1000 * gap:.1f} ms", cure)
+
+
+def _losses(lost: int, received: int) -> Check:
+    share = lost / (lost + received)
+    cure = (
+        "Shorten the cable. A Pi 3 or 4 can overrun at 921600 baud: use the PL011 UART "
+        "(dtoverlay=disable-bt), or a USB adapter"
+    )
+    return judged("lost frames", share <= LOST_SHARE, f"{100 * share:.1f} %", cure, "warn")
 
 
 def _round_trip(config: Config, times: list[float]) -> Check:

@@ -9,8 +9,7 @@ from flightstack.link.routes import as_on_board
 from flightstack.setup.preflight.result import Check, Level, failures, judged
 from flightstack.setup.preflight.switches import check_switches
 
-OLDEST: Final = (1, 14)
-NEWEST: Final = (1, 16)
+FLOWN: Final = (1, 16)
 # Only a board whose MAIN pins are on an IO chip has AUX pins.
 HAS_IO: Final = "PWM_AUX_FUNC1"
 
@@ -36,10 +35,10 @@ def _firmware(version: tuple[int, int, int] | None) -> Check:
     if version is None:
         return Check("firmware", "fail", "PX4 does not give its version", cure)
     name = "PX4 v" + ".".join(map(str, version))
-    if version[:2] < OLDEST:
-        return Check("firmware", "fail", f"{name} is older than v1.14", cure)
+    if version[:2] < FLOWN:
+        return Check("firmware", "fail", f"{name} is older than v1.16", cure)
     untested = "Only v1.16 has been flown, so test it in HIL first"
-    return judged("firmware", version[:2] <= NEWEST, name, untested, "warn")
+    return judged("firmware", version[:2] == FLOWN, name, untested, "warn")
 
 
 def _parameters(connection: Connection, config: Config) -> list[Check]:

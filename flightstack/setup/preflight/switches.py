@@ -49,7 +49,6 @@ def _receiver(connection: Connection) -> Reading | None:
 
 
 def _channels(config: Config, values: dict[str, int], heard: Reading | None) -> Check:
-    mixer = config.px4.output.has_catch
     ours = config.pilot.rc.channels if config.pilot.source == "rc" else {}
     theirs = [(name, values[name]) for name in (KILL, MODE, *OTHERS) if values.get(name)]
     theirs += [(BUTTONS, bit + 1) for bit in range(18) if values.get(BUTTONS, 0) >> bit & 1]
@@ -59,9 +58,8 @@ def _channels(config: Config, values: dict[str, int], heard: Reading | None) -> 
             return Check("PX4's switches", "fail", finding, "Move one of them, or set it to 0")
     kill = values.get(KILL, 0)
     if not kill or (heard is not None and f"channel {kill}" not in heard):
-        # Release 0.1.0 did not require a kill switch, and a board that it set up must still fly.
         has_receiver = heard is not None or config.pilot.source == "rc"
-        level: Level = "fail" if mixer and has_receiver else "warn"
+        level: Level = "fail" if has_receiver else "warn"
         finding = (
             f"the receiver has no channel {kill} for PX4's kill switch"
             if kill

@@ -1,5 +1,7 @@
 """The estimation stage's result, and what it is told by the other stages."""
 
+import math
+
 from msgspec import Struct
 
 from flightstack.model.quaternion import LEVEL, Quat
@@ -70,6 +72,8 @@ class Estimate(Struct, frozen=True, gc=False):
     earlier_thrust_gain: float = 0.0
     # How many times further than the usual vehicle a gust moves this one off its height.
     height_softness: float = 0.0
+    # What a downward range finder reads, or NaN.
+    range_m: float = math.nan
 
 
 class Feedback(Struct, frozen=True, gc=False):

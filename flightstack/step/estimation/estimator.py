@@ -42,13 +42,6 @@ from flightstack.step.phase.table import Rules
 
 # The model may not spin faster than a Pixhawk's gyro can read.
 MAX_MODEL_RATE_RAD_S: Final = 35.0
-# How long inertial velocity is trusted after the position is lost.
-DEAD_RECKONING_S: Final = 12.0
-# In wind, gusts would carry the vehicle off faster than inertial velocity drifts. So that velocity
-# is trusted for this long per m/s2 of the wind's push, up to the time of a landing from the
-# ceiling.
-RECKONING_PER_PUSH_S: Final = 200.0
-MAX_RECKONING_S: Final = 90.0
 # After lift-off or a gap, the band-pass filters need this long before the fit can use them.
 SETTLE_S: Final = 0.15
 # Samples this late were buffered by the port while the loop stalled, so they show no response to
@@ -125,10 +118,7 @@ class Estimator:
     @property
     def velocity_known(self) -> bool:
         """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
-        age = self.clock.time - self.navigation.translation.last_valid_time
-        return age < DEAD_RECKONING_S or age < min(
-            RECKONING_PER_PUSH_S * norm(self.observer.steady_push), MAX_RECKONING_S
-        )
+        return self.navigation.velocity_known(self.clock.time)
 
     def estimate(self, parameters: Parameters, inputs: Inputs, feedback: Feedback) -> Estimate:
         """Run one tick."""
@@ -198,6 +188,7 @@ class Estimator:
             parameters, inputs, clock, turned, lift if in_air else 0.0, in_air
         )
         navigation.locate(inputs, imu, clock, expected, force)
+        navigation.reckon(inputs.status, clock, airframe.drag, in_air and not paused)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
 
@@ -237,7 +228,7 @@ class Estimator:
                 surprise,
                 speed_gain * thrust,
                 self.down,
-                translation.position_valid,
+                self.velocity_known,
                 dt,
             )
             if airframe.edgewise:
@@ -378,6 +369,7 @@ class Estimator:
             translation.origin if parameters.fence.in_room else translation.home,
             gain,
             gains.height_softness,
+            status.range_m,
         )
 
     def present(self, airborne: bool) -> State:

@@ -1,6 +1,7 @@
 """Route each usable sample to its filter, so that attitude and position share one timestamp."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
@@ -11,6 +12,7 @@ from flightstack.step.estimation.attitude_filter import AttitudeFilter
 from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.position_filter import PositionFilter
+from flightstack.step.estimation.reckoning import Reckoning
 
 # PX4 reports a better accuracy than PRECISE_M on RTK or motion capture. `doubt` is the excess over
 # that, and saturates at MAX_DOUBT_M.
@@ -18,6 +20,8 @@ PRECISE_M: Final = 0.06
 MAX_DOUBT_M: Final = 1.0
 # The reported accuracy steps with each fix, and the gains must not.
 DOUBT_RATE_PER_S: Final = 1.0
+# Dead reckoning is trusted for longer than a landing from the ceiling takes.
+RECKONING_S: Final = 90.0
 
 
 def _doubt(status: Status, otherwise: float) -> float:
@@ -40,6 +44,7 @@ class Navigation:
     jumped: bool = False
     # See `State.doubt`.
     doubt: float = 0.0
+    reckoning: Reckoning = field(default_factory=Reckoning)
 
     @staticmethod
     def start(first: Inputs, clock: Clock) -> "Navigation":
@@ -85,8 +90,35 @@ class Navigation:
             if valid and translation.height_wanders:
                 step = self.barometer.steady(imu.pressure_altitude, down)
                 translation.steady_height(step, barometer.WANDER_RATE_PER_S)
+        # When its position is lost, EKF2 changes to the barometer, and its height slides by half a metre.
+        lost = not translation.position_valid and self.velocity_known(clock.time)
         accuracy = inputs.status.vertical_accuracy
-        translation.height_wanders = self.barometer.is_better(accuracy, clock.time)
+        translation.height_wanders = self.barometer.is_better(
+            math.inf if lost else accuracy, clock.time
+        )
+
+    def velocity_known(self, time: float) -> bool:
+        """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
+        return time - self.translation.last_valid_time < RECKONING_S
+
+    def reckon(self, status: Status, clock: Clock, drag: float, free: bool) -> None:
+        """With a position, learn for its loss. With none, steady the velocity.
+
+        `drag` is the deceleration per m/s of airspeed, and `free` whether the vehicle is clear of the ground.
+        """
+        rotation, translation, reckoning = self.rotation, self.translation, self.reckoning
+        attitude, force, dt = rotation.attitude, self.specific_force, clock.dt
+        if not clock.measured or dt > screening.STALE_S:
+            return
+        if not translation.position_valid:
+            if self.velocity_known(clock.time):
+                translation.velocity = reckoning.corrected(
+                    attitude, force, translation.velocity, drag, free, dt
+                )
+        elif translation.settled and not status.dead_reckoning:
+            reckoning.learn_bias(attitude, rotation.body_rate, translation.velocity_correction, dt)
+            if free:
+                reckoning.learn_wind(attitude, force, translation.velocity, drag, dt)
 
     def _take_attitude(self, inputs: Inputs, clock: Clock) -> None:
         sample, rotation = inputs.attitude, self.rotation

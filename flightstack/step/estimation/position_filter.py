@@ -86,7 +86,7 @@ class PositionFilter:
         """Integrate an acceleration in world axes. `gap` is an IMU gap that has just ended."""
         self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
         self.unsure, self.blind_s = self.unsure or gap > 0.0, self.blind_s + gap
-        self.settled = not self.unsure
+        self.settled, self.velocity_correction = not self.unsure, ZERO
 
     def correct(
         self, sample: PositionSample, status: Status, acceleration: Vec3, time: float, doubt: float

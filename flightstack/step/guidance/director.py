@@ -12,6 +12,7 @@ from flightstack.plan.paths import Excited
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.excitation import Excitation
 from flightstack.step.guidance.flip import Flipper
+from flightstack.step.guidance.flip_room import catch_floor
 from flightstack.step.guidance.governor import Governed, Governor
 from flightstack.step.guidance.records import (
     NO_ATTITUDE,
@@ -64,7 +65,10 @@ class Director:
         else:
             flipper.advance(now, request, tracker, notices)
         if decision.mode in POWERED and now.footing.rules.thrust:
-            governed = self.governor.govern(now, request, self.status, flipper.floor, notices)
+            floor = flipper.floor
+            if flipper.turner.inverted and decision.mode in (Mode.PILOT, Mode.PLANNER):
+                floor = max(floor, catch_floor(now))
+            governed = self.governor.govern(now, request, self.status, floor, notices)
             setpoint = tracker.follow(now, governed, flipper.turner)
         else:
             setpoint = tracker.shadow(now, flipper.turner)

@@ -52,11 +52,23 @@ def lack_of_room(now: Situation, flip: Flip) -> str:
     needed = _least_height(now, flip) + coast_s * max(estimate.velocity[2] - SINK_NOISE_M_S, 0.0)
     if footing.height < needed - HEIGHT_ALLOWANCE_M:
         return f"{math.floor(10.0 * footing.height) / 10.0:g} m up, needs {round(needed, 1):g}"
+    if footing.height < (needed := catch_floor(now) * (not flip.scripted)) - HEIGHT_ALLOWANCE_M:
+        return f"PX4's catch needs {needed:g} m of height"
     motion = Motion(estimate.position, estimate.velocity)
     for wall in () if flip.scripted else now.limits.walls:
         if now.limits.room_after_stop(wall, motion, coast_s) < 0.5 * MARGIN_M:
             return f"too near the {wall.name}"
     return ""
+
+
+def catch_floor(now: Situation) -> float:
+    """Return the least height at which a pilot or a planner may be inverted. A scenario is checked before."""
+    parameters = now.parameters
+    return (
+        parameters.catch_height.needed(True, now.estimate.velocity)
+        if parameters.needs_catch
+        else 0.0
+    )
 
 
 def wanted_height(now: Situation, flip: Flip, rights: bool) -> float:

@@ -30,10 +30,13 @@ LEAST_FLOOR_M: Final = 0.3
 TOUCHDOWN_M_S: Final = 0.4
 SLOW_BELOW_M: Final = 1.0
 TOUCHDOWN_NOTICE_S: Final = 1.0
-# With no pilot, that speed begins at LOW_FLIGHT_M, since the ground may be higher. With a jammed servo the
-# spin grows for as long as the flight lasts, so there JAMMED_M_S will do, if `doubt` is below SURE_M.
-JAMMED_M_S: Final = 0.65
+# With no pilot and no range finder, that speed begins at LOW_FLIGHT_M, since the ground may be higher. With no
+# position the drift grows for as long as the flight lasts, so there HURRIED_M_S will do. So it will with a jammed
+# servo, whose spin grows, if `doubt` is below SURE_M.
+HURRIED_M_S: Final = 0.65
 SURE_M: Final = 0.05
+# A path is kept above the floor where a range finder shows the ground to be this much higher than at the take-off.
+RISEN_M: Final = 0.2
 # A setpoint beyond a wall is pushed back as if it were no further out than this, at about 0.7 m/s.
 OVERRUN_M: Final = 0.5
 # A vehicle that is this far beyond a wall may have a wrong position or heading, so a pilot's lean is left alone.
@@ -82,12 +85,14 @@ class Governor:
         flip_floor: float,
         notices: list[Notice],
     ) -> Governed:
-        """Return what is to be flown. `flip_floor` is the height that a turn needs, or zero."""
+        """Return what is to be flown. `flip_floor` is the height that a turn or a catch needs, or zero."""
         go_around, in_air, own = self.go_around, now.footing.rules.in_air, now.limits
         go_around.watch(now, request, status, notices)
         can_stand = not status.demand.inverted or now.estimate.jammed >= 0
         near_ground = request.near_ground and can_stand
         walls = _walls(now, request, near_ground) if in_air and request.path is None else []
+        if request.path is not None and in_air and not near_ground and now.footing.rise > RISEN_M:
+            walls.append(_ground(now, now.parameters.config.safety.floor_m))
         # A landing is not pushed sideways, wherever it is.
         overrun = 0.0 if request.down and near_ground else OVERRUN_M
         for raised in (go_around.floor, flip_floor or None):
@@ -128,10 +133,14 @@ def _walls(now: Situation, request: Request, near_ground: bool) -> list[Wall]:
         walls.append(_ground(now, max(now.parameters.config.safety.floor_m, LEAST_FLOOR_M)))
         return walls
     walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
-    if now.estimate.jammed >= 0 and now.estimate.position_valid and now.state.doubt < SURE_M:
-        walls.append(_ground(now, HIGHER_GROUND_M, JAMMED_M_S, TOUCHDOWN_NOTICE_S))
-    elif not request.piloted:
-        walls.append(_ground(now, LOW_FLIGHT_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
+    estimate = now.estimate
+    if estimate.jammed >= 0 and estimate.position_valid and now.state.doubt < SURE_M:
+        walls.append(_ground(now, HIGHER_GROUND_M, HURRIED_M_S, TOUCHDOWN_NOTICE_S))
+    elif not (request.piloted or now.footing.ranged):
+        speed = (
+            HURRIED_M_S if estimate.height_valid and not estimate.position_valid else TOUCHDOWN_M_S
+        )
+        walls.append(_ground(now, LOW_FLIGHT_M, speed, TOUCHDOWN_NOTICE_S))
     return walls
 
 

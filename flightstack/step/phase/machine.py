@@ -11,6 +11,7 @@ from flightstack.model.terrain import LIFT_RAMP_S
 from flightstack.model.vector import clamp
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.phase.demand import Demand
+from flightstack.step.phase.ground import GroundFinder
 from flightstack.step.phase.signs import Signs
 from flightstack.step.phase.table import RULES, Phase, Rules, Sign, next_phase
 
@@ -50,7 +51,8 @@ class Footing(Struct, frozen=True, gc=False):
     rules: Rules
     # Seconds in this phase, which is zero on the tick that enters it.
     age: float = 0.0
-    # Above the ground that the vehicle last stood on. It is negative over lower ground.
+    # Above the ground that a range finder sees, or else that the vehicle last stood on. It is then negative
+    # over lower ground.
     height: float = 0.0
     max_tilt_tangent: float = 0.0
     # `lift` is the fraction of the law's command that reaches the blades. The remainder is the
@@ -61,6 +63,9 @@ class Footing(Struct, frozen=True, gc=False):
     clear: bool = False
     # Whether a lift-off has stalled, with the blades at their limit and no climb.
     stalled: bool = False
+    # Whether a range finder gives the height, and how much higher it has found the ground to be.
+    ranged: bool = False
+    rise: float = 0.0
 
 
 @dataclass(slots=True)
@@ -76,6 +81,7 @@ class PhaseMachine:
     # The tangent of the slope that the vehicle stands on, until it is clear of it.
     slope: float = 0.0
     signs: Signs = field(default_factory=Signs)
+    ground: GroundFinder = field(default_factory=GroundFinder)
 
     @property
     def rules(self) -> Rules:
@@ -118,10 +124,12 @@ class PhaseMachine:
         rules = self.rules
         if phase == Phase.LANDED:
             self.ground_down = estimate.position[2]
+            self.ground.stand(estimate)
             self.slope = math.tan(math.acos(clamp(estimate.upright, 0.5, 1.0)))
             if -estimate.velocity[2] > LIFTED_M_S and self.rest_pitch_share > -FIRMEST_HOLD_SHARE:
                 self.rest_pitch_share -= HOLD_DOWN_RATE_PER_S * estimate.dt
         if rules.in_air:
+            self.ground.look(estimate, self.ground_down - estimate.position[2])
             self.lift = 1.0
             self.rest_pitch_share = min(estimate.hover_pitch_share - 1.0, 0.0) - HOLD_DOWN_SHARE
         elif phase == Phase.WEDGED:
@@ -130,7 +138,7 @@ class PhaseMachine:
             step = estimate.dt / LIFT_RAMP_S
             self.lift = clamp(self.lift + (step if rules.thrust else -step), 0.0, 1.0)
 
-        height = self.ground_down - estimate.position[2]
+        height = self.ground_down - estimate.position[2] - self.ground.rise
         # Below the last known ground, the real ground may be anywhere, so the tilt limit widens
         # again.
         clearance = max(abs(height) - TILT_MARGIN_M, 0.0) if rules.in_air else 0.0
@@ -145,4 +153,16 @@ class PhaseMachine:
             rules.in_air and abs(height) > NEAR_GROUND_M and not (touching or self.signs.contact_s)
         )
         stalled = phase == Phase.LIGHT and self.age > STALLED_S and signs & Sign.HELD_DOWN != 0
-        return Footing(phase, rules, self.age, height, tilt, self.lift, rest, clear, stalled)
+        return Footing(
+            phase,
+            rules,
+            self.age,
+            height,
+            tilt,
+            self.lift,
+            rest,
+            clear,
+            stalled,
+            self.ground.found,
+            self.ground.rise,
+        )

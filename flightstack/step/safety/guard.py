@@ -75,6 +75,8 @@ class Guard:
             slowest = DRIFTING_M_S if wall.room(motion.position) < -HYSTERESIS_M else 0.0
             if room < 0.0 and dot(wall.normal, motion.velocity) > slowest and known:
                 threat = threat or wall.name
+        if mode == Mode.PILOT and _is_beyond_catching(now, status):
+            threat = threat or "ground for PX4's catch"
         self.beyond = outside if rescuing else min(self.beyond, outside)
         if threat and not (rescuing and self.stopping):
             if mode == Mode.PILOT and not status.demand.holds_height:
@@ -103,6 +105,17 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     acceleration = add_scaled((north, east, sink + GRAVITY), down, -thrust)
     on_edge = math.acos(clamp(abs(down[2]), 0.0, 1.0))
     return Motion(state.position, state.velocity, acceleration), on_edge
+
+
+def _is_beyond_catching(now: Situation, status: Status) -> bool:
+    """Whether sticks that the governor cannot limit have the vehicle inverted below the catch's height."""
+    state, demand, parameters = now.state, status.demand, now.parameters
+    if not parameters.needs_catch or demand.holds_height or demand.flipping:
+        return False
+    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, AHEAD_S))
+    return (
+        down[2] < 0.0 and now.footing.height < parameters.catch_height.inverted - FLOOR_ALLOWANCE_M
+    )
 
 
 def _floor(now: Situation, status: Status, acro: bool) -> Wall | None:

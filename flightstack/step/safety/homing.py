@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from flightstack.config.schema import Safety
+from flightstack.model.fence import Fence
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.events import Event, Notice, Response
 from flightstack.step.modes import RETURN_M_S, Mode, by_px4
@@ -52,9 +53,9 @@ class Homing:
         elif mode != Mode.LAND:
             self.wanted |= footing.clear and any(event in causes for event in events)
         elif self.wanted:
-            self._fly(safety, estimate, notices)
+            self._fly(safety, now.parameters.fence, estimate, notices)
 
-    def _fly(self, safety: Safety, estimate: Estimate, notices: list[Notice]) -> None:
+    def _fly(self, safety: Safety, fence: Fence, estimate: Estimate, notices: list[Notice]) -> None:
         north, east, down = estimate.position
         distance, ending = math.hypot(north, east), None
         descent = max(-down, safety.return_height_m) / safety.descent_m_s
@@ -65,6 +66,8 @@ class Homing:
             ending = Notice(Event.NOT_RETURNING, "no position to return by")
         elif distance < HOME_M and math.hypot(*estimate.velocity[:2]) < HOME_M_S:
             ending = Notice(Event.RETURNED)
+        elif not self.active and fence.bars_the_way_home(estimate.position):
+            ending = Notice(Event.NOT_RETURNING, "the fence is in the way")
         elif self.charge - drain * seconds < RESERVE_PERCENT:
             ending = Notice(Event.NOT_RETURNING, "too little charge to return")
         if ending is not None or not self.active:

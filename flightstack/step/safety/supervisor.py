@@ -152,10 +152,11 @@ class Supervisor:
         if phase == Phase.FLYING and not self.airborne:
             self.airborne = True
             notices.append(Notice(Event.AIRBORNE))
+        elif phase == Phase.TETHERED and mode == Mode.PILOT:
+            notices += [Notice(Event.HELD_DOWN)] * (footing.age == 0.0)
         elif phase == Phase.TETHERED and footing.age - dt < HELD_S <= footing.age:
             # A failing drive looks just the same, so with no pilot the tether is only suggested.
-            unattended = Notice(Event.SATURATION, "it does not climb. Is it held down?")
-            notices.append(Notice(Event.HELD_DOWN) if mode == Mode.PILOT else unattended)
+            notices.append(Notice(Event.SATURATION, "it does not climb. Is it held down?"))
         elif phase == Phase.WRECKED:
             notices.append(Notice(Event.CRASHED))
         elif phase == Phase.LANDED:

@@ -14,8 +14,10 @@ from flightstack.step.situation import Situation
 
 # A landing starts down once the setpoint has slowed to this.
 STOPPED_M_S: Final = 1.0
-# With a jammed servo the spin grows for as long as the flight lasts, so the descent is this fast.
+# With a jammed servo the spin grows for as long as the flight lasts, and with no position the drift does. So
+# the descent is then this fast.
 JAMMED_DESCENT_M_S: Final = 2.0
+BLIND_DESCENT_M_S: Final = 3.0
 # The flight home begins once the climb is this near its end, and its last metres close at this rate.
 CLIMBED_M: Final = 0.5
 RETURN_RATE_PER_S: Final = 0.9
@@ -30,9 +32,11 @@ def land(now: Situation, status: Status, restart: bool) -> Request:
     """Stop, and descend until the ground takes the weight."""
     north, east, _ = status.motion.velocity
     stopped = not now.estimate.velocity_known or hypot(north, east) < STOPPED_M_S
-    sink = (
-        now.parameters.config.safety.descent_m_s if now.estimate.jammed < 0 else JAMMED_DESCENT_M_S
-    )
+    sink = now.parameters.config.safety.descent_m_s
+    if now.estimate.jammed >= 0:
+        sink = JAMMED_DESCENT_M_S
+    elif not now.estimate.position_valid and now.estimate.velocity_known:
+        sink = BLIND_DESCENT_M_S
     descent = Motion(FREE, (0.0, 0.0, sink)) if status.upright and stopped else STOP
     return _request(now, status, descent, restart, True)
 

@@ -1,0 +1,106 @@
+"""Keep the velocity once the position is lost, from the IMU alone.
+
+With no position, EKF2's tilt drifts by about a degree in half a minute, which would add up to 3 m/s. But the rotors'
+drag shows the airspeed in the accelerometer, and with the last known wind that bounds the drift. A Kalman filter of
+the errors in the velocity and in the acceleration weighs the drag against the gusts.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.quaternion import Quat
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, dot, share, square, sub
+
+# The bias and the wind are means over this much flight. The mean of less counts as if PRIOR_S of zero had come first.
+MEAN_S: Final = 20.0
+PRIOR_S: Final = 0.5
+# They are learnt below this body rate and within 25 deg of level. The drag's size is only roughly known, so
+# the wind is learnt at half the rate at this speed.
+STEADY_RAD_S: Final = 0.8
+LEVEL_TILT: Final = math.cos(math.radians(25.0))
+SLOW_M_S: Final = 2.0
+# The gusts are measured through a filter of this rate, against the rotors' vibration, and last about this long.
+GUST_RATE_PER_S: Final = 2.0
+GUST_S: Final = 3.0
+# The least error that the drag is taken to have, as an acceleration.
+DRAG_ERROR_M_S2: Final = 0.04
+# The errors of the velocity and of the acceleration when the position is lost, and how fast the variance of the
+# second grows.
+FIRST_SLIP_M_S: Final = 0.15
+FIRST_OFFSET_M_S2: Final = 0.04
+OFFSET_WALK_M2_S5: Final = 3e-4
+
+
+@dataclass(slots=True)
+class Reckoning:
+    """It learns while there is a position, and corrects while there is none."""
+
+    # What is to be added to the accelerometer's reading, in body axes; and the time that it is the mean of.
+    bias: Vec3 = ZERO
+    bias_s: float = PRIOR_S
+    # The acceleration that the wind gives, which is its speed times the drag; and likewise.
+    wind: Vec3 = ZERO
+    wind_s: float = PRIOR_S
+    gust: Vec3 = ZERO
+    gust_variance: float = 0.0
+    # What is to be added to the acceleration since the position was lost, in world axes.
+    offset: Vec3 = ZERO
+    # The covariance of the two errors, which is the same to the north and to the east.
+    slip_variance: float = 0.0
+    covariance: float = 0.0
+    offset_variance: float = 0.0
+
+    def learn_bias(self, attitude: Quat, rate: Vec3, correction: Vec3, dt: float) -> None:
+        """Learn from this tick's correction of the velocity by PX4."""
+        self.offset, self.covariance = ZERO, 0.0
+        self.slip_variance, self.offset_variance = square(FIRST_SLIP_M_S), square(FIRST_OFFSET_M_S2)
+        if dot(rate, rate) < square(STEADY_RAD_S):
+            self.bias_s = min(self.bias_s + dt, MEAN_S)
+            miss = add_scaled(quaternion.to_body(attitude, correction), self.bias, -dt)
+            self.bias = add_scaled(self.bias, miss, 1.0 / self.bias_s)
+
+    def learn_wind(
+        self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float, dt: float
+    ) -> None:
+        """Learn the wind and the size of its gusts, in flight with a position."""
+        if abs(quaternion.body_z(attitude)[2]) < LEVEL_TILT:
+            return
+        surprise = self._surprise(attitude, force, velocity, drag)
+        dt /= 1.0 + dot(velocity, velocity) / square(SLOW_M_S)
+        self.wind_s = min(self.wind_s + dt, MEAN_S)
+        self.wind = add_scaled(self.wind, surprise, dt / self.wind_s)
+        self.gust = add_scaled(self.gust, sub(surprise, self.gust), share(GUST_RATE_PER_S, dt))
+        self.gust_variance += (
+            (0.5 * dot(self.gust, self.gust) - self.gust_variance) * dt / self.wind_s
+        )
+
+    def corrected(
+        self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float, free: bool, dt: float
+    ) -> Vec3:
+        """Return the velocity, corrected for one tick. The drag counts only if the vehicle is `free` of the ground."""
+        north, east, _ = add(self.offset, quaternion.to_world(attitude, self.bias))
+        velocity = add_scaled(velocity, (north, east, 0.0), dt)
+        self.slip_variance += dt * (2.0 * self.covariance + dt * self.offset_variance)
+        self.covariance += dt * self.offset_variance
+        self.offset_variance += dt * OFFSET_WALK_M2_S5
+        if not free or abs(quaternion.body_z(attitude)[2]) < LEVEL_TILT:
+            return velocity
+        # The mean wind is itself in doubt, the more so the less of it has been seen.
+        doubt = (self.gust_variance + square(DRAG_ERROR_M_S2)) * MEAN_S / self.wind_s
+        weight = drag / (drag * drag * self.slip_variance + 2.0 * GUST_S * doubt / dt)
+        surprise = self._surprise(attitude, force, velocity, drag)
+        velocity = add_scaled(velocity, surprise, -weight * self.slip_variance)
+        self.offset = add_scaled(self.offset, surprise, -weight * self.covariance)
+        self.offset_variance -= weight * drag * self.covariance * self.covariance
+        kept = 1.0 - weight * drag * self.slip_variance
+        self.slip_variance, self.covariance = kept * self.slip_variance, kept * self.covariance
+        return velocity
+
+    def _surprise(self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float) -> Vec3:
+        """Return the force in the rotors' plane that the wind and the velocity do not explain, in world axes."""
+        x, y, _ = quaternion.to_body(attitude, add_scaled(self.wind, velocity, -drag))
+        miss = (force[0] + self.bias[0] - x, force[1] + self.bias[1] - y, 0.0)
+        north, east, _ = quaternion.to_world(attitude, miss)
+        return north, east, 0.0

@@ -1,0 +1,104 @@
+"""Flight with no position, the return of a fix, and a range finder."""
+
+import math
+
+import numpy as np
+import pytest
+
+from flightstack.step.events import Event
+from tests.support import fly, needs_px4, runs, scenario
+
+ON_BOTH = pytest.mark.parametrize("on", ["sim", pytest.param("px4", marks=needs_px4)])
+RANGE_FINDER = "plant.range_finder_m=12"
+
+
+def lost_at(time, **more):
+    return [{"kind": "position_invalid", "at_s": time, **more}]
+
+
+def up_to(height, *steps, faults=()):
+    return scenario({"takeoff": {"height_m": height, "speed_m_s": 3}}, *steps, faults=faults)
+
+
+@ON_BOTH
+def test_a_landing_with_no_gps_in_still_air_is_gentle(on):
+    file = up_to(18, {"hold": {"duration_s": 30}}, faults=lost_at(26))
+    calm = ("plant.wind_m_s=[0, 0, 0]", "plant.gust_m_s=0")
+    flights = [fly(file, *calm, config="field", on=on, seed=8000 + n) for n in range(runs(3))]
+    print("m/s:", [round(flown.verdict.figures["touchdown_m_s"], 2) for flown in flights])
+    assert all(flown.landed() for flown in flights)
+
+
+@ON_BOTH
+def test_a_landing_with_no_gps_in_gusty_wind_is_quick_and_meets_the_ground_slowly(on):
+    """Without the drag and the quick descent, the median is over 2 m/s. It is not yet always below 1."""
+    file, speeds = up_to(18, {"hold": {"duration_s": 30}}, faults=lost_at(26)), []
+    for n in range(runs(5)):
+        wind = f"plant.wind_m_s=[{5 * math.cos(n)}, {5 * math.sin(n)}, 0]"
+        flown = fly(file, wind, "plant.gust_m_s=1.25", config="field", on=on, seed=8000 + n)
+        speeds.append(round(flown.verdict.figures["touchdown_m_s"], 2))
+        assert flown.t[-1] - flown.time_of(Event.POSITION_LOST) < 17
+    print("m/s:", speeds)
+    assert np.median(speeds) < 1.3
+
+
+@ON_BOTH
+@pytest.mark.parametrize("time", [8.0, 8.8, 10.5])
+def test_poses_that_are_lost_upright_in_a_flip_or_inverted(on, time):
+    steps = (
+        {"takeoff": {"height_m": 2.5}},
+        {"hold": {"duration_s": 1.5}},
+        {"flip": {"duration_s": 9}},
+    )
+    for seed in range(8000, 8000 + runs(1)):
+        flown = fly(
+            scenario(*steps, faults=lost_at(time)),
+            "navigation.source=motion_capture",
+            on=on,
+            seed=seed,
+        )
+        drift = np.hypot(*flown.trace[-1, 1:3])
+        print(f"{flown.verdict.figures['touchdown_m_s']:.2f} m/s, {drift:.2f} m")
+        assert flown.landed() and drift < 1.5
+
+
+@pytest.mark.parametrize("on", ["sim", "hil", pytest.param("px4", marks=needs_px4)])
+def test_a_fix_that_returns_in_inverted_flight_turns_no_heading(on):
+    steps = ({"hold": {"duration_s": 6}}, {"flip": {"duration_s": 8}}, {"flip": {}}, {"land": {}})
+    for seed in range(8000, 8000 + runs(1)):
+        flown = fly(
+            up_to(8, *steps, faults=lost_at(20, duration_s=1.6)), config="field", on=on, seed=seed
+        )
+        assert flown.upright[np.searchsorted(flown.t, 21.6)] < -0.9
+        assert flown.landed() and Event.POSITION_BACK in flown.events
+        assert on == "px4" or flown.world.true_sensors.navigation.heading == 0
+
+
+def test_the_emulator_turns_the_heading_as_ekf2_does_if_nothing_guards_it(monkeypatch):
+    monkeypatch.setattr("flightstack.link.gps_guard.SETTLE_S", -1.0)
+    file = scenario(
+        {"flip": {"duration_s": 3}}, faults=lost_at(1, duration_s=1.3), start={"height_m": 9}
+    )
+    assert fly(file, config="field").world.true_sensors.navigation.heading == math.pi
+
+
+@pytest.mark.parametrize("on", ["sim", "hil"])
+@pytest.mark.parametrize("ground", [-3, 4])
+def test_a_range_finder_slows_a_landing_only_near_the_real_ground(on, ground):
+    file = scenario(
+        {"hold": {"duration_s": 1}}, {"land": {}}, start={"height_m": 9}, faults=lost_at(0.5)
+    )
+    flown = fly(
+        file, RANGE_FINDER, f"plant.terrain.landing_height_m={ground}", on=on, log_dir="logs"
+    )
+    assert flown.landed() and flown.replays()
+    slow = np.count_nonzero(flown.height < ground + 3) * np.mean(np.diff(flown.t))
+    assert 2.5 < slow < 7.5
+
+
+def test_a_range_finder_keeps_a_path_above_ground_that_is_higher():
+    down = {"waypoints": {"points": [{"height_m": 1.0, "duration_s": 5, "hold_s": 3}]}}
+    file, ground = scenario(down, start={"height_m": 5}), "plant.terrain.landing_height_m=1.5"
+    assert not fly(file, ground).verdict.completed
+    flown = fly(file, ground, RANGE_FINDER)
+    assert flown.verdict.completed and flown.height.min() == pytest.approx(2.0, abs=0.15)
