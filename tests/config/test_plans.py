@@ -125,9 +125,9 @@ def test_a_mission_inside_its_geofence_is_flown_and_a_push_toward_it_is_stopped(
     flown = fly(file, log_dir="logs")
     assert flown.verdict.completed and flown.replays()
     pushed = fly(
-        with_faults(file, ["push@18,size=15,duration_s=1.3"]), "safety.tracking_error_m=20"
+        with_faults(file, ["push@18,size=22,duration_s=0.6"]), "safety.tracking_error_m=20"
     )
-    assert Event.FENCE in pushed.events and pushed.landed()
+    assert Event.FENCE in pushed.events and pushed.landed() and pushed.trace[:, 2].max() < 6
 
 
 def test_the_room_in_a_concave_geofence_and_the_way_home():
