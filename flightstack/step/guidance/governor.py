@@ -15,7 +15,7 @@ from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, MARGIN_M, Wall, held_inside
 from flightstack.model.limits import Limits, limits_of
 from flightstack.model.motion import Motion, coasted
-from flightstack.model.terrain import HIGHER_GROUND_M, LOW_FLIGHT_M
+from flightstack.model.terrain import LOW_FLIGHT_M
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, limit, sub
 from flightstack.step.events import Notice
 from flightstack.step.guidance.go_around import GoAround
@@ -134,12 +134,11 @@ def _walls(now: Situation, request: Request, near_ground: bool) -> list[Wall]:
         return walls
     walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
     estimate = now.estimate
-    if estimate.jammed >= 0 and estimate.position_valid and now.state.doubt < SURE_M:
-        walls.append(_ground(now, HIGHER_GROUND_M, HURRIED_M_S, TOUCHDOWN_NOTICE_S))
-    elif not (request.piloted or now.footing.ranged):
-        speed = (
-            HURRIED_M_S if estimate.height_valid and not estimate.position_valid else TOUCHDOWN_M_S
-        )
+    hurried = estimate.height_valid
+    if estimate.position_valid:
+        hurried = estimate.jammed >= 0 and now.state.doubt < SURE_M
+    if not (request.piloted or now.footing.ranged):
+        speed = HURRIED_M_S if hurried else TOUCHDOWN_M_S
         walls.append(_ground(now, LOW_FLIGHT_M, speed, TOUCHDOWN_NOTICE_S))
     return walls
 
