@@ -152,7 +152,10 @@ class Flipper:
             self.cancel()
             self.failed = flip.scripted
             notices.append(Notice(Event.FLIP_REFUSED, lacking))
-        elif self.waited_s >= PATIENCE_S or self._is_steady(now, tracker):
+        # A fix that comes back in inverted flight cannot be used, so a turn waits for it.
+        elif self.waited_s >= PATIENCE_S or (
+            self._is_steady(now, tracker) and (rights or not now.estimate.dead_reckoning)
+        ):
             self._begin_turn(now, flip, tracker)
 
     def _is_steady(self, now: Situation, tracker: Tracker) -> bool:
