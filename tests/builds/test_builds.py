@@ -49,7 +49,7 @@ def plain(*arguments):
     [
         "sim all.yaml --config field --seed 3",
         "hil flip --fault nan@2",
-        "sim flip --law pid --config examples/room.yaml",
+        "sim indoor --law pid --config examples/room.yaml",
         "sim upset --law ndi-paper --config paper",
     ],
 )

@@ -67,9 +67,9 @@ def test_a_fix_that_returns_in_inverted_flight_turns_no_heading(on):
     steps = ({"hold": {"duration_s": 6}}, {"flip": {"duration_s": 8}}, {"flip": {}}, {"land": {}})
     for seed in range(8000, 8000 + runs(1)):
         flown = fly(
-            up_to(8, *steps, faults=lost_at(20, duration_s=1.6)), config="field", on=on, seed=seed
+            up_to(8, *steps, faults=lost_at(23, duration_s=1.6)), config="field", on=on, seed=seed
         )
-        assert flown.upright[np.searchsorted(flown.t, 21.6)] < -0.9
+        assert flown.upright[np.searchsorted(flown.t, 24.6)] < -0.9
         assert flown.landed() and Event.POSITION_BACK in flown.events
         assert on == "px4" or flown.world.true_sensors.navigation.heading == 0
 
