@@ -77,7 +77,7 @@ def stampless(patch):
     patch.setattr(Clock, "advance", advance)
 
 
-def unguarded(self, laws, state, setpoint, dt, fault):
+def unguarded(self, laws, state, setpoint, dt, fault, added=None):
     self.collectives = self._ask(laws, state, setpoint, dt, fault)
 
 
@@ -158,8 +158,8 @@ ROWS = {
     "tracking error": Row(
         "push", lands(Event.TRACKING_ERROR), no_response(Event.TRACKING_ERROR), (("size", 17),)
     ),
-    "law raises": Row("law_raises", taken_over_by_pid, without(Controller, "update", unguarded)),
-    "law returns nan": Row("law_nan", taken_over_by_pid, without(Controller, "update", unguarded)),
+    "law raises": Row("law_raises", taken_over_by_pid, without(Controller, "run", unguarded)),
+    "law returns nan": Row("law_nan", taken_over_by_pid, without(Controller, "run", unguarded)),
     "one overrun": Row(
         "overrun",
         carries_on(Event.OVERRUN),

@@ -70,7 +70,7 @@ def test_an_obstacle():
 def test_being_off_course_counts_only_with_a_position(monkeypatch):
     monkeypatch.setattr(crashes, "OFF_COURSE_M", 0.1)
     push = {"kind": "push", "at_s": 1.0}
-    lost = {"kind": "position_invalid", "at_s": 0.5}
+    lost = {"kind": "position_gap", "at_s": 0.5, "duration_s": 30}
     seen, blind = (
         fly(scenario({"hold": {"duration_s": 3}}, faults=f)) for f in ([push], [push, lost])
     )

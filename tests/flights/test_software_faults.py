@@ -58,7 +58,7 @@ def break_from(monkeypatch, owner, name, first, last=10**9):
 @pytest.mark.parametrize("stage", list(STAGES))
 def test_a_stage_that_raises_in_flight_ends_in_a_landing(stage, moment, monkeypatch):
     break_from(monkeypatch, stage, STAGES[stage], MOMENTS[moment])
-    flown = fly(scenario(CIRCLE, start={"height_m": 2.5}), *ROUGH, seed=STAGES.index(stage))
+    flown = fly(scenario(CIRCLE, start={"height_m": 2.5}), *ROUGH, seed=list(STAGES).index(stage))
     assert flown.landed() and flown.ticks.outputs[-1].control.law == "backup"
     assert "RuntimeError: injected" in flown.verdict.failure
 
@@ -88,7 +88,10 @@ def test_the_backup_stops_the_motor_of_a_wedged_vehicle(tilt, monkeypatch):
     bush = f"plant.obstacle={{radius_m: 3, height_m: 2, tilt_deg: {tilt}}}"
     flown = fly(scenario({"hold": {"duration_s": 3}}), bush, judged=False)
     wedged = flown.ticks.outputs[flown.ticks.caught.index(True) :]
-    assert next(o.estimate.time for o in wedged if o.control.throttle == 0.0) - wedged[0].time < 2.0
+    assert (
+        next(o.estimate.time for o in wedged if o.control.throttle == 0.0) - wedged[0].estimate.time
+        < 2.0
+    )
 
 
 def test_the_kill_switch_works_under_the_backup(monkeypatch):

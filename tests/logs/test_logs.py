@@ -171,15 +171,17 @@ def test_a_disk_that_stalls_for_5_s_costs_nothing(monkeypatch):
 
 
 def test_a_longer_stall_and_a_full_disk_cost_data_which_is_counted(monkeypatch):
+    def ticks(log):
+        return len(log.get_dataset("flightstack_input").data["tick"])
+
+    whole = ticks(ULog(str(recorded()[0].path)))
     for full in (False, True):
         with monkeypatch.context() as patch:
             patch.setattr(spool, "MAX_RECORDS", 15_000 if full else 600)
             recorder, said = recorded(observers=[Disk(patch, full)])
         log = ULog(str(recorder.path))
         assert log.dropouts and not log.file_corruption and f"{recorder.lost} of " in said[-1]
-        assert len(
-            log.get_dataset("flightstack_input").data["tick"]
-        ) + recorder.lost == pytest.approx(2001, abs=1)
+        assert ticks(log) + recorder.lost == pytest.approx(whole, abs=1)
 
 
 def test_a_missing_disk_costs_only_the_log():
