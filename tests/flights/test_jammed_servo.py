@@ -127,7 +127,8 @@ def test_a_jam_that_is_named_wrongly_does_no_harm(side, degrees, monkeypatch):
     flown = fly(scenario(*[{"flip": {}}] * (side < 0), HOVER, start={"height_m": 2.5}))
     named, freed = flown.time_of(Event.JAMMED_SERVO), flown.time_of(Event.SERVO_ANSWERS)
     during = (flown.t > named) & (flown.t < freed)
-    assert freed - named < 1.1 and (side * flown.upright[during]).min() > 0.8 and flown.landed()
+    # The answer is judged once in each 0.25 s cycle of the wave, and takes four or five cycles.
+    assert freed - named < 1.3 and (side * flown.upright[during]).min() > 0.8 and flown.landed()
 
 
 @pytest.mark.parametrize("inertia", [0.025, 0.035, 0.045])

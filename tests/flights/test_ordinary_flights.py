@@ -221,7 +221,8 @@ def test_a_pilot_can_land_and_stop_the_motor_while_the_height_estimate_drifts(mo
 
     def script(you):
         yield from you.take_off(0.5, stick=0.2)
-        you.set(collective=-0.08 if mode == 0 else -0.5)
+        # With the drift added, the sink must stay under the speed at which the guard rescues.
+        you.set(collective=-0.04 if mode == 0 else -0.5)
         yield lambda: you.aircraft.touching
         you.set(collective=-1.0)
         yield 3.0
