@@ -5,6 +5,7 @@ from typing import Final
 
 from flightstack.config.vehicle import Plant
 from flightstack.link import messages
+from flightstack.link.telemetry import NO_SIGNAL
 from flightstack.model import quaternion
 from flightstack.model.vector import dot
 from hil.plant.aircraft import Aircraft
@@ -47,5 +48,5 @@ class RangeFinder:
             max_distance=round(100.0 * self._reach),
             current_distance=round(100.0 * distance) if seen else 0,
             orientation=messages.FACING_DOWN,
-            signal_quality=100 if seen else 1,
+            signal_quality=100 if seen else NO_SIGNAL,
         )

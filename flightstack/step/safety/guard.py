@@ -13,7 +13,7 @@ from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
 from flightstack.model.lean import IN_CONTROL
 from flightstack.model.motion import Motion
-from flightstack.model.vector import GRAVITY, ZERO, add_scaled, clamp, dot, norm, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, norm, sub
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.records import Status
 from flightstack.step.modes import Mode
@@ -89,6 +89,11 @@ class Guard:
         self.stopping = bool(threat) or (self.stopping and unsettled)
 
 
+def _down_ahead(now: Situation) -> Vec3:
+    """Return the body's z axis in world axes, extrapolated by AHEAD_S."""
+    return quaternion.body_z(quaternion.turned(now.state.attitude, now.state.body_rate, AHEAD_S))
+
+
 def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     """Return the vehicle's motion, and its tilt from the nearer side.
 
@@ -97,7 +102,7 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     state, airframe = now.state, now.parameters.airframe
     if status.demand.flipping:
         return Motion(state.position, state.velocity, ZERO), 0.0
-    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, AHEAD_S))
+    down = _down_ahead(now)
     thrust = state.disturbance.thrust_gain * state.rotors.wrench[0] / airframe.mass
     north, east, sink = sub(
         state.disturbance.acceleration, airframe.with_drag(ZERO, state.velocity)
@@ -109,10 +114,10 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
 
 def _is_beyond_catching(now: Situation, status: Status) -> bool:
     """Whether sticks that the governor cannot limit have the vehicle inverted below the catch's height."""
-    state, demand, parameters = now.state, status.demand, now.parameters
+    demand, parameters = status.demand, now.parameters
     if not parameters.needs_catch or demand.holds_height or demand.flipping:
         return False
-    down = quaternion.body_z(quaternion.turned(state.attitude, state.body_rate, AHEAD_S))
+    down = _down_ahead(now)
     return (
         down[2] < 0.0 and now.footing.height < parameters.catch_height.inverted - FLOOR_ALLOWANCE_M
     )
