@@ -133,7 +133,14 @@ class Safety(Section, frozen=True):
     hold_s: Annotated[
         float, within(0, 600, "With no pilot, how long to hover after a rescue before landing.")
     ] = 3.0
-    descent_m_s: Annotated[float, within(0.2, 0.9, "Descent speed of a landing, above 3 m.")] = 0.7
+    descent_m_s: Annotated[
+        float,
+        within(
+            0.2,
+            0.9,
+            "Descent speed of a landing above 3 m. It is faster with a jammed servo or no position.",
+        ),
+    ] = 0.7
     return_home: Annotated[
         bool,
         about(

@@ -22,6 +22,7 @@ GROUND_STATION: Final = {
 }
 # The loop can fly without these, and not every vehicle has them.
 OPTIONAL: Final = {
+    "GPS_RAW_INT": (10.0, 64),
     "DISTANCE_SENSOR": (20.0, 51),
     "VIBRATION": (2.0, 44),
     "RAW_RPM": (20.0, 17),

@@ -209,9 +209,11 @@ class Plant(Vehicle, frozen=True):
         float, within(-50, 50, "How much faster than `rotor_speed_rad_s` the rotors turn.")
     ] = 0.0
     soft_start_s: Annotated[float, within(0, 120, "The ESC's own ramp to flying speed.")] = 0.0
-    range_finder_m: Annotated[
-        float,
-        within(0, 200, "The reach of a downward range finder. Zero means that there is none."),
+    range_finder: Annotated[
+        bool, about("Whether there is a downward range finder, good to 12 m.")
+    ] = False
+    compass_error_deg: Annotated[
+        float, within(-180, 180, "How far askew the compass is mounted, about the body's z axis.")
     ] = 0.0
     ground_effect: Annotated[bool, about("Whether a rotor lifts more near the ground.")] = False
     heading_reset_deg: Annotated[

@@ -5,10 +5,12 @@ from typing import Final
 
 from flightstack.link import messages
 from flightstack.link.connection import Connection
+from flightstack.link.heading_reset import VisionHeading
 from flightstack.link.messages import message
 from flightstack.link.sender import Sender
+from flightstack.model import quaternion
 from flightstack.model.telemetry import Command, Samples
-from flightstack.model.vector import Vec3
+from flightstack.model.vector import Vec3, wrap
 
 # PX4 sends its heartbeat once a second, which is too slow a way to learn of a change of mode.
 POLL_S: Final = 0.1
@@ -16,6 +18,7 @@ TIMESYNC_S: Final = 0.2
 IGNORE_ATTITUDE: Final = 128
 _TARGET: Final = message("SET_ATTITUDE_TARGET")
 _TIMESYNC: Final = message("TIMESYNC")
+_POSE: Final = message("VISION_POSITION_ESTIMATE")
 _TEXT: Final = message("STATUSTEXT")
 
 
@@ -77,6 +80,19 @@ class Autopilot:
             type_mask=IGNORE_ATTITUDE,
         )
         self._port.write(connection.frame(_TARGET.id, payload))
+
+    def vision_heading(self, heading: VisionHeading) -> None:
+        """Send a VISION_POSITION_ESTIMATE with no position."""
+        roll, pitch, yaw = quaternion.to_euler(self.connection.telemetry.attitude.attitude)
+        payload = _POSE.pack(
+            **dict.fromkeys("xyz", math.nan),
+            roll=roll,
+            pitch=pitch,
+            yaw=wrap(yaw + heading.turn),
+            covariance=(heading.variance,) * 21,
+            reset_counter=heading.resets,
+        )
+        self._port.write(self.connection.frame(_POSE.id, payload))
 
     def chore(self, now: float) -> bool:
         """Measure the round trip, ask for PX4's heartbeat, or send ours. Return False if none is due."""

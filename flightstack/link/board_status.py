@@ -6,6 +6,7 @@ from typing import Final, NamedTuple
 from flightstack.link import messages
 from flightstack.link.aiding import Aiding
 from flightstack.model.telemetry import Status
+from flightstack.model.vector import ZERO, Vec3
 
 # A take-over from PX4's failsafe is marked on PX4 itself, where a restarted loop can find it: a stream
 # that is otherwise off is turned on. The mark lapses this long after its last message.
@@ -62,6 +63,7 @@ class BoardStatus:
         self.false_pose_at = -math.inf
         self._rpm, self._rpm_at, self._marked_at = math.nan, -math.inf, -math.inf
         self._range, self._range_at = math.nan, -math.inf
+        self._gps_velocity, self._gps_stamp = ZERO, math.nan
         self._taken_back = self._heading_rejected = False
 
     def take_heartbeat(self, heartbeat: Heartbeat, now: float) -> None:
@@ -81,6 +83,11 @@ class BoardStatus:
     def take_range(self, metres: float, now: float) -> None:
         """Take a downward range finder's reading, which is NaN if it sees no ground."""
         self._range, self._range_at = metres, now
+
+    def take_gps(self, velocity: Vec3, stamp: float) -> None:
+        """Take the velocity of a good fix. Indoors, none is to be trusted."""
+        if not self.aiding.indoors:
+            self._gps_velocity, self._gps_stamp = velocity, stamp
 
     def take_estimator(self, status: EstimatorStatus, now: float) -> None:
         """Take what EKF2 says of its estimate."""
@@ -124,4 +131,6 @@ class BoardStatus:
             clipped=self.clipped,
             heading_rejected=self._heading_rejected,
             range_m=self._range,
+            gps_velocity=self._gps_velocity,
+            gps_stamp=self._gps_stamp,
         )

@@ -6,14 +6,15 @@ from typing import Any, Final
 
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
-from flightstack.link import gps_guard, messages
+from flightstack.link import messages
 from flightstack.link.frames import Frame, Parser, Writer
+from flightstack.link.fusion import guard_fusion
 from flightstack.link.messages import message
+from flightstack.link.parameter_switch import ParameterSwitch
 from flightstack.link.ports import Peer, Port
 from flightstack.link.telemetry import Telemetry
 from flightstack.link.vision import POSE_MESSAGES, Vision
 from flightstack.mocap.feed import PoseFeed
-from flightstack.model import quaternion
 
 # Heartbeats come once a second, so this is long enough to hear a second autopilot.
 LISTEN_S: Final = 1.1
@@ -25,6 +26,7 @@ _HEARTBEAT: Final = message("HEARTBEAT")
 _COMMAND: Final = message("COMMAND_LONG")
 _ACK: Final = message("COMMAND_ACK")
 _PARAMETER: Final = message("PARAM_VALUE")
+_POSE: Final = message("VISION_POSITION_ESTIMATE")
 _VERSION: Final = message("AUTOPILOT_VERSION")
 _MANUAL_CONTROL: Final = message("MANUAL_CONTROL")
 _NOTHING: Final = b"\xff\xff"
@@ -59,31 +61,38 @@ class Connection:
         self._peer: Peer = None
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
         self._heartbeat_at = self._asked_at = -1e9
-        self._gps_guard: gps_guard.GpsGuard | None = None
+        self._guard: ParameterSwitch | None = None
         self._awaited = _NOTHING
         self._results: list[int] = []
 
     def aid_estimator(self, config: Config, feed: PoseFeed | None) -> None:
         """Look after EKF2's source of position. Indoors with no feed, the lab's bridge sends poses."""
-        if config.navigation.indoors:
-            self.vision, self.telemetry.board.aiding.indoors = Vision(config, feed), True
-        else:
-            self._gps_guard = gps_guard.GpsGuard()
+        self._guard = guard_fusion(config, self.telemetry.board)
+        self.vision = Vision(config, feed) if config.navigation.indoors else None
 
     def serve_estimator(self) -> None:
-        """Send EKF2 any poses and parameters that are due. Call at least once per tick."""
-        now, telemetry, guard = self.port.now(), self.telemetry, self._gps_guard
-        if self.vision is not None and self.system:
-            for number, payload in self.vision.due(telemetry, self.system, now):
-                self.port.write(self.frame(number, payload))
-        elif guard is not None and self.system:
-            upright = quaternion.body_z(telemetry.attitude.attitude)[2]
-            if (value := guard.due(now, telemetry.status, upright)) is not None:
-                number, payload = messages.integer_write(self.system, gps_guard.PARAMETER, value)
-                self.port.write(self.frame(number, payload))
-            elif guard.switch.on is None and now - self._asked_at > REPLY_S:
-                self._asked_at = now
-                self.ask_for_parameter(gps_guard.PARAMETER)
+        """Send EKF2 any pose and parameter that is due. Call at least once per tick."""
+        now, telemetry, guard = self.port.now(), self.telemetry, self._guard
+        if guard is None or not self.system:
+            return
+        if self.vision is not None and (pose := self.vision.due(telemetry, now)):
+            self.port.write(self.frame(_POSE.id, pose))
+        if (value := guard.due(now, telemetry.status, telemetry.attitude.attitude)) is not None:
+            self.set_parameter(guard.name, value, messages.INT32)
+        elif guard.on is None and now - self._asked_at > REPLY_S:
+            self._asked_at = now
+            self.ask_for_parameter(guard.name)
+
+    def set_parameter(self, name: str, value: float, kind: int) -> None:
+        """Send a PARAM_SET for a value of this MAV_PARAM_TYPE. The answer comes into `parameters`."""
+        self.send(
+            "PARAM_SET",
+            param_id=name.encode(),
+            param_value=messages.encode_parameter(value, kind),
+            param_type=kind,
+            target_system=self.system,
+            target_component=self.component,
+        )
 
     def ask_for_parameter(self, name: str) -> None:
         """Send a PARAM_REQUEST_READ. The answer comes into `parameters`."""
@@ -227,10 +236,8 @@ class Connection:
         self.parameters.append(fields)
         name = messages.text_of(fields["param_id"])
         value = messages.decode_parameter(fields["param_value"], fields["param_type"])
-        if self.vision is not None and name == self.vision.guard.switch.name:
-            self.vision.guard.switch.confirm(value)
-        elif self._gps_guard is not None and name == gps_guard.PARAMETER:
-            self._gps_guard.confirm(value)
+        if self._guard is not None and name == self._guard.name:
+            self._guard.confirm(value)
 
     def _take_ack(self, ack: messages.Fields) -> None:
         ours = ack["target_component"] in (0, messages.COMPANION_COMPONENT)

@@ -42,7 +42,7 @@ _ROOM: Final[dict[str, tuple[float, float, str]]] = {
 
 
 def estimator_settings(config: Config) -> list[Setting]:
-    """Return EKF2's settings for `navigation.source`. A real GPS keeps the user's parameters."""
+    """Return EKF2's settings for `navigation.source`. A real GPS keeps the user's tuning."""
     settings = [
         Setting("EKF2_PREDICT_US", 4000, "position at the loop's rate", True),
         Setting("EKF2_MULTI_IMU", 0, "one estimator, with no switch in flight", True, True),
@@ -56,8 +56,11 @@ def estimator_settings(config: Config) -> list[Setting]:
         ]
     if config.navigation.indoors:
         settings += _motion_capture(config.navigation)
-    elif config.px4.sitl or hitl:
-        settings += _simulated_gps(config.plant.gps.kind == "ordinary")
+    else:
+        why = "lets flightstack correct a wrong heading in flight"
+        settings.append(Setting(heading_guard.PARAMETER, heading_guard.HEADING_BIT, why))
+        if config.px4.sitl or hitl:
+            settings += _simulated_gps(config.plant.gps.kind == "ordinary")
     if not config.px4.sitl:
         settings.append(Setting("SYS_HITL", int(hitl), "simulated or real sensors", True, not hitl))
     return settings

@@ -18,23 +18,24 @@ POSITION_AND_VELOCITY_BITS: Final = 1 | 4
 SETTLE_S: Final = 0.4
 
 
-class GpsGuard:
-    """The parameter is the user's own, so its other bits are learnt from the board."""
+class GpsGuard(ParameterSwitch):
+    """The parameter is the user's own, so it is learnt from the board."""
 
     def __init__(self) -> None:
-        self.switch = ParameterSwitch(PARAMETER, POSITION_AND_VELOCITY_BITS, None)
+        super().__init__(PARAMETER, POSITION_AND_VELOCITY_BITS, None)
         self._steep_at, self._off = -math.inf, False
 
     def confirm(self, value: float) -> None:
-        """Record the value that PX4 reports. With 0, it does not use a GPS at all."""
-        if self.switch.on is None and value >= 0.0:
-            self.switch.on = int(value) | POSITION_AND_VELOCITY_BITS * bool(value)
-        self.switch.confirm(value)
+        """Record the value that PX4 reports. A GPS that is in use with both bits clear was left so by a dead loop."""
+        if self.on is None and value >= 0.0:
+            left_off = value > 0.0 and not int(value) & self.bits
+            self.on = int(value) | self.bits * left_off
+        super().confirm(value)
 
-    def due(self, now: float, status: Status, upright: float) -> int | None:
-        """The value to write now, if any. `upright` is the cosine of the tilt."""
+    def is_off(self, now: float, status: Status, upright: float) -> bool:
+        """Whether EKF2 must not fuse the GPS now."""
         if status.armed and upright < STEEP_TILT:
             self._steep_at = now
         unaided = status.dead_reckoning or not status.position_valid
         self._off = now - self._steep_at < SETTLE_S and (self._off or unaided)
-        return self.switch.due(now, self._off)
+        return self._off

@@ -11,7 +11,9 @@ import math
 from typing import Final
 
 from flightstack.config.schema import Config
+from flightstack.link.board_status import BoardStatus
 from flightstack.link.parameter_switch import ParameterSwitch
+from flightstack.model.telemetry import Status
 
 PARAMETER: Final = "EKF2_EV_CTRL"
 # EKF2_EV_CTRL with horizontal position, height and heading enabled; and the heading's bit.
@@ -24,19 +26,21 @@ SETTLE_S: Final = 2.5
 OFF_S: Final = 0.3
 
 
-class HeadingGuard:
-    """`rejected_at` is when EKF2 last rejected the heading of a vehicle that was upright."""
+class HeadingGuard(ParameterSwitch):
+    """It tells `board` when EKF2 rejects the heading of a vehicle that is upright."""
 
-    def __init__(self, config: Config) -> None:
-        self.rejected_at = self._steep_at = -math.inf
-        on = int(config.px4.parameters.get(PARAMETER, WITH_HEADING))
-        self.switch = ParameterSwitch(PARAMETER, HEADING_BIT, on)
+    def __init__(self, config: Config, board: BoardStatus) -> None:
+        super().__init__(
+            PARAMETER, HEADING_BIT, int(config.px4.parameters.get(PARAMETER, WITH_HEADING))
+        )
+        self._board = board
+        self._rejected_at = self._steep_at = -math.inf
 
-    def due(self, now: float, armed: bool, upright: float, test_ratio: float) -> int | None:
-        """The value to write now, if any. `upright` is the cosine of the tilt."""
-        if armed and upright < STEEP_TILT:
+    def is_off(self, now: float, status: Status, upright: float) -> bool:
+        """Whether EKF2 must not fuse the heading now."""
+        if status.armed and upright < STEEP_TILT:
             self._steep_at = now
         steep = now - self._steep_at < SETTLE_S
-        if armed and not steep and test_ratio > 1.0:
-            self.rejected_at = now
-        return self.switch.due(now, steep or now - self.rejected_at < OFF_S)
+        if status.armed and not steep and self._board.estimator.mag_ratio > 1.0:
+            self._rejected_at = self._board.false_pose_at = now
+        return steep or now - self._rejected_at < OFF_S

@@ -145,14 +145,3 @@ def decode_parameter(raw: bytes, kind: int) -> int | float:
     exact: float = struct.unpack("<f", raw)[0]
     short = float(f"{exact:.7g}")
     return short if abs(short) < 3e38 and struct.pack("<f", short) == raw else exact
-
-
-def integer_write(system: int, name: str, value: int) -> tuple[int, bytes]:
-    """Return the id and the payload of a PARAM_SET for one of the autopilot's integer parameters."""
-    return message("PARAM_SET").id, message("PARAM_SET").pack(
-        target_system=system,
-        target_component=AUTOPILOT_COMPONENT,
-        param_id=name.encode(),
-        param_value=encode_parameter(value, INT32),
-        param_type=INT32,
-    )

@@ -1,13 +1,18 @@
 """Some bits of a PX4 parameter, which are switched off for a while in flight."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Final
+
+from flightstack.model import quaternion
+from flightstack.model.quaternion import Quat
+from flightstack.model.telemetry import Status
 
 # A write that PX4 has not confirmed is repeated this often.
 RETRY_S: Final = 0.05
 
 
-class ParameterSwitch:
+class ParameterSwitch(ABC):
     """`on` is the parameter's value with the `bits` in use, or None until that is known."""
 
     def __init__(self, name: str, bits: int, on: int | None) -> None:
@@ -16,8 +21,13 @@ class ParameterSwitch:
         self._present: float | None = on
         self._written_at = -math.inf
 
-    def due(self, now: float, off: bool) -> int | None:
+    @abstractmethod
+    def is_off(self, now: float, status: Status, upright: float) -> bool:
+        """Whether the bits must be off now. `upright` is the cosine of the tilt."""
+
+    def due(self, now: float, status: Status, attitude: Quat) -> int | None:
         """The value to write now, if any."""
+        off = self.is_off(now, status, quaternion.body_z(attitude)[2])
         if self.on is None:
             return None
         wanted = self.on & ~self.bits if off else self.on

@@ -81,14 +81,7 @@ def write_parameter(connection: Connection, name: str, parameter: Parameter) -> 
     wanted = Parameter(messages.decode_parameter(raw, parameter.kind), parameter.kind)
     stored = None
     for _ in range(TRIES):
-        connection.send(
-            "PARAM_SET",
-            param_id=name.encode(),
-            param_value=raw,
-            param_type=parameter.kind,
-            target_system=connection.system,
-            target_component=connection.component,
-        )
+        connection.set_parameter(name, parameter.value, parameter.kind)
         connection.wait_for(_arrival(connection, {}, [name]), REPLY_S)
         if (stored := read_parameters(connection, [name]).get(name)) == wanted:
             return

@@ -4,6 +4,7 @@ import math
 from typing import Final, Protocol
 
 from flightstack.link import messages
+from flightstack.link.heading_reset import HeadingReset, VisionHeading
 from flightstack.link.telemetry import TAKEN_BACK_MARK
 from flightstack.model.px4_mixer import Px4Mixer
 from flightstack.model.telemetry import Command, Status
@@ -30,6 +31,9 @@ class Uplink(Protocol):
     def attitude_target(self, rates: Vec3, thrust: float) -> None:
         """Send a SET_ATTITUDE_TARGET with body rates."""
 
+    def vision_heading(self, heading: VisionHeading) -> None:
+        """Send a VISION_POSITION_ESTIMATE with no position."""
+
     def chore(self, now: float) -> bool:
         """Send one of the link's own messages. Return False if none is due."""
 
@@ -43,6 +47,7 @@ class Sender:
         self._upkeep_at = self._retry_at = -math.inf
         self._asked: tuple[float, ...] = ()
         self._kept_up = False
+        self._heading = HeadingReset()
 
     def send(self, uplink: Uplink, command: Command, status: Status, now: float) -> None:
         """Send the pins first and alone, then at most one more message, so PX4's queue keeps up."""
@@ -51,6 +56,8 @@ class Sender:
         elif command.pins and command.keep_alive and self._mixer is not None:
             roll, pitch, yaw, thrust = self._mixer.setpoint(command.pins, command.body_rate)
             uplink.attitude_target((roll, pitch, yaw), thrust)
+        if (heading := self._heading.due(command, now)) is not None:
+            uplink.vision_heading(heading)
         # A request may be due on every tick of a slow loop, so the upkeep takes turns with it.
         self._kept_up = not self._kept_up and self._keep_up(uplink, command, status, now)
         if not (self._kept_up or self._request(uplink, command, status, now) or uplink.chore(now)):

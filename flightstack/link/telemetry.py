@@ -15,6 +15,11 @@ WRAP_S: Final = 2**32 / 1000.0
 NEW_PRESSURE: Final = 1 << 11
 # DISTANCE_SENSOR's signal_quality, where 0 means unknown.
 NO_SIGNAL: Final = 1
+# GPS_RAW_INT's least fix_type with a velocity, its value for an unknown speed or course, and the worst accuracy
+# of the speed that EKF2 accepts.
+FIX_3D: Final = 3
+UNKNOWN: Final = 65535
+WORST_SPEED_MM_S: Final = 500
 # This stream, which is otherwise off, marks a take-over from PX4's failsafe.
 TAKEN_BACK_MARK: Final = message("ALTITUDE")
 _IMU: Final = message("HIGHRES_IMU")
@@ -58,6 +63,7 @@ class Telemetry:
             message("RAW_RPM").id: self._rpm_sensor,
             message("ESC_STATUS").id: self._esc,
             message("DISTANCE_SENSOR").id: self._range_finder,
+            message("GPS_RAW_INT").id: self._gps,
             message("VIBRATION").id: self._vibration,
             message("TIMESYNC").id: self._timesync,
             message("STATUSTEXT").id: self._text,
@@ -142,6 +148,14 @@ class Telemetry:
             sees = fields["min_distance"] < reading < fields["max_distance"]
             sees &= fields["signal_quality"] != NO_SIGNAL
             self.board.take_range(0.01 * reading if sees else math.nan, self._now)
+
+    def _gps(self, payload: bytes) -> None:
+        fields = message("GPS_RAW_INT").unpack(payload)
+        good = fields["fix_type"] >= FIX_3D and fields["vel_acc"] <= WORST_SPEED_MM_S
+        if good and UNKNOWN not in (fields["vel"], fields["cog"]):
+            speed, course = 0.01 * fields["vel"], math.radians(0.01 * fields["cog"])
+            velocity = (speed * math.cos(course), speed * math.sin(course), 0.0)
+            self.board.take_gps(velocity, 1e-6 * fields["time_usec"])
 
     def _vibration(self, payload: bytes) -> None:
         fields = message("VIBRATION").unpack(payload)

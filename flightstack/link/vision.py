@@ -5,7 +5,6 @@ from collections import deque
 from typing import Any, Final
 
 from flightstack.config.schema import Config
-from flightstack.link import heading_guard, messages
 from flightstack.link.frames import Frame
 from flightstack.link.messages import message
 from flightstack.link.telemetry import Telemetry
@@ -63,7 +62,6 @@ class Vision:
         self.feed = feed
         self.poses: deque[tuple[float, Pose]] = deque(maxlen=KEPT_POSES)
         self._delay = config.navigation.delay_ms / 1000.0
-        self.guard = heading_guard.HeadingGuard(config)
         self._polled_at = self._next_at = -math.inf
 
     def overhear(self, frame: Frame, now: float) -> None:
@@ -71,17 +69,10 @@ class Vision:
         if self.feed is None and (pose := pose_in(frame)) is not None:
             self.poses.append((now, pose))
 
-    def due(self, telemetry: Telemetry, system: int, now: float) -> list[tuple[int, bytes]]:
-        """The id and the payload of each message to send now."""
-        status, due = telemetry.status, []
-        if self.feed is not None and (pose := self._forwarded(self.feed, telemetry, now)):
-            due.append((_ESTIMATE.id, pose_payload(pose, now)))
-        upright = quaternion.body_z(telemetry.attitude.attitude)[2]
-        value = self.guard.due(now, status.armed, upright, telemetry.board.estimator.mag_ratio)
-        telemetry.board.false_pose_at = max(telemetry.board.false_pose_at, self.guard.rejected_at)
-        if value is not None:
-            due.append(messages.integer_write(system, heading_guard.PARAMETER, value))
-        return due
+    def due(self, telemetry: Telemetry, now: float) -> bytes:
+        """The payload of the VISION_POSITION_ESTIMATE to send now, or no bytes."""
+        pose = None if self.feed is None else self._forwarded(self.feed, telemetry, now)
+        return b"" if pose is None else pose_payload(pose, now)
 
     def _forwarded(self, feed: PoseFeed, telemetry: Telemetry, now: float) -> Pose | None:
         """Return the newest pose, extrapolated over its delay here and on the wire to PX4."""

@@ -12,12 +12,14 @@ from flightstack.step.phase.table import Phase
 _TOPICS: Final = {topic.name: topic for topic in (topics.INPUT, topics.OUTPUT)}
 # The fields that an earlier release did not log, and what stands for each. Any other that is missing is damage.
 _ADDED: Final = {
-    topics.INPUT.name: {"rpm": math.nan, "range": math.nan}
+    topics.INPUT.name: {"rpm": math.nan, "range": math.nan, "gps_stamp": math.nan}
     | dict.fromkeys(("failsafe", "taken_back", "dead_reckoning", "clipped", "heading_rejected"), 0)
-    | dict.fromkeys(("horizontal_accuracy", "vertical_accuracy"), 0),
+    | dict.fromkeys(("horizontal_accuracy", "vertical_accuracy", "gps_velocity"), 0),
     topics.OUTPUT.name: {"notched_gyro": math.nan, "rotor_speed": 1, "phase": Phase.LANDED}
     | dict.fromkeys(("scenario_delay", "scenario_wait", "body_rate", "taken_back"), 0)
-    | dict.fromkeys(("rotor_speed_source", "excitation"), 0),
+    | dict.fromkeys(
+        ("rotor_speed_source", "excitation", "heading_error", "ignore_compass", "compass_error"), 0
+    ),
 }
 
 

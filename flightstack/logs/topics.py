@@ -70,6 +70,8 @@ _INPUTS: Final = Table(
     uint32_t clipped status.clipped
     bool heading_rejected status.heading_rejected
     double range status.range_m
+    double[3] gps_velocity status.gps_velocity
+    double gps_stamp status.gps_stamp
     """,
 )
 _OUTPUTS: Final = Table(
@@ -105,6 +107,9 @@ _OUTPUTS: Final = Table(
     uint8_t rotor_speed_source outputs.estimate.rotor_speed.source
     float[3] notched_gyro outputs.estimate.body_rate
     float[4] excitation outputs.guidance.excitation
+    double heading_error outputs.control.command.heading_error
+    bool ignore_compass outputs.control.command.ignore_compass
+    float compass_error outputs.estimate.compass_error
     """,
 )
 INPUT: Final = _INPUTS.topic

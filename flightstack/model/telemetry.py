@@ -66,6 +66,9 @@ class Status(Struct, frozen=True, gc=False):
     heading_rejected: bool = False
     # What a downward range finder reads, or NaN.
     range_m: float = math.nan
+    # The GPS receiver's own horizontal velocity at its last good fix, and that fix's stamp.
+    gps_velocity: Vec3 = ZERO
+    gps_stamp: float = math.nan
 
 
 class Request:
@@ -132,6 +135,9 @@ class Command(Struct, frozen=True, gc=False):
     body_rate: Vec3 = ZERO
     # Control has been taken back from PX4's failsafe, which is allowed once per flight.
     taken_back: bool = False
+    # The angle that EKF2's heading is to be turned by, or zero; and whether it must not fuse its compass.
+    heading_error: float = 0.0
+    ignore_compass: bool = False
 
 
 Samples = tuple[ImuSample, AttitudeSample, PositionSample, Status]

@@ -103,6 +103,8 @@ class Event(Enum):
     ESTIMATE_JUMPED = "Estimate jumped: setpoint moved with it", _R.NONE, _S.WARNING
     DEAD_RECKONING = "No position fix: dead reckoning", _R.NONE, _S.WARNING
     HEADING_REJECTED = "Marker body's heading jumped: ignoring it", _R.NONE, _S.WARNING
+    COMPASS_WRONG = "Check the compass's rotation, it is off by", _R.NONE, _S.WARNING
+    MARKERS_WRONG = "Check the marker body's axes, they are off by", _R.NONE, _S.WARNING
     AWAITING_FIX = "Coming upright to wait for a GPS fix", _R.HOLD, _S.WARNING
     RESUMED = "Going on with the scenario", _R.START, _S.INFO
     POSITION_LOST = "Position lost: coming upright", _R.DEGRADE, _S.ERROR

@@ -139,7 +139,7 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         verdict.figures,
         bool(verdict.software_fault),
         world.judge.cause,
-        needless_failsafe(verdict.notices, injected, flight.config.plant.gps.shaded),
+        needless_failsafe(verdict.notices, injected, flight.config.plant),
         emulated_crash_cause,
     )
 

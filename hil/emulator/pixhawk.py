@@ -65,6 +65,7 @@ class Pixhawk:
                 ("MANUAL_CONTROL", self._joystick),
                 ("RC_CHANNELS_OVERRIDE", self._receiver),
                 ("STATUSTEXT", self._text),
+                ("VISION_POSITION_ESTIMATE", self._heading),
             )
         }
 
@@ -208,6 +209,13 @@ class Pixhawk:
     def _setpoint(self, fields: Fields, time: float) -> list[bytes]:
         rates = (fields["body_roll_rate"], fields["body_pitch_rate"], fields["body_yaw_rate"])
         self.commander.take_setpoint(rates, fields["thrust"], time)
+        return []
+
+    def _heading(self, fields: Fields, time: float) -> list[bytes]:
+        if math.isfinite(fields["yaw"]):
+            self._world.sensors.take_heading(
+                fields["yaw"], fields["covariance"][-1], fields["reset_counter"]
+            )
         return []
 
     def _timesync(self, fields: Fields, time: float) -> list[bytes]:

@@ -8,9 +8,11 @@ from typing import Final
 from flightstack.link import messages
 from flightstack.link.frames import OVERHEAD
 from flightstack.link.messages import message
+from flightstack.link.telemetry import FIX_3D
 from flightstack.model.telemetry import AttitudeSample
 from hil.emulator import reports
 from hil.emulator.commander import Commander
+from hil.plant.gps import speed_and_course
 from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
 
@@ -76,6 +78,7 @@ class Streams:
             message("RAW_RPM").id: self._rpm_sensor,
             message("ESC_STATUS").id: self._esc,
             message("DISTANCE_SENSOR").id: self._range_finder,
+            message("GPS_RAW_INT").id: self._gps,
             message("VIBRATION").id: self._vibration,
             message("SERVO_OUTPUT_RAW").id: self._servos,
             message("AUTOPILOT_VERSION").id: self._version,
@@ -207,6 +210,14 @@ class Streams:
     def _range_finder(self, stamp: float) -> bytes | None:
         finder = self._world.range_finder
         return finder.payload() if finder.fitted else None
+
+    def _gps(self, stamp: float) -> bytes | None:
+        if (fix := self._world.sensors.new_fix()) is None:
+            return None
+        time = max(fix.time - self._commander.boot_time, 0.0)
+        return message("GPS_RAW_INT").pack(
+            time_usec=round(time * 1e6), fix_type=FIX_3D, **speed_and_course(fix.velocity)
+        )
 
     def _vibration(self, stamp: float) -> bytes:
         clipped = self._world.true_sensors.clipped

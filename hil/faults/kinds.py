@@ -39,6 +39,7 @@ class Kind:
 
 
 OUTAGE_EVENTS: Final = (Event.PX4_CATCHES, Event.GAP_LIMIT, Event.TOOK_OVER, Event.PX4_DISARMED)
+HEADING_ALARMS: Final = (Event.COMPASS_WRONG, Event.MARKERS_WRONG)
 _LOST: Final = (Event.POSITION_LOST,)
 _WEAK: Final = (Event.SATURATION, Event.DRIVE_FAILING, Event.ROTORS_TOO_SLOW, Event.NO_LIFT_OFF)
 _WALLS: Final = (Event.FENCE, Event.WALL, Event.CEILING, Event.FLOOR, Event.ACRO_LIMIT)
@@ -53,7 +54,9 @@ KINDS: Final = {
     "position_gap": Kind(FOR_GOOD, 0.0, Ranges((0.1, 200.0)), _LOST, inside_px4=True),
     "position_invalid": Kind(FOR_GOOD, 0.0, Ranges((0.1, 200.0)), _LOST),
     "position_jump": Kind(FOR_GOOD, 1.0, Ranges(size=(-3.0, 3.0)), inside_px4=True),
-    "heading_jump": Kind(FOR_GOOD, 30.0, Ranges(size=(-45.0, 45.0)), inside_px4=True),
+    "heading_jump": Kind(
+        FOR_GOOD, 30.0, Ranges(size=(-45.0, 45.0)), HEADING_ALARMS, inside_px4=True
+    ),
     "nan": Kind(0.02, 0.0, Ranges(_BAD_SAMPLES_S), inside_px4=True),
     "infinity": Kind(0.02, 0.0, Ranges(_BAD_SAMPLES_S), inside_px4=True),
     "bad_quaternion": Kind(0.02, 0.5, Ranges(_BAD_SAMPLES_S, (0.0, 0.8)), inside_px4=True),

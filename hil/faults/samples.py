@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Final, NamedTuple
 
+from flightstack.link import heading_guard
 from flightstack.link.gps_guard import PARAMETER, POSITION_AND_VELOCITY_BITS
-from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
 from flightstack.model.vector import add, scale, sub
 from hil.faults.schedule import Schedule
-from hil.plant.navigation import NO_AID_S, Navigation
+from hil.plant.gps import Fix
+from hil.plant.navigation import NO_AID_S
 from hil.plant.sensors import Sensors
 
 # The accuracy that PX4 reports on a GPS as good as RTK, and how it grows with no fix.
@@ -33,6 +34,8 @@ class FaultySensors:
     def __init__(self, sensors: Sensors, schedule: Schedule, position_fix: bool) -> None:
         self._sensors, self._schedule, self._position_fix = sensors, schedule, position_fix
         self._good_stamp, self._fix_at = 0.0, -math.inf
+        self._jump = 0.0
+        self._reported: Fix | None = None
         # The emulated Pixhawk's parameters, once it exists.
         self.parameters: Mapping[str, float] = {}
 
@@ -43,11 +46,25 @@ class FaultySensors:
 
     def advance(self) -> None:
         """Advance the estimator's errors to the aircraft's time."""
-        if (navigation := self._sensors.navigation) is not None:
-            if isinstance(navigation, Navigation):
-                fuses = int(self.parameters.get(PARAMETER, 7)) & POSITION_AND_VELOCITY_BITS
-                navigation.receiving = self.has_fix and fuses != 0
-            navigation.advance()
+        sensors, jump = self._sensors, math.radians(self._schedule.size("heading_jump"))
+        sensors.heading.error, self._jump = sensors.heading.error + jump - self._jump, jump
+        sensors.heading.advance()
+        if sensors.navigation is not None:
+            fuses = int(self.parameters.get(PARAMETER, 7)) & POSITION_AND_VELOCITY_BITS
+            sensors.navigation.advance(self.has_fix and fuses != 0)
+
+    def take_heading(self, yaw: float, variance: float, resets: int) -> None:
+        """Give the estimator a vision heading outdoors, if its parameters let it fuse one."""
+        if int(self.parameters.get(heading_guard.PARAMETER, 0)) & heading_guard.HEADING_BIT:
+            self._sensors.heading.take_vision(yaw, variance, resets)
+
+    def new_fix(self) -> Fix | None:
+        """Return the fix for GPS_RAW_INT, if a good one has come since the last call."""
+        fix = self._sensors.fix()
+        if fix is None or fix is self._reported or not (fix.valid and self.has_fix):
+            return None
+        self._reported = fix
+        return fix
 
     @property
     def position_valid(self) -> bool:
@@ -79,7 +96,7 @@ class FaultySensors:
         if "imu_gap" in self._schedule.active:
             return None
         sample = self._sensors.imu(self._stamp(stamp))
-        if isinstance(navigation := self._sensors.navigation, Navigation):
+        if (navigation := self._sensors.navigation) is not None:
             force = sub(sample.specific_force, navigation.bias)
             sample = ImuSample(sample.stamp, sample.body_rate, force, sample.pressure_altitude)
         if (factor := self._poison()) != 1.0:
@@ -94,8 +111,7 @@ class FaultySensors:
             return sample
         if "attitude_gap" in schedule.active:
             return None
-        jump = quaternion.from_heading(math.radians(schedule.size("heading_jump")))
-        w, x, y, z = quaternion.multiply(jump, sample.attitude)
+        w, x, y, z = sample.attitude
         k = self._poison() * (
             schedule.size("bad_quaternion") if "bad_quaternion" in schedule.active else 1.0
         )

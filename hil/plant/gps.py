@@ -19,11 +19,20 @@ VELOCITY_ERROR_S: Final = 0.3
 class Fix:
     """What the receiver measured, and by how much that was wrong when it did so."""
 
+    # When it arrives.
+    time: float
     valid: bool
     position: Vec3
     velocity: Vec3
     position_error: Vec3
     velocity_error: Vec3
+
+
+def speed_and_course(velocity: Vec3) -> dict[str, int]:
+    """Return a velocity as MAVLink's fields `vel` and `cog`."""
+    north, east, _ = velocity
+    course = round(100.0 * math.degrees(math.atan2(east, north))) % 36000
+    return {"vel": min(round(100.0 * math.hypot(north, east)), 65535), "cog": course}
 
 
 class Receiver:
@@ -38,7 +47,7 @@ class Receiver:
             Normals(seed, 8, [settings.velocity_m_s] * 3), VELOCITY_ERROR_S
         )
         self._due = aircraft.time
-        self._under_way: deque[tuple[float, Fix]] = deque()
+        self._under_way: deque[Fix] = deque()
         self._upright_at, self._inverted_at = aircraft.time, -math.inf
         self._valid = True
 
@@ -61,9 +70,9 @@ class Receiver:
             errors = self.position_error, (north, east, down)
             place, speed = add(aircraft.position, errors[0]), add(aircraft.velocity, errors[1])
             arrival = time + settings.delay_ms / 1000.0
-            self._under_way.append((arrival, Fix(self._valid, place, speed, *errors)))
-        arrived = self._under_way and self._under_way[0][0] <= time + 1e-6
-        return self._under_way.popleft()[1] if arrived else None
+            self._under_way.append(Fix(arrival, self._valid, place, speed, *errors))
+        arrived = self._under_way and self._under_way[0].time <= time + 1e-6
+        return self._under_way.popleft() if arrived else None
 
     def _follow_antenna(self, time: float) -> None:
         if quaternion.body_z(self._aircraft.attitude)[2] > 0.0:

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from flightstack.config.vehicle import Plant
 from flightstack.model import quaternion
-from flightstack.model.vector import GRAVITY, ZERO, add_scaled, sub
+from flightstack.model.vector import GRAVITY, ZERO, add_scaled, sub, wrap
 from hil.plant.aircraft import Aircraft
 from hil.plant.gps import Fix, Receiver
+from hil.plant.heading import Heading
 from hil.plant.noise import Normals
 
 STEP_S: Final = 0.02
@@ -36,8 +37,11 @@ PREDICTION_S: Final = 0.004
 VERTICAL_FACTOR: Final = 1.5
 # A fix that has come back must pass EKF2's checks for this long.
 HEALTH_S: Final = 1.0
-# A fix that comes after this long a gap, while the vehicle is inverted, turns EKF2's heading by half a turn.
+# EKF2_GPS_V_GATE, in standard deviations. With no velocity fused for YAW_RESET_S, EKF2 resets a heading that is
+# this wrong.
+VELOCITY_GATE: Final = 5.0
 YAW_RESET_S: Final = 1.0
+YAW_FAILURE_RAD: Final = math.radians(25.0)
 # The interval of the IMU samples that `plant.noise` is given for.
 SAMPLE_S: Final = 0.004
 # Enough fixes for the filter to settle, as it has before anyone arms.
@@ -49,10 +53,11 @@ STATES: Final = 11
 
 
 class Navigation:
-    """`position`, `velocity`, `tilt` and `heading` are the estimate's errors, in world axes."""
+    """`position`, `velocity` and `tilt` are the estimate's errors, in world axes."""
 
-    def __init__(self, aircraft: Aircraft, plant: Plant, receiver: Receiver, seed: int) -> None:
-        self._aircraft, self._receiver, settings = aircraft, receiver, receiver.settings
+    def __init__(self, aircraft: Aircraft, plant: Plant, heading: Heading, seed: int) -> None:
+        receiver, settings = Receiver(aircraft, plant.gps, seed), plant.gps
+        self._aircraft, self._receiver, self._heading = aircraft, receiver, heading
         walk, noise = math.sqrt(SAMPLE_S * STEP_S), plant.noise
         kicks = [noise.accelerometer_m_s2 * walk] * 3 + [GRAVITY * noise.gyro_rad_s * walk] * 2
         self._noise = Normals(seed, 9, [0.0] * 3 + kicks + [0.0] * 3)
@@ -69,12 +74,12 @@ class Navigation:
         self._unapplied = np.zeros(STATES)
         self._transition = np.eye(STATES)
         self._time = self._fused_at = aircraft.time
-        self.heading = 0.0
+        # The receiver's last fix, and the aircraft's velocity when the errors were last advanced.
+        self.fix: Fix | None = None
+        self._flown = aircraft.velocity
         # The accelerometer's bias as EKF2 has learnt it, which PX4 takes off the readings that it sends.
         self._true_bias, self.bias = plant.imu.accelerometer_bias_m_s2, ZERO
         self._failed_at = -math.inf
-        # False while a fault or a parameter keeps the fixes from EKF2.
-        self.receiving = True
         for _ in range(SETTLING_FIXES):
             self._predict(1.0 / settings.rate_hz)
             self._fuse(np.array(receiver.position_error + ZERO) - self._errors[:6])
@@ -97,15 +102,21 @@ class Navigation:
         north, east, down = self._covariance.diagonal()[POSITION].tolist()
         return math.sqrt(north + east), math.sqrt(down)
 
-    def advance(self) -> None:
-        """Advance the errors to the aircraft's time."""
+    def advance(self, receiving: bool) -> None:
+        """Advance the errors to the aircraft's time. A fault or a parameter may keep the fixes from EKF2."""
         if (fix := self._receiver.poll()) is not None:
-            self._take(fix)
+            self.fix = fix
+            if receiving:
+                self._take(fix)
             self._publish()
         while self._aircraft.time >= self._time + STEP_S - 1e-6:
             self._time += STEP_S
             self._predict(STEP_S)
             self._errors += self._noise.draw()
+            gained, self._flown = sub(self._aircraft.velocity, self._flown), self._aircraft.velocity
+            if error := self._heading.error:
+                turned = quaternion.to_world(quaternion.from_heading(error), gained)
+                self._errors[VELOCITY] += sub(turned, gained)
             self._unapplied *= 1.0 - STEP_S / OUTPUT_S
             if self._time - self._fused_at > 1.0:
                 # With no GPS, the barometer keeps the vertical velocity from running away.
@@ -128,8 +139,6 @@ class Navigation:
         self.tilt = (east / GRAVITY, -north / GRAVITY, 0.0)
 
     def _take(self, fix: Fix) -> None:
-        if not self.receiving:
-            return
         if not fix.valid:
             self._failed_at = self._time
         if self._time - self._failed_at < HEALTH_S:
@@ -143,14 +152,21 @@ class Navigation:
                 self._errors[n] = measured[n]
                 self._covariance[n] = self._covariance[:, n] = 0.0
                 self._covariance[n, n] = self._fix_noise[n, n]
-        if (
-            self._time - self._fused_at > YAW_RESET_S
-            and quaternion.body_z(self._aircraft.attitude)[2] < 0.0
-        ):
-            self.heading = math.pi - self.heading
-        innovation, self._fused_at = measured - self._errors[:6], self._time
-        self._fuse(innovation)
+        if self._time - self._fused_at > YAW_RESET_S:
+            self._reset_heading(measured)
+        innovation = measured - self._errors[:6]
         self.innovation = float(np.abs(innovation).sum())
+        variance = (self._covariance[:6, :6] + self._fix_noise).diagonal()
+        if (innovation[3:5] ** 2 < VELOCITY_GATE**2 * variance[3:5]).all():
+            self._fused_at = self._time
+            self._fuse(innovation)
+
+    def _reset_heading(self, measured: NDArray[np.float64]) -> None:
+        """EKF2's emergency reset. It compares Euler angles, so in inverted flight it is wrong by half a turn."""
+        error = math.pi * (quaternion.body_z(self._aircraft.attitude)[2] < 0.0)
+        if abs(wrap(self._heading.error - error)) > YAW_FAILURE_RAD:
+            self._heading.reset(error)
+            self._errors[:2], self._errors[3:5] = measured[:2], measured[3:5]
 
     def _fuse(self, innovation: NDArray[np.float64]) -> None:
         covariance = self._covariance

@@ -13,6 +13,7 @@ from flightstack.model.quaternion import Quat
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, norm, share, sub, wrap
 from hil.plant.aircraft import Aircraft
 from hil.plant.cameras import Cameras
+from hil.plant.gps import Fix
 from hil.plant.navigation import NO_AID_S
 
 # What is left of the IMU's errors after EKF2 has learnt them. The first is in body axes.
@@ -49,7 +50,8 @@ class PoseFusion:
     def __init__(self, aircraft: Aircraft, cameras: Cameras) -> None:
         # The emulated Pixhawk's parameters, once it exists.
         self.parameters: Mapping[str, float] = {}
-        self.position = self.velocity = ZERO
+        self.position = self.velocity = self.bias = ZERO
+        self.fix: Fix | None = None
         self.innovation = 0.0
         # NaN while the heading is not being fused.
         self.heading_ratio = math.nan
@@ -75,8 +77,8 @@ class PoseFusion:
         age = min(self._time - self._fused_at, NO_AID_S)
         return ACCURACY_M + age * (DRIFT_M_S + DRIFT_M_S2 * age), ACCURACY_M
 
-    def advance(self) -> None:
-        """Advance the errors to the aircraft's time."""
+    def advance(self, receiving: bool) -> None:
+        """Advance the errors to the aircraft's time. It has no use for a GPS that is `receiving`."""
         aircraft, dt = self._aircraft, self._aircraft.time - self._time
         self._time = aircraft.time
         felt = aircraft.specific_force

@@ -12,6 +12,7 @@ from hil.plant.aircraft import Aircraft
 from hil.plant.noise import Normals
 
 NEAREST_M: Final = 0.1
+REACH_M: Final = 12.0
 NOISE_M: Final = 0.02
 # At a more grazing angle than 60 deg, too little light comes back.
 LEAST_COSINE: Final = 0.5
@@ -21,13 +22,9 @@ class RangeFinder:
     """`fitted` is false for a plant that has none."""
 
     def __init__(self, aircraft: Aircraft, plant: Plant, seed: int) -> None:
-        self._aircraft, self._reach, self._legs = (
-            aircraft,
-            plant.range_finder_m,
-            plant.skids.height_m,
-        )
+        self._aircraft, self._legs = aircraft, plant.skids.height_m
         self._noise = Normals(seed, 21, [NOISE_M])
-        self.fitted = self._reach > 0.0
+        self.fitted = plant.range_finder
 
     def read(self) -> float:
         """Return the distance in m, or NaN if it sees no ground."""
@@ -37,7 +34,7 @@ class RangeFinder:
             return math.nan
         distance = (aircraft.ground.clearance(aircraft.position) + self._legs) / facing
         distance += self._noise.draw()[0]
-        return distance if NEAREST_M < distance < self._reach else math.nan
+        return distance if NEAREST_M < distance < REACH_M else math.nan
 
     def payload(self) -> bytes:
         """Return a reading as DISTANCE_SENSOR."""
@@ -45,7 +42,7 @@ class RangeFinder:
         seen = not math.isnan(distance)
         return messages.message("DISTANCE_SENSOR").pack(
             min_distance=round(100.0 * NEAREST_M),
-            max_distance=round(100.0 * self._reach),
+            max_distance=round(100.0 * REACH_M),
             current_distance=round(100.0 * distance) if seen else 0,
             orientation=messages.FACING_DOWN,
             signal_quality=100 if seen else NO_SIGNAL,

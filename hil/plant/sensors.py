@@ -8,7 +8,8 @@ from flightstack.model import quaternion
 from flightstack.model.telemetry import AttitudeSample, ImuSample, PositionSample
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add, clamp, square
 from hil.plant.aircraft import Aircraft
-from hil.plant.gps import Receiver
+from hil.plant.gps import Fix
+from hil.plant.heading import Heading
 from hil.plant.navigation import Navigation
 from hil.plant.noise import Normals, Wander
 from hil.plant.pose_fusion import PoseFusion
@@ -17,14 +18,13 @@ SITE_LATITUDE: Final = 47.397742
 SITE_LONGITUDE: Final = 8.545594
 SITE_ALTITUDE_M: Final = 488.0
 BAROMETER_S: Final = 0.02
+RTK_S: Final = 0.1
 GYRO_RANGE: Final = math.radians(1999.0)
 FORCE_RANGE: Final = 16.0 * GRAVITY
 # The rotor wash's pressure decays by 1/e over this height. WEATHER_S is the weather's correlation
 # time.
 WASH_HEIGHT_M: Final = 0.5
 WEATHER_S: Final = 120.0
-# Above this height EKF2 realigns its heading to the compass.
-REALIGN_M: Final = 1.5
 
 
 class Sensors:
@@ -41,6 +41,8 @@ class Sensors:
         self._imu_noise = Normals(seed, 2, imu)
         self._attitude_noise = Normals(seed, 3, [math.radians(noise.attitude_deg)] * 3)
         self._position_noise = Normals(seed, 4, [noise.position_m] * 3 + [noise.velocity_m_s] * 3)
+        self._rtk_noise = Normals(seed, 22, [noise.velocity_m_s] * 3)
+        self._rtk_fix: Fix | None = None
         self._weather = Wander(Normals(seed, 10, [plant.barometer.wander_m]), WEATHER_S)
         self._barometer_at = 0.0
         self._mount = quaternion.from_euler(*map(math.radians, plant.imu.misalignment_deg))
@@ -49,26 +51,17 @@ class Sensors:
             ZERO,
             ZERO,
         )
-        self._compass_error = math.radians(plant.heading_reset_deg) * (
-            not (aircraft.starts_flying or fusion)
-        )
+        self.heading = Heading(aircraft, plant, fusion is None)
         # How many readings the accelerometer has clipped.
         self.clipped = 0
         self.navigation: Navigation | PoseFusion | None = fusion
         if plant.gps.kind == "ordinary" and fusion is None:
-            self.navigation = Navigation(aircraft, plant, Receiver(aircraft, plant.gps, seed), seed)
+            self.navigation = Navigation(aircraft, plant, self.heading, seed)
 
     @property
     def time(self) -> float:
         """The simulation time."""
         return self._aircraft.time
-
-    @property
-    def compass_error(self) -> float:
-        """What iron in the ground adds to the heading, until the vehicle has climbed clear of it."""
-        if self._compass_error and -self._aircraft.position[2] > REALIGN_M:
-            self._compass_error = 0.0
-        return self._compass_error
 
     def in_imu_axes(self, vector: Vec3) -> Vec3:
         """Rotate a vector from body axes into the IMU's axes."""
@@ -106,8 +99,7 @@ class Sensors:
             turn = add(turn, aircraft.vibration.angle())
         if self.navigation is not None:
             turn = add(turn, quaternion.to_body(attitude, self.navigation.tilt))
-        reset = self.navigation.heading if isinstance(self.navigation, Navigation) else 0.0
-        if error := self.compass_error + reset:
+        if error := self.heading.error:
             attitude = quaternion.multiply(quaternion.from_heading(error), attitude)
         return AttitudeSample(stamp, quaternion.turned(attitude, turn, 1.0))
 
@@ -122,6 +114,17 @@ class Sensors:
                 shaken = quaternion.to_world(aircraft.attitude, aircraft.vibration.velocity())
                 velocity = add(velocity, shaken)
         return PositionSample(stamp, position, velocity)
+
+    def fix(self) -> Fix | None:
+        """Return the GPS receiver's last fix, or None under motion capture."""
+        if self.navigation is not None:
+            return self.navigation.fix
+        aircraft = self._aircraft
+        if self._rtk_fix is None or aircraft.time > self._rtk_fix.time + RTK_S - 1e-6:
+            north, east, down = self._rtk_noise.draw()
+            velocity = add(aircraft.velocity, (north, east, down))
+            self._rtk_fix = Fix(aircraft.time, True, aircraft.position, velocity, ZERO, ZERO)
+        return self._rtk_fix
 
     def _pressure_error(self) -> float:
         aircraft, settings, error = self._aircraft, self._plant.barometer, 0.0

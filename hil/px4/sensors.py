@@ -9,7 +9,7 @@ from flightstack.link.vision import pose_payload
 from flightstack.model import quaternion
 from flightstack.model.pose import Pose
 from flightstack.model.vector import Vec3, add, clamp
-from hil.plant.gps import Receiver
+from hil.plant.gps import Receiver, speed_and_course
 from hil.plant.noise import Normals
 from hil.plant.sensors import SITE_ALTITUDE_M, SITE_LATITUDE, SITE_LONGITUDE
 from hil.world import World
@@ -43,6 +43,7 @@ class HilSensors:
         # to see a long one, it never recovers. Timestamps therefore count from when PX4 connects.
         self.epoch = 0.0
         plant = world.config.plant
+        self._compass = quaternion.from_heading(math.radians(plant.compass_error_deg))
         # The fix is rounded to about a centimetre, on top of its noise.
         self._accuracy_cm = [math.ceil(100.0 * plant.noise.position_m) + 1] * 2
         self._receiver: Receiver | None = None
@@ -63,10 +64,11 @@ class HilSensors:
         slow, fields = [0.0] * 7, MOTION_FIELDS
         if not math.isnan(altitude := imu.pressure_altitude):
             x, y, z = self._field_noise.draw()
-            bent = quaternion.from_heading(world.true_sensors.compass_error)
+            bent = quaternion.from_heading(world.true_sensors.heading.iron)
             field = quaternion.to_body(
                 quaternion.multiply(bent, world.aircraft.attitude), MAGNETIC_FIELD
             )
+            field = quaternion.to_body(self._compass, field)
             field = add(world.true_sensors.in_imu_axes(field), (x, y, z))
             pressure = 1013.25 * (1.0 - 0.0065 * altitude / 288.15) ** 5.25588
             slow, fields = [*field, pressure, 0.0, altitude, 20.0], ALL_FIELDS
@@ -111,11 +113,10 @@ class HilSensors:
             alt=round((SITE_ALTITUDE_M - down) * 1000.0),
             eph=self._accuracy_cm[0] if valid else NO_FIX_CM,
             epv=self._accuracy_cm[1] if valid else NO_FIX_CM,
-            vel=round(100.0 * math.hypot(vn, ve)),
             vn=round(100.0 * vn),
             ve=round(100.0 * ve),
             vd=round(100.0 * vd),
-            cog=round(100.0 * math.degrees(math.atan2(ve, vn))) % 36000,
             fix_type=3 if valid else 1,
             satellites_visible=14 if valid else 2,
+            **speed_and_course(velocity),
         )

@@ -9,8 +9,10 @@ from collections import deque
 from typing import Final
 
 from flightstack.errors import FlightstackError
-from flightstack.link import gps_guard, heading_guard, messages
+from flightstack.link import messages
 from flightstack.link.board_status import BoardStatus
+from flightstack.link.fusion import guard_fusion
+from flightstack.link.heading_reset import VisionHeading
 from flightstack.link.px4_settings import pin_prefix
 from flightstack.link.sender import Sender
 from flightstack.model import quaternion
@@ -22,8 +24,9 @@ from hil.emulator.commander import Commander
 from hil.world import World
 
 STATUS_S: Final = 0.05
-# Stands for SET_ATTITUDE_TARGET among the numbers of the commands.
+# These stand for SET_ATTITUDE_TARGET and VISION_POSITION_ESTIMATE among the numbers of the commands.
 _TARGET: Final = -1
+_HEADING: Final = -2
 
 
 class DirectLink:
@@ -42,10 +45,9 @@ class DirectLink:
         self._under_way: deque[tuple[float, int, tuple[float, ...]]] = deque()
         self._arrival = self._status_at = 0.0
         self._imu, self._attitude, self._position = ImuSample(), AttitudeSample(), PositionSample()
-        self._board, self._guard = BoardStatus(), heading_guard.HeadingGuard(config)
-        self._gps_guard = gps_guard.GpsGuard()
-        self._gps_guard.confirm(self.commander.parameters[gps_guard.PARAMETER])
-        self._board.aiding.indoors = config.navigation.indoors
+        self._board = BoardStatus()
+        self._guard = guard_fusion(config, self._board)
+        self._guard.confirm(self.commander.parameters[self._guard.name])
         self._status = self._board.summary()
         self._fresh = self._marked = False
         self._sender = Sender()
@@ -90,6 +92,11 @@ class DirectLink:
         """Put a rate setpoint on its way."""
         self.command_long(_TARGET, (rates[0], rates[1], rates[2], thrust))
 
+    def vision_heading(self, heading: VisionHeading) -> None:
+        """Put a heading on its way."""
+        yaw = quaternion.to_euler(self._attitude.attitude)[2] + heading.turn
+        self.command_long(_HEADING, (yaw, heading.variance, heading.resets))
+
     def chore(self, now: float) -> bool:
         """This link needs no messages of its own."""
         return False
@@ -115,6 +122,8 @@ class DirectLink:
         commander = self.commander
         if number == _TARGET:
             commander.take_setpoint((values[0], values[1], values[2]), values[3], time)
+        elif number == _HEADING:
+            self._world.sensors.take_heading(values[0], values[1], int(values[2]))
         elif number == messages.DO_SET_ACTUATOR:
             commander.set_actuators(values, time)
         elif number == messages.DO_SET_MODE:
@@ -146,10 +155,11 @@ class DirectLink:
     def _report(self, time: float, stamp: float) -> None:
         """Pass on all of PX4's low-rate messages at once."""
         world, commander, board = self._world, self.commander, self._board
-        if world.fusion is not None:
-            self._guard_heading(time, world.fusion.heading_ratio)
-        else:
-            self._guard_gps(time)
+        if (value := self._guard.due(time, self._status, self._attitude.attitude)) is not None:
+            commander.parameters[self._guard.name] = value
+            self._guard.confirm(value)
+        if (fix := world.sensors.new_fix()) is not None:
+            board.take_gps(fix.velocity, fix.time - commander.boot_time)
         if self._marked:
             board.take_mark(time)
         if not math.isnan(rpm := world.rpm):
@@ -161,16 +171,3 @@ class DirectLink:
         board.landed_state, board.reboots = reports.landed_state(commander), commander.boots
         board.battery, board.clipped = world.sensors.battery, world.true_sensors.clipped
         self._status = board.summary()
-
-    def _guard_heading(self, time: float, test_ratio: float) -> None:
-        upright, guard = quaternion.body_z(self._attitude.attitude)[2], self._guard
-        if (value := guard.due(time, self.commander.armed, upright, test_ratio)) is not None:
-            self.commander.parameters[heading_guard.PARAMETER] = value
-            guard.switch.confirm(value)
-        self._board.false_pose_at = guard.rejected_at
-
-    def _guard_gps(self, time: float) -> None:
-        upright = quaternion.body_z(self._attitude.attitude)[2]
-        if (value := self._gps_guard.due(time, self._status, upright)) is not None:
-            self.commander.parameters[gps_guard.PARAMETER] = value
-            self._gps_guard.confirm(value)

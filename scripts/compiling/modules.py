@@ -11,6 +11,7 @@ _COMPILED = (
     "flightstack/link/board_status.py",
     "flightstack/link/connection.py",
     "flightstack/link/frames.py",
+    "flightstack/link/heading_reset.py",
     "flightstack/link/messages.py",
     "flightstack/link/sender.py",
     "flightstack/link/telemetry.py",

@@ -9,7 +9,7 @@ from flightstack.step.events import Event
 from tests.support import fly, needs_px4, runs, scenario
 
 ON_BOTH = pytest.mark.parametrize("on", ["sim", pytest.param("px4", marks=needs_px4)])
-RANGE_FINDER = "plant.range_finder_m=12"
+RANGE_FINDER = "plant.range_finder=true"
 
 
 def lost_at(time, **more):

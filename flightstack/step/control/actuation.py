@@ -99,5 +99,7 @@ class Actuation:
             mode == Mode.DISARMING and not balancing,
             estimate.px4_body_rate if mixer else ZERO,
             decision.taken_back,
+            estimate.px4_heading_error if estimate.upright > IN_CONTROL else 0.0,
+            estimate.compass_error != 0.0 and not parameters.fence.in_room,
         )
         return Control(command, law, controller.collectives, throttle, controller.saturated)

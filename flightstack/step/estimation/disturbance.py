@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model import quaternion
 from flightstack.model.gains import Gains
 from flightstack.model.state import SLOW_LOOP_POWER, Disturbance
 from flightstack.model.vector import (
@@ -79,6 +80,15 @@ class DisturbanceObserver:
             self.steady_s,
             self.wind,
         )
+
+    def turn(self, angle: float) -> None:
+        """Follow a correction of the heading."""
+        step = quaternion.from_heading(angle)
+        self.push, self.wind = (
+            quaternion.to_world(step, self.push),
+            quaternion.to_world(step, self.wind),
+        )
+        self.steady_push = quaternion.to_world(step, self.steady_push)
 
     def estimate(
         self, thrust: float, speed_gain: float, moment_gain: Vec3, known: Vec3

@@ -74,6 +74,13 @@ class Estimate(Struct, frozen=True, gc=False):
     height_softness: float = 0.0
     # What a downward range finder reads, or NaN.
     range_m: float = math.nan
+    # The angle that the heading was corrected by on this tick, and that PX4's own must be turned by.
+    heading_turn: float = 0.0
+    px4_heading_error: float = 0.0
+    # How wrong the compass, or a room's heading, has proved; or zero.
+    compass_error: float = 0.0
+    # Whether the position comes from a GPS whose velocity has yet to confirm the heading.
+    heading_in_doubt: bool = False
 
 
 class Feedback(Struct, frozen=True, gc=False):

@@ -27,7 +27,6 @@ from flightstack.plan.mission import Start
 from flightstack.step.estimation import prediction
 from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
-from flightstack.step.estimation.attitude_filter import UNSEEN_JUMP_RAD
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
 from flightstack.step.estimation.estimate import Estimate, Feedback
@@ -95,6 +94,7 @@ class Estimator:
     learning: bool = False
     was_measured: bool = True
     unbroken_s: float = 0.0
+    heading_turn: float = 0.0
 
     @staticmethod
     def start(
@@ -106,8 +106,8 @@ class Estimator:
         navigation = Navigation.start(first, clock)
         if not flying:
             navigation.move_home(1.0)
-        elif parameters.start is not Start.IN_THE_AIR:
-            navigation.rotation.slack = UNSEEN_JUMP_RAD
+        # A simulation that starts in the air stands for a vehicle that has flown there.
+        navigation.heading.confirmed = parameters.start is Start.IN_THE_AIR
         actuators = Actuators.start(airframe, imu.stamp, collective)
         down = quaternion.body_z(navigation.rotation.attitude)
         gyroscopic = airframe.gyroscopic_acceleration(imu.body_rate)
@@ -141,6 +141,7 @@ class Estimator:
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
         self._filter(parameters, inputs, rules, feedback.may_be_touching)
+        self._check_heading(inputs.status, rules.in_air and not feedback.flipping)
         if rules.learns and not (feedback.may_be_held or self.jam.suspects):
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
 
@@ -233,6 +234,14 @@ class Estimator:
             )
             if airframe.edgewise:
                 self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
+
+    def _check_heading(self, status: Status, steady: bool) -> None:
+        """Correct the heading if it is wrong, and with it all that has been learnt in world axes."""
+        self.heading_turn = self.navigation.check_heading(status, self.clock, steady)
+        if self.heading_turn:
+            self.down = quaternion.body_z(self.navigation.rotation.attitude)
+            for observer in [self.observer, *[saved[0] for saved in self.checkpoints.saved]]:
+                observer.turn(self.heading_turn)
 
     def _learn_response(self, parameters: Parameters, measured: Vec3) -> None:
         """Learn the servos' lags and the rotors' effect, from the change of body rate that they made."""
@@ -370,6 +379,12 @@ class Estimator:
             gain,
             gains.height_softness,
             status.range_m,
+            self.heading_turn,
+            navigation.px4_heading_error,
+            navigation.heading.compass_error,
+            translation.position_valid
+            and status.gps_stamp >= 0.0
+            and not navigation.heading.confirmed,
         )
 
     def present(self, airborne: bool) -> State:

@@ -6,11 +6,12 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import ImuSample, Inputs, Status
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp, share
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp, share, wrap
 from flightstack.step.estimation import barometer, screening
-from flightstack.step.estimation.attitude_filter import AttitudeFilter
+from flightstack.step.estimation.attitude_filter import MODELLED_S, AttitudeFilter
 from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
+from flightstack.step.estimation.heading_check import WRONG_RAD, HeadingCheck
 from flightstack.step.estimation.position_filter import PositionFilter
 from flightstack.step.estimation.reckoning import Reckoning
 
@@ -22,6 +23,8 @@ MAX_DOUBT_M: Final = 1.0
 DOUBT_RATE_PER_S: Final = 1.0
 # Dead reckoning is trusted for longer than a landing from the ceiling takes.
 RECKONING_S: Final = 90.0
+# With no GPS, as under motion capture, PX4's velocity stands in for a fix this often.
+STAND_IN_S: Final = 0.1
 
 
 def _doubt(status: Status, otherwise: float) -> float:
@@ -45,6 +48,9 @@ class Navigation:
     # See `State.doubt`.
     doubt: float = 0.0
     reckoning: Reckoning = field(default_factory=Reckoning)
+    heading: HeadingCheck = field(default_factory=HeadingCheck)
+    # The angle that PX4's heading must be turned by, or zero.
+    px4_heading_error: float = 0.0
 
     @staticmethod
     def start(first: Inputs, clock: Clock) -> "Navigation":
@@ -77,6 +83,10 @@ class Navigation:
         north, east, down = quaternion.to_world(rotation.attitude, self.specific_force)
         acceleration = (north, east, down + GRAVITY)
         translation.propagate(acceleration, dt, clock.ended_gap)
+        if clock.ended_gap >= MODELLED_S:
+            # PX4's heading may have jumped unseen.
+            self.heading = HeadingCheck(compass_error=self.heading.compass_error)
+        self.heading.feel(acceleration, dt)
 
         self.rejected, self.jumped, translation.relocation = clock.rejected, False, ZERO
         self.doubt += share(DOUBT_RATE_PER_S, dt) * (_doubt(inputs.status, self.doubt) - self.doubt)
@@ -96,6 +106,34 @@ class Navigation:
         translation.height_wanders = self.barometer.is_better(
             math.inf if lost else accuracy, clock.time
         )
+
+    def check_heading(self, status: Status, clock: Clock, may_turn: bool) -> float:
+        """Check the heading against a new velocity, and return the angle that it has been turned by.
+
+        On a GPS, PX4's velocity is of use only with PX4's own heading. So a heading that is wrong is corrected
+        there first, and ours follows when that jumps.
+        """
+        rotation, check, has_gps = self.rotation, self.heading, not math.isnan(status.gps_stamp)
+        if not (self._take_velocity(status, clock) or self.jumped):
+            return 0.0
+        check.turn(rotation.dragged)
+        rotation.dragged = self.px4_heading_error = 0.0
+        if not may_turn:
+            return 0.0
+        fit, to_px4, angle = check.judge(), -rotation.heading_offset, 0.0
+        if fit.prefers(to_px4):
+            angle = to_px4
+        elif not has_gps:
+            angle = fit.angle * check.is_wrong(fit, 0.0)
+        elif check.is_wrong(fit, to_px4):
+            self.px4_heading_error = wrap(fit.angle - to_px4)
+        elif check.confirmed and abs(to_px4) > WRONG_RAD:
+            self.px4_heading_error = -to_px4
+        if angle:
+            rotation.turn(angle)
+            check.turn(angle)
+            self.reckoning.turn(angle)
+        return angle
 
     def velocity_known(self, time: float) -> bool:
         """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
@@ -120,6 +158,19 @@ class Navigation:
             if free:
                 reckoning.learn_wind(attitude, force, translation.velocity, drag, dt)
 
+    def _take_velocity(self, status: Status, clock: Clock) -> bool:
+        """Give the heading's check the GPS's velocity, or else PX4's. Return whether there was a new one."""
+        translation, stamp, velocity = self.translation, status.gps_stamp, status.gps_velocity
+        if math.isnan(stamp):
+            aided = translation.position_valid and translation.settled and not status.dead_reckoning
+            if not aided or clock.time - self.heading.stamp < STAND_IN_S:
+                return False
+            stamp, velocity = clock.time, translation.velocity
+        elif stamp == self.heading.stamp:
+            return False
+        self.heading.take(stamp, velocity, clamp(clock.time - stamp, 0.0, screening.STALE_S))
+        return True
+
     def _take_attitude(self, inputs: Inputs, clock: Clock) -> None:
         sample, rotation = inputs.attitude, self.rotation
         if not clock.is_new(sample.stamp, rotation.stamp):
@@ -142,8 +193,4 @@ class Navigation:
         elif not screening.position_is_sane(sample):
             self.rejected = True
         else:
-            since = min(sample.stamp - translation.stamp, 1.0)
             self.jumped |= translation.correct(sample, status, acceleration, clock.time, self.doubt)
-            in_doubt = self.rotation.whole_offset != 0.0 or self.rotation.slack > 0.0
-            if in_doubt and translation.position_valid and translation.settled:
-                self.rotation.align_heading(acceleration, translation.velocity_correction, since)

@@ -76,6 +76,10 @@ class Reckoning:
             (0.5 * dot(self.gust, self.gust) - self.gust_variance) * dt / self.wind_s
         )
 
+    def turn(self, angle: float) -> None:
+        """Follow a correction of the heading."""
+        self.wind = quaternion.to_world(quaternion.from_heading(angle), self.wind)
+
     def corrected(
         self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float, free: bool, dt: float
     ) -> Vec3:

@@ -30,6 +30,8 @@ STEADY_M_S: Final = 0.5
 STEADY_RAD_S: Final = 1.8
 STEADY_SPIN_RAD_S: Final = 1.0
 PATIENCE_S: Final = 3.5
+# Before that, it waits for the heading to be confirmed, for as long as five sways take.
+CONFIRMING_S: Final = 15.0
 # The nearer side is judged from the attitude this far ahead, the time in which a body rate can be
 # stopped. The choice changes only once the cosine of the tilt has passed zero by the hysteresis.
 TURNING_ON_S: Final = 0.08
@@ -48,6 +50,7 @@ class Flipper:
     turner: Turner = field(default_factory=Turner)
     waiting: Flip | None = None
     waited_s: float = 0.0
+    unconfirmed_s: float = 0.0
     # The height that a turn has had to wait for, until that turn is over; or zero.
     floor: float = 0.0
     # Whether the vehicle is being brought upright, and whether it has failed to follow the turn for that.
@@ -123,7 +126,7 @@ class Flipper:
             self.failed = flip.scripted
             notices.append(Notice(Event.FLIP_REFUSED, refusal))
             return
-        self.waiting, self.waited_s = flip, 0.0
+        self.waiting, self.waited_s, self.unconfirmed_s = flip, 0.0, 0.0
         side = "to inverted" if self.ends_inverted else "to upright"
         notices.append(Notice(Event.FLIP, f"{turns} half turns, {side}" if turns > 1 else side))
 
@@ -136,6 +139,11 @@ class Flipper:
         notices: list[Notice],
     ) -> None:
         rights = self.turner.inverted and flip.half_turns == 1
+        if not rights and (now.estimate.heading_in_doubt or tracker.sway.under_way):
+            self.unconfirmed_s += now.dt
+            if self.unconfirmed_s > CONFIRMING_S:
+                self._give_up(flip, "the GPS does not confirm the heading", notices)
+            return
         lacking, height = (
             "" if rights else lack_of_room(now, flip),
             wanted_height(now, flip, rights),
@@ -149,14 +157,17 @@ class Flipper:
         if (lacking or short > HEIGHT_ALLOWANCE_M) and self.waited_s < PATIENCE_S:
             return
         if lacking:
-            self.cancel()
-            self.failed = flip.scripted
-            notices.append(Notice(Event.FLIP_REFUSED, lacking))
+            self._give_up(flip, lacking, notices)
         # A fix that comes back in inverted flight cannot be used, so a turn waits for it.
         elif self.waited_s >= PATIENCE_S or (
             self._is_steady(now, tracker) and (rights or not now.estimate.dead_reckoning)
         ):
             self._begin_turn(now, flip, tracker)
+
+    def _give_up(self, flip: Flip, cause: str, notices: list[Notice]) -> None:
+        self.cancel()
+        self.failed = flip.scripted
+        notices.append(Notice(Event.FLIP_REFUSED, cause))
 
     def _is_steady(self, now: Situation, tracker: Tracker) -> bool:
         state, wanted, (roll, pitch, yaw) = now.state, tracker.motion, now.state.body_rate

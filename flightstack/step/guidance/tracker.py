@@ -28,6 +28,7 @@ from flightstack.step.guidance.attitude_filters import (
 from flightstack.step.guidance.cascade import toward
 from flightstack.step.guidance.comeback import Comeback
 from flightstack.step.guidance.governor import Governed
+from flightstack.step.guidance.sway import Sway
 from flightstack.step.guidance.turner import Turner
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
@@ -61,6 +62,7 @@ class Tracker:
     tilt: TiltFilter | None = None
     rates: RateFilter | None = None
     comeback: Comeback = field(default_factory=Comeback)
+    sway: Sway = field(default_factory=Sway)
     # Whether a wall holds the setpoint off its path.
     held_off: bool = False
     # The prediction horizon of the last setpoint. It is negative until the first tick.
@@ -80,6 +82,9 @@ class Tracker:
         self.horizon = horizon
         if relocation != ZERO:
             self.motion = superposed(self.motion, Motion(relocation))
+        if turn := now.estimate.heading_turn:
+            self.heading.shift(turn)
+            self.rates = None
 
     def absorb(self, turner: Turner) -> None:
         """Take over the motion of a flip that ends now, so that the setpoint does not jump."""
@@ -89,7 +94,7 @@ class Tracker:
         """Return a setpoint that stays with a vehicle that has no thrust, or that PX4 flies."""
         state, upright = now.state, now.estimate.upright > IN_CONTROL
         self.motion = _flown(now, turner) if now.footing.rules.in_air else Motion(state.position)
-        self.tilt, self.rates, self.comeback = None, None, Comeback()
+        self.tilt, self.rates, self.comeback, self.sway = None, None, Comeback(), Sway()
         self.heading.reset(quaternion.heading_of(state.attitude))
         lean = Lean(state.attitude if upright else quaternion.from_heading(self.heading.angle))
         return self._setpoint(self.motion, turner, lean, None, now.footing.max_tilt_tangent)
@@ -107,9 +112,12 @@ class Tracker:
             heading.align_for_flip(quaternion.heading_of(now.state.attitude))
         heading.advance(gains, now.dt, governed.until_flip_s)
         self._advance(now, governed, turner)
+        sway = self.sway.advance(now, request, governed.until_flip_s == 0.0 and not turner.flipping)
         if governed.lean is None:
             self.tilt = None
             motion = self.comeback.added(now, self.motion, turner.flipping)
+            if self.sway.under_way:
+                motion = superposed(motion, sway)
             return self._setpoint(motion, turner, None, None, governed.max_tilt_tangent)
         if self.tilt is None:
             w, x, y, z = turner.turn.attitude
@@ -117,6 +125,11 @@ class Tracker:
         asked = governed.lean
         if not now.footing.rules.in_air:
             asked = add_scaled(asked, self.tilt.started_at, SLOPE_SHARE)
+        if self.sway.under_way:
+            ahead, right, _ = quaternion.to_body(
+                quaternion.from_heading(heading.angle), sway.acceleration
+            )
+            asked = add_scaled(asked, (right, -ahead, 0.0), 1.0 / GRAVITY)
         lean = self.tilt.advance(gains, asked, heading, now.dt)
         # On the axes that are not held, the setpoint follows the vehicle, ready for the next source.
         flown, collective = _flown(now, turner), request.collective

@@ -41,6 +41,7 @@ class SystemMonitor:
     overruns_persist: bool = False
     lost_s: float = 0.0
     killed_s: float = 0.0
+    compass_error: float = 0.0
     warned_at: dict[str, float] = field(default_factory=dict)
 
     def watch(self, now: Situation, mode: Mode, mode_age: float, notices: list[Notice]) -> None:
@@ -53,6 +54,10 @@ class SystemMonitor:
             return
         self.killed_s = (self.killed_s + estimate.dt) * float(status.terminated)
         self._watch_px4(status, mode, mode_age, notices)
+        if estimate.compass_error != self.compass_error:
+            self.compass_error, indoors = estimate.compass_error, now.parameters.fence.in_room
+            event = Event.MARKERS_WRONG if indoors else Event.COMPASS_WRONG
+            notices.append(Notice(event, f"about {math.degrees(self.compass_error):+.0f} deg"))
         if by_px4(mode):
             # A condition that still holds when the companion takes over is then raised afresh.
             self.stopping = self.low_battery = self.overruns_persist = False

@@ -11,6 +11,7 @@ from flightstack.model.vector import ZERO, Vec3, add, add_scaled, distance, hypo
 from flightstack.plan import paths
 from flightstack.plan.route import Route
 from flightstack.plan.strains import Strain
+from flightstack.step.estimation.heading_check import WRONG_RAD
 from flightstack.step.guidance.pacing import MIN_PACE, Pacing
 from flightstack.step.guidance.records import OnPath, Progress, Request, Status
 from flightstack.step.modes import Flip
@@ -79,6 +80,8 @@ class ScenarioSource:
         """Return what the route asks for. `pacing` has the pace of the last tick."""
         if self.rejoin is not None:
             return self._go_back(now, route, status, self.rejoin)
+        if abs(now.estimate.heading_turn) > WRONG_RAD:
+            self.headed = -1
         heading, stopped_sticks = self._advance(now, route, pacing)
         leg, flip, until_flip_s = route.legs[self.leg], None, math.inf
         path, t = leg.path, self.time - leg.start
