@@ -35,18 +35,18 @@ class Aiding:
 
     def __init__(self, indoors: bool = False) -> None:
         self.indoors = indoors
-        self.dead_reckoning = self.lost = False
+        self.dead_reckoning = self.lost = self._was_placed = False
         self._accuracy = self._best = math.inf
         self._improved_at = self._clean_at = self._lost_at = -math.inf
         self._ratio = 0.0
         # When the ratio last changed, and the usual time between changes once there have been some.
         self._changed_at, self._interval = math.nan, math.inf
 
-    def take(self, stamp: float, accuracy: float, ratio: float, flags: int) -> None:
+    def take(self, stamp: float, accuracy: float, ratio: float, flags: int, placed: bool) -> None:
         """Process one ESTIMATOR_STATUS.
 
         `stamp` is in s, `accuracy` is `pos_horiz_accuracy`, and `ratio` is the sum of the
-        horizontal test ratios.
+        horizontal test ratios. `placed` is whether the flags call the position valid.
         """
         if not accuracy > self._accuracy or stamp < self._improved_at:
             self._best, self._improved_at = accuracy, stamp
@@ -65,6 +65,9 @@ class Aiding:
             or accuracy - self._best > MAX_GROWTH_M
             or glitching > GLITCH_S
         ):
+            self._lost_at = stamp
+        self._was_placed |= placed
+        if self._was_placed and not placed:
             self._lost_at = stamp
         self.lost = 0.0 <= stamp - self._lost_at < CONVERGE_S
 

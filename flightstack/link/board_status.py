@@ -47,6 +47,11 @@ class EstimatorStatus(NamedTuple):
     pos_horiz_accuracy: float
     pos_vert_accuracy: float
 
+    @property
+    def placed(self) -> bool:
+        """Whether the flags call the horizontal position and velocity valid."""
+        return bool(self.flags & VELOCITY_FLAG and self.flags & POSITION_FLAGS)
+
 
 class BoardStatus:
     """Keeps the newest of each message. `now` is the companion's clock at its arrival."""
@@ -93,7 +98,11 @@ class BoardStatus:
         """Take what EKF2 says of its estimate."""
         ratios = [r for r in (status.vel_ratio, status.pos_horiz_ratio) if abs(r) < math.inf]
         self.aiding.take(
-            1e-6 * status.time_usec, status.pos_horiz_accuracy, math.fsum(ratios), status.flags
+            1e-6 * status.time_usec,
+            status.pos_horiz_accuracy,
+            math.fsum(ratios),
+            status.flags,
+            status.placed,
         )
         self.estimator, self._heading_rejected = status, now - self.false_pose_at < FALSE_POSE_S
         if now - self._rpm_at >= RPM_S:
@@ -104,10 +113,7 @@ class BoardStatus:
     def summary(self) -> Status:
         """Return all of that as the step takes it."""
         heartbeat, flags = self.heartbeat, self.estimator.flags
-        mode, placed = (
-            heartbeat.custom_mode >> 16 & 255,
-            bool(flags & VELOCITY_FLAG and flags & POSITION_FLAGS),
-        )
+        mode, placed = heartbeat.custom_mode >> 16 & 255, self.estimator.placed
         return Status(
             armed=bool(heartbeat.base_mode & messages.ARMED_FLAG),
             offboard=mode == messages.OFFBOARD_MODE,

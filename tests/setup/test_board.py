@@ -98,7 +98,7 @@ def test_a_lasting_glitch_is_a_lost_position_and_an_ordinary_gps_is_not():
     def lost(accuracy, glitching):
         aiding = Aiding()
         for n in range(100):
-            aiding.take(0.1 * n, accuracy(n), 0.0, GLITCH_FLAG * glitching(n))
+            aiding.take(0.1 * n, accuracy(n), 0.0, GLITCH_FLAG * glitching(n), True)
             yield from [n] * aiding.lost
 
     assert not set(lost(lambda n: 0.6 + 0.02 * (n % 2) + 0.01 * n, lambda n: 20 <= n < 30))

@@ -189,7 +189,7 @@ class Estimator:
             parameters, inputs, clock, turned, lift if in_air else 0.0, in_air
         )
         navigation.locate(inputs, imu, clock, expected, force)
-        navigation.reckon(inputs.status, clock, airframe.drag, in_air and not paused)
+        navigation.reckon(clock, airframe.drag, in_air and not paused, rules.motor_may_stop)
         self.down = quaternion.body_z(rotation.attitude)
         self.gyroscopic_acceleration = airframe.gyroscopic_acceleration(rotation.body_rate)
 

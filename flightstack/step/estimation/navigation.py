@@ -6,12 +6,12 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import ImuSample, Inputs, Status
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp, share, wrap
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, share, wrap
 from flightstack.step.estimation import barometer, screening
 from flightstack.step.estimation.attitude_filter import MODELLED_S, AttitudeFilter
 from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
-from flightstack.step.estimation.heading_check import WRONG_RAD, HeadingCheck
+from flightstack.step.estimation.heading_check import FIX_DELAY_S, WRONG_RAD, HeadingCheck
 from flightstack.step.estimation.position_filter import PositionFilter
 from flightstack.step.estimation.reckoning import Reckoning
 
@@ -139,36 +139,49 @@ class Navigation:
         """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
         return time - self.translation.last_valid_time < RECKONING_S
 
-    def reckon(self, status: Status, clock: Clock, drag: float, free: bool) -> None:
-        """With a position, learn for its loss. With none, steady the velocity.
+    def reckon(self, clock: Clock, drag: float, free: bool, standing: bool) -> None:
+        """With a fix, learn for its loss. With none, steady the velocity.
 
-        `drag` is the deceleration per m/s of airspeed, and `free` whether the vehicle is clear of the ground.
+        `drag` is the deceleration per m/s of airspeed, `free` whether the vehicle is clear of the ground, and
+        `standing` whether that carries all its weight.
         """
         rotation, translation, reckoning = self.rotation, self.translation, self.reckoning
         attitude, force, dt = rotation.attitude, self.specific_force, clock.dt
         if not clock.measured or dt > screening.STALE_S:
             return
-        if not translation.position_valid:
-            if self.velocity_known(clock.time):
-                translation.velocity = reckoning.corrected(
-                    attitude, force, translation.velocity, drag, free, dt
+        if translation.aided:
+            if translation.settled:
+                reckoning.learn_bias(
+                    attitude, rotation.body_rate, translation.velocity_correction, dt
                 )
-        elif translation.settled and not status.dead_reckoning:
-            reckoning.learn_bias(attitude, rotation.body_rate, translation.velocity_correction, dt)
-            if free:
+            if translation.settled and free:
                 reckoning.learn_wind(attitude, force, translation.velocity, drag, dt)
+        elif self.velocity_known(clock.time):
+            velocity = reckoning.corrected(attitude, force, translation.velocity, drag, free, dt)
+            translation.velocity = reckoning.measured(velocity, ZERO) if standing else velocity
 
     def _take_velocity(self, status: Status, clock: Clock) -> bool:
-        """Give the heading's check the GPS's velocity, or else PX4's. Return whether there was a new one."""
+        """Take the GPS's own velocity, or else PX4's. Return whether there was a new one."""
         translation, stamp, velocity = self.translation, status.gps_stamp, status.gps_velocity
         if math.isnan(stamp):
-            aided = translation.position_valid and translation.settled and not status.dead_reckoning
-            if not aided or clock.time - self.heading.stamp < STAND_IN_S:
+            if (
+                not (translation.aided and translation.settled)
+                or clock.time - self.heading.stamp < STAND_IN_S
+            ):
                 return False
             stamp, velocity = clock.time, translation.velocity
         elif stamp == self.heading.stamp:
             return False
-        self.heading.take(stamp, velocity, clamp(clock.time - stamp, 0.0, screening.STALE_S))
+        age = clamp(clock.time - stamp, 0.0, screening.STALE_S)
+        since = min(stamp - self.heading.stamp, screening.STALE_S)
+        self.heading.take(stamp, velocity, age)
+        if stamp == status.gps_stamp and age < screening.STALE_S and since > 0.0:
+            present = add_scaled(velocity, self.heading.acceleration, FIX_DELAY_S + age)
+            if translation.aided:
+                self.reckoning.learn_slip(translation.velocity, present, since)
+            elif self.velocity_known(clock.time):
+                # The receiver can have a good velocity while EKF2 has no position, or sends none.
+                translation.velocity = self.reckoning.measured(translation.velocity, present)
         return True
 
     def _take_attitude(self, inputs: Inputs, clock: Clock) -> None:
@@ -182,10 +195,13 @@ class Navigation:
 
     def _take_position(self, inputs: Inputs, clock: Clock, acceleration: Vec3) -> None:
         sample, status, translation = inputs.position, inputs.status, self.translation
-        # The status can call the position valid again between two samples. The last one is then taken
+        # The status can show a fix again between two samples. The last one is then taken
         # anew, or the drift of the dead reckoning would later pass for a jump of PX4's frame.
         again = (
-            status.position_valid and translation.height_valid and not translation.position_valid
+            status.position_valid
+            and not status.dead_reckoning
+            and translation.height_valid
+            and not translation.aided
         )
         again &= sample.stamp == translation.stamp
         if not (again or clock.is_new(sample.stamp, translation.stamp)):

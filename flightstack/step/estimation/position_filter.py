@@ -60,6 +60,8 @@ class PositionFilter:
     stamp: float = -1.0
     position_valid: bool = False
     height_valid: bool = False
+    # Whether the position is valid, and PX4 has a fix for it.
+    aided: bool = False
     last_valid_time: float = -math.inf
     regained_at: float = -math.inf
     # Set after a gap, so that the filter resets to the next sample.
@@ -100,7 +102,9 @@ class PositionFilter:
         miss = sub(there, self.position)
         velocity = add(sample.velocity, self.velocity_bias)
         slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
-        if not status.position_valid:
+        # With no fix, PX4 only adds up the same accelerometer, and `Reckoning` does that better.
+        aided = status.position_valid and not status.dead_reckoning
+        if not aided:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
         if self.height_wanders:
             # After a gap, PX4's height is still the best measure of how far the vehicle has fallen.
@@ -110,7 +114,7 @@ class PositionFilter:
         unsure, self.unsure = self.unsure, False
         explained = JUMP_M + doubt + JUMP_SCATTERS * self.scatter + JUMP_SLIP_S * norm(slip)
         jumped = size > explained + (JUMP_AFTER_GAP_M + GRAVITY * blind * blind) * float(unsure)
-        regained = status.position_valid and not self.position_valid
+        regained = aided and not self.aided
         # A loop that started in the air has no frame but PX4's.
         if regained and (self.last_valid_time > -math.inf or self.home == ZERO):
             self.regained_at = time
@@ -153,5 +157,6 @@ class PositionFilter:
         missing = clock.imu_stamp - self.stamp - self.blind_s
         self.height_valid = missing < STALE_S and status.height_valid
         self.position_valid = self.height_valid and status.position_valid
+        self.aided = self.position_valid and not status.dead_reckoning
         if self.position_valid:
             self.last_valid_time = clock.time

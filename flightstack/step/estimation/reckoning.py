@@ -11,7 +11,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
-from flightstack.model.vector import ZERO, Vec3, add, add_scaled, dot, share, square, sub
+from flightstack.model.vector import ZERO, Vec3, add, add_scaled, dot, scale, share, square, sub
 
 # The bias and the wind are means over this much flight. The mean of less counts as if PRIOR_S of zero had come first.
 MEAN_S: Final = 20.0
@@ -24,8 +24,13 @@ SLOW_M_S: Final = 2.0
 # The gusts are measured through a filter of this rate, against the rotors' vibration, and last about this long.
 GUST_RATE_PER_S: Final = 2.0
 GUST_S: Final = 3.0
+# EKF2's velocity can be 0.3 m/s off the GPS's for seconds. At this rate, the noise of a few fixes averages out.
+SLIP_RATE_PER_S: Final = 0.7
 # The least error that the drag is taken to have, as an acceleration.
 DRAG_ERROR_M_S2: Final = 0.04
+# The wind that may blow if none has been learnt yet, and the error of a velocity that the GPS or the ground gives.
+UNKNOWN_WIND_M_S: Final = 8.0
+MEASURED_M_S: Final = 0.2
 # The errors of the velocity and of the acceleration when the position is lost, and how fast the variance of the
 # second grows.
 FIRST_SLIP_M_S: Final = 0.15
@@ -47,6 +52,8 @@ class Reckoning:
     gust_variance: float = 0.0
     # What is to be added to the acceleration since the position was lost, in world axes.
     offset: Vec3 = ZERO
+    # The error of PX4's velocity, by the GPS's own. It is taken out when the fix is lost.
+    slip: Vec3 = ZERO
     # The covariance of the two errors, which is the same to the north and to the east.
     slip_variance: float = 0.0
     covariance: float = 0.0
@@ -60,6 +67,11 @@ class Reckoning:
             self.bias_s = min(self.bias_s + dt, MEAN_S)
             miss = add_scaled(quaternion.to_body(attitude, correction), self.bias, -dt)
             self.bias = add_scaled(self.bias, miss, 1.0 / self.bias_s)
+
+    def learn_slip(self, velocity: Vec3, measured: Vec3, dt: float) -> None:
+        """Learn from the GPS's own velocity, which came `dt` after the last one."""
+        north, east, _ = sub(sub(measured, velocity), self.slip)
+        self.slip = add_scaled(self.slip, (north, east, 0.0), share(SLIP_RATE_PER_S, dt))
 
     def learn_wind(
         self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float, dt: float
@@ -85,21 +97,33 @@ class Reckoning:
     ) -> Vec3:
         """Return the velocity, corrected for one tick. The drag counts only if the vehicle is `free` of the ground."""
         north, east, _ = add(self.offset, quaternion.to_world(attitude, self.bias))
-        velocity = add_scaled(velocity, (north, east, 0.0), dt)
+        velocity, self.slip = add_scaled(add(velocity, self.slip), (north, east, 0.0), dt), ZERO
         self.slip_variance += dt * (2.0 * self.covariance + dt * self.offset_variance)
         self.covariance += dt * self.offset_variance
         self.offset_variance += dt * OFFSET_WALK_M2_S5
-        if not free or abs(quaternion.body_z(attitude)[2]) < LEVEL_TILT:
+        if not (free and drag > 0.0) or abs(quaternion.body_z(attitude)[2]) < LEVEL_TILT:
             return velocity
         # The mean wind is itself in doubt, the more so the less of it has been seen.
         doubt = (self.gust_variance + square(DRAG_ERROR_M_S2)) * MEAN_S / self.wind_s
-        weight = drag / (drag * drag * self.slip_variance + 2.0 * GUST_S * doubt / dt)
+        doubt += square(drag * UNKNOWN_WIND_M_S * PRIOR_S / self.wind_s)
         surprise = self._surprise(attitude, force, velocity, drag)
-        velocity = add_scaled(velocity, surprise, -weight * self.slip_variance)
-        self.offset = add_scaled(self.offset, surprise, -weight * self.covariance)
-        self.offset_variance -= weight * drag * self.covariance * self.covariance
-        kept = 1.0 - weight * drag * self.slip_variance
-        self.slip_variance, self.covariance = kept * self.slip_variance, kept * self.covariance
+        return self._updated(
+            velocity, scale(surprise, -1.0 / drag), 2.0 * GUST_S * doubt / (dt * drag * drag)
+        )
+
+    def measured(self, velocity: Vec3, measured: Vec3) -> Vec3:
+        """Return the velocity, corrected by a measurement of its horizontal part."""
+        north, east, _ = sub(measured, velocity)
+        return self._updated(velocity, (north, east, 0.0), square(MEASURED_M_S))
+
+    def _updated(self, velocity: Vec3, miss: Vec3, variance: float) -> Vec3:
+        """The Kalman update, for a measurement of the velocity that has this variance."""
+        weight = 1.0 / (self.slip_variance + variance)
+        velocity = add_scaled(velocity, miss, weight * self.slip_variance)
+        self.offset = add_scaled(self.offset, miss, weight * self.covariance)
+        self.offset_variance -= weight * self.covariance * self.covariance
+        self.slip_variance *= weight * variance
+        self.covariance *= weight * variance
         return velocity
 
     def _surprise(self, attitude: Quat, force: Vec3, velocity: Vec3, drag: float) -> Vec3:

@@ -138,8 +138,8 @@ def _walls(now: Situation, request: Request, near_ground: bool) -> list[Wall]:
     if estimate.position_valid:
         hurried = estimate.jammed >= 0 and now.state.doubt < SURE_M
     if not (request.piloted or now.footing.ranged):
-        speed = HURRIED_M_S if hurried else TOUCHDOWN_M_S
-        walls.append(_ground(now, LOW_FLIGHT_M, speed, TOUCHDOWN_NOTICE_S))
+        speed, notice_s = (HURRIED_M_S, 0.0) if hurried else (TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S)
+        walls.append(_ground(now, LOW_FLIGHT_M, speed, notice_s))
     return walls
 
 

@@ -17,7 +17,7 @@ STOPPED_M_S: Final = 1.0
 # With a jammed servo the spin grows for as long as the flight lasts, and with no position the drift does. So
 # the descent is then this fast.
 JAMMED_DESCENT_M_S: Final = 2.0
-BLIND_DESCENT_M_S: Final = 3.0
+BLIND_DESCENT_M_S: Final = 5.0
 # The flight home begins once the climb is this near its end, and its last metres close at this rate.
 CLIMBED_M: Final = 0.5
 RETURN_RATE_PER_S: Final = 0.9
