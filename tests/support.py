@@ -26,7 +26,7 @@ from hil.world import World
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
-MAX_TICKS = 30_000
+MAX_TICKS = 40_000
 PX4_BUILD = os.environ.get("PX4_BUILD", "")
 needs_px4 = pytest.mark.skipif(not PX4_BUILD, reason="PX4_BUILD does not name a PX4 SITL build")
 

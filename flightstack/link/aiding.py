@@ -58,7 +58,10 @@ class Aiding:
             stamp - self._improved_at,
             stamp - self._clean_at,
         )
-        self.dead_reckoning = max(still, glitching, growing * self._grown(FIRST_GROWTH)) > UNAIDED_S
+        # The accuracy also gets worse between the fixes of a slow receiver.
+        overdue = growing > MISSED_FIXES * self._interval or self._interval == math.inf
+        worsening = growing * (overdue and self._grown(FIRST_GROWTH))
+        self.dead_reckoning = max(still, glitching, worsening) > UNAIDED_S
         ride_out = RIDE_OUT_INDOORS_S if self.indoors else RIDE_OUT_S
         if self.dead_reckoning and (
             max(still, growing * self._grown(LAST_GROWTH)) > ride_out

@@ -24,11 +24,11 @@ HORIZON_MS: Final = 200.0
 LEAST_HORIZON_MS: Final = 30.0
 POSE_JITTER_MS: Final = 15.0
 GPS_HEALTH_S: Final = 10.0
-# The value under motion capture, PX4's default, and the reason.
+# The value under motion capture, the one outdoors, and the reason.
 _ROOM: Final[dict[str, tuple[float, float, str]]] = {
     heading_guard.PARAMETER: (
         heading_guard.WITH_HEADING,
-        0,
+        heading_guard.HEADING_BIT,
         "fuse each pose's position and heading",
     ),
     "EKF2_HGT_REF": (3, 1, "the height counts from the room's floor"),
@@ -58,7 +58,9 @@ def estimator_settings(config: Config) -> list[Setting]:
         settings += _motion_capture(config.navigation)
     else:
         why = "lets flightstack correct a wrong heading in flight"
-        settings.append(Setting(heading_guard.PARAMETER, heading_guard.HEADING_BIT, why))
+        settings.append(
+            Setting(heading_guard.PARAMETER, heading_guard.HEADING_BIT, why, keeps_choice=True)
+        )
         if config.px4.sitl or hitl:
             settings += _simulated_gps(config.plant.gps.kind == "ordinary")
     if not config.px4.sitl:
@@ -72,7 +74,7 @@ def room_signature() -> dict[str, float]:
 
 
 def back_to_gps() -> list[Setting]:
-    """PX4's defaults for what motion capture changes."""
+    """Undo what motion capture changes."""
     why = "back from motion capture to the GPS"
     settings = [Setting(name, default, why, True) for name, (_, default, _) in _ROOM.items()]
     others = _tuning(False) + _delays(GPS_DELAY_MS, AIRSPEED_DELAY_MS, HORIZON_MS)

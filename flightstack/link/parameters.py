@@ -50,8 +50,11 @@ def board_settings(
     """Like `read_settings`, for all the settings that the config needs on this board."""
     settings = required_settings(config, connection.port.baud)
     if not config.navigation.indoors and _set_up_for_a_room(connection):
+        # What a room's set-up has left behind is no choice of the user's.
         named = {setting.name for setting in settings}
-        settings = [setting for setting in back_to_gps() if setting.name not in named] + settings
+        back = {setting.name: setting for setting in back_to_gps()}
+        kept = [back.get(s.name, s) if s.keeps_choice else s for s in settings]
+        settings = [setting for name, setting in back.items() if name not in named] + kept
     return read_settings(connection, settings)
 
 

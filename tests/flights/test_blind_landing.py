@@ -31,15 +31,15 @@ def test_a_landing_with_no_gps_in_still_air_is_gentle(on):
 
 @ON_BOTH
 def test_a_landing_with_no_gps_in_gusty_wind_is_quick_and_meets_the_ground_slowly(on):
-    """Without the drag and the quick descent, the median is over 2 m/s. It is not yet always below 1."""
+    """Without the drag and the quick descent, the median is over 2 m/s. The gyro's noise puts some over 1."""
     file, speeds = up_to(18, {"hold": {"duration_s": 30}}, faults=lost_at(26)), []
     for n in range(runs(5)):
         wind = f"plant.wind_m_s=[{5 * math.cos(n)}, {5 * math.sin(n)}, 0]"
         flown = fly(file, wind, "plant.gust_m_s=1.25", config="field", on=on, seed=8000 + n)
         speeds.append(round(flown.verdict.figures["touchdown_m_s"], 2))
-        assert flown.t[-1] - flown.time_of(Event.POSITION_LOST) < 17
+        assert flown.t[-1] - flown.time_of(Event.POSITION_LOST) < 14
     print("m/s:", speeds)
-    assert np.median(speeds) < 1.3
+    assert np.median(speeds) < 1.0
 
 
 @ON_BOTH
@@ -71,7 +71,29 @@ def test_a_fix_that_returns_in_inverted_flight_turns_no_heading(on):
         )
         assert flown.upright[np.searchsorted(flown.t, 24.6)] < -0.9
         assert flown.landed() and Event.POSITION_BACK in flown.events
-        assert on == "px4" or flown.world.true_sensors.navigation.heading == 0
+        assert on == "px4" or flown.world.true_sensors.heading.error == pytest.approx(0)
+
+
+@ON_BOTH
+def test_the_demo_lands_with_an_antenna_that_is_shaded_when_inverted(on):
+    for seed in range(8000, 8000 + runs(1)):
+        flown = fly("demo", "plant.gps.shaded=true", config="field", on=on, seed=seed)
+        assert Event.AWAITING_FIX in flown.events and flown.verdict.completed
+
+
+def test_the_receivers_own_velocity_steadies_a_landing_when_px4_sends_no_position():
+    gap = [{"kind": "position_gap", "at_s": 26}]
+    file = up_to(30, {"hold": {"duration_s": 30}}, faults=gap)
+    for seed in range(8000, 8000 + runs(3)):
+        flown = fly(file, "plant.gust_m_s=1.5", config="field", seed=seed)
+        assert Event.POSITION_LOST in flown.events
+        assert flown.landed() and flown.verdict.figures["touchdown_m_s"] < 0.8
+        assert np.hypot(*(flown.trace[-500, 1:3] - flown.trace[-1500, 1:3])) < 1.0
+
+
+def test_a_scenario_does_not_take_off_on_dead_reckoning():
+    flown = fly(up_to(3, {"land": {}}, faults=lost_at(2.5, duration_s=2.5)))
+    assert flown.verdict.completed and flown.time_of(Event.AIRBORNE) > 5.5
 
 
 def test_the_emulator_turns_the_heading_as_ekf2_does_if_nothing_guards_it(monkeypatch):
@@ -79,7 +101,7 @@ def test_the_emulator_turns_the_heading_as_ekf2_does_if_nothing_guards_it(monkey
     file = scenario(
         {"flip": {"duration_s": 3}}, faults=lost_at(1, duration_s=1.3), start={"height_m": 9}
     )
-    assert fly(file, config="field").world.true_sensors.navigation.heading == math.pi
+    assert abs(fly(file, config="field").world.true_sensors.heading.error) == math.pi
 
 
 @pytest.mark.parametrize("on", ["sim", "hil"])

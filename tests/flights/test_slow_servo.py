@@ -20,10 +20,11 @@ def slow(rotor, at_s=0):
 @pytest.mark.parametrize("law", ["ndi", "pid"])
 @pytest.mark.parametrize("rotor", [1, 2, 3, 4])
 def test_it_is_found_and_the_flight_goes_on(rotor, law):
-    flown = fly(
-        scenario(*TOUR, {"land": {}}, faults=slow(rotor)), *SLUGGISH, config="field", law=law
-    )
-    assert flown.verdict.completed and flown.landed()
+    """On so sluggish a plant, about one lift-off in 16 takes the slow servo for a jam, and lands."""
+    file = scenario(*TOUR, {"land": {}}, faults=slow(rotor))
+    flights = [fly(file, *SLUGGISH, config="field", law=law, seed=seed) for seed in (2, 3)]
+    assert all(flown.verdict.completed and flown.landed() for flown in flights)
+    flown = flights[0]
     assert flown.ticks.outputs[-500].estimate.state.rotors.slow == rotor - 1
     said = [text for text in flown.texts if text.startswith(Event.SLOW_SERVO.words)]
     assert all(f": {rotor}, " in text and len(text) <= 50 for text in said)

@@ -127,7 +127,7 @@ def test_params_apply_sets_the_estimator_up_for_a_room_and_back_again():
     with rig() as px4:
         px4.connect()
         assert after_applying(*INDOORS, "navigation.delay_ms=35") == [11, 3, 0, 0, 35]
-        assert after_applying() == [0, 1, 7, 110, 35]
+        assert after_applying() == [8, 1, 7, 110, 35]
 
 
 def test_a_users_own_set_up_of_vision_is_left_alone():

@@ -98,4 +98,4 @@ def _safety_pilot(values: dict[str, int], heard: Reading | None) -> Check:
     slot = slots[min(int(3.0 * (position + 1.0)), 5)]
     ready = heard is None or slot == OFFBOARD_SLOT
     finding = f"the switch is on channel {channel}" + ", and is not at offboard" * (not ready)
-    return judged(name, ready, finding, "Put it there before arming", "warn")
+    return judged(name, ready, finding, "Put it there before arming")

@@ -6,12 +6,12 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.telemetry import ImuSample, Inputs, Status
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, share, wrap
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, clamp, share
 from flightstack.step.estimation import barometer, screening
 from flightstack.step.estimation.attitude_filter import MODELLED_S, AttitudeFilter
 from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
-from flightstack.step.estimation.heading_check import FIX_DELAY_S, WRONG_RAD, HeadingCheck
+from flightstack.step.estimation.heading_check import HeadingCheck
 from flightstack.step.estimation.position_filter import PositionFilter
 from flightstack.step.estimation.reckoning import Reckoning
 
@@ -23,8 +23,13 @@ MAX_DOUBT_M: Final = 1.0
 DOUBT_RATE_PER_S: Final = 1.0
 # Dead reckoning is trusted for longer than a landing from the ceiling takes.
 RECKONING_S: Final = 90.0
-# With no GPS, as under motion capture, PX4's velocity stands in for a fix this often.
-STAND_IN_S: Final = 0.1
+# A new fix has waited for at most one period of its stream, so an older stamp is a bad one.
+OLDEST_FIX_S: Final = 0.13
+# The heading is checked this often.
+CHECK_S: Final = 0.05
+# Once its heading is corrected, EKF2's velocity takes this long to recover for each metre of `doubt`, up to a limit.
+RECOVERY_S_PER_M: Final = 12.0
+MAX_RECOVERY_S: Final = 2.5
 
 
 def _doubt(status: Status, otherwise: float) -> float:
@@ -49,6 +54,9 @@ class Navigation:
     doubt: float = 0.0
     reckoning: Reckoning = field(default_factory=Reckoning)
     heading: HeadingCheck = field(default_factory=HeadingCheck)
+    # When the heading was last checked, and when PX4's was last wrong.
+    checked_at: float = -math.inf
+    wrong_at: float = -math.inf
     # The angle that PX4's heading must be turned by, or zero.
     px4_heading_error: float = 0.0
 
@@ -86,7 +94,8 @@ class Navigation:
         if clock.ended_gap >= MODELLED_S:
             # PX4's heading may have jumped unseen.
             self.heading = HeadingCheck(compass_error=self.heading.compass_error)
-        self.heading.feel(acceleration, dt)
+        self.heading.gps.feel(acceleration, dt)
+        self.heading.px4.feel(acceleration, dt)
 
         self.rejected, self.jumped, translation.relocation = clock.rejected, False, ZERO
         self.doubt += share(DOUBT_RATE_PER_S, dt) * (_doubt(inputs.status, self.doubt) - self.doubt)
@@ -108,31 +117,37 @@ class Navigation:
         )
 
     def check_heading(self, status: Status, clock: Clock, may_turn: bool) -> float:
-        """Check the heading against a new velocity, and return the angle that it has been turned by.
-
-        On a GPS, PX4's velocity is of use only with PX4's own heading. So a heading that is wrong is corrected
-        there first, and ours follows when that jumps.
-        """
-        rotation, check, has_gps = self.rotation, self.heading, not math.isnan(status.gps_stamp)
-        if not (self._take_velocity(status, clock) or self.jumped):
+        """Check the heading, and return the angle that it has been turned by."""
+        rotation, check, angle = self.rotation, self.heading, 0.0
+        if status.gps_stamp >= 0.0 and status.gps_stamp != check.gps.stamp:
+            self._take_gps(status.gps_stamp, status.gps_velocity, clock)
+        since = min(clock.time - self.checked_at, screening.STALE_S)
+        if since < CHECK_S and not self.jumped:
             return 0.0
-        check.turn(rotation.dragged)
-        rotation.dragged = self.px4_heading_error = 0.0
-        if not may_turn:
-            return 0.0
-        fit, to_px4, angle = check.judge(), -rotation.heading_offset, 0.0
-        if fit.prefers(to_px4):
-            angle = to_px4
-        elif not has_gps:
-            angle = fit.angle * check.is_wrong(fit, 0.0)
-        elif check.is_wrong(fit, to_px4):
-            self.px4_heading_error = wrap(fit.angle - to_px4)
-        elif check.confirmed and abs(to_px4) > WRONG_RAD:
-            self.px4_heading_error = -to_px4
-        if angle:
+        if self.translation.aided and self.translation.settled:
+            check.px4.take(clock.time, self.translation.velocity, 0.0)
+        check.turn(rotation.dragged, since)
+        rotation.dragged, self.checked_at = 0.0, clock.time
+        has_gps, translation = status.gps_stamp >= 0.0, self.translation
+        if may_turn and (angle := check.judge(-rotation.heading_offset)):
             rotation.turn(angle)
-            check.turn(angle)
+            check.turn(angle, 0.0)
             self.reckoning.turn(angle)
+        # In a room, the poses would turn PX4's heading back.
+        self.px4_heading_error = rotation.heading_offset * (
+            has_gps and check.overrules(rotation.heading_offset)
+        )
+        if self.px4_heading_error:
+            self.wrong_at = clock.time
+            if angle and clock.time - check.gps.stamp < screening.STALE_S:
+                north, east, _ = check.gps.present(clock.time - check.gps.stamp)
+                translation.velocity, self.reckoning.slip = (
+                    (north, east, translation.velocity[2]),
+                    ZERO,
+                )
+        translation.distrusted = clock.time - self.wrong_at <= min(
+            RECOVERY_S_PER_M * self.doubt, MAX_RECOVERY_S
+        )
         return angle
 
     def velocity_known(self, time: float) -> bool:
@@ -160,29 +175,17 @@ class Navigation:
             velocity = reckoning.corrected(attitude, force, translation.velocity, drag, free, dt)
             translation.velocity = reckoning.measured(velocity, ZERO) if standing else velocity
 
-    def _take_velocity(self, status: Status, clock: Clock) -> bool:
-        """Take the GPS's own velocity, or else PX4's. Return whether there was a new one."""
-        translation, stamp, velocity = self.translation, status.gps_stamp, status.gps_velocity
-        if math.isnan(stamp):
-            if (
-                not (translation.aided and translation.settled)
-                or clock.time - self.heading.stamp < STAND_IN_S
-            ):
-                return False
-            stamp, velocity = clock.time, translation.velocity
-        elif stamp == self.heading.stamp:
-            return False
-        age = clamp(clock.time - stamp, 0.0, screening.STALE_S)
-        since = min(stamp - self.heading.stamp, screening.STALE_S)
-        self.heading.take(stamp, velocity, age)
-        if stamp == status.gps_stamp and age < screening.STALE_S and since > 0.0:
-            present = add_scaled(velocity, self.heading.acceleration, FIX_DELAY_S + age)
-            if translation.aided:
-                self.reckoning.learn_slip(translation.velocity, present, since)
-            elif self.velocity_known(clock.time):
-                # The receiver can have a good velocity while EKF2 has no position, or sends none.
-                translation.velocity = self.reckoning.measured(translation.velocity, present)
-        return True
+    def _take_gps(self, stamp: float, velocity: Vec3, clock: Clock) -> None:
+        """Take the receiver's own velocity, which can be good while EKF2 has no position, or sends none."""
+        translation, gps = self.translation, self.heading.gps
+        age = clock.time - stamp if 0.0 < clock.time - stamp < OLDEST_FIX_S else 0.0
+        since = min(stamp - gps.stamp, screening.STALE_S)
+        gps.take(stamp, velocity, age)
+        present = gps.present(age)
+        if translation.aided and since > 0.0:
+            self.reckoning.learn_slip(translation.velocity, present, since)
+        elif not translation.aided and self.velocity_known(clock.time):
+            translation.velocity = self.reckoning.measured(translation.velocity, present)
 
     def _take_attitude(self, inputs: Inputs, clock: Clock) -> None:
         sample, rotation = inputs.attitude, self.rotation
@@ -197,12 +200,7 @@ class Navigation:
         sample, status, translation = inputs.position, inputs.status, self.translation
         # The status can show a fix again between two samples. The last one is then taken
         # anew, or the drift of the dead reckoning would later pass for a jump of PX4's frame.
-        again = (
-            status.position_valid
-            and not status.dead_reckoning
-            and translation.height_valid
-            and not translation.aided
-        )
+        again = translation.has_fix(status) and translation.height_valid and not translation.aided
         again &= sample.stamp == translation.stamp
         if not (again or clock.is_new(sample.stamp, translation.stamp)):
             self.rejected |= clock.is_misplaced(sample.stamp, translation.stamp)

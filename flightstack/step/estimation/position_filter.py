@@ -62,6 +62,8 @@ class PositionFilter:
     height_valid: bool = False
     # Whether the position is valid, and PX4 has a fix for it.
     aided: bool = False
+    # Set while PX4's heading is wrong, which spoils its velocity too.
+    distrusted: bool = False
     last_valid_time: float = -math.inf
     regained_at: float = -math.inf
     # Set after a gap, so that the filter resets to the next sample.
@@ -84,6 +86,10 @@ class PositionFilter:
         self.origin, self.position = add(self.origin, step), sub(self.position, step)
         self.home = add(self.home, step)
 
+    def has_fix(self, status: Status) -> bool:
+        """Whether PX4's horizontal position and velocity are worth following."""
+        return status.position_valid and not (status.dead_reckoning or self.distrusted)
+
     def propagate(self, acceleration: Vec3, dt: float, gap: float) -> None:
         """Integrate an acceleration in world axes. `gap` is an IMU gap that has just ended."""
         self.position, self.velocity = travelled(self.position, self.velocity, acceleration, dt)
@@ -103,7 +109,7 @@ class PositionFilter:
         velocity = add(sample.velocity, self.velocity_bias)
         slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
         # With no fix, PX4 only adds up the same accelerometer, and `Reckoning` does that better.
-        aided = status.position_valid and not status.dead_reckoning
+        aided = self.has_fix(status)
         if not aided:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])
         if self.height_wanders:
@@ -157,6 +163,6 @@ class PositionFilter:
         missing = clock.imu_stamp - self.stamp - self.blind_s
         self.height_valid = missing < STALE_S and status.height_valid
         self.position_valid = self.height_valid and status.position_valid
-        self.aided = self.position_valid and not status.dead_reckoning
+        self.aided = self.position_valid and self.has_fix(status)
         if self.position_valid:
             self.last_valid_time = clock.time

@@ -10,13 +10,16 @@ from flightstack.step.guidance.records import Request
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 
-# A sway waits for this height, since it takes a lean.
+# A sway waits for this height, since it takes a lean; and this long after the lift-off, which often shows the
+# heading by itself, and after which the observers have yet to settle.
 CLEAR_M: Final = 1.2
+SETTLED_S: Final = 1.5
 # The first sway's length and duration on a precise GPS, and from ORDINARY_DOUBT_M on.
 PRECISE: Final = (0.07, 1.2)
 ORDINARY: Final = (0.25, 2.0)
 ORDINARY_DOUBT_M: Final = 0.15
-# Each further sway is longer by this share of the first. After MAX_SWAYS, only a flip calls for more.
+# Each further sway is longer by this share of the first, or this much nearer to an ordinary one, which a late fix
+# upsets less. After MAX_SWAYS, only a flip calls for more.
 GROWTH: Final = 0.5
 MAX_SWAYS: Final = 4
 AT_REST: Final = Motion(ZERO)
@@ -42,10 +45,9 @@ class Sway:
         if not self.under_way:
             if not (now.estimate.heading_in_doubt and self._is_due(now, request, flip_waits)):
                 return AT_REST
-            coarse, size = (
-                min(now.state.doubt / ORDINARY_DOUBT_M, 1.0),
-                1.0 + GROWTH * min(self.count, MAX_SWAYS),
-            )
+            further = GROWTH * min(self.count, MAX_SWAYS)
+            coarse = now.state.doubt / ORDINARY_DOUBT_M
+            coarse, size = min(coarse + further, 1.0), 1.0 + further * min(coarse, 1.0)
             self.length = size * (PRECISE[0] + coarse * (ORDINARY[0] - PRECISE[0]))
             self.duration = math.sqrt(size) * (PRECISE[1] + coarse * (ORDINARY[1] - PRECISE[1]))
             self.count, self.age = self.count + 1, 0.0
@@ -64,7 +66,8 @@ class Sway:
         """A pilot who holds a lean, a rescue and a landing are left alone."""
         if now.footing.phase != Phase.FLYING or now.estimate.dead_reckoning or request.upright:
             return False
-        free = request.lean is None and not request.down and now.footing.height > CLEAR_M
+        clear = now.footing.height > CLEAR_M and now.footing.age > SETTLED_S
+        free = clear and request.lean is None and not request.down
         return flip_waits or (free and self.count < MAX_SWAYS)
 
 

@@ -114,7 +114,7 @@ class ScenarioSource:
         self.home_share = share(HOME_RATE_PER_S, now.dt) if landed and taking_off else 0.0
         strains = self._new_strains(route, status.turning or flip is not None)
         on_path = OnPath(add(path.asked(t), self.shift), strains, self.from_rest)
-        self.from_rest = False
+        self.from_rest, lifts = False, landed and taking_off and not now.estimate.dead_reckoning
         return Request(
             self._motion(now, route, ahead),
             heading=heading,
@@ -123,7 +123,7 @@ class ScenarioSource:
             flip=flip,
             until_flip_s=until_flip_s,
             brisk=now.planned_flips,
-            lift=landed and taking_off and self.time >= route.legs[1].start - LIFT_RAMP_S,
+            lift=lifts and self.time >= route.legs[1].start - LIFT_RAMP_S,
             near_ground=taking_off,
         )
 
@@ -147,8 +147,9 @@ class ScenarioSource:
                 self.waited += (1.0 - pacing.pace) * now.dt
             else:
                 self.delay += (1.0 - pacing.pace) * now.dt
-        if self._takes_off(route) and not now.at_speed:
-            # The take-off waits for the rotors, and starts afresh if they prove slow once it has begun.
+        no_fix = now.estimate.dead_reckoning and now.footing.phase == Phase.LANDED
+        if self._takes_off(route) and (no_fix or not now.at_speed):
+            # The take-off waits for a fix and for the rotors, and starts afresh if they prove slow once it has begun.
             late = self._clock(now) - (legs[1].start - LIFT_RAMP_S) - SPOOL_UP_SLACK_S
             if late > 0.0:
                 self.waited, self.leg = self.waited + late, 0
