@@ -19,6 +19,7 @@ from flightstack.plan.prepare import prepare
 from flightstack.runtime.roles import Observer, Operator
 from flightstack.settings import load_config
 from flightstack.step.events import Event
+from hil.campaign.trials import hurry
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.runs.run import Verdict
 from hil.scoring.trace import TraceArrays
@@ -166,6 +167,8 @@ def fly(
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
     )
     observers = [ticks, *recorders, *more.pop("observers", ())]
+    if target.real:
+        more.setdefault("on_bench", hurry)
     verdict = fly_scenario(world, mission, target, observers, operator or Operator(), **more)
     return Flown(
         verdict, arrays.table(), ticks, world, recorders[0].path if recorders else None, faulty

@@ -125,7 +125,7 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     emulated_crash_cause = world.judge.cause * plan.target.real
     if plan.target.real:
         world, mission = staged(faults)
-        verdict = fly_scenario(world, mission, plan.target, on_bench=_hurry, roster=flight.roster)
+        verdict = fly_scenario(world, mission, plan.target, on_bench=hurry, roster=flight.roster)
     injected = with_faults(flight.file, faults).scenario.faults
     return Trial(
         seed,
@@ -144,7 +144,7 @@ def run_trial(plan: Plan, seed: int) -> Trial:
     )
 
 
-def _hurry(bench: Bench) -> None:
+def hurry(bench: Bench) -> None:
     """Let PX4 run as fast as it will go, and not in real time."""
     bench.board.pace = lambda time: None
 

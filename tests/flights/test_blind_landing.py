@@ -76,9 +76,25 @@ def test_a_fix_that_returns_in_inverted_flight_turns_no_heading(on):
 
 @ON_BOTH
 def test_the_demo_lands_with_an_antenna_that_is_shaded_when_inverted(on):
-    for seed in range(8000, 8000 + runs(1)):
-        flown = fly("demo", "plant.gps.shaded=true", config="field", on=on, seed=seed)
-        assert Event.AWAITING_FIX in flown.events and flown.verdict.completed
+    shaded = "plant.gps.shaded=true"
+    verdicts = [
+        fly("demo", shaded, config="field", on=on, seed=8000 + n).verdict for n in range(runs(1))
+    ]
+    print([verdict.crash or verdict.failure or "completed" for verdict in verdicts])
+    for verdict in verdicts:
+        assert verdict.completed and Event.AWAITING_FIX in [n.event for _, n in verdict.notices]
+
+
+@ON_BOTH
+def test_the_demo_lands_with_a_fix_that_returns_in_mid_inversion(on):
+    outcomes = []
+    for n in range(runs(1)):
+        fault = f"position_invalid@{17 + n % 5},duration_s={1.2 + 0.3 * (n % 3):.1f}"
+        flown = fly("demo", config="field", on=on, seed=8000 + n, faults=[fault])
+        assert flown.upright[np.searchsorted(flown.t, 18 + n % 5)] < 0.0
+        outcomes.append(flown.verdict.crash or flown.landed())
+    print(outcomes)
+    assert set(outcomes) == {True}
 
 
 def test_the_receivers_own_velocity_steadies_a_landing_when_px4_sends_no_position():

@@ -49,6 +49,8 @@ class GoAround:
     leap_m_s: float = 0.0
     # The least height from the last go-around on, until the vehicle lands. The ground may be CLIMB_M below it.
     floor: float | None = None
+    # Whether the last one began in a take-off.
+    leaving: bool = False
 
     @property
     def under_way(self) -> bool:
@@ -70,18 +72,18 @@ class GoAround:
             )
             if pushed and self._is_able(now, status):
                 self.age, self.leap_m_s, self.floor = 0.0, CLIMB_M_S, height + CLIMB_M
-                self.count += 1
+                self.count, self.leaving = self.count + 1, not request.down
                 notices.append(Notice(Event.GO_AROUND))
         elif self.leap_m_s > 0.0 and self.floor is not None:
             self.floor = min(self.floor, height + CLIMB_M)
             if height > self.floor or self.age > MAX_CLIMB_S:
                 self.leap_m_s = 0.0
 
-    def max_tilt_tangent(self, now: Situation, taking_off: bool) -> float:
+    def max_tilt_tangent(self, now: Situation) -> float:
         """Return the tilt limit. It is the phase's, unless a go-around is under way."""
         if not self.under_way or self.floor is None:
             return now.footing.max_tilt_tangent
-        if taking_off:
+        if self.leaving:
             slip = max(hypot(now.state.velocity[0], now.state.velocity[1]) - SLIDING_M_S, 0.0)
             return min(now.footing.max_tilt_tangent, LEAVING_TILT_TANGENT + TILT_TANGENT_S_M * slip)
         # The phase's limit counts from the take-off point's ground, and this one from where the climb began.

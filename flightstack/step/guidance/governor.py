@@ -103,7 +103,7 @@ class Governor:
         if go_around.floor is not None and taking_off:
             # It has been pushed over ground that may be higher, so it never comes down again.
             walls.append(_ground(now, now.parameters.config.safety.ceiling_m, STANDING_M_S))
-        tilt = go_around.max_tilt_tangent(now, taking_off)
+        tilt = go_around.max_tilt_tangent(now)
         steepest = min(tilt, now.parameters.gains.max_tilt_tangent)
         limits = limits_of(own.thrust, steepest, own.max_speed, own.push, tuple(walls))
         target, lean = request.motion, request.lean
