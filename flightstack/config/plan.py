@@ -1,7 +1,8 @@
-"""Convert a QGroundControl mission to a scenario. The planned home is the take-off point."""
+"""Convert a ground station's mission file to a scenario. The planned home is the take-off point."""
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Final
@@ -10,6 +11,7 @@ import msgspec
 from pymavlink.dialects.v20 import common
 
 from flightstack.config import text
+from flightstack.config.mission_items import FLOWN, Item, Itinerary, Leg, command_name
 from flightstack.config.scenario import Scenario
 from flightstack.errors import InputError
 
@@ -19,13 +21,14 @@ EQUATOR_RADIUS_M: Final = 6_378_137.0
 ECCENTRICITY_SQUARED: Final = 6.694_380e-3
 # QGroundControl's own default, for a file that gives no speed.
 HOVER_SPEED_M_S: Final = 5.0
-_ABOVE_SEA: Final = (common.MAV_FRAME_GLOBAL, common.MAV_FRAME_GLOBAL_INT)
-_ABOVE_HOME: Final = (
-    common.MAV_FRAME_GLOBAL_RELATIVE_ALT,
-    common.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT,
-)
-_FLOWN: Final = "take-off, waypoint, loiter time, delay, change speed, yaw, return and land"
+# The first line of Mission Planner's format, and the columns of each line after it.
+WAYPOINTS_HEADER: Final = "QGC WPL"
+WAYPOINTS_COLUMNS: Final = 12
 _Home = tuple[float, float, float | None]
+
+
+class _Transects(msgspec.Struct, rename="pascal"):
+    items: "list[_Item]" = []
 
 
 class _Item(msgspec.Struct, rename="camel"):
@@ -37,6 +40,8 @@ class _Item(msgspec.Struct, rename="camel"):
     params: list[float | None] = []
     # Older files keep the last three parameters here.
     coordinate: list[float | None] = []
+    # A survey or a corridor scan holds the simple items that it stands for.
+    transects: _Transects | None = msgspec.field(default=None, name="TransectStyleComplexItem")
 
 
 class _Mission(msgspec.Struct, rename="camel"):
@@ -76,89 +81,127 @@ class _Plan(msgspec.Struct, rename="camel"):
 
 
 @dataclass
-class _Steps:
-    """The scenario being built. `names` holds the mission item that each step came from."""
+class _Content:
+    """A file's mission. Each item comes with where it stands in the file."""
 
     home: _Home
-    speed: float
-    steps: list[dict[str, Any]] = field(default_factory=list)
-    names: list[str] = field(default_factory=list)
-    heights: list[float] = field(default_factory=list)
-
-    def add(self, item: _Item, name: str) -> None:
-        """Append the item's steps. Raises ValueError with the reason if it cannot be flown."""
-        given = [math.nan if value is None else value for value in item.params + item.coordinate]
-        if item.type != "SimpleItem":
-            raise ValueError(f"only these items can: {_FLOWN}")
-        if len(given) != 7:
-            raise ValueError(f"it has {len(given)} parameters, not 7")
-        if self.steps and "land" in self.steps[-1]:
-            raise ValueError("it comes after the landing")
-        if not item.auto_continue:
-            raise ValueError("it waits to be told to continue")
-        self.steps += self._steps(item, given)
-        self.names += [name] * (len(self.steps) - len(self.names))
-
-    def _steps(self, item: _Item, given: list[float]) -> list[dict[str, Any]]:
-        first, second, _, fourth = given[:4]
-        match item.command:
-            case common.MAV_CMD_NAV_TAKEOFF:
-                return self._fly(self._place(given), self._height(item, given), fourth)
-            case common.MAV_CMD_NAV_WAYPOINT | common.MAV_CMD_NAV_LOITER_TIME:
-                heading = fourth if item.command == common.MAV_CMD_NAV_WAYPOINT else math.nan
-                return self._fly(self._place(given), self._height(item, given), heading, first)
-            case common.MAV_CMD_DO_CHANGE_SPEED:
-                if first > common.SPEED_TYPE_GROUNDSPEED:
-                    raise ValueError("only the horizontal speed can be changed")
-                self.speed = second if second > 0.0 else self.speed
-                return []
-            case common.MAV_CMD_NAV_DELAY | common.MAV_CMD_CONDITION_DELAY:
-                if not first >= 0.0:
-                    raise ValueError("it waits for a time of day")
-                return self._fly({}, math.nan, math.nan, first)
-            case common.MAV_CMD_CONDITION_YAW:
-                if fourth > 0.0:
-                    raise ValueError("its angle is relative")
-                return self._fly({}, math.nan, first)
-            case common.MAV_CMD_NAV_LAND:
-                return [*self._fly(self._place(given), math.nan, fourth), {"land": {}}]
-            case common.MAV_CMD_NAV_RETURN_TO_LAUNCH:
-                return [*self._fly({"north_m": 0.0, "east_m": 0.0}, math.nan), {"land": {}}]
-        raise ValueError(f"only these items can: {_FLOWN}")
-
-    def _fly(
-        self, place: dict[str, float], height: float, heading: float = math.nan, wait: float = 0.0
-    ) -> list[dict[str, Any]]:
-        """As in PX4, the first item that has a height also takes off to it."""
-        steps: list[dict[str, Any]] = []
-        if not self.steps:
-            if math.isnan(height):
-                raise ValueError("it comes before the take-off")
-            steps.append({"takeoff": {"height_m": height}})
-        point = place | {"height_m": height, "heading_deg": heading % 360.0, "hold_s": wait}
-        point = {key: value for key, value in point.items() if not math.isnan(value)}
-        self.heights += [height] * (not math.isnan(height))
-        return [*steps, {"waypoints": {"points": [point], "speed_m_s": self.speed}}]
-
-    def _place(self, given: list[float]) -> dict[str, float]:
-        """The item's north and east from home. Empty if the item has no coordinates."""
-        latitude, longitude = given[4:6]
-        if math.isnan(latitude + longitude) or (latitude, longitude) == (0.0, 0.0):
-            return {}
-        north, east = _from_home(self.home, (latitude, longitude))
-        return {"north_m": north, "east_m": east}
-
-    def _height(self, item: _Item, given: list[float]) -> float:
-        if item.frame in _ABOVE_HOME:
-            return given[6]
-        if item.frame not in _ABOVE_SEA:
-            raise ValueError(f"its altitude is in {_enum_name('MAV_FRAME', item.frame)}")
-        if not self.home[2]:
-            raise ValueError("its altitude is above the sea, and the planned home has none")
-        return given[6] - self.home[2]
+    items: list[tuple[str, Item]]
+    speed: float = HOVER_SPEED_M_S
+    fence: _Fence = field(default_factory=_Fence)
+    has_rally_points: bool = False
 
 
-def _from_home(home: _Home, point: tuple[float, float]) -> tuple[float, float]:
+def read_plan(path: Path) -> tuple[Scenario, list[str], str]:
+    """Read QGroundControl's or Mission Planner's file.
+
+    Return the scenario, the item that each step came from, and a summary for the user.
+    """
+    content = text.decode(text.read_bytes(path, MAX_FILE_MB), str(path))
+    is_json = path.suffix.lower() == ".plan" and not content.lstrip().startswith(WAYPOINTS_HEADER)
+    found = _from_json(content, path) if is_json else _from_lines(content, path)
+    home, steps = found.home, list[dict[str, Any]]()
+    itinerary = Itinerary(lambda *point: _from_home(home, point), home[2] or None, found.speed)
+    for index, (name, item) in enumerate(found.items):
+        try:
+            itinerary.add(index, item)
+            more = [_step(leg) for leg in itinerary.legs[len(steps) :]]
+            msgspec.convert({"steps": more}, Scenario)
+        except ValueError as error:
+            cause = str(error).replace("`$.steps[0].", "`").replace("`$.steps[1].", "`")
+            raise InputError(f"{name}: it cannot be flown: {cause}") from None
+        steps += more
+    if not steps:
+        raise InputError(f"{path}: the mission has nothing to fly")
+    try:
+        scenario = msgspec.convert({"steps": steps, "fence": _zones(found.fence, home)}, Scenario)
+    except ValueError as error:
+        raise InputError(f"{path}: its geofence cannot be used: {error}") from None
+    names = [found.items[leg.item][0] for leg in itinerary.legs]
+    return scenario, names, _statement(path, found, itinerary)
+
+
+def _from_json(content: str, path: Path) -> _Content:
+    def without_empty_keys(pairs: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in pairs.items() if value not in (None, "")}
+
+    try:
+        plan = msgspec.convert(json.loads(content, object_hook=without_empty_keys), _Plan)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a QGroundControl plan: {error}") from None
+    if (plan.file_type, plan.version) != ("Plan", 1):
+        raise InputError(f"{path}: only version 1 of QGroundControl's Plan files can be read")
+    mission, rally_points = plan.mission, bool(plan.rally_points.get("points"))
+    items = list(_simple_items(mission.items, f"{path}: item "))
+    return _Content(
+        mission.planned_home_position, items, mission.hover_speed, plan.geo_fence, rally_points
+    )
+
+
+def _simple_items(items: list[_Item], prefix: str) -> Iterator[tuple[str, Item]]:
+    for number, item in enumerate(items, 1):
+        if item.type == "SimpleItem":
+            values = tuple(
+                math.nan if value is None else value for value in item.params + item.coordinate
+            )
+            name = f"{prefix}{number}, {command_name(item.command)}"
+            yield name, Item(item.command, item.frame, values, item.auto_continue)
+        elif item.transects is not None and item.transects.items:
+            yield from _simple_items(item.transects.items, f"{prefix}{number}.")
+        else:
+            kind = item.complex_item_type or f"of the type {item.type!r}"
+            cause = (
+                f"only these items can: {FLOWN}, and a survey or a corridor scan with its waypoints"
+            )
+            raise InputError(f"{prefix}{number}, {kind}: it cannot be flown: {cause}")
+
+
+def _from_lines(content: str, path: Path) -> _Content:
+    """Read Mission Planner's format, whose first item is the home."""
+    lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1)]
+    lines = [(n, cells) for n, cells in lines if cells and not cells[0].startswith("#")]
+    if len(lines) < 2 or " ".join(lines[0][1][:2]) != WAYPOINTS_HEADER:
+        raise InputError(
+            f"{path}: not a mission: expected the line `QGC WPL 110`, and then the home"
+        )
+    items: list[tuple[str, Item]] = []
+    for number, cells in lines[1:]:
+        where = f"{path}:{number}"
+        if len(cells) != WAYPOINTS_COLUMNS:
+            raise InputError(f"{where}: expected {WAYPOINTS_COLUMNS} numbers, not {len(cells)}")
+        try:
+            index, _, frame, command, *values, go_on = (
+                math.nan if cell.lower() == "nan" else text.parse_number(cell) for cell in cells
+            )
+            item = Item(int(command), int(frame), tuple(values), go_on != 0.0)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
+        if index != len(items):
+            raise InputError(
+                f"{where}: the item is number {index:g}, where {len(items)} was expected"
+            )
+        # Mission Planner writes a yaw of 0 where none is meant.
+        if item.command != common.MAV_CMD_CONDITION_YAW and values[3] == 0.0:
+            item = item._replace(values=(*values[:3], math.nan, *values[4:]))
+        items.append((f"{where}: {command_name(item.command)}", item))
+    (name, first), *rest = items
+    latitude, longitude, altitude = first.values[4:]
+    if first.command != common.MAV_CMD_NAV_WAYPOINT or not abs(latitude) + abs(longitude) > 0.0:
+        raise InputError(
+            f"{name}: the first item must be the home, with its latitude and longitude"
+        )
+    return _Content((latitude, longitude, altitude), rest)
+
+
+def _step(leg: Leg) -> dict[str, Any]:
+    if leg.kind != "fly":
+        return {"takeoff": {"height_m": leg.height}} if leg.kind == "takeoff" else {"land": {}}
+    point = {"north_m": leg.north, "east_m": leg.east, "height_m": leg.height}
+    point |= {"heading_deg": leg.heading_deg, "hold_s": leg.wait_s}
+    given = {key: value for key, value in point.items() if not math.isnan(value)}
+    return {"waypoints": {"points": [given], "speed_m_s": leg.speed}}
+
+
+def _from_home(home: _Home, point: tuple[float, ...]) -> tuple[float, float]:
     """Return the metres north and east of a latitude and a longitude."""
     latitude = math.radians(home[0])
     squashed = 1.0 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
@@ -182,49 +225,16 @@ def _zones(fence: _Fence, home: _Home) -> list[dict[str, Any]]:
     ]
 
 
-def read_plan(path: Path) -> tuple[Scenario, list[str], str]:
-    """Return the scenario, the item that each step came from, and a summary for the user."""
-    try:
-        content = json.loads(text.decode(text.read_bytes(path, MAX_FILE_MB), str(path)))
-        plan = msgspec.convert(content, _Plan)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a QGroundControl plan: {error}") from None
-    if (plan.file_type, plan.version) != ("Plan", 1):
-        raise InputError(f"{path}: only version 1 of QGroundControl's Plan files can be read")
-    found = _Steps(plan.mission.planned_home_position, plan.mission.hover_speed)
-    for number, item in enumerate(plan.mission.items, 1):
-        kind = item.complex_item_type or _enum_name("MAV_CMD", item.command)
-        name, before = f"{path}: item {number}, {kind}", len(found.steps)
-        try:
-            found.add(item, name)
-            msgspec.convert({"steps": found.steps[before:]}, Scenario)
-        except ValueError as error:
-            cause = str(error).replace("`$.steps[0].", "`").replace("`$.steps[1].", "`")
-            raise InputError(f"{name}: it cannot be flown: {cause}") from None
-    if not found.steps:
-        raise InputError(f"{path}: the mission has nothing to fly")
-    try:
-        zones = _zones(plan.geo_fence, found.home)
-        scenario = msgspec.convert({"steps": found.steps, "fence": zones}, Scenario)
-    except ValueError as error:
-        raise InputError(f"{path}: its geofence cannot be used: {error}") from None
-    return scenario, found.names, _statement(path, plan, found)
-
-
-def _statement(path: Path, plan: _Plan, found: _Steps) -> str:
+def _statement(path: Path, found: _Content, itinerary: Itinerary) -> str:
+    heights = [leg.height for leg in itinerary.legs if not math.isnan(leg.height)]
     words = (
-        f"{path}: read as {len(plan.mission.items)} mission items, with the planned home at the "
-        f"take-off point: heights {min(found.heights):.2f} to {max(found.heights):.2f} m."
+        f"{path}: read as {len(found.items)} mission items, with the planned home at the "
+        f"take-off point: heights {min(heights):.2f} to {max(heights):.2f} m."
     )
-    if "land" not in found.steps[-1]:
+    if itinerary.legs[-1].kind != "land":
         words += " The mission has no landing, so the vehicle lands where it ends."
-    if _zones(plan.geo_fence, found.home):
+    if _zones(found.fence, found.home):
         words += " Its geofence holds, as well as the limits under `safety`."
-    return words + " Warning: its rally points are not used." * bool(
-        plan.rally_points.get("points")
-    )
-
-
-def _enum_name(enum: str, value: int) -> str:
-    known = common.enums[enum].get(value)
-    return str(known.name) if known else f"{enum} {value}"
+    if itinerary.omissions:
+        words += f" {itinerary.omissions}"
+    return words + " Warning: its rally points are not used." * found.has_rally_points

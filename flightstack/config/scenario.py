@@ -186,7 +186,7 @@ class Table(Manoeuvre, frozen=True):
         bool, about("Move the table, so that its first row is the present point.")
     ] = False
     frame: Annotated[
-        Literal["ned", "enu", "nwu"] | None,
+        Literal["ned", "enu", "nwu", "nue"] | None,
         about("The frame of the table's x, y and z. Empty takes `--frame`, or else `ned`."),
     ] = None
 

@@ -10,7 +10,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from flightstack.config import shipped, text, tree
-from flightstack.config.plan import read_plan
+from flightstack.config.plan import WAYPOINTS_HEADER, read_plan
 from flightstack.config.scenario import (
     MAX_FENCE_POINTS,
     SCENARIO_VERSION,
@@ -22,12 +22,15 @@ from flightstack.config.scenario import (
     Takeoff,
 )
 from flightstack.config.schema import Safety
+from flightstack.config.tables.cells import MAX_FILE_MB
 from flightstack.config.tables.placing import place_table
 from flightstack.config.tables.reading import FRAMES, POSITION, YAW_DEG, has_heading, read_table
 from flightstack.config.typed import Reader
 from flightstack.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tum", ".dat")
+MISSION_SUFFIXES = (".plan", ".waypoints")
+SUFFIXES = (".yaml", ".yml", *MISSION_SUFFIXES, *TABLE_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -52,17 +55,17 @@ def load_scenario(
     frame: str | None = None,
     floor_m: float = Safety().floor_m,
 ) -> ScenarioFile:
-    """Load a built-in scenario by name, a YAML file, a table or a QGroundControl plan.
+    """Load a built-in scenario by name, a YAML file, a table or a ground station's mission.
 
     Each of `faults` is KIND@SECONDS. `frame` is for the tables that are given no frame of their own.
     """
     if frame is not None and frame not in FRAMES:
         raise InputError(f"frame: expected one of {', '.join(FRAMES)}, not {frame!r}")
     path = shipped.locate(str(name), shipped.SCENARIOS)
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        file = _from_table(path, frame, floor_m)
-    elif path.suffix.lower() == ".plan":
+    if path.suffix.lower() in MISSION_SUFFIXES or _is_waypoints(path):
         file = _from_plan(path)
+    elif path.suffix.lower() in TABLE_SUFFIXES:
+        file = _from_table(path, frame, floor_m)
     else:
         file = _from_yaml(path, frame, floor_m)
     zones = file.scenario.fence
@@ -95,6 +98,17 @@ def parse_fault(flag: str) -> Fault:
     values = dict(part.strip().split("=", 1) for part in more) | {"kind": kind, "at_s": seconds}
     node = tree.Node({key: tree.Node(value, 1) for key, value in values.items()}, 1)
     return msgspec.convert(Reader("--fault", lines=False).read(node, Fault), Fault)
+
+
+def _is_waypoints(path: Path) -> bool:
+    """Mission Planner also saves its missions as .txt."""
+    if path.suffix.lower() != ".txt":
+        return False
+    return (
+        text.decode(text.read_bytes(path, MAX_FILE_MB), str(path))
+        .lstrip()
+        .startswith(WAYPOINTS_HEADER)
+    )
 
 
 def _from_yaml(path: Path, frame: str | None, floor_m: float) -> ScenarioFile:

@@ -4,7 +4,7 @@ import math
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.config.tables.placing import FRAME_HINT
+from flightstack.config.tables.reading import FRAME_HINT
 from flightstack.errors import InputError
 from flightstack.model.airframe import PITCH_PER_CLIMB, Airframe
 from flightstack.model.fence import Fence

@@ -1,4 +1,4 @@
-"""QGroundControl's .plan files."""
+"""QGroundControl's and Mission Planner's missions."""
 
 import json
 import math
@@ -37,6 +37,43 @@ def test_the_mission_goes_where_it_says_at_its_speeds():
     peaks = [sum(v * v for v in path.at(path.duration / 2).velocity) ** 0.5 for path in moves]
     assert peaks == pytest.approx([3, 2, 2], abs=0.01)
     assert [path.duration for path in legs(MISSION) if type(path) is paths.Path] == [2]
+
+
+@pytest.mark.parametrize("name", ["square.waypoints", "square.txt"])
+def test_mission_planners_square_flies_and_returns_with_its_heading_left_alone(name):
+    Path(name).write_bytes((MISSION.parent / "square.waypoints").read_bytes())
+    ends = [path.end for path in legs(name)[2:] if path.end != path.origin]
+    assert ends == [
+        pytest.approx(place, abs=0.05) for place in ((6, 0, -4), (6, 6, -4), (0, 6, -4), (0, 0, -4))
+    ]
+    steps = load_scenario(name).scenario.steps
+    assert all(step.waypoints.points[0].heading_deg is None for step in steps if step.waypoints)
+    assert fly(name).landed()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (("3\t0\t3\t16", "3\t0\t3\t177"), r"waypoints:5: MAV_CMD_DO_JUMP: it cannot be flown"),
+        (("\t4.00\t1\n3", "\t1\n3"), r"waypoints:4: expected 12 numbers, not 11"),
+        (("10.0000000\t20.0000000\t100", "0\t0\t100"), "the first item must be the home"),
+        (("\n4\t0", "\n7\t0"), "number 7, where 4 was expected"),
+    ],
+)
+def test_a_bad_line_of_mission_planners_is_named(change, cause):
+    Path("a.waypoints").write_text(
+        (MISSION.parent / "square.waypoints").read_text().replace(*change)
+    )
+    with pytest.raises(InputError, match=cause):
+        load_scenario("a.waypoints")
+
+
+@pytest.mark.parametrize(("name", "moves"), [("camera_items.plan", 3), ("survey.plan", 5)])
+def test_camera_items_are_left_out_in_so_many_words_and_a_surveys_waypoints_are_flown(name, moves):
+    path = MISSION.parent / name
+    assert len([leg for leg in legs(path)[2:] if math.dist(leg.end, leg.origin) > 0.01]) == moves
+    assert "camera items are left out" in load_scenario(path).note
+    assert fly(path).verdict.completed
 
 
 def test_the_mission_flies():

@@ -70,10 +70,85 @@ def test_a_show_that_returns_to_the_ground_is_left_to_the_landing():
     assert flown.verdict.completed and flown.landed()
 
 
-def test_with_no_frame_the_show_descends_from_a_hover_as_it_always_did_but_with_a_warning():
-    file = load_scenario(INPUTS / "z_up_from_ground.csv")
+def test_where_the_up_axis_is_in_doubt_the_table_is_refused_and_the_frame_settles_it():
+    with pytest.raises(InputError, match=r"up axis is in doubt.*--frame"):
+        load_scenario(INPUTS / "z_up_from_ground.csv")
+    file = load_scenario(INPUTS / "z_up_from_ground.csv", frame="ned")
     assert prepare(load_config(), None, file).route.legs[-1].path.end == (1.0, 2.0, -1.0)
-    assert "Warning: it descends" in file.note and "--frame" in file.note
+    bare = written("".join((INPUTS / "motive_marker_y_up.csv").read_text().splitlines(True)[6:]))
+    with pytest.raises(InputError, match="y looks like its height"):
+        load_scenario(bare)
+    assert "heights 1.50 to 1.50 m" in load_scenario(bare, frame="nue").note
+
+
+@pytest.mark.parametrize(
+    ("name", "frame", "height"),
+    [
+        ("motive_marker_y_up.csv", None, 1.5),
+        ("motive_rigid_body.csv", None, 1.5),
+        ("px4_local_position_us.csv", None, 2.0),
+        ("plotjuggler_export.csv", "enu", 1.5),
+    ],
+)
+def test_other_tools_exports_fly_level_for_8_s(name, frame, height):
+    file = load_scenario(INPUTS / name, frame=frame)
+    assert f"heights {height:.2f} to {height:.2f} m, 8.0 s long" in file.note
+    assert fly(file).verdict.completed
+
+
+def motive(columns, rows, units="Millimeters"):
+    """Each column is a type, a name, what it gives and an axis."""
+    kinds, names, whats, axes = (",".join(each) for each in zip(*columns, strict=True))
+    head = f"Format Version,1.25,Length Units,{units}\n\n,Type,{kinds}\n,Name,{names}\n,,{whats}\n"
+    return written(f"{head}Frame,Time (Seconds),{axes}\n" + "\n".join(rows))
+
+
+def test_motives_export_has_the_axes_of_live_poses_and_its_own_units_and_may_have_gaps():
+    body = [("Rigid Body", "quad", "Position", axis) for axis in "XYZ"]
+    marker = [("Rigid Body Marker", "quad:1", "Position", axis) for axis in "XYZ"]
+    rows = ["0,0,9,9,9,100,2000,300", "1,0.5,9,9,9,,,", "2,1,9,9,9,200,2000,400"]
+    reading = read_table(motive(marker + body, rows))
+    assert reading.rows == pytest.approx(np.array([[0, 0.1, 0.3, -2], [1, 0.2, 0.4, -2]]))
+    assert "1 rows with no position are left out" in reading.remarks
+    other = [("Rigid Body", "wand", "Position", axis) for axis in "XYZ"]
+    with pytest.raises(InputError, match="positions of 'wand', 'quad': export one"):
+        read_table(motive(other + body, rows))
+
+
+def test_a_topics_path_gives_only_its_position_as_the_position():
+    topics = [
+        f"/odom/{part}/{axis}"
+        for part in ("twist/twist/angular", "pose/pose/position")
+        for axis in "xyz"
+    ]
+    table = written(f"__time,{','.join(topics)}\n0,7,7,7,0,1.5,-3\n1,7,7,7,0.25,1.5,-3\n")
+    assert read_table(table, "ned").rows.tolist() == ROWS
+
+
+def test_latitudes_and_longitudes_are_sent_to_the_formats_that_take_them():
+    with pytest.raises(InputError, match=r"latitudes and longitudes.*\.plan.*\.waypoints"):
+        load_scenario(INPUTS / "lat_lon_table.csv")
+
+
+def test_an_optional_column_that_is_empty_counts_as_absent():
+    reading = read_table(written("t,x,y,z,yaw_deg,vx,vy,vz\n0,0,1.5,-3,,,,\n1,0.25,1.5,-3,,,,\n"))
+    assert reading.rows.tolist() == ROWS and not any("disagree" in each for each in reading.remarks)
+    with pytest.raises(InputError, match=r"a.csv:3: yaw_deg: the rows above have none"):
+        read_table(written("t,x,y,z,yaw_deg\n0,0,1.5,-3,\n1,0.25,1.5,-3,10\n"))
+
+
+def test_an_optional_key_that_is_empty_counts_as_absent():
+    steps = "description:\nsteps:\n  - takeoff: {height_m: 2, speed_m_s: }\n  - flip:\n      direction:\n"
+    file = load_scenario(written(steps, "a.yaml"))
+    assert (file.scenario.steps[0].takeoff.speed_m_s, file.scenario.steps[1].flip.direction) == (
+        1.5,
+        "right",
+    )
+    assert load_config(written("extends: field\nplant:\n  gust_m_s:\n", "b.yaml")) == load_config(
+        "field"
+    )
+    with pytest.raises(InputError, match="duration_s: has no value"):
+        load_scenario(written("steps:\n  - hold: {duration_s: }\n", "c.yaml"))
 
 
 @pytest.mark.parametrize("name", ["tum_poses.txt", "planner_states.csv", "nanoseconds.csv"])

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightstack.config import text
-from flightstack.config.tables import columns
+from flightstack.config.tables import columns, motive
 from flightstack.config.tables.columns import POLYNOMIAL, Column
 from flightstack.errors import InputError
 
@@ -33,6 +33,11 @@ _LARGEST_TIME: Final = 1e19
 # TUM's pose files often have no header. The last four cells of each row are a unit quaternion.
 _TUM: Final = ("timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw")
 _UNIT_LENGTH_TOLERANCE: Final = 0.01
+_ANGLES: Final = ("yaw", "heading")
+_LATITUDE_AND_LONGITUDE: Final = re.compile(
+    r"(?i)(?<![a-z])lat(itude)?(?![a-z]).*(?<![a-z])(lon|long|lng|longitude)(?![a-z])"
+)
+_HEADER_CHARACTERS: Final = 5000
 # Such as #N/A, #DIV/0! and #NAME?, in any language; or the ### of too narrow a column.
 _SPREADSHEET_ERROR: Final = re.compile(r"#([^\sa-z]+[!?]|N[/.]?[A-Z]\.?|##+)")
 
@@ -47,6 +52,9 @@ class Layout:
     names: list[str]
     # The file format, if there is no header and it was recognised from the first row.
     shape: str = ""
+    from_motive: bool = False
+    # How many rows had a time but no position.
+    skipped: int = 0
 
     @property
     def unused(self) -> list[str]:
@@ -65,7 +73,7 @@ class Layout:
         roles = set(self.columns)
         if roles >= set(POLYNOMIAL):
             return POLYNOMIAL
-        angle = [role for role in ("yaw", "heading") if role in roles]
+        angle = [role for role in _ANGLES if role in roles]
         return ("t", *columns.position_roles(roles), *angle[:1])
 
 
@@ -83,7 +91,10 @@ def read_cells(path: Path) -> tuple[Layout, dict[str, Array]]:
             rows.add(cells, layout.line + reader.line_num)
     except csv.Error as error:
         raise InputError(f"{path}:{layout.line + reader.line_num}: {error}") from None
-    return layout, rows.values()
+    values = rows.values()
+    kept = {role: column for role, column in layout.columns.items() if role not in rows.absent}
+    values = {role: numbers for role, numbers in values.items() if role in kept}
+    return replace(layout, columns=kept, skipped=rows.skipped), values
 
 
 def _reader(lines: Iterator[str], delimiter: str) -> Any:
@@ -128,6 +139,14 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 def _find_layout(lines: list[str], path: Path) -> Layout:
     """Find the header: the last line before the first data row that names the needed columns."""
+    for delimiter in _DELIMITERS if lines[0].lstrip('"').startswith(motive.FIRST_CELL) else "":
+        if _split(lines[0], delimiter)[0] == motive.FIRST_CELL:
+            last, names = motive.position_header(
+                [_split(line, delimiter) for line in lines[:_HEADER_LINES]], path
+            )
+            return Layout(
+                last, delimiter, _by_role(names, f"{path}:{last}"), names, from_motive=True
+            )
     header: tuple[int, str] | None = None
     nearest: set[str] = set()
     first_row = ""
@@ -206,6 +225,11 @@ def _layout_by_shape(lines: list[str], path: Path, nearest: set[str]) -> Layout:
             names, shape = _TUM, "TUM poses"
         if len(values) == len(names):
             return Layout(0, delimiter, _by_role(list(names), str(path)), list(names), shape)
+    if _LATITUDE_AND_LONGITUDE.search("\n".join(lines[:_HEADER_LINES])[:_HEADER_CHARACTERS]):
+        raise InputError(
+            f"{path}: it gives latitudes and longitudes, and a table is in metres from the take-off point. "
+            "Save it as a mission, in QGroundControl's .plan or Mission Planner's .waypoints"
+        )
     missing = ", ".join(name for name in ("t", *columns.AXES) if name not in nearest)
     raise InputError(f"{path}: no header row names the columns t, x, y, z; missing: {missing}")
 
@@ -218,6 +242,9 @@ class _Rows:
         self._time = -math.inf
         self._decimal_mark = ""
         self._values = array("d")
+        self.skipped = 0
+        # The roles whose cells have all been empty, of those that a table may do without.
+        self.absent = {*_ANGLES, *layout.optional} & {c.role for c in self._needed + self._optional}
 
     def values(self) -> dict[str, Array]:
         roles = [column.role for column in self._needed + self._optional]
@@ -231,8 +258,18 @@ class _Rows:
             hint = "; decimal commas need semicolons between cells" * (layout.delimiter == ",")
             raise InputError(f"{where}: more cells than the header has columns{hint}")
         cells += [""] * (len(layout.names) - len(cells))
+        # A logger leaves the position out of a row that another topic made, or while the markers are hidden.
+        if self._needed[0].role == "t" and not any(
+            cells[c.index].strip() for c in self._needed[1:4]
+        ):
+            self.skipped += 1
+            return
+        self._note_filled(cells, where)
         row = []
         for column in self._needed:
+            if column.role in self.absent:
+                row.append(math.nan)
+                continue
             try:
                 row.append(self._strict_number(cells[column.index], column.role))
             except ValueError as error:
@@ -244,6 +281,17 @@ class _Rows:
             raise InputError(f"{where}: {first.name}: it must be above 0, not {row[0]:g}")
         self._time = row[0]
         self._values.extend(row + [_number(cells[column.index]) for column in self._optional])
+
+    def _note_filled(self, cells: list[str], where: str) -> None:
+        for role in [
+            role for role in self.absent if cells[self._layout.columns[role].index].strip()
+        ]:
+            if role in _ANGLES and self._values:
+                name = self._layout.columns[role].name
+                raise InputError(
+                    f"{where}: {name}: the rows above have none: fill them all, or none"
+                )
+            self.absent.remove(role)
 
     def _strict_number(self, cell: str, role: str) -> float:
         """Parse a cell. Mixed decimal marks are refused, since 1,200 might then not mean 1.2."""

@@ -128,13 +128,18 @@ def is_complete(roles: set[str]) -> bool:
 
 def _column(index: int, cell: str) -> Column | None:
     shown = cell.strip().strip("\"'").lstrip("#%").strip()
-    text, unit = shown.lower()[:80], ""
+    text, unit = shown.lower()[-80:], ""
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
         text, unit = bracketed[1], unit_of(bracketed[2])
     name = re.sub(r"[\s_.-]+", "_", text).strip("_")
     readings = [(name, unit)]
     if suffixed := re.fullmatch(rf"(.+?)(?:_in_|_?/_?|_)({_RATE_UNIT}|{_UNIT})", name):
         readings.append((suffixed[1], suffixed[2]))
+    # PlotJuggler names a column by its topic's path. A bare axis must be the topic's own, or a position's.
+    if len(path := name.strip("/").split("/")) > 1:
+        readings.append(("_".join(path[-2:]), unit))
+        if len(path) == 2 or re.search("position|point", path[-2]):
+            readings.append((path[-1], unit))
     for name, unit in readings:
         for role, rank, pattern in _PATTERNS:
             if pattern.fullmatch(name):

@@ -6,14 +6,13 @@ from typing import Final
 import numpy as np
 
 from flightstack.config.tables.cells import Array
-from flightstack.config.tables.reading import POSITION, TIME, Reading
+from flightstack.config.tables.reading import FRAME_HINT, POSITION, TIME, Reading
 from flightstack.errors import InputError
 
 # A measured path may start this far below zero, and still be on the ground.
 GROUND_TOLERANCE_M: Final = 0.1
 # The lowest height that a take-off can be asked for.
 LOWEST_M: Final = 0.2
-FRAME_HINT: Final = "If z is up, give --frame enu or --frame nwu, or `frame` in a scenario"
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ def place_table(
     `hover_m` is given for a table that is flown on its own. It is the starting height of one that
     starts at z = 0 and cannot be flown from the ground.
     """
-    rows, remarks, warning = reading.rows, list(reading.remarks), ""
+    rows, remarks = reading.rows, list(reading.remarks)
     heights = -rows[:, POSITION][:, 2]
     above = np.flatnonzero(heights >= max(floor_m, LOWEST_M))
     underground = heights.min() < -GROUND_TOLERANCE_M
@@ -45,8 +44,8 @@ def place_table(
         relative, heights = True, heights + hover_m
         remarks.append(f"it starts at z = 0, so it is flown from a hover {hover_m:g} m up")
         if underground and not reading.framed:
-            warning = (
-                f" Warning: it descends from that hover, to {heights.min():.2f} m. {FRAME_HINT}."
+            raise InputError(
+                f"{source}: z starts at 0 and grows, so the up axis is in doubt. {FRAME_HINT}"
             )
     elif relative:
         heights = heights - heights[0]
@@ -72,4 +71,4 @@ def place_table(
         f"{source}: read as {reading.frame}: heights {heights.min() + 0.0:.2f} to "
         f"{heights.max() + 0.0:.2f} m, {duration:.1f} s long{''.join(f'; {r}' for r in remarks)}."
     )
-    return Placed(rows, relative, takes_off, statement + warning)
+    return Placed(rows, relative, takes_off, statement)

@@ -14,6 +14,7 @@ from flightstack.config.tables.polynomials import sample_pieces
 from flightstack.errors import InputError
 
 MAX_DURATION_S: Final = 4 * 3600
+FRAME_HINT: Final = "Give --frame, or `frame` in a scenario: ned if z is down, enu or nwu if it is up, nue if y is up"
 # The columns of a row. Rows end after the last column that the file has. A missing yaw is NaN.
 TIME: Final = 0
 POSITION: Final = slice(1, 4)
@@ -45,6 +46,7 @@ FRAMES: Final = {
     "ned": Frame("ned (x north, y east, z down)", (0, 1, 2), (1.0, 1.0, 1.0), 0.0, 1.0),
     "enu": Frame("enu (x east, y north, z up)", (1, 0, 2), (1.0, 1.0, -1.0), 90.0, -1.0),
     "nwu": Frame("nwu (x north, y west, z up)", (0, 1, 2), (1.0, -1.0, -1.0), 0.0, -1.0),
+    "nue": Frame("nue (x north, y up, z east)", (0, 2, 1), (1.0, 1.0, -1.0), 0.0, -1.0),
 }
 _NAMED_FRAMES: Final = {
     "down": Frame("north, east and down", (0, 1, 2), (1.0, 1.0, 1.0), 0.0, 1.0),
@@ -53,6 +55,11 @@ _NAMED_FRAMES: Final = {
 # A time with no unit is Unix time in this unit, if it starts between the years 2001 and 2286.
 _UNIX_UNITS: Final = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIX_S: Final = (1e9, 1e10)
+# PX4 logs its `timestamp` in us since boot. Steps in this range would be seconds in ms, or over 2 kHz in ns.
+_BOOT_US_STEPS: Final = (1500.0, 500_000.0)
+# Another program's table looks y-up if y stays above this, and varies by less than this share of what z does.
+_LEVEL_ABOVE_M: Final = 0.3
+_LEVEL_SHARE: Final = 0.25
 # An attitude tilted further than this is a camera's or an IMU's, or is part of a flip.
 _MAX_TILT_RAD: Final = math.radians(75.0)
 _SHOWN_COLUMNS: Final = 6
@@ -79,6 +86,8 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
     layout, values = read_cells(path)
     where = f"{path}:{layout.line}" if layout.line else str(path)
     remarks = [f"it has no header, and the shape of {layout.shape}"] * bool(layout.shape)
+    remarks += [f"{layout.skipped} rows with no position are left out"] * bool(layout.skipped)
+    frame = frame or ("nue" if layout.from_motive else None)
     pieces = "duration" in values
     if len(values[layout.needed[0]]) < (1 if pieces else 2):
         raise InputError(f"{path}: a table needs at least {'one row' if pieces else 'two rows'}")
@@ -96,6 +105,10 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
     # For compatibility, a table with flightstack's own column names takes no heading from its
     # quaternion unless a frame is given.
     plain = not self_framed and not any(layout.columns[role].rank for role in ("t", *roles))
+    if not (plain or self_framed or frame) and _looks_y_up(values):
+        raise InputError(
+            f"{path}: y looks like its height, so the up axis is in doubt. {FRAME_HINT}"
+        )
     times, position = values["t"], own.to_ned(_stacked(values, roles))
     heading = _heading(values, own, plain and frame is None, remarks)
     rates = _rates(values, roles, own, position, remarks)
@@ -114,6 +127,13 @@ def has_heading(rows: Array) -> bool:
     return rows.shape[1] > YAW_DEG and not math.isnan(rows[0, YAW_DEG])
 
 
+def _looks_y_up(values: dict[str, Array]) -> bool:
+    y, rise = values["y"], np.ptp(values["z"])
+    return bool(
+        y.min() > _LEVEL_ABOVE_M and rise > _LEVEL_ABOVE_M and np.ptp(y) < _LEVEL_SHARE * rise
+    )
+
+
 def _stacked(values: dict[str, Array], roles: tuple[str, ...]) -> Array:
     return np.column_stack([values[role] for role in roles])
 
@@ -122,7 +142,7 @@ def _check_duration(seconds: float, path: Path) -> None:
     if seconds > MAX_DURATION_S:
         raise InputError(
             f"{path}: t: the table is over the limit of {MAX_DURATION_S} s. If its times are not "
-            "in seconds, name their unit, as in `t [ms]`"
+            "in seconds, name their unit, as in `t [ms]` or `t [us]`"
         )
 
 
@@ -135,6 +155,9 @@ def _in_standard_units(
     for name, size in _UNIX_UNITS.items() if scale is None else ():
         if _UNIX_S[0] <= times[0] * size < _UNIX_S[1]:
             unit, scale = name, size
+    in_steps = _BOOT_US_STEPS[0] < np.median(np.diff(times)) < _BOOT_US_STEPS[1]
+    if scale is None and in_steps and named["t"].name.lower().endswith("timestamp"):
+        unit, scale = "us", _UNIX_UNITS["us"]
     if scale not in (None, 1.0):
         result["t"] = (times - times[0]) * scale
         remarks.append(f"time is in {unit}")
@@ -178,7 +201,8 @@ def _heading(
         return values["heading"]
     if not set(columns.QUATERNION) <= set(values):
         return None
-    w, x, y, z = (values[role] for role in columns.QUATERNION)
+    w = values["qw"]
+    x, y, z = (values[columns.QUATERNION[1 + axis]] for axis in frame.order)
     along, across = np.hypot(w, z), np.hypot(x, y)
     if ignore_attitude:
         remarks.append("its attitude is not used, but with --frame it gives the heading")
