@@ -103,7 +103,7 @@ class Estimator:
         """Return an estimator initialised from the first samples and an assumed collective."""
         imu, airframe, period = first.imu, parameters.airframe, parameters.gains.period
         clock = Clock(imu.stamp, period, imu.stamp, first.now, first.now, imu.body_rate)
-        navigation = Navigation.start(first, clock)
+        navigation = Navigation.start(first, clock, parameters.fence.in_room)
         if not flying:
             navigation.move_home(1.0)
         # A simulation that starts in the air stands for a vehicle that has flown there.

@@ -13,7 +13,7 @@ from flightstack.step.estimation.barometer import Barometer
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.heading_check import HeadingCheck
 from flightstack.step.estimation.position_filter import PositionFilter
-from flightstack.step.estimation.reckoning import Reckoning
+from flightstack.step.estimation.reckoning import DRAUGHT_M_S, UNKNOWN_WIND_M_S, Reckoning
 
 # PX4 reports a better accuracy than PRECISE_M on RTK or motion capture. `doubt` is the excess over
 # that, and saturates at MAX_DOUBT_M.
@@ -47,12 +47,12 @@ class Navigation:
     translation: PositionFilter
     barometer: Barometer
     specific_force: Vec3
+    reckoning: Reckoning
     # Whether this tick rejected a sample, or saw PX4's estimate jump.
     rejected: bool = False
     jumped: bool = False
     # See `State.doubt`.
     doubt: float = 0.0
-    reckoning: Reckoning = field(default_factory=Reckoning)
     heading: HeadingCheck = field(default_factory=HeadingCheck)
     # When the heading was last checked, and when PX4's was last wrong.
     checked_at: float = -math.inf
@@ -61,7 +61,7 @@ class Navigation:
     px4_heading_error: float = 0.0
 
     @staticmethod
-    def start(first: Inputs, clock: Clock) -> "Navigation":
+    def start(first: Inputs, clock: Clock, indoors: bool) -> "Navigation":
         """Return filters initialised from the first samples, which must pass `can_start`."""
         imu, sample, translation = first.imu, first.position, PositionFilter()
         if abs(imu.stamp - sample.stamp) < screening.STALE_S and screening.position_is_sane(sample):
@@ -70,7 +70,10 @@ class Navigation:
         attitude = quaternion.normalised(first.attitude.attitude)
         rotation = AttitudeFilter(attitude, imu.body_rate, first.attitude.stamp)
         pressure, doubt = Barometer(imu.stamp), _doubt(first.status, 0.0)
-        return Navigation(rotation, translation, pressure, imu.specific_force, doubt=doubt)
+        reckoning = Reckoning(DRAUGHT_M_S if indoors else UNKNOWN_WIND_M_S)
+        return Navigation(
+            rotation, translation, pressure, imu.specific_force, reckoning, doubt=doubt
+        )
 
     def move_home(self, weight: float) -> None:
         """Move the take-off point this share of the way to the vehicle."""

@@ -28,8 +28,10 @@ GUST_S: Final = 3.0
 SLIP_RATE_PER_S: Final = 0.7
 # The least error that the drag is taken to have, as an acceleration.
 DRAG_ERROR_M_S2: Final = 0.04
-# The wind that may blow if none has been learnt yet, and the error of a velocity that the GPS or the ground gives.
+# The wind that may blow if none has been learnt yet, outdoors and in a room; and the error of a velocity that the GPS
+# or the ground gives.
 UNKNOWN_WIND_M_S: Final = 8.0
+DRAUGHT_M_S: Final = 0.5
 MEASURED_M_S: Final = 0.2
 # The errors of the velocity and of the acceleration when the position is lost, and how fast the variance of the
 # second grows.
@@ -42,6 +44,7 @@ OFFSET_WALK_M2_S5: Final = 3e-4
 class Reckoning:
     """It learns while there is a position, and corrects while there is none."""
 
+    unknown_wind: float
     # What is to be added to the accelerometer's reading, in body axes; and the time that it is the mean of.
     bias: Vec3 = ZERO
     bias_s: float = PRIOR_S
@@ -105,7 +108,7 @@ class Reckoning:
             return velocity
         # The mean wind is itself in doubt, the more so the less of it has been seen.
         doubt = (self.gust_variance + square(DRAG_ERROR_M_S2)) * MEAN_S / self.wind_s
-        doubt += square(drag * UNKNOWN_WIND_M_S * PRIOR_S / self.wind_s)
+        doubt += square(drag * self.unknown_wind * PRIOR_S / self.wind_s)
         surprise = self._surprise(attitude, force, velocity, drag)
         return self._updated(
             velocity, scale(surprise, -1.0 / drag), 2.0 * GUST_S * doubt / (dt * drag * drag)

@@ -35,6 +35,8 @@ TOUCHDOWN_NOTICE_S: Final = 1.0
 # servo, whose spin grows, if `doubt` is below SURE_M.
 HURRIED_M_S: Final = 0.65
 SURE_M: Final = 0.05
+# A room has no gusts, and its walls are near, so with no position the last metre is quicker too.
+BLIND_INDOORS_M_S: Final = 0.62
 # A path is kept above the floor where a range finder shows the ground to be this much higher than at the take-off.
 RISEN_M: Final = 0.2
 # A setpoint beyond a wall is pushed back as if it were no further out than this, at about 0.7 m/s.
@@ -132,11 +134,13 @@ def _walls(now: Situation, request: Request, near_ground: bool) -> list[Wall]:
     if not near_ground:
         walls.append(_ground(now, max(now.parameters.config.safety.floor_m, LEAST_FLOOR_M)))
         return walls
-    walls.append(_ground(now, SLOW_BELOW_M, TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S))
     estimate = now.estimate
     hurried = estimate.height_valid
     if estimate.position_valid:
         hurried = estimate.jammed >= 0 and now.state.doubt < SURE_M
+    blind_indoors = hurried and not estimate.position_valid and now.parameters.fence.in_room
+    last = BLIND_INDOORS_M_S if blind_indoors else TOUCHDOWN_M_S
+    walls.append(_ground(now, SLOW_BELOW_M, last, TOUCHDOWN_NOTICE_S))
     if not (request.piloted or now.footing.ranged):
         speed, notice_s = (HURRIED_M_S, 0.0) if hurried else (TOUCHDOWN_M_S, TOUCHDOWN_NOTICE_S)
         walls.append(_ground(now, LOW_FLIGHT_M, speed, notice_s))
