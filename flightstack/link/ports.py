@@ -271,9 +271,14 @@ def _resolved(address: Address) -> tuple[str, int]:
         raise InputError(f"link {address}: unknown host: {error}") from None
 
 
-def _bind(sock: socket.socket, where: tuple[str, int] | str, name: str) -> socket.socket:
+def _bind(
+    sock: socket.socket, where: tuple[str, int] | str, name: str, listen: bool = False
+) -> socket.socket:
     try:
         sock.bind(where)
+        # With SO_REUSEADDR two programs can both bind, and the second to listen then fails.
+        if listen:
+            sock.listen(1)
     except OSError as error:
         sock.close()
         if error.errno == errno.EADDRINUSE:
@@ -285,8 +290,7 @@ def _bind(sock: socket.socket, where: tuple[str, int] | str, name: str) -> socke
 def _listener(where: tuple[str, int], name: str) -> socket.socket:
     sock = socket.socket()
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    _bind(sock, where, name).listen(1)
-    sock.setblocking(False)
+    _bind(sock, where, name, listen=True).setblocking(False)
     return sock
 
 
