@@ -7,13 +7,15 @@ import numpy as np
 
 from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import IN_PROGRESS, message, name_of, text_of
-from flightstack.planner.gateway import Gateway, port_settings
-from flightstack.planner.report import Report
+from flightstack.planner.gateway import Gateway
+from flightstack.planner.report import PortSettings, Report
 from flightstack.planner.server import Server
 from tests.pilots import Hands, Piloted
+from tests.rig import rig
 
 ARM, MODE, TAKE_OFF, LAND, RETURN, FLIP = 400, 176, 22, 21, 20, 31010
 ARMABLE = 1 << 28
+QUICK = ("drive.spool_up_s=1", "drive.settle_s=0.7")
 FREE = (math.nan,) * 3
 
 
@@ -21,10 +23,11 @@ class InProcess:
     """Stands in for the socket to the port's process, and for that process."""
 
     def __init__(self, server, clock):
-        self.server, self._clock = server, clock
+        self.server, self._clock, self.frames = server, clock, []
 
     def send(self, report):
         self.server.report(msgspec.msgpack.decode(report, type=Report), self._clock())
+        self.frames += self.server.for_planner()
 
     def receive(self):
         self.server.is_bound(self._clock())
@@ -38,10 +41,11 @@ class Planned(Piloted):
     def __init__(self, px4, may_arm=True, pilot=False):
         super().__init__(px4, Hands(px4.config.pilot.joystick))
         self.hands.present = pilot
-        settings = port_settings("", px4.config, may_arm)
+        settings = PortSettings("", may_arm, px4.config)
         self.server, self.now = Server(settings), px4.bench.port.now
-        self.gateway = Gateway(InProcess(self.server, self.now), settings)
-        self.latest, self.texts, self.results = {}, [], {}
+        self._process = InProcess(self.server, self.now)
+        self.gateway = Gateway(self._process, settings)
+        self.latest, self.texts, self.results, self.reached = {}, [], {}, []
         self.alive, self.period = True, 0.02
         self._stream, self.since, self._due, self._beat_at = None, 0.0, 0.0, 0.0
         self._writer, self._parser = Writer(245, 190), Parser()
@@ -65,6 +69,52 @@ class Planned(Piloted):
         self.send("COMMAND_LONG", writer, command=number, target_system=1, **given)
         yield lambda: self.results.get(number, IN_PROGRESS) != IN_PROGRESS
         return self.results[number]
+
+    def command_int(self, number, frame, *values, place):
+        self.results.pop(number, None)
+        given = {f"param{n}": value for n, value in enumerate(values, 1)}
+        self.send(
+            "COMMAND_INT",
+            command=number,
+            target_system=1,
+            frame=frame,
+            **given,
+            **self.geodetic(*place),
+        )
+        yield lambda: self.results.get(number, IN_PROGRESS) != IN_PROGRESS
+        return self.results[number]
+
+    def geodetic(self, north, east, height):
+        """A place from home, as the x, y and z of a command or a mission item."""
+        home = self.latest["HOME_POSITION"]
+        per_metre = 1e7 * math.degrees(1 / 6_371_000)
+        across = per_metre / math.cos(math.radians(1e-7 * home["latitude"]))
+        return {
+            "x": round(home["latitude"] + north * per_metre),
+            "y": round(home["longitude"] + east * across),
+            "z": height,
+        }
+
+    def upload(self, items, lose=()):
+        """Return the MAV_MISSION_RESULT. The first request for each index in `lose` gets no answer."""
+        lose = set(lose)
+        self.latest.pop("MISSION_ACK", None)
+        self.send("MISSION_COUNT", target_system=1, count=len(items))
+        while "MISSION_ACK" not in self.latest:
+            yield lambda: {"MISSION_ACK", "MISSION_REQUEST_INT"} & set(self.latest)
+            if (asked := self.latest.pop("MISSION_REQUEST_INT", None)) and asked["seq"] not in lose:
+                usual = {"frame": 6, "autocontinue": 1, "param4": math.nan, "target_system": 1}
+                self.send("MISSION_ITEM_INT", seq=asked["seq"], **usual | items[asked["seq"]])
+            lose -= {asked and asked["seq"]}
+        return self.latest["MISSION_ACK"]["type"]
+
+    def said(self, words):
+        return "".join(self.texts).replace(" ", "").count(words.replace(" ", ""))
+
+    @property
+    def mode(self):
+        custom = self.latest["HEARTBEAT"]["custom_mode"]
+        return custom >> 16 & 255, custom >> 24
 
     def accepted(self, number, *values):
         assert (yield from self.command(number, *values)) == 0, self.texts
@@ -100,11 +150,14 @@ class Planned(Piloted):
         return self.fly(script, each_tick=self._each_tick, planner=self.gateway, **more)
 
     def _each_tick(self, now):
-        for frame in self._parser.feed(b"".join(self.server.for_planner())):
+        frames, self._process.frames = self._process.frames + self.server.for_planner(), []
+        for frame in self._parser.feed(b"".join(frames)):
             name = name_of(frame.id)
             fields = self.latest[name] = message(name).unpack(frame.payload)
             if name == "COMMAND_ACK":
                 self.results[fields["command"]] = fields["result"]
+            elif name == "MISSION_ITEM_REACHED":
+                self.reached.append((fields["seq"], self.aircraft.position))
             elif name == "STATUSTEXT":
                 self.texts.append(text_of(fields["text"]))
         if self.alive and now >= self._beat_at:
@@ -113,6 +166,14 @@ class Planned(Piloted):
         while self.alive and self._stream is not None and now >= self._due:
             self._due = max(self._due, now - 0.004) + self.period
             self.setpoint(**self._stream(now - self.since))
+
+
+def planned(script, *overrides, on="hil", log=False, faults=(), config="reference", **more):
+    with rig(
+        *overrides, *QUICK * (config == "reference"), on=on, faults=faults, config=config
+    ) as px4:
+        planner = Planned(px4, **more)
+        return planner.run(script(planner), log=log)
 
 
 def circle(centre, radius=1.0, period=4.0):

@@ -20,7 +20,11 @@ from flightstack.mocap.feed import PoseFeed
 LISTEN_S: Final = 1.1
 REPLY_S: Final = 0.25
 TRIES: Final = 8
+# On a quiet link, a wait still calls `while_waiting` this often.
+WAKE_S: Final = 0.02
 KEPT_BYTES: Final = 512
+# The ground station's process is passed at most this many frames at a time, which fit in one of its messages.
+INBOX_FRAMES: Final = 16
 NO_AUTOPILOT: Final = 8
 _HEARTBEAT: Final = message("HEARTBEAT")
 _COMMAND: Final = message("COMMAND_LONG")
@@ -57,6 +61,9 @@ class Connection:
         self.parameters: deque[messages.Fields] = deque(maxlen=200)
         self.station: int | None = None
         self.station_buttons = (-1e9, 0)
+        # The newest frames of other systems; and the base mode, the custom mode and the status of our heartbeat.
+        self.inbox: deque[bytes] = deque(maxlen=INBOX_FRAMES)
+        self.state: tuple[int, int, int] = (0, 0, messages.ACTIVE)
         self._wanted = system_id
         self._peer: Peer = None
         self._writer = Writer(system_id or 1, messages.COMPANION_COMPONENT)
@@ -153,7 +160,9 @@ class Connection:
         payload = _HEARTBEAT.pack(
             type=_ONBOARD_CONTROLLER,
             autopilot=NO_AUTOPILOT,
-            system_status=messages.ACTIVE,
+            base_mode=self.state[0],
+            custom_mode=self.state[1],
+            system_status=self.state[2],
             mavlink_version=3,
         )
         return self.frame(_HEARTBEAT.id, payload)
@@ -173,7 +182,7 @@ class Connection:
             if beat := self.heartbeat_frame(now):
                 self.port.write(beat)
             self.serve_estimator()
-            self.pump(min(deadline - now + 1e-6, 0.25))
+            self.pump(min(deadline - now + 1e-6, WAKE_S))
         return True
 
     def pause(self, seconds: float) -> None:
@@ -248,6 +257,8 @@ class Connection:
         """Handle a frame from an unbound sender. Return True if we have just bound to it."""
         if frame.id in POSE_MESSAGES and self.vision is not None:
             self.vision.overhear(frame, now)
+        elif frame.id != _MANUAL_CONTROL.id:
+            self.inbox.append(frame.raw)
         if frame.id == _MANUAL_CONTROL.id and frame.system == self.station:
             self.station_buttons = (now, _MANUAL_CONTROL.unpack(frame.payload)["buttons"])
         if frame.id != _HEARTBEAT.id or frame.component != messages.AUTOPILOT_COMPONENT:

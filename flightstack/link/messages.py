@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import common
 
 Fields = dict[str, Any]
 
-# PX4 sends ESC_STATUS, which pymavlink leaves out for as long as MAVLink calls it unfinished.
+# PX4 has these two, which pymavlink leaves out for as long as MAVLink calls them unfinished.
 _ESC_STATUS: Final = SimpleNamespace(
     id=291,
     msgname="ESC_STATUS",
@@ -18,7 +18,17 @@ _ESC_STATUS: Final = SimpleNamespace(
     ordered_fieldnames=["time_usec", "rpm", "voltage", "current", "index"],
     lengths=[1, 4, 4, 4, 1],
 )
-_BY_ID: Final[dict[int, Any]] = {_ESC_STATUS.id: _ESC_STATUS} | common.mavlink_map
+_COMPONENT_METADATA: Final = SimpleNamespace(
+    id=397,
+    msgname="COMPONENT_METADATA",
+    crc_extra=182,
+    unpacker=struct.Struct("<II100s"),
+    ordered_fieldnames=["time_boot_ms", "file_crc", "uri"],
+    lengths=[1, 1, 1],
+)
+_BY_ID: Final[dict[int, Any]] = {
+    kind.id: kind for kind in (_ESC_STATUS, _COMPONENT_METADATA)
+} | common.mavlink_map
 _BY_NAME: Final = {kind.msgname: kind for kind in _BY_ID.values()}
 CRC_EXTRA: Final = {number: bytes([kind.crc_extra]) for number, kind in _BY_ID.items()}
 
@@ -37,6 +47,7 @@ CRITICAL: Final = 5
 TERMINATED: Final = 8
 FACING_DOWN: Final = 25
 TEXT_BYTES: Final = 50
+TEXT_CHUNKS: Final = 8
 INT32: Final = 6
 REAL32: Final = 9
 
@@ -119,8 +130,8 @@ def text_of(field: bytes) -> str:
 
 
 def status_texts(text: str, severity: int, number: int) -> list[bytes]:
-    """Split a text into up to three STATUSTEXT payloads. `number` is a long text's id."""
-    data = text.encode("ascii", "replace")[: 3 * TEXT_BYTES - 1]
+    """Split a text into STATUSTEXT payloads. `number` is a long text's id."""
+    data = text.encode("ascii", "replace")[: TEXT_CHUNKS * TEXT_BYTES - 1]
     long = len(data) > TEXT_BYTES
     return [
         message("STATUSTEXT").pack(

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from flightstack.logs import topics, ulog
 from flightstack.step.phase.table import Phase
 
-_TOPICS: Final = {topic.name: topic for topic in (topics.INPUT, topics.OUTPUT)}
+_TOPICS: Final = {topic.name: topic for topic in (topics.INPUT, topics.OUTPUT, topics.PLANNER)}
 # The fields that an earlier release did not log, and what stands for each. Any other that is missing is damage.
 _ADDED: Final = {
+    topics.PLANNER.name: {"goal": math.nan, "goal_yaw": math.nan, "speed": 0},
     topics.INPUT.name: {"rpm": math.nan, "range": math.nan, "gps_stamp": math.nan}
     | dict.fromkeys(("failsafe", "taken_back", "dead_reckoning", "clipped", "heading_rejected"), 0)
     | dict.fromkeys(("horizontal_accuracy", "vertical_accuracy", "gps_velocity"), 0),

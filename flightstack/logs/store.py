@@ -23,7 +23,7 @@ class Store:
     def create(self, suffix: str) -> tuple[Path, int]:
         """Create a log, and return its path and descriptor. A .tlog is named after its .ulg."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        logs = self._logs()
+        logs = self.logs()
         self._used = sum(path.stat().st_size for _, path in logs)
         self.make_room(1)
         if suffix != ".ulg" and self._current is not None:
@@ -44,7 +44,7 @@ class Store:
     def make_room(self, size: int) -> None:
         """Reserve `size` bytes, deleting old logs if allowed. Raises OSError if over the cap."""
         if self._used + size > self._cap and self._deletes:
-            for _, path in self._logs():
+            for _, path in self.logs():
                 if self._used + size > self._cap and (
                     not self._current or path.stem != self._current.stem
                 ):
@@ -54,7 +54,8 @@ class Store:
             raise OSError(errno.EDQUOT, f"the logs are at log.max_total_mb = {self._cap / 1e6:g}")
         self._used += size
 
-    def _logs(self) -> list[tuple[int, Path]]:
+    def logs(self) -> list[tuple[int, Path]]:
+        """Return each log with its flight's number, oldest first."""
         found = ((_NAME.fullmatch(path.name), path) for path in self.folder.iterdir())
         return sorted((int(name[1]), path) for name, path in found if name and path.is_file())
 

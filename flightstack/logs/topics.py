@@ -148,6 +148,9 @@ _PLANNER: Final = Table(
     uint16_t requests requests
     uint8_t flip_direction flip_direction
     uint8_t half_turns half_turns
+    double[3] goal goal
+    double goal_yaw goal_yaw
+    double speed speed
     """,
 )
 PLANNER: Final = _PLANNER.topic

@@ -89,6 +89,9 @@ class Gains:
         self.yaw_damping: float = 2.0 * YAW_DAMPING * yaw
         self.yaw_stiffness: float = yaw**2
         self.attitude_bandwidth: float = attitude
+        self.position_bandwidth: float = position
+        self.height_bandwidth: float = height
+        self.yaw_bandwidth: float = yaw
         self.pid_bandwidth: float = control.pid_rad_s or PID_SHARE * attitude
 
         self.moment_observer: float = 0.35 * attitude

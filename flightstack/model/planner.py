@@ -23,6 +23,9 @@ class Task(IntEnum):
     HOLD = 0
     TAKE_OFF = 1
     OFFBOARD = 2
+    # Both fly to `goal`. In a mission, the port's process moves that from waypoint to waypoint.
+    GO_TO = 3
+    MISSION = 4
 
 
 class Target(Struct, frozen=True, gc=False):
@@ -48,3 +51,7 @@ class PlannerInput(Struct, frozen=True, gc=False):
     # An index into FLIP_DIRECTIONS.
     flip_direction: int = 0
     half_turns: int = 1
+    # The place to fly straight to, in PX4's local frame; the heading, or NaN; and the speed over the ground.
+    goal: Vec3 = FREE
+    goal_yaw: float = math.nan
+    speed: float = 0.0

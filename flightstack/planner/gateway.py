@@ -19,8 +19,10 @@ from flightstack.model import quaternion
 from flightstack.model.planner import CHECKING, PlannerInput
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import ZERO, add, add_scaled
+from flightstack.plan.mission import Mission, Start
 from flightstack.planner.report import PortSettings, Report
 from flightstack.runtime.roles import NO_PLANNER, Observer, Planner
+from flightstack.step.events import Event
 from flightstack.step.modes import Mode
 from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import MAYBE_FLYING
@@ -31,7 +33,7 @@ REPORT_S: Final = 0.007
 ORIGIN_POLL_S: Final = 1.0
 # So that a report always fits in one message.
 MAX_NEWS: Final = 10
-MAX_CHARACTERS: Final = 150
+MAX_CHARACTERS: Final = messages.TEXT_CHUNKS * messages.TEXT_BYTES
 _ORIGIN: Final = "GPS_GLOBAL_ORIGIN"
 _DECODER: Final = msgspec.msgpack.Decoder(PlannerInput)
 
@@ -43,14 +45,14 @@ class Gateway(Planner, Observer):
 
     def __init__(self, channel: Channel, settings: PortSettings) -> None:
         self.may_arm = settings.may_arm
-        self._channel, self._indoors = channel, settings.indoors
+        self._channel, self._indoors = channel, settings.config.navigation.indoors
         self._input = NO_PLANNER
         # The port's process stamps targets on its own clock, so a stamp only shows that one is new.
         self._their_stamp = -math.inf
         self._news: deque[tuple[str, int, str]] = deque(maxlen=MAX_NEWS)
         self._reported_at = self._polled_at = -math.inf
         self._connection: Connection | None = None
-        self._geodetic_origin = ZERO
+        self._geodetic_origin, self._at_speed = ZERO, False
 
     def read(self, now: float) -> PlannerInput:
         given = [_DECODER.decode(message) for message in self._channel.receive()]
@@ -93,9 +95,13 @@ class Gateway(Planner, Observer):
     def say(self, text: str, severity: int) -> None:
         self._news.append(("", int(severity), text[:MAX_CHARACTERS]))
 
+    def begin(self, mission: Mission, start: Start) -> None:
+        self._at_speed = False
+
     def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
         for notice in outputs.notices:
             event = notice.event
+            self._at_speed |= event is Event.AT_SPEED
             self._news.append((event.name, event.severity, notice.text[:MAX_CHARACTERS]))
         if inputs.now - self._reported_at < REPORT_S and not outputs.notices:
             return
@@ -117,6 +123,8 @@ class Gateway(Planner, Observer):
             outputs.decision.pilot_mode,
             outputs.decision.task,
             outputs.footing.phase in MAYBE_FLYING,
+            self._at_speed,
+            outputs.decision.own_landing,
         )
         self._send(inputs.now, report)
 
@@ -135,12 +143,6 @@ class Gateway(Planner, Observer):
         self._channel.send(msgspec.msgpack.encode(report))
 
 
-def port_settings(url: str, config: Config, may_arm: bool) -> PortSettings:
-    """The settings to pass to the port's process."""
-    period = 1.0 / config.control.rate_hz
-    return PortSettings(url, config.link.baud, may_arm, config.navigation.indoors, period)
-
-
 @contextmanager
 def open_gateway(url: str, config: Config, may_arm: bool) -> Iterator[Gateway]:
     """Start the port's process, without waiting. Raises FlightstackError if the port won't open."""
@@ -149,6 +151,6 @@ def open_gateway(url: str, config: Config, may_arm: bool) -> Iterator[Gateway]:
     except InputError as error:
         raise InputError(f"--setpoints: {error}") from None
     open_port(address).close()
-    settings = port_settings(url, config, may_arm)
+    settings = PortSettings(url, may_arm, config)
     with closing(Worker("flightstack.planner.process", msgspec.json.encode(settings))) as worker:
         yield Gateway(worker, settings)

@@ -1,21 +1,26 @@
 """Messages from the loop to the port's process. `PlannerInput` goes the other way."""
 
+import math
+from typing import Final
+
 from msgspec import Struct
 
+from flightstack.config.schema import Config
 from flightstack.model.planner import CHECKING
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Vec3
 from flightstack.step.modes import POWERED, Mode, by_px4
 
+# The radius that PX4 uses.
+EARTH_RADIUS_M: Final = 6_371_000.0
+
 
 class PortSettings(Struct, frozen=True):
-    """The settings of the port's process. `period` is the control loop's period."""
+    """The settings of the port's process."""
 
     url: str
-    baud: int
     may_arm: bool
-    indoors: bool
-    period: float
+    config: Config
 
 
 class Report(Struct, frozen=True, gc=False):
@@ -38,6 +43,8 @@ class Report(Struct, frozen=True, gc=False):
     pilot_mode: int = 0
     task: int = 0
     in_air: bool = False
+    at_speed: bool = False
+    own_landing: bool = False
     # Messages since the last report: the event's name (empty if none), the severity and the text.
     news: tuple[tuple[str, int, str], ...] = ()
 
@@ -45,3 +52,22 @@ class Report(Struct, frozen=True, gc=False):
     def armed(self) -> bool:
         """Whether PX4 is armed."""
         return self.mode in POWERED or by_px4(self.mode) or self.mode == Mode.DISARMING
+
+    @property
+    def home_altitude(self) -> float:
+        """The take-off point's height above the sea."""
+        return self.geodetic_origin[2] - self.home[2]
+
+    def geodetic(self, place: Vec3) -> Vec3:
+        """Return the latitude, longitude and altitude of a place. Indoors, the origin's are zero."""
+        latitude, longitude, altitude = self.geodetic_origin
+        north, east = (math.degrees(metres / EARTH_RADIUS_M) for metres in place[:2])
+        longitude = math.remainder(longitude + east / math.cos(math.radians(latitude)), 360.0)
+        return latitude + north, longitude, altitude - place[2]
+
+    def from_home(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """Return the metres north and east of the take-off point."""
+        north = math.radians(latitude - self.geodetic_origin[0])
+        east = math.radians(math.remainder(longitude - self.geodetic_origin[1], 360.0))
+        east *= math.cos(math.radians(self.geodetic_origin[0]))
+        return EARTH_RADIUS_M * north - self.home[0], EARTH_RADIUS_M * east - self.home[1]

@@ -1,203 +1,240 @@
-"""The MAVLink protocol for one planner. This module has no I/O and no clock."""
+"""The planner's port: a MAVLink component that stands for PX4. This module has no I/O and no clock."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Final
 
 from pymavlink.dialects.v20 import common
 
+from flightstack.component.core import Address, Component, Order, Refused
+from flightstack.component.parameters import Parameter, ParameterService
 from flightstack.link import messages
-from flightstack.link.frames import Frame, Parser, Writer
+from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import Fields, message
 from flightstack.model import quaternion
-from flightstack.model.planner import STALE_S, PlannerInput, Target
-from flightstack.planner.commands import CONTROLS, Commands, Refused
+from flightstack.model.planner import STALE_S, PlannerInput, Target, Task
+from flightstack.planner.commands import CONTROLS, Commands
+from flightstack.planner.missions import Missions
+from flightstack.planner.navigator import NEAR_M, Navigator
 from flightstack.planner.report import PortSettings, Report
 from flightstack.planner.streams import Streams, flight_mode
-from flightstack.planner.targets import read_target
-from flightstack.step.events import Severity
+from flightstack.planner.targets import as_local, drops_position, read_target
 from flightstack.step.modes import Mode
 
 SYSTEM: Final = 1
-# A planner that is not flying the vehicle loses the port after this much silence.
+# A planner that is not flying the vehicle loses the port after this much silence. After the second, the same system
+# may come back from another socket, as a script does that has been restarted.
 RELEASE_S: Final = 3.0
+RESTART_S: Final = 0.3
 # After this long with no report, the loop is presumed dead, and the planner gets no answers.
 LOOP_GONE_S: Final = 5.0
-# A complaint about what the planner sends is repeated this often.
-COMPLAIN_S: Final = 2.0
-# Once this many frames are queued, further answers are dropped.
-MAX_UNSENT: Final = 200
-TAKE_OFF_PARAMETER: Final = "MIS_TAKEOFF_ALT"
-_TARGET: Final = "SET_POSITION_TARGET_LOCAL_NED"
-_OTHER_SETPOINTS: Final = ("SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_GLOBAL_INT")
-_PARAMETER_MESSAGES: Final = ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST", "PARAM_SET")
+# While a mission runs, the loop hears from this process at least this often.
+MISSION_ALIVE_S: Final = 0.5
+# Messages that name no addressee, but are meant for an autopilot to act on; and what to do instead.
+_POSES: Final = "send poses to PX4 itself, or set navigation.server"
+_NOT_TAKEN: Final = {
+    "SET_ATTITUDE_TARGET": "send SET_POSITION_TARGET_LOCAL_NED",
+    "MANUAL_CONTROL": "the sticks are the pilot's",
+    "GPS_INPUT": "send it to PX4 itself",
+    **dict.fromkeys(("VISION_POSITION_ESTIMATE", "ATT_POS_MOCAP", "ODOMETRY"), _POSES),
+}
 
 
 class Server:
     """Of the systems that share the port, the first to take control is the planner."""
 
     def __init__(self, settings: PortSettings) -> None:
-        self._parser, self._writer = Parser(), Writer(SYSTEM, messages.AUTOPILOT_COMPONENT)
-        self._commands, self._streams = Commands(settings.may_arm), Streams(settings)
-        self._settings = settings
-        self._unsent: list[bytes] = []
-        self._owner: tuple[int, int] | None = None
+        component = self.component = Component(SYSTEM, messages.AUTOPILOT_COMPONENT)
+        self._config, self._writer = settings.config, Writer(SYSTEM, messages.AUTOPILOT_COMPONENT)
+        self._navigator, self._streams = Navigator(settings.config), Streams(settings)
+        self._commands = Commands(settings.may_arm, self._navigator, component.warn)
+        self._missions = Missions(component, self._navigator, self._claim, self._restart_mission)
+        self._owner: Address | None = None
+        self._last_sender: Address | None = None
         self._target = Target()
-        self._heard_at = self._reported_at = self._complained_at = -math.inf
-        # When the loop was last given an input, and the `_heard_at` that it was given.
-        self._passed_at = self._passed_heard = -math.inf
-        self._text_id = 0
+        self._heard_at = self._reported_at = -math.inf
+        # When the loop was last given an input, and what that was made from.
+        self._passed_at, self._passed = -math.inf, (self._heard_at, self._navigator.goal)
+        ParameterService(component, self._parameters, self._set_parameter)
+        component.handlers |= {name: partial(self._not_taken, name) for name in _NOT_TAKEN}
+        component.handlers |= {
+            "SET_POSITION_TARGET_LOCAL_NED": partial(self._setpoint, lambda fields, report: fields),
+            "SET_POSITION_TARGET_GLOBAL_INT": partial(self._setpoint, as_local),
+            "SET_MODE": self._set_mode,
+            "TIMESYNC": self._timesync,
+        }
+        component.commands |= dict.fromkeys(CONTROLS, self._control)
+        component.commands |= {
+            messages.SET_MESSAGE_INTERVAL: self._set_interval,
+            common.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: self._capabilities,
+            common.MAV_CMD_DO_SET_MISSION_CURRENT: self._set_current,
+        }
+        component.offers |= {n: partial(self._streams.payload, n) for n in self._streams.numbers}
 
     def is_bound(self, now: float) -> bool:
         """Whether the last sender still owns the port. A sender that has timed out is forgotten."""
         flying = self._streams.report.mode in (Mode.ARMING, Mode.PLANNER)
         if self._heard_at > -math.inf and not flying and now - self._heard_at > RELEASE_S:
-            self._commands, self._owner = Commands(self._settings.may_arm), None
-            self._commands.follow(self._streams.report, now)
-            self._heard_at = self._passed_heard = -math.inf
+            self._commands.forget()
+            self._owner, self._heard_at = None, -math.inf
+            self._passed = (self._heard_at, self._navigator.goal)
         return self._heard_at > -math.inf
+
+    def is_restarted(self, data: bytes, now: float) -> bool:
+        """Whether bytes from a new socket are from the system that had the port, and has fallen silent."""
+        senders = {(frame.system, frame.component) for frame in Parser().feed(data)}
+        return now - self._heard_at > RESTART_S and (self._owner or self._last_sender) in senders
 
     def hear(self, data: bytes, now: float) -> None:
         """Handle bytes from the port."""
-        for frame in self._parser.feed(data):
-            name = messages.name_of(frame.id)
-            fields = message(name).unpack(frame.payload)
-            if (
-                fields.get("target_system", 0) in (0, SYSTEM)
-                and now - self._reported_at < LOOP_GONE_S
-            ):
-                self._take(name, fields, frame, now)
-                if self._owner in (None, (frame.system, frame.component)):
-                    self._heard_at = now
+        self.component.now = now
+        for heard in self.component.listen(data):
+            if now - self._reported_at < LOOP_GONE_S:
+                self.component.take(heard)
+                if self._owner in (None, heard.sender):
+                    self._heard_at, self._last_sender = now, heard.sender
 
     def report(self, report: Report, now: float) -> None:
         """Handle the loop's latest report."""
-        commands, streams, self._reported_at = self._commands, self._streams, now
+        component, commands, streams = self.component, self._commands, self._streams
+        component.now = self._reported_at = now
         answers = commands.follow(report, now)
         streams.report, streams.mode = (
             report,
             flight_mode(report, commands.task, commands.returning),
         )
-        self._unsent += [self._writer.frame(*due) for due in streams.due(now)]
+        if self._flies_mission and self._navigator.advance(report, now):
+            commands.land_mission(now)
+        component.unsent += streams.due(now)
+        self._missions.follow(report, self._flies_mission)
         for _, severity, text in report.news:
-            self._say(text, severity)
+            component.say(text, severity)
         for command, result, reason in answers:
-            self._acknowledge(command, result, self._owner or (0, 0), reason)
+            component.acknowledge(command, result, self._owner or (0, 0), reason)
 
     def for_planner(self) -> list[bytes]:
         """The frames to send."""
-        frames, self._unsent = self._unsent, []
+        frames = [self._writer.frame(*each) for each in self.component.unsent]
+        self.component.unsent.clear()
         return frames
 
     def for_loop(self, now: float) -> PlannerInput | None:
         """The input for the loop, at most twice per tick. None if there is nothing new."""
-        if now - self._passed_at < 0.5 * self._settings.period:
+        if now - self._passed_at < 0.5 / self._config.control.rate_hz:
             return None
-        commands = self._commands
-        if not (requests := commands.requests(now)) and self._heard_at == self._passed_heard:
+        commands, navigator = self._commands, self._navigator
+        requests, state = commands.requests(now), (self._heard_at, navigator.goal)
+        running = self._flies_mission and not navigator.finished
+        if not (
+            requests
+            or state != self._passed
+            or (running and now - self._passed_at > MISSION_ALIVE_S)
+        ):
             return None
-        self._passed_at, self._passed_heard = now, self._heard_at
-        flip = (commands.flip_direction, commands.half_turns)
+        self._passed_at, self._passed = now, state
         return PlannerInput(
-            now, self._target, commands.task, commands.take_off_height, requests, *flip
+            now,
+            self._target,
+            commands.task,
+            commands.take_off_height,
+            requests,
+            commands.flip_direction,
+            commands.half_turns,
+            navigator.goal,
+            navigator.yaw,
+            navigator.speed,
         )
 
-    def _take(self, name: str, fields: Fields, frame: Frame, now: float) -> None:
-        sender = (frame.system, frame.component)
-        if name == _TARGET:
-            try:
-                heading = quaternion.heading_of(self._streams.report.attitude)
-                self._claim(sender)
-                self._target = read_target(fields, heading, now)
-            except (ValueError, Refused) as error:
-                self._complain(f"Setpoint ignored: {error.args[-1]}", now)
-        elif name in _OTHER_SETPOINTS:
-            self._complain(f"Setpoint ignored: only {_TARGET} is flown", now)
-        elif name in ("COMMAND_LONG", "COMMAND_INT"):
-            values = [fields.get(f"param{n}", math.nan) for n in range(1, 7)]
-            values.append(fields["param7" if name == "COMMAND_LONG" else "z"])
-            self._command(fields["command"], values, sender, now)
-        elif name == "SET_MODE":
-            mode = [fields["custom_mode"] >> shift & 255 for shift in (16, 24)]
-            self._command(messages.DO_SET_MODE, [1.0, *mode, 0.0, 0.0, 0.0, 0.0], sender, now)
-        elif name in _PARAMETER_MESSAGES:
-            self._parameter(fields, sender)
-        elif name == "TIMESYNC" and not fields["tc1"]:
-            clock = self._streams.report.stamp + now - self._reported_at
-            self._send(name, tc1=int(clock * 1e9), ts1=fields["ts1"])
-        elif name == "MISSION_REQUEST_LIST":
-            target = {"target_system": sender[0], "target_component": sender[1]}
-            self._send("MISSION_COUNT", mission_type=fields["mission_type"], **target)
+    @property
+    def _flies_mission(self) -> bool:
+        report = self._streams.report
+        return report.mode == Mode.PLANNER and report.task == self._commands.task == Task.MISSION
 
-    def _claim(self, sender: tuple[int, int]) -> None:
-        self._owner = self._owner or sender
-        if sender != self._owner:
+    def _claim(self) -> None:
+        self._owner = self._owner or self.component.sender
+        if self.component.sender != self._owner:
             raise Refused(messages.DENIED, f"system {self._owner[0]} is the planner")
 
-    def _command(
-        self, command: int, values: list[float], sender: tuple[int, int], now: float
-    ) -> None:
-        result: int | None = messages.UNSUPPORTED
-        reason, wanted = "", None
-        if command in CONTROLS:
+    def _restart_mission(self) -> None:
+        """Go on with a mission that has changed, or hold if nothing of it is left to fly."""
+        if self._commands.task == Task.MISSION:
             try:
-                self._claim(sender)
-                streaming = now - self._target.stamp < STALE_S
-                result = self._commands.take(command, values, streaming, now)
-            except Refused as refusal:
-                result, reason = refusal.args
-        elif command == messages.SET_MESSAGE_INTERVAL:
-            result = (
-                messages.ACCEPTED if self._streams.set_interval(*values[:2]) else messages.FAILED
+                self._navigator.start(self._streams.report)
+            except Refused:
+                self._navigator.goal, self._navigator.finished = self._streams.report.position, True
+
+    def _setpoint(self, localised: Callable[[Fields, Report], Fields], fields: Fields) -> None:
+        report = self._streams.report
+        try:
+            self._claim()
+            fields = localised(fields, report)
+            self._target = read_target(
+                fields, quaternion.heading_of(report.attitude), self.component.now
             )
-        elif command == messages.REQUEST_MESSAGE:
-            wanted = values[0]
-        elif command == common.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES:
-            wanted = message("AUTOPILOT_VERSION").id
-        payload = None if wanted is None else self._streams.payload(wanted)
-        if wanted is not None:
-            result = messages.DENIED if payload is None else messages.ACCEPTED
-        if result is not None:
-            self._acknowledge(command, result, sender, reason)
-        if wanted is not None and payload is not None:
-            self._queue(int(wanted), payload)
-
-    def _parameter(self, fields: Fields, sender: tuple[int, int]) -> None:
-        """Serve MIS_TAKEOFF_ALT, the only parameter. The planner may not change PX4's own."""
-        named = messages.text_of(fields.get("param_id", b"")) or TAKE_OFF_PARAMETER
-        if named != TAKE_OFF_PARAMETER:
+        except (ValueError, Refused) as error:
+            self.component.warn(f"Setpoint ignored: {error.args[-1]}")
             return
-        if fields.get("param_type") == messages.REAL32 and self._owner in (None, sender):
-            height = messages.decode_parameter(fields["param_value"], messages.REAL32)
-            if 0.0 < height < math.inf:
-                self._commands.usual_height = height
-        value = messages.encode_parameter(self._commands.usual_height, messages.REAL32)
-        self._send(
-            "PARAM_VALUE",
-            param_id=named.encode(),
-            param_value=value,
-            param_type=messages.REAL32,
-            param_count=1,
+        if drops_position(fields):
+            self.component.warn("As on PX4, a position in BODY_NED is ignored")
+
+    def _not_taken(self, name: str, fields: Fields) -> None:
+        raise Refused(messages.UNSUPPORTED, f"{name} is not taken here: {_NOT_TAKEN[name]}")
+
+    def _control(self, order: Order) -> int | None:
+        self._claim()
+        now = self.component.now
+        return self._commands.take(order, now - self._target.stamp < STALE_S, now)
+
+    def _set_mode(self, fields: Fields) -> None:
+        mode = [float(fields["custom_mode"] >> shift & 255) for shift in (16, 24)]
+        self.component.obey(Order(messages.DO_SET_MODE, (1.0, *mode, 0.0, 0.0, 0.0, 0.0)))
+
+    def _set_current(self, order: Order) -> int:
+        self._missions.set_current(order.values[0])
+        return messages.ACCEPTED
+
+    def _timesync(self, fields: Fields) -> None:
+        if not fields["tc1"]:
+            clock = self._streams.report.stamp + self.component.now - self._reported_at
+            self.component.send("TIMESYNC", tc1=int(clock * 1e9), ts1=fields["ts1"])
+
+    def _set_interval(self, order: Order) -> int:
+        if not self._streams.set_interval(*order.values[:2]):
+            known = ", ".join(map(messages.name_of, self._streams.numbers[1:]))
+            raise Refused(
+                messages.FAILED, f"message {order.values[0]:g} has no rate to set, only {known}"
+            )
+        return messages.ACCEPTED
+
+    def _capabilities(self, order: Order) -> int | None:
+        asked = order._replace(values=(message("AUTOPILOT_VERSION").id,))
+        return self.component.commands[messages.REQUEST_MESSAGE](asked)
+
+    def _parameters(self) -> list[Parameter]:
+        """Those of PX4's that mean something here. The last two only show the config."""
+        safety, fastest, navigator = (
+            self._config.safety,
+            self._config.control.max_speed_m_s,
+            self._navigator,
         )
+        back = safety.return_height_m
+        return [
+            Parameter(
+                "MIS_TAKEOFF_ALT", self._commands.usual_height, NEAR_M, safety.ceiling_m, "m"
+            ),
+            Parameter("MPC_XY_CRUISE", navigator.cruise, 0.1, fastest, "m/s"),
+            Parameter("NAV_ACC_RAD", navigator.radius, 0.05, safety.fence_radius_m, "m"),
+            Parameter("MPC_XY_VEL_MAX", fastest, fastest, fastest, "m/s", "control.max_speed_m_s"),
+            Parameter("RTL_RETURN_ALT", back, back, back, "m", "safety.return_height_m"),
+        ]
 
-    def _acknowledge(self, command: int, result: int, sender: tuple[int, int], reason: str) -> None:
-        if reason:
-            self._say(f"Refused: {reason}", Severity.WARNING)
-        target = {"target_system": sender[0], "target_component": sender[1]}
-        self._send("COMMAND_ACK", command=command, result=result, **target)
-
-    def _complain(self, text: str, now: float) -> None:
-        if now - self._complained_at > COMPLAIN_S:
-            self._complained_at = now
-            self._say(text, Severity.WARNING)
-
-    def _say(self, text: str, severity: int) -> None:
-        self._text_id = self._text_id % 65535 + 1
-        for payload in messages.status_texts(text, severity, self._text_id):
-            self._queue(message("STATUSTEXT").id, payload)
-
-    def _send(self, name: str, **fields: object) -> None:
-        self._queue(message(name).id, message(name).pack(**fields))
-
-    def _queue(self, number: int, payload: bytes) -> None:
-        if len(self._unsent) < MAX_UNSENT:
-            self._unsent.append(self._writer.frame(number, payload))
+    def _set_parameter(self, parameter: Parameter, value: float) -> None:
+        if self._owner is not None:
+            self._claim()
+        if parameter.name == "MIS_TAKEOFF_ALT":
+            self._commands.usual_height = value
+        elif parameter.name == "MPC_XY_CRUISE":
+            self._navigator.cruise = value
+        else:
+            self._navigator.radius = value

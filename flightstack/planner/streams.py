@@ -24,11 +24,16 @@ MISSION: Final = (messages.AUTO_MODE, 4)
 RETURN: Final = (messages.AUTO_MODE, 5)
 LAND: Final = (messages.AUTO_MODE, 6)
 OFFBOARD: Final = (messages.OFFBOARD_MODE, 0)
-TASK_MODES: Final = {Task.HOLD: HOLD, Task.TAKE_OFF: TAKE_OFF, Task.OFFBOARD: OFFBOARD}
+TASK_MODES: Final = {
+    Task.HOLD: HOLD,
+    Task.TAKE_OFF: TAKE_OFF,
+    Task.OFFBOARD: OFFBOARD,
+    Task.MISSION: MISSION,
+    Task.GO_TO: HOLD,
+}
 # Stabilized, Altitude, Position and Acro, for each of the pilot's modes.
 _PILOT_MODES: Final = ((7, 0), (2, 0), (3, 0), (5, 0))
-# The earth radius that PX4 uses, and the PX4 release whose behaviour is imitated.
-EARTH_RADIUS_M: Final = 6_371_000.0
+# The PX4 release whose behaviour is imitated.
 FIRMWARE: Final = 1 << 24 | 16 << 16 | 255
 UNKNOWN_16: Final = 65535
 # A stream is sent on the report that is nearest to its time.
@@ -58,7 +63,7 @@ class Streams:
     """Builds the telemetry. Set `report` and `mode`, and then call `due`."""
 
     def __init__(self, settings: PortSettings) -> None:
-        self.report, self.mode, self._settings = Report(), HOLD, settings
+        self.report, self.mode, self._indoors = Report(), HOLD, settings.config.navigation.indoors
         builders: dict[str, tuple[float, Callable[[], Fields]]] = {
             "HEARTBEAT": (2.0, self._heartbeat),
             "SYS_STATUS": (5.0, self._status),
@@ -79,6 +84,11 @@ class Streams:
         self._rates = {number: rate for number, (_, rate, _) in self._builders.items()}
         self._next_at = dict.fromkeys(self._builders, -math.inf)
         self._state: tuple[object, ...] = ()
+
+    @property
+    def numbers(self) -> list[int]:
+        """The ids of the messages that it can build."""
+        return list(self._builders)
 
     def set_interval(self, number: float, microseconds: float) -> bool:
         """Set a stream's interval: -1 is off, and 0 the default. False for an unknown stream."""
@@ -116,22 +126,23 @@ class Streams:
         return {"time_boot_ms": int(self.report.stamp * 1e3) & 0xFFFFFFFF, **fields}
 
     def _geodetic(self, place: Vec3) -> tuple[int, int, int]:
-        """Latitude and longitude in 1e-7 deg, and altitude in mm. Indoors, the origin is zero."""
-        latitude, longitude, altitude = self.report.geodetic_origin
-        north, east = (math.degrees(metres / EARTH_RADIUS_M) for metres in place[:2])
-        longitude = math.remainder(longitude + east / math.cos(math.radians(latitude)), 360.0)
-        return (
-            round(1e7 * (latitude + north)),
-            round(1e7 * longitude),
-            round(1e3 * (altitude - place[2])),
-        )
+        """Latitude and longitude in 1e-7 deg, and altitude in mm."""
+        latitude, longitude, altitude = self.report.geodetic(place)
+        return round(1e7 * latitude), round(1e7 * longitude), round(1e3 * altitude)
 
     def _heartbeat(self) -> Fields:
         armed = self.report.armed
+        flags = common.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | messages.ARMED_FLAG * armed
+        flags |= common.MAV_MODE_FLAG_STABILIZE_ENABLED * (
+            self.mode != _PILOT_MODES[PilotMode.ACRO]
+        )
+        flags |= common.MAV_MODE_FLAG_MANUAL_INPUT_ENABLED * (self.mode in _PILOT_MODES)
+        if self.mode[0] == messages.AUTO_MODE:
+            flags |= common.MAV_MODE_FLAG_AUTO_ENABLED | common.MAV_MODE_FLAG_GUIDED_ENABLED
         return {
             "type": common.MAV_TYPE_QUADROTOR,
             "autopilot": messages.PX4_AUTOPILOT,
-            "base_mode": common.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | messages.ARMED_FLAG * armed,
+            "base_mode": flags,
             "custom_mode": self.mode[0] << 16 | self.mode[1] << 24,
             "system_status": messages.ACTIVE if armed else messages.STANDBY,
             "mavlink_version": 3,
@@ -141,7 +152,7 @@ class Streams:
         """Planners wait for a healthy GPS before they fly, so motion capture counts as one too."""
         report, checks = self.report, common.MAV_SYS_STATUS_PREARM_CHECK
         position = common.MAV_SYS_STATUS_SENSOR_GPS
-        position |= common.MAV_SYS_STATUS_SENSOR_VISION_POSITION * self._settings.indoors
+        position |= common.MAV_SYS_STATUS_SENSOR_VISION_POSITION * self._indoors
         # Planners also arm as soon as the GPS is healthy, so it is unhealthy until the checks pass.
         healthy = _SENSORS | (position * report.position_valid | checks) * (not report.obstacle)
         return {
@@ -168,7 +179,7 @@ class Streams:
         return {"landed_state": state if self.report.in_air else common.MAV_LANDED_STATE_ON_GROUND}
 
     def _gps(self) -> Fields:
-        fixed = self.report.position_valid and not self._settings.indoors
+        fixed = self.report.position_valid and not self._indoors
         return {
             "time_usec": int(self.report.stamp * 1e6),
             "fix_type": common.GPS_FIX_TYPE_3D_FIX if fixed else common.GPS_FIX_TYPE_NO_FIX,
@@ -240,6 +251,8 @@ class Streams:
     def _version(self) -> Fields:
         capabilities = (
             common.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
+            | common.MAV_PROTOCOL_CAPABILITY_MISSION_INT
+            | common.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_GLOBAL_INT
             | common.MAV_PROTOCOL_CAPABILITY_PARAM_ENCODE_BYTEWISE
             | common.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_LOCAL_NED
             | common.MAV_PROTOCOL_CAPABILITY_MAVLINK2

@@ -1,14 +1,16 @@
-"""Read SET_POSITION_TARGET_LOCAL_NED as PX4 does."""
+"""Read SET_POSITION_TARGET_LOCAL_NED and _GLOBAL_INT as PX4 does."""
 
 import math
 from typing import Final
 
 from pymavlink.dialects.v20 import common
 
+from flightstack.config.mission_items import ABOVE_HOME, ABOVE_SEA
 from flightstack.link.messages import Fields
 from flightstack.model import quaternion
 from flightstack.model.planner import FREE, Target
 from flightstack.model.vector import Vec3, clamp, wrap
+from flightstack.planner.report import Report
 
 # In the order of their bits in `type_mask`. The force bit follows them, and then the yaw bits.
 _MOTION: Final = ("x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz")
@@ -29,7 +31,7 @@ def read_target(fields: Fields, heading: float, stamp: float) -> Target:
     vx, vy, vz, ax, ay, az = (clamp(rate, -FASTEST, FASTEST) for rate in rates)
     position, velocity, acceleration = (x, y, z), (vx, vy, vz), (ax, ay, az)
     if frame == common.MAV_FRAME_BODY_NED:
-        position, yaw = FREE, math.nan
+        position = FREE
         velocity, acceleration = _in_world(velocity, heading), _in_world(acceleration, heading)
     elif frame != common.MAV_FRAME_LOCAL_NED:
         raise ValueError("its frame is not LOCAL_NED or BODY_NED")
@@ -38,6 +40,25 @@ def read_target(fields: Fields, heading: float, stamp: float) -> Target:
     if mask & common.POSITION_TARGET_TYPEMASK_FORCE_SET and not all(map(math.isnan, acceleration)):
         raise ValueError("it is a force")
     return Target(stamp, position, velocity, acceleration, wrap(yaw), yaw_rate)
+
+
+def as_local(fields: Fields, report: Report) -> Fields:
+    """Return a global setpoint as a local one. Raises ValueError for a frame that is not known."""
+    frame, (home_north, home_east, home_down) = fields["coordinate_frame"], report.home
+    if frame not in ABOVE_HOME + ABOVE_SEA:
+        raise ValueError("its altitude is neither above the sea nor above home")
+    north, east = report.from_home(1e-7 * fields["lat_int"], 1e-7 * fields["lon_int"])
+    height = fields["alt"] - report.home_altitude * (frame in ABOVE_SEA)
+    place = {"x": home_north + north, "y": home_east + east, "z": home_down - height}
+    return fields | place | {"coordinate_frame": common.MAV_FRAME_LOCAL_NED}
+
+
+def drops_position(fields: Fields) -> bool:
+    """Whether a setpoint gives a position that its frame has no use for."""
+    given = [fields[axis] for axis in "xyz" if not fields["type_mask"] & _BITS[axis]]
+    return fields["coordinate_frame"] == common.MAV_FRAME_BODY_NED and any(
+        abs(value) > 0.0 for value in given
+    )
 
 
 def _in_world(vector: Vec3, heading: float) -> Vec3:

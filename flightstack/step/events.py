@@ -93,6 +93,7 @@ class Event(Enum):
     PLANNER_REFUSED = "Not handed to the planner", _R.NONE, _S.WARNING
     PLANNER_LOST = "Planner lost: holding, then landing", _R.NONE, _S.ERROR
     NO_TAKE_OFF = "The planner did not take off: disarming", _R.LAND, _S.WARNING
+    HELD_BACK = "Setpoint held back by", _R.NONE, _S.WARNING
     RETURN = "Asked to return and land", _R.LAND, _S.INFO
 
     GAP = "Gap in IMU or attitude: flying on the model", _R.NONE, _S.WARNING

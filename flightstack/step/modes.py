@@ -75,6 +75,8 @@ class Decision(Struct, frozen=True, gc=False):
     # What a planner has selected; and whether it is lost, so that the vehicle holds.
     task: Task = Task.HOLD
     planner_lost: bool = False
+    # Whether the landing is the planner's own, which it may call off.
+    own_landing: bool = False
     # Whether a pilot has the excitation of an identification flight switched on.
     excited: bool = False
     notices: tuple[Notice, ...] = ()

@@ -11,8 +11,7 @@ from flightstack.link.messages import DENIED, TEMPORARILY_REJECTED, UNSUPPORTED,
 from flightstack.model import quaternion
 from flightstack.step.events import Event
 from flightstack.step.modes import Mode
-from tests.planners import ARM, FLIP, LAND, MODE, RETURN, TAKE_OFF, Planned, circle
-from tests.rig import rig
+from tests.planners import ARM, FLIP, LAND, MODE, RETURN, TAKE_OFF, circle, planned
 from tests.support import needs_px4
 
 ROOM = (
@@ -21,16 +20,7 @@ ROOM = (
     "safety.box={north_m: [-3, 3], east_m: [-2.5, 2.5]}",
     "safety.ceiling_m=4",
 )
-QUICK = ("drive.spool_up_s=1", "drive.settle_s=0.7")
 BOTH = ["hil", pytest.param("px4", marks=needs_px4)]
-
-
-def planned(script, *overrides, on="hil", log=False, faults=(), config="reference", **more):
-    with rig(
-        *overrides, *QUICK * (config == "reference"), on=on, faults=faults, config=config
-    ) as px4:
-        planner = Planned(px4, **more)
-        return planner.run(script(planner), log=log)
 
 
 def room_left(flown):

@@ -7,6 +7,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Setpoint
+from flightstack.model.terrain import LIFT_RAMP_S
 from flightstack.model.vector import ZERO, Vec3, add_scaled
 from flightstack.plan.paths import Excited
 from flightstack.step.events import Event, Notice
@@ -22,6 +23,7 @@ from flightstack.step.guidance.records import (
     Request,
     Status,
 )
+from flightstack.step.guidance.restraints import Restraints
 from flightstack.step.guidance.sources import rescue
 from flightstack.step.guidance.sources.pilot import PilotSource
 from flightstack.step.guidance.sources.planner import PlannerSource
@@ -50,6 +52,7 @@ class Director:
     scenario: ScenarioSource | None = None
     pilot: PilotSource = field(default_factory=PilotSource)
     planner: PlannerSource = field(default_factory=PlannerSource)
+    restraints: Restraints = field(default_factory=Restraints)
     # Set while an identification flight's test signal is on.
     excitation: Excitation | None = None
 
@@ -69,6 +72,8 @@ class Director:
             if flipper.turner.inverted and decision.mode in (Mode.PILOT, Mode.PLANNER):
                 floor = max(floor, catch_floor(now))
             governed = self.governor.govern(now, request, self.status, floor, notices)
+            if decision.mode == Mode.PLANNER and not request.near_ground:
+                self.restraints.report(request, governed.limits, self.status, notices)
             setpoint = tracker.follow(now, governed, flipper.turner)
         else:
             setpoint = tracker.shadow(now, flipper.turner)
@@ -91,7 +96,11 @@ class Director:
         self.planner = PlannerSource()
         if decision.mode != Mode.SCENARIO or route is None or Event.RESUMED in events:
             return False
-        self.scenario = ScenarioSource(now.estimate.time - route.begin)
+        # Under a pilot the rotors have begun to spool up already, and the take-off waits for them anyway.
+        begin = (
+            route.legs[1].start - LIFT_RAMP_S if Event.SCENARIO_STARTED in events else route.begin
+        )
+        self.scenario = ScenarioSource(now.estimate.time - begin)
         return True
 
     def _ask(self, now: Situation, decision: Decision) -> Request:
@@ -167,7 +176,7 @@ class Director:
             flipper.turning or (flipper.righting and now.estimate.jammed < 0),
             flipper.failed,
             progress,
-            self.planner.climbed,
+            self.planner.arrived,
             home_share,
         )
 

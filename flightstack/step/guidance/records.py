@@ -93,8 +93,8 @@ class Status(Struct, frozen=True, gc=False):
     turning: bool = False
     flip_failed: bool = False
     progress: Progress = Progress()
-    # Whether a planner's take-off has reached its height.
-    climbed: bool = False
+    # Whether a planner's take-off has reached its height, or its go-to its place.
+    arrived: bool = False
     # The share of the distance to the vehicle by which the take-off point is to move.
     home_share: float = 0.0
 

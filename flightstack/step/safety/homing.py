@@ -44,13 +44,13 @@ class Homing:
             self.used_percent += step if abs(step) < MAX_STEP_PERCENT else 0.0
             self.flown_s += estimate.dt
         self.charge = charge
-        events = [n.event for n in notices if n.event.response >= Response.TO_PILOT]
+        events = [n.event for n in notices if n.event.response >= Response.TO_PLANNER]
         causes = (Event.RETURN, *CAUSES) if safety.return_home else (Event.RETURN,)
         if by_px4(mode) or any(e not in causes and e is not Event.HOLD_OVER for e in events):
             if self.active:
                 notices.append(Notice(Event.NOT_RETURNING, "the return is called off"))
             self.wanted = self.active = False
-        elif mode != Mode.LAND:
+        elif mode != Mode.LAND or (Event.RETURN in events and not self.active):
             self.wanted |= footing.clear and any(event in causes for event in events)
         elif self.wanted:
             self._fly(safety, now.parameters.fence, estimate, notices)

@@ -33,7 +33,7 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first:
     if response == Response.RESCUE:
         return Mode.HOLD if footing.phase in MAYBE_FLYING else Mode.LAND
     if response == Response.HOLD:
-        # A hold from the ground would be a take-off. And only the pilot can call a landing off.
+        # A hold from the ground would be a take-off. And no failure calls a landing off.
         return Mode.HOLD if footing.clear and mode != Mode.LAND else Mode.LAND
     if response == Response.DEGRADE:
         if pilot and mode != Mode.ARMING:

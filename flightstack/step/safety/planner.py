@@ -1,7 +1,7 @@
 """Turn a planner's commands into events, and notice when it has gone quiet.
 
 Its commands count only while it steers, or while a scenario does. So it can never take the vehicle
-from the pilot, from a rescue or from a landing.
+from the pilot, from a rescue, or from a landing other than its own.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import Final
 
 from flightstack.model.planner import FLIP_DIRECTIONS, STALE_S, PlannerInput, Task
 from flightstack.model.telemetry import Inputs, Request
-from flightstack.step.events import Event, Notice
+from flightstack.step.events import Event, Notice, Response
 from flightstack.step.modes import AUTONOMOUS, Flip, Mode
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
@@ -21,6 +21,7 @@ from flightstack.step.situation import Situation
 SETPOINTS_LOST_S: Final = 1.0
 SILENT_S: Final = 10.0
 NO_TAKE_OFF_S: Final = 10.0
+BY_PLANNER: Final = "the planner's command"
 
 
 @dataclass(slots=True)
@@ -32,6 +33,10 @@ class PlannerMonitor:
     lost_at: float = math.inf
     busy_at: float = -math.inf
     grounded_s: float = 0.0
+    # Whether the planner asked for the landing that is under way, and nothing else has called for it since.
+    own_landing: bool = False
+    # Whether that landing is a return.
+    returning: bool = False
 
     @property
     def lost(self) -> bool:
@@ -43,15 +48,19 @@ class PlannerMonitor:
     ) -> None:
         """Turn the planner's requests into events. `arming` is true if it is arming the vehicle."""
         planner, requests = inputs.planner, inputs.planner.requests
+        self.own_landing &= mode == Mode.LAND and footing.phase == Phase.FLYING
         if arming:
             self.task = Task(planner.task)
-        elif mode not in AUTONOMOUS:
+        elif mode not in AUTONOMOUS and not self.own_landing:
             self.task, self.lost_at, self.grounded_s = Task.HOLD, math.inf, 0.0
             return
         if requests & Request.DISARM:
             notices.append(Notice(Event.STOP_REFUSED if footing.rules.in_air else Event.DISARM))
-        if requests & (Request.LAND | Request.RETURN):
-            notices.append(Notice(Event.RETURN if requests & Request.RETURN else Event.LAND))
+        returning = bool(requests & Request.RETURN)
+        repeated = self.own_landing and returning == self.returning
+        if requests & (Request.LAND | Request.RETURN) and not repeated:
+            self.returning = returning
+            notices.append(Notice(Event.RETURN if returning else Event.LAND, BY_PLANNER))
         if requests & Request.MODE and not arming:
             task = Task(planner.task)
             if task == Task.OFFBOARD and inputs.now - planner.target.stamp > STALE_S:
@@ -60,12 +69,19 @@ class PlannerMonitor:
                 self.task, self.lost_at = task, math.inf
                 notices.append(Notice(Event.PLANNER_FLIES, task.name.lower().replace("_", "-")))
 
-    def watch(self, now: Situation, climbed: bool, notices: list[Notice]) -> None:
+    def follow_landing(self, notices: list[Notice]) -> None:
+        """Note whose landing it is. Call with all of a tick's events."""
+        grave = [notice for notice in notices if notice.event.response >= Response.TO_PILOT]
+        if grave:
+            self.own_landing = all(notice.detail == BY_PLANNER for notice in grave)
+
+    def watch(self, now: Situation, arrived: bool, notices: list[Notice]) -> None:
         """Check the planner's timeouts while it steers."""
         planner, time = now.inputs.planner, now.inputs.now
-        if self.task == Task.TAKE_OFF and climbed:
+        if self.task == Task.TAKE_OFF and arrived:
             self.task = Task.HOLD
-        if self.task != Task.HOLD:
+        # A mission needs the port's process, which speaks up for as long as it runs one.
+        if self.task not in (Task.HOLD, Task.MISSION) and not arrived:
             self.busy_at = time
         if now.footing.phase == Phase.LANDED and now.at_speed:
             self.grounded_s += now.dt

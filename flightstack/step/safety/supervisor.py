@@ -122,7 +122,7 @@ class Supervisor:
             arming = mode == Mode.ARMING and parameters.start == Start.PLANNER
             self.planner.obey(inputs, footing, mode, arming, notices)
             if mode == Mode.PLANNER:
-                self.planner.watch(now, guidance.climbed, notices)
+                self.planner.watch(now, guidance.arrived, notices)
                 if stays_down(footing):
                     notices.append(Notice(Event.NO_LIFT_OFF))
 
@@ -190,6 +190,7 @@ class Supervisor:
     def _decide(self, now: Situation, flip: Flip | None, notices: list[Notice]) -> Decision:
         before, entered, engaged, degraded = self.mode, False, False, False
         if notices:
+            self.planner.follow_landing(notices)
             events, pilot = [notice.event for notice in notices], now.inputs.pilot
             response = Response(max([event.response for event in events]))
             first = _FIRST.get(now.parameters.start, Mode.PILOT)
@@ -212,6 +213,7 @@ class Supervisor:
             self.homing.active,
             self.planner.task,
             self.planner.lost,
+            self.planner.own_landing,
             self.excitation.left_s > 0.0,
             tuple(notices),
             flip,

@@ -1,4 +1,4 @@
-"""What a planner asks for: a hold, a take-off, or its setpoints."""
+"""What a planner asks for: a hold, a take-off, a place to go to, or its setpoints."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,7 +8,19 @@ from flightstack.model.fence import MARGIN_M
 from flightstack.model.limits import bounded_jerk
 from flightstack.model.motion import Motion
 from flightstack.model.planner import FREE, STALE_S, Target, Task
-from flightstack.model.vector import ZERO, Vec3, add_scaled, clamp, limit, scale, share, sub
+from flightstack.model.vector import (
+    ZERO,
+    Vec3,
+    add_scaled,
+    approach_rate,
+    clamp,
+    hypot,
+    limit,
+    norm,
+    scale,
+    share,
+    sub,
+)
 from flightstack.step.guidance.records import STOP, Request, Status
 from flightstack.step.modes import Decision
 from flightstack.step.phase.table import Phase
@@ -21,6 +33,11 @@ LIFT_CLIMB_M_S: Final = 0.1
 LIFT_OFF_M_S: Final = 0.8
 CLEAR_M: Final = 0.25
 ARRIVED_M: Final = 0.05
+# On the way to a goal: PX4's MPC_Z_V_AUTO_UP and _DN, the braking, and the rate at which the last metre closes.
+CRUISE_UP_M_S: Final = 3.0
+CRUISE_DOWN_M_S: Final = 1.5
+BRAKING_M_S2: Final = 2.0
+ARRIVING_PER_S: Final = 1.3
 # A setpoint is extrapolated with its own velocity for up to this long, and is then held.
 MAX_EXTRAPOLATION_S: Final = 0.3
 # The derivative that a planner leaves out is estimated, and filtered at this rate against jitter.
@@ -31,7 +48,7 @@ MAX_YAW_RATE_RAD_S: Final = math.radians(120.0)
 
 @dataclass(slots=True)
 class PlannerSource:
-    """`climbed` is whether a take-off has reached its height."""
+    """`arrived` is whether a take-off has reached its height, or a go-to its place."""
 
     last: Target = field(default_factory=Target)
     # The rates of change of the setpoints' velocity and acceleration.
@@ -39,11 +56,11 @@ class PlannerSource:
     jerk: Vec3 = ZERO
     # A planner that takes over near the ground, or in a lift-off, first gets clear of it.
     lifting: bool = True
-    climbed: bool = False
+    arrived: bool = False
 
     def request(self, now: Situation, decision: Decision, status: Status) -> Request:
         """Return what the planner asks for."""
-        planner, task, self.climbed = now.inputs.planner, decision.task, False
+        planner, task, self.arrived = now.inputs.planner, decision.task, False
         target, age = planner.target, now.inputs.now - planner.target.stamp
         self._differentiate(target)
         self._decide_lift(now, target, task)
@@ -53,8 +70,13 @@ class PlannerSource:
             motion = Motion(FREE, (0.0, 0.0, -LIFT_OFF_M_S * self.lifting))
         elif task == Task.TAKE_OFF:
             top = -min(planner.take_off_height, now.parameters.config.safety.ceiling_m - MARGIN_M)
-            self.climbed = status.motion.position[2] - top < ARRIVED_M
-            motion = Motion((math.nan, math.nan, top)) if status.motion.position[2] > top else STOP
+            self.arrived = status.motion.position[2] - top < ARRIVED_M
+            if status.motion.position[2] > top:
+                motion = Motion((math.nan, math.nan, -planner.take_off_height))
+        elif task in (Task.GO_TO, Task.MISSION):
+            way = sub(sub(planner.goal, now.estimate.origin), status.motion.position)
+            self.arrived = norm(way) < ARRIVED_M
+            motion, heading = Motion(FREE, _cruise(way, planner.speed)), planner.goal_yaw
         elif task == Task.OFFBOARD and age < STALE_S:
             motion, rate = (
                 self._aim(now, age),
@@ -77,8 +99,10 @@ class PlannerSource:
         rises = here - target.position[2] > LIFT_ABOVE_M
         if math.isnan(target.position[2]):
             rises = -target.velocity[2] > LIFT_CLIMB_M_S or -target.acceleration[2] > LIFT_CLIMB_M_S
+        if task in (Task.GO_TO, Task.MISSION):
+            rises = here - now.inputs.planner.goal[2] > LIFT_ABOVE_M
         if rules.motor_may_stop:
-            self.lifting = task == Task.TAKE_OFF or (task == Task.OFFBOARD and rises)
+            self.lifting = task == Task.TAKE_OFF or (task != Task.HOLD and rises)
         elif now.footing.phase == Phase.LIGHT:
             self.lifting = True
         elif rules.in_air and now.footing.height > CLEAR_M:
@@ -109,6 +133,17 @@ class PlannerSource:
             axes.append((x, v, a, j) if fresh or math.isnan(x) else (x, 0.0, 0.0, 0.0))
         position, velocity, acceleration, jerk = zip(*axes, strict=True)
         return Motion(position, velocity, acceleration, jerk)
+
+
+def _cruise(way: Vec3, speed: float) -> Vec3:
+    """The velocity along a straight line that stops at its end."""
+    length, steepest = norm(way), CRUISE_DOWN_M_S if way[2] > 0.0 else CRUISE_UP_M_S
+    if not length > 0.0:
+        return ZERO
+    seconds = max(hypot(way[0], way[1]) / speed, abs(way[2]) / steepest)
+    return scale(
+        way, min(1.0 / seconds, approach_rate(length, ARRIVING_PER_S, BRAKING_M_S2) / length)
+    )
 
 
 def _filtered(rate: Vec3, change: Vec3, dt: float) -> Vec3:
