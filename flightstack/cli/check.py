@@ -8,7 +8,8 @@ import click
 
 from flightstack.cli import options
 from flightstack.cli.connect import motion_capture, require_disarmed, sticks
-from flightstack.cli.output import plain, print_json, tell, tell_note
+from flightstack.cli.output import print_json, tell_note
+from flightstack.console import plain, tell
 from flightstack.errors import FlightstackError, InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port

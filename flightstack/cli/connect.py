@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 
 from flightstack.cli import options
-from flightstack.cli.output import tell
 from flightstack.config.schema import Config
+from flightstack.console import tell
 from flightstack.errors import FlightstackError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port

@@ -10,7 +10,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from flightstack.cli.output import plain
+from flightstack.console import plain
 from flightstack.model import quaternion
 from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import clamp

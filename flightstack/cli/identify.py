@@ -8,10 +8,11 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from flightstack.cli.output import plain, print_json, print_table
+from flightstack.cli.output import print_json, print_table
 from flightstack.cli.progress import progress_bar
 from flightstack.config import shipped
 from flightstack.config.loading import read_layers
+from flightstack.console import plain
 from flightstack.errors import FlightstackError, InputError
 from flightstack.settings import load_config
 from flightstack.setup.saving import write_atomically

@@ -36,8 +36,8 @@ frame = click.option(
     "--frame",
     type=click.Choice(list(FRAMES)),
     help=(
-        "The frame of a trajectory table's x, y and z: north-east-down, east-north-up or "
-        "north-west-up.  [default: ned]"
+        "The frame of a trajectory table's x, y and z: north-east-down, east-north-up, "
+        "north-west-up or north-up-east.  [default: ned]"
     ),
 )
 setpoints = click.option(
@@ -83,14 +83,19 @@ def settings(
     pilot: str | None = None,
 ) -> Config:
     """Load and validate the config, with `--set`, `--link`, `--log-dir` and `--pilot` applied."""
+    loaded = load_config(source, with_flags(overrides, link, pilot))
+    return replace(loaded, log=replace(loaded.log, directory=log_dir)) if log_dir else loaded
+
+
+def with_flags(overrides: Sequence[str], link: str | None, pilot: str | None) -> tuple[str, ...]:
+    """Return the overrides, followed by those that `--link` and `--pilot` stand for."""
+    if link is not None:
+        parse_address(link, 921600)
     flags = {"link.url": link, "pilot.source": pilot}
     quoted = [
         f"{key}='{value.replace(chr(39), 2 * chr(39))}'" for key, value in flags.items() if value
     ]
-    if link is not None:
-        parse_address(link, 921600)
-    loaded = load_config(source, [*overrides, *quoted])
-    return replace(loaded, log=replace(loaded.log, directory=log_dir)) if log_dir else loaded
+    return (*overrides, *quoted)
 
 
 def scenario(name: str | None, frame: str | None, config: Config) -> ScenarioFile | None:

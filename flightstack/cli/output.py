@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
@@ -13,16 +11,12 @@ from typing import Any
 import click
 
 from flightstack.config.scenario_loading import ScenarioFile
+from flightstack.console import plain, tell
 from flightstack.model.telemetry import Inputs
 from flightstack.plan.mission import Mission, Start
 from flightstack.runtime.roles import Observer
 from flightstack.step.events import Severity
 from flightstack.step.outputs import Outputs
-
-
-def plain(text: str) -> str:
-    """Replace unprintable characters with spaces, so that text cannot control the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def print_json(result: dict[str, Any]) -> None:
@@ -49,15 +43,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
             + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
             + " |"
         )
-
-
-def tell(text: str, severity: int = Severity.INFO) -> None:
-    """Print a line of progress. Under systemd, a prefix gives the journal its priority."""
-    if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-        click.echo(f"<{int(severity)}>{plain(text)}", err=True)
-    else:
-        colour = {3: "red", 4: "yellow"}.get(severity)
-        click.secho(plain(text), err=True, fg=colour)
 
 
 def tell_note(file: ScenarioFile | None, say: Callable[[str, int], None] = tell) -> None:

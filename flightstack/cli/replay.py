@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from flightstack.cli.output import plain, print_json, print_table
+from flightstack.cli.output import print_json, print_table
+from flightstack.console import plain
 from flightstack.logs.flyers import COMPANION
 from flightstack.logs.replay import replay as compare
 from flightstack.version import VERSION

@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 
 from flightstack.cli import options
-from flightstack.cli.output import tell
 from flightstack.config import shipped
 from flightstack.config.address import parse_address
-from flightstack.plan.prepare import prepare
+from flightstack.console import tell
+from flightstack.setup.launch import Launch
 from flightstack.setup.saving import write_atomically
 from flightstack.setup.unit import unit_text
 from flightstack.step.events import Severity
@@ -61,16 +61,20 @@ def service(
     Install it as /etc/systemd/system/flightstack.service.
     """
     config = options.settings(source, overrides, link=link, pilot=pilot)
-    options.address(config)
+    address = options.address(config)
     if setpoints is not None:
         parse_address(setpoints, config.link.baud)
     if config.pilot.source == "none":
         raise click.UsageError("the service needs a pilot to arm it: set pilot.source")
-    prepare(config, law, options.scenario(scenario, frame, config))
+    options.scenario(scenario, frame, config)
+    Launch(source, law=law, scenario=scenario, frame=frame).mission(config)
     where, colon, name = (law or "").rpartition(":")
     flags = {
         "--config": _absolute(source, shipped.CONFIGS),
         "--link": link,
+        "--service-link": f"{address.place},{address.number}"
+        if address.kind == "serial"
+        else str(address),
         "--scenario": scenario and _absolute(scenario, shipped.SCENARIOS),
         "--frame": frame,
         "--setpoints": setpoints,

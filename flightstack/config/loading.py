@@ -35,7 +35,11 @@ class Layers:
             raise InputError(f"{source}: steps: this is a scenario, not a config")
         reader = Reader(source, partial=True)
         reader.check_version(root, CONFIG_VERSION)
-        if isinstance(root.value, dict) and (parent := root.value.pop("extends", None)):
+        if (
+            isinstance(root.value, dict)
+            and (parent := root.value.pop("extends", None))
+            and parent.value
+        ):
             chain = (*chain, path.resolve())
             self.add_file(_parent_path(parent, path, chain), chain)
         self._add(reader, root)

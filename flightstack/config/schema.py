@@ -236,6 +236,24 @@ class Log(Section, frozen=True):
     tlog: Annotated[bool, about("Also keep the raw MAVLink traffic.")] = False
 
 
+class Station(Section, frozen=True):
+    """What a ground station can choose and fetch."""
+
+    scenarios: Annotated[
+        str, about("A folder of scenarios to choose from, relative to the config's own folder.")
+    ] = ""
+    scenario: Annotated[
+        str,
+        about("The file in that folder that the start switch flies. `--scenario` overrides it."),
+    ] = ""
+    rate_bytes_s: Annotated[
+        Annotated[int, within(200, 2_000_000)] | None,
+        about(
+            "The most that is sent to the ground station. Empty derives it from the link and the radio."
+        ),
+    ] = None
+
+
 class Campaign(Section, frozen=True):
     """The ranges that a campaign draws from, uniformly."""
 
@@ -319,5 +337,6 @@ class Config(Section, frozen=True):
     link: Link = Link()
     px4: Px4 = Px4()
     log: Log = Log()
+    station: Station = Station()
     plant: Plant = Plant()
     campaign: Campaign = Campaign()

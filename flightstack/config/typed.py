@@ -33,7 +33,7 @@ class Reader:
 
     def check_version(self, node: Node, newest: int) -> None:
         """Report a newer format version before its unknown keys are mistaken for misspellings."""
-        if isinstance(node.value, dict) and (given := node.value.get("version")):
+        if isinstance(node.value, dict) and (given := node.value.get("version")) and given.value:
             version = self._value(given, inspect.IntType(ge=1), "version")
             if version > newest:
                 cause = f"this release reads up to version {newest}, not {version}; upgrade it"
@@ -87,6 +87,8 @@ class Reader:
             path = f"{key}.{name}" if key else name
             if name not in fields:
                 raise self._error(child, path, f"unknown key; {nearest(name, list(fields))}")
+            if child.value is None and self._lines and _is_absent_if_empty(fields[name]):
+                continue
             values[name] = self._value(child, fields[name].type, path)
         missing = [name for name, field in fields.items() if field.required and name not in values]
         if missing and not self._partial:
@@ -107,6 +109,13 @@ class Reader:
             cause = f"expected {len(kind.item_types)} values, not {len(items)}"
             raise self._error(node, key, cause)
         return [self._value(item, kinds[i], f"{key}.{i + 1}") for i, item in enumerate(items)]
+
+
+def _is_absent_if_empty(field: inspect.Field) -> bool:
+    """Whether a key with no value says nothing. For a setting that may be empty, a section or a list, it is a value."""
+    kind = field.type.type if isinstance(field.type, inspect.Metadata) else field.type
+    meaningful = inspect.UnionType | inspect.StructType | inspect.VarTupleType | inspect.DictType
+    return not (field.required or isinstance(kind, meaningful))
 
 
 def nearest(name: str, known: list[str]) -> str:

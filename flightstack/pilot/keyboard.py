@@ -44,14 +44,14 @@ _SWITCH_KEYS: Final = {
 class Keyboard:
     """The collective starts low and stays where it is put. The other sticks spring back."""
 
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, more_switches: dict[bytes, str] | None = None) -> None:
         if not os.isatty(descriptor):
             raise InputError("--pilot keyboard needs a terminal")
         self.quit = False
         self._descriptor = descriptor
         self._saved = termios.tcgetattr(descriptor)
         tty.setcbreak(descriptor)
-        self._collective = -1.0
+        self._collective, self._switch_keys = -1.0, _SWITCH_KEYS | (more_switches or {})
         self._held: dict[str, tuple[float, float]] = {}
 
     def read(self, now: float) -> Reading | None:
@@ -78,8 +78,8 @@ class Keyboard:
         if key in _STICK_KEYS:
             name, sign = _STICK_KEYS[key]
             self._held[name] = (now + HOLD_S, sign * DEFLECTION)
-        elif key in _SWITCH_KEYS:
-            self._held[_SWITCH_KEYS[key]] = (now + 0.1, 1.0)
+        elif key in self._switch_keys:
+            self._held[self._switch_keys[key]] = (now + 0.1, 1.0)
         elif key in (b"\n", b"\r"):
             self._held["arm"] = (now + GESTURE_S + 0.2, 1.0)
         elif key in (b"w", b"s"):

@@ -1,5 +1,6 @@
 """What the loop talks to: the link, the people and programs that steer, and the observers."""
 
+from collections.abc import Sequence
 from typing import Final, Protocol
 
 from flightstack.link.connection import Connection
@@ -49,6 +50,15 @@ class Planner:
 
     def say(self, text: str, severity: int) -> None:
         """Send the planner a status text between flights."""
+
+
+class Station:
+    """What serves a ground station between flights. This base class does not."""
+
+    def stand_by(
+        self, connection: Connection, state: Sequence[str], ready: bool, arming: bool
+    ) -> None:
+        """`state` says in words whether the vehicle is ready, and gives every reason why not."""
 
 
 class Operator:

@@ -18,7 +18,7 @@ from flightstack.model.vector import norm
 from flightstack.plan.mission import Mission, Start
 from flightstack.plan.prepare import for_departure
 from flightstack.runtime.loop import Outcome, fly, read_inputs
-from flightstack.runtime.roles import NOBODY, Link, Observer, Operator
+from flightstack.runtime.roles import NOBODY, Link, Observer, Operator, Station
 from flightstack.setup.announcer import Announcer, Say
 from flightstack.setup.preflight.catch import check_catch
 from flightstack.setup.preflight.link import check_link, link_is_down
@@ -39,7 +39,7 @@ READY: Final = "Ready: arm with the interlock off and the collective down"
 
 
 class Stopped(FlightstackError):
-    """A signal came while the vehicle was on the ground."""
+    """A signal came while the vehicle was on the ground, or the session's owner wants it to end."""
 
 
 class State(Enum):
@@ -70,7 +70,7 @@ class Session:
     """Manages the vehicle between flights.
 
     `more_checks` returns the companion computer's checks. `idle` is called with every sample
-    between flights.
+    between flights. `should_end` is asked while the vehicle is disarmed.
     """
 
     def __init__(
@@ -89,11 +89,14 @@ class Session:
         self.more_checks: Callable[[], list[Check]] = list
         self.idle: Callable[[Inputs], None] = lambda inputs: None
         self.alive: Callable[[float], None] = lambda now: None
+        self.should_end: Callable[[float], bool] = lambda now: False
+        self.station = Station()
         self._connection, self._mission, self._observers = connection, mission, observers
         self._config, self._state = mission.config, State.UNKNOWN
         self.news = Announcer(say, self._tell_stations)
-        # For the planner: why the vehicle would not arm.
-        self._obstacle = CHECKING
+        # Why the vehicle would not arm: the first reason for the planner, and all for the ground station.
+        self._obstacle, self._reasons = CHECKING, [CHECKING]
+        self._arming = False
         connection.while_waiting = self._while_waiting
 
     def connect(self, timeout: float) -> Outcome | None:
@@ -184,6 +187,7 @@ class Session:
         checks = self._lasting_checks()
         self.news.checks(checks, {"warn", "fail"})
         lasting, down = failures(checks), link_is_down(checks)
+        self._reasons, self._arming = list(map(str, lasting)) or self._reasons, False
         heard = checked = look_at = autopilot.now()
         while telemetry.status.reboots == reboots and not telemetry.status.armed:
             self._keep_up()
@@ -204,16 +208,18 @@ class Session:
             ):
                 # A ground station may have changed a parameter since the survey.
                 self._state = State.PARKED if by_pilot else State.PLANNER_ARMING
+                self._arming = True
                 fresh = lasting or failures(self._set_up())
                 refusal = "; ".join(map(str, fresh or failures(self._readiness(not by_pilot))))
                 refusal = refusal or (self.operator.gesture_withdrawn() if by_pilot else "")
                 if not refusal:
                     self.news.said.clear()
                     return self.fly(Start.PILOT if by_pilot else Start.PLANNER)
-                self._obstacle, self._state = refusal, State.PARKED
+                self._obstacle, self._state, self._arming = refusal, State.PARKED, False
             if refusal:
                 self.news.announce(f"Not arming: {refusal}", Severity.WARNING)
         self._obstacle = str(lasting[0]) if lasting else CHECKING
+        self._reasons = (self._reasons if lasting else []) or [CHECKING]
         if autopilot.now() - heard > SILENCE_S:
             self.news.journal("The link is down: PX4 sends no IMU samples", Severity.WARNING)
         if telemetry.status.reboots != reboots:
@@ -227,9 +233,9 @@ class Session:
             connection.port.write(throttle_frame(connection, self._config.drive.output - 1, -1.0))
 
     def _fly(self, mission: Mission, start: Start) -> Outcome:
-        self._state, self._obstacle = State.UNKNOWN, CHECKING
+        self._state, self._obstacle, self._reasons = State.UNKNOWN, CHECKING, [CHECKING]
         outcome = fly(self.link, mission, start, self.operator, self._observers)
-        events = {notice.event for _, notice in outcome.notices}
+        self._arming, events = False, {notice.event for _, notice in outcome.notices}
         if Event.PX4_SILENT in events:
             self._state = State.LEFT_FLYING
         elif Event.ARMING_FAILED in events and (reasons := objections(self._connection)):
@@ -271,6 +277,11 @@ class Session:
         failed = lasting + failures(checks)
         placed = inputs.status.position_valid and not inputs.status.dead_reckoning
         self._obstacle = str(failed[0]) if failed else "" if placed else "there is no position"
+        self._reasons = list(map(str, failed))
+        if not inputs.pilot.present and not operator.planner.may_arm:
+            self._reasons += [str(check) for check in checks if check.name == "sticks"]
+        elif not (inputs.pilot.present or placed):
+            self._reasons.append("there is no position")
         for words, ready in (
             (READY, inputs.pilot.present and not failed),
             (READY_FOR_PLANNER, operator.planner.may_arm and not self._obstacle),
@@ -315,10 +326,18 @@ class Session:
         self.operator.planner.stand_by(
             self._connection, self._obstacle, self._state is State.PLANNER_ARMING
         )
+        route = self._mission.route
+        state = [f"Will not arm: {reason}" for reason in self._reasons]
+        state = state or [
+            f"Ready, with the scenario {route.file.name}" if route else "Ready, with no scenario"
+        ]
+        self.station.stand_by(self._connection, state, not self._reasons, self._arming)
         while telemetry.texts:
             severity, text = telemetry.texts.popleft()
             if severity <= Severity.WARNING:
                 self.news.once(f"PX4: {text}", Severity.WARNING, aloud=False)
         armed = telemetry.status.armed and telemetry.heard("HEARTBEAT", now - SILENCE_S)
-        if self.operator.stop and not armed:
+        if not armed and (
+            self.operator.stop or (not telemetry.status.armed and self.should_end(now))
+        ):
             raise Stopped("stopped before the flight")

@@ -11,6 +11,8 @@ from flightstack.runtime.realtime import PRIORITY
 STATE = "/var/lib/flightstack"
 # Time to come upright, brake and touch down, in addition to the descent itself.
 STOP_MARGIN_S = 20
+# How `fly` tells the unit that the ground station has asked for each.
+EXIT_STATUS = {"shutdown": 70, "reboot": 71}
 
 
 def unit_text(config: Config, command: list[str], user: str, groups: list[str]) -> str:
@@ -19,6 +21,8 @@ def unit_text(config: Config, command: list[str], user: str, groups: list[str]) 
         raise InputError(f"--user {user}: expected the name of an account other than root")
     stop_s = STOP_MARGIN_S + math.ceil(config.safety.ceiling_m / config.safety.descent_m_s)
     program, *arguments = command
+    off, again = EXIT_STATUS["shutdown"], EXIT_STATUS["reboot"]
+    cases = f"{off}) systemctl --no-block poweroff;; {again}) systemctl --no-block reboot;;"
     return f"""\
 [Unit]
 Description=flightstack flight loop
@@ -34,8 +38,11 @@ StateDirectory={Path(STATE).name}
 WorkingDirectory={STATE}
 Restart=always
 RestartSec=1
-# Exit status 2 is a bad config, which a restart would not fix.
-RestartPreventExitStatus=2
+# Exit status 2 is a bad command line, which a restart would not fix. With the other two, the ground station has asked
+# for a shutdown or a reboot. That takes root, which only this one line has.
+RestartPreventExitStatus=2 {off} {again}
+SuccessExitStatus={off} {again}
+ExecStopPost=+/bin/sh -c 'case "$$EXIT_STATUS" in {cases} esac'
 # The watchdog only restarts a hung loop. PX4 has taken over, or cut the motor, long before.
 WatchdogSec=5
 # On SIGTERM the vehicle lands. This covers a descent from the ceiling; the loop can extend it.

@@ -13,8 +13,9 @@ import click
 import numpy as np
 
 from flightstack.cli import options
-from flightstack.cli.output import plain, print_json, print_table, tell, tell_note
+from flightstack.cli.output import print_json, print_table, tell_note
 from flightstack.cli.progress import progress_bar
+from flightstack.console import plain, tell
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION

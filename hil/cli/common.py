@@ -11,8 +11,9 @@ from rich.progress import Progress
 
 from flightstack.cli import options
 from flightstack.cli.connect import on_signals, planner_port
-from flightstack.cli.output import Journal, plain, print_json, print_table, tell, tell_note
+from flightstack.cli.output import Journal, print_json, print_table, tell_note
 from flightstack.cli.progress import progress_bar
+from flightstack.console import plain, tell
 from flightstack.figure_names import figure_rows
 from flightstack.logs.recorder import Recorder
 from flightstack.model.telemetry import Inputs

@@ -31,6 +31,16 @@ from hil.runs.flights import Target
     help="Run only the emulator and the plant, in real time. `pty`, or a new path, makes a pseudo-terminal.",
 )
 @click.option(
+    "--transmitter",
+    metavar="keyboard|FILE",
+    help="With --serve: an RC transmitter, worked by hand or by a script.",
+)
+@click.option(
+    "--station",
+    metavar="URL",
+    help="With --serve: a ground station's link, such as udpout:127.0.0.1:14550.",
+)
+@click.option(
     "--pilot", type=click.Choice(["joystick", "keyboard"]), help="Fly by hand, in real time."
 )
 @options.setpoints
@@ -50,6 +60,8 @@ def hil(
     board: str | None,
     link: str | None,
     serve: str | None,
+    transmitter: str | None,
+    station: str | None,
     pilot: str | None,
     setpoints: str | None,
     arm: bool,
@@ -67,7 +79,7 @@ def hil(
     """Fly the loop of `fly` over MAVLink, against an emulated or a real PX4 and the plant.
 
     SCENARIO is airshow, demo, flip, identify, indoor, inverted, pilot, random, track or upset; a
-    YAML file; a table; or a QGroundControl .plan. With --pilot the start switch starts it, and with --serve
+    YAML file; a table; or a ground station's mission. With --pilot the start switch starts it, and with --serve
     only its faults are used. With --setpoints and no SCENARIO, the vehicle waits for a planner
     until Ctrl-C.
     """
@@ -81,6 +93,8 @@ def hil(
         raise click.UsageError("--link goes with --pixhawk")
     if serve is not None and (pilot or setpoints):
         raise click.UsageError("--serve runs no loop: give --pilot or --setpoints to `fly`")
+    if serve is None and (transmitter or station):
+        raise click.UsageError("--transmitter and --station go with --serve")
     config = options.settings(source, overrides, log_dir=log_dir)
     flight = file = None
     if scenario is not None:
@@ -91,7 +105,9 @@ def hil(
     if build is not None or board is not None:
         target = Target("pixhawk", board) if board is not None else Target("px4", str(build))
     if serve is not None:
-        return serving.serve_emulator(serve, file, config, seed, trace, as_json)
+        return serving.serve_emulator(
+            serve, file, config, seed, trace, as_json, transmitter, station
+        )
     if pilot is not None or (setpoints is not None and file is None):
         injected = file.scenario.faults if file else tuple(map(parse_fault, faults))
         return live.fly_live(

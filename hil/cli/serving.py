@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import click
@@ -16,6 +17,7 @@ from flightstack.link.ports import Port, open_port
 from flightstack.step.events import Severity
 from hil.cli.common import tracing
 from hil.emulator.serve import serve, serving_port
+from hil.emulator.transmitter import HELP, KeyboardTransmitter, ScriptedTransmitter, Transmitter
 from hil.px4.serve import serve_plant as feed_px4
 from hil.room.streaming import serving_poses
 from hil.world import World
@@ -30,13 +32,29 @@ def serve_emulator(
     seed: int,
     trace: Path | None,
     as_json: bool,
+    transmitter: str | None,
+    station: str | None,
 ) -> int:
     """Serve the emulated Pixhawk until a signal arrives."""
     faults = file.scenario.faults if file else ()
     world = World(config, seed, None, faults)
-    return _serve(
-        serve, world, serving_port(url, config.link.baud), "the emulated Pixhawk", trace, as_json
-    )
+    with ExitStack() as stack:
+        sticks: Transmitter | None = None
+        if transmitter == "keyboard":
+            sticks = stack.enter_context(closing(KeyboardTransmitter()))
+            click.echo("\n".join(HELP), err=True)
+        elif transmitter is not None:
+            sticks = ScriptedTransmitter(Path(transmitter))
+        radio: Port | None = None
+        if station is not None:
+            radio = stack.enter_context(
+                closing(open_port(parse_address(station, config.link.baud)))
+            )
+        server, port = (
+            partial(serve, transmitter=sticks, station=radio),
+            serving_port(url, config.link.baud),
+        )
+        return _serve(server, world, port, "the emulated Pixhawk", trace, as_json)
 
 
 def serve_plant(url: str, config: Config, seed: int, trace: Path | None, as_json: bool) -> int:

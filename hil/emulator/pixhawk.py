@@ -13,6 +13,7 @@ from flightstack.link.vision import POSE_MESSAGES, pose_in, pose_payload
 from flightstack.model.pose import Pose
 from flightstack.model.vector import interpolate
 from hil.emulator.commander import Commander
+from hil.emulator.forwarding import MAX_ROUTED, Forwarding
 from hil.emulator.outputs import FUNCTIONS
 from hil.emulator.streams import SEND_LOOP_S, Streams
 from hil.world import MAX_ROW_S, World
@@ -41,6 +42,9 @@ class Pixhawk:
         self.streams = Streams(world, self.commander, baud)
         self.heard: deque[str] = deque(maxlen=200)
         self.poses_on_radio = 0
+        # The frames for a ground station, once `hear_station` has been called.
+        self.for_station: deque[bytes] = deque(maxlen=MAX_ROUTED)
+        self._station: tuple[Parser, Forwarding, Forwarding] | None = None
         self.next_time = world.aircraft.time + SEND_LOOP_S
         self.pace: Callable[[float], None] = lambda time: None
         self._parser = Parser()
@@ -88,7 +92,13 @@ class Pixhawk:
         frames, self._acks, self._passed_on = frames + self._passed_on, [], []
         if self._booting(time):
             return frames
-        frames += [self._stream(number, time) for number in self.streams.due(time)]
+        for number in self.streams.due(time):
+            frames.append(self._stream(number, time))
+            if number == _HEARTBEAT.id and self._station is not None:
+                self.for_station.append(frames[-1])
+        if self._station is not None:
+            frames += self._station[1].take()
+            self.for_station += self._station[2].take()
         while commander.texts:
             severity, text = commander.texts.popleft()
             payload = message("STATUSTEXT").pack(severity=severity, text=text.encode())
@@ -104,6 +114,8 @@ class Pixhawk:
         replies: list[bytes] = []
         for frame in [] if self._booting(time) else self._parser.feed(data):
             self._speaks_v2 |= frame.raw[0] == 0xFD
+            if self._station is not None and self._forwards:
+                self._station[2].offer(frame)
             if frame.id == _COMMAND.id:
                 replies += self._command(
                     _COMMAND.values(frame.payload), frame.system, frame.component, time
@@ -117,6 +129,18 @@ class Pixhawk:
                 if fields.get("target_system", 0) in (0, self._writer.system):
                     replies += handler(fields, time)
         return replies
+
+    def hear_station(self, data: bytes, time: float) -> None:
+        """Handle a ground station's bytes. Of what is for the autopilot itself, only the sticks are taken."""
+        if self._station is None:
+            system, routed = self._writer.system, self._world.config.link.shared
+            self._station = Parser(), Forwarding(system, routed), Forwarding(system, routed)
+        for frame in self._station[0].feed(data):
+            if self._forwards:
+                self._station[1].offer(frame)
+            name, handler = self._handlers.get(frame.id, ("", self._text))
+            if name in ("MANUAL_CONTROL", "RC_CHANNELS_OVERRIDE"):
+                handler(message(name).unpack(frame.payload), time)
 
     def _from_bridge(self, pose: Pose | None) -> None:
         """Fuse a pose from the lab's bridge on another port, and forward it to the companion."""

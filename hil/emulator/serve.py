@@ -9,6 +9,7 @@ from hil.emulator.commentary import Commentary
 from hil.emulator.pace import Pace
 from hil.emulator.pixhawk import Pixhawk
 from hil.emulator.terminal import PseudoTerminal, is_free
+from hil.emulator.transmitter import Transmitter
 from hil.emulator.wire import Wire
 from hil.world import World
 
@@ -25,7 +26,14 @@ def serving_port(url: str, baud: int) -> Port:
     return open_port(address)
 
 
-def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str], None]) -> None:
+def serve(
+    world: World,
+    port: Port,
+    stop: Callable[[], bool],
+    say: Callable[[str], None],
+    transmitter: Transmitter | None = None,
+    station: Port | None = None,
+) -> None:
     """Serve until `stop` returns true. A scenario's faults are timed from the first arming."""
     board, pace = Pixhawk(world, port.baud), Pace()
     # A real UART has its own transmission time, so none is simulated for it.
@@ -36,7 +44,7 @@ def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str
     )
     wire = Wire(world, board, 0 if real_wire else port.baud)
     commentary = Commentary(world, say)
-    while not stop():
+    while not (stop() or (transmitter is not None and transmitter.quit)):
         data = port.read(max(pace.ahead(wire.next_time), 0.0))
         wire.run(wire.time - pace.ahead(wire.time), False)
         if data:
@@ -44,5 +52,11 @@ def serve(world: World, port: Port, stop: Callable[[], bool], say: Callable[[str
         if arrived := wire.take():
             port.write(arrived)
         commentary.tell(board.commander.armed)
+        if station is not None:
+            board.hear_station(station.read(0.0), wire.time)
+            while board.for_station:
+                station.write(board.for_station.popleft())
+        if transmitter is not None:
+            board.sticks.receiver = transmitter.channels(wire.time, "".join(board.heard))
         while board.heard:
             say(f"Companion: {board.heard.popleft()}")

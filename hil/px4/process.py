@@ -59,7 +59,9 @@ def check_build(build: Path) -> None:
 
 
 @contextmanager
-def running_px4(build: Path, config: Config, more: dict[str, float]) -> Iterator[Sitl]:
+def running_px4(
+    build: Path, config: Config, more: dict[str, float], airframe: str = AIRFRAME
+) -> Iterator[Sitl]:
     """Run PX4 with the config's parameters and `more`. Instance 0 is left free for the user."""
     check_build(build)
     with ExitStack() as stack:
@@ -67,7 +69,7 @@ def running_px4(build: Path, config: Config, more: dict[str, float]) -> Iterator
         instance, simulator, companion = _free_instance(stack)
         _lay_out(folder, build.resolve(), config, more)
         environment = {k: v for k, v in os.environ.items() if not k.startswith("PX4_")}
-        environment |= {"PX4_SYS_AUTOSTART": AIRFRAME, "PX4_SIM_HOST_ADDR": "127.0.0.1"}
+        environment |= {"PX4_SYS_AUTOSTART": airframe, "PX4_SIM_HOST_ADDR": "127.0.0.1"}
         console = folder / "console.txt"
         with console.open("wb") as output:
             process = subprocess.Popen(

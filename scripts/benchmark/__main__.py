@@ -15,7 +15,8 @@ import click
 from benchmark import limits, processes
 from benchmark.ours import Ours
 from flightstack.build import BUILD, COMPILED
-from flightstack.cli.output import print_json, print_table, tell
+from flightstack.cli.output import print_json, print_table
+from flightstack.console import tell
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 PLAIN = "plain_"

@@ -102,13 +102,13 @@ class _Desk:
         px4 = self._px4 = self._stack.enter_context(rig(*overrides, config=config))
         if px4.config.pilot.rc_input == "receiver":
             px4.board.sticks.receiver = self._channels
-        for module in ("check", "connect", "fly"):
+        for module in ("check", "connect", "flights"):
             self._patch(f"flightstack.cli.{module}.open_port", lambda address: px4.bench.port)
         self._patch("flightstack.cli.connect.PoseFeed", lambda navigation: px4.bench.feed)
         # The result must not depend on this computer's speed, and the test must not take it over.
         self._patch("flightstack.setup.preflight.speed.tick_time", lambda mission: 1e-4)
-        self._patch("flightstack.cli.fly.go_real_time", list)
-        self._patch("flightstack.cli.fly.load_code", list)
+        self._patch("flightstack.cli.flights.go_real_time", list)
+        self._patch("flightstack.cli.flights.load_code", list)
         self._stack.callback(gc.unfreeze)
 
         def give_up(time):
