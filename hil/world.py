@@ -140,6 +140,9 @@ class World:
         if slow := schedule.active.get("slow_servo"):
             factor = max(slow.size, 1.0)
             servos.lag[slow.rotor], servos.speed[slow.rotor] = lag * factor, speed / factor
+        servos.play = [0.5 * math.radians(self.config.plant.servo_backlash_deg)] * 4
+        if loose := schedule.active.get("loose_servo"):
+            servos.play[loose.rotor] = 0.5 * math.radians(max(loose.size, 0.0))
         if stuck := schedule.active.get("stuck_servo"):
             servos.speed[stuck.rotor] = 0.0
         servos.jammed_at = {}

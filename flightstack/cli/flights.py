@@ -10,6 +10,7 @@ from flightstack.cli.connect import motion_capture, on_signals, planner_port, st
 from flightstack.cli.output import Journal, tell_note
 from flightstack.config.address import Address, parse_address
 from flightstack.config.schema import Link
+from flightstack.diagnosis.debrief import PATIENCE_S, Debrief
 from flightstack.errors import InputError
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
@@ -56,6 +57,7 @@ class Flights:
         self._stack.enter_context(on_signals(self._stop))
         self._journal = self._stack.enter_context(closing(Journal()))
         self._notifier = self._stack.enter_context(closing(Notifier()))
+        self.debrief = self._stack.enter_context(closing(Debrief()))
         self._stopped, self._problem = False, ""
         self._gateway: StationGateway | None = None
 
@@ -138,8 +140,17 @@ class Flights:
                 mission, "fly", lambda text, severity: session.news.announce(text, severity)
             )
             recorder.connection, recorder.config_name = connection, options.config_name()
-            observers = [NoGarbageCollection(), self._notifier, self._journal, recorder, *planner]
+            observers = [
+                NoGarbageCollection(),
+                self._notifier,
+                self._journal,
+                recorder,
+                self.debrief,
+                *planner,
+            ]
             session = Session(connection, mission, operator, observers, self._say)
+            self.debrief.log = lambda: recorder.path
+            session.idle = lambda inputs: self.debrief.tell(session.news.announce)
             speed = cache(lambda: check_speed(mission))
 
             def more_checks() -> list[Check]:
@@ -159,6 +170,7 @@ class Flights:
             try:
                 if self._unattended:
                     self.outcome = session.connect(self._timeout) or self._fly_unattended(session)
+                    self.debrief.tell(session.news.announce, PATIENCE_S * (not self._stopped))
                 else:
                     session.station, session.should_end = self._station(), self._should_end
                     observers.append(self._station())

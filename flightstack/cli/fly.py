@@ -92,6 +92,7 @@ def fly(
                 "completed": not failure,
                 "failure": failure or None,
                 "log": flights.log,
+                "verdict": flights.debrief.text,
                 "events": events,
             }
         )

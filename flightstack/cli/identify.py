@@ -45,9 +45,9 @@ def identify(
     do not determine is left as it was. If they determine none, no config is written, and the exit
     status is 1.
     """
-    if missing := [name for name in ("scipy", "plotly") if find_spec(name) is None]:
+    if find_spec("plotly") is None:
         raise FlightstackError(
-            f"`identify` needs packages that the onboard install leaves out: pip install {' '.join(missing)}"
+            "`identify` needs Plotly, which the onboard install leaves out: pip install plotly"
         )
     from flightstack.identify import config_file
     from flightstack.identify import result as fitting

@@ -76,8 +76,10 @@ def params(
             changes = parameters.needed_changes(connection, config)
         else:
             changes = parameters.changes_to(connection, config, saved)
+        # A pin's limits are written again after its function, even if they are right.
+        wrong = [change for change in changes if change.differs]
         if changes and not as_json:
-            rows = [(c.name, f"{c.present.value:.9g}", f"{c.wanted:.9g}", c.why) for c in changes]
+            rows = [(c.name, f"{c.present.value:.7g}", f"{c.wanted:.7g}", c.why) for c in wrong]
             print_table(("parameter", "is", "should be", "why"), rows)
         if (
             saved is None
@@ -92,21 +94,21 @@ def params(
         if not changes:
             echo("PX4's parameters need no change.")
         elif action == "diff":
-            echo(f"{len(changes)} differ. `flightstack params apply` writes them.")
+            echo(f"{len(wrong)} differ. `flightstack params apply` writes them.")
         else:
             if saved is None:
                 _spare_analogue_servos(config, source, overrides, {c.name for c in changes})
             backup = _back_up(config, connection, changes)
             echo(f"Saved the old values in {backup}.")
             parameters.make_changes(connection, changes)
-            echo(f"Wrote {len(changes)}, and read each back.")
+            echo(f"Wrote {len(wrong)}, and read each back.")
             due = any(change.reboot for change in changes)
         if reboot and _reboot(connection, echo):
             due = False
         if due:
             echo("PX4 must be rebooted before flight: cycle its power, or add --reboot.")
     if as_json:
-        listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in changes]
+        listed = [{"name": c.name, "was": c.present.value, "wanted": c.wanted} for c in wrong]
         print_json({"changes": listed, "backup": backup, "reboot_due": due})
     return int(action == "diff" and bool(changes))
 

@@ -93,7 +93,8 @@ def _tilt(bench: ServoBench) -> int:
 
 def _calibrate(bench: ServoBench, path: Path, rotors: tuple[int, ...], points: int) -> int:
     click.echo(
-        "Leading edge up is positive. Type stop before a linkage binds, to end that direction."
+        "Leading edge up is positive. Type stop before a linkage binds, to end that direction.\n"
+        "Type back to take the last reading again."
     )
     for number in rotors:
         table = bench.calibrate(

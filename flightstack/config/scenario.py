@@ -56,6 +56,7 @@ FaultKind = Literal[
     "foreign_traffic",
     "delay",
     "slow_servo",
+    "loose_servo",
     "stuck_servo",
     "jammed_servo",
     "slipping_belt",

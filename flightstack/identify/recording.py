@@ -43,6 +43,8 @@ HELD_OUT: Final = (0.6, 0.72)
 class Recording:
     """Signals at `RATE_HZ`, with time along the last axis. Stretches follow each other directly."""
 
+    # On the log's clock.
+    time: Array
     # The commanded blade pitch of rotors 1 to 4, in rad.
     command: Array
     # The pitch that PX4's rate loop adds for the rate that is sent with it, and takes off for its gyro.
@@ -76,8 +78,13 @@ class Recording:
         """A weight from 0 to 1 for each sample in the fit, and a mask of the samples held out."""
         share = np.cumsum(self.usable) / self.usable.sum()
         held_out = self.usable & (share > HELD_OUT[0]) & (share <= HELD_OUT[1])
-        inside = ndimage.distance_transform_edt(self.usable & ~held_out) / (TAPER_S * RATE_HZ)
-        return np.sin(0.5 * np.pi * np.minimum(inside, 1.0)) ** 2, held_out
+        return tapered(self.usable & ~held_out), held_out
+
+
+def tapered(mask: Array) -> Array:
+    """Weights from 0 to 1, which rise smoothly from the edges of the samples that are marked."""
+    inside = ndimage.distance_transform_edt(mask) / (TAPER_S * RATE_HZ)
+    return np.asarray(np.sin(0.5 * np.pi * np.minimum(inside, 1.0)) ** 2)
 
 
 def record(flights: list[tuple[Config, Ticks]], config: Config) -> Recording | None:
@@ -150,6 +157,7 @@ def _resampled(ticks: Ticks, flown: Config, config: Config, number: int) -> Reco
     usable &= ~(np.abs(speeds / speed - 1.0) > MAX_SPEED_CHANGE)
     usable &= (grid > time[0] + SETTLE_S) & (grid < time[-1] - BEFORE_END_S)
     return Recording(
+        grid,
         command,
         px4_gains @ px4_rate,
         px4_gains @ px4_gyro,

@@ -33,6 +33,19 @@ class Response(NamedTuple):
     airspeed: float
 
 
+class Defects(NamedTuple):
+    """What identification takes for granted: the mass, and four servos that are alike."""
+
+    # The true mass over the config's.
+    mass_factor: float = 1.0
+    # What each servo has beyond the lag and the backlash that all share.
+    lags: tuple[float, ...] = (0.0,) * 4
+    plays: tuple[float, ...] = (0.0,) * 4
+
+
+NO_DEFECTS: Final = Defects()
+
+
 class Model:
     """The measured parts of the vehicle, such as its mass and its arms, come from the config."""
 
@@ -55,7 +68,7 @@ class Model:
         # A Gaussian window, which has no lag.
         self._gust_filter = np.exp(0.5 * (GUST_AVERAGE_S * self._s) ** 2)
 
-    def response(self, u: Unknowns) -> Response:
+    def response(self, u: Unknowns, defects: Defects = NO_DEFECTS) -> Response:
         """The IMU's readings, and the model's."""
         data, airframe, vehicle = self.recording, self._airframe, self._vehicle
         x, y, z = u.mount_roll, u.mount_pitch, u.mount_yaw
@@ -74,7 +87,7 @@ class Model:
         forward, sideways = (gusty[0] - r * right) * across, (gusty[1] + r * ahead) * across
         climb = (q * ahead - p * right - gusty[2]) * vehicle.axial_inflow / tip_speed
         thrust, torque, drag, advancing, upwind = self._rotors(
-            u, self._blades(u), climb, forward * forward + sideways * sideways
+            u, self._blades(u, defects), climb, forward * forward + sideways * sideways
         )
         scale = vehicle.air_density_kg_m3 * math.pi * (radius * tip_speed) ** 2
         scale = scale * (1.0 - self._droop(u, torque.mean(axis=0))) ** 2
@@ -83,14 +96,15 @@ class Model:
         roll = -(right * thrust + advancing * forward + upwind * sideways).sum(axis=0)
         pitch = (ahead * thrust + upwind * forward - advancing * sideways).sum(axis=0)
         yaw = (radius * spin * torque + drag * (right * forward - ahead * sideways)).sum(axis=0)
-        rotor_drag = drag.sum(axis=0) * scale * across / airframe.mass
+        mass = airframe.mass * defects.mass_factor
+        rotor_drag = drag.sum(axis=0) * scale * across / mass
         mean_drag = float(rotor_drag[data.usable].mean())
         in_plane = u.drag + rotor_drag - mean_drag
         ixx, iyy, izz = np.exp(u[:3])
         predicted = [
             -in_plane * steady[0],
             -in_plane * steady[1],
-            -scale * thrust.sum(axis=0) / airframe.mass - (u.drag - mean_drag) * gusty[2],
+            -scale * thrust.sum(axis=0) / mass - (u.drag - mean_drag) * gusty[2],
             (scale * roll - (izz - iyy) * q * r) / ixx,
             (scale * pitch - (ixx - izz) * p * r) / iyy,
             (scale * yaw - (iyy - ixx) * p * q) / izz,
@@ -102,9 +116,9 @@ class Model:
     def _filtered(self, spectrum: Array, gain: Array) -> Array:
         return np.asarray(fft.irfft(spectrum * gain, self._length)[..., : self._count])
 
-    def _blades(self, u: Unknowns) -> Array:
+    def _blades(self, u: Unknowns, defects: Defects) -> Array:
         """The true pitch of each rotor."""
-        lagged = u.servo_lag * self._s
+        lagged = np.maximum(u.servo_lag + np.array(defects.lags), 0.0)[:, None] * self._s
         servo = np.exp(-self._airframe.frame_wait * self._s) / (
             1.0 + lagged + u.servo_shape * lagged**2
         )
@@ -113,7 +127,8 @@ class Model:
         # An uneven linkage changes a blade's travel about the hover. The trim takes up the rest.
         uneven = np.array([[u.linkage_1], [u.linkage_2], [u.linkage_3], [u.linkage_4]])
         shaft += (uneven - uneven.mean()) * (shaft - self._airframe.hover_collective)
-        return np.asarray(behind_backlash(shaft, u.backlash) + trims)
+        play = np.maximum(u.backlash + np.array(defects.plays), 0.0)[:, None]
+        return np.asarray(behind_backlash(shaft, play) + trims)
 
     def _airspeeds(self, force: Array, drag: float) -> tuple[Array, Array]:
         """The airspeed in the IMU's axes: against each stretch's mean wind, and with the gusts too.
@@ -173,7 +188,7 @@ class Model:
         return self._filtered(change, 2.0 * u.droop * rate * self._s / (self._s + rate) ** 2)
 
 
-def behind_backlash(shaft: Array, play: float) -> Array:
+def behind_backlash(shaft: Array, play: float | Array) -> Array:
     """The position of a blade that a shaft drags along, with this much free play between them.
 
     Each sample clamps the blade to a range. Two clamps in a row are one clamp, so the whole history is

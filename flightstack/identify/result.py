@@ -18,14 +18,13 @@ from flightstack.identify.instruments import BAND_EDGES_HZ
 from flightstack.identify.margins import Margins, loop_margins
 from flightstack.identify.recording import MIN_STRETCH_S, RATE_HZ, record
 from flightstack.identify.response import DOWN, PITCH, ROLL, YAW
+from flightstack.identify.same_vehicle import MEASURED, require_one_vehicle
 from flightstack.identify.ticks import MIN_HEIGHT_M, Array, read_ticks
 from flightstack.logs.header import Setup
 from flightstack.settings import load_config
 
 # The pieces of about 40 s that are fitted, of all the logs together. Each log has at least two.
 MAX_PIECES: Final = 6
-# Logs are of one vehicle only if their configs agree in what a user measures.
-_MEASURED: Final = ("mass_kg", "rotor_radius_m", "blade_chord_m", "blades")
 # Above this airspeed the wind adds to the thrust.
 WINDY_M_S: Final = 2.0
 # Yaw answers so weakly that above this frequency a plot would show only the gyro's noise.
@@ -71,15 +70,14 @@ def identify(
 ) -> Identification:
     """The mass and geometry come from `config`, or else from the logs. Raises FlightstackError."""
     logs = [read_ticks(path, max(MAX_PIECES // len(paths), 2)) for path in paths]
+    require_one_vehicle(paths, [setup for setup, _, _ in logs])
     setup, notes = logs[0][0], []
+    notes += [
+        "These flights were simulated, so the fit says nothing of a real vehicle."
+    ] * setup.simulated
     for path, (other, ticks, cut) in zip(paths, logs, strict=True):
         known = (config or setup.config).vehicle
-        differing = [k for k in _MEASURED if getattr(other.config.vehicle, k) != getattr(known, k)]
-        if differing and config is None:
-            raise InputError(
-                f"{path}: its vehicle.{differing[0]} differs from that of {paths[0]}. If both are "
-                "the same vehicle, give its config with --config"
-            )
+        differing = [k for k in MEASURED if getattr(other.config.vehicle, k) != getattr(known, k)]
         notes += [
             f"{path.name} was flown with another vehicle.{k}; --config's is used."
             for k in differing

@@ -21,7 +21,7 @@ Array = NDArray[Any]
 # Named columns, with one row for each tick.
 Ticks = dict[str, Array]
 
-_TOPICS: Final = (
+TOPICS: Final = (
     topics.INPUT.name,
     topics.OUTPUT.name,
     topics.POSITION.name,
@@ -51,7 +51,7 @@ class Collector:
 
     def add(self, piece: dict[str, Records]) -> None:
         """Take in the next piece from a `LogReader`."""
-        if not all(name in piece for name in _TOPICS):
+        if not all(name in piece for name in TOPICS):
             return
         ticks = _free_flight(piece)
         if len(ticks["time"]) > 1:
@@ -75,12 +75,7 @@ class Collector:
 def read_ticks(path: Path, most: int) -> tuple[header.Setup, Ticks, bool]:
     """A log's set-up, its free flight, and whether it was cut short. Raises InputError."""
     reader, collector = LogReader(path), Collector(most)
-    try:
-        with np.errstate(all="ignore"):
-            for piece in reader.pieces(_TOPICS):
-                collector.add(piece)
-    except (ValueError, IndexError, TypeError) as error:
-        raise InputError(f"{path}: a topic is not as its name promises: {error}") from None
+    reader.feed(TOPICS, collector.add)
     setup = header.read_setup(reader.info, str(path))
     if setup is None and reader.info.get("sys_name", "flightstack") == "flightstack":
         raise InputError(f"{path}: the log is cut off before the end of its header")

@@ -58,6 +58,7 @@ class Connection:
         # The last bytes that came before an autopilot was found.
         self.unbound_bytes = b""
         self.firmware: tuple[int, int, int] | None = None
+        self.uid = 0
         self.parameters: deque[messages.Fields] = deque(maxlen=200)
         self.station: int | None = None
         self.station_buttons = (-1e9, 0)
@@ -131,7 +132,8 @@ class Connection:
             elif frame.id == _PARAMETER.id:
                 self._take_parameter(_PARAMETER.unpack(frame.payload))
             elif frame.id == _VERSION.id:
-                packed = _VERSION.unpack(frame.payload)["flight_sw_version"]
+                version = _VERSION.unpack(frame.payload)
+                packed, self.uid = version["flight_sw_version"], version["uid"]
                 self.firmware = (packed >> 24, packed >> 16 & 255, packed >> 8 & 255)
         for system, component, _ in self.parser.unknown:
             if system == self.system and component == self.component:
@@ -237,7 +239,7 @@ class Connection:
         return None
 
     def identify(self) -> None:
-        """Request AUTOPILOT_VERSION, which sets `firmware`."""
+        """Request AUTOPILOT_VERSION, which sets `firmware` and the board's `uid`."""
         if not self.request("AUTOPILOT_VERSION"):
             self.firmware = None
 

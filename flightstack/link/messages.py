@@ -33,6 +33,8 @@ _BY_NAME: Final = {kind.msgname: kind for kind in _BY_ID.values()}
 CRC_EXTRA: Final = {number: bytes([kind.crc_extra]) for number, kind in _BY_ID.items()}
 
 AUTOPILOT_COMPONENT: Final = 1
+# The unique id that the emulator gives as its own, so that a log says what it flew.
+EMULATOR_UID: Final = int.from_bytes(b"emulator")
 COMPANION_COMPONENT: Final = 191
 PX4_AUTOPILOT: Final = 12
 GROUND_STATION: Final = 6

@@ -13,6 +13,7 @@ from flightstack.config.scenario import Scenario
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
+from flightstack.link.messages import EMULATOR_UID
 from flightstack.logs import ulog
 from flightstack.logs.migration import with_added_settings
 from flightstack.logs.topics import LOG_VERSION
@@ -22,6 +23,7 @@ from flightstack.version import VERSION
 SETUP_KEY = "flightstack_setup"
 START_KEY = "flightstack_start"
 CONFIG_KEY = "flightstack_config"
+BOARD_KEY = "flightstack_board"
 RESULT_KEY = "flightstack_result"
 
 
@@ -37,6 +39,19 @@ class Setup:
     from_ground: bool
     # The built-in name or the path of the config. It is empty if the log does not say.
     config_name: str = ""
+    # The autopilot's unique id, in hexadecimal. It is empty if the log does not say.
+    board: str = ""
+
+    @property
+    def simulated(self) -> bool:
+        """Whether a simulated plant was flown, as `fly` also does against the emulator or in HITL."""
+        px4 = self.config.px4
+        return (
+            self.source != "fly"
+            or px4.sitl
+            or px4.bank == "HITL"
+            or self.board == f"{EMULATOR_UID:x}"
+        )
 
 
 def describe(mission: Mission, source: str) -> bytes:
@@ -82,6 +97,7 @@ def read_setup(info: dict[str, str], name: str) -> Setup | None:
         words = (str(setup["version"]), str(setup["source"]))
         config = from_values(with_added_settings(setup["config"]))
         law, from_ground = str(setup["law"]), setup.get("from_ground", True)
-        return Setup(*words, config, law, scenario, from_ground, info.get(CONFIG_KEY, ""))
+        names = info.get(CONFIG_KEY, ""), info.get(BOARD_KEY, "")
+        return Setup(*words, config, law, scenario, from_ground, *names)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{name}: the log's header is cut short or damaged: {error}") from None

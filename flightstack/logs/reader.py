@@ -4,7 +4,7 @@ pyulog holds a whole log in Python objects, which an hour's flight does not fit.
 """
 
 import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Final
 
@@ -56,6 +56,15 @@ class LogReader:
                 self.cut = bool(rest)
         except OSError as error:
             raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
+
+    def feed(self, wanted: Collection[str], take: Callable[[dict[str, Records]], None]) -> None:
+        """Give each piece to `take`. Raises InputError if it cannot make sense of one."""
+        try:
+            with np.errstate(all="ignore"):
+                for piece in self.pieces(wanted):
+                    take(piece)
+        except (ValueError, IndexError, TypeError) as error:
+            raise InputError(f"{self.path}: a topic is not as its name promises: {error}") from None
 
     def _scan(self, data: bytes) -> tuple[dict[int, list[int]], int]:
         offsets: dict[int, list[int]] = {}

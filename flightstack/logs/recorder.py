@@ -59,6 +59,8 @@ class Recorder(Observer):
             self._description = (mission, header.describe(mission, self._source))
         parts = [ulog.file_start(), self._description[1], ulog.info(header.START_KEY, start.value)]
         parts += [ulog.info(header.CONFIG_KEY, self.config_name)] * bool(self.config_name)
+        if self.connection is not None and self.connection.uid:
+            parts.append(ulog.info(header.BOARD_KEY, f"{self.connection.uid:x}"))
         parts += [topic.definition() for topic in used] + [topic.subscription() for topic in used]
         spool = self._spool = Spool(Store(self._settings), self._patient)
         self._put = spool.add_file(

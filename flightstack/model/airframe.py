@@ -41,7 +41,9 @@ class Airframe:
         frame_wait = 0.5 / vehicle.servo_frame_hz if vehicle.servo_frame_hz else 0.0
         self.frame_wait: float = frame_wait
         self.delay = vehicle.delay_ms / 1000.0
-        self.limit = _reachable_collective(vehicle)
+        # The largest blade pitch, and the key under `vehicle` that sets it.
+        limit, self.limit_key = _reachable_collective(vehicle)
+        self.limit = math.radians(limit)
         a, b, c, d = vehicle.rotors
         self.ahead: PerRotor = (a.x_m, b.x_m, c.x_m, d.x_m)
         self.right: PerRotor = (a.y_m, b.y_m, c.y_m, d.y_m)
@@ -237,10 +239,11 @@ class Airframe:
         return 1.0 - math.exp(-dt / self.servo_lag) if self.servo_lag > 0.0 else 1.0
 
 
-def _reachable_collective(vehicle: Vehicle) -> float:
-    """Return the collective limit, reduced to what each calibrated linkage reaches both ways."""
-    reach = [vehicle.collective_limit_deg]
-    for rotor in vehicle.rotors:
-        if measured := [degrees for _, degrees in rotor.calibration_deg]:
-            reach += [max(measured), -min(measured)]
-    return math.radians(min(reach))
+def _reachable_collective(vehicle: Vehicle) -> tuple[float, str]:
+    """Return the collective limit in deg, reduced to what each calibrated linkage reaches both ways; and its key."""
+    limit, key = vehicle.collective_limit_deg, "collective_limit_deg"
+    for number, rotor in enumerate(vehicle.rotors, 1):
+        measured = [degrees for _, degrees in rotor.calibration_deg]
+        if measured and (reach := min(max(measured), -min(measured))) < limit:
+            limit, key = reach, f"rotor_{number}.calibration_deg"
+    return limit, key

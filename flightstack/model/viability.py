@@ -15,7 +15,7 @@ from flightstack.model.mixer import Mixer
 MIN_THRUST_TO_WEIGHT = 1.1
 # About Mach 0.8. A higher figure is nearly always a speed given in rpm.
 MAX_TIP_SPEED_M_S = 270.0
-_THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s", "collective_limit_deg")
+_THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s")
 
 
 def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
@@ -44,7 +44,7 @@ def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
             f"the vehicle cannot hover: full collective ({math.degrees(airframe.limit):.1f} deg) "
             f"lifts {ratio:.2f} times its weight, and it needs {MIN_THRUST_TO_WEIGHT}"
         )
-        yield [f"vehicle.{key}" for key in _THRUST_KEYS], cause
+        yield [f"vehicle.{key}" for key in (*_THRUST_KEYS, airframe.limit_key)], cause
     reach = vehicle.rotor_radius_m + max(math.hypot(r.x_m, r.y_m) for r in vehicle.rotors)
     if max(vehicle.inertia_kg_m2) > vehicle.mass_kg * reach**2:
         cause = "the inertia is more than if all the mass were at the blade tips"

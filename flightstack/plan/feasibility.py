@@ -148,7 +148,7 @@ class _Limits:
             collective = abs(airframe.pitch_in_climb(coefficient, climb))
         if collective > airframe.limit:
             return (
-                f"it needs {math.degrees(collective):.1f} deg of collective, over "
-                f"vehicle.collective_limit_deg = {math.degrees(airframe.limit):g}"
+                f"it needs {math.degrees(collective):.1f} deg of collective, over the "
+                f"{math.degrees(airframe.limit):g} deg that vehicle.{airframe.limit_key} allows"
             )
         return ""

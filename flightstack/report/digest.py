@@ -7,13 +7,13 @@ from typing import Any, Final
 
 import numpy as np
 
-from flightstack.errors import InputError
-from flightstack.identify.ticks import Collector
+from flightstack.diagnosis.verdict import Evidence
 from flightstack.logs import flyers, header, topics
 from flightstack.logs.reader import LogReader, Records
 from flightstack.report.series import Array, Series
-from flightstack.report.signals import WANTED, flown_by_px4, place, signals
+from flightstack.report.signals import WANTED, flown_by_px4, mode_name, place, signals
 from flightstack.report.spectrum import Spectrum
+from flightstack.report.step_response import StepResponse
 
 TICK_BYTES: Final = 700
 FLIP_SPAN_S: Final = 0.8
@@ -32,8 +32,9 @@ class Digest:
         self.series: dict[tuple[str, str, str], Series] = {}
         self.spectra = {"before the notches": Spectrum(), "after the notches": Spectrum()}
         self.flown_by: list[flyers.Stretch] = []
-        # The liveliest 40 s of free flight, which show whether the vehicle is as configured.
-        self.free_flight = Collector(1)
+        # When each mode began, with its name.
+        self.modes: list[tuple[float, str]] = []
+        self.step_response, self._evidence = StepResponse(), Evidence()
         self.flip: Array | None = None
         self.first, self.last, self.zero = math.inf, -math.inf, math.nan
         self.ticks = self.saturated = self.overruns = 0
@@ -45,13 +46,11 @@ class Digest:
         self._bucket = (
             2 * (path.stat().st_size if path.is_file() else 0) // (TICK_BYTES * points) + 1
         )
-        try:
-            with np.errstate(all="ignore"):
-                for piece in self.reader.pieces(WANTED):
-                    self._take(piece)
-        except (ValueError, IndexError, TypeError) as error:
-            raise InputError(f"{path}: a topic is not as its name promises: {error}") from None
+        self.reader.feed(WANTED, self._take)
         self.setup = header.read_setup(self.reader.info, str(path))
+        self.verdict = (
+            self._evidence.verdict(self.reader, self.setup.config) if self.setup else None
+        )
         self.zero = self.first if math.isnan(self.zero) else self.zero
         self.poses = np.concatenate([np.zeros((0, 8)), *self._poses])
         self.poses = self.poses[:: len(self.poses) // (2 * points) + 1]
@@ -74,7 +73,8 @@ class Digest:
         self.series.setdefault(key, Series(self._bucket)).add(t, y)
 
     def _take(self, piece: dict[str, Records]) -> None:
-        self.free_flight.add(piece)
+        self._evidence.add(piece)
+        self.step_response.add(piece)
         for topic, records in piece.items():
             t = records["timestamp"] * 1e-6
             self.first, self.last = min(self.first, t[0]), max(self.last, t[-1])
@@ -99,6 +99,13 @@ class Digest:
         changes = np.flatnonzero(np.diff(modes))
         for row in np.unique([0, *changes, *changes + 1, len(modes) - 1]):
             flyers.extend(self.flown_by, 1e-6 * float(outputs["timestamp"][row]), int(modes[row]))
+        steering = 256 * modes.astype(int) + outputs["pilot_mode"]
+        for row in np.flatnonzero(np.diff(steering, prepend=-1))[
+            : flyers.MAX_STRETCHES - len(self.modes)
+        ]:
+            name = mode_name(int(modes[row]), int(outputs["pilot_mode"][row]))
+            if not self.modes or name != self.modes[-1][1]:
+                self.modes.append((1e-6 * float(outputs["timestamp"][row]), name))
         self.saturated += int(ours["saturated"].sum())
         self.peak_collective = np.abs(ours["collective"]).max(initial=self.peak_collective)
         self.worst_tick = max(self.worst_tick, float(outputs["busy"].max()))

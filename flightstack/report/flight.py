@@ -1,39 +1,47 @@
 """The report of one flight, or of two laid over each other."""
 
 import math
-from collections.abc import Sequence
-from importlib.util import find_spec
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
 
 from flightstack.config.vehicle import Vehicle
-from flightstack.errors import FlightstackError, InputError
+from flightstack.diagnosis import vitals
+from flightstack.diagnosis.mechanics import in_band
+from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, figure_rows
+from flightstack.identify.response import PITCH, ROLL
 from flightstack.logs.flyers import COMPANION
-from flightstack.logs.header import RESULT_KEY
+from flightstack.model.airframe import Airframe
 from flightstack.report import flip_picture
 from flightstack.report.digest import Digest
-from flightstack.report.page import element, page, plot, table
-from flightstack.report.series import packed
+from flightstack.report.page import element, folded, page, table
+from flightstack.report.series import Array, packed
+from flightstack.report.settings import settings_html
 from flightstack.report.signals import PLOTS
-from flightstack.step.events import Severity
+from flightstack.report.verdict import verdict_html, words_of
 
 POINTS: Final = 9000
 MAX_EVENTS: Final = 2000
-_SOURCES: Final = {
-    "sim": "in simulation",
-    "hil": "on the emulated Pixhawk",
-    "px4": "on PX4 SITL",
-    "pixhawk": "on PX4 with a simulated plant",
-    "fly": "by `fly`",
-}
+# Of the events, only this many of the gravest are marked on the time axis.
+MAX_MARKS: Final = 80
 _STYLES: Final = {0: "bad", 1: "bad", 2: "bad", 3: "bad", 4: "warn"}
-_PLAYER: Final = """<section><h3>The path in 3-D, and playback</h3><canvas id="scene"></canvas>
+_TITLES: Final = PLOTS | {
+    "step": "Step response of the body rates",
+    "spectrum": "The gyro's spectrum, rad/s",
+    "spectrogram": "The gyro's spectrogram, before the notches",
+    "flip": "The first flip, in the plane that it turns in, m",
+}
+_HINT: Final = (
+    "Drag to zoom, and double-click to zoom out. The time axes move together. The bands are the modes, "
+    "and the marks above them are the events."
+)
+_PLAYER: Final = """<canvas id="scene"></canvas>
 <div class="controls"><button id="play">Play</button><input id="clock" type="range" step="any" aria-label="time">
 <select id="speed" aria-label="speed"><option>0.1</option><option selected>1</option><option>10</option></select>
-<span id="time"></span></div><p class="note">Drag to turn it, and scroll to zoom.</p></section>"""
+<span id="time"></span></div><p class="note">Drag to turn it, and scroll to zoom.</p>"""
 
 
 def read_logs(paths: Sequence[Path]) -> list[Digest]:
@@ -49,55 +57,70 @@ def read_logs(paths: Sequence[Path]) -> list[Digest]:
 
 
 def flight_page(digests: list[Digest]) -> str:
-    """Return the report as HTML: the verdict, the figures, the events and the plots."""
+    """Return the report as HTML. The plots are folded away, but for the evidence of the worst finding."""
     labels = [""] if len(digests) == 1 else ["A: ", "B: "]
-    body = []
-    for label, digest in zip(labels, digests, strict=True):
-        style, words = _verdict(digest)
-        body += [
-            element("p", label + words, f"verdict {style}"),
-            element("p", _description(digest), "note"),
-            _drift(digest, label),
-        ]
+    labelled = list(zip(digests, labels, strict=True))
+    data = _drawings(labelled)
+    drawn = [name for name in _TITLES if data["plots"].get(name) or data.get(name)]
+    evidence = {d.verdict.findings[0].plot for d in digests if d.verdict and d.verdict.findings}
     figures = [dict(_figures(digest)) for digest in digests]
     names = dict.fromkeys(name for column in figures for name in column)
     rows = [(name, *(column.get(name, "") for column in figures)) for name in names]
-    body += [
+    setups = [digest.setup for digest in digests if digest.setup]
+    body = [
+        *(verdict_html(digest, label, drawn) for digest, label in labelled),
         '<div class="pair"><section><h2>Figures</h2>',
-        table(("", *(x[:1] or "value" for x in labels)), rows),
+        table(("", *(label[:1] or "value" for label in labels)), rows),
+        f"</section><section>{_flown_by(digests, labels)}<h2>Events</h2>{_events(labelled)}</section></div>",
+        f"<h2>Settings</h2>{settings_html(setups)}" if len(setups) == len(digests) else "",
+        f"<h2>Plots</h2>{element('p', _HINT, 'note')}",
+        *(
+            folded(_TITLES[name], f'<div class="plot" id="{name}"></div>', name in evidence)
+            for name in drawn
+        ),
+        folded("The path in 3-D, and playback", _PLAYER) * bool(data["scenes"]),
     ]
-    body += [
-        "</section><section>",
-        _flown_by(digests, labels),
-        "<h2>Events</h2>",
-        _events(digests, labels),
-        "</section></div><h2>Plots</h2>",
-    ]
-    body.append(
-        element(
-            "p", "Drag to zoom, and double-click to zoom out. The time axes move together.", "note"
-        )
-    )
-    plots = {name: _lines(name, digests, labels) for name in PLOTS}
-    body += [plot(name, PLOTS[name]) for name, lines in plots.items() if lines]
-    spectra = [
-        {"name": label + name, "x": packed(line[0]), "y": packed(line[1])}
-        for digest, label in zip(digests, labels, strict=True)
-        for name, spectrum in digest.spectra.items()
-        if (line := spectrum.line()) is not None
-    ]
-    body += [plot("spectrum", "The gyro's spectrum, rad/s")] * bool(spectra)
-    flips = [
-        _flip(digest, label)
-        for digest, label in zip(digests, labels, strict=True)
-        if digest.flip is not None
-    ]
-    body += [plot("flip", "The first flip, in the plane that it turns in, m")] * bool(flips)
-    scenes = [_scene(digest) for digest in digests if len(digest.poses)]
-    body += [_PLAYER] * bool(scenes)
-    title = " and ".join(digest.path.name for digest in digests)
-    drawn = {"plots": plots, "spectra": spectra, "flips": flips, "scenes": scenes}
-    return page(title, "\n".join(body), drawn)
+    return page(" and ".join(digest.path.name for digest in digests), "\n".join(body), data)
+
+
+def _drawings(labelled: list[tuple[Digest, str]]) -> dict[str, Any]:
+    """What the page's script draws. The modes, the marks and the spectrogram are the first log's."""
+    first, plots = labelled[0][0], {name: list[dict[str, Any]]() for name in PLOTS}
+    for index, (digest, label) in enumerate(labelled):
+        for (name, line, role), t, y in _lines(digest):
+            values = {"t": packed(t - digest.zero), "y": packed(y)}
+            plots[name].append({"line": line, "role": role, "label": label, "log": index, **values})
+
+    def curve(name: str, x: Array, y: Array) -> dict[str, str]:
+        return {"name": name, "x": packed(x), "y": packed(y)}
+
+    data: dict[str, Any] = {
+        "plots": plots,
+        "modes": [(start - first.zero, name) for start, name in [*first.modes, (first.last, "")]],
+        "marks": _gravest(labelled[:1], MAX_MARKS),
+        "step": [
+            curve(label + axis, x, y)
+            for d, label in labelled
+            for axis, x, y in d.step_response.lines()
+        ],
+        "spectrum": [
+            curve(label + name, *mean)
+            for digest, label in labelled
+            for name, spectrum in digest.spectra.items()
+            if (mean := spectrum.line()) is not None
+        ],
+        "flip": [_flip(digest, label) for digest, label in labelled if digest.flip is not None],
+        "scenes": [_scene(digest) for digest, _ in labelled if len(digest.poses)],
+    }
+    if (picture := first.spectra["before the notches"].spectrogram()) is not None:
+        t, hertz, amplitude = picture
+        levels = np.log10(np.maximum(amplitude, 1e-4))
+        data["spectrogram"] = {
+            "t": packed(t - first.zero),
+            "hertz": packed(hertz),
+            "levels": packed(levels),
+        }
+    return data
 
 
 def flip_svg(digest: Digest) -> str:
@@ -115,76 +138,6 @@ def _vehicle(digest: Digest) -> Vehicle:
     return digest.setup.config.vehicle if digest.setup else Vehicle()
 
 
-def _words(text: str) -> str:
-    """Return a logged message without the bracketed event name at its start."""
-    return text.partition("] ")[2] if text.startswith("[") and "] " in text else text
-
-
-def _verdict(digest: Digest) -> tuple[str, str]:
-    if digest.setup is None:
-        return (
-            "warn",
-            "Not a flightstack log. It lacks the collectives, the timing and the link, but has the rest.",
-        )
-    errors = [_words(text) for _, level, text in digest.reader.texts if level <= Severity.ERROR]
-    if crash := digest.result.get("crash"):
-        return "bad", f"Crashed: {crash}."
-    if errors:
-        return "bad", f"Not completed. {errors[0]}."
-    if RESULT_KEY not in digest.reader.info:
-        return "warn", "The log ends before the flight did."
-    if digest.reader.dropouts:
-        return "warn", "Completed, but the log lost some data."
-    return "good", "Completed."
-
-
-def _description(digest: Digest) -> str:
-    setup, info = digest.setup, digest.reader.info
-    if setup is None:
-        maker = (
-            " ".join(info.get(key, "") for key in ("sys_name", "ver_hw")).strip()
-            or "an unknown system"
-        )
-        return f"{digest.path.name}: {len(digest.reader.counts)} topics, from {maker}."
-    flight = setup.scenario.name if setup.scenario else "a flight"
-    where = _SOURCES.get(setup.source, setup.source)
-    return f"{digest.path.name}: {flight}, flown {where} with {setup.law}; flightstack {setup.version}."
-
-
-def _drift(digest: Digest, label: str) -> str:
-    """A warning if the vehicle is not as its config says, or else a note of what was compared."""
-    if digest.setup is None:
-        return ""
-    if find_spec("scipy") is None:
-        return element("p", "To compare the vehicle with its config: pip install scipy", "note")
-    from flightstack.identify.drift import find_drift
-
-    try:
-        drift = find_drift(digest.setup.config, digest.free_flight.ticks(digest.reader))
-    except FlightstackError as error:
-        return element(
-            "p", f"The vehicle is not compared with its config, because {error}.", "note"
-        )
-    if drift is None:
-        return element(
-            "p",
-            "The flight is too short or too low to compare the vehicle with its config.",
-            "note",
-        )
-    parts = []
-    if drift.drifted:
-        advice = (
-            "Weigh and inspect it, then fly the scenario `identify` and run `flightstack identify`."
-        )
-        words = (
-            f"{label}The vehicle has drifted from its config: {'; '.join(drift.drifted)}. {advice}"
-        )
-        parts.append(element("p", words, "verdict warn"))
-    notes = [f"As configured: {', '.join(drift.agreed)}."] * bool(drift.agreed)
-    notes += [f"This flight does not show {', or '.join(drift.unseen)}."] * bool(drift.unseen)
-    return "".join(parts + [element("p", " ".join(notes), "note")] * bool(notes))
-
-
 def _figures(digest: Digest) -> list[tuple[str, str]]:
     given = digest.result.get("figures")
     true = (
@@ -199,6 +152,9 @@ def _figures(digest: Digest) -> list[tuple[str, str]]:
     ]
     if not digest.ticks:
         return rows
+    if digest.verdict and (hover := digest.verdict.hover_collective_deg) is not None:
+        configured = math.degrees(Airframe(_vehicle(digest)).hover_collective)
+        rows.append(("hover collective", f"{hover:.1f} deg; the config gives {configured:.1f}"))
     if not math.isnan(digest.setpoint_error):
         rows.append(("estimate from setpoint, RMS", f"{1e3 * digest.setpoint_error:.1f} mm"))
     rows += [
@@ -222,31 +178,52 @@ def _flown_by(digests: list[Digest], labels: list[str]) -> str:
     return ("<h2>Who flew</h2>" + table(("from, s", "to, s", "who"), rows, styles)) * any(styles)
 
 
-def _events(digests: list[Digest], labels: list[str]) -> str:
+def _gravest(labelled: list[tuple[Digest, str]], count: int) -> list[tuple[float, int, str]]:
+    """The time, the severity and the words of this many events at most, in the order of time."""
     events = [
-        (stamp * 1e-6 - digest.zero, level, label + (_words(text) if digest.setup else text))
-        for digest, label in zip(digests, labels, strict=True)
+        (stamp * 1e-6 - digest.zero, level, label + (words_of(text) if digest.setup else text))
+        for digest, label in labelled
         for stamp, level, text in digest.reader.texts
     ]
-    kept = sorted(
-        sorted(events, key=lambda event: event[1])[:MAX_EVENTS], key=lambda event: event[0]
-    )
+    return sorted(sorted(events, key=lambda event: event[1])[:count], key=lambda event: event[0])
+
+
+def _events(labelled: list[tuple[Digest, str]]) -> str:
+    kept = _gravest(labelled, MAX_EVENTS)
+    left_out = sum(len(digest.reader.texts) for digest, _ in labelled) - len(kept)
     rows = [(f"{round(t, 2) + 0.0:.2f}", text) for t, _, text in kept]
-    more = element("p", f"The mildest {len(events) - len(kept)} are left out.", "note") * (
-        len(events) > len(kept)
-    )
+    more = element("p", f"The mildest {left_out} are left out.", "note") * bool(left_out)
     return table(("t, s", "event"), rows, [_STYLES.get(level, "") for _, level, _ in kept]) + more
 
 
-def _lines(name: str, digests: list[Digest], labels: list[str]) -> list[dict[str, Any]]:
-    lines = []
-    for index, (digest, label) in enumerate(zip(digests, labels, strict=True)):
-        for (where, line, role), series in digest.series.items():
-            if where == name:
-                t, y = series.whole(digest.points)
-                values = {"t": packed(t - digest.zero), "y": packed(y)}
-                lines.append({"line": line, "role": role, "label": label, "log": index, **values})
-    return lines
+def _lines(digest: Digest) -> Iterator[tuple[tuple[str, str, str], Array, Array]]:
+    """Each line against time, with its plot, its name and its role."""
+    for key, series in digest.series.items():
+        yield key, *series.whole(digest.points)
+    if digest.verdict is None or not (windows := digest.verdict.windows):
+        return
+    yield ("loss", "% lost", ""), windows["time"], 100.0 * windows["lost"] / (1.0 + windows["lost"])
+    north, east = vitals.wind(windows, Airframe(_vehicle(digest)).drag).T
+    for line, values in (
+        ("speed", np.hypot(north, east)),
+        ("northward", north),
+        ("eastward", east),
+    ):
+        if np.isfinite(values).any():
+            yield ("wind", line, ""), windows["time"], values
+    if (fit := digest.verdict.mechanics) is not None:
+        unused = np.where(fit.recording.usable, 0.0, np.nan)
+        for axis, row in (("roll", ROLL), ("pitch", PITCH)):
+            for name, signals in (
+                ("measured", fit.as_found.measured),
+                ("by the config", fit.as_configured.predicted),
+                ("fitted", fit.as_found.predicted),
+            ):
+                yield (
+                    ("response", f"{axis} {name}", ""),
+                    fit.recording.time,
+                    in_band(signals[row]) + unused,
+                )
 
 
 def _flip(digest: Digest, label: str) -> dict[str, Any]:

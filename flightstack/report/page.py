@@ -8,6 +8,7 @@ from typing import Any
 
 from flightstack.errors import FlightstackError
 
+_ASSETS = files("flightstack.report")
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:"
@@ -38,28 +39,36 @@ def plot(name: str, title: str) -> str:
     return f'<section>{element("h3", title)}<div class="plot" id="{name}"></div></section>'
 
 
-def page(title: str, body: str, data: dict[str, Any]) -> str:
-    """Return the complete HTML page, with `data` embedded as JSON for its script."""
+def folded(title: str, body: str, is_open: bool = False) -> str:
+    """Return HTML that shows only the title until it is clicked."""
+    return f"<details{' open' * is_open}>{element('summary', title)}{body}</details>"
+
+
+def _scripts(data: dict[str, Any]) -> str:
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:
         raise FlightstackError(
             "reports need Plotly, which the onboard install leaves out: pip install plotly"
         ) from None
-    assets = files("flightstack.report")
     scripts = [
         get_plotlyjs(),
-        *((assets / name).read_text() for name in ("plots.js", "playback.js")),
+        *((_ASSETS / name).read_text() for name in ("plots.js", "playback.js")),
     ]
     safe_data = json.dumps(data, allow_nan=False).replace("<", "\\u003c")
+    given = f'<script id="data" type="application/json">{safe_data}</script>\n'
+    return given + "".join(f"<script>{script}</script>" for script in scripts)
+
+
+def page(title: str, body: str, data: dict[str, Any] | None = None) -> str:
+    """Return the complete HTML page. With `data`, it has the script that draws them."""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,"><title>{escape(title)}</title>
-<style>{(assets / "page.css").read_text()}</style></head>
+<style>{(_ASSETS / "page.css").read_text()}</style></head>
 <body><main>{element("h1", title)}{body}</main>
-<script id="data" type="application/json">{safe_data}</script>
-{"".join(f"<script>{script}</script>" for script in scripts)}
+{"" if data is None else _scripts(data)}
 </body></html>
 """

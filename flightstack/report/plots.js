@@ -12,37 +12,77 @@ function layout(more) {
   return { margin: { l: 50, r: 8, t: 8, b: 40 }, legend, showlegend: true, ...more };
 }
 
-function drawAgainstTime(plots) {
-  const drawn = [];
-  let following = false;
-  for (const [id, lines] of Object.entries(plots)) {
-    if (!lines.length) continue;
-    const names = [...new Set(lines.map((line) => line.line))];
-    const hasTruth = (line) => lines.some((other) => other.log === line.log && other.role === "truth");
-    const traces = lines.map((line) => ({
-      x: floats(line.t),
-      y: floats(line.y),
-      mode: "lines",
-      name: `${line.label}${line.line} ${id === "collective" && line.role === "setpoint" ? "command" : line.role}`,
-      visible: line.role === "estimate" && hasTruth(line) ? "legendonly" : true,
-      line: {
-        color: COLOURS[(names.indexOf(line.line) + 4 * line.log) % COLOURS.length],
-        dash: line.role === "setpoint" && (hasTruth(line) || id !== "collective") ? "dot" : "solid",
-        width: 1.4,
-      },
-    }));
-    const div = document.getElementById(id);
-    Plotly.newPlot(div, traces, layout({ xaxis: { title: { text: "t, s", standoff: 4 } } }), OPTIONS);
-    drawn.push(div);
-    div.on("plotly_relayout", async (change) => {
-      if (following || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
-      following = true;
-      const axis = div.layout.xaxis;
-      const range = axis.autorange ? { "xaxis.autorange": true } : { "xaxis.range": [...axis.range] };
-      await Promise.all(drawn.filter((other) => other !== div).map((other) => Plotly.relayout(other, range)));
-      following = false;
-    });
-  }
+// Plotly reads some HTML in a label, and an event's words may be a user's.
+function asText(words) {
+  return words.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+}
+
+function modeBands() {
+  const modes = data.modes ?? [];
+  const names = [...new Set(modes.map(([, name]) => name))];
+  const span = modes.length ? modes.at(-1)[0] - modes[0][0] : 0;
+  return modes.slice(0, -1).map(([start, name], i) => ({
+    ...{ type: "rect", layer: "below", x0: start, x1: modes[i + 1][0], yref: "paper", y0: 0, y1: 1, line: { width: 0 } },
+    fillcolor: `${COLOURS[names.indexOf(name) % COLOURS.length]}14`,
+    label: { text: modes[i + 1][0] - start > 0.04 * span ? name : "", textposition: "bottom left", font: { size: 10, color: "#57606a" } },
+  }));
+}
+
+function eventMarks() {
+  const marks = data.marks ?? [];
+  const color = marks.map(([, level]) => (level <= 3 ? "#d32f2f" : level === 4 ? "#e0a000" : "#57606a"));
+  return {
+    ...{ name: "events", mode: "markers", yaxis: "y2", hoverinfo: "text", marker: { symbol: "triangle-down", size: 9, color } },
+    ...{ x: marks.map(([t]) => t), y: marks.map(() => 0), text: marks.map(([, , words]) => asText(words)) },
+  };
+}
+
+const againstTime = [];
+let following = false;
+
+function drawOnTimeAxis(id, traces, yaxis = {}) {
+  const div = document.getElementById(id);
+  const axes = {
+    xaxis: { title: { text: "t, s", standoff: 4 } },
+    yaxis: { domain: [0, 0.94], ...yaxis },
+    yaxis2: { domain: [0.95, 1], visible: false, fixedrange: true },
+  };
+  Plotly.newPlot(div, [...traces, eventMarks()], layout({ ...axes, shapes: modeBands() }), OPTIONS);
+  againstTime.push(div);
+  div.on("plotly_relayout", async (change) => {
+    if (following || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+    following = true;
+    const axis = div.layout.xaxis;
+    const range = axis.autorange ? { "xaxis.autorange": true } : { "xaxis.range": [...axis.range] };
+    await Promise.all(againstTime.filter((other) => other !== div).map((other) => Plotly.relayout(other, range)));
+    following = false;
+  });
+}
+
+function drawLines(id, lines) {
+  const names = [...new Set(lines.map((line) => line.line))];
+  const hasTruth = (line) => lines.some((other) => other.log === line.log && other.role === "truth");
+  const traces = lines.map((line) => ({
+    x: floats(line.t),
+    y: floats(line.y),
+    mode: "lines",
+    name: `${line.label}${line.line} ${id === "collective" && line.role === "setpoint" ? "command" : line.role}`,
+    visible: line.role === "estimate" && hasTruth(line) ? "legendonly" : true,
+    line: {
+      color: COLOURS[(names.indexOf(line.line) + 4 * line.log) % COLOURS.length],
+      dash: line.role === "setpoint" && (hasTruth(line) || id !== "collective") ? "dot" : "solid",
+      width: 1.4,
+    },
+  }));
+  drawOnTimeAxis(id, traces);
+}
+
+function drawSpectrogram({ t, hertz, levels }) {
+  const [x, y, all] = [t, hertz, levels].map(floats);
+  const z = Array.from(y, (_, row) => Array.from(all.subarray(row * x.length, (row + 1) * x.length)));
+  const colorbar = { title: { text: "rad/s" }, thickness: 10, tickvals: [-3, -2, -1, 0], ticktext: ["0.001", "0.01", "0.1", "1"] };
+  const picture = { type: "heatmap", x, y, z, zmin: -3, zmax: 0, colorscale: "Viridis", colorbar, hoverinfo: "x+y" };
+  drawOnTimeAxis("spectrogram", [picture], { title: { text: "Hz", standoff: 4 } });
 }
 
 function drawFlips(flips) {
@@ -55,16 +95,15 @@ function drawFlips(flips) {
   Plotly.newPlot("flip", traces, layout(axes), OPTIONS);
 }
 
-function drawSpectra(spectra) {
-  const traces = spectra.map((spectrum, i) => ({
-    x: floats(spectrum.x),
-    y: floats(spectrum.y),
-    name: spectrum.name,
+function drawCurves(id, curves, across, yaxis) {
+  const traces = curves.map((curve, i) => ({
+    x: floats(curve.x),
+    y: floats(curve.y),
+    name: curve.name,
     mode: "lines",
     line: { color: COLOURS[i], width: 1.4 },
   }));
-  const axes = { xaxis: { title: { text: "Hz", standoff: 4 } }, yaxis: { type: "log", dtick: 1 } };
-  Plotly.newPlot("spectrum", traces, layout(axes), OPTIONS);
+  Plotly.newPlot(id, traces, layout({ xaxis: { title: { text: across, standoff: 4 } }, yaxis }), OPTIONS);
 }
 
 function drawScatter(id, points) {
@@ -77,7 +116,17 @@ function drawScatter(id, points) {
   Plotly.newPlot(id, [trace], layout({ showlegend: false, yaxis: { title: { text: points.axis } } }), OPTIONS);
 }
 
-drawAgainstTime(data.plots ?? {});
-if (data.spectra?.length) drawSpectra(data.spectra);
-if (data.flips?.length) drawFlips(data.flips);
+for (const [id, lines] of Object.entries(data.plots ?? {})) if (lines.length) drawLines(id, lines);
+if (data.step?.length) drawCurves("step", data.step, "ms after the step", {});
+if (data.spectrum?.length) drawCurves("spectrum", data.spectrum, "Hz", { type: "log", dtick: 1 });
+if (data.spectrogram) drawSpectrogram(data.spectrogram);
+if (data.flip?.length) drawFlips(data.flip);
 for (const [id, points] of Object.entries(data.scatters ?? {})) drawScatter(id, points);
+
+// What was drawn while it was folded away has no width yet.
+for (const fold of document.querySelectorAll("details")) {
+  fold.addEventListener("toggle", () => fold.open && window.dispatchEvent(new Event("resize")));
+}
+for (const link of document.querySelectorAll("a[href^='#']")) {
+  link.addEventListener("click", () => (document.querySelector(link.hash).closest("details").open = true));
+}

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from flightstack.config import text
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError, InputError
@@ -29,6 +31,13 @@ class Change:
     reboot: bool
     # Whether the present value blocks arming.
     needed: bool = True
+
+    @property
+    def differs(self) -> bool:
+        """Whether the value is wrong now, in the 32 bits that PX4 keeps."""
+        return bool(np.float32(self.present.value) != np.float32(self.wanted)) or (
+            self.present.kind != messages.REAL32 and self.present.value != self.wanted
+        )
 
 
 def _with_limits(names: set[str]) -> set[str]:

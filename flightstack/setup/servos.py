@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from typing import Final
 
 from flightstack.config.schema import Config
-from flightstack.config.text import parse_number
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.connection import Connection
@@ -17,12 +15,10 @@ from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean, Setpoint, State
 from flightstack.model.vector import Collectives
+from flightstack.setup.gauge import Ask, Gauging, Table
 from flightstack.setup.parameters import needed_changes
 from flightstack.step.control.pid import Pid, PidMemory
 from flightstack.step.estimation.screening import attitude_is_sane
-
-Ask = Callable[[str], str]
-Table = list[tuple[float, float]]
 
 TEST_PITCH: Final = math.radians(10.0)
 # If this program dies, PX4 releases the servos after this long.
@@ -110,31 +106,13 @@ class ServoBench:
 
     def calibrate(self, index: int, points: int, ask: Ask, tell: Callable[[str], None]) -> Table:
         """Measure one rotor, from mid-travel outward, so the user can stop before it binds."""
-        place, steps = self._config.vehicle.rotors[index].place, points // 2
-        table: Table = []
-        for sign, first in ((1, 0), (-1, 1)):
-            for step in range(first, steps + 1):
-                self.outputs[index] = output = round(sign * step / steps, 4)
-                degrees = _reading(
-                    ask, tell, f"Rotor {index + 1}, {place}, output {output:+.2f}: pitch in deg"
-                )
-                if degrees is None:
-                    break
-                table.append((output, degrees))
-        self.outputs[index] = self.servos[index].output(0.0)
-        table.sort()
-        rises = [after[1] - before[1] for before, after in pairwise(table)]
-        if (
-            len(table) < 3
-            or not (min(rises) > 0.0 or max(rises) < 0.0)
-            or table[0][1] * table[-1][1] >= 0.0
-        ):
-            readings = ", ".join(f"{degrees:g}" for _, degrees in table)
-            tell(
-                f"The readings {readings} must only rise or only fall, and cross zero. "
-                "Measure this rotor again."
-            )
-            return self.calibrate(index, points, ask, tell)
+
+        def move(output: float) -> None:
+            self.outputs[index] = output
+
+        name = f"Rotor {index + 1}, {self._config.vehicle.rotors[index].place}"
+        table = Gauging(name, move, ask, tell).measure(points)
+        move(self.servos[index].output(0.0))
         return table
 
     def follow_tilt(self) -> str:
@@ -175,15 +153,3 @@ def _choose(ask: Ask, question: str, answers: list[str]) -> str:
         if (answer := spelt.get(typed, typed)) in answers:
             return answer
         question = "Type one of these."
-
-
-def _reading(ask: Ask, tell: Callable[[str], None], question: str) -> float | None:
-    while (typed := ask(question).strip().lower()) != "stop":
-        try:
-            degrees = parse_number(typed.removesuffix("deg").rstrip("° ").replace(",", "."))
-            if abs(degrees) <= 60.0:
-                return degrees
-            tell("That is over 60 deg.")
-        except ValueError as error:
-            tell(f"{error}; or type stop where the linkage would bind.")
-    return None

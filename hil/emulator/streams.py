@@ -250,4 +250,6 @@ class Streams:
 
     def _version(self, stamp: float) -> bytes:
         major, minor = map(int, self._world.config.plant.board.firmware.split("."))
-        return message("AUTOPILOT_VERSION").pack(flight_sw_version=major << 24 | minor << 16 | 255)
+        return message("AUTOPILOT_VERSION").pack(
+            flight_sw_version=major << 24 | minor << 16 | 255, uid=messages.EMULATOR_UID
+        )

@@ -26,8 +26,8 @@ class Kind:
 
     duration: float
     size: float
-    # The sizes at which it can be survived. It is None for a kind that cannot be, and for one that acts on
-    # bytes, which `sim` does not have.
+    # The sizes at which it can be survived. It is None for a kind that campaigns do not draw: it cannot be
+    # survived, or acts on bytes, which `sim` does not have, or is wear and no sudden failure.
     survivable: Ranges | None = None
     # The failsafes that it calls for. With none, it is to be flown through.
     calls_for: tuple[Event, ...] = ()
@@ -90,5 +90,6 @@ KINDS: Final = {
     "px4_reboot": Kind(0.0, 0.0, None, (Event.PX4_REBOOTED,), inside_px4=True),
     "line_noise": Kind(FOR_GOOD, 20.0),
     "foreign_traffic": Kind(FOR_GOOD, 10.0),
+    "loose_servo": Kind(FOR_GOOD, 3.0),
 }
 SURVIVABLE: Final = {name: kind.survivable for name, kind in KINDS.items() if kind.survivable}

@@ -17,16 +17,16 @@ class Servos:
         plant = config.plant
         self.pitch = [pitch + math.radians(trim) for trim in plant.servo_trim_deg]
         self.throttle = throttle
-        # What a fault can change: each servo's lag and top speed.
+        # What a fault can change: each servo's lag, its top speed, and half of its free play.
         self.lag = [plant.servo_lag_ms / 1000.0] * 4
         self.speed = [math.radians(plant.servo_rate_deg_s or math.inf)] * 4
+        self.play = [0.5 * math.radians(plant.servo_backlash_deg)] * 4
         # A fault can also set the pitch that a servo runs to, whatever it is commanded.
         self.jammed_at: dict[int, float] = {}
         # The pitch that each servo's own shaft stands for. The blade follows it, less the backlash.
         self.shaft = list(self.pitch)
         self._shaft_rate = [0.0] * 4
         self._damping = plant.servo_damping
-        self._play = 0.5 * math.radians(plant.servo_backlash_deg)
         self._goal = list(self.pitch)
         self._time = time
         self._pending: list[tuple[float, tuple[float, ...]]] = []
@@ -81,7 +81,7 @@ class Servos:
             shaft[i] += most if step > most else -most if step < -most else step
             if pulled:
                 self._shaft_rate[i] = clamp(pulled * error + kept * rate, -fastest, fastest)
-            play = self._play
+            play = self.play[i]
             self.pitch[i] = (
                 clamp(self.pitch[i], shaft[i] - play, shaft[i] + play) if play else shaft[i]
             )

@@ -177,8 +177,10 @@ def ran(tmp_path_factory):
             Path("my.yaml").write_text(command.config)
         for name in set(FLIP_LOGS) & set(command.words):
             shutil.copy(log_of("flip"), "logs" if "*" in name else name)
-        if "logs/flight-*.ulg" in command.words:
-            shutil.copy(log_of("brief.yaml", "--config", "my.yaml", config=command.config), "logs")
+        if command.words[1:3] == ("identify", "LOG"):
+            shutil.copy(log_of("brief.yaml", "--config", "my.yaml", config=command.config), "LOG")
+        if command.words[1:3] == ("report", "logs"):
+            shutil.copy(log_of("flip"), "logs")
 
     @cache
     def run_once(command):

@@ -1,4 +1,4 @@
-"""`flightstack identify` on good logs and on bad ones, and the drift in a flight's report."""
+"""`flightstack identify` on good logs and on bad ones."""
 
 import json
 import shutil
@@ -9,7 +9,6 @@ import pytest
 
 from flightstack import load_config
 from flightstack.cli.main import run
-from flightstack.identify.drift import find_drift
 from flightstack.identify.response import behind_backlash
 from flightstack.identify.result import identify
 from flightstack.identify.ticks import read_ticks
@@ -27,11 +26,6 @@ SHORT = "steps: [excite: {duration_s: 16}]"
 def answer(capsys, *arguments):
     status = run(["identify", *map(str, arguments), "--json"])
     return status, json.loads(capsys.readouterr().out)
-
-
-def drift_of(flown):
-    setup, ticks, _ = read_ticks(flown.log, 1)
-    return find_drift(setup.config, ticks)
 
 
 def test_from_a_flight_to_a_config_that_flies(capsys):
@@ -53,9 +47,6 @@ def test_from_a_flight_to_a_config_that_flies(capsys):
     before, after = (said["margins"]["ndi roll"][when]["phase_deg"] for when in ("before", "after"))
     assert after > max(before, 30.0) and "Roll acceleration" in Path(said["report"]).read_text()
     assert run(["hil", "flip", "--config", "out/fitted.yaml"]) == 0
-    assert run(["report", log, "-o", "page.html"]) == 0
-    page = Path("page.html").read_text()
-    assert "has drifted from its config" in page and "the pitch response is" in page
     capsys.readouterr()
 
     for out, cause in (
@@ -83,22 +74,44 @@ def test_from_a_flight_to_a_config_that_flies(capsys):
     assert again.vehicle.inertia_kg_m2[:2] == pytest.approx(plant.inertia_kg_m2[:2], rel=0.1)
 
 
-def test_a_quiet_hover_determines_nothing_but_shows_a_heavier_vehicle(capsys, tmp_path):
+def test_a_quiet_hover_determines_nothing(capsys, tmp_path):
     hover = scenario({"hold": {"duration_s": 14}})
     flown = fly(hover, "plant.mass_kg=1.75", "plant.delay_ms=25", config="field", log_dir=tmp_path)
     status, said = answer(capsys, flown.log, "--out", "fitted.yaml")
     assert status == 1 and not Path("fitted.yaml").exists()
     assert all(v["value"] is None and "identify" in v["flight"] for v in said["values"].values())
-    drift = drift_of(flown)
-    assert [words.split(" is ")[0] for words in drift.drifted] == [
-        "the thrust for the mass at the hover pitch"
-    ]
-    assert "the roll response" in drift.unseen
 
 
-def test_a_vehicle_that_is_as_configured_has_not_drifted(tmp_path):
-    drift = drift_of(fly("pilot", log_dir=tmp_path))
-    assert not drift.drifted and "the roll response" in drift.agreed
+def test_logs_of_a_simulation_and_a_real_flight_or_of_two_vehicles_are_never_mixed(
+    capsys, tmp_path
+):
+    hover = scenario({"hold": {"duration_s": 0.2}})
+    usual, windy, heavy, bent = (
+        fly(hover, flag, on="hil", log_dir=tmp_path).log
+        for flag in (
+            "plant.gust_m_s=0",
+            "plant.gust_m_s=1",
+            "vehicle.mass_kg=1.5",
+            "plant.servo_trim_deg=[2,0,0,0]",
+        )
+    )
+    emulator = b"emulator".hex().encode()
+    for name, board in (("served", emulator), ("real", b"1" * 16), ("other", b"2" * 16)):
+        as_fly = usual.read_bytes().replace(b'"source": "hil"', b'"source": "fly"')
+        Path(f"{name}.ulg").write_bytes(as_fly.replace(emulator, board))
+    for logs, cause in (
+        (
+            (usual, "real.ulg"),
+            f"only some are simulated: {usual.name} (simulated); real.ulg (real)",
+        ),
+        (("served.ulg", "real.ulg"), "only some are simulated"),
+        (("real.ulg", "other.ulg"), "the Pixhawk's id differs"),
+        ((usual, heavy), "vehicle.mass_kg differs"),
+        ((usual, bent), "plant.servo_trim_deg differs"),
+        ((usual, windy), "nothing to fit"),
+    ):
+        status, said = answer(capsys, *logs, "--config", "reference", "--out", "fitted.yaml")
+        assert status and cause in said["error"] and not Path("fitted.yaml").exists()
 
 
 @pytest.mark.parametrize("fault", ["px4_kill@9", "jammed_servo@9,size=-15", "slow_servo@0,size=4"])

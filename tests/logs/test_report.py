@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from selenium import webdriver
 
 from flightstack.cli.main import run
@@ -12,6 +14,7 @@ from flightstack.config.scenario_loading import ScenarioFile, load_scenario
 from flightstack.report.flight import read_logs
 from flightstack.report.flip_picture import snapshots
 from flightstack.report.series import thinned
+from flightstack.report.step_response import StepResponse
 from tests.support import EXAMPLES, ROOT, fly, shared_data
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -52,9 +55,10 @@ def opened(browser, *arguments, width=1280):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
     browser.get(Path("page.html").resolve().as_uri())
     script = browser.execute_script
+    script("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     assert script(
         "const plots = [...document.querySelectorAll('.plot')];"
-        "return plots.length > 0 && plots.every(p => p.querySelector('.trace path'))"
+        "return plots.length > 0 && plots.every(p => p.querySelector('.trace path, .hm image'))"
     )
     assert script("return performance.getEntriesByType('resource').length") == 0
     assert script("return document.documentElement.scrollWidth") <= width
@@ -73,15 +77,66 @@ def test_a_flights_page_draws_offline_and_keeps_text_as_text(browser, logs, widt
     )
     assert (
         HOSTILE in text
-        and browser.execute_script("return document.querySelectorAll('.plot').length") == 12
+        and browser.execute_script("return document.querySelectorAll('.plot').length") == 18
     )
     picture = "clock.value = arguments[0]; clock.oninput(); return scene.toDataURL()"
     assert browser.execute_script(picture, 0) != browser.execute_script(picture, 1.4)
 
 
 def test_two_logs_are_laid_over_each_other(browser, logs):
-    assert "B: Completed." in opened(browser, *logs)
-    assert browser.execute_script("return attitude.data.length") == 18
+    assert "B: Completed." in (text := opened(browser, *logs))
+    assert browser.execute_script("return attitude.data.length") == 19
+    assert re.search(r"between A and B: 1\s+setting\s+A\s+B\s+law\s+ndi\s+pid", text)
+
+
+def test_the_worst_findings_plot_is_open_and_the_rest_are_folded_away(browser):
+    log = fly(
+        "flip", "plant.servo_trim_deg=[0,0,4,0]", "plant.wind_m_s=[8,0,0]", log_dir="logs"
+    ).log
+    text = opened(browser, str(log))
+    assert (
+        text.index("rotor 3, rear right, is out of trim")
+        < text.index("The wind was strong")
+        < text.index("Figures")
+    )
+    browser.refresh()
+    shown = "return [...document.querySelectorAll('details[open] .plot')].map(plot => plot.id)"
+    assert browser.execute_script(shown) == ["collective"]
+    browser.execute_script("document.querySelectorAll('.finding a')[1].click()")
+    assert browser.execute_script(shown) == ["collective", "wind"]
+
+
+def test_a_folder_lists_each_flight_with_its_verdict(logs, capsys):
+    shutil.copy(logs[0], "a.ulg")
+    fly("flip", "plant.mass_kg=1.7", log_dir=".")
+    Path("z.ulg").write_text("hello")
+    assert run(["report", ".", "--json"]) == 0
+    flights = json.loads(capsys.readouterr().out)["flights"]
+    assert [[f["kind"] for f in flight["findings"]] for flight in flights] == [[], ["mass"], []]
+    assert flights[2]["state"] == "unreadable"
+    page = Path("flights.html").read_text()
+    assert "as if its mass were" in page and "lacks the ULog header" in page and HOSTILE not in page
+    Path("empty").mkdir()
+    assert run(["report", "empty"]) == 2
+
+
+def test_the_step_response_shows_a_known_lag():
+    time = 0.004 * np.arange(8000)
+    asked = lfilter([0.1], [1, -0.9], np.random.default_rng(0).normal(0, 3, len(time)))
+    outputs = np.zeros(
+        len(time), [("timestamp", float), ("phase", int), ("notched_gyro", float, 3)]
+    )
+    setpoints = np.zeros(len(time), [("timestamp", float), ("q_d", float, 4)])
+    outputs["timestamp"] = setpoints["timestamp"] = 1e6 * time
+    outputs["phase"], outputs["notched_gyro"][:, 0] = 2, lfilter([0.08], [1, -0.92], asked)
+    half = 0.002 * np.cumsum(asked)
+    setpoints["q_d"][:, :2] = np.column_stack([np.cos(half), np.sin(half)])
+    response = StepResponse()
+    response.add({"flightstack_output": outputs, "vehicle_attitude_setpoint": setpoints})
+    ((axis, ms, values),) = response.lines()
+    assert axis == "roll" and np.interp([-20, 44, 400], ms, values) == pytest.approx(
+        [0, 0.63, 1], abs=0.05
+    )
 
 
 def test_a_campaigns_page(browser):

@@ -202,6 +202,7 @@ def test_a_field_day(pixhawk):
         station.start_flight("hop")
         assert station.set("FS_ATT_RAD_S", 8) != 8 and station.shut_down() == 1
         station.end_flight()
+        station.until(lambda: "Verdict:" in station.text)
 
         station.hears("Ready, with the scenario hop")
         assert station.set("FS_ATT_RAD_S", 8) == 8
