@@ -105,7 +105,10 @@ def _beliefs(vehicle: Vehicle) -> dict[str, Belief]:
             added("centre_right", 0.015 * arm, 0.12 * arm, 0.5 * arm),
             *(added(f"trim_{n}", 0.5 * DEGREE, 4.0 * DEGREE, 15.0 * DEGREE) for n in ROTORS),
             *(added(f"lag_{n}", 0.002, 0.05, 0.25) for n in ROTORS),
-            *(added(f"play_{n}", 0.15 * DEGREE, 2.5 * DEGREE, 8.0 * DEGREE) for n in ROTORS),
+            *(
+                (f"play_{n}", Belief(0.0, 0.15 * DEGREE, 2.5 * DEGREE, 0.0, 8.0 * DEGREE))
+                for n in ROTORS
+            ),
         ]
     )
 

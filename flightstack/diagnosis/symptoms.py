@@ -21,6 +21,8 @@ from flightstack.step.safety.drive import HIGH_FORCE_M_S2, HIGH_GYRO_RAD_S
 
 # The least that is reported. Rotors this slow have lost 15 % of their thrust.
 SLOW_ROTORS_PERCENT: Final = 8.0
+# A flip's droop is smaller than this, so such a sag counts however brief it is.
+SAGGED_PERCENT: Final = 13.0
 # Into this wind the vehicle leans by a quarter of its limit, and gusts take much of the thrust that is to spare.
 WIND_M_S: Final = 6.0
 # A sound serial link loses nothing. The round trip may be this much longer than vehicle.delay_ms.
@@ -97,7 +99,13 @@ def _jam(signs: Signs) -> Iterator[Finding]:
 
 
 def _rotor_speed(signs: Signs) -> Iterator[Finding]:
-    percent = _lasting(100.0 * (1.0 - signs.in_flight("rotor_speed")), 0.5 * LASTING_S)
+    short = 100.0 * (1.0 - signs.in_flight("rotor_speed"))
+    # A speed that is seldom known may have been taken from something else.
+    percent = (
+        _lasting(short, 0.5 * LASTING_S) if np.isfinite(short).sum() > 0.5 * len(short) else 0.0
+    )
+    if percent and (lowest := np.nanmax(short)) > SAGGED_PERCENT:
+        percent = lowest
     failed = signs.told(Event.ROTORS_TOO_SLOW, Event.DRIVE_FAILING, Event.ROTORS_SLOWING)
     if signs.told(Event.ROTORS_TOO_SLOW) and np.isfinite(signs.windows["rotor_speed"]).any():
         percent = 100.0 * (1.0 - np.nanmax(signs.windows["rotor_speed"]))

@@ -127,7 +127,7 @@ class Model:
         # An uneven linkage changes a blade's travel about the hover. The trim takes up the rest.
         uneven = np.array([[u.linkage_1], [u.linkage_2], [u.linkage_3], [u.linkage_4]])
         shaft += (uneven - uneven.mean()) * (shaft - self._airframe.hover_collective)
-        play = np.maximum(u.backlash + np.array(defects.plays), 0.0)[:, None]
+        play = u.backlash + np.array(defects.plays)[:, None]
         return np.asarray(behind_backlash(shaft, play) + trims)
 
     def _airspeeds(self, force: Array, drag: float) -> tuple[Array, Array]:

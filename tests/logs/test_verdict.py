@@ -4,6 +4,7 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from flightstack.cli.main import run
@@ -11,7 +12,7 @@ from flightstack.config.scenario_loading import with_faults
 from flightstack.diagnosis.verdict import diagnose
 from flightstack.model.airframe import Airframe
 from tests.defects import DEFECTS, NONE, fly_with_defect
-from tests.support import fly, needs_px4, scenario
+from tests.support import EXAMPLES, fly, needs_px4, scenario
 
 
 def first_finding(log):
@@ -48,6 +49,18 @@ def test_the_rotor_and_the_size_are_given_with_no_flip_to_help(given, kind, roto
     file = with_faults(file, [given] * is_fault)
     found = first_finding(fly(file, *[given] * (not is_fault), config="field", log_dir="logs").log)
     assert (found.kind, found.rotor, found.size) == (kind, rotor, pytest.approx(size, rel=0.2))
+
+
+@pytest.mark.parametrize(
+    "config", ["reference", EXAMPLES / "small.yaml"], ids=["reference", "small"]
+)
+def test_a_vehicle_that_does_not_shake_is_healthy_and_its_flips_pass_for_no_rotor_speed(config):
+    verdict = diagnose(fly("demo", config=str(config), seed=2, log_dir="logs").log)
+    assert verdict.state == "healthy" and np.isnan(verdict.windows["rotor_speed"]).all()
+
+
+def test_the_gps_noise_of_a_long_wait_on_the_ground_does_not_blame_the_compass(tmp_path):
+    assert diagnose(fly_with_defect(NONE, "demo", 68, tmp_path)[1]).state == "healthy"
 
 
 def test_the_verdict_does_not_read_the_simulations_truth(capsys):

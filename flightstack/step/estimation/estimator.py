@@ -141,6 +141,8 @@ class Estimator:
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
         self._filter(parameters, inputs, rules, feedback.may_be_touching)
+        if rules.motor_may_stop:
+            self.navigation.heading.stand()
         self._check_heading(inputs.status, rules.in_air and not feedback.flipping)
         if rules.learns and not (feedback.may_be_held or self.jam.suspects):
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)

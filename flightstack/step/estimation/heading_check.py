@@ -65,6 +65,11 @@ class HeadingCheck:
         self.confirmed |= fit.against(FLYABLE_RAD - max(abs(fit.angle), compass)) > TO_CONFIRM
         return 0.0
 
+    def stand(self) -> None:
+        """Keep only the size of the noise. On the ground nothing accelerates, so any match is by chance."""
+        for comparison in (self.gps, self.px4):
+            comparison.along = comparison.across = comparison.turning = 0.0
+
     def overrules(self, offset: float) -> bool:
         """Whether a heading that is this far from ours is to be corrected."""
         return (

@@ -24,6 +24,8 @@ SLOWEST_SHARE: Final = 0.25
 FASTEST_SHARE: Final = 1.3
 # No vehicle flies on slower rotors than this. In the air, a slower wave is its own motion.
 SLOWEST_FLYING_SHARE: Final = 0.6
+# A harmonic that aliases to below this frequency cannot be told from that motion either, so it does not count.
+OWN_MOTION_HZ: Final = 12.0
 # Each harmonic and its weight. A lone peak is taken to be the fundamental.
 _HARMONICS: Final = np.array([[1.0], [2.0], [4.0]])
 _WEIGHTS: Final = np.array([[1.0], [0.8], [0.5]])
@@ -87,6 +89,10 @@ def _best_share(
     amplitude = np.sqrt((lines.real**2 + lines.imag**2).sum(axis=0) / 6.0) * (2.0 / window.sum())
     shoulders = np.maximum(amplitude[np.maximum(at - side, 0)], amplitude[at + side])
     peaks = _WEIGHTS * np.maximum(amplitude[at] - PROMINENCE * shoulders, 0.0)
+    per_sample = _HARMONICS * shares * (period / turn)
+    peaks[
+        (per_sample > 0.5) & (np.abs(per_sample - np.rint(per_sample)) < OWN_MOTION_HZ * period)
+    ] = 0.0
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
     scores = (peaks.sum(axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
     best, ranked = int(scores.argmax()), np.sort(amplitude[: round(FASTEST_SHARE * per_share)])
