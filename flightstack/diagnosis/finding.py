@@ -29,6 +29,7 @@ _SYMPTOMS: Final = {
     "inertia": (*_SERVOS, "mass", "rotor_speed", "vibration", "compass", "wind", "gains"),
     "position": ("compass", "vibration"),
     "wind": ("compass",),
+    "compass": ("servo_jammed",),
     "mass": ("rotor_speed", "servo_jammed"),
     "servo_slow": ("servo_jammed", "link"),
     "servo_trim": ("servo_jammed",),

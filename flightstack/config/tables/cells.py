@@ -139,14 +139,13 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 def _find_layout(lines: list[str], path: Path) -> Layout:
     """Find the header: the last line before the first data row that names the needed columns."""
-    for delimiter in _DELIMITERS if lines[0].lstrip('"').startswith(motive.FIRST_CELL) else "":
-        if _split(lines[0], delimiter)[0] == motive.FIRST_CELL:
-            last, names = motive.position_header(
-                [_split(line, delimiter) for line in lines[:_HEADER_LINES]], path
-            )
-            return Layout(
-                last, delimiter, _by_role(names, f"{path}:{last}"), names, from_motive=True
-            )
+    for title, line in enumerate(lines[:_HEADER_LINES]):
+        for delimiter in _DELIMITERS if line.lstrip('"').startswith(motive.FIRST_CELL) else "":
+            if _split(line, delimiter)[0] == motive.FIRST_CELL:
+                rows = [_split(row, delimiter) for row in lines[title : title + _HEADER_LINES]]
+                count, names = motive.position_header(rows, path)
+                last = title + count
+                return Layout(last, delimiter, _by_role(names, f"{path}:{last}"), names, from_motive=True)
     header: tuple[int, str] | None = None
     nearest: set[str] = set()
     first_row = ""

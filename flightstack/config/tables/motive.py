@@ -11,7 +11,7 @@ SHOWN_NAMES: Final = 6
 
 
 def position_header(rows: list[list[str]], path: Path) -> tuple[int, list[str]]:
-    """Return the header's last line, from 1, and names that give the one body's position and the time.
+    """Return the header's count of lines, and names that give the one body's position and the time.
 
     Raises InputError if the export has no position, or those of several things.
     """
@@ -37,7 +37,7 @@ def position_header(rows: list[list[str]], path: Path) -> tuple[int, list[str]]:
             f"{path}: it has the positions of {shown}: export one rigid body or one marker"
         )
     if not (unit := settings.get("Length Units")):
-        raise InputError(f"{path}:1: it does not give its Length Units")
+        raise InputError(f"{path}: it does not give its Length Units")
     names = ["", "Time (Seconds)", *[""] * (len(rows[last]) - 2)]
     for index, _, _, axis in placed:
         names[index] = f"{axis} [{unit}]"
