@@ -21,7 +21,7 @@ from scipy import fft, signal
 from flightstack.config.vehicle import Vehicle
 from flightstack.identify.instruments import MEAN_ERRORS
 from flightstack.identify.recording import RATE_HZ, Recording, tapered
-from flightstack.identify.response import DOWN, PITCH, ROLL, Defects, Model, Response
+from flightstack.identify.response import PITCH, ROLL, Defects, Model, Response
 from flightstack.identify.ticks import Array
 from flightstack.identify.unknowns import DEGREE, Unknowns, priors
 from flightstack.model.airframe import Airframe
@@ -35,6 +35,8 @@ STEPS_HZ: Final = (2.2, 3.5, 8.0, 8.0, 8.0, 8.0, 8.0)
 SETTLED: Final = 0.3
 # The model's own errors do not average out as noise does. So a flight counts for no more than this much noise would.
 EFFECTIVE_S: Final = 4.0
+# Gusts have this many times the power at no frequency at all as in the lowest band.
+GUST_FACTOR: Final = 3.0
 # A defect is believed if it makes the flight this much more likely, as a natural logarithm.
 LEAST_EVIDENCE: Final = 2.0
 # The step of the finite differences, in tolerances.
@@ -97,6 +99,10 @@ def _beliefs(vehicle: Vehicle) -> dict[str, Belief]:
             known("servo_shape", 0.2),
             known("droop", 0.03),
             known("hub_moment", 0.7),
+            # The drag gives the airspeed, which adds to the thrust.
+            known("drag", 0.2 * usual["drag"][0]),
+            known("accelerometer_bias_x", 0.1),
+            known("accelerometer_bias_y", 0.1),
             known("servo_lag", 0.005, 0.04),
             known("delay", 0.005, 0.03),
             known("backlash", 0.4 * DEGREE, 2.0 * DEGREE),
@@ -143,7 +149,10 @@ class _Problem:
         self._hertz = self._hertz[self._hertz < BAND_EDGES_HZ[-1]]
         # Each frequency bin's worth as evidence. Samples with no weight add bins, and no knowledge.
         self._worth = min(recording.seconds, EFFECTIVE_S) * RATE_HZ / self._length
-        self._side = np.sign(recording.rotation[2, 2])
+        upright = recording.rotation[2, 2] > 0.0
+        self._sides = np.array([upright, ~upright])
+        # Without a horizontal velocity, the drag cannot be told from the wind.
+        self._rows = np.array([recording.position_valid.all()] * 2 + [True] * 4)[:, None]
 
     def response(self, x: Array) -> Response:
         values = dict(zip(self.names, (self.expected + x * self.tolerance).tolist(), strict=True))
@@ -152,13 +161,13 @@ class _Problem:
         return self._model.response(self._usual._replace(**values), defects)
 
     def errors(self, x: Array) -> tuple[Array, Array]:
-        """In thrust, roll, pitch and yaw: the mean error upright and inverted, and the spectrum of the rest."""
+        """In each row of a response: the mean error upright and inverted, and the spectrum of the rest."""
         measured, predicted, *_ = self.response(x)
-        errors, means = (measured - predicted)[DOWN:], np.zeros((4, 2))
-        for column, side in enumerate((1.0, -1.0)):
-            if (weights := self._weights * (self._side == side)).sum() > RATE_HZ:
+        errors, means = measured - predicted, np.zeros((len(measured), 2))
+        for column, side in enumerate(self._sides):
+            if (weights := self._weights * side).sum() > RATE_HZ:
                 means[:, column] = errors @ weights / weights.sum()
-                errors = errors - means[:, column, None] * (self._side == side)
+                errors = errors - means[:, column, None] * side
         return means, fft.rfft(errors * self._weights, self._length)[:, : len(self._hertz)]
 
     def linearised(self, x: Array, highest_hz: float) -> tuple[Array, Array]:
@@ -168,14 +177,22 @@ class _Problem:
         for low, high in pairwise(BAND_EDGES_HZ):
             if high <= highest_hz and (band := (self._hertz > low) & (self._hertz <= high)).any():
                 power = np.mean(np.abs(spectrum[:, band]) ** 2, axis=1, keepdims=True)
-                power[[ROLL - DOWN, PITCH - DOWN]] = power[[ROLL - DOWN, PITCH - DOWN]].mean()
+                power[[ROLL, PITCH]] = power[[ROLL, PITCH]].mean()
                 scales[:, band] = np.sqrt(2.0 * self._worth / (power + 1e-9))
 
+        # A mean is as uncertain as the slowest errors make it, such as a long updraft.
+        slowest = np.mean(
+            np.abs(spectrum[:, 1 : 2 + np.count_nonzero(self._hertz < BAND_EDGES_HZ[1])]) ** 2,
+            axis=1,
+        )
+        per_sample = slowest[:, None] / np.sum(self._weights**2)
+        doubts = np.sqrt(
+            np.square(MEAN_ERRORS)[:, None]
+            + GUST_FACTOR * per_sample / (self._sides @ self._weights + 1.0)
+        )
+
         def whitened(means: Array, spectrum: Array) -> Array:
-            steady, rest = (
-                means / np.array(MEAN_ERRORS[DOWN:])[:, None],
-                (spectrum * scales).ravel(),
-            )
+            steady, rest = means / doubts * self._rows, (spectrum * scales * self._rows).ravel()
             return np.concatenate([steady.ravel(), rest.real, rest.imag])
 
         here = whitened(means, spectrum)

@@ -37,6 +37,8 @@ NO_FIX_S: Final = 1.5
 COMPASS_DEG: Final = 10.0
 # A bandwidth of this many times the derived one has used up most of its margin.
 BANDWIDTH_FACTOR: Final = 1.5
+# With derived gains, a violent manoeuvre can set off the oscillation monitor once or twice.
+OSCILLATIONS: Final = 3
 # A landing is meant to be at under 0.7 m/s. The ground's blow is harder than the rotors can push.
 HARD_M_S: Final = 1.0
 BLOW_M_S2: Final = 15.0
@@ -55,10 +57,16 @@ class Signs:
     events: dict[str, list[str]]
     last_velocity: Array | None
     closed: bool
+    drag_per_s: float
 
     def in_flight(self, name: str) -> Array:
         """A column, for the windows of free flight."""
         return np.asarray(self.windows[name][self.windows["flying"] == 1.0])
+
+    @property
+    def ends_in_the_air(self) -> bool:
+        """Whether the flight was over before it had landed, as a simulation is at the instant of a crash."""
+        return self.closed and self.last_velocity is not None and not self.told(Event.SCENARIO_OVER)
 
     def told(self, *events: Event) -> list[str]:
         """The details of these events."""
@@ -149,7 +157,7 @@ def _vibration(signs: Signs) -> Iterator[Finding]:
 
 
 def _wind(signs: Signs) -> Iterator[Finding]:
-    air = vitals.wind(signs.windows, Airframe(signs.config.vehicle).drag)
+    air = vitals.wind(signs.windows, signs.drag_per_s)
     air = air[np.isfinite(air).all(axis=1)]
     if len(air) * vitals.WINDOW_S >= LEAST_S:
         (north, east), strongest = air.mean(axis=0), np.hypot(*air.T).max()
@@ -167,12 +175,12 @@ def _link(signs: Signs) -> Iterator[Finding]:
     lost = signs.windows["lost"][np.isfinite(signs.windows["lost"])]
     span = max(min(len(lost), round(LASTING_S / vitals.WINDOW_S)), 1)
     worst = np.convolve(np.append(lost, 0.0), np.ones(span) / span).max()
-    percent, gaps = 100.0 * worst / (1.0 + worst), len(signs.told(Event.GAP))
+    percent, gaps = 100.0 * worst, len(signs.told(Event.GAP))
     advice = "Shorten and twist the serial cable, join the grounds, and keep it away from the motor's wires."
     yield Finding(
         "link",
         f"The link lost {percent:.0f} % of its frames.",
-        "That many of the IMU's samples are missing. A sound link loses none.",
+        "MAVLink's sequence numbers show it, at its worst. A sound link loses none.",
         *(advice, "loss", percent, "%", percent / LOST_PERCENT),
     )
     yield Finding(
@@ -229,8 +237,8 @@ def _position(signs: Signs) -> Iterator[Finding]:
         *(advice, "accuracy", noise, "m/s", noise / GPS_VELOCITY_M_S),
     )
     # A flight that never had a position was flown without one on purpose.
-    if signs.windows["fixed"].any():
-        seconds = float(np.sum((1.0 - signs.in_flight("fixed")) * signs.in_flight("seconds")))
+    if (windows := signs.windows)["fixed"].any():
+        seconds = float(np.sum((1.0 - windows["fixed"]) * windows["aloft"] * windows["seconds"]))
         yield Finding(
             "position",
             f"The position fix was lost for {seconds:.1f} s of the flight.",
@@ -271,7 +279,7 @@ def _gains(signs: Signs) -> Iterator[Finding]:
             "The gains are too high for this vehicle.",
             lowered,
             "Fly the scenario `identify`, and run `flightstack identify`. Until then, raise vehicle.servo_lag_ms.",
-            *("rates", len(swings), "oscillations", 1.0),
+            *("rates", len(swings), "oscillations", len(swings) / OSCILLATIONS),
         )
 
 
@@ -289,8 +297,7 @@ def _hard_landing(signs: Signs) -> Iterator[Finding]:
             f"The accelerometer felt a blow of {blow:.0f} m/s2.",
             *(advice, "accelerometer", speed, "m/s", speed / HARD_M_S),
         )
-    # A simulation ends at the instant of a crash, before the blow can be logged.
-    if signs.closed and signs.last_velocity is not None and not signs.told(Event.SCENARIO_OVER):
+    if signs.ends_in_the_air and signs.last_velocity is not None:
         speed = float(np.linalg.norm(signs.last_velocity))
         yield Finding(
             "hard_landing",

@@ -41,6 +41,8 @@ class Verdict:
     hover_collective_deg: float | None = None
     mechanics: Mechanics | None = None
     windows: Windows = field(default_factory=dict)
+    # The deceleration for each m/s of airspeed, as fitted or else as configured.
+    drag_per_s: float = 0.0
 
     @property
     def state(self) -> Literal["faulty", "healthy", "unknown"]:
@@ -74,8 +76,16 @@ class Evidence:
             return Verdict(unseen=["anything"])
         vehicle, closed = config.vehicle, header.RESULT_KEY in reader.info
         with np.errstate(all="ignore"):
-            signs = Signs(config, windows, _events(reader), self._vitals.last_velocity, closed)
-            findings, fit = list(symptom_findings(signs)), self._fit(reader, config)
+            fit = self._fit(reader, config)
+            drag = (
+                Airframe(vehicle).drag
+                if fit is None
+                else fit.expected["drag"] + fit.values["drag"].offset
+            )
+            signs = Signs(
+                config, windows, _events(reader), self._vitals.last_velocity, closed, drag
+            )
+            findings = list(symptom_findings(signs))
             if fit is not None:
                 speed_known = bool(np.isfinite(fit.recording.rotor_speed).any())
                 told = {finding.kind for finding in findings}
@@ -83,7 +93,10 @@ class Evidence:
                     f for f in parts.part_findings(fit, vehicle, speed_known) if f.kind not in told
                 ]
             hover = _hover_collective(windows, Airframe(vehicle))
-        return Verdict(worst_first(findings), parts.unseen(fit, vehicle), hover, fit, windows)
+        unseen = parts.unseen(fit, vehicle) + ["why it ended in the air"] * (
+            signs.ends_in_the_air and not findings
+        )
+        return Verdict(worst_first(findings), unseen, hover, fit, windows, drag)
 
     def _fit(self, reader: LogReader, config: Config) -> Mechanics | None:
         recording = record([(config, self._free_flight.ticks(reader))], config)

@@ -10,13 +10,11 @@ from flightstack.identify.ticks import Array
 from flightstack.logs import topics
 from flightstack.logs.reader import Records
 from flightstack.model.vector import GRAVITY
-from flightstack.step.phase.table import Phase
+from flightstack.step.phase.table import MAYBE_FLYING, Phase
 
 WINDOW_S: Final = 0.5
 # The airframe's own motion lies below this frequency, and the rotors' vibration above it.
 VIBRATION_HZ: Final = 14.0
-# A longer gap in the IMU's samples is an outage, and not a loss of single frames.
-MAX_LOST_IN_A_ROW: Final = 10
 # A blow from the ground is averaged over this long, which takes the vibration out. It began this much earlier.
 BLOW_S: Final = 0.024
 BEFORE_BLOW_S: Final = 0.06
@@ -73,8 +71,11 @@ class Vitals:
         attitude, force = Rotation.from_quat(inputs["q"][:, [1, 2, 3, 0]]), inputs["accelerometer"]
         flying, velocity = outputs["phase"] == Phase.FLYING, inputs["velocity"]
         fixed = inputs["position_valid"] & ~inputs["dead_reckoning"]
-        skipped = np.round(steps / period) - 1.0
-        counted = (skipped >= 0.0) & (skipped <= MAX_LOST_IN_A_ROW) & (inputs["late"] == 0.0)
+        stamps = np.column_stack(
+            [inputs[f"{name}_stamp"] for name in ("imu", "attitude", "position")]
+        )
+        came = (np.diff(stamps, axis=0, prepend=stamps[:1]) > 0.0).sum(axis=1)
+        lost = np.maximum(np.diff(inputs["frames_lost"], prepend=inputs["frames_lost"][0]), 0)
         upward = -attitude.apply(force)[:, 2] - GRAVITY
         blow = ndimage.uniform_filter1d(upward, max(round(BLOW_S / period), 1))
         hardest = np.array(
@@ -83,12 +84,15 @@ class Vitals:
                 for start, part in zip(starts, np.split(blow, starts[1:]), strict=True)
             ]
         )
-        self.last_velocity = velocity[-1] if flying[-1] else None
+        self.last_velocity = (
+            velocity[-1] if outputs["phase"][-1] in (Phase.FLYING, Phase.WATCHING) else None
+        )
         self._pieces.append(
             {
                 "time": mean(time),
                 "seconds": np.diff(starts, append=len(time)) * period,
                 "flying": mean(flying),
+                "aloft": mean(np.isin(outputs["phase"], list(MAYBE_FLYING))),
                 "tethered": mean(outputs["phase"] == Phase.TETHERED),
                 "upright": mean(attitude.apply((0.0, 0.0, 1.0))[:, 2]),
                 "velocity": mean(velocity),
@@ -101,8 +105,8 @@ class Vitals:
                 ),
                 "gyro_vibration": amplitude(inputs["gyro"]),
                 "force_vibration": amplitude(force),
-                # The IMU samples that were lost, for each one that came.
-                "lost": mean(np.where(counted, skipped, np.nan)),
+                # The share of PX4's frames that were lost, by MAVLink's sequence numbers.
+                "lost": mean(lost) / mean(lost + came),
                 "round_trip": mean(inputs["round_trip"]),
                 "fixed": mean(fixed),
                 "accuracy": mean(np.where(fixed, inputs["horizontal_accuracy"], np.nan)),

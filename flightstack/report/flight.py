@@ -202,8 +202,8 @@ def _lines(digest: Digest) -> Iterator[tuple[tuple[str, str, str], Array, Array]
         yield key, *series.whole(digest.points)
     if digest.verdict is None or not (windows := digest.verdict.windows):
         return
-    yield ("loss", "% lost", ""), windows["time"], 100.0 * windows["lost"] / (1.0 + windows["lost"])
-    north, east = vitals.wind(windows, Airframe(_vehicle(digest)).drag).T
+    yield ("loss", "% lost", ""), windows["time"], 100.0 * windows["lost"]
+    north, east = vitals.wind(windows, digest.verdict.drag_per_s).T
     for line, values in (
         ("speed", np.hypot(north, east)),
         ("northward", north),

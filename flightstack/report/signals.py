@@ -32,7 +32,7 @@ PLOTS: Final = {
     "accuracy": "Accuracy that PX4 reports, m",
     "timing": "Tick timing, ms",
     "link": "Link: round trip and age of samples, ms",
-    "loss": "Link: frames lost, and % of the IMU's samples",
+    "loss": "Link: frames lost",
 }
 ROLES: Final = {
     topics.ATTITUDE.name: "estimate",

@@ -104,6 +104,12 @@ class DirectLink:
     def _arrives(self) -> bool:
         return not (self._world.schedule.active and self._world.line.loses())
 
+    def _is_received(self) -> bool:
+        """Whether a frame from PX4 arrives. One that does not is counted, as MAVLink's sequence numbers would show."""
+        arrives = self._arrives()
+        self._board.frames_lost += not arrives
+        return arrives
+
     def _run(self, until: float, listening: bool) -> None:
         while not ((self._fresh and listening) or self._world.judge.crashed):
             due = self._start + (self._count + 1) * self._period
@@ -142,13 +148,13 @@ class DirectLink:
             sensors.attitude(stamp),
             sensors.position(stamp),
         )
-        if imu is not None and self._arrives():
+        if imu is not None and self._is_received():
             self._imu, self._fresh = imu, True
-        if attitude is not None and self._arrives():
+        if attitude is not None and self._is_received():
             self._attitude = attitude
-        if position is not None and self._arrives():
+        if position is not None and self._is_received():
             self._position = position
-        if time >= self._status_at and self._arrives():
+        if time >= self._status_at and self._is_received():
             self._status_at = time + STATUS_S
             self._report(time, stamp)
 

@@ -145,7 +145,9 @@ def _find_layout(lines: list[str], path: Path) -> Layout:
                 rows = [_split(row, delimiter) for row in lines[title : title + _HEADER_LINES]]
                 count, names = motive.position_header(rows, path)
                 last = title + count
-                return Layout(last, delimiter, _by_role(names, f"{path}:{last}"), names, from_motive=True)
+                return Layout(
+                    last, delimiter, _by_role(names, f"{path}:{last}"), names, from_motive=True
+                )
     header: tuple[int, str] | None = None
     nearest: set[str] = set()
     first_row = ""
