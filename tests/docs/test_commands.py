@@ -49,7 +49,8 @@ EXPECTED = (
     (r"fly ", 0, "Ready: arm"),
     (r"params apply .*--reboot", 0, r"read each back(?s:.*)PX4 is rebooting"),
     (r"params apply", 0, "read each back"),
-    (r"params --", 1, r"\d+ differ"),
+    # No row may have the same value in both columns.
+    (r"params --", 1, r"\A(?!(?s:.*)\| +(-?[\d.]+) +\| +\1 +\|)(?s:.*)\d+ differ"),
     (r"servo identify", 0, "All four rotors are right"),
     (r"servo calibrate", 0, "Saved rotor 4"),
     (r"servo tilt", 0, "right low"),

@@ -121,7 +121,14 @@ def test_every_survivable_kind_is_drawn_with_its_size_length_and_rotor():
         for seed in range(400)
     ]
     faults = [fault for pair in runs for fault in pair]
-    left_out = {"px4_disarm", "px4_kill", "px4_reboot", "line_noise", "foreign_traffic"}
+    left_out = {
+        "px4_disarm",
+        "px4_kill",
+        "px4_reboot",
+        "line_noise",
+        "foreign_traffic",
+        "loose_servo",
+    }
     assert len(faults) == 800 and {fault.kind for fault in faults} == set(KINDS) - left_out
     jams, hangs = ([f for f in faults if f.kind == kind] for kind in ("jammed_servo", "hang"))
     assert {(f.at_s, f.rotor) for f in jams} == {(25.0, n) for n in (1, 2, 3, 4)}

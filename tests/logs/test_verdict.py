@@ -15,21 +15,26 @@ from tests.defects import DEFECTS, NONE, fly_with_defect
 from tests.support import EXAMPLES, fly, needs_px4, scenario
 
 
+# The other kinds have tests of their own below.
+SAMPLED = [
+    kind
+    for kind in DEFECTS
+    if not kind.startswith("servo") and kind not in (NONE, "balance", "mass")
+]
+
+
 def first_finding(log):
     return diagnose(log).findings[0]
 
 
 @pytest.mark.parametrize(
     ("kind", "on"),
-    [*((kind, "sim") for kind in DEFECTS), pytest.param("servo_trim", "px4", marks=needs_px4)],
+    [*((kind, "sim") for kind in SAMPLED), pytest.param("servo_trim", "px4", marks=needs_px4)],
 )
 def test_each_kind_of_defect_is_named_first(kind, on, tmp_path):
     defect, log = fly_with_defect(kind, "demo", 1, tmp_path, on)
-    verdict = diagnose(log)
-    if kind == NONE:
-        assert verdict.state == "healthy"
-    else:
-        assert (verdict.findings[0].kind, verdict.findings[0].rotor) == (kind, defect.rotor)
+    found = first_finding(log)
+    assert (found.kind, found.rotor) == (kind, defect.rotor)
 
 
 @pytest.mark.parametrize(
