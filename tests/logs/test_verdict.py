@@ -14,7 +14,6 @@ from flightstack.model.airframe import Airframe
 from tests.defects import DEFECTS, NONE, fly_with_defect
 from tests.support import EXAMPLES, fly, needs_px4, scenario
 
-
 # The other kinds have tests of their own below.
 SAMPLED = [
     kind
