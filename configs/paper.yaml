@@ -6,6 +6,7 @@ extends: reference
 vehicle:
   inertia_kg_m2: [0.001, 0.001, 0.002]
   induced_power_factor: 1
+  stall_lift_coefficient: null
   axial_inflow: false
   edgewise_flow: false
   collective_limit_deg: 30
@@ -14,6 +15,8 @@ vehicle:
   servo_frame_hz: null
   delay_ms: 0
   drag_per_s: 0
+  motor: {resistance_ohm: 0.001, max_current_a: 200}
+  battery: {resistance_ohm: 0}
 
 control:
   rate_hz: 500
@@ -26,7 +29,6 @@ link:
 
 plant:
   delay_jitter_ms: 0
-  stall_lift_coefficient: null
   droop_percent: 0
   ground: false
   noise:

@@ -15,6 +15,8 @@ vehicle:
   servo_rate_deg_s: 500
   servo_frame_hz: 333
   delay_ms: 12
+  # The blades weigh 17.5 g each. The motor is an AXI 2814/12, geared 4.4 to 1, on a 3S 3300 mAh
+  # battery. They are left out here, so that a config of another size gets parts in proportion.
   rotor_1: {x_m: 0.3, y_m: -0.3, spin: ccw, output: 1} # front left
   rotor_2: {x_m: 0.3, y_m: 0.3, spin: cw, output: 2} # front right
   rotor_3: {x_m: -0.3, y_m: 0.3, spin: ccw, output: 3} # rear right
@@ -23,6 +25,7 @@ vehicle:
 drive:
   output: 5
   kind: governor
+  freewheel: true
 
 control:
   law: ndi

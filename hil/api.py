@@ -36,6 +36,7 @@ class Result:
     asked_attitude: Array
     collective_deg: Array
     log: Path | None
+    rotor_speed_rad_s: Array
 
 
 def simulate(
@@ -64,8 +65,8 @@ def simulate(
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
     )
     verdict = fly_scenario(world, mission, target, recorders, roster=flight.roster)
-    t, position, attitude, asked_position, asked_attitude, pitch = np.split(
-        arrays.table(), [1, 4, 8, 11, 15], axis=1
+    t, position, attitude, asked_position, asked_attitude, pitch, speed = np.split(
+        arrays.table(), [1, 4, 8, 11, 15, 19], axis=1
     )
     return Result(
         verdict.completed,
@@ -79,4 +80,5 @@ def simulate(
         asked_attitude,
         pitch,
         recorders[0].path if recorders else None,
+        speed[:, 0],
     )

@@ -15,6 +15,7 @@ from flightstack.plan.route import Route
 from hil.faults.kinds import KINDS
 from hil.faults.line import Line
 from hil.faults.people import People
+from hil.faults.power_module import PowerModule
 from hil.faults.samples import FaultySensors
 from hil.faults.schedule import Injected, Schedule
 from hil.plant.aircraft import Aircraft
@@ -61,6 +62,7 @@ class World:
         self.sensors = FaultySensors(
             self.true_sensors, self.schedule, config.plant.board.position_fix or bool(self.cameras)
         )
+        self.power_module = PowerModule(aircraft.drive.battery, config.plant, self.schedule, seed)
         self.range_finder = RangeFinder(aircraft, config.plant, seed)
         self.line = Line(self.schedule, seed)
         self.people = People(config, self.schedule)
@@ -80,9 +82,9 @@ class World:
 
     @property
     def rpm(self) -> float:
-        """The drive speed reported to PX4, or NaN. An ESC does not see the belt slip."""
+        """The drive speed reported to PX4, or NaN. An ESC sees only the motor."""
         aircraft, report = self.aircraft, self.config.plant.board.rotor_speed_report
-        speed = aircraft.drive.speed / (aircraft.drive.grip if report == "ESC_STATUS" else 1.0)
+        speed = aircraft.drive.motor_speed if report == "ESC_STATUS" else aircraft.drive.speed
         rpm = self.config.drive.gear_ratio * speed * aircraft.flying_speed * 60.0 / math.tau
         return math.nan if report == "none" else rpm
 
@@ -135,6 +137,8 @@ class World:
         aircraft.push = (0.0, schedule.size("push"), 0.0)
         aircraft.drive.health = min(max(1.0 - schedule.size("weak_drive") / 100.0, 0.0), 1.0)
         aircraft.drive.grip = min(max(1.0 - schedule.size("slipping_belt") / 100.0, 0.01), 1.0)
+        aircraft.drive.stopped = "motor_stop" in schedule.active
+        aircraft.drive.broken = "belt_break" in schedule.active
         servos, (lag, speed) = aircraft.servos, self._healthy
         servos.lag, servos.speed = [lag] * 4, [speed] * 4
         if slow := schedule.active.get("slow_servo"):

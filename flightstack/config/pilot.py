@@ -86,6 +86,9 @@ class Pilot(Section, frozen=True):
     ] = 360.0
     max_speed_m_s: Annotated[float, within(0.2, 15, "Speed at full stick, in position mode.")] = 3.0
     max_climb_m_s: Annotated[float, within(0.2, 5, "Climb or descent rate at full stick.")] = 1.5
+    practice_autorotation: Annotated[
+        bool, about("In the air, the interlock switch stops the motor and starts it again.")
+    ] = False
     joystick: Mapping = Mapping(
         roll="rightx",
         pitch="-righty",

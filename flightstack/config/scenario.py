@@ -62,6 +62,8 @@ FaultKind = Literal[
     "slipping_belt",
     "markers_hidden",
     "pose_half_turn",
+    "motor_stop",
+    "belt_break",
 ]
 
 

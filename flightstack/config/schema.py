@@ -44,6 +44,9 @@ class Drive(Section, frozen=True):
     gear_ratio: Annotated[
         float, within(0.1, 50, "The speed in RAW_RPM or ESC_STATUS divided by the rotor speed.")
     ] = 1.0
+    freewheel: Annotated[
+        bool, about("Whether the rotors can turn faster than the motor, on a one-way bearing.")
+    ] = True
 
 
 class Control(Section, frozen=True):
@@ -123,7 +126,9 @@ class Safety(Section, frozen=True):
     saturation_s: Annotated[
         float, within(0.3, 30, "Longest time with the blade pitch saturated.")
     ] = 2.5
-    low_battery_percent: Annotated[float, within(0, 90, "Land at or below this charge.")] = 20.0
+    low_battery_percent: Annotated[
+        float, within(0, 90, "Land at or below this charge, or sooner from a height.")
+    ] = 20.0
     gap_limit_ms: Annotated[
         float,
         within(

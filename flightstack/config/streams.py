@@ -27,6 +27,8 @@ OPTIONAL: Final = {
     "VIBRATION": (2.0, 44),
     "RAW_RPM": (20.0, 17),
     "ESC_STATUS": (20.0, 69),
+    # At this rate, the battery's current shows at once that the motor has stopped.
+    "SYS_STATUS": (20.0, 43),
 }
 ACK_BYTES: Final = 22
 # Heartbeats, time stamps and their ACKs.

@@ -1,9 +1,11 @@
 """Settings for the aircraft: the controller's model of it, and the simulated plant."""
 
+import math
 from typing import Annotated, Literal
 
 from flightstack.config.effects import Barometer, Gps, Imu, MotionCapture, Vibration
 from flightstack.config.fields import Section, about, within
+from flightstack.config.power import Battery, Motor, Parts, sized
 
 Inertia = Annotated[float, within(1e-5, 20)]
 Offset = Annotated[float, within(-0.5, 0.5)]
@@ -48,6 +50,14 @@ class Vehicle(Section, frozen=True):
         5.23
     )
     profile_drag: Annotated[float, within(0, 0.1, "Drag coefficient of the blade section.")] = 0.01
+    stall_lift_coefficient: Annotated[
+        Annotated[float, within(0.3, 3)] | None,
+        about("Mean lift coefficient at which a rotor stalls. Empty means never."),
+    ] = 1.3
+    blade_mass_g: Annotated[
+        Annotated[float, within(0.5, 5000)] | None,
+        about("Mass of one blade. Empty is 17.5 g for 180 by 30 mm, in proportion to its area."),
+    ] = None
     induced_power_factor: Annotated[
         float, within(1, 2, "Ratio of real to ideal induced power.")
     ] = 1.15
@@ -82,11 +92,27 @@ class Vehicle(Section, frozen=True):
     rotor_2: Rotor = Rotor(x_m=0.3, y_m=0.3, spin="cw", output=2)
     rotor_3: Rotor = Rotor(x_m=-0.3, y_m=0.3, spin="ccw", output=3)
     rotor_4: Rotor = Rotor(x_m=-0.3, y_m=-0.3, spin="cw", output=4)
+    motor: Motor = Motor()
+    battery: Battery = Battery()
 
     @property
     def rotors(self) -> tuple[Rotor, Rotor, Rotor, Rotor]:
         """Rotors 1 to 4."""
         return self.rotor_1, self.rotor_2, self.rotor_3, self.rotor_4
+
+    @property
+    def rotor_inertia(self) -> float:
+        """The four rotors' moment of inertia together, in kg m2, for uniform blades."""
+        radius = self.rotor_radius_m
+        grams = self.blade_mass_g or 17.5 * radius * self.blade_chord_m / (0.18 * 0.03)
+        return 4.0 * self.blades * 1e-3 * grams * radius * radius / 3.0
+
+    @property
+    def parts(self) -> Parts:
+        """The motor and the battery. Those left empty are sized by the power of rotors at their stall."""
+        radius, width = self.rotor_radius_m / 0.18, self.blades * self.blade_chord_m / 0.06
+        size = math.sqrt(radius**7 * width**3) * (self.rotor_speed_rad_s / 282.7) ** 3
+        return sized(self.motor, self.battery, self.rotor_speed_rad_s, size)
 
 
 class Noise(Section, frozen=True):
@@ -126,6 +152,9 @@ class Board(Section, frozen=True):
         Literal["none", "RAW_RPM", "ESC_STATUS"],
         about("The message that reports rotor speed: from a sensor on a rotor, or from the ESC."),
     ] = "none"
+    current_sensor: Annotated[
+        bool, about("Whether the power module measures the battery's current.")
+    ] = True
     adapter_latency_ms: Annotated[
         float,
         within(
@@ -226,13 +255,19 @@ class Plant(Vehicle, frozen=True):
         ),
     ] = 0.0
     delay_jitter_ms: Annotated[float, within(0, 50, "The delay varies by this either way.")] = 2.0
-    stall_lift_coefficient: Annotated[
-        Annotated[float, within(0.3, 3)] | None,
-        about("Mean lift coefficient at which a rotor stalls. Empty means never."),
-    ] = 1.3
     droop_percent: Annotated[
-        float, within(0, 30, "Loss of rotor speed on a step from hover to full collective.")
-    ] = 5.0
+        float,
+        within(
+            0,
+            30,
+            "The governor is tuned to lose this much speed on a step from hover to full collective. "
+            "A motor at its limit loses more.",
+        ),
+    ] = 3.0
+    belt_drag_percent: Annotated[
+        float, within(0, 50, "Friction of the belts and bearings, as a share of a hover's torque.")
+    ] = 2.0
+    charge_percent: Annotated[float, within(0, 100, "The battery's charge at the start.")] = 100.0
     wind_m_s: Annotated[
         tuple[WindSpeed, WindSpeed, WindSpeed], about("The air's velocity: north, east, down.")
     ] = (0.0, 0.0, 0.0)

@@ -26,6 +26,7 @@ HEIGHT_FLAGS: Final = 32 | 64
 # MAV_LANDED_STATE. The states from IN_AIR on include a take-off and a landing.
 ON_GROUND: Final = 1
 IN_AIR: Final = 2
+UNKNOWN_MV: Final = 65535
 
 
 class Heartbeat(NamedTuple):
@@ -61,7 +62,8 @@ class BoardStatus:
         self.heartbeat = Heartbeat(0, 0, 0)
         self.estimator = EstimatorStatus(0, 0, 0.0, 0.0, math.nan, 0.0, 0.0)
         self.landed_state = self.reboots = self.frames_lost = self.clipped = 0
-        self.battery, self.round_trip = math.nan, 0.0
+        self.round_trip = 0.0
+        self._charge = self._volts = self._amps = math.nan
         # Whether PX4's clock has stepped back since the last heartbeat.
         self.restarted = False
         # When a pose last had an attitude that was false.
@@ -80,6 +82,13 @@ class BoardStatus:
     def take_mark(self, now: float) -> None:
         """Take a message of the stream that marks a take-over."""
         self._marked_at, self._taken_back = now, True
+
+    def take_battery(self, percent: int, millivolts: int, centiamps: int) -> None:
+        """Take those fields of SYS_STATUS, each of which has its own mark for unknown."""
+        connected = 0 < millivolts < UNKNOWN_MV
+        self._charge = float(percent) if connected and 0 <= percent <= 100 else math.nan
+        self._volts = 1e-3 * millivolts if connected else math.nan
+        self._amps = 1e-2 * centiamps if connected and centiamps >= 0 else math.nan
 
     def take_rpm(self, rpm: float, now: float) -> None:
         """Take the speed of a rotor or of the motor."""
@@ -124,7 +133,9 @@ class BoardStatus:
             height_valid=bool(flags & CLIMB_FLAG and flags & HEIGHT_FLAGS),
             position_valid=placed and not self.aiding.lost,
             reboots=self.reboots,
-            battery=self.battery,
+            battery=self._charge,
+            volts=self._volts,
+            amps=self._amps,
             round_trip=self.round_trip,
             frames_lost=self.frames_lost,
             # A failsafe may also put a pilot in a lesser mode, and then the pilot still flies.

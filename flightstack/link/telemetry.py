@@ -44,7 +44,6 @@ class Telemetry:
         self.rc_frames: deque[tuple[float, bytes]] = deque(maxlen=16)
         self.round_trips: deque[float] = deque(maxlen=15)
         self.fresh = False
-        self.volts = 0.0
         self.lost = 0
         self.board = BoardStatus()
         self._sensor_at = -math.inf
@@ -166,9 +165,9 @@ class Telemetry:
 
     def _battery(self, payload: bytes) -> None:
         fields = message("SYS_STATUS").unpack(payload)
-        known = 0 <= fields["battery_remaining"] <= 100 and 0 < fields["voltage_battery"] < 65535
-        self.volts = 1e-3 * fields["voltage_battery"] * known
-        self.board.battery = float(fields["battery_remaining"]) if known else math.nan
+        self.board.take_battery(
+            fields["battery_remaining"], fields["voltage_battery"], fields["current_battery"]
+        )
 
     def _timesync(self, payload: bytes) -> None:
         fields = message("TIMESYNC").unpack(payload)

@@ -72,6 +72,8 @@ _INPUTS: Final = Table(
     double range status.range_m
     double[3] gps_velocity status.gps_velocity
     double gps_stamp status.gps_stamp
+    double volts status.volts
+    double amps status.amps
     """,
 )
 _OUTPUTS: Final = Table(
@@ -110,6 +112,7 @@ _OUTPUTS: Final = Table(
     double heading_error outputs.control.command.heading_error
     bool ignore_compass outputs.control.command.ignore_compass
     float compass_error outputs.estimate.compass_error
+    float time_left outputs.decision.time_left_s
     """,
 )
 INPUT: Final = _INPUTS.topic

@@ -8,13 +8,12 @@ import math
 from typing import Final
 
 from flightstack.config.vehicle import Vehicle
+from flightstack.model.power import PowerTrain
 from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench, hypot, scale, square
 
 # Near a hover, a climb adds half its speed to the flow through the disc. That costs 3/2 of the
 # inflow ratio in blade pitch.
 PITCH_PER_CLIMB: Final = 0.75
-# Blades stall at about this mean lift coefficient, so a descent gives no more thrust than that.
-STALL_LIFT_COEFFICIENT: Final = 1.3
 
 
 class Airframe:
@@ -54,11 +53,16 @@ class Airframe:
         self.weight = self.mass * GRAVITY
         self.hover_coefficient = self.weight / (4.0 * self.force_scale)
         self.hover_collective = self.collective(self.hover_coefficient)
-        self.max_coefficient = self.thrust_coefficient(self.limit)
-        self.thrust_to_weight = self.max_coefficient / self.hover_coefficient
-        self.stall_coefficient = max(
-            STALL_LIFT_COEFFICIENT * self.solidity / 6.0, self.max_coefficient
-        )
+        self.stall_coefficient = (vehicle.stall_lift_coefficient or math.inf) * self.solidity / 6.0
+        self.power_train = PowerTrain(vehicle)
+        self.rotor_energy = 0.5 * vehicle.rotor_inertia * square(self.rotor_speed)
+        self.induced_factor = vehicle.induced_power_factor
+        # The power of all four rotors for a unit of C_T times inflow ratio, and for their profile drag.
+        self.power_scale = 4.0 * self.force_scale * self.tip_speed
+        self.profile_power = self.power_scale * self.solidity * vehicle.profile_drag / 8.0
+        self.hover_power = self.shaft_power(self.hover_coefficient, 0.0)
+        self.thrust_to_weight = self.most_thrust(0.0)
+        self.max_coefficient = self.thrust_to_weight * self.hover_coefficient
         # The C_T gained by one more degree of pitch, in a hover.
         above = self.thrust_coefficient(self.hover_collective + math.radians(1.0))
         self.thrust_per_degree = above - self.hover_coefficient
@@ -123,9 +127,31 @@ class Airframe:
         return 2.0 * flow * (climb - flow)
 
     def most_thrust(self, climb: float, inflow: float = 0.0) -> float:
-        """Return the thrust-to-weight ratio at the pitch limit, less `inflow` of lost pitch."""
+        """Return the thrust-to-weight ratio that the pitch limit, the stall and the motor leave.
+
+        `inflow` is the pitch that is lost to edgewise flow.
+        """
         most = min(self.thrust_in_climb(self.limit - inflow, climb), self.stall_coefficient)
+        needed = self.shaft_power(most, climb) - self.profile_power
+        spare = max(self.power_train.most_shaft - self.profile_power, 0.0)
+        if needed > spare:
+            most *= math.pow(spare / needed, 2.0 / 3.0)
         return most / self.hover_coefficient
+
+    def shaft_power(self, coefficient: float, climb: float) -> float:
+        """Return the power that four rotors take in axial flow, in W. It is negative in a windmill."""
+        flow = self.disc_flow(self.pitch_in_climb(coefficient, climb), coefficient)
+        return self.power_at_flow(coefficient, climb, flow)
+
+    def disc_flow(self, collective: float, coefficient: float, advance: float = 0.0) -> float:
+        """Return the inflow ratio at which this pitch gives this C_T, by blade elements alone."""
+        pitch = collective * (1.0 + 1.5 * advance * advance)
+        return (pitch - self.pitch_per_thrust * coefficient) / 1.5
+
+    def power_at_flow(self, coefficient: float, climb: float, flow: float) -> float:
+        """Like `shaft_power`, for a known inflow ratio."""
+        induced = self.induced_factor * (flow - climb)
+        return self.power_scale * coefficient * (climb + induced) + self.profile_power
 
     def hub_climbs(self, climb: float, body_rate: Vec3) -> PerRotor:
         """Each hub's speed along the thrust, as a share of the tip speed."""
@@ -201,6 +227,16 @@ class Airframe:
             + s[2] * c * math.sqrt(c)
             + s[3] * d * math.sqrt(d)
         )
+
+    def yaw_slope(self, collective: float, climb: float, airspeed: float) -> float:
+        """Return how a rotor's torque rises with its C_T, as a share of the hover's. A windmill's may fall."""
+        advance, higher = airspeed / self.tip_speed, collective + 0.01
+        low = self.thrust_edgewise(collective, climb, airspeed)
+        high = self.thrust_edgewise(higher, climb, airspeed)
+        rise = self.power_at_flow(high, climb, self.disc_flow(higher, high, advance))
+        rise -= self.power_at_flow(low, climb, self.disc_flow(collective, low, advance))
+        in_hover = 1.5 * (self.hover_power - self.profile_power) / self.hover_coefficient
+        return rise / (max(high - low, 1e-9) * in_hover)
 
     def wrench(self, coefficients: PerRotor) -> Wrench:
         """Equation `force_omega`: thrust, and the roll, pitch and yaw moments."""

@@ -12,6 +12,8 @@ class Source(IntEnum):
     ASSUMED = 0
     VIBRATION = 1
     REPORTED = 2
+    # With the drive lost, from the rotors' balance of energy.
+    MODELLED = 3
 
 
 class Speed(Struct, frozen=True, gc=False):

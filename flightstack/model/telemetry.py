@@ -69,6 +69,9 @@ class Status(Struct, frozen=True, gc=False):
     # The GPS receiver's own horizontal velocity at its last good fix, and that fix's stamp.
     gps_velocity: Vec3 = ZERO
     gps_stamp: float = math.nan
+    # The battery's voltage and current, or NaN. `battery` is its charge, in percent.
+    volts: float = math.nan
+    amps: float = math.nan
 
 
 class Request:

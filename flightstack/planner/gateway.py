@@ -51,7 +51,6 @@ class Gateway(Planner, Observer):
         self._their_stamp = -math.inf
         self._news: deque[tuple[str, int, str]] = deque(maxlen=MAX_NEWS)
         self._reported_at = self._polled_at = -math.inf
-        self._connection: Connection | None = None
         self._geodetic_origin, self._at_speed = ZERO, False
 
     def read(self, now: float) -> PlannerInput:
@@ -69,7 +68,7 @@ class Gateway(Planner, Observer):
         return self._input
 
     def stand_by(self, connection: Connection, obstacle: str, arming: bool) -> None:
-        now, telemetry, self._connection = connection.port.now(), connection.telemetry, connection
+        now, telemetry = connection.port.now(), connection.telemetry
         if now - self._reported_at < REPORT_S:
             return
         if connection.system and not self._indoors and now - self._polled_at > ORIGIN_POLL_S:
@@ -86,7 +85,8 @@ class Gateway(Planner, Observer):
             self._geodetic_origin,
             telemetry.status.position_valid,
             telemetry.status.battery,
-            telemetry.volts,
+            telemetry.status.volts,
+            telemetry.status.amps,
             Mode.ARMING if arming else Mode.DONE,
             obstacle[:MAX_CHARACTERS],
         )
@@ -117,7 +117,8 @@ class Gateway(Planner, Observer):
             self._geodetic_origin,
             inputs.status.position_valid,
             inputs.status.battery,
-            self._connection.telemetry.volts if self._connection else 0.0,
+            inputs.status.volts,
+            inputs.status.amps,
             outputs.decision.mode,
             CHECKING * (outputs.decision.mode == Mode.DONE),
             outputs.decision.pilot_mode,

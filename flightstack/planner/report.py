@@ -36,7 +36,8 @@ class Report(Struct, frozen=True, gc=False):
     geodetic_origin: Vec3 = ZERO
     position_valid: bool = False
     battery: float = -1.0
-    volts: float = 0.0
+    volts: float = -1.0
+    amps: float = -1.0
     # Between flights the mode is DONE, and `obstacle` is why the vehicle would not arm.
     mode: Mode = Mode.DONE
     obstacle: str = CHECKING

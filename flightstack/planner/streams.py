@@ -159,8 +159,8 @@ class Streams:
             "onboard_control_sensors_present": _SENSORS | position | checks,
             "onboard_control_sensors_enabled": _SENSORS | position | checks,
             "onboard_control_sensors_health": healthy,
-            "voltage_battery": round(1e3 * report.volts) or UNKNOWN_16,
-            "current_battery": -1,
+            "voltage_battery": round(1e3 * report.volts) if report.volts > 0.0 else UNKNOWN_16,
+            "current_battery": round(1e2 * report.amps) if report.amps >= 0.0 else -1,
             "battery_remaining": round(report.battery) if report.battery >= 0.0 else -1,
         }
 
@@ -170,7 +170,8 @@ class Streams:
             "voltages": [status["voltage_battery"], *[UNKNOWN_16] * 9],
             "battery_remaining": status["battery_remaining"],
             "temperature": 32767,
-            **dict.fromkeys(("current_battery", "current_consumed", "energy_consumed"), -1),
+            "current_battery": status["current_battery"],
+            **dict.fromkeys(("current_consumed", "energy_consumed"), -1),
         }
 
     def _landed(self) -> Fields:

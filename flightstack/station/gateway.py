@@ -32,6 +32,7 @@ _STEERING: Final = {
     Mode.PLANNER: "The planner flies",
     Mode.HOLD: "Holding, until the pilot takes over or it lands",
     Mode.LAND: "Landing",
+    Mode.AUTOROTATION: "Autorotating",
     Mode.CUT: "No IMU or attitude",
     Mode.DISARMING: "Disarming",
     Mode.DONE: "Disarmed",

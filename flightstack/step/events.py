@@ -21,12 +21,13 @@ class Response(IntEnum):
     HOLD = 7
     RESCUE = 8
     LAND = 9
-    CUT = 10
-    TAKE_BACK = 11
-    TO_FAILSAFE = 12
-    TO_SAFETY_PILOT = 13
-    KILL = 14
-    END = 15
+    AUTOROTATE = 10
+    CUT = 11
+    TAKE_BACK = 12
+    TO_FAILSAFE = 13
+    TO_SAFETY_PILOT = 14
+    KILL = 15
+    END = 16
 
 
 class Severity(IntEnum):
@@ -53,6 +54,9 @@ class Event(Enum):
     ROTORS_TOO_SLOW = "Rotors too slow to fly", _R.LAND, _S.ERROR
     ROTORS_SLOWING = "Rotors slowing", _R.NONE, _S.WARNING
     DRIVE_FAILING = "Rotor speed lost: landing", _R.LAND, _S.ERROR
+    AUTOROTATION = "Drive lost: autorotating", _R.AUTOROTATE, _S.ERROR
+    PRACTICE = "Interlock off: autorotating", _R.AUTOROTATE, _S.INFO
+    DRIVE_BACK = "The drive is back: holding", _R.TAKE_BACK, _S.WARNING
     RPM_IGNORED = "Reported rpm ignored: check drive.gear_ratio", _R.NONE, _S.WARNING
     VIBRATION = "High vibration", _R.NONE, _S.WARNING
     CLIPPING = "Accelerometer clips: soften the Pixhawk's mount", _R.NONE, _S.WARNING
@@ -110,6 +114,7 @@ class Event(Enum):
     RESUMED = "Going on with the scenario", _R.START, _S.INFO
     POSITION_LOST = "Position lost: coming upright", _R.DEGRADE, _S.ERROR
     POSITION_BACK = "Position is back", _R.NONE, _S.INFO
+    BATTERY = "Battery", _R.NONE, _S.INFO
     LOW_BATTERY = "Low battery: landing", _R.LAND, _S.ERROR
     RETURNING = "Returning to the take-off point", _R.NONE, _S.INFO
     RETURNED = "Over the take-off point: landing", _R.NONE, _S.INFO
@@ -145,6 +150,7 @@ class Event(Enum):
     TAKEN_BACK = "Took the vehicle back from PX4: holding", _R.TAKE_BACK, _S.WARNING
     TAKEN_BACK_LOW = "Too low for PX4's catch: took it back, holding", _R.TAKE_BACK, _S.ERROR
     TAKEN_BACK_JAMMED = "PX4 cannot fly on three servos: took it back", _R.TAKE_BACK, _S.ERROR
+    TAKEN_BACK_UNPOWERED = "PX4 cannot autorotate: took it back", _R.TAKE_BACK, _S.ERROR
     HANDED_BACK = "The safety pilot handed it back: holding", _R.TAKE_BACK, _S.INFO
     PX4_STOPPED = "PX4 has stopped the motor", _R.KILL, _S.INFO
     PX4_SILENT = "Nothing from PX4, which has the vehicle", _R.END, _S.ERROR

@@ -39,6 +39,8 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         law.collectives,
         law.predicts,
         actuation.oscillation.bandwidth_share,
+        status.demand.px4_flies,
+        memory.safety.pilot.practising,
     )
     estimate = memory.estimation.estimate(parameters, inputs, feedback)
     footing = phase.find_footing(parameters.airframe, estimate, status.demand, at_speed)

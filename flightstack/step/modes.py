@@ -1,5 +1,6 @@
 """Who steers, and the safety stage's result."""
 
+import math
 from enum import IntEnum
 from typing import Final
 
@@ -25,6 +26,7 @@ class Mode(IntEnum):
     PX4_PILOT = 9
     # A planner steers, through the port of `--setpoints`.
     PLANNER = 10
+    AUTOROTATION = 11
 
 
 def by_px4(mode: Mode) -> bool:
@@ -36,7 +38,7 @@ def by_px4(mode: Mode) -> bool:
 AUTONOMOUS: Final = frozenset({Mode.SCENARIO, Mode.PLANNER})
 # STEERED: someone steers. POWERED: the loop runs the motor. IN_CHARGE: the same, or arming.
 STEERED: Final = AUTONOMOUS | {Mode.PILOT, Mode.HOLD, Mode.LAND}
-POWERED: Final = STEERED | {Mode.CUT}
+POWERED: Final = STEERED | {Mode.CUT, Mode.AUTOROTATION}
 IN_CHARGE: Final = POWERED | {Mode.ARMING}
 # The speed of a landing's flight to the take-off point.
 RETURN_M_S: Final = 3.0
@@ -79,6 +81,10 @@ class Decision(Struct, frozen=True, gc=False):
     own_landing: bool = False
     # Whether a pilot has the excitation of an identification flight switched on.
     excited: bool = False
+    # Whether a pilot has stopped the motor, to practise an autorotation.
+    practising: bool = False
+    # The time that is left until the battery calls for a landing, or NaN.
+    time_left_s: float = math.nan
     notices: tuple[Notice, ...] = ()
     # The flip that the pilot or the planner asks for, if it is theirs to ask.
     flip: Flip | None = None

@@ -1,6 +1,7 @@
 """Everything that stays fixed from arming to disarming."""
 
 from flightstack.model.airframe import Airframe
+from flightstack.model.autorotation import Autorotation
 from flightstack.model.catch import CatchHeight, is_required, offboard_timeout
 from flightstack.model.fence import Fence
 from flightstack.model.flip_plans import FlipPlans
@@ -27,6 +28,8 @@ class Parameters:
         self.plans = FlipPlans(mission.plans.half, [] if found else mission.plans.whole)
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
+        self.hover_drain = self.airframe.power_train.drain(self.airframe.hover_power)
+        self.autorotation = Autorotation(config, self.airframe)
         # An identification flight is flown because the config's inertias and lags are only guessed.
         self.model_in_doubt = self.route is not None and self.route.excitation_s > 0.0
         tuning = cautious(config) if self.model_in_doubt else config

@@ -75,6 +75,7 @@ class Streams:
             message("ESTIMATOR_STATUS").id: self._estimator,
             message("EXTENDED_SYS_STATE").id: self._landed,
             message("SYS_STATUS").id: self._battery,
+            message("BATTERY_STATUS").id: lambda stamp: world.power_module.payload(),
             message("RAW_RPM").id: self._rpm_sensor,
             message("ESC_STATUS").id: self._esc,
             message("DISTANCE_SENSOR").id: self._range_finder,
@@ -229,9 +230,10 @@ class Streams:
         )
 
     def _battery(self, stamp: float) -> bytes:
-        charge = round(self._world.sensors.battery)
+        charge, millivolts, centiamps = self._world.power_module.read()
         return message("SYS_STATUS").pack(
-            voltage_battery=14000 + 28 * charge,
+            voltage_battery=millivolts,
+            current_battery=centiamps,
             battery_remaining=charge,
             onboard_control_sensors_health=messages.PREARM_FLAG * (not self._commander.objection),
         )

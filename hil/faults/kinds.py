@@ -91,5 +91,9 @@ KINDS: Final = {
     "line_noise": Kind(FOR_GOOD, 20.0),
     "foreign_traffic": Kind(FOR_GOOD, 10.0),
     "loose_servo": Kind(FOR_GOOD, 3.0),
+    "motor_stop": Kind(FOR_GOOD, 0.0, None, (Event.AUTOROTATION,)),
+    "belt_break": Kind(FOR_GOOD, 0.0, None, (Event.AUTOROTATION,)),
 }
+# A campaign draws these only when it is asked to, since no vehicle survives them from every height.
+LOSS_OF_DRIVE: Final = ("motor_stop", "belt_break")
 SURVIVABLE: Final = {name: kind.survivable for name, kind in KINDS.items() if kind.survivable}

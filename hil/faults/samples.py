@@ -85,12 +85,6 @@ class FaultySensors:
         ratio = 0.0 if age else navigation.innovation
         return Quality(age < NO_AID_S and navigation.valid, flat + drift, steep, ratio)
 
-    @property
-    def battery(self) -> float:
-        """The battery's charge, in percent."""
-        low = self._schedule.active.get("low_battery")
-        return 90.0 if low is None else min(max(low.size, 0.0), 100.0)
-
     def imu(self, stamp: float) -> ImuSample | None:
         """Return the sample for HIGHRES_IMU."""
         if "imu_gap" in self._schedule.active:

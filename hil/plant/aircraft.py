@@ -21,7 +21,7 @@ GROUND_STEP_S: Final = 0.00201
 
 
 class Aircraft:
-    """The true state. While `held`, as in a hand, only the servos and the motor move."""
+    """The true state. While `held`, as in a hand, only the servos move."""
 
     def __init__(self, config: Config, seed: int, time: float, flying: bool) -> None:
         plant = config.plant
@@ -56,10 +56,11 @@ class Aircraft:
         rotor = self._rotor = Rotor(plant)
         limit = math.radians(plant.collective_limit_deg)
         hover = rotor.pitch_for(0.25 * self._mass * GRAVITY / (self._disc * self._tip_speed**2))
-        idle, hovering, full = (rotor.coefficients(pitch, 0.0)[1] for pitch in (0.0, hover, limit))
+        per_torque = 4.0 * self._disc * self._tip_speed**2 * self._radius
+        hovering, full = (per_torque * rotor.coefficients(x, 0.0)[1] for x in (hover, limit))
         throttle = config.drive.throttle_percent / 100.0
         self.servos = Servos(config, time, min(hover, limit) * flying, throttle * flying)
-        self.drive = Drive(config, idle, hovering, full, flying)
+        self.drive = Drive(config, self.flying_speed, hovering, full, flying)
         self.wind = Wind(plant, seed)
         self.vibration: Vibration | None = None
         if any(plant.vibration.gyro_rad_s + plant.vibration.accelerometer_m_s2):
@@ -157,8 +158,8 @@ class Aircraft:
             pitch += x * lift
             yaw += spin * torque
             load += torque
-        self.drive.advance(self.servos.throttle, 0.25 * load, dt)
         force = self._disc * tip_speed * tip_speed
+        self.drive.advance(self.servos.throttle, force * load * self._radius, dt)
         return force * thrust / self._mass, (
             force * roll,
             force * pitch,
@@ -193,7 +194,7 @@ class Aircraft:
             pitch += x * lift + radius * (upwind * ahead - spin * advancing * right)
             yaw += radius * spin * torque + drag * (y * ahead - x * right)
             load += torque
-        self.drive.advance(self.servos.throttle, 0.25 * load, dt)
         force = self._disc * tip_speed * tip_speed
+        self.drive.advance(self.servos.throttle, force * load * self._radius, dt)
         k = force / self._mass
         return (k * fx, k * fy, -k * thrust), (force * roll, force * pitch, force * yaw)

@@ -27,6 +27,9 @@ _COMMAND: Final = message("COMMAND_LONG")
 _HEARTBEAT: Final = message("HEARTBEAT")
 _RECEIVER: Final = message("RC_CHANNELS_OVERRIDE")
 RECEIVER_S: Final = 0.014
+_BATTERY: Final = message("BATTERY_STATUS")
+BATTERY_S: Final = 0.02
+BATTERY_COMPONENT: Final = 180
 
 
 class Bridge:
@@ -49,7 +52,8 @@ class Bridge:
         self._used = [rotor.output - 1 for rotor in world.config.plant.rotors]
         self._used.append(world.config.drive.output - 1)
         self._lockstep = self._offboard = False
-        self._receiver_at = 0.0
+        self._receiver_at = self._battery_at = 0.0
+        self._smart_battery: Writer | None = None
         self._answers_every = 0.0
         self._station, self._system = Writer(255, 190), 1
 
@@ -101,12 +105,17 @@ class Bridge:
         self._sensors.epoch = self.next_time - self.step_s
 
     def _interfere(self, port: Port, time: float) -> None:
-        """Play the ground station and the safety pilot that a scenario's faults call for."""
+        """Play the battery, and the ground station and the safety pilot that the faults call for."""
         people = self._world.people
         if mode := people.station(time, self._offboard):
             self._command(port, messages.DO_SET_MODE, 1.0, *mode)
         if self._world.schedule.take("px4_disarm"):
             self._command(port, messages.ARM_DISARM, 0.0, messages.FORCE, 0.0)
+        if self._lockstep and time >= self._battery_at:
+            # SITL has no power module, but takes a battery from another component of its own system.
+            self._battery_at = time + BATTERY_S - 1e-6
+            self._smart_battery = self._smart_battery or Writer(self._system, BATTERY_COMPONENT)
+            port.write(self._smart_battery.frame(_BATTERY.id, self._world.power_module.payload()))
         if people.pilot_present and time >= self._receiver_at:
             self._receiver_at = time + RECEIVER_S - 1e-6
             channels = enumerate(people.transmitter(time, self._offboard), 1)

@@ -128,7 +128,10 @@ def _lay_out(folder: Path, build: Path, config: Config, more: dict[str, float]) 
     )
     values = _RECEIVER | wanted | board.parameters
     lines = [f"param set {name} {value:.9g}" for name, value in values.items()]
-    _extend(data / "init.d-posix/px4-rc.simulator", ["param set SDLOG_MODE -1", *lines])
+    _extend(
+        data / "init.d-posix/px4-rc.simulator",
+        ["param set SDLOG_MODE -1", *lines],
+    )
     # The last line starts a module that a lean build lacks, and PX4 would exit on its failure.
     _extend(data / "init.d-posix/rcS", ["true"])
 

@@ -175,5 +175,7 @@ class DirectLink:
         board.take_heartbeat(reports.heartbeat(commander), time)
         board.take_estimator(reports.estimator_status(world, stamp), time)
         board.landed_state, board.reboots = reports.landed_state(commander), commander.boots
-        board.battery, board.clipped = world.sensors.battery, world.true_sensors.clipped
+        charge, millivolts, centiamps = world.power_module.read()
+        board.take_battery(charge, millivolts, centiamps)
+        board.clipped = world.true_sensors.clipped
         self._status = board.summary()

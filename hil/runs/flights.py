@@ -76,9 +76,9 @@ def _bench(world: World, target: Target, link: str) -> Iterator[Bench]:
         return
     with ExitStack() as stack:
         if target.kind == "px4":
-            sitl = stack.enter_context(
-                running_px4(Path(target.place), world.config, world.people.parameters)
-            )
+            # The bridge reports the plant's battery in place of PX4's made-up one.
+            parameters = world.people.parameters | {"SIM_BAT_ENABLE": 0.0}
+            sitl = stack.enter_context(running_px4(Path(target.place), world.config, parameters))
             bridge, delay = Bridge(world, sitl.simulator, sitl.companion), SITL_DELAY_S
             bridge.check = sitl.check
         else:

@@ -41,7 +41,7 @@ class Contact:
     """The crash rules for the ground and the motor. A pilot may keep it running when landed."""
 
     def __init__(self, aircraft: Aircraft) -> None:
-        self.piloted = False
+        self.piloted = self.practising = False
         self._aircraft = aircraft
         self._touching = self._powered = self._flown = False
         self._speed = 0.0
@@ -70,7 +70,7 @@ class Contact:
                 return Crash(rule, f"it hit the ground at {speed:.1f} m/s, tilted {tilt:.0f} deg")
         elif abs(clearance) > IN_THE_AIR_M:
             self._flown, self._landed_at = True, math.inf
-            if was_powered and not self._powered:
+            if was_powered and not (self._powered or self.practising):
                 return Crash("motor cut in the air", f"the motor was cut {clearance:.1f} m up")
         if self.piloted or not self._powered:
             self._landed_at = math.inf

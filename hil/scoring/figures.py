@@ -28,6 +28,7 @@ class Row(Struct, frozen=True, gc=False):
     asked_position: Vec3
     asked_attitude: Quat
     pitch: Collectives
+    rotor_speed: float
 
 
 class Figures:

@@ -19,6 +19,7 @@ from hil.plant.aircraft import Aircraft
 from hil.scoring.catch import Catch
 from hil.scoring.crashes import Contact, Course, Crash
 from hil.scoring.figures import Figures, Row
+from hil.scoring.unpowered import Unpowered
 
 # A scenario that has not landed this long after its end, and after the slowest descent, never will.
 OVERTIME_S: Final = 120.0
@@ -30,6 +31,7 @@ _STEERING: Final = {
     Mode.PILOT: "under a pilot",
     Mode.PLANNER: "under a planner",
     Mode.HOLD: "in a rescue",
+    Mode.AUTOROTATION: "in an autorotation",
 }
 
 
@@ -40,6 +42,7 @@ class _Truth(Struct, frozen=True, gc=False):
     position: Vec3
     attitude: Quat
     pitch: Collectives
+    rotor_speed: float
 
 
 class Judge(Observer):
@@ -54,7 +57,7 @@ class Judge(Observer):
 
     def __init__(self, aircraft: Aircraft, route: Route | None, course: Course) -> None:
         self.figures = Figures(route)
-        self.catch = Catch(aircraft)
+        self.catch, self._unpowered = Catch(aircraft), Unpowered(aircraft)
         self.sinks: list[Callable[[Row], None]] = []
         self.crash, self.crashed = "", False
         # The crash's rule and circumstances, by which a campaign counts crashes.
@@ -81,14 +84,15 @@ class Judge(Observer):
 
     def values(self) -> dict[str, float]:
         """The figures that apply to this flight."""
-        return self.figures.values() | self.catch.figures
+        return self.figures.values() | self.catch.figures | self._unpowered.figures
 
     def watch(self) -> None:
         """Record and check the aircraft's present state."""
         aircraft = self._aircraft
         a, b, c, d = aircraft.servos.pitch
+        speed = aircraft.drive.speed * aircraft.flying_speed
         self._truth.append(
-            _Truth(aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d))
+            _Truth(aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d), speed)
         )
         in_air = aircraft.time >= self.zero and not (aircraft.touching or aircraft.held)
         self.figures.move_servos((a, b, c, d), in_air, aircraft.time)
@@ -96,6 +100,7 @@ class Judge(Observer):
             self._pair(aircraft.time - PATIENCE_S, NOWHERE, NO_ATTITUDE)
             self._course.suspend()
         self.catch.watch()
+        self._unpowered.watch(self._contact.practising)
         crash = self._contact.crash(self.figures.touch_down) or self._course.crash()
         if aircraft.time - self.zero - self.figures.waited > self._deadline:
             crash = crash or Crash("never landed", "it never landed")
@@ -128,6 +133,8 @@ class Judge(Observer):
         if route is None and outputs.footing.phase == Phase.LANDED and fixed:
             self._home = sub(self._aircraft.position, outputs.estimate.state.position)
         self._contact.piloted = outputs.decision.mode in (Mode.PILOT, Mode.PX4_PILOT)
+        self._contact.practising = outputs.decision.practising
+        self._unpowered.note(outputs.decision.mode)
         self._course.note(inputs, outputs)
         self._pair(
             time,
@@ -157,7 +164,13 @@ class Judge(Observer):
             t = at - self.zero
             if t >= -1e-9 and not self._over:
                 row = Row(
-                    max(t, 0.0), true.position, true.attitude, asked, asked_attitude, true.pitch
+                    max(t, 0.0),
+                    true.position,
+                    true.attitude,
+                    asked,
+                    asked_attitude,
+                    true.pitch,
+                    true.rotor_speed,
                 )
                 self.figures.take(row)
                 for sink in self.sinks:

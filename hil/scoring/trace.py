@@ -14,13 +14,20 @@ from hil.scoring.figures import Row
 COLUMNS: Final = (
     *("t", "x", "y", "z", "qw", "qx", "qy", "qz"),
     *("xd", "yd", "zd", "qwd", "qxd", "qyd", "qzd"),
-    *("pitch1", "pitch2", "pitch3", "pitch4"),
+    *("pitch1", "pitch2", "pitch3", "pitch4", "rotor_speed"),
 )
 
 
 def _values(row: Row) -> tuple[float, ...]:
     asked = (*row.asked_position, *row.asked_attitude)
-    return (row.t, *row.position, *row.attitude, *asked, *map(math.degrees, row.pitch))
+    return (
+        row.t,
+        *row.position,
+        *row.attitude,
+        *asked,
+        *map(math.degrees, row.pitch),
+        row.rotor_speed,
+    )
 
 
 class TraceFile:

@@ -33,6 +33,7 @@ _COMPILED = (
     "hil/faults/companion.py",
     "hil/faults/line.py",
     "hil/faults/people.py",
+    "hil/faults/power_module.py",
     "hil/faults/samples.py",
     "hil/faults/schedule.py",
     "hil/plant/*.py",

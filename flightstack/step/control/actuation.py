@@ -12,7 +12,7 @@ from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import RUN_DOWN_S, Motor
 from flightstack.step.control.oscillation import OscillationMonitor
 from flightstack.step.guidance.records import Guidance
-from flightstack.step.modes import IN_CHARGE, POWERED, STEERED, Decision, Mode, PilotMode, by_px4
+from flightstack.step.modes import IN_CHARGE, POWERED, Decision, Mode, PilotMode, by_px4
 from flightstack.step.situation import Situation
 
 
@@ -62,7 +62,7 @@ class Actuation:
         # `pid` and the cautious gains of an identification flight have that margin already.
         if may_stop and controller.law != "pid" and not parameters.model_in_doubt:
             self.oscillation.rest()
-        if footing.rules.learns:
+        if footing.rules.learns and not estimate.unpowered:
             self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)
         # A flip needs all the pitch that there is, and shows a jam well enough by itself.
         if estimate.probe and setpoint.turn.extra_thrust == 0.0:
@@ -84,8 +84,11 @@ class Actuation:
         throttle = motor.throttle(
             parameters.throttle, controller.collectives, parameters.least_load * float(flying)
         )
+        throttle *= float(not decision.practising)
         position_mode = mode == Mode.PILOT and decision.pilot_mode >= PilotMode.POSITION
-        controller.choose(parameters.laws, position_mode or mode == Mode.PLANNER)
+        controller.choose(
+            parameters.laws, position_mode or mode == Mode.PLANNER, estimate.unpowered
+        )
 
         # Disarmed servos go to zero pitch, and a jammed one would then tip the vehicle over.
         balancing = estimate.jammed >= 0 and may_stop and motor.stopped_s < RUN_DOWN_S
@@ -94,7 +97,8 @@ class Actuation:
             parameters.pins.pins(controller.collectives, throttle),
             decision.keep_alive,
             flying,
-            not status.offboard and (mode == Mode.ARMING or (mode in STEERED and not mixer)),
+            not status.offboard
+            and (mode == Mode.ARMING or (mode in POWERED and mode != Mode.CUT and not mixer)),
             mode == Mode.ARMING and status.offboard and not status.armed,
             mode == Mode.DISARMING and not balancing,
             estimate.px4_body_rate if mixer else ZERO,

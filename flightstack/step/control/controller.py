@@ -60,9 +60,12 @@ class Controller:
         """Whether the law tracks planned flips. `ndi-paper` is only given the final attitude."""
         return self.law != "ndi-paper"
 
-    def choose(self, laws: Laws, position_mode: bool) -> None:
-        """Select the law. `ndi` replaces `pid` in position and acro mode, and under a planner."""
-        law = "ndi" if position_mode and laws.chosen == "pid" else laws.chosen
+    def choose(self, laws: Laws, position_mode: bool, unpowered: bool) -> None:
+        """Select the law. `ndi` replaces `pid` in position and acro mode, and under a planner.
+
+        It replaces any law in an autorotation.
+        """
+        law = "ndi" if unpowered or (position_mode and laws.chosen == "pid") else laws.chosen
         if law != self.law and not self.failure and self.jammed < 0:
             self.law, self.starts_fade, self.pid = law, True, PidMemory()
 

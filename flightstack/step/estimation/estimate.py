@@ -81,6 +81,10 @@ class Estimate(Struct, frozen=True, gc=False):
     compass_error: float = 0.0
     # Whether the position comes from a GPS whose velocity has yet to confirm the heading.
     heading_in_doubt: bool = False
+    # Whether nothing drives the rotors; and their speed under power, as a share of the configured.
+    unpowered: bool = False
+    usual_rotor_speed: float = 1.0
+    wind: Vec3 = ZERO
 
 
 class Feedback(Struct, frozen=True, gc=False):
@@ -97,3 +101,6 @@ class Feedback(Struct, frozen=True, gc=False):
     # Whether the law wants the state at the time when its command will act.
     predicts: bool
     bandwidth_share: Vec3
+    px4_flies: bool
+    # Whether the loop has stopped the motor in the air, for practice.
+    switched_off: bool

@@ -6,6 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
+from flightstack.model.speed import Source, Speed
 from flightstack.model.state import FULL_BANDWIDTH, Disturbance, State
 from flightstack.model.telemetry import Inputs, Status
 from flightstack.model.vector import (
@@ -18,9 +19,12 @@ from flightstack.model.vector import (
     clamp,
     dot,
     element,
+    hypot,
     limit,
     norm,
+    scale,
     share,
+    square,
     sub,
 )
 from flightstack.plan.mission import Start
@@ -29,6 +33,7 @@ from flightstack.step.estimation.actuators import Actuators
 from flightstack.step.estimation.adaptation import Adaptation
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.disturbance import DisturbanceObserver
+from flightstack.step.estimation.drive_loss import DriveLoss, Readings
 from flightstack.step.estimation.estimate import Estimate, Feedback
 from flightstack.step.estimation.jam import JamDetector
 from flightstack.step.estimation.learning import Checkpoints
@@ -36,6 +41,7 @@ from flightstack.step.estimation.navigation import Navigation
 from flightstack.step.estimation.rotor_speed import RotorSpeed
 from flightstack.step.estimation.servo_test import ServoTest
 from flightstack.step.estimation.slow_servo import SlowServoFinder
+from flightstack.step.estimation.speed_search import SLOWEST_FLYING_SHARE
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.table import Rules
 
@@ -54,6 +60,8 @@ FLYABLE_JAM_SHARES: Final = (0.1, 0.82)
 MISJUDGED_RAD: Final = math.radians(5.0)
 # In a faster spin, a skid that skims the ground can pass for a servo's answer, and four rotors could not take over.
 SPINNING_RAD_S: Final = 8.0
+# Where the torque of coasting rotors does not rise with their pitch, the yaw loop is all but off.
+LEAST_YAW_SHARE: Final = 0.01
 
 
 @dataclass(slots=True)
@@ -74,6 +82,7 @@ class Estimator:
     adaptation: Adaptation = field(default_factory=Adaptation)
     observer: DisturbanceObserver = field(default_factory=DisturbanceObserver)
     rotor_speed: RotorSpeed = field(default_factory=RotorSpeed)
+    drive: DriveLoss = field(default_factory=DriveLoss)
     jam: JamDetector = field(default_factory=JamDetector)
     slow_servo: SlowServoFinder = field(default_factory=SlowServoFinder)
     # Set while a servo is named as jammed.
@@ -83,7 +92,8 @@ class Estimator:
     delay: float = -1.0
     # The acceleration with no thrust: gravity, wind and drag.
     coasting_acceleration: Vec3 = ZERO
-    # The airspeed along and across the thrust, and the body rate, that the last command assumed.
+    # The airspeed along and across the thrust, and the body rate, that the last command assumed. They are
+    # scaled to the configured rotor speed, which is the servo model's.
     inflow_climb: float = 0.0
     inflow_edgewise: float = 0.0
     inflow_rate: Vec3 = ZERO
@@ -120,11 +130,21 @@ class Estimator:
         """Whether horizontal velocity is measured, or dead reckoning can still be trusted."""
         return self.navigation.velocity_known(self.clock.time)
 
+    @property
+    def speed_share(self) -> float:
+        """The rotors' speed that the model is to use, as a share of the configured one."""
+        if self.drive.lost:
+            return self.drive.speed
+        return max(self.rotor_speed.speed.share, SLOWEST_FLYING_SHARE)
+
     def estimate(self, parameters: Parameters, inputs: Inputs, feedback: Feedback) -> Estimate:
         """Run one tick."""
         airframe, gains, clock = parameters.airframe, parameters.gains, self.clock
         rules, command, predicts = feedback.rules, feedback.command, feedback.predicts
         self.bandwidth_share = self.slow_servo.limited(feedback.bandwidth_share, gains.lag)
+        if self.drive.lost:
+            tilt, yaw, height = self.bandwidth_share
+            self.bandwidth_share = (tilt, yaw * self._yaw_left(airframe), height)
         if feedback.home_share > 0.0:
             self.navigation.move_home(feedback.home_share)
         if self.learning and not rules.learns:
@@ -137,12 +157,16 @@ class Estimator:
         self.actuators.advance(
             airframe, command, climb, edgewise, rate, clock.time, clock.dt, self.delay
         )
-        speed_gain = self.adaptation.speed_gain = self.rotor_speed.gain
+        speed_gain = self.adaptation.speed_gain = square(self.speed_share)
         self.adaptation.correct(self.actuators, clock.dt)
         horizon = self.delay + gains.command_lag + self.adaptation.fit.lag if predicts else 0.0
         self._filter(parameters, inputs, rules, feedback.may_be_touching)
         if rules.motor_may_stop:
             self.navigation.heading.stand()
+            self.drive = DriveLoss() if self.drive.usual_s else self.drive
+        elif rules.in_air and clock.measured:
+            self._watch_drive(parameters, inputs.status, feedback)
+            speed_gain = self.adaptation.speed_gain = square(self.speed_share)
         self._check_heading(inputs.status, rules.in_air and not feedback.flipping)
         if rules.learns and not (feedback.may_be_held or self.jam.suspects):
             self.checkpoints.keep(self.observer, self.adaptation.fit, clock.dt)
@@ -214,7 +238,7 @@ class Estimator:
         obeyed = rules.learns and inputs.status.armed and not inputs.status.terminated
         obeyed &= not clock.ended_gap and clock.lateness < STALLED_S
         self.jam.hint(paused, translation.velocity[2])
-        if not obeyed or self.rotor_speed.starting:
+        if not obeyed or self.rotor_speed.starting or (self.drive.lost and self.jam.rotor < 0):
             self.jam.pause()
         elif continuous and self.jam.rotor < 0:
             self._look_for_jam(parameters, driven, (roll, pitch, yaw), thrust)
@@ -234,8 +258,42 @@ class Estimator:
                 self.velocity_known,
                 dt,
             )
-            if airframe.edgewise:
+            # Coasting rotors have another drag, so their push says little of the wind.
+            if airframe.edgewise and not self.drive.lost:
                 self.observer.learn_wind(airframe.drag, surprise, self.down, dt)
+
+    def _yaw_left(self, airframe: Airframe) -> float:
+        """Return the share of the yaw control that coasting rotors have."""
+        pitch = 0.25 * sum(self.actuators.rotors.collective)
+        slope = airframe.yaw_slope(
+            pitch, airframe.per_climb * self.inflow_climb, self.inflow_edgewise
+        )
+        return clamp(slope * square(self.speed_share), LEAST_YAW_SHARE, 1.0)
+
+    def _watch_drive(self, parameters: Parameters, status: Status, feedback: Feedback) -> None:
+        """Look for a loss of drive, or for its return. The thrust observer then unlearns the change."""
+        airframe, drive, dt = parameters.airframe, self.drive, self.clock.dt
+        drag = parameters.autorotation.body_drag * self.inflow_climb * self.speed_share
+        readings = Readings(
+            drag - self.navigation.specific_force[2],
+            self.adaptation.felt[0] / dt,
+            self.observer.thrust_gain,
+            self.actuators.rotors,
+            airframe.per_climb * self.inflow_climb,
+            self.inflow_edgewise / airframe.tip_speed,
+            self.navigation.translation.velocity[2],
+            hypot(self.body_rate[0], self.body_rate[1]),
+            status.volts * status.amps,
+            self.rotor_speed.speed,
+            self.rotor_speed.measured,
+            not feedback.px4_flies,
+            feedback.may_be_held or not (feedback.rules.learns or feedback.px4_flies),
+            dt,
+        )
+        was_lost = drive.lost
+        drive.watch(parameters.autorotation, readings, feedback.switched_off)
+        if drive.lost != was_lost:
+            self.observer.thrust_gain, self.observer.updraft = drive.usual_gain, 0.0
 
     def _check_heading(self, status: Status, steady: bool) -> None:
         """Correct the heading if it is wrong, and with it all that has been learnt in world axes."""
@@ -250,7 +308,7 @@ class Estimator:
         adaptation, finder, dt = self.adaptation, self.slow_servo, self.clock.dt
         trusted = self.unbroken_s > SETTLE_S and not self.jam.suspects
         adaptation.learn(parameters.gains.authority, measured, self.actuators.felt, dt, trusted)
-        if self.jam.rotor >= 0:
+        if self.jam.rotor >= 0 or self.drive.lost:
             return
         shafts, delay = self.actuators.shafts, self.delay + adaptation.fit.lag
         time, unbroken = self.clock.time, self.unbroken_s > dt and not self.jam.flipping
@@ -309,10 +367,11 @@ class Estimator:
     def _aim_inflow(self, airframe: Airframe, state: State, body_rate: Vec3) -> None:
         """Set the airflow for the servo model's next step from the control law's state."""
         north, east, sink = sub(self._known(state.velocity), self.observer.wind)
-        airspeed = (north, east, sink + self.observer.updraft)
+        per_speed = 1.0 / self.speed_share
+        airspeed = scale((north, east, sink + self.observer.updraft), per_speed)
         climb = self.inflow_climb = -dot(airspeed, quaternion.body_z(state.attitude))
         self.inflow_edgewise = math.sqrt(max(dot(airspeed, airspeed) - climb * climb, 0.0))
-        self.inflow_rate = body_rate
+        self.inflow_rate = scale(body_rate, per_speed)
         if airframe.edgewise:
             roll, pitch, _ = airframe.hub_acceleration(
                 0.25 * sum(state.rotors.collective),
@@ -340,7 +399,9 @@ class Estimator:
         trim = add_scaled(
             add(before.trim, self.hub_acceleration), before.imbalance, thrust / GRAVITY
         )
-        px4_rate, test = rotation.body_rate, self.servo_test
+        px4_rate, test, speed = rotation.body_rate, self.servo_test, self.rotor_speed.speed
+        if self.drive.lost:
+            speed = Speed(Source.MODELLED, self.drive.speed)
         if in_air:
             px4_rate = prediction.px4_body_rate(self._motion(), airframe, gains, self.delay)
         return Estimate(
@@ -371,7 +432,7 @@ class Estimator:
             px4_rate,
             translation.position_valid and status.dead_reckoning,
             translation.relocation,
-            self.rotor_speed.speed,
+            speed,
             self.slow_servo.proven,
             self.jam.rotor,
             self.jam.probe,
@@ -387,6 +448,9 @@ class Estimator:
             translation.position_valid
             and status.gps_stamp >= 0.0
             and not navigation.heading.confirmed,
+            self.drive.lost,
+            self.drive.usual_speed,
+            self.observer.wind,
         )
 
     def present(self, airborne: bool) -> State:

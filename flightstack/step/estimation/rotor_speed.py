@@ -6,12 +6,11 @@ from typing import Final
 
 from flightstack.model.speed import Source, Speed
 from flightstack.model.telemetry import ImuSample, Inputs
-from flightstack.model.vector import Vec3, clamp, share, square
+from flightstack.model.vector import Vec3, clamp, share
 from flightstack.step.estimation.clock import Clock
 from flightstack.step.estimation.notches import Notches, channels
 from flightstack.step.estimation.speed_search import (
     FASTEST_SHARE,
-    SLOWEST_FLYING_SHARE,
     SLOWEST_SHARE,
     SpeedSearch,
 )
@@ -62,13 +61,10 @@ class RotorSpeed:
     # The speed at the last steadiness check, and the time of that check.
     judged_speed: float = 0.0
     judged_at: float = -math.inf
+    # The speed before it is smoothed, or NaN.
+    measured: float = math.nan
     stamp: float = math.nan
     lift: float = 0.0
-
-    @property
-    def gain(self) -> float:
-        """The rotors' forces as a ratio to those at the configured speed."""
-        return square(max(self.speed.share, SLOWEST_FLYING_SHARE))
 
     @property
     def starting(self) -> bool:
@@ -104,6 +100,7 @@ class RotorSpeed:
         jump = self._take_search(found, configured, in_air) if found is not None else 0.0
         frequency = jump if self.heard else reported * float(usable)
         if not (self.heard or usable):
+            self.measured = math.nan
             self.notches, self.speed = (
                 None,
                 Speed(reported=reported / configured, stirring=self.glimpsed > 0),
@@ -147,6 +144,7 @@ class RotorSpeed:
         )
         source = Source.REPORTED if usable and self.disputed_s < DISPUTE_S else Source.VIBRATION
         speed, last = reported if source == Source.REPORTED else shaken, self.speed
+        self.measured = speed
         if last.source != Source.ASSUMED:
             speed = last.share + share(SMOOTHING_RATE_PER_S, clock.dt) * (speed - last.share)
         steady, vibration = last.steady, last.vibration

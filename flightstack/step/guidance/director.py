@@ -25,6 +25,7 @@ from flightstack.step.guidance.records import (
 )
 from flightstack.step.guidance.restraints import Restraints
 from flightstack.step.guidance.sources import rescue
+from flightstack.step.guidance.sources.autorotation import AutorotationSource
 from flightstack.step.guidance.sources.pilot import PilotSource
 from flightstack.step.guidance.sources.planner import PlannerSource
 from flightstack.step.guidance.sources.scenario import ScenarioSource
@@ -52,6 +53,7 @@ class Director:
     scenario: ScenarioSource | None = None
     pilot: PilotSource = field(default_factory=PilotSource)
     planner: PlannerSource = field(default_factory=PlannerSource)
+    autorotation: AutorotationSource | None = None
     restraints: Restraints = field(default_factory=Restraints)
     # Set while an identification flight's test signal is on.
     excitation: Excitation | None = None
@@ -94,6 +96,8 @@ class Director:
             return False
         self.flipper.cancel()
         self.planner = PlannerSource()
+        if decision.mode != Mode.AUTOROTATION:
+            self.autorotation = None
         if decision.mode != Mode.SCENARIO or route is None or Event.RESUMED in events:
             return False
         # Under a pilot the rotors have begun to spool up already, and the take-off waits for them anyway.
@@ -110,6 +114,9 @@ class Director:
                 return scenario.request(now, route, status, self.governor.pacing)
             if scenario.rejoin is not None:
                 scenario.keep_waiting(now)
+        if mode == Mode.AUTOROTATION:
+            self.autorotation = self.autorotation or AutorotationSource.start(now)
+            return self.autorotation.request(now, status)
         if mode == Mode.PILOT:
             return self.pilot.request(now, decision, status)
         if mode == Mode.PLANNER and not decision.planner_lost:

@@ -104,6 +104,8 @@ class Flipper:
             self._side_with_jam(now, tracker)
         elif request.rates is not None:
             self.cancel()
+        elif request.unpowered:
+            self._settle(False, tracker)
         else:
             meant = turner.inverted or turner.flipping or not now.planned_flips
             thrown = now.estimate.upright < 0.0 and now.footing.rules.in_air and not meant

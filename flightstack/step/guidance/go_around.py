@@ -61,15 +61,13 @@ class GoAround:
         self, now: Situation, request: Request, status: Status, notices: list[Notice]
     ) -> None:
         """Start, continue or end a go-around. A pilot decides that with the sticks instead."""
-        height = now.footing.height
-        self.age = PAUSE_S if request.piloted else self.age + now.dt
+        height, barred = now.footing.height, request.piloted or request.unpowered
+        self.age = PAUSE_S if barred else self.age + now.dt
         if not self.under_way:
             self.leap_m_s = 0.0
             if request.piloted or request.down:
                 self.floor = None
-            pushed = (
-                not request.piloted and _near_ground(now, request, status) and _slips(now, status)
-            )
+            pushed = not barred and _near_ground(now, request, status) and _slips(now, status)
             if pushed and self._is_able(now, status):
                 self.age, self.leap_m_s, self.floor = 0.0, CLIMB_M_S, height + CLIMB_M
                 self.count, self.leaving = self.count + 1, not request.down

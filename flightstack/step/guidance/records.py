@@ -62,6 +62,8 @@ class Request(Struct, frozen=True, gc=False):
     near_ground: bool = False
     # Whether a person steers, who sees the ground and the fence.
     piloted: bool = False
+    # With no drive there is no energy for a flip or a go-around, so the vehicle just rolls upright.
+    unpowered: bool = False
 
 
 class Progress(Struct, frozen=True, gc=False):

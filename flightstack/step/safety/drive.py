@@ -8,6 +8,7 @@ from flightstack.model.speed import Source, Speed
 from flightstack.step.control.motor import Motor
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.events import Event, Notice
+from flightstack.step.modes import STEERED, Mode
 from flightstack.step.parameters import Parameters
 from flightstack.step.situation import Situation
 
@@ -42,7 +43,7 @@ class DriveMonitor:
     slow_s: float = 0.0
     raised: tuple[str, ...] = ()
 
-    def watch(self, now: Situation, motor: Motor, notices: list[Notice]) -> None:
+    def watch(self, now: Situation, mode: Mode, motor: Motor, notices: list[Notice]) -> None:
         """Add this tick's events to `notices`."""
         parameters, estimate, status = now.parameters, now.estimate, now.inputs.status
         in_air = now.footing.rules.in_air
@@ -57,7 +58,11 @@ class DriveMonitor:
             self._watch_spool_up(parameters, estimate, motor, notices)
         elif not self.flown:
             self._watch_health(speed, notices)
-        if in_air and speed.source != Source.ASSUMED:
+        if estimate.unpowered and mode in STEERED:
+            notices.append(Notice(Event.AUTOROTATION))
+        elif mode == Mode.AUTOROTATION and in_air and not estimate.unpowered:
+            notices.append(Notice(Event.DRIVE_BACK))
+        if in_air and speed.source in (Source.VIBRATION, Source.REPORTED):
             self._watch_speed(speed, estimate.dt, notices)
         else:
             self.usual_s = self.slow_s = 0.0

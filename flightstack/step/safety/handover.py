@@ -101,6 +101,7 @@ class Handover:
             now.footing,
         )
         status, healthy, sink = inputs.status, self.healthy_s > HEALTHY_S, estimate.velocity[2]
+        fresh = self.healthy_s > FEW_SAMPLES_S and estimate.gap < GAP_WARNING_S
         self.ceded |= mode == Mode.PX4_PILOT
         aloft = abs(sink) > MOVING_M_S or (
             footing.height > LEAST_HEIGHT_M and mode == Mode.PX4_PILOT
@@ -116,12 +117,13 @@ class Handover:
                 notices.append(Notice(Event.HANDED_BACK))
         elif not (status.offboard or status.failsafe):
             notices.append(Notice(Event.PX4_PILOT))
+        elif estimate.unpowered and fresh and not self.ceded:
+            self._take_back(Event.TAKEN_BACK_UNPOWERED, inputs.now, notices)
         elif (
             self.taken_at == -math.inf
             and not self.ceded
             and (self.claimed or not status.taken_back)
         ):
-            fresh = self.healthy_s > FEW_SAMPLES_S and estimate.gap < GAP_WARNING_S
             steep = estimate.upright < STEEP_TILT
             upset = steep or math.hypot(*estimate.velocity[:2], max(sink, 0.0)) > FAST_M_S
             low = footing.height < parameters.catch_height.needed(steep, estimate.velocity)

@@ -26,6 +26,10 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first:
         return Mode.DISARMING
     if response == Response.CUT:
         return Mode.CUT
+    if mode == Mode.AUTOROTATION:
+        return Mode.HOLD if response == Response.TAKE_BACK else mode
+    if response == Response.AUTOROTATE and mode != Mode.CUT:
+        return Mode.AUTOROTATION
     if mode == Mode.CUT:
         return Mode.LAND if response in (Response.RESUME, Response.LAND) else mode
     if response == Response.LAND:

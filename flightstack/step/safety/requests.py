@@ -28,6 +28,8 @@ class PilotMonitor:
     # After the sticks were lost, the pilot is available again only after selecting a mode.
     lost: bool = False
     sticks_centred: bool = False
+    # Whether the interlock has stopped the motor in the air.
+    practising: bool = False
 
     @property
     def available(self) -> bool:
@@ -42,12 +44,18 @@ class PilotMonitor:
             self.lost = True
             notices.append(Notice(Event.PILOT_LOST))
         self.present, self.interlock = pilot.present, pilot.interlock
+        self.practising &= mode == Mode.AUTOROTATION and pilot.present
+        self.practising &= not (pilot.interlock or pilot.requests & Request.RESCUE)
         if not pilot.present:
             return
         requests, in_air = pilot.requests, footing.rules.in_air
         stop = Notice(Event.STOP_REFUSED if in_air else Event.DISARM)
         # For a pilot on the ground, the interlock only stops the motor, and the vehicle stays armed.
-        if switched_off and (mode in AUTONOMOUS or in_air):
+        may_practise = now.parameters.config.pilot.practice_autorotation and footing.clear
+        if switched_off and may_practise and mode in (Mode.PILOT, Mode.HOLD):
+            self.practising = True
+            notices.append(Notice(Event.PRACTICE))
+        elif switched_off and (mode in AUTONOMOUS or in_air):
             notices.append(stop)
         if requests & Request.KILL:
             notices.append(Notice(Event.KILL))

@@ -10,9 +10,19 @@ from flightstack.step.control.actuation import Actuation
 from flightstack.step.control.oscillation import LOOPS
 from flightstack.step.events import Event, Notice, Response
 from flightstack.step.guidance.records import Status
-from flightstack.step.modes import AUTONOMOUS, IN_CHARGE, Decision, Flip, Mode, PilotMode, by_px4
+from flightstack.step.modes import (
+    AUTONOMOUS,
+    IN_CHARGE,
+    STEERED,
+    Decision,
+    Flip,
+    Mode,
+    PilotMode,
+    by_px4,
+)
 from flightstack.step.phase.machine import Footing
 from flightstack.step.phase.table import Phase
+from flightstack.step.safety.battery import BatteryMonitor
 from flightstack.step.safety.course import CourseMonitor, stays_down
 from flightstack.step.safety.drive import DriveMonitor
 from flightstack.step.safety.fix import FixMonitor
@@ -54,6 +64,9 @@ class Supervisor:
     # The zero-based index of the servo that was last announced as slow, or -1.
     slow_servo: int = -1
     started: bool = False
+    # Whether a landing was called for during an autorotation, in case the drive returns.
+    landing_due: bool = False
+    battery: BatteryMonitor = field(default_factory=BatteryMonitor)
     guard: Guard = field(default_factory=Guard)
     course: CourseMonitor = field(default_factory=CourseMonitor)
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
@@ -75,15 +88,19 @@ class Supervisor:
             # PX4 may have flown for some time, so nothing that the monitors would say still holds.
             mode = Mode.PX4_FAILSAFE
         self.system.watch(now, mode, age, notices)
+        self.battery.watch(now, mode, notices)
         if by_px4(mode) and inputs.pilot.present and inputs.pilot.requests & Request.KILL:
             notices.append(Notice(Event.KILL))
         self.excitation.watch(now, mode, self.pilot.mode, guidance, notices)
         if mode in IN_CHARGE:
             self._watch_steerers(now, guidance, notices)
-            self.drive.watch(now, control.motor, notices)
+            self.drive.watch(now, mode, control.motor, notices)
             self._watch_phase(now.footing, now.dt, notices)
             self._watch_flight(now, guidance, notices)
             flip = self._asked_flip(inputs, notices)
+            if self.landing_due and mode != Mode.AUTOROTATION:
+                self.landing_due = False
+                notices.append(Notice(Event.LAND))
             attended = self.pilot.available or self.fix.waiting
             if mode == Mode.HOLD and age > parameters.config.safety.hold_s and not attended:
                 notices.append(Notice(Event.HOLD_OVER))
@@ -99,7 +116,7 @@ class Supervisor:
                 or self.homing.wanted
                 or inputs.planner.requests
             ):
-                self.homing.watch(now, mode, notices)
+                self.homing.watch(now, mode, self.battery.drain, notices)
         return self._decide(now, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
@@ -160,7 +177,7 @@ class Supervisor:
         elif phase == Phase.WRECKED:
             notices.append(Notice(Event.CRASHED))
         elif phase == Phase.LANDED:
-            if mode in (Mode.HOLD, Mode.LAND):
+            if mode in (Mode.HOLD, Mode.LAND, Mode.AUTOROTATION):
                 notices.append(Notice(Event.LANDED))
             elif mode in AUTONOMOUS and self.airborne:
                 notices.append(Notice(Event.MET_GROUND))
@@ -171,7 +188,7 @@ class Supervisor:
             # If the fix was lost while inverted, wait for it before landing in the right place.
             may_end = self.fix.had_fix or not self.fix.shaded
             self.course.watch_scenario(now, guidance, may_end, notices)
-        if now.footing.rules.in_air and self.mode != Mode.CUT:
+        if now.footing.rules.in_air and self.mode in STEERED:
             self.guard.watch(now, self.mode, self.pilot.mode == PilotMode.ACRO, guidance, notices)
             self.course.watch_effort(now, guidance, notices)
 
@@ -195,6 +212,8 @@ class Supervisor:
             response = Response(max([event.response for event in events]))
             first = _FIRST.get(now.parameters.start, Mode.PILOT)
             mode = self.mode = decide(before, response, now.footing, self.pilot.available, first)
+            if Mode.AUTOROTATION in (before, mode):
+                self.landing_due |= any(event.response == Response.LAND for event in events)
             entered = mode != before or any(event.response == Response.RESCUE for event in events)
             degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
             if entered:
@@ -215,6 +234,8 @@ class Supervisor:
             self.planner.lost,
             self.planner.own_landing,
             self.excitation.left_s > 0.0,
+            self.pilot.practising,
+            self.battery.time_left_s,
             tuple(notices),
             flip,
             entered,

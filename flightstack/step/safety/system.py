@@ -1,4 +1,4 @@
-"""Watch the samples, the loop, the battery and PX4 itself, and raise an event when one changes."""
+"""Watch the samples, the loop and PX4 itself, and raise an event when one changes."""
 
 import math
 from dataclasses import dataclass, field
@@ -37,7 +37,6 @@ class SystemMonitor:
 
     reboots: int
     stopping: bool = False
-    low_battery: bool = False
     overruns_persist: bool = False
     lost_s: float = 0.0
     killed_s: float = 0.0
@@ -60,7 +59,7 @@ class SystemMonitor:
             notices.append(Notice(event, f"about {math.degrees(self.compass_error):+.0f} deg"))
         if by_px4(mode):
             # A condition that still holds when the companion takes over is then raised afresh.
-            self.stopping = self.low_battery = self.overruns_persist = False
+            self.stopping = self.overruns_persist = False
             return
         if direct and mode != Mode.ARMING and status.armed and not status.offboard:
             self._warn(Event.OFFBOARD_LOST, estimate.time, notices)
@@ -69,9 +68,6 @@ class SystemMonitor:
         if inputs.stop and not self.stopping:
             self.stopping = True
             notices.append(Notice(Event.SHUTDOWN))
-        if status.battery <= safety.low_battery_percent and not self.low_battery:
-            self.low_battery = True
-            notices.append(Notice(Event.LOW_BATTERY, f"{status.battery:.0f} %"))
         # On the mixer route, a long gap in flight is for `Handover` to deal with.
         limit = safety.gap_limit_ms / 1000.0 if direct or mode == Mode.ARMING else math.inf
         self._watch_samples(limit, estimate, mode, mode_age, notices)

@@ -1,0 +1,245 @@
+"""Notice that nothing drives the rotors any more, and from then on follow their speed.
+
+On every tick it supposes that the drive has just been lost, and lets the rotors coast in its model. Any
+sign of the drive ends that supposition. The drive is lost once it has lived long enough: the thrust has
+faded as coasting rotors' would, and the battery's current or the rotors' speed agrees. With neither
+of those, the fade has to stand out from the gusts, which takes longer in rough air.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+from msgspec import Struct
+
+from flightstack.model.autorotation import Autorotation
+from flightstack.model.speed import Source, Speed
+from flightstack.model.state import Rotors
+from flightstack.model.vector import GRAVITY, clamp, element, share, square
+
+# The accelerometer and the model's thrust are filtered alike, at this rate. Their ratio means little
+# below LEAST_THRUST_M_S2.
+FILTER_RATE_PER_S: Final = 30.0
+LEAST_THRUST_M_S2: Final = 0.35 * GRAVITY
+# What is usual under power is a mean over this long, which counts once it has lasted KNOWN_S.
+USUAL_S: Final = 4.0
+KNOWN_S: Final = 0.7
+# As shares of a hover's power: the motor idles below the first, and carries the vehicle above the second.
+# Rotors that take less than the third slow down too little to be judged.
+IDLE_SHARE: Final = 0.3
+CARRYING_SHARE: Final = 0.45
+TELLING_SHARE: Final = 0.55
+# A current that has not changed for this long is too old to show that the motor still runs.
+STALE_S: Final = 0.15
+# A windmill leaves the rotors faster than the motor, and they then coast with nothing wrong. Its gain
+# is counted this many times, up to this speed.
+WINDMILL_FACTOR: Final = 1.5
+FASTEST_SHARE: Final = 1.3
+# The coasting speed at which the drive is lost: with an idle motor; and with PX4 flying, when the blade
+# pitch is unknown and the vehicle has to sink at FALLING_M_S too.
+IDLE_LOST_SHARE: Final = 0.925
+WATCHING_LOST_SHARE: Final = 0.8
+FALLING_M_S: Final = 1.5
+# The thrust has to fade by this share of what coasting explains. With an idle motor, a gust may hide GUST_FADE of it.
+EXPLAINED_SHARE: Final = 0.5
+GUST_FADE: Final = 0.08
+# A measured speed has to fall by this much, which is more than a governor's droop.
+LOST_SPEED_SHARE: Final = 0.075
+# Alone, the fade has to reach this, plus GUST_DEVIATIONS times the thrust's roughness over about ROUGHNESS_S.
+# The vehicle must turn more slowly than QUIET_RAD_S meanwhile, since the model is less sure in a manoeuvre.
+LONE_FADE: Final = 0.13
+GUST_DEVIATIONS: Final = 7.0
+ROUGHNESS_S: Final = 0.25
+QUIET_RAD_S: Final = 1.0
+# Whatever was missed, rotors that give less than this share of their thrust for this long in a fall have no drive.
+SPENT_SHARE: Final = 0.5
+SPENT_S: Final = 0.25
+# A measured speed corrects the model at this rate, as long as it stays this near. An ESC's leaves it for good.
+CORRECTION_RATE_PER_S: Final = 3.0
+BELIEVED_SHARE: Final = 0.1
+# The drive is back after this long: of a motor that carries the vehicle, with the rotors at BACK_SHARE; or of
+# this many times the thrust that coasting leaves, in a vehicle that moves and so is not on the ground.
+BACK_S: Final = 0.2
+BACK_SHARE: Final = 0.9
+BACK_THRUST_RATIO: Final = 1.6
+MOVING_M_S: Final = 0.2
+
+
+class Readings(Struct, frozen=True, gc=False):
+    """One tick's evidence. Thrusts are per mass, and the modelled one is for the configured rotor speed."""
+
+    felt: float
+    modelled: float
+    thrust_gain: float
+    rotors: Rotors
+    # The airspeed along the thrust and across it, as shares of the tip speed.
+    climb: float
+    advance: float
+    sink: float
+    tilt_rate: float
+    watts: float
+    speed: Speed
+    # The last measurement of the rotors' speed, with no smoothing, or NaN.
+    measured_speed: float
+    # Whether the loop's own commands move the blades; and whether a skid or a tether may carry a load.
+    steering: bool
+    touching: bool
+    dt: float
+
+
+@dataclass(slots=True)
+class DriveLoss:
+    """`coasting` is the rotors' speed if the drive is lost, as a share of `usual_speed`."""
+
+    lost: bool = False
+    coasting: float = 1.0
+    felt: float = 0.0
+    modelled: float = 0.0
+    # Means under power, and how long they have been taken for.
+    usual_s: float = 0.0
+    usual_speed: float = 1.0
+    usual_gain: float = 1.0
+    usual_watts: float = 0.0
+    usual_modelled_watts: float = 0.0
+    # The ratio of felt to modelled thrust: its recent mean, and its mean square about that.
+    recent_ratio: float = 1.0
+    roughness: float = 0.0
+    # That ratio and the measured speed when the supposition began.
+    first_ratio: float = 1.0
+    first_speed: float = math.nan
+    watts: float = math.nan
+    unchanged_s: float = 0.0
+    spent_s: float = 0.0
+    back_s: float = 0.0
+    believes_speed: bool = True
+
+    @property
+    def speed(self) -> float:
+        """The coasting speed as a share of the configured one."""
+        return self.coasting * self.usual_speed
+
+    def watch(self, law: Autorotation, now: Readings, switched_off: bool) -> None:
+        """Run one tick in the air. `switched_off` is whether the loop has stopped the motor itself."""
+        k = share(FILTER_RATE_PER_S, now.dt)
+        self.felt += k * (now.felt - self.felt)
+        self.modelled += k * (now.modelled - self.modelled)
+        self.unchanged_s = (self.unchanged_s + now.dt) * float(now.watts == self.watts)
+        self.watts = now.watts
+        telling = abs(self.modelled) > LEAST_THRUST_M_S2 and now.steering
+        ratio = self.felt / self.modelled if telling else math.nan
+        power, supplied = self._power(law, now), self._supplied(law)
+        if self.lost:
+            self._follow(law, now, power, supplied, ratio, switched_off)
+        elif switched_off or self._is_lost(law, now, power, supplied, ratio):
+            self.lost, self.believes_speed, self.back_s, self.spent_s = True, True, 0.0, 0.0
+        elif now.steering and not now.touching:
+            self._learn(law, now, power, ratio)
+
+    def _power(self, law: Autorotation, now: Readings) -> float:
+        """Return the rotors' power. The felt thrust and the blade pitch give the inflow, whatever the wind."""
+        airframe, rotors, speed = law.airframe, now.rotors, self.speed
+        felt = airframe.hover_coefficient * self.felt / (GRAVITY * self.usual_gain * speed * speed)
+        if not now.steering:
+            return speed * speed * speed * airframe.shaft_power(felt, now.climb)
+        missed, power = felt - 0.25 * rotors.wrench[0] / airframe.force_scale, 0.0
+        for i in range(4):
+            coefficient = element(rotors.thrust_coefficient, i) + missed
+            flow = airframe.disc_flow(element(rotors.collective, i), coefficient, now.advance)
+            power += airframe.power_at_flow(coefficient, now.climb, flow)
+        return 0.25 * speed * speed * speed * power
+
+    def _supplied(self, law: Autorotation) -> float:
+        """Return the motor's power as a share of a hover's, or NaN. The sensor's scale is learnt in flight."""
+        if self.usual_s < KNOWN_S or not self.usual_watts > 0.0:
+            return math.nan
+        train = law.airframe.power_train
+        idle, hover = train.drawn(0.0), train.drawn(law.airframe.hover_power)
+        watts = self.watts * self.usual_modelled_watts / self.usual_watts
+        return (watts - idle) / (hover - idle)
+
+    def _learn(self, law: Autorotation, now: Readings, power: float, ratio: float) -> None:
+        self.usual_s = min(self.usual_s + now.dt, USUAL_S)
+        k = now.dt / self.usual_s
+        self.usual_speed += k * (now.speed.share - self.usual_speed)
+        self.usual_gain += k * (now.thrust_gain - self.usual_gain)
+        if now.watts >= 0.0:
+            self.usual_watts += k * (now.watts - self.usual_watts)
+            drawn = law.airframe.power_train.drawn(power)
+            self.usual_modelled_watts += k * (drawn - self.usual_modelled_watts)
+        if not math.isnan(ratio):
+            self.recent_ratio += now.dt / ROUGHNESS_S * (ratio - self.recent_ratio)
+            if self.coasting > IDLE_LOST_SHARE or 1.0 - ratio / self.first_ratio < GUST_FADE:
+                self.roughness += k * (square(ratio - self.recent_ratio) - self.roughness)
+
+    def _is_lost(
+        self, law: Autorotation, now: Readings, power: float, supplied: float, ratio: float
+    ) -> bool:
+        idle = supplied < IDLE_SHARE
+        running = supplied >= IDLE_SHARE and self.unchanged_s < STALE_S
+        left = ratio / (self.usual_gain * square(self.usual_speed))
+        spent = left < SPENT_SHARE and now.sink > FALLING_M_S and not running
+        self.spent_s = (self.spent_s + now.dt) * float(spent)
+        if self.spent_s > SPENT_S:
+            self.coasting = math.sqrt(max(left, 0.1))
+            return True
+        power *= WINDMILL_FACTOR if power < 0.0 else 1.0
+        self.coasting = min(law.slowed(self.speed, power, now.dt) / self.usual_speed, FASTEST_SHARE)
+        if running or self.usual_s < KNOWN_S or now.touching or not (idle or now.steering):
+            self._restart(now, ratio, 1.0)
+        elif not now.steering:
+            return self.coasting < WATCHING_LOST_SHARE and now.sink > FALLING_M_S
+        elif self.coasting >= 1.0 or power < TELLING_SHARE * law.airframe.hover_power:
+            self._restart(now, ratio, max(self.coasting, 1.0))
+        elif not math.isnan(ratio):
+            return self._has_faded(now, ratio, idle)
+        return False
+
+    def _has_faded(self, now: Readings, ratio: float, idle: bool) -> bool:
+        fade, explained = 1.0 - ratio / self.first_ratio, 1.0 - square(self.coasting)
+        if not fade > EXPLAINED_SHARE * (explained - 2.0 * GUST_FADE * float(idle)) - 0.02:
+            self._restart(now, ratio, 1.0)
+            return False
+        if fade < EXPLAINED_SHARE * explained:
+            return False
+        if idle:
+            return self.coasting < IDLE_LOST_SHARE
+        fallen = 1.0 - now.measured_speed / self.first_speed
+        if fallen > max(LOST_SPEED_SHARE, EXPLAINED_SHARE * (1.0 - self.coasting)):
+            return True
+        if now.tilt_rate > QUIET_RAD_S and math.isnan(fallen):
+            self._restart(now, ratio, 1.0)
+        least = LONE_FADE + GUST_DEVIATIONS * math.sqrt(self.roughness)
+        # A speed that the vibration shows to be steady cannot be wrong, as an ESC's can.
+        steady = now.speed.source == Source.VIBRATION or now.tilt_rate > QUIET_RAD_S
+        return min(fade, explained) > least and now.sink > 0.0 and not steady
+
+    def _restart(self, now: Readings, ratio: float, coasting: float) -> None:
+        self.coasting, self.first_speed = coasting, now.measured_speed
+        self.first_ratio = ratio if ratio > 0.1 else self.usual_gain * square(self.usual_speed)
+
+    def _follow(
+        self,
+        law: Autorotation,
+        now: Readings,
+        power: float,
+        supplied: float,
+        ratio: float,
+        switched_off: bool,
+    ) -> None:
+        if supplied > IDLE_SHARE and self.coasting < 1.0:
+            power -= supplied * law.airframe.hover_power
+        speed = law.slowed(self.speed, power, now.dt)
+        miss = now.measured_speed - speed
+        if now.speed.source == Source.REPORTED and abs(miss) > BELIEVED_SHARE:
+            self.believes_speed = False
+        shaken = now.speed.source == Source.VIBRATION and abs(miss) < 2.0 * BELIEVED_SHARE
+        if shaken or (self.believes_speed and abs(miss) < BELIEVED_SHARE):
+            speed += share(CORRECTION_RATE_PER_S, now.dt) * miss
+        self.coasting = clamp(speed / self.usual_speed, 0.0, FASTEST_SHARE)
+        carried = supplied > CARRYING_SHARE and self.coasting > BACK_SHARE
+        strong = ratio > BACK_THRUST_RATIO * self.usual_gain * speed * speed
+        strong &= abs(now.sink) > MOVING_M_S and self.coasting < BACK_SHARE
+        self.back_s = (self.back_s + now.dt) * float((carried or strong) and not switched_off)
+        if self.back_s > BACK_S:
+            self.lost = False
+            self._restart(now, math.nan, 1.0)
