@@ -12,12 +12,13 @@ from rich.text import Text
 
 from flightstack.console import plain
 from flightstack.model import quaternion
-from flightstack.model.telemetry import Inputs
+from flightstack.model.telemetry import Inputs, Status
 from flightstack.model.vector import clamp
 from flightstack.plan.mission import Mission
 from flightstack.runtime.roles import Observer
 from flightstack.step.modes import Mode, PilotMode
 from flightstack.step.outputs import Outputs
+from flightstack.step.safety.battery import in_words
 
 WIDTH, HEIGHT = 27, 11
 BAR = 8
@@ -116,7 +117,21 @@ class Display(Observer):
         return [
             *lines,
             f"{'stick':11} {stick}",
-            f"interlock {'on ' if pilot.interlock else 'off'}  motor {throttle:3.0f} %  battery {status.battery:.0f} %",
+            f"interlock {'on ' if pilot.interlock else 'off'}  motor {throttle:3.0f} %",
+            _battery(status, outputs.decision.time_left_s if outputs else math.nan),
             f"link {rate:3.0f} Hz, round trip {1000.0 * status.round_trip:.0f} ms",
             f"{max(status.frames_lost, 0)} frames lost",
         ]
+
+
+def _battery(status: Status, time_left_s: float) -> str:
+    if math.isnan(status.battery):
+        return "battery unknown"
+    charge = (
+        f"{status.battery:.0f} %"
+        if math.isnan(time_left_s)
+        else in_words(status.battery, time_left_s)
+    )
+    return f"battery {charge}, {status.volts:.1f} V" + f", {status.amps:.0f} A" * (
+        status.amps >= 0.0
+    )

@@ -313,8 +313,8 @@ class Campaign(Section, frozen=True):
     effect_factor: Annotated[
         tuple[Share, Share],
         about(
-            "Multiplies the backlash, the soft start, the barometer errors and the GPS velocity "
-            "error."
+            "Multiplies the backlash, the soft start, the governor's droop, the barometer errors "
+            "and the GPS velocity error."
         ),
     ] = (0.5, 1.5)
     gps_factor: Annotated[

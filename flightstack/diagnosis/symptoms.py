@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from flightstack.config.schema import Config
 from flightstack.diagnosis import vitals
 from flightstack.diagnosis.finding import Finding
+from flightstack.diagnosis.parts import DELAY_MS
 from flightstack.identify.ticks import Array
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
@@ -25,9 +26,8 @@ SLOW_ROTORS_PERCENT: Final = 8.0
 SAGGED_PERCENT: Final = 13.0
 # Into this wind the vehicle leans by a quarter of its limit, and gusts take much of the thrust that is to spare.
 WIND_M_S: Final = 6.0
-# A sound serial link loses nothing. The round trip may be this much longer than vehicle.delay_ms.
+# A sound serial link loses nothing.
 LOST_PERCENT: Final = 3.0
-LATE_MS: Final = 15.0
 # Under an open sky EKF2 reports 0.2 to 0.36 m with an ordinary GPS, whose velocity scatters by half of this.
 ACCURACY_M: Final = 0.43
 GPS_VELOCITY_M_S: Final = 0.16
@@ -42,6 +42,8 @@ OSCILLATIONS: Final = 3
 # A landing is meant to be at under 0.7 m/s. The ground's blow is harder than the rotors can push.
 HARD_M_S: Final = 1.0
 BLOW_M_S2: Final = 15.0
+# A lost drive ranks above the hardest landing that it can cause.
+DRIVE_LOST_EXCESS: Final = 50.0
 # A level is judged by its worst mean over this long, so that one gust or one flip does not count.
 LASTING_S: Final = 8.0
 # With less flight than this, nothing is known of a level.
@@ -91,6 +93,21 @@ def _lasting(values: Array, seconds: float = LASTING_S) -> float:
 
 def _numbers(text: str) -> list[float]:
     return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def _drive_lost(signs: Signs) -> Iterator[Finding]:
+    if losses := len(signs.told(Event.AUTOROTATION)):
+        back = "The drive came back." if signs.told(Event.DRIVE_BACK) else "It did not come back."
+        yield Finding(
+            "drive_lost",
+            "The rotors lost their drive in flight, and the vehicle autorotated.",
+            f"Their thrust faded as they ran down. {back}",
+            "Check the belts, the motor's and the ESC's plugs, and the ESC's cut-offs for heat and low voltage.",
+            "power",
+            losses,
+            "times",
+            DRIVE_LOST_EXCESS,
+        )
 
 
 def _jam(signs: Signs) -> Iterator[Finding]:
@@ -195,7 +212,7 @@ def _link(signs: Signs) -> Iterator[Finding]:
         f"The link is slow: its round trip took {trip:.0f} ms.",
         f"vehicle.delay_ms allows for {allowed:g} ms.",
         "Use the Pi's own UART at 921600 baud, with no USB adapter or router between. Or raise vehicle.delay_ms.",
-        *("link", trip, "ms", (trip - allowed) / LATE_MS),
+        *("link", trip, "ms", (trip - allowed) / DELAY_MS),
     )
 
 
@@ -266,12 +283,14 @@ def _gains(signs: Signs) -> Iterator[Finding]:
         else ""
     )
     if factor > 1.0:
+        # The further the setting is beyond the derived one, the fewer oscillations it takes.
+        excess = max(factor / BANDWIDTH_FACTOR, factor**3 * len(swings) / OSCILLATIONS)
         yield Finding(
             "gains",
             f"The gains are too high: control.{name}_rad_s is {factor:.1f} times what this vehicle's lags allow.",
             lowered or "No oscillation was named, but little margin is left.",
             f"Remove that setting, or lower it toward {getattr(usual, f'{name}_bandwidth'):.1f}.",
-            *("rates", factor, "times", max(factor / BANDWIDTH_FACTOR, 2.0 * bool(swings))),
+            *("rates", factor, "times", excess),
         )
     elif swings:
         yield Finding(
@@ -308,16 +327,15 @@ def _hard_landing(signs: Signs) -> Iterator[Finding]:
 
 
 _RULES: Final[tuple[Callable[[Signs], Iterator[Finding]], ...]] = (
-    *(
-        _jam,
-        _rotor_speed,
-        _no_lift_off,
-        _vibration,
-        _wind,
-        _link,
-        _compass,
-        _position,
-        _gains,
-        _hard_landing,
-    ),
+    _drive_lost,
+    _jam,
+    _rotor_speed,
+    _no_lift_off,
+    _vibration,
+    _wind,
+    _link,
+    _compass,
+    _position,
+    _gains,
+    _hard_landing,
 )

@@ -10,6 +10,7 @@ from flightstack.identify.ticks import Array
 from flightstack.logs import topics
 from flightstack.logs.reader import Records
 from flightstack.model.vector import GRAVITY
+from flightstack.step.modes import Mode
 from flightstack.step.phase.table import MAYBE_FLYING, Phase
 
 WINDOW_S: Final = 0.5
@@ -69,7 +70,8 @@ class Vitals:
             return np.asarray(np.sqrt(2.0 * mean(np.mean(high * high, axis=1))))
 
         attitude, force = Rotation.from_quat(inputs["q"][:, [1, 2, 3, 0]]), inputs["accelerometer"]
-        flying, velocity = outputs["phase"] == Phase.FLYING, inputs["velocity"]
+        flying = (outputs["phase"] == Phase.FLYING) & (outputs["mode"] != Mode.AUTOROTATION)
+        velocity = inputs["velocity"]
         fixed = inputs["position_valid"] & ~inputs["dead_reckoning"]
         stamps = np.column_stack(
             [inputs[f"{name}_stamp"] for name in ("imu", "attitude", "position")]

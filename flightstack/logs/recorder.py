@@ -20,7 +20,7 @@ from flightstack.step.events import Severity
 from flightstack.step.memory import Memory
 from flightstack.step.outputs import Outputs
 
-Truth = tuple[float, Vec3, Vec3, Quat, Collectives]
+Truth = tuple[float, Vec3, Vec3, Quat, Collectives, float]
 
 
 class Recorder(Observer):
@@ -84,9 +84,9 @@ class Recorder(Observer):
             record = topics.pack_planner(stamp, tick, inputs.planner) + record
         record += topics.pack_outputs(stamp, tick, inputs, outputs, busy)
         if self.truth is not None:
-            time, position, velocity, attitude, pitch = self.truth()
+            time, position, velocity, attitude, pitch, speed = self.truth()
             attitudes, positions, at = topics.TRUE_ATTITUDE, topics.TRUE_POSITION, int(time * 1e6)
-            record += attitudes.pack(*attitudes.head, at, *attitude, *pitch)
+            record += attitudes.pack(*attitudes.head, at, *attitude, *pitch, speed)
             record += positions.pack(*positions.head, at, *position, *velocity)
         for notice in outputs.notices:
             text = f"[{notice.event.name}] {notice.text}"

@@ -127,7 +127,9 @@ POSITION_SETPOINT: Final = Topic(
     "vehicle_local_position_setpoint",
     f"{_MOTION}; float[3] acceleration; float yaw; float yawspeed",
 )
-TRUE_ATTITUDE: Final = Topic(7, "vehicle_attitude_groundtruth", "float[4] q; float[4] collective")
+TRUE_ATTITUDE: Final = Topic(
+    7, "vehicle_attitude_groundtruth", "float[4] q; float[4] collective; float rotor_speed"
+)
 TRUE_POSITION: Final = Topic(8, "vehicle_local_position_groundtruth", _MOTION)
 # A snapshot of the step's memory takes several records with the same tick.
 MEMORY_WORDS: Final = 64

@@ -35,7 +35,7 @@ GLIDE_LEAN_RAD: Final = math.radians(30.0)
 # The lean at the ground. It begins to level at this rate so as to be there LEVEL_S early.
 TOUCHDOWN_LEAN_RAD: Final = math.radians(9.0)
 LEVELLING_RAD_S: Final = math.radians(90.0)
-LEVEL_S: Final = 0.25
+LEVEL_S: Final = 0.22
 LEAN_RATE_PER_S: Final = 6.0
 # The prediction's steps: in the glide, and from the flare on. It ends after LONGEST_S, or if the rotors all but stop.
 GLIDE_STEP_S: Final = 0.06
@@ -44,7 +44,7 @@ LONGEST_S: Final = 20.0
 SLOWEST_SHARE: Final = 0.3
 # A landing's cost is its sink rate squared, in m2/s2, plus these: for each m2/s2 along the ground, and for each m
 # beyond the room.
-SLIDE_COST: Final = 0.25
+SLIDE_COST: Final = 0.4
 TRESPASS_COST_PER_M: Final = 5.0
 # Rotor speed that is left at the ground is a reserve against errors, and is worth this much up to AMPLE_SHARE.
 RESERVE_WORTH: Final = 3.0
@@ -162,6 +162,7 @@ class Prediction:
     time: float = 0.0
     grounds: int = 0
     cost: float = 0.0
+    touchdown_sink: float = 0.0
 
     @staticmethod
     def of(technique: Technique, start: Start) -> "Prediction":
@@ -213,7 +214,8 @@ class Prediction:
             if self.height > ground and self.time < LONGEST_S:
                 return False
             part = clamp((height - ground) / max(height - self.height, 1e-9), 0.0, 1.0)
-            cost = square(sink + part * (self.sink - sink)) + SLIDE_COST * square(self.along)
+            self.touchdown_sink = sink + part * (self.sink - sink)
+            cost = square(self.touchdown_sink) + SLIDE_COST * square(self.along)
             cost += TRESPASS_COST_PER_M * max(self.distance - start.room, 0.0)
             self.cost += (cost - RESERVE_WORTH * min(self.speed, AMPLE_SHARE)) / 3.0
             self.grounds += 1

@@ -18,6 +18,17 @@ MAX_TIP_SPEED_M_S = 270.0
 _THRUST_KEYS = ("mass_kg", "rotor_radius_m", "rotor_speed_rad_s")
 
 
+def thrust_limit(airframe: Airframe) -> tuple[str, str]:
+    """Return what limits the thrust in a hover, in words, and its key under `vehicle`."""
+    most, train = 1.0001 * airframe.max_coefficient, airframe.power_train
+    if most > airframe.thrust_coefficient(airframe.limit):
+        return f"full collective ({math.degrees(airframe.limit):.1f} deg)", airframe.limit_key
+    if most > airframe.stall_coefficient:
+        pitch = math.degrees(airframe.collective(airframe.stall_coefficient))
+        return f"the blades' stall ({pitch:.1f} deg)", "stall_lift_coefficient"
+    return f"the motor's full power ({train.most_shaft:.0f} W)", train.limit_key
+
+
 def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
     """Yield each reason why the vehicle cannot fly, with the config keys that cause it."""
     airframe = Airframe(vehicle)
@@ -26,11 +37,19 @@ def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
         cause = f"the blade tips would move at {airframe.tip_speed:.0f} m/s; is the speed in rpm?"
         yield ["vehicle.rotor_speed_rad_s", "vehicle.rotor_radius_m"], cause
     for (i, a), (j, b) in combinations(enumerate(vehicle.rotors), 2):
-        if math.dist((a.x_m, a.y_m), (b.x_m, b.y_m)) < vehicle.rotor_radius_m:
-            yield (
-                [rotors[i], rotors[j], "vehicle.rotor_radius_m"],
-                "one's blades hit the other's hub",
-            )
+        apart, diameter = math.dist((a.x_m, a.y_m), (b.x_m, b.y_m)), 2.0 * vehicle.rotor_radius_m
+        if apart < diameter:
+            cause = f"the rotors overlap: they are {diameter:.3g} m across, and {apart:.3g} m apart"
+            yield [rotors[i], rotors[j], "vehicle.rotor_radius_m"], cause
+    if airframe.power_train.most_shaft <= airframe.profile_power:
+        keys = (
+            "motor.kv_rpm_v",
+            "motor.no_load_a",
+            "battery.cells",
+            airframe.power_train.limit_key,
+        )
+        yield [f"vehicle.{key}" for key in keys], "the motor cannot bring the rotors to their speed"
+        return
     arms = np.array([np.ones(4), airframe.ahead, airframe.right])
     mixer = Mixer(airframe) if np.linalg.matrix_rank(arms) == 3 else None
     if mixer is None or min(mixer.thrust) < 0.2 * max(mixer.thrust):
@@ -40,11 +59,12 @@ def airframe_problems(vehicle: Vehicle) -> Iterator[Problem]:
     elif (
         ratio := airframe.max_coefficient / (airframe.weight * max(mixer.thrust))
     ) < MIN_THRUST_TO_WEIGHT:
+        limit, key = thrust_limit(airframe)
         cause = (
-            f"the vehicle cannot hover: full collective ({math.degrees(airframe.limit):.1f} deg) "
-            f"lifts {ratio:.2f} times its weight, and it needs {MIN_THRUST_TO_WEIGHT}"
+            f"the vehicle cannot hover: {limit} lifts {ratio:.2f} times its weight, and it needs "
+            f"{MIN_THRUST_TO_WEIGHT}"
         )
-        yield [f"vehicle.{key}" for key in (*_THRUST_KEYS, airframe.limit_key)], cause
+        yield [f"vehicle.{key}" for key in (*_THRUST_KEYS, key)], cause
     reach = vehicle.rotor_radius_m + max(math.hypot(r.x_m, r.y_m) for r in vehicle.rotors)
     if max(vehicle.inertia_kg_m2) > vehicle.mass_kg * reach**2:
         cause = "the inertia is more than if all the mass were at the blade tips"

@@ -151,4 +151,16 @@ class _Limits:
                 f"it needs {math.degrees(collective):.1f} deg of collective, over the "
                 f"{math.degrees(airframe.limit):g} deg that vehicle.{airframe.limit_key} allows"
             )
+        if coefficient > airframe.stall_coefficient:
+            return (
+                f"it needs {coefficient / airframe.stall_coefficient:.2f} times the thrust at which "
+                "the blades stall, by vehicle.stall_lift_coefficient"
+            )
+        train = airframe.power_train
+        power = airframe.shaft_power(airframe.hover_coefficient * norm(force) / GRAVITY, climb)
+        if power > train.most_shaft:
+            return (
+                f"it needs {power:.0f} W, over the {train.most_shaft:.0f} W that "
+                f"vehicle.{train.limit_key} allows"
+            )
         return ""

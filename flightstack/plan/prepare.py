@@ -6,6 +6,7 @@ from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
 from flightstack.model.flip_plans import FlipPlans
+from flightstack.plan.endurance import charge_needed
 from flightstack.plan.feasibility import check_route
 from flightstack.plan.flip_planning import plan_turns
 from flightstack.plan.laws import LawFactory, find_law
@@ -54,6 +55,11 @@ def prepare(
         route = Route(scenario, config, from_ground)
         if checked:
             check_route(route, config, plans, law=found.name)
+            if (charge := charge_needed(config, route)) > 100.0:
+                raise InputError(
+                    f"{scenario.name}: it needs {charge:.0f} % of the battery, with the landing's reserve: "
+                    f"vehicle.battery.capacity_mah is {config.vehicle.parts.capacity_c / 3.6:.0f}"
+                )
         reach = Reach(route, config)
         # In a room, the take-off point is not known yet.
         if checked and (misfit := reach.misfit(reach.best_origin())):

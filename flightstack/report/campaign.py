@@ -12,6 +12,7 @@ from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.page import element, page, plot, table
 from flightstack.report.series import Array, packed
+from flightstack.report.touchdowns import HEIGHT, TOUCHDOWN_HEADS, touchdown_rows
 
 CAMPAIGN_VERSION: Final = 1
 WORST_SHARE: Final = 0.1
@@ -38,6 +39,32 @@ def _causes(saved: dict[str, Any]) -> list[str]:
     if needless := saved.get("needless_failsafes"):
         counts.append(("a failsafe that no fault called for", str(needless)))
     return [table(("what went wrong", "runs"), counts)] if counts else []
+
+
+def _touchdowns(saved: dict[str, Any]) -> tuple[list[str], dict[str, Any]]:
+    """The section on runs that lost their drive, and its plots' data."""
+    if not (bands := saved.get("touchdowns_by_height")):
+        return [], {}
+    runs = [
+        trial["figures"] for trial in saved["trials"] if "touchdown_down_m_s" in trial["figures"]
+    ]
+    scatters = {
+        key: {
+            "x": packed(np.array([run[HEIGHT] for run in runs], float)),
+            "y": packed(np.array([run[key] for run in runs], float)),
+            "failed": [False] * len(runs),
+            "axis": f"{FIGURES[key][0]}, m/s",
+        }
+        for key in ("touchdown_down_m_s", "touchdown_along_m_s")
+    }
+    return [
+        element("h2", "Touchdowns with no drive"),
+        element("p", "Each cell has the median, the 90th percentile and the worst.", "note"),
+        table(TOUCHDOWN_HEADS, touchdown_rows(bands)),
+        '<div class="pair">',
+        *(plot(key, "height at the loss of drive, m") for key in scatters),
+        "</div>",
+    ], scatters
 
 
 def _page(saved: dict[str, Any]) -> str:
@@ -69,6 +96,7 @@ def _page(saved: dict[str, Any]) -> str:
         (x, f"{links[x]:+.2f}", f"{drawn[x][worst].mean():.3g}", f"{drawn[x].mean():.3g}")
         for x in order
     ]
+    touchdowns, scatters = _touchdowns(saved)
     body = [
         element(
             "p",
@@ -76,6 +104,7 @@ def _page(saved: dict[str, Any]) -> str:
             f"verdict {'bad' if saved['crashes'] else 'warn' if failed.any() else 'good'}",
         ),
         *_causes(saved),
+        *touchdowns,
         element("h2", "Figures"),
         table(("of the runs with no crash", "p50", "p90", "p99", "worst"), spread),
         element("h2", "What drives the worst runs"),
@@ -89,7 +118,7 @@ def _page(saved: dict[str, Any]) -> str:
             element("pre", str(run["command"])),
         ]
     top = 1.1 * np.nanmax(np.append(values, 1e-9))
-    scatters = {
+    scatters |= {
         f"scatter{i}": {
             "x": packed(drawn[label]),
             "y": packed(np.where(failed, top, values)),

@@ -27,6 +27,8 @@ PLOTS: Final = {
     "saturation": "Saturation and throttle",
     "response": "Angular acceleration: measured, by the config's model and by the fitted one, rad/s2",
     "speed": "Rotor speed, % of the configured",
+    "power": "Power from the battery, W",
+    "battery": "Battery: charge, %; voltage, V; current, A",
     "accelerometer": "Accelerometer, m/s2",
     "wind": "Wind, from the drag, m/s",
     "accuracy": "Accuracy that PX4 reports, m",
@@ -114,6 +116,8 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             ("north", "east", "height"), (place(records) * (1, 1, -1)).T, strict=True
         ):
             yield "position", line, role, values
+    if topic == topics.TRUE_ATTITUDE.name and "rotor_speed" in fields:
+        yield "speed", "true", "truth", 100.0 * records["rotor_speed"]
     idle = np.where(flown_by_px4(records), np.nan, 0.0) if topic == topics.OUTPUT.name else 0.0
     for rotor in range(4 if "collective" in fields else 0):
         role = "truth" if topic in ROLES else "setpoint"
@@ -140,6 +144,7 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             for source, line in (
                 (Source.REPORTED, "measured"),
                 (Source.VIBRATION, "from vibration"),
+                (Source.MODELLED, "coasting, by the model"),
             ):
                 known = records["rotor_speed_source"] == source
                 yield "speed", line, "", np.where(known, 100.0 * records["rotor_speed"], np.nan)
@@ -162,4 +167,12 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
             )
         for line in ("horizontal", "vertical") if records["horizontal_accuracy"].any() else ():
             yield "accuracy", line, "", records[f"{line}_accuracy"]
+        for plot, line, values in (
+            ("power", "power", records["volts"] * records["amps"]),
+            ("battery", "charge", records["battery"]),
+            ("battery", "voltage", records["volts"]),
+            ("battery", "current", records["amps"]),
+        ):
+            if np.isfinite(values).any():
+                yield plot, line, "", values
         yield "loss", "frames lost so far", "", records["frames_lost"]

@@ -8,6 +8,7 @@ from flightstack.model.flip_plans import FlipPlans
 from flightstack.model.gains import Gains, cautious
 from flightstack.model.mixer import Mixer
 from flightstack.model.pins import PinMap
+from flightstack.plan.endurance import charge_needed
 from flightstack.plan.mission import Mission, Start
 from flightstack.step.control.controller import Laws
 from flightstack.step.control.motor import ThrottleCurve
@@ -29,6 +30,7 @@ class Parameters:
         self.airframe = Airframe(config.vehicle)
         self.mixer = Mixer(self.airframe)
         self.hover_drain = self.airframe.power_train.drain(self.airframe.hover_power)
+        self.route_charge = charge_needed(config, self.route)
         self.autorotation = Autorotation(config, self.airframe)
         # An identification flight is flown because the config's inertias and lags are only guessed.
         self.model_in_doubt = self.route is not None and self.route.excitation_s > 0.0

@@ -19,12 +19,18 @@ from flightstack.console import plain, tell
 from flightstack.errors import InputError
 from flightstack.figure_names import FIGURES, shown
 from flightstack.report.campaign import CAMPAIGN_VERSION
+from flightstack.report.touchdowns import (
+    TOUCHDOWN_HEADS,
+    UNPOWERED_FIGURES,
+    touchdown_rows,
+    touchdowns_by_height,
+)
 from flightstack.setup.saving import write_atomically
 from hil.campaign.trials import SIM, Plan, Trial, load_mission, run_campaign
 from hil.cli import common
 from hil.draws.fault import survivable_kinds
 from hil.draws.flight import is_random
-from hil.faults.kinds import SURVIVABLE
+from hil.faults.kinds import LOSS_OF_DRIVE, SURVIVABLE
 from hil.px4.process import INSTANCES
 from hil.runs.flights import Target
 
@@ -77,7 +83,7 @@ def cores() -> int:
 @click.option(
     "--fault-kind",
     "kinds",
-    type=click.Choice(list(SURVIVABLE)),
+    type=click.Choice([*SURVIVABLE, *LOSS_OF_DRIVE]),
     multiple=True,
     metavar="KIND",
     help="Draw the random faults from this kind only. Repeatable.",
@@ -132,7 +138,7 @@ def campaign(
     target = SIM if build is None else Target("px4", build)
     plan = Plan(scenario, source, overrides, law, fault_count, faults, catch, frame, kinds, target)
     mission = load_mission(plan, seed)
-    if unfit := set(kinds) - set(survivable_kinds(mission.config, target.real)):
+    if unfit := set(kinds) - {*survivable_kinds(mission.config, target.real), *LOSS_OF_DRIVE}:
         raise InputError(
             f"--fault-kind {min(unfit)}: this config cannot have it, or cannot survive it"
         )
@@ -162,7 +168,8 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
             )
         )
         for key in FIGURES
-        if key != "duration_s" and (values := [t.figures[key] for t in flown if key in t.figures])
+        if key not in ("duration_s", *UNPOWERED_FIGURES)
+        and (values := [t.figures[key] for t in flown if key in t.figures])
     }
     key = next((key for key in _RANKED_BY if key in percentiles), _RANKED_BY[-1])
     ranked = sorted(
@@ -192,6 +199,7 @@ def _summary(plan: Plan, law: str, trials: list[Trial]) -> dict[str, Any]:
         "with_a_fault": sum(bool(trial.faults) for trial in trials),
         "slowed": sum("slowed_by_s" in trial.figures for trial in flown),
         "percentiles": percentiles,
+        "touchdowns_by_height": touchdowns_by_height([trial.figures for trial in trials]),
         "ranked_by": key,
         "worst": [_worst(plan, trial, key) for trial in ranked[:WORST]],
     }
@@ -239,7 +247,11 @@ def _show(summary: dict[str, Any]) -> None:
         (FIGURES[key][0], *(shown(key, value) for value in values.values()))
         for key, values in summary["percentiles"].items()
     ]
-    print_table(("figure, of the runs with no crash", *PERCENTILES), rows)
+    if rows:
+        print_table(("figure, of the runs with no crash", *PERCENTILES), rows)
+    if bands := summary["touchdowns_by_height"]:
+        click.echo("\nTouchdowns with no drive, as median / 90th percentile / worst:")
+        print_table(TOUCHDOWN_HEADS, touchdown_rows(bands))
     click.echo("\nThe worst runs:")
     for worst in summary["worst"]:
         click.echo(f"  seed {worst['seed']}: {plain(worst['why'])}\n    {plain(worst['command'])}")

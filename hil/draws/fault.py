@@ -55,7 +55,7 @@ def draw_faults(
     # A fault that needs an opening is placed last, in the flight as the others leave it.
     for kind in sorted(chance.choices(kinds, k=count), key=_may_need_opening):
         for tried in (kind, *chance.sample(kinds, len(kinds))):
-            settings = _settings(chance, tried, SURVIVABLE[tried])
+            settings = _settings(chance, tried, SURVIVABLE.get(tried, Ranges()))
             near = chance.choice(times) if times and chance.random() < NEAR_CHANCE else None
             time = chance.uniform(0.0, length_s)
             if near is not None:

@@ -137,6 +137,11 @@ def _draw_effects(config: Config, seed: int) -> Drawn:
     if "rotor speed error, %" in drawn:
         report = chance.choice(("none", "none", "RAW_RPM", "ESC_STATUS"))
         flags.append(f"plant.board.rotor_speed_report={report}")
+    if plant.droop_percent:
+        drawn["governor droop, %"] = min(
+            plant.droop_percent * factor()[0], field_range(Plant, "droop_percent")[1]
+        )
+        flags += _flags({"droop_percent": [drawn["governor droop, %"]]})
     return flags, drawn
 
 

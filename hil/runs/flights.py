@@ -97,8 +97,11 @@ def recorder_for(world: World, mission: Mission, target: Target, say: Say) -> Re
 
     def truth() -> Truth:
         a, b, c, d = aircraft.servos.pitch
+        speed = (
+            aircraft.drive.speed * aircraft.flying_speed / mission.config.vehicle.rotor_speed_rad_s
+        )
         time = max(aircraft.time - judge.clock_offset, 0.0)
-        return time, aircraft.position, aircraft.velocity, aircraft.attitude, (a, b, c, d)
+        return time, aircraft.position, aircraft.velocity, aircraft.attitude, (a, b, c, d), speed
 
     def result() -> dict[str, Any]:
         return {"crash": judge.crash, "figures": judge.values(), "seed": world.seed}

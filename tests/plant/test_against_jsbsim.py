@@ -36,11 +36,12 @@ def theirs(tmp_path_factory):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / f"{name}.xml").write_text(text)
 
-    def thrust(pitch, airspeed):
+    def thrust(pitch, airspeed, sink=0.0):
         model = jsbsim.FGFDMExec(str(root))
         model.set_debug_level(0)
         model.load_model("rig")
         model["ic/h-sl-ft"], model["ic/u-fps"] = 30.0, airspeed / FOOT_M
+        model["ic/w-fps"] = sink / FOOT_M
         model["propulsion/engine/x-rpm-dict"] = RPM
         model["propulsion/engine/collective-ctrl-rad"] = pitch
         model.run_ic()
@@ -54,10 +55,10 @@ def theirs(tmp_path_factory):
     return thrust
 
 
-def ours(pitch, airspeed):
+def ours(pitch, airspeed, sink=0.0):
     tip = PLANT.rotor_speed_rad_s * PLANT.rotor_radius_m
     scale = PLANT.air_density_kg_m3 * math.pi * (PLANT.rotor_radius_m * tip) ** 2
-    return scale * Rotor(PLANT).edgewise(pitch, 0.0, airspeed / tip, 1.0)[0]
+    return scale * Rotor(PLANT).edgewise(pitch, -sink / tip, airspeed / tip, 1.0)[0]
 
 
 @pytest.mark.parametrize("degrees", [-15, -12, -8, -5, 5, 8, 12, 15])
@@ -66,3 +67,16 @@ def test_the_thrust_is_within_15_percent_from_0_to_10_m_s_edgewise(theirs, degre
     ratios = [ours(pitch, speed) / theirs(pitch, speed) for speed in (0, 2, 4, 6, 8, 10)]
     print(degrees, [f"{ratio:.3f}" for ratio in ratios], theirs(pitch, 0), theirs(pitch, 10))
     assert ratios == pytest.approx([1.0] * 6, abs=0.15)
+
+
+# JSBSim has only momentum theory, which does not hold in the vortex ring state. So these are glides and windmills.
+@pytest.mark.parametrize(
+    ("airspeed", "sink"),
+    [(0, 1), (0, 10), (4, 8), (6, 3), (6, 5), (8, 4), (8, 7), (10, 4), (10, 6)],
+)
+def test_the_thrust_is_within_15_percent_in_descent(theirs, airspeed, sink):
+    pitches = [math.radians(degrees) for degrees in (0, 2, 4)]
+    pitches = pitches if sink > 1 else [math.radians(12)]
+    ratios = [ours(pitch, airspeed, sink) / theirs(pitch, airspeed, sink) for pitch in pitches]
+    print(airspeed, sink, [f"{ratio:.3f}" for ratio in ratios])
+    assert ratios == pytest.approx([1.0] * len(pitches), abs=0.15)

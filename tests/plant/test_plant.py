@@ -17,7 +17,6 @@ from hil.plant.sensors import Sensors
 from tests.support import ROOT, shared_data
 
 REFERENCE, PAPER = load_config("reference"), load_config("paper")
-FULL = (1.0, 1.0, 1.0, 1.0, 1.0, 0.0)
 
 
 def flying(config):
@@ -120,14 +119,6 @@ def test_a_rotor_does_not_know_the_roll_angle():
     roll, pitch, yaw, lift = accelerations[0]
     # More pitch on the front left rotor, which spins counter-clockwise.
     assert roll > 0 and pitch > 0 and yaw > 0 and lift < 0
-
-
-def test_a_step_to_full_collective_droops_and_recovers():
-    aircraft = flying(load_config("reference", ["plant.axial_inflow=no", "plant.servo_lag_ms=0"]))
-    aircraft.servos.set_pins(FULL, 0.0)
-    speed = history(aircraft, 0.4, lambda: aircraft.drive.speed)
-    assert speed.min() == pytest.approx(0.95, abs=0.003)
-    assert speed[-40:].min() > 0.995
 
 
 def test_a_servo_has_its_lag_rate_limit_and_steps():

@@ -6,13 +6,16 @@ from typing import Final
 from flightstack.config.schema import Config
 from flightstack.link.connection import Connection
 from flightstack.model import quaternion
+from flightstack.model.airframe import Airframe
 from flightstack.model.telemetry import Inputs
 from flightstack.pilot.cockpit import Cockpit
+from flightstack.plan.endurance import charge_needed
 from flightstack.plan.mission import Mission
 from flightstack.runtime.roles import Operator
 from flightstack.setup.preflight.result import Check, judged
 from flightstack.setup.preflight.room import check_room
 from flightstack.step.estimation.screening import can_start
+from flightstack.step.safety.battery import in_words
 
 MAX_SPEED: Final = 0.5
 MAX_TILT: Final = math.radians(20.0)
@@ -26,7 +29,7 @@ def check_readiness(
         _autopilot(connection, inputs),
         *check_room(connection, mission, unattended),
         _estimator(inputs, mission.config, unattended),
-        _battery(mission.config, inputs.status.battery),
+        _battery(mission, inputs.status.battery, unattended),
         _sticks(operator, inputs, unattended),
     ]
 
@@ -68,12 +71,16 @@ def _estimator(inputs: Inputs, config: Config, unattended: bool) -> Check:
     return Check("estimator", "fail" if unattended else "warn", finding, cure)
 
 
-def _battery(config: Config, charge: float) -> Check:
+def _battery(mission: Mission, charge: float, unattended: bool) -> Check:
     if math.isnan(charge):
         cure = "Set up PX4's power module, or nothing lands on a low battery"
         return Check("battery", "warn", "PX4 gives no charge", cure)
+    config, airframe = mission.config, Airframe(mission.config.vehicle)
+    spare = max(charge - config.safety.low_battery_percent, 0.0)
+    finding = in_words(charge, spare / airframe.power_train.drain(airframe.hover_power))
+    needed = charge_needed(config, mission.route if unattended else None)
     return judged(
-        "battery", charge > config.safety.low_battery_percent, f"{charge:.0f} %", "Charge it"
+        "battery", charge >= needed, finding, f"Charge it: this flight needs {math.ceil(needed)} %"
     )
 
 

@@ -40,6 +40,8 @@ FASTEST_SHARE: Final = 1.3
 IDLE_LOST_SHARE: Final = 0.925
 WATCHING_LOST_SHARE: Final = 0.8
 FALLING_M_S: Final = 1.5
+# From this coasting speed on, the vibration is followed more quickly.
+SUSPECT_SHARE: Final = 0.98
 # The thrust has to fade by this share of what coasting explains. With an idle motor, a gust may hide GUST_FADE of it.
 EXPLAINED_SHARE: Final = 0.5
 GUST_FADE: Final = 0.08
@@ -117,6 +119,11 @@ class DriveLoss:
     def speed(self) -> float:
         """The coasting speed as a share of the configured one."""
         return self.coasting * self.usual_speed
+
+    @property
+    def suspected(self) -> bool:
+        """Whether the drive is lost, or may well be."""
+        return self.lost or self.coasting < SUSPECT_SHARE
 
     def watch(self, law: Autorotation, now: Readings, switched_off: bool) -> None:
         """Run one tick in the air. `switched_off` is whether the loop has stopped the motor itself."""
@@ -208,10 +215,9 @@ class DriveLoss:
             return True
         if now.tilt_rate > QUIET_RAD_S and math.isnan(fallen):
             self._restart(now, ratio, 1.0)
+            return False
         least = LONE_FADE + GUST_DEVIATIONS * math.sqrt(self.roughness)
-        # A speed that the vibration shows to be steady cannot be wrong, as an ESC's can.
-        steady = now.speed.source == Source.VIBRATION or now.tilt_rate > QUIET_RAD_S
-        return min(fade, explained) > least and now.sink > 0.0 and not steady
+        return min(fade, explained) > least and now.sink > 0.0 and now.tilt_rate < QUIET_RAD_S
 
     def _restart(self, now: Readings, ratio: float, coasting: float) -> None:
         self.coasting, self.first_speed = coasting, now.measured_speed

@@ -212,7 +212,7 @@ class Estimator:
             turned, force = ZERO, navigation.specific_force
         expected = limit(add(self.body_rate, turned), MAX_MODEL_RATE_RAD_S)
         imu = self.rotor_speed.measure(
-            parameters, inputs, clock, turned, lift if in_air else 0.0, in_air
+            parameters, inputs, clock, turned, lift if in_air else 0.0, in_air, self.drive.suspected
         )
         navigation.locate(inputs, imu, clock, expected, force)
         navigation.reckon(clock, airframe.drag, in_air and not paused, rules.motor_may_stop)

@@ -74,9 +74,12 @@ class Notches:
         self.baseline = [*add_scaled((p, q, r), turned, 1.0), x, y, z - FORCE_WEIGHT * lift_change]
 
     def filter(
-        self, sample: Channels, since: float, period: float, tracks: bool, in_air: bool
+        self, sample: Channels, since: float, period: float, tracks: bool, wary: bool
     ) -> tuple[Vec3, Vec3]:
-        """Return the filtered body rate and specific force. `tracks` adapts the frequency."""
+        """Return the filtered body rate and specific force. `tracks` adapts the frequency.
+
+        Unless it is `wary`, errors do not slow that, so that it can follow rotors that run down.
+        """
         frequency, dt = self.frequency, min(since, 2.0 * period)
         self.phase = (self.phase + frequency * since) % math.tau
         waves, total, clean = [], 0.0, sample
@@ -92,7 +95,7 @@ class Notches:
         errors = [per_error * (clean[i] - baseline[i]) for i in range(6)]
         self.baseline = [baseline[i] + pull * errors[i] for i in range(6)]
         faded = self.unrest * (1.0 - UNREST_FADE_PER_S * dt)
-        self.unrest = max(faded, sum([error * error for error in errors])) * in_air
+        self.unrest = max(faded, sum([error * error for error in errors])) * wary
         turn, power = 0.0, FAINT_RAD_S * FAINT_RAD_S + UNREST_WEIGHT * self.unrest
         for n, a, b, along, across in waves:
             for i, error in enumerate(errors):

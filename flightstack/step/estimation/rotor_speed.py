@@ -79,8 +79,12 @@ class RotorSpeed:
         turned: Vec3,
         lift: float,
         in_air: bool,
+        coasting: bool,
     ) -> ImuSample:
-        """Return the notch-filtered IMU sample. `turned` and `lift` come from the model's step."""
+        """Return the notch-filtered IMU sample. `turned` and `lift` come from the model's step.
+
+        `coasting` is whether the rotors may have lost their drive.
+        """
         imu, configured, period = (
             inputs.imu,
             parameters.airframe.rotor_speed,
@@ -112,7 +116,7 @@ class RotorSpeed:
         notches.frequency = clamp(
             frequency or notches.frequency, 0.5 * SLOWEST_SHARE * configured, 2.0 * configured
         )
-        rate, force = notches.filter(sample, since, period, self.heard > 0, in_air)
+        rate, force = notches.filter(sample, since, period, self.heard > 0, in_air and not coasting)
         self._follow(notches, configured, reported / configured, usable, clock)
         return ImuSample(imu.stamp, rate, force, imu.pressure_altitude)
 

@@ -126,6 +126,8 @@ def start_notice(now: Situation, mode: Mode) -> Notice:
         return Notice(Event.SCENARIO_REFUSED, "the interlock is off")
     if not estimate.position_valid:
         return Notice(Event.SCENARIO_REFUSED, "no position estimate")
+    if now.inputs.status.battery < (needed := now.parameters.route_charge):
+        return Notice(Event.SCENARIO_REFUSED, f"it needs {needed:.0f} % of charge")
     if misfit := reach.misfit(add(estimate.origin, estimate.position)):
         return Notice(Event.SCENARIO_REFUSED, f"from here, {misfit}")
     return Notice(Event.SCENARIO_STARTED)
