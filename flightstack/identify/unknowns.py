@@ -88,7 +88,7 @@ def priors(vehicle: Vehicle) -> dict[str, tuple[float, float, float, float]]:
         **{f"linkage_{n}": about_zero(0.03) for n in (1, 2, 3, 4)},
         "speed_error": about_zero(0.003),
         "droop": (0.02, 0.05, 0.0, 0.3),
-        "log_governor_rate": ratio(15.0, 0.6),
+        "log_governor_rate": ratio(10.0, 0.6),
         "hub_moment": (1.0, 1.0, -5.0, 10.0),
         "accelerometer_bias_x": about_zero(0.1),
         "accelerometer_bias_y": about_zero(0.1),

@@ -43,6 +43,8 @@ EXPECTED = (
     (r"(hil|fly) .*--setpoints", 0, "Ready: the planner may arm"),
     (r"hil --pilot", 0, "Ready: arm"),
     (r"(sim|hil) .*--fault (hang|push)@", 1, "no crash, but not completed"),
+    (r"hil examples/autorotation", 1, r"touchdown speed, down\W+0\.\d"),
+    (r"campaign .*motor_stop", 1, "Touchdowns with no drive"),
     (r"(sim|hil) ", 0, "completed, with no crash"),
     (r"campaign ", 0, "0 crash"),
     (r"fly .*--arm", 0, r"Landed(?s:.*)Disarmed"),

@@ -13,6 +13,8 @@ from flightstack.plan.route import Route
 from flightstack.settings import load_config
 from flightstack.step.events import Event
 from hil.cli.campaign import campaign
+from tests.pilots import Hands, Piloted
+from tests.rig import rig
 from tests.support import fly, needs_px4, runs, scenario
 
 BOX = ("safety.box.north_m=[-3,3]", "safety.box.east_m=[-3,3]")
@@ -81,7 +83,8 @@ def test_it_is_noticed_and_landed_whatever_the_sensors(kind, settings, within_s)
 def test_it_glides_into_the_wind_and_stops_the_motor_on_the_ground(tmp_path):
     flown = lose("30 m", "plant.wind_m_s=[0,5,0]", log_dir=tmp_path, judged=False)
     assert flown.trace[-1, 2] < -2.0 and abs(flown.trace[-1, 1]) < 2.0
-    assert flown.landed() and flown.replays()
+    assert flown.events[-2:] == [Event.LANDED, Event.DISARMED] and flown.upright[-1] > 0.99
+    assert flown.replays()
     assert diagnose(flown.log).findings[0].kind == "drive_lost"
 
 
@@ -90,10 +93,61 @@ def test_it_glides_away_from_a_near_wall():
     assert flown.trace[-1, 1] < -15.0 and touchdown(flown)[0] < 1.5
 
 
-@pytest.mark.parametrize("settings", [[], [NO_CURRENT]])
-def test_when_the_motor_returns_so_does_powered_flight(settings):
-    flown = lose("30 m in a box", *settings, fault={"duration_s": 1.0})
-    assert Event.DRIVE_BACK in flown.events and flown.landed()
+def test_when_the_motor_returns_so_does_powered_flight():
+    flown = lose("30 m in a box", fault={"duration_s": 1.0})
+    back = flown.time_of(Event.DRIVE_BACK)
+    assert back < 2.6 and flown.height[flown.t < back + 3.0].min() > 18.0 and flown.landed()
+
+
+def test_with_no_sensor_to_show_its_return_the_motor_still_softens_the_landing():
+    assert lose("30 m in a box", NO_CURRENT, fault={"duration_s": 1.0}).landed()
+
+
+def practise(script, allowed=True):
+    quick = ("drive.spool_up_s=1", "drive.settle_s=0.7", "pilot.max_climb_m_s=5")
+    with rig(*quick, f"pilot.practice_autorotation={allowed}") as px4:
+        you = Piloted(px4, Hands(px4.config.pilot.rc))
+
+        def flight():
+            yield from you.take_off(25, 1.0)
+            you.hands.set(interlock=0)
+            yield 0.5
+            yield from script(you)
+
+        return you.fly(flight())
+
+
+def test_a_pilot_steers_a_practice_and_calls_it_off():
+    def script(you):
+        you.hands.set(roll=1)
+        yield 1.2
+        assert you.aircraft.velocity[1] > 2.0 and you.aircraft.servos.throttle == 0.0
+        you.hands.set(roll=0, interlock=1)
+        yield you.heard(Event.DRIVE_BACK)
+        yield 2.5
+        assert you.height > 8.0 and abs(you.aircraft.velocity[2]) < 0.3
+        yield from you.press("kill")
+
+    flown = practise(script)
+    assert Event.PRACTICE in flown.events and Event.AUTOROTATION not in flown.events
+
+
+def test_the_kill_switch_still_means_kill():
+    def script(you):
+        yield from you.press("kill")
+        yield 0.3
+
+    flown = practise(script)
+    assert flown.events.index(Event.KILL) > flown.events.index(Event.PRACTICE)
+    assert flown.ticks.outputs[-1].control.collectives == (0.0,) * 4
+
+
+def test_the_interlock_is_refused_in_the_air_unless_the_config_allows_it():
+    def script(you):
+        assert you.aircraft.servos.throttle == 1.0
+        yield from you.press("kill")
+
+    assert Event.STOP_REFUSED in practise(script, allowed=False).events
 
 
 def test_it_takes_the_vehicle_back_from_px4_which_cannot_autorotate():
@@ -110,7 +164,7 @@ def test_the_diagram_predicts_the_flight():
 
 
 def test_a_campaign_gives_the_speeds_against_height(tmp_path):
-    words = ["demo", "--runs", "3", "--jobs", "1", "--fault", "belt_break@7", "--json"]
+    words = ["demo", "--runs", "3", "--jobs", "1", "--fault", "belt_break@9", "--json"]
     result = CliRunner().invoke(campaign, [*words, "--log-dir", str(tmp_path)])
     bands = json.loads(result.stdout)["touchdowns_by_height"]
     assert sum(band["runs"] for band in bands) == 3

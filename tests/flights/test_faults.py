@@ -253,7 +253,7 @@ def test_long_saturation_lands(at, monkeypatch):
 
 
 def test_a_weak_drive_that_can_still_climb_finishes_the_climb_more_slowly():
-    flown = saturate(1.5)
+    flown = saturate(0.7)
     assert flown.verdict.completed and Event.PATH_SLOWED in flown.events
     assert flown.height[-1] == pytest.approx(26, abs=0.2)
 

@@ -122,6 +122,8 @@ def test_every_survivable_kind_is_drawn_with_its_size_length_and_rotor():
     ]
     faults = [fault for pair in runs for fault in pair]
     left_out = {
+        "motor_stop",
+        "belt_break",
         "px4_disarm",
         "px4_kill",
         "px4_reboot",

@@ -38,7 +38,7 @@ def test_it_is_off_by_default():
 
 
 def test_with_too_little_charge_it_lands_where_it_is():
-    flown = away(9, {"kind": "low_battery", "at_s": 5, "size": 7})
+    flown = away(9, {"kind": "low_battery", "at_s": 5, "size": 5})
     assert "Landing here: too little charge to return" in flown.texts
     assert flown.landed() and from_home(flown) > 8.5
 

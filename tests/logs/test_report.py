@@ -77,7 +77,7 @@ def test_a_flights_page_draws_offline_and_keeps_text_as_text(browser, logs, widt
     )
     assert (
         HOSTILE in text
-        and browser.execute_script("return document.querySelectorAll('.plot').length") == 18
+        and browser.execute_script("return document.querySelectorAll('.plot').length") == 21
     )
     picture = "clock.value = arguments[0]; clock.oninput(); return scene.toDataURL()"
     assert browser.execute_script(picture, 0) != browser.execute_script(picture, 1.4)

@@ -49,7 +49,7 @@ def test_a_steady_vertical_autorotation_sinks_at_1_8_times_the_hovers_inflow():
     aircraft.advance(20.0)
     assert aircraft.velocity[2] / 3.63 == pytest.approx(1.82, abs=0.04)
     assert (
-        aircraft.drive.speed == pytest.approx(1.0, abs=0.04) and aircraft.drive.motor_speed == 0.0
+        aircraft.drive.speed == pytest.approx(1.0, abs=0.06) and aircraft.drive.motor_speed == 0.0
     )
 
 

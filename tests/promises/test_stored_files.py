@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from pyulog import ULog
@@ -11,7 +12,6 @@ from ruamel.yaml import YAML
 import hil
 from flightstack import FlightstackError, load_config
 from flightstack.cli.main import run
-from flightstack.config.loading import as_values
 from flightstack.logs.replay import replay
 from flightstack.setup.parameters import read_file, wanted_parameters
 from flightstack.step.flight import tick
@@ -33,7 +33,7 @@ def leaves(tree, prefix=""):
 @every_release
 def test_a_config_keeps_every_value(kept):
     stored = dict(leaves(YAML(typ="safe").load((kept / "config.yaml").read_text())))
-    loaded = dict(leaves(as_values(load_config(kept / "config.yaml"))))
+    loaded = dict(leaves(json.loads(msgspec.json.encode(load_config(kept / "config.yaml")))))
     assert len(stored) > 100 and {key: loaded[key] for key in stored} == stored
 
 

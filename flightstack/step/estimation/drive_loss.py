@@ -25,34 +25,44 @@ LEAST_THRUST_M_S2: Final = 0.35 * GRAVITY
 USUAL_S: Final = 4.0
 KNOWN_S: Final = 0.7
 # As shares of a hover's power: the motor idles below the first, and carries the vehicle above the second.
-# Rotors that take less than the third slow down too little to be judged.
-IDLE_SHARE: Final = 0.3
+IDLE_SHARE: Final = 0.22
 CARRYING_SHARE: Final = 0.45
-TELLING_SHARE: Final = 0.55
 # A current that has not changed for this long is too old to show that the motor still runs.
 STALE_S: Final = 0.15
-# A windmill leaves the rotors faster than the motor, and they then coast with nothing wrong. Its gain
-# is counted this many times, up to this speed.
+# A windmill leaves the rotors faster than the motor, and they then coast with nothing wrong. So the supposition
+# errs high: the rotors take DOUBTED_SHARE of a hover's power less than modelled, and more so as the vehicle
+# turns; a windmill's gain counts WINDMILL_FACTOR times; and only FASTEST_SHARE limits it.
+DOUBTED_SHARE: Final = 0.3
+DOUBTED_SHARE_S_RAD: Final = 0.03
 WINDMILL_FACTOR: Final = 1.5
 FASTEST_SHARE: Final = 1.3
+# It must have been below the usual speed for this long, in which a governor answers and the current is reported.
+ANSWER_S: Final = 0.14
+# Coasting rotors show in less than this. A fade that has not grown enough by then has another cause.
+STALE_FADE_S: Final = 0.7
 # The coasting speed at which the drive is lost: with an idle motor; and with PX4 flying, when the blade
 # pitch is unknown and the vehicle has to sink at FALLING_M_S too.
-IDLE_LOST_SHARE: Final = 0.925
+IDLE_LOST_SHARE: Final = 0.945
 WATCHING_LOST_SHARE: Final = 0.8
 FALLING_M_S: Final = 1.5
 # From this coasting speed on, the vibration is followed more quickly.
-SUSPECT_SHARE: Final = 0.98
-# The thrust has to fade by this share of what coasting explains. With an idle motor, a gust may hide GUST_FADE of it.
+SUSPECT_SHARE: Final = 0.985
+# The thrust has to fade by this share of what coasting explains. For a while noise may hide some of that, and with
+# an idle motor a gust may too.
 EXPLAINED_SHARE: Final = 0.5
 GUST_FADE: Final = 0.08
+NOISE_FADE: Final = 0.02
+# The fade counts from no more than this times the usual thrust, so that the end of an updraft is none.
+MOST_FIRST_RATIO: Final = 1.03
 # A measured speed has to fall by this much, which is more than a governor's droop.
 LOST_SPEED_SHARE: Final = 0.075
 # Alone, the fade has to reach this, plus GUST_DEVIATIONS times the thrust's roughness over about ROUGHNESS_S.
-# The vehicle must turn more slowly than QUIET_RAD_S meanwhile, since the model is less sure in a manoeuvre.
+# Meanwhile the vehicle must turn more slowly than QUIET_RAD_S, on more than QUIET_M_S2, where the model is surest.
 LONE_FADE: Final = 0.13
 GUST_DEVIATIONS: Final = 7.0
 ROUGHNESS_S: Final = 0.25
 QUIET_RAD_S: Final = 1.0
+QUIET_M_S2: Final = 0.75 * GRAVITY
 # Whatever was missed, rotors that give less than this share of their thrust for this long in a fall have no drive.
 SPENT_SHARE: Final = 0.5
 SPENT_S: Final = 0.25
@@ -106,7 +116,8 @@ class DriveLoss:
     # The ratio of felt to modelled thrust: its recent mean, and its mean square about that.
     recent_ratio: float = 1.0
     roughness: float = 0.0
-    # That ratio and the measured speed when the supposition began.
+    # How long the supposition has been below the usual speed, and that ratio and the measured speed before.
+    age_s: float = 0.0
     first_ratio: float = 1.0
     first_speed: float = math.nan
     watts: float = math.nan
@@ -145,10 +156,11 @@ class DriveLoss:
     def _power(self, law: Autorotation, now: Readings) -> float:
         """Return the rotors' power. The felt thrust and the blade pitch give the inflow, whatever the wind."""
         airframe, rotors, speed = law.airframe, now.rotors, self.speed
-        felt = airframe.hover_coefficient * self.felt / (GRAVITY * self.usual_gain * speed * speed)
+        per_felt = airframe.hover_coefficient / (GRAVITY * self.usual_gain * speed * speed)
         if not now.steering:
-            return speed * speed * speed * airframe.shaft_power(felt, now.climb)
-        missed, power = felt - 0.25 * rotors.wrench[0] / airframe.force_scale, 0.0
+            return speed * speed * speed * airframe.shaft_power(per_felt * self.felt, now.climb)
+        missed = per_felt * self.felt - airframe.hover_coefficient * self.modelled / GRAVITY
+        power = 0.0
         for i in range(4):
             coefficient = element(rotors.thrust_coefficient, i) + missed
             flow = airframe.disc_flow(element(rotors.collective, i), coefficient, now.advance)
@@ -190,38 +202,48 @@ class DriveLoss:
             self.coasting = math.sqrt(max(left, 0.1))
             return True
         power *= WINDMILL_FACTOR if power < 0.0 else 1.0
+        power -= (DOUBTED_SHARE + DOUBTED_SHARE_S_RAD * now.tilt_rate) * law.airframe.hover_power
         self.coasting = min(law.slowed(self.speed, power, now.dt) / self.usual_speed, FASTEST_SHARE)
+        self.age_s += now.dt
         if running or self.usual_s < KNOWN_S or now.touching or not (idle or now.steering):
             self._restart(now, ratio, 1.0)
         elif not now.steering:
             return self.coasting < WATCHING_LOST_SHARE and now.sink > FALLING_M_S
-        elif self.coasting >= 1.0 or power < TELLING_SHARE * law.airframe.hover_power:
-            self._restart(now, ratio, max(self.coasting, 1.0))
-        elif not math.isnan(ratio):
-            return self._has_faded(now, ratio, idle)
+        elif self.coasting >= 1.0:
+            self._restart(now, ratio, self.coasting)
+        elif not math.isnan(ratio) and self._has_faded(now, ratio, idle):
+            self.coasting = 1.0 - (1.0 - self.coasting) / (1.0 - DOUBTED_SHARE)
+            return True
         return False
 
     def _has_faded(self, now: Readings, ratio: float, idle: bool) -> bool:
-        fade, explained = 1.0 - ratio / self.first_ratio, 1.0 - square(self.coasting)
-        if not fade > EXPLAINED_SHARE * (explained - 2.0 * GUST_FADE * float(idle)) - 0.02:
+        fade = 1.0 - ratio / self.first_ratio
+        explained = (1.0 - square(self.coasting)) / (1.0 - DOUBTED_SHARE)
+        least = EXPLAINED_SHARE * (explained - 2.0 * GUST_FADE * float(idle)) - NOISE_FADE
+        fallen = 1.0 - now.measured_speed / self.first_speed
+        quiet = now.tilt_rate < QUIET_RAD_S and abs(self.modelled) > QUIET_M_S2
+        witnessed = idle or not math.isnan(fallen)
+        # Two other signs need no third, which a gust could hide.
+        if idle and fallen > max(0.5 * LOST_SPEED_SHARE, 0.25 * explained):
+            return self.coasting < IDLE_LOST_SHARE and self.age_s > ANSWER_S
+        if fade < least or not (quiet or witnessed) or self.age_s > STALE_FADE_S:
             self._restart(now, ratio, 1.0)
             return False
-        if fade < EXPLAINED_SHARE * explained:
+        if fade < EXPLAINED_SHARE * explained or self.age_s < ANSWER_S:
             return False
         if idle:
             return self.coasting < IDLE_LOST_SHARE
-        fallen = 1.0 - now.measured_speed / self.first_speed
-        if fallen > max(LOST_SPEED_SHARE, EXPLAINED_SHARE * (1.0 - self.coasting)):
+        if fallen > max(LOST_SPEED_SHARE, 0.5 * EXPLAINED_SHARE * explained):
             return True
-        if now.tilt_rate > QUIET_RAD_S and math.isnan(fallen):
-            self._restart(now, ratio, 1.0)
-            return False
-        least = LONE_FADE + GUST_DEVIATIONS * math.sqrt(self.roughness)
-        return min(fade, explained) > least and now.sink > 0.0 and now.tilt_rate < QUIET_RAD_S
+        alone = LONE_FADE + GUST_DEVIATIONS * math.sqrt(self.roughness)
+        return min(fade, explained) > alone and now.sink > 0.0 and quiet
 
     def _restart(self, now: Readings, ratio: float, coasting: float) -> None:
-        self.coasting, self.first_speed = coasting, now.measured_speed
-        self.first_ratio = ratio if ratio > 0.1 else self.usual_gain * square(self.usual_speed)
+        """Begin a new supposition, at this speed."""
+        most = MOST_FIRST_RATIO * self.usual_gain * square(self.usual_speed)
+        self.coasting, self.age_s = coasting, 0.0
+        self.first_ratio = ratio if 0.0 < ratio < most else most
+        self.first_speed = min(self.usual_speed, now.measured_speed)
 
     def _follow(
         self,

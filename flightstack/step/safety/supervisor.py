@@ -213,7 +213,8 @@ class Supervisor:
             first = _FIRST.get(now.parameters.start, Mode.PILOT)
             mode = self.mode = decide(before, response, now.footing, self.pilot.available, first)
             if Mode.AUTOROTATION in (before, mode):
-                self.landing_due |= any(event.response == Response.LAND for event in events)
+                asked = any(event.response == Response.LAND for event in events)
+                self.landing_due |= asked or before == Mode.LAND
             entered = mode != before or any(event.response == Response.RESCUE for event in events)
             degraded = mode == Mode.PILOT and Event.POSITION_LOST in events
             if entered:
