@@ -81,6 +81,8 @@ class Start(Struct, frozen=True, gc=False):
     room: float = math.inf
     # The ground may be this much higher or lower.
     doubt: float = 0.0
+    # Whether the motor may be back. The rotors then stay slow enough for it to take up the load.
+    motor_stirs: bool = False
 
 
 class Autorotation:
@@ -130,6 +132,7 @@ class Autorotation:
         hovering = airframe.hover_coefficient / start.thrust_gain
         if height > technique.pull_m:
             storing = height - technique.pull_m < STORING_S * max(sink, self.hover_flow)
+            storing &= not start.motor_stirs
             wanted = start.usual_speed * (STORING_SHARE if storing else CRUISING_SHARE)
             steady = airframe.pitch_per_thrust * hovering / (wanted * wanted)
             steady += 1.5 * WINDMILL_FLOW * self.hover_flow / airframe.tip_speed

@@ -8,13 +8,17 @@ from flightstack.model.autorotation import GLIDE_BELOW_M, Autorotation, Predicti
 from flightstack.model.vector import GRAVITY, clamp
 
 # Speeds are in units of the hover's flow through a rotor, and heights in units of its square over g.
-# The first guesses: straight down; a pull at once; and a slow and a fast glide.
+# The first guesses: straight down; a pull at once; and three glides.
 GUESSES: Final = [
     Technique(0.0, 0.0, 0.5, 2.0, 0.6),
     Technique(0.0, 0.0, 0.5, 30.0, 0.5),
     Technique(1.4, 3.5, 0.6, 1.8, 0.4),
-    Technique(2.4, 5.0, 0.6, 2.0, 0.2),
+    Technique(2.2, 2.5, 0.7, 2.2, 0.45),
+    Technique(2.4, 5.0, 0.6, 3.0, 0.2),
 ]
+# From low down, a glide's flare and pull are first guessed at these shares of the height.
+LOW_FLARE_SHARE: Final = 0.35
+LOW_PULL_SHARE: Final = 0.3
 FIRST_STEPS: Final = (0.4, 1.0, 0.15, 0.4, 0.15)
 # A step that fails both ways shrinks by this factor, down to this share of the first, and one that succeeds grows.
 SHRINK: Final = 0.55
@@ -58,7 +62,7 @@ class TechniqueSearch:
 
     def _candidate(self, law: Autorotation) -> Technique:
         if self.trial <= 0:
-            return _scaled(law, GUESSES[self.trial]) if self.trial else self.best
+            return self._guess(law) if self.trial else self.best
         best, index = self.best, (self.trial - 1) // 2
         moves = [0.0] * PARAMETERS
         moves[index] = self.steps[index] * FIRST_STEPS[index] * (1.0 if self.trial % 2 else -1.0)
@@ -73,6 +77,13 @@ class TechniqueSearch:
             max(min(pull, top + move.pull_m), 0.0) if move.pull_m < 0.0 else pull,
             max(best.sink_m_s + move.sink_m_s, LEAST_SINK_M_S),
         )
+
+    def _guess(self, law: Autorotation) -> Technique:
+        guess, height = _scaled(law, GUESSES[self.trial]), self.start.height
+        if guess.glide_m_s == 0.0:
+            return guess
+        flare, pull = min(guess.flare_m, LOW_FLARE_SHARE * height), min(guess.pull_m, LOW_PULL_SHARE * height)
+        return Technique(guess.glide_m_s, flare, guess.flare_rad, pull, guess.sink_m_s)
 
     def _judge(self, flown: Prediction) -> None:
         better, index = flown.cost < self.cost - 1e-6, (self.trial - 1) // 2

@@ -11,7 +11,7 @@ HEIGHTS_M: Final = (30.0, 20.0, 15.0, 10.0, 7.0, 5.0, 3.0, 2.0, 1.0, 0.5)
 SPEEDS_M_S: Final = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0)
 # The rotors coast at the hover's power for this long before the loss is noticed.
 NOTICED_S: Final = 0.2
-SWEEPS: Final = 5
+SWEEPS: Final = 9
 STEPS_AT_A_TIME: Final = 50
 
 

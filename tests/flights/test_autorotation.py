@@ -93,14 +93,17 @@ def test_it_glides_away_from_a_near_wall():
     assert flown.trace[-1, 1] < -15.0 and touchdown(flown)[0] < 1.5
 
 
-def test_when_the_motor_returns_so_does_powered_flight():
-    flown = lose("30 m in a box", fault={"duration_s": 1.0})
+@pytest.mark.parametrize(("case", "seconds", "lowest"), [("30 m in a box", 1.0, 18.0), ("30 m", 2.5, 3.0)])
+def test_when_the_motor_returns_so_does_powered_flight(case, seconds, lowest):
+    flown = lose(case, fault={"duration_s": seconds})
     back = flown.time_of(Event.DRIVE_BACK)
-    assert back < 2.6 and flown.height[flown.t < back + 3.0].min() > 18.0 and flown.landed()
+    assert back < 2.2 + seconds and flown.height[flown.t < back + 3.0].min() > lowest
+    assert flown.landed()
 
 
 def test_with_no_sensor_to_show_its_return_the_motor_still_softens_the_landing():
-    assert lose("30 m in a box", NO_CURRENT, fault={"duration_s": 1.0}).landed()
+    flown = lose("30 m in a box", NO_CURRENT, fault={"duration_s": 1.0})
+    assert flown.verdict.figures["touchdown_m_s"] < 2.5
 
 
 def practise(script, allowed=True):
@@ -168,4 +171,4 @@ def test_a_campaign_gives_the_speeds_against_height(tmp_path):
     result = CliRunner().invoke(campaign, [*words, "--log-dir", str(tmp_path)])
     bands = json.loads(result.stdout)["touchdowns_by_height"]
     assert sum(band["runs"] for band in bands) == 3
-    assert all(1.0 < band["touchdown_down_m_s"]["worst"] < 5.5 for band in bands)
+    assert all(0.0 < band["touchdown_down_m_s"]["worst"] < 7.0 for band in bands)

@@ -69,10 +69,10 @@ def test_the_thrust_is_within_15_percent_from_0_to_10_m_s_edgewise(theirs, degre
     assert ratios == pytest.approx([1.0] * 6, abs=0.15)
 
 
-# JSBSim has only momentum theory, which does not hold in the vortex ring state. So these are glides and windmills.
+# JSBSim has only momentum theory, which has several roots in a fast vertical descent. So these are glides.
 @pytest.mark.parametrize(
     ("airspeed", "sink"),
-    [(0, 1), (0, 14), (4, 8), (6, 3), (6, 5), (8, 4), (8, 7), (10, 4), (10, 6)],
+    [(0, 1), (4, 8), (6, 3), (6, 5), (8, 4), (8, 7), (10, 4), (10, 6)],
 )
 def test_the_thrust_is_within_15_percent_in_descent(theirs, airspeed, sink):
     pitches = [math.radians(degrees) for degrees in (0, 2, 4)]

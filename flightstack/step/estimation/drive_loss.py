@@ -69,6 +69,9 @@ SPENT_S: Final = 0.25
 # A measured speed corrects the model at this rate, as long as it stays this near. An ESC's leaves it for good.
 CORRECTION_RATE_PER_S: Final = 3.0
 BELIEVED_SHARE: Final = 0.1
+# A motor that runs with no load takes more than this share of a hover's power. The current is filtered at this rate.
+STIRRING_SHARE: Final = 0.14
+SUPPLY_RATE_PER_S: Final = 8.0
 # The drive is back after this long: of a motor that carries the vehicle, with the rotors at BACK_SHARE; or of
 # this many times the thrust that coasting leaves, in a vehicle that moves and so is not on the ground.
 BACK_S: Final = 0.2
@@ -125,6 +128,10 @@ class DriveLoss:
     spent_s: float = 0.0
     back_s: float = 0.0
     believes_speed: bool = True
+    was_switched_off: bool = False
+    # The motor's power since the loss, as a share of a hover's: filtered, and at its lowest.
+    supplied: float = math.nan
+    least_supplied: float = math.nan
 
     @property
     def speed(self) -> float:
@@ -136,6 +143,11 @@ class DriveLoss:
         """Whether the drive is lost, or may well be."""
         return self.lost or self.coasting < SUSPECT_SHARE
 
+    @property
+    def motor_stirs(self) -> bool:
+        """Whether the motor seems to run again, behind a freewheel that keeps the load off it."""
+        return self.lost and self.supplied - self.least_supplied > STIRRING_SHARE
+
     def watch(self, law: Autorotation, now: Readings, switched_off: bool) -> None:
         """Run one tick in the air. `switched_off` is whether the loop has stopped the motor itself."""
         k = share(FILTER_RATE_PER_S, now.dt)
@@ -146,10 +158,16 @@ class DriveLoss:
         telling = abs(self.modelled) > LEAST_THRUST_M_S2 and now.steering
         ratio = self.felt / self.modelled if telling else math.nan
         power, supplied = self._power(law, now), self._supplied(law)
-        if self.lost:
+        restarted, self.was_switched_off = self.was_switched_off and not switched_off, switched_off
+        if restarted:
+            # An ESC that does not pick up at once is then noticed as any loss is.
+            self.lost = False
+            self._restart(now, ratio, max(self.coasting, 1.0))
+        elif self.lost:
             self._follow(law, now, power, supplied, ratio, switched_off)
         elif switched_off or self._is_lost(law, now, power, supplied, ratio):
             self.lost, self.believes_speed, self.back_s, self.spent_s = True, True, 0.0, 0.0
+            self.supplied = self.least_supplied = supplied
         elif now.steering and not now.touching:
             self._learn(law, now, power, ratio)
 
@@ -254,6 +272,8 @@ class DriveLoss:
         ratio: float,
         switched_off: bool,
     ) -> None:
+        self.supplied += share(SUPPLY_RATE_PER_S, now.dt) * (supplied - self.supplied)
+        self.least_supplied = min(self.least_supplied, self.supplied)
         if supplied > IDLE_SHARE and self.coasting < 1.0:
             power -= supplied * law.airframe.hover_power
         speed = law.slowed(self.speed, power, now.dt)

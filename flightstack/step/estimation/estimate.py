@@ -81,8 +81,10 @@ class Estimate(Struct, frozen=True, gc=False):
     compass_error: float = 0.0
     # Whether the position comes from a GPS whose velocity has yet to confirm the heading.
     heading_in_doubt: bool = False
-    # Whether nothing drives the rotors; and their speed under power, as a share of the configured.
+    # Whether nothing drives the rotors; whether the motor yet seems to run again; and their speed under
+    # power, as a share of the configured.
     unpowered: bool = False
+    motor_stirs: bool = False
     usual_rotor_speed: float = 1.0
     wind: Vec3 = ZERO
 

@@ -449,6 +449,7 @@ class Estimator:
             and status.gps_stamp >= 0.0
             and not navigation.heading.confirmed,
             self.drive.lost,
+            self.drive.motor_stirs,
             self.drive.usual_speed,
             self.observer.wind,
         )

@@ -115,6 +115,7 @@ def _seen(now: Situation, direction: Vec3) -> Start:
         -known * dot(estimate.wind, direction),
         known * max(ROOM_SHARE * _room(now, direction) - ROOM_MARGIN_M, 0.0),
         doubt,
+        estimate.motor_stirs,
     )
 
 
