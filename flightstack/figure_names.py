@@ -9,6 +9,7 @@ FIGURES: Final = {
     "flip_time_s": ("flip time", 1.0, "s", 2),
     "flip_horizontal_m": ("flip excursion, horizontal", 1.0, "m", 3),
     "flip_vertical_m": ("flip excursion, vertical", 1.0, "m", 3),
+    "course_time_s": ("course time", 1.0, "s", 2),
     "tracking_error_m": ("tracking error", 1000.0, "mm", 1),
     "peak_collective_deg": ("peak collective", 1.0, "deg", 1),
     "servo_travel_deg_s": ("servo travel", 1.0, "deg/s", 0),

@@ -22,6 +22,7 @@ BUILT_IN = (
     "servo",
     "joystick",
     "config",
+    "plan",
     "service",
     "report",
     "replay",

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import msgspec
 from msgspec import inspect
 
+from flightstack.config.course import Course
 from flightstack.config.scenario import Scenario
 from flightstack.config.schema import Config
 from flightstack.config.vehicle import Plant, Vehicle
@@ -31,6 +32,7 @@ def settings_reference() -> str:
         kind = kind.item_type if isinstance(kind, inspect.VarTupleType) else kind
         if isinstance(kind, inspect.StructType):
             parts += _section(f"scenario: {field.name}", kind.cls, None)
+    parts += _section("course", Course, None)
     return "\n\n".join(parts) + "\n"
 
 

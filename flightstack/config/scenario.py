@@ -143,7 +143,7 @@ class Sinusoid(Manoeuvre, frozen=True):
 
 
 class Waypoint(Section, frozen=True):
-    """A point to stop at."""
+    """A point to fly through. With a hold or a duration, or as the last one, it is a point to stop at."""
 
     north_m: Annotated[Metres | None, about("Empty keeps the previous north position.")] = None
     east_m: Annotated[Metres | None, about("Empty keeps the previous east position.")] = None
@@ -151,7 +151,7 @@ class Waypoint(Section, frozen=True):
     heading_deg: Annotated[Angle | None, about("Empty keeps the previous heading.")] = None
     duration_s: Annotated[
         Annotated[float, within(0.01, MAX_DURATION_S)] | None,
-        about("Time to reach the point. Empty derives it from `speed_m_s`."),
+        about("Time to reach the point, from rest. Empty derives it from `speed_m_s`."),
     ] = None
     hold_s: Annotated[float, within(0, MAX_DURATION_S, "Time to hover at the point.")] = 0.0
 
@@ -210,6 +210,23 @@ class Excite(Section, frozen=True):
     duration_s: Annotated[float, within(10, 600, "How long the step lasts.")] = 42.0
 
 
+class TicToc(Section, frozen=True):
+    """Rock through knife-edge and back, nose north, with the thrust reversed at each end."""
+
+    count: Annotated[int, within(1, 200, "One tic-toc is there and back.")] = 4
+
+
+class Funnel(Section, frozen=True):
+    """Fly steep circles sideways, with the nose toward a centre north of the present point."""
+
+    radius_m: Annotated[float, within(0.5, 50, "Radius of the circle.")] = 2.0
+    turns: Annotated[float, within(1, 200, "Number of laps.")] = 3.0
+
+
+class PirouetteFlip(Section, frozen=True):
+    """Fly a whole flip during a whole turn in yaw, on the spot."""
+
+
 class Land(Section, frozen=True):
     """Come upright, descend, and disarm on the ground. Only as the last step."""
 
@@ -228,6 +245,9 @@ class Step(Section, frozen=True, omit_defaults=True):
     land: Land | None = None
     eight: Eight | None = None
     excite: Excite | None = None
+    tic_toc: TicToc | None = None
+    funnel: Funnel | None = None
+    pirouette_flip: PirouetteFlip | None = None
 
     @property
     def kinds(self) -> list[str]:

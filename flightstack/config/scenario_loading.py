@@ -1,5 +1,6 @@
 """Read a scenario and the tables that it names."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from flightstack.config.scenario import (
     MAX_FENCE_POINTS,
     SCENARIO_VERSION,
     Fault,
+    Hold,
     Scenario,
     Start,
     Step,
@@ -24,13 +26,23 @@ from flightstack.config.scenario import (
 from flightstack.config.schema import Safety
 from flightstack.config.tables.cells import MAX_FILE_MB
 from flightstack.config.tables.placing import place_table
-from flightstack.config.tables.reading import FRAMES, POSITION, YAW_DEG, has_heading, read_table
+from flightstack.config.tables.reading import (
+    ATTITUDE,
+    FRAMES,
+    POSITION,
+    YAW_DEG,
+    has_attitude,
+    has_heading,
+    read_table,
+)
 from flightstack.config.typed import Reader
 from flightstack.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tum", ".dat")
 MISSION_SUFFIXES = (".plan", ".waypoints")
 SUFFIXES = (".yaml", ".yml", *MISSION_SUFFIXES, *TABLE_SUFFIXES)
+# A table with its own attitude is followed by a hover of this long, in which the vehicle settles.
+SETTLING_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -116,6 +128,8 @@ def _from_yaml(path: Path, frame: str | None, floor_m: float) -> ScenarioFile:
     root = tree.parse(text.decode(text.read_bytes(path, tree.MAX_FILE_MB), source), source)
     if isinstance(root.value, dict) and root.value.keys() & {"extends", "vehicle"}:
         raise InputError(f"{source}: this is a config, not a scenario; give it with --config")
+    if isinstance(root.value, dict) and "gates" in root.value:
+        raise InputError(f"{source}: this is a course; make a table of it with `flightstack plan`")
     reader = Reader(source)
     reader.check_version(root, SCENARIO_VERSION)
     scenario = msgspec.convert(reader.read(root, Scenario), Scenario)
@@ -146,8 +160,13 @@ def _from_table(path: Path, frame: str | None, floor_m: float) -> ScenarioFile:
         scenario = Scenario(steps=(Step(takeoff=Takeoff(-down)), step))
     else:
         heading = float(rows[0, YAW_DEG]) % 360 if has_heading(rows) else None
+        steps: tuple[Step, ...] = (step,)
+        if has_attitude(rows):
+            w, x, y, z = rows[0, ATTITUDE].tolist()
+            turn = math.atan2(z, w) if w * w + z * z >= 0.5 else math.atan2(y, x)
+            heading, steps = math.degrees(2.0 * turn) % 360, (step, Step(hold=Hold(SETTLING_S)))
         start = Start(north, east, hover_m if placed.relative else -down, heading)
-        scenario = Scenario(start=start, steps=(step,))
+        scenario = Scenario(start=start, steps=steps)
     origins = {"steps.1": str(path), "steps.2": str(path)}
     return ScenarioFile(path.stem, scenario, {path.name: rows}, origins, placed.statement, (path,))
 

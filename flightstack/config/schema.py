@@ -70,6 +70,28 @@ class Control(Section, frozen=True):
     max_speed_m_s: Annotated[
         float, within(0.5, 30, "Highest speed that a trajectory may have.")
     ] = 10.0
+    max_yaw_rate_deg_s: Annotated[
+        float,
+        within(
+            10,
+            720,
+            "Highest yaw rate that a trajectory may have. Yaw takes pitch that the path needs.",
+        ),
+    ] = 180.0
+    max_speed_jump_m_s: Annotated[
+        float,
+        within(
+            0.1,
+            10,
+            "Largest jump in velocity between two steps. The default leaves the vehicle 1.5 m behind.",
+        ),
+    ] = 3.3613
+    max_unmet_m_s2: Annotated[
+        float,
+        within(
+            0.1, 20, "Most sideways acceleration that a path may ask beyond what its thrust gives."
+        ),
+    ] = 1.5
 
 
 class Flip(Section, frozen=True):

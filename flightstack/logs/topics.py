@@ -217,6 +217,8 @@ def unpack_command(row: dict[str, Any]) -> Command:
 
 def _wanted_attitude(setpoint: Setpoint) -> Quat:
     """The attitude that the setpoint implies, before any law's corrections."""
+    if setpoint.reference is not None:
+        return setpoint.reference.attitude
     if setpoint.lean is not None:
         return quaternion.multiply(setpoint.lean.attitude, setpoint.turn.attitude)
     north, east, sink = setpoint.acceleration

@@ -9,7 +9,17 @@ from typing import Final
 
 from flightstack.config.vehicle import Vehicle
 from flightstack.model.power import PowerTrain
-from flightstack.model.vector import GRAVITY, PerRotor, Vec3, Wrench, hypot, scale, square
+from flightstack.model.vector import (
+    GRAVITY,
+    PerRotor,
+    Vec3,
+    Wrench,
+    add_scaled,
+    dot,
+    hypot,
+    scale,
+    square,
+)
 
 # Near a hover, a climb adds half its speed to the flow through the disc. That costs 3/2 of the
 # inflow ratio in blade pitch.
@@ -192,6 +202,17 @@ class Airframe:
             thrust = (pitch - 1.5 * flow) / per_thrust
         return thrust
 
+    def pitch_edgewise(self, coefficient: float, climb: float, airspeed: float) -> float:
+        """The inverse of `thrust_edgewise`, by bisection. It is too slow for a tick."""
+        low, high = -1.5, 1.5
+        for _ in range(12):
+            middle = 0.5 * (low + high)
+            if self.thrust_edgewise(middle, climb, airspeed) < coefficient:
+                low = middle
+            else:
+                high = middle
+        return 0.5 * (low + high)
+
     def with_drag(self, acceleration: Vec3, velocity: Vec3, k: float = 1.0) -> Vec3:
         """Return the acceleration plus k times the deceleration by drag, for a vehicle near level."""
         level, vertical = k * self.drag, k * self._body_drag
@@ -200,6 +221,11 @@ class Airframe:
             acceleration[1] + level * velocity[1],
             acceleration[2] + vertical * velocity[2],
         )
+
+    def drag_at(self, velocity: Vec3, axis: Vec3) -> Vec3:
+        """Return the deceleration by drag at any attitude. `axis` is the body's z axis."""
+        through = (self._body_drag - self.drag) * dot(velocity, axis)
+        return add_scaled(scale(velocity, self.drag), axis, through)
 
     def hub_acceleration(self, collective: float, coefficient: float, airspeed: Vec3) -> Vec3:
         """Return the angular acceleration from this airspeed in body axes, at this mean pitch and C_T.

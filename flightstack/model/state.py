@@ -74,6 +74,15 @@ class Lean(Struct, frozen=True, gc=False):
     acceleration: Vec3 = ZERO
 
 
+class Reference(Struct, frozen=True, gc=False):
+    """A whole attitude with its rates in body axes, and the thrust per mass along body -z, of either sign."""
+
+    attitude: Quat = LEVEL
+    body_rate: Vec3 = ZERO
+    angular_acceleration: Vec3 = ZERO
+    thrust: float = 0.0
+
+
 class Setpoint(Struct, frozen=True, gc=False):
     """The control law's reference. With `lean`, only z is held; with `collective` too, nor is z."""
 
@@ -90,3 +99,10 @@ class Setpoint(Struct, frozen=True, gc=False):
     collective: float | None = None
     # Near the ground a steep lean would strike a rotor.
     max_tilt_tangent: float = 10.0
+    # Set while a path gives the whole attitude. `turn` is then what that adds to the path's lean.
+    reference: Reference | None = None
+
+    @property
+    def aerobatic(self) -> bool:
+        """Whether the attitude is planned, in a flip or by a path, and does not follow from the force."""
+        return self.reference is not None or self.turn.extra_thrust != 0.0

@@ -82,7 +82,10 @@ class TechniqueSearch:
         guess, height = _scaled(law, GUESSES[self.trial]), self.start.height
         if guess.glide_m_s == 0.0:
             return guess
-        flare, pull = min(guess.flare_m, LOW_FLARE_SHARE * height), min(guess.pull_m, LOW_PULL_SHARE * height)
+        flare, pull = (
+            min(guess.flare_m, LOW_FLARE_SHARE * height),
+            min(guess.pull_m, LOW_PULL_SHARE * height),
+        )
         return Technique(guess.glide_m_s, flare, guess.flare_rad, pull, guess.sink_m_s)
 
     def _judge(self, flown: Prediction) -> None:

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model import quaternion
 from flightstack.model.catch import CatchHeight
 from flightstack.model.vector import GRAVITY
+from flightstack.plan.attitude_path import AttitudePath
 from flightstack.plan.paths import HeldSticks, Path
 from flightstack.plan.route import Route
 
 # Fine enough for any path that the vehicle can fly. A very long route is sampled more coarsely.
 STEP_S: Final = 0.05
 MAX_SAMPLES: Final = 20_000
+# A given attitude counts as inverted beyond 95 deg of tilt, so that knife-edge flight does not.
+OVER_THE_EDGE: Final = math.cos(math.radians(95.0))
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,11 @@ def moments(route: Route, catch: CatchHeight) -> Iterator[Moment]:
     """
     step = max(STEP_S, route.end / MAX_SAMPLES)
     spans, since = [], math.inf
-    for flip in route.flips:
-        since, ends_inverted = (
-            min(since, flip.time),
-            (since < math.inf) != bool(flip.half_turns % 2),
-        )
+    turns = [(flip.time, flip.until, flip.half_turns) for flip in route.flips]
+    for start, end, half_turns in sorted(turns + [(time, time, 1) for time in route.turnovers]):
+        since, ends_inverted = min(since, start), (since < math.inf) != bool(half_turns % 2)
         if not ends_inverted:
-            spans.append((since, flip.until))
+            spans.append((since, end))
             since = math.inf
     spans.append((since, math.inf))
     drift = 0.0
@@ -50,6 +52,8 @@ def moments(route: Route, catch: CatchHeight) -> Iterator[Moment]:
             t = min(n * step, leg.path.duration)
             point, time = leg.path.at(t), leg.start + t
             inverted = any(start <= time <= end for start, end in spans)
+            if isinstance(leg.path, AttitudePath):
+                inverted = quaternion.body_z(leg.path.reference(t).attitude)[2] < OVER_THE_EDGE
             needed = catch.needed(
                 inverted, (math.hypot(*point.velocity[:2]) + speed, 0.0, point.velocity[2])
             )

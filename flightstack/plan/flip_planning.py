@@ -27,6 +27,7 @@ WHOLE_EFFORT_SHARE: Final = 0.96
 # A turn takes this many times as long as it would at the full authority, or at the fastest rate.
 AUTHORITY_FACTOR: Final = 1.9
 RATE_FACTOR: Final = 1.62
+RANGE_STEP_RAD: Final = math.radians(0.1)
 # If no plan fits, the turn is slowed by this factor and planned again. A half turn longer than
 # LONGEST_HALF_TURN_S falls too far to be called a flip.
 SLOWER: Final = 1.15
@@ -78,6 +79,29 @@ def _both_axes(
     return roll, roll if same else plan_flip(airframe, settings, 1, half_turns)
 
 
+def _quickest_s(
+    airframe: Airframe, axis: int, angle: float, effort: float, body_rate: float
+) -> float:
+    """Return the time for a turn, on whichever part of the pitch range is quickest. So more range never slows it."""
+    hover, times = airframe.hover_coefficient, list[float]()
+    per_spare = Mixer(airframe).authority[axis] / min(airframe.max_coefficient - hover, hover)
+    for pitch in (
+        airframe.limit,
+        *np.arange(airframe.hover_collective, airframe.limit, RANGE_STEP_RAD)[1:],
+    ):
+        spare = min(
+            min(airframe.thrust_coefficient(pitch), airframe.max_coefficient) - hover, hover
+        )
+        authority = per_spare * spare * min(effort / 0.95, 1.0) ** 2
+        # The blades have to swing from one end of that range to the other.
+        swing_s = 2.0 * (pitch / airframe.servo_rate + airframe.servo_lag)
+        times.append(
+            swing_s
+            + max(AUTHORITY_FACTOR * math.sqrt(angle / authority), RATE_FACTOR * angle / body_rate)
+        )
+    return float(min(times))
+
+
 def plan_flip(airframe: Airframe, settings: Flip, axis: int, half_turns: int) -> FlipPlan | None:
     """Plan a flip about roll (axis 0) or pitch (1). Return None if the vehicle is too weak."""
     if airframe.thrust_to_weight < MIN_THRUST_TO_WEIGHT:
@@ -87,12 +111,7 @@ def plan_flip(airframe: Airframe, settings: Flip, axis: int, half_turns: int) ->
     effort *= WHOLE_EFFORT_SHARE if half_turns == 2 else 1.0
     pitch = max(effort * airframe.limit, 0.5 * (airframe.limit + airframe.hover_collective))
     limits = Limits(pitch, effort * airframe.servo_rate, math.radians(settings.max_rate_deg_s))
-    authority = Mixer(airframe).authority[axis] * min(effort / 0.95, 1.0) ** 2
-    # The blades have to swing from one end of their travel to the other.
-    swing_s = 2.0 * (airframe.limit / airframe.servo_rate + airframe.servo_lag)
-    turn_s = swing_s + max(
-        AUTHORITY_FACTOR * math.sqrt(angle / authority), RATE_FACTOR * angle / limits.body_rate
-    )
+    turn_s = _quickest_s(airframe, axis, angle, effort, limits.body_rate)
     slowness = min(max(1.0 / (airframe.thrust_to_weight - 1.0), 1.0), MAX_SLOWNESS)
     # A weak vehicle has to climb for longer before a whole turn.
     turn_s *= slowness ** (0.4 * (half_turns - 1))

@@ -59,6 +59,8 @@ class Path:
         self.moves = self.repeats = False
         # The part in which tracking is judged, if any.
         self.tracked: tuple[float, float] | None = None
+        # If set, the path begins from a steady hover at this heading.
+        self.first_heading: float | None = None
         self._heading = heading
         self._still = Motion(origin)
 
@@ -261,3 +263,20 @@ class Circle(Orbit):
 
     def _level(self, point: complex) -> Vec3:
         return point.real, self._side * point.imag, 0.0
+
+
+class Funnel(Orbit):
+    """A horizontal circle about a centre to the north, flown sideways with the nose toward that centre."""
+
+    def __init__(self, origin: Vec3, radius: float, period: float, turns: float) -> None:
+        super().__init__(origin, period, turns)
+        self._radius, self.first_heading = radius, 0.0
+        self.end = self.at(self.duration).position
+
+    def at(self, t: float) -> Motion:
+        x, v, a, j, s = [(p.imag, p.real, 0.0) for p in self._circling(t, self._radius, 1.0)]
+        return Motion(add(add(self.origin, (self._radius, 0.0, 0.0)), x), v, a, j, s)
+
+    def heading(self, t: float) -> tuple[float, float] | None:
+        point, velocity = self._circling(t, 1.0, 1.0)[:2]
+        return math.atan2(-point.real, -point.imag), -abs(velocity)

@@ -10,9 +10,9 @@ from flightstack.plan.endurance import charge_needed
 from flightstack.plan.feasibility import check_route
 from flightstack.plan.flip_planning import plan_turns
 from flightstack.plan.laws import LawFactory, find_law
+from flightstack.plan.layout import lay_out
 from flightstack.plan.mission import Mission
 from flightstack.plan.reach import Reach
-from flightstack.plan.route import Route
 
 
 def flip_plans(config: Config) -> FlipPlans:
@@ -52,7 +52,7 @@ def prepare(
                 f"{scenario.name}: it starts by letting go of a tilted vehicle, which only `sim` "
                 "and the embedded emulator can do"
             )
-        route = Route(scenario, config, from_ground)
+        route = lay_out(scenario, config, from_ground)
         if checked:
             check_route(route, config, plans, law=found.name)
             if (charge := charge_needed(config, route)) > 100.0:

@@ -26,6 +26,8 @@ FLIP_NOTICE_S: Final = 2.0
 # may meet the ground if it is late.
 RESERVE_SHARE: Final = 0.15
 LOW_RESERVE_SHARE: Final = 0.35
+# The same for a path with its own attitude, which cannot be slowed once it has begun.
+POSED_RESERVE_SHARE: Final = 0.12
 # In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards. So
 # during a flip the path may use only this share of the available acceleration.
 FLIP_SHARE: Final = 0.45
@@ -72,6 +74,12 @@ def find_dives(path: Path, start: float) -> list[Strain]:
         reserve = LOW_RESERVE_SHARE if low else RESERVE_SHARE
         dives.append(Strain(*times, hardest.velocity, hardest.acceleration, reserve))
     return dives
+
+
+def effort_strain(start: float, end: float, thrust: float) -> Strain:
+    """Return the strain of a path with its own attitude, which takes this thrust, in g, at its hardest."""
+    sideways = GRAVITY * math.sqrt(max(thrust * thrust - 1.0, 0.0))
+    return Strain(start - DIVE_NOTICE_S, end, ZERO, (sideways, 0.0, 0.0), POSED_RESERVE_SHARE)
 
 
 def flip_strain(index: int, start: float, end: float, points: list[Motion]) -> Strain:

@@ -44,7 +44,7 @@ class TablePath(Path):
         if self._has_heading:
             values[:, 3] = np.unwrap(np.radians(rows[:, 4]))
         self.end = (float(values[-1, 0]), float(values[-1, 1]), float(values[-1, 2]))
-        self._asked = _resampled(times, values, rows[:, VELOCITY], rows[:, ACCELERATION])
+        self._asked = resampled(times, values, rows[:, VELOCITY], rows[:, ACCELERATION], STEP_S)
         self._smooth = _smoothed(self._asked)
 
     def at(self, t: float) -> Motion:
@@ -80,7 +80,9 @@ class TablePath(Path):
         return result
 
 
-def _resampled(times: Array, values: Array, velocity: Array, acceleration: Array) -> Array:
+def resampled(
+    times: Array, values: Array, velocity: Array, acceleration: Array, step: float
+) -> Array:
     """A cubic through every row, at even steps; or a quintic, between rows with an acceleration.
 
     `velocity` and `acceleration` have no columns if the table lacks them, and NaN in a row that
@@ -93,7 +95,7 @@ def _resampled(times: Array, values: Array, velocity: Array, acceleration: Array
     slopes[:-1][same] = 0.0
     if velocity.size:
         slopes[:, :3] = np.where(np.isnan(velocity), slopes[:, :3], velocity)
-    grid = np.arange(math.ceil(times[-1] / STEP_S - 1e-9) + 1) * STEP_S
+    grid = np.arange(math.ceil(times[-1] / step - 1e-9) + 1) * step
     inside = np.minimum(grid, times[-1])
     row = np.clip(np.searchsorted(times, inside, side="right") - 1, 0, len(times) - 2)
     span = (times[row + 1] - times[row])[:, None]

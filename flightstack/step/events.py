@@ -68,6 +68,7 @@ class Event(Enum):
     MET_GROUND = "The path met the ground: disarming", _R.LAND, _S.ERROR
     FLIP = "Flip", _R.NONE, _S.INFO
     FLIP_REFUSED = "Flip refused", _R.NONE, _S.WARNING
+    FIGURE_SKIPPED = "Figure left out", _R.NONE, _S.WARNING
     SCENARIO_STARTED = "Scenario started", _R.START, _S.INFO
     SCENARIO_REFUSED = "Scenario refused", _R.NONE, _S.WARNING
     EXCITATION_STARTED = "Exciting: the start switch stops it", _R.NONE, _S.INFO

@@ -12,9 +12,9 @@ from typing import Final
 
 from flightstack.config.scenario_loading import with_faults
 from flightstack.config.schema import Config
+from flightstack.plan.layout import lay_out
 from flightstack.plan.mission import Mission
 from flightstack.plan.prepare import prepare
-from flightstack.plan.route import Route
 from flightstack.settings import load_config
 from flightstack.step.events import Event
 from hil.campaign.failsafes import needless_failsafe
@@ -153,7 +153,7 @@ def _length_s(flight: DrawnFlight) -> float:
     """About how long the flight lasts, to the end of its landing."""
     if flight.roster is not None:
         return flight.roster.end_s + CREW_LANDING_S
-    route = Route(flight.file, flight.config, False)
+    route = lay_out(flight.file, flight.config, False)
     height = -route.lands * route.legs[-1].path.end[2]
     return route.end + height / flight.config.safety.descent_m_s + SLOW_TOUCHDOWN_S * route.lands
 

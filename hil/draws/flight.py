@@ -7,7 +7,7 @@ from typing import Final
 
 from flightstack.config.scenario_loading import ScenarioFile, load_scenario, with_faults
 from flightstack.config.schema import Config
-from flightstack.plan.route import Route
+from flightstack.plan.layout import lay_out
 from flightstack.settings import load_config
 from hil.crew.roster import Roster
 from hil.draws import mission
@@ -54,7 +54,7 @@ def load_flight(
     file = with_faults(mission.draw_mission(config, seed), faults)
     plant_flags, plant = draw_plant(config, seed)
     config = load_config(config, [*plant_flags, *LOW_FLIPS])
-    route = Route(file, config, True)
+    route = lay_out(file, config, True)
     site_flags, site = draw_site(config, route, seed)
     steps, drawn, roster = file.scenario.steps, plant | site, draw_roster(route.end, seed)
     note = f"Seed {seed} draws {drawn['wind, m/s']:.1f} m/s of wind and a slope of {drawn['slope, deg']:.0f} deg."

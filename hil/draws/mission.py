@@ -21,6 +21,7 @@ from flightstack.errors import InputError
 from flightstack.model.fence import Fence
 from flightstack.model.vector import GRAVITY, Vec3, clamp
 from flightstack.plan.feasibility import check_route
+from flightstack.plan.layout import lay_out
 from flightstack.plan.paths import PEAK_ACCELERATION
 from flightstack.plan.prepare import flip_plans
 from flightstack.plan.reach import Reach
@@ -84,7 +85,7 @@ class _Draw:
     def add(self, kind: Callable[[], Step], longest: float) -> bool:
         for _ in range(TRIES):
             step = kind()
-            route = Route(self.file(step), self._config, True)
+            route = lay_out(self.file(step), self._config, True)
             duration = route.end - self._end
             if duration > longest:
                 continue
@@ -96,7 +97,7 @@ class _Draw:
                     self.chance.choice(HALF_TURNS),
                 )
                 step = replace(step, **{step.kinds[0]: replace(settings, flips=(flip,))})
-                route = Route(self.file(step), self._config, True)
+                route = lay_out(self.file(step), self._config, True)
             if self._accepted(route):
                 self._steps.append(step)
                 self._here, self._end = route.legs[-1].path.end, route.end

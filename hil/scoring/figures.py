@@ -7,7 +7,9 @@ from msgspec import Struct
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
-from flightstack.model.vector import Collectives, Vec3, distance, hypot, norm, sub
+from flightstack.model.vector import ZERO, Collectives, Vec3, distance, hypot, norm, sub
+from flightstack.plan.attitude_path import AttitudePath
+from flightstack.plan.paths import Path
 from flightstack.plan.route import Route
 from flightstack.step.events import Event
 from flightstack.step.modes import Mode
@@ -17,6 +19,14 @@ SETTLED_ANGLE: Final = math.radians(2.0)
 SETTLED_M: Final = 0.02
 FLIPPED: Final = math.cos(math.radians(10.0))
 MOVING_FLIP_S: Final = 2.0
+# A course is over once the vehicle stays this near its end, and this slow, up to COURSE_END_S after the plan.
+ARRIVED_M: Final = 0.1
+ARRIVED_M_S: Final = 0.3
+COURSE_END_S: Final = 1.5
+
+
+def _is_course(path: Path) -> bool:
+    return isinstance(path, AttitudePath) and path.can_be_slowed
 
 
 class Row(Struct, frozen=True, gc=False):
@@ -50,6 +60,14 @@ class Figures:
         self._flip_time = self._horizontal = self._vertical = 0.0
         self._squares, self._count = 0.0, 0
         self._touchdown = math.nan
+        # The last table with its own attitude: when it starts, and where it ends.
+        courses = [leg for leg in route.legs if _is_course(leg.path)] if route else []
+        self._course_at = courses[-1].start if courses else math.inf
+        self._course_until = self._course_at + (
+            courses[-1].path.duration + COURSE_END_S if courses else 0.0
+        )
+        self._finish = courses[-1].path.end if courses else ZERO
+        self._course_time, self._last = 0.0, (0.0, ZERO)
         self._delay = self.waited = self._air_s = self._moved_at = 0.0
         self._travel: Collectives = (0.0, 0.0, 0.0, 0.0)
         self._pitch: Collectives = (0.0, 0.0, 0.0, 0.0)
@@ -101,6 +119,13 @@ class Figures:
                 self._position_settled = t
             if quaternion.angle_between(row.attitude, row.asked_attitude) > SETTLED_ANGLE:
                 self._attitude_settled = t
+        if self._course_at <= t - self.waited <= self._course_until + self._delay:
+            then, before = self._last
+            fast = distance(row.position, before) > ARRIVED_M_S * (t - then)
+            if fast or distance(row.position, self._finish) > ARRIVED_M:
+                self._course_time = t - self.waited - self._course_at
+        if self._course_at < math.inf:
+            self._last = (t, row.position)
         t -= self._delay + self.waited
         if self._window is not None and self._window[0] <= t <= self._window[1]:
             self._squares, self._count = self._squares + miss * miss, self._count + 1
@@ -124,6 +149,8 @@ class Figures:
             and self._scenario_until - self._delay - self.waited >= self._window[1] - 0.1
         ):
             figures["tracking_error_m"] = math.sqrt(self._squares / self._count)
+        if self._course_time > 0.0:
+            figures["course_time_s"] = self._course_time
         if self._air_s > 0.0:
             figures["servo_travel_deg_s"] = math.degrees(max(self._travel)) / self._air_s
         if self._delay > 0.0:

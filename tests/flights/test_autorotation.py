@@ -9,7 +9,7 @@ from flightstack.diagnosis.verdict import diagnose
 from flightstack.model.airframe import Airframe
 from flightstack.model.autorotation import Autorotation
 from flightstack.plan.height_velocity import softest
-from flightstack.plan.route import Route
+from flightstack.plan.layout import lay_out
 from flightstack.settings import load_config
 from flightstack.step.events import Event
 from hil.cli.campaign import campaign
@@ -35,7 +35,7 @@ def lose(case, *overrides, seed=0, faults=(), fault=None, **more):
     steps, at = [{"flip" if inverted else "hold": {"duration_s": 30}}], 1.0 + 1.5 * inverted
     if more.get("on") == "px4" or "config" in more:
         steps.insert(0, {"takeoff": {"height_m": height, "speed_m_s": min(height, 3)}})
-        at += Route(scenario(*steps), load_config(), True).legs[-1].start + 4.0
+        at += lay_out(scenario(*steps), load_config(), True).legs[-1].start + 4.0
     first = {"kind": "motor_stop", "at_s": at + 0.013 * (seed % 7)} | (fault or {})
     later = [other | {"at_s": at + other["at_s"]} for other in faults]
     file = scenario(*steps, start={"height_m": height}, faults=[first, *later])
@@ -93,7 +93,9 @@ def test_it_glides_away_from_a_near_wall():
     assert flown.trace[-1, 1] < -15.0 and touchdown(flown)[0] < 1.5
 
 
-@pytest.mark.parametrize(("case", "seconds", "lowest"), [("30 m in a box", 1.0, 18.0), ("30 m", 2.5, 3.0)])
+@pytest.mark.parametrize(
+    ("case", "seconds", "lowest"), [("30 m in a box", 1.0, 18.0), ("30 m", 2.5, 3.0)]
+)
 def test_when_the_motor_returns_so_does_powered_flight(case, seconds, lowest):
     flown = lose(case, fault={"duration_s": seconds})
     back = flown.time_of(Event.DRIVE_BACK)

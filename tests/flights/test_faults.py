@@ -12,6 +12,7 @@ from flightstack.link.sender import Sender
 from flightstack.model import quaternion
 from flightstack.model.telemetry import PositionSample
 from flightstack.runtime import loop
+from flightstack.settings import load_config
 from flightstack.setup.session import Session
 from flightstack.step.control.controller import Controller
 from flightstack.step.estimation import attitude_filter, position_filter, screening
@@ -229,7 +230,7 @@ def test_a_limit_fails_with_the_response_taken_out(event, monkeypatch):
     assert not cross(event, None).landed()
 
 
-def saturate(at):
+def saturate(at, limit_s=0.8):
     """The motor is too weak to climb on, so the vehicle falls behind the path."""
     climb = {
         "waypoints": {
@@ -242,7 +243,7 @@ def saturate(at):
     return fly(
         scenario(climb, start={"height_m": 20}, faults=[fault]),
         "safety.tracking_error_m=5",
-        "safety.saturation_s=0.8",
+        f"safety.saturation_s={limit_s}",
     )
 
 
@@ -253,7 +254,7 @@ def test_long_saturation_lands(at, monkeypatch):
 
 
 def test_a_weak_drive_that_can_still_climb_finishes_the_climb_more_slowly():
-    flown = saturate(0.7)
+    flown = saturate(1.5, load_config().safety.saturation_s)
     assert flown.verdict.completed and Event.PATH_SLOWED in flown.events
     assert flown.height[-1] == pytest.approx(26, abs=0.2)
 

@@ -64,8 +64,9 @@ class Layout:
 
     @property
     def optional(self) -> tuple[str, ...]:
-        """The roles of the velocity, the acceleration and the attitude."""
-        return tuple(role for role in self.columns if role[0] in "vaq")
+        """The roles of the velocity, the acceleration, the attitude, the thrust, and a plan's own."""
+        more = (columns.THRUST, *columns.PLANNED_FOR)
+        return tuple(role for role in self.columns if role[0] in "vaq" or role in more)
 
     @property
     def needed(self) -> tuple[str, ...]:

@@ -10,6 +10,10 @@ from flightstack.errors import InputError
 AXES: Final = ("x", "y", "z")
 COMPASS: Final = ("north", "east", "down")
 QUATERNION: Final = ("qw", "qx", "qy", "qz")
+THRUST: Final = "thrust_n"
+# What `flightstack plan` adds to each row: the version of these columns, and the vehicle that it planned for.
+PLANNED_FOR: Final = ("plan_version", "vehicle_mass_kg", "vehicle_thrust_to_weight")
+PLAN_VERSION: Final = 1
 # Crazyswarm's pieces: a duration, and then eight coefficients for each of x, y, z and yaw.
 POLYNOMIAL: Final = ("duration", *(f"{axis}^{n}" for axis in (*AXES, "yaw") for n in range(8)))
 
@@ -62,6 +66,7 @@ _SPELLINGS: Final[dict[str, tuple[str, ...]]] = {
         for role, names in _DIRECTIONS.items()
     },
     **{role: (f"{_ROTATION}{role[1]}",) for role in QUATERNION},
+    **{role: (role,) for role in (THRUST, *PLANNED_FOR)},
     "yaw": ("yaw",),
     "heading": ("heading",),
     **{role: (re.escape(role),) for role in POLYNOMIAL},
@@ -135,6 +140,8 @@ def _column(index: int, cell: str) -> Column | None:
     readings = [(name, unit)]
     if suffixed := re.fullmatch(rf"(.+?)(?:_in_|_?/_?|_)({_RATE_UNIT}|{_UNIT})", name):
         readings.append((suffixed[1], suffixed[2]))
+    if (name, unit) == ("thrust", "n"):
+        readings.append((THRUST, ""))
     # PlotJuggler names a column by its topic's path. A bare axis must be the topic's own, or a position's.
     if len(path := name.strip("/").split("/")) > 1:
         readings.append(("_".join(path[-2:]), unit))

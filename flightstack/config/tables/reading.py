@@ -21,6 +21,11 @@ POSITION: Final = slice(1, 4)
 YAW_DEG: Final = 4
 VELOCITY: Final = slice(5, 8)
 ACCELERATION: Final = slice(8, 11)
+ATTITUDE: Final = slice(11, 15)
+THRUST: Final = 15
+# A table with an attitude is kept at 100 Hz, so it has a lower limit. Its quaternions may be this far from unit length.
+MAX_POSED_S: Final = 1200
+UNIT_TOLERANCE: Final = 0.02
 
 
 @dataclass(frozen=True)
@@ -110,12 +115,16 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
             f"{path}: y looks like its height, so the up axis is in doubt. {FRAME_HINT}"
         )
     times, position = values["t"], own.to_ned(_stacked(values, roles))
-    heading = _heading(values, own, plain and frame is None, remarks)
+    posed = columns.THRUST in values
+    heading = None if posed else _heading(values, own, plain and frame is None, remarks)
     rates = _rates(values, roles, own, position, remarks)
     if unused := layout.unused:
         shown = ", ".join(name[:20] for name in unused[:_SHOWN_COLUMNS])
         remarks.append(f"columns not read: {shown}{' and more' * (len(unused) > _SHOWN_COLUMNS)}")
     parts = [times, position]
+    if posed:
+        rates += [np.full((len(times), 3), np.nan)] * (2 - len(rates))
+        rates += [_attitude(values, own, where, remarks), values[columns.THRUST]]
     if heading is not None or rates:
         parts += [np.full(len(times), np.nan) if heading is None else heading, *rates]
     framed = self_framed or frame is not None
@@ -125,6 +134,43 @@ def read_table(path: Path, frame: str | None = None) -> Reading:
 def has_heading(rows: Array) -> bool:
     """Whether a table's rows give a heading."""
     return rows.shape[1] > YAW_DEG and not math.isnan(rows[0, YAW_DEG])
+
+
+def has_attitude(rows: Array) -> bool:
+    """Whether a table's rows give a whole attitude and a thrust."""
+    return rows.shape[1] > THRUST
+
+
+def _attitude(values: dict[str, Array], frame: Frame, where: str, remarks: list[str]) -> Array:
+    """The attitude of body axes FRD in NED. In a frame with z up, the body's axes are forward, left and up."""
+    if not set(columns.QUATERNION) <= set(values):
+        raise InputError(f"{where}: {columns.THRUST} needs an attitude too, in qw, qx, qy and qz")
+    if frame is FRAMES["nue"]:
+        raise InputError(
+            f"{where}: with y up, the body's axes are in doubt; give it in ned, enu or nwu"
+        )
+    times, attitude = values["t"], _stacked(values, columns.QUATERNION)
+    if times[-1] - times[0] > MAX_POSED_S:
+        raise InputError(f"{where}: a table with a thrust is limited to {MAX_POSED_S} s")
+    sound = np.abs(np.linalg.norm(attitude, axis=1) - 1.0) < UNIT_TOLERANCE
+    if not (sound := sound & np.isfinite(values[columns.THRUST])).all():
+        time = times[np.argmin(sound)]
+        raise InputError(
+            f"{where}: at t = {time:g}, it needs a unit quaternion and a {columns.THRUST}"
+        )
+    if set(columns.PLANNED_FOR) <= set(values):
+        version, mass, ratio = (values[role][0] for role in columns.PLANNED_FOR)
+        if version > columns.PLAN_VERSION:
+            raise InputError(f"{where}: it was planned by a newer release of flightstack")
+        remarks.append(
+            f"it was planned for a vehicle of {mass:g} kg that lifts {ratio:.2f} times its weight"
+        )
+    remarks.append("it is flown in its own attitude")
+    if frame.signs[2] > 0.0 or frame in _NAMED_FRAMES.values():
+        return attitude
+    w, x, y, z = (attitude * (1.0, 1.0, -1.0, -1.0)).T
+    c, s = math.cos(math.radians(0.5 * frame.x_deg)), math.sin(math.radians(0.5 * frame.x_deg))
+    return np.column_stack([c * w - s * z, c * x - s * y, c * y + s * x, c * z + s * w])
 
 
 def _looks_y_up(values: dict[str, Array]) -> bool:

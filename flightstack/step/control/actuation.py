@@ -65,7 +65,7 @@ class Actuation:
         if footing.rules.learns and not estimate.unpowered:
             self.oscillation.watch(estimate, setpoint, excitation != NO_PITCH)
         # A flip needs all the pitch that there is, and shows a jam well enough by itself.
-        if estimate.probe and setpoint.turn.extra_thrust == 0.0:
+        if estimate.probe and not setpoint.aerobatic:
             yaw = (0.0, 0.0, estimate.probe * parameters.gains.authority[2])
             turn = replace(
                 setpoint.turn, angular_acceleration=add(setpoint.turn.angular_acceleration, yaw)

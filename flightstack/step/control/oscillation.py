@@ -169,7 +169,7 @@ class OscillationMonitor:
 
 def _sink_error(estimate: Estimate, setpoint: Setpoint) -> tuple[float, float]:
     """Return the error of the sink rate HEIGHT_LEAD_S ahead, and the size of what was asked for."""
-    if setpoint.collective is not None or setpoint.turn.extra_thrust != 0.0:
+    if setpoint.collective is not None or setpoint.aerobatic:
         return 0.0, 0.0
     falling = GRAVITY + quaternion.to_world(estimate.attitude, estimate.specific_force)[2]
     sink, lead = setpoint.velocity[2], HEIGHT_LEAD_S * setpoint.acceleration[2]
@@ -178,6 +178,8 @@ def _sink_error(estimate: Estimate, setpoint: Setpoint) -> tuple[float, float]:
 
 def _asked_rate(estimate: Estimate, setpoint: Setpoint) -> Vec3:
     """Return the body rate that the setpoint asks for. A path's is taken for a small lean."""
+    if setpoint.reference is not None:
+        return setpoint.reference.body_rate
     north, east, _ = setpoint.jerk
     rate = (east / GRAVITY, -north / GRAVITY, setpoint.heading_rate)
     if setpoint.lean is not None:

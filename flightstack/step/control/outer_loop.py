@@ -12,6 +12,7 @@ from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.lean import FULL_LEAN_M_S2, lean_share, rotor_axis
+from flightstack.model.quaternion import LEVEL
 from flightstack.model.state import SLOW_LOOP_POWER, Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
@@ -60,6 +61,11 @@ WEAK_M_S2: Final = 1.25 * GRAVITY
 WEAK_SIDEWAYS_SHARE: Final = 0.16
 WEAK_SAG_M: Final = 0.08
 WEAK_BALANCE: Final = 0.5
+# About a planned attitude, feedback adds at most this acceleration and this tilt, of 35 deg. With less thrust
+# than FULL_TILT_M_S2 a tilt does little, and fades.
+MAX_FEEDBACK_M_S2: Final = GRAVITY
+MAX_CORRECTION_TANGENT: Final = 0.7
+FULL_TILT_M_S2: Final = 0.7 * GRAVITY
 
 
 def _sideways_share(error: Vec3, setpoint: Setpoint, weak: bool) -> float:
@@ -82,9 +88,49 @@ class OuterLoop:
 
     def demand(self, state: State, setpoint: Setpoint) -> tuple[float, Lean]:
         """Return the thrust, in N along body -z, and the lean."""
+        if (reference := setpoint.reference) is not None:
+            force = sub((0.0, 0.0, GRAVITY), setpoint.acceleration)
+            return self._about(
+                state, setpoint, quaternion.body_z(reference.attitude), force, Lean()
+            )
         force, unmet = self._force(state, setpoint)
         lean = setpoint.lean or self._lean(force, setpoint)
         return self._thrust(state, setpoint, force, unmet), lean
+
+    def _about(
+        self, state: State, setpoint: Setpoint, axis: Vec3, planned: Vec3, lean: Lean
+    ) -> tuple[float, Lean]:
+        """Return the thrust, and the lean with a correction, for a planned rotor axis and force.
+
+        Along that axis the thrust corrects an error at once, and across it the axis has to tilt. Nothing
+        here knows which way is up, so it holds at any attitude. The tilt fades out with the thrust.
+        """
+        gains, airframe, (tilt_share, _, share) = self._gains, self._airframe, state.bandwidth_share
+        slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
+        error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
+        slip = sub(setpoint.velocity, state.velocity)
+        across = slower * self._position_share * math.pow(tilt_share, SLOW_LOOP_POWER)
+        stiffness, damping = (
+            across * across * gains.position_stiffness,
+            across * gains.position_damping,
+        )
+        share *= slower
+        along = (share * share * gains.height_stiffness - stiffness) * dot(error, axis)
+        along += (share * gains.height_damping - damping) * dot(slip, axis)
+        feedback = add_scaled(add_scaled(scale(error, stiffness), slip, damping), axis, along)
+        known = sub(airframe.drag_at(state.velocity, axis), state.disturbance.acceleration)
+        force = sub(sub(planned, known), limit(feedback, MAX_FEEDBACK_M_S2))
+        thrust = dot(force, axis)
+        per_thrust = thrust / max(thrust * thrust, square(FULL_TILT_M_S2))
+        tangent = limit(scale(cross(axis, force), per_thrust), MAX_CORRECTION_TANGENT)
+        size = norm(tangent) + 1e-12
+        correction = quaternion.turned(LEVEL, tangent, math.atan(size) / size)
+        most = GRAVITY * airframe.stall_coefficient / airframe.hover_coefficient
+        thrust = dot(force, quaternion.body_z(state.attitude)) / state.disturbance.thrust_gain
+        attitude = quaternion.multiply(correction, lean.attitude)
+        return airframe.mass * clamp(thrust, -most, most), Lean(
+            attitude, lean.rate, lean.acceleration
+        )
 
     def _force(self, state: State, setpoint: Setpoint) -> tuple[Vec3, float]:
         """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first.
@@ -178,6 +224,7 @@ class OuterLoop:
         axis = rotor_axis(force)
         return Lean(
             quaternion.from_axis(axis, setpoint.heading),
-            add_scaled(rate, axis, setpoint.heading_rate),
+            # An axis that circles the vertical carries the heading part of the way round by itself.
+            add_scaled(rate, axis, setpoint.heading_rate - rate[2] / (1.0 + axis[2])),
             add_scaled(acceleration, axis, setpoint.heading_acceleration),
         )

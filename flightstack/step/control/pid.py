@@ -81,7 +81,10 @@ class Pid:
         collective = 0.25 * sum(rotors.inflow) + airframe.pitch_in_climb(
             0.25 * thrust / airframe.force_scale, 0.25 * sum(rotors.climb)
         )
-        rate = add(quaternion.to_body(state.attitude, lean.rate), setpoint.turn.body_rate)
+        rate = add(
+            quaternion.to_body(state.attitude, lean.rate),
+            (setpoint.reference or setpoint.turn).body_rate,
+        )
         turning = self._attitude(memory, state, setpoint, lean, rate, dt)
         command, free, slow = (
             self._allocate(memory, collective, rate, turning),
@@ -100,7 +103,8 @@ class Pid:
         self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, rate: Vec3, dt: float
     ) -> Vec3:
         """Return the angular acceleration to ask of the mixer. `rate` is the wanted body rate."""
-        gains, turn, (share, yaw_share, _) = self._gains, setpoint.turn, state.bandwidth_share
+        gains, turn = self._gains, setpoint.reference or setpoint.turn
+        share, yaw_share, _ = state.bandwidth_share
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
         tilt = hypot(roll, pitch) + 1e-12

@@ -64,6 +64,8 @@ class Director:
         tracker.keep_frame(now)
         started = self._change_source(now, decision)
         request = self._excited(now, decision, self._ask(now, decision))
+        if request.notice is not None:
+            notices.append(request.notice)
         governed: Governed | None = None
         if by_px4(decision.mode):
             flipper.turner.settle(now.estimate.upright < 0.0)
@@ -161,7 +163,7 @@ class Director:
             request.lift,
             down and not leaping,
             flipper.turner.inverted,
-            flipper.turner.flipping,
+            flipper.turner.flipping or setpoint.reference is not None,
             setpoint.collective is None,
             setpoint.position[2],
             setpoint.velocity[2],
@@ -185,6 +187,7 @@ class Director:
             progress,
             self.planner.arrived,
             home_share,
+            setpoint.reference is not None,
         )
 
     def _asked_position(self, now: Situation, request: Request, setpoint: Setpoint) -> Vec3:
@@ -198,6 +201,8 @@ class Director:
     def _asked_attitude(self, request: Request) -> Quat:
         """The attitude of the sticks, or of a path that stands still."""
         tracker, turner = self.tracker, self.flipper.turner
+        if request.path is not None and request.path.attitude is not None:
+            return request.path.attitude
         if tracker.rates is not None:
             return tracker.rates.attitude
         if request.lean is None and (request.path is None or request.motion.velocity != ZERO):

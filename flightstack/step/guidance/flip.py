@@ -102,7 +102,7 @@ class Flipper:
             self._consider(now, request.flip, notices)
         if now.estimate.jammed >= 0:
             self._side_with_jam(now, tracker)
-        elif request.rates is not None:
+        elif request.rates is not None or request.reference is not None:
             self.cancel()
         elif request.unpowered:
             self._settle(False, tracker)

@@ -67,11 +67,14 @@ class Pacing:
         if path.from_rest:
             self.pace, self.change, self.starting = 0.0, 0.0, True
         at_rest = motion.velocity == ZERO and motion.acceleration == ZERO
-        if at_rest or not now.footing.rules.in_air:
+        if (at_rest and path.attitude is None) or not now.footing.rules.in_air:
             self.pace, self.change, self.starting = self.cap, 0.0, False
             return motion
         fastest = min(CHANGE_M_S2 / max(norm(motion.velocity), 0.1), MAX_CHANGE_PER_S)
         self.starting &= self.pace < self.cap
+        if path.attitude is not None:
+            # Its attitude suits one pace, so it keeps the pace that it began with.
+            return self._scaled(motion)
         change = 0.5 * fastest if self.starting else self._change(now, motion, status, fastest)
         self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)
         least = min(self.pace, MIN_PACE)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from flightstack.model.motion import Motion
 from flightstack.model.planner import FREE
 from flightstack.model.quaternion import Quat
-from flightstack.model.state import Setpoint
+from flightstack.model.state import Reference, Setpoint
 from flightstack.model.vector import NO_PITCH, Collectives, Vec3
 from flightstack.plan.strains import Strain
 from flightstack.step.events import Notice
@@ -31,13 +31,16 @@ class OnPath(Struct, frozen=True, gc=False):
     strains: list[Strain] | None = None
     # Whether the path is taken up after a stop.
     from_rest: bool = False
+    # The attitude for this instant, if the path gives one.
+    attitude: Quat | None = None
 
 
 class Request(Struct, frozen=True, gc=False):
     """What a source wants on this tick. A NaN leaves that quantity free, as in MAVLink.
 
     There are three kinds. With `rates`, only those and `collective` count. With `lean`, `motion` gives
-    only the height, unless there is a `collective`. Otherwise `motion` counts on every axis.
+    only the height, unless there is a `collective`. Otherwise `motion` counts on every axis, and a
+    path may add a `reference` for the attitude.
     """
 
     motion: Motion = STOP
@@ -64,6 +67,9 @@ class Request(Struct, frozen=True, gc=False):
     piloted: bool = False
     # With no drive there is no energy for a flip or a go-around, so the vehicle just rolls upright.
     unpowered: bool = False
+    reference: Reference | None = None
+    # Something that the source has to say on this tick.
+    notice: Notice | None = None
 
 
 class Progress(Struct, frozen=True, gc=False):
@@ -99,6 +105,8 @@ class Status(Struct, frozen=True, gc=False):
     arrived: bool = False
     # The share of the distance to the vehicle by which the take-off point is to move.
     home_share: float = 0.0
+    # Whether a path gives the attitude. Unlike a flip, a rescue would not complete it.
+    posed: bool = False
 
 
 class Guidance(Struct, frozen=True, gc=False):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from flightstack.model import quaternion
-from flightstack.model.lean import IN_CONTROL
+from flightstack.model.lean import IN_CONTROL, rotor_axis
 from flightstack.model.motion import Motion, coasted, superposed
-from flightstack.model.state import Lean, Setpoint, State
+from flightstack.model.state import Lean, Reference, Setpoint, State, Turn
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
@@ -104,6 +104,8 @@ class Tracker:
         request, gains, heading = governed.request, now.parameters.gains, self.heading
         if request.rates is not None:
             return self._tumble(now, governed, request.rates, turner)
+        if request.reference is not None:
+            return self._pose(governed.target, request.reference, turner)
         if request.restart:
             self._restart(now, turner)
         self.rates = None
@@ -156,6 +158,24 @@ class Tracker:
         )
         collective = governed.request.collective
         return self._setpoint(self.motion, turner, lean, collective, governed.max_tilt_tangent)
+
+    def _pose(self, motion: Motion, reference: Reference, turner: Turner) -> Setpoint:
+        """Pass a path with its own attitude through unchanged, since no limit of tilt or jerk applies to it."""
+        turner.settle(quaternion.body_z(reference.attitude)[2] < 0.0)
+        self.motion, self.tilt, self.held_off = motion, None, False
+        self.comeback.forget_plan()
+        heading = quaternion.heading_of(reference.attitude)
+        self.heading.reset(heading)
+        axis = rotor_axis(sub((0.0, 0.0, GRAVITY), motion.acceleration))
+        turn = quaternion.between(quaternion.from_axis(axis, heading), reference.attitude)
+        return Setpoint(
+            motion.position,
+            motion.velocity,
+            motion.acceleration,
+            heading=heading,
+            turn=Turn(turn, reference.body_rate, reference.angular_acceleration),
+            reference=reference,
+        )
 
     def _restart(self, now: Situation, turner: Turner) -> None:
         """Start from the vehicle's motion. A descent is dropped, so the law stops it with all its thrust."""

@@ -100,7 +100,7 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     A rescue completes a planned flip, which holds the vehicle's speed. So there it counts as level and coasting.
     """
     state, airframe = now.state, now.parameters.airframe
-    if status.demand.flipping:
+    if status.demand.flipping and not status.posed:
         return Motion(state.position, state.velocity, ZERO), 0.0
     down = _down_ahead(now)
     thrust = state.disturbance.thrust_gain * state.rotors.wrench[0] / airframe.mass

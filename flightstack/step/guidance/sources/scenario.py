@@ -4,14 +4,28 @@ import math
 from dataclasses import dataclass
 from typing import Final
 
+from flightstack.model import quaternion
 from flightstack.model.motion import Motion, superposed
 from flightstack.model.planner import FREE
 from flightstack.model.terrain import LIFT_RAMP_S
-from flightstack.model.vector import ZERO, Vec3, add, add_scaled, distance, hypot, norm, share, sub
+from flightstack.model.vector import (
+    ZERO,
+    Vec3,
+    add,
+    add_scaled,
+    distance,
+    hypot,
+    norm,
+    share,
+    sub,
+    wrap,
+)
 from flightstack.plan import paths
+from flightstack.plan.attitude_path import AttitudePath
 from flightstack.plan.route import Route
 from flightstack.plan.strains import Strain
 from flightstack.step.estimation.heading_check import WRONG_RAD
+from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.pacing import MIN_PACE, Pacing
 from flightstack.step.guidance.records import OnPath, Progress, Request, Status
 from flightstack.step.modes import Flip
@@ -32,6 +46,11 @@ HOME_RATE_PER_S: Final = 0.9
 ARRIVED_M: Final = 0.2
 ARRIVED_M_S: Final = 0.3
 COASTING_S: Final = 0.2
+# A leg with a heading of its own begins once the vehicle is this near it, or after this long in any case.
+FACING_RAD: Final = math.radians(5.0)
+LINE_UP_S: Final = 8.0
+# A figure's peak is over in a moment, so a vehicle with this share of the thrust for it can still fly it.
+LASTING_EFFORT_SHARE: Final = 0.8
 
 
 @dataclass(slots=True)
@@ -57,6 +76,11 @@ class ScenarioSource:
     rejoin_inverted: bool = False
     from_rest: bool = False
     home_share: float = 0.0
+    # The last leg that had to begin from a steady hover and has begun; how long the present one has waited
+    # for that; and whether its figure is left out.
+    begun: int = -1
+    settling_s: float = 0.0
+    skipping: bool = False
 
     def interrupt(self, status: Status, inverted: bool) -> None:
         """Stop the clock, and remember the place and the side to go on from."""
@@ -107,13 +131,18 @@ class ScenarioSource:
             return Request(
                 level, flip=flip, until_flip_s=until_flip_s, restart=stopped_sticks, brisk=True
             )
+        if path.first_heading is not None and (self.begun != self.leg or self.skipping):
+            return self._line_up(now, route, status, path.first_heading)
         ahead, rate = t + now.estimate.horizon * pacing.pace, math.nan
         if (turning := self._heading(path, ahead)) is not None:
             heading, rate = turning[0], turning[1] * pacing.pace
         taking_off, landed = self._takes_off(route), now.footing.phase == Phase.LANDED
         self.home_share = share(HOME_RATE_PER_S, now.dt) if landed and taking_off else 0.0
         strains = self._new_strains(route, status.turning or flip is not None)
-        on_path = OnPath(add(path.asked(t), self.shift), strains, self.from_rest)
+        attitude = reference = None
+        if isinstance(path, AttitudePath):
+            attitude, reference = path.reference(t).attitude, path.reference(ahead, pacing.pace)
+        on_path = OnPath(add(path.asked(t), self.shift), strains, self.from_rest, attitude)
         self.from_rest, lifts = False, landed and taking_off and not now.estimate.dead_reckoning
         return Request(
             self._motion(now, route, ahead),
@@ -125,6 +154,36 @@ class ScenarioSource:
             brisk=now.planned_flips,
             lift=lifts and self.time >= route.legs[1].start - LIFT_RAMP_S,
             near_ground=taking_off,
+            reference=reference,
+        )
+
+    def _line_up(self, now: Situation, route: Route, status: Status, heading: float) -> Request:
+        """Hover at a leg's start until the vehicle is steady and faces its way, or in place of a figure."""
+        leg, state, notice = route.legs[self.leg], now.state, None
+        path, place = leg.path, add(leg.path.origin, self.shift)
+        in_doubt = now.estimate.heading_in_doubt
+        if self.begun != self.leg:
+            self.waited, self.time = self.waited + self.time - leg.start, leg.start
+            self.settling_s += now.dt
+            steady = (
+                distance(state.position, place) < ARRIVED_M + state.doubt
+                and norm(state.velocity) < ARRIVED_M_S + state.doubt
+                and abs(wrap(quaternion.heading_of(state.attitude) - heading)) < FACING_RAD
+                and not in_doubt
+            )
+            if (steady or self.settling_s > LINE_UP_S) and not status.turning:
+                self.begun, self.settling_s = self.leg, 0.0
+                if isinstance(path, AttitudePath) and not path.can_be_slowed:
+                    notice = _too_weak(now, path)
+                self.skipping = notice is not None
+        strains = [] if self.skipping else self._new_strains(route, status.turning)
+        return Request(
+            Motion(place),
+            heading=heading,
+            path=OnPath(place, strains),
+            until_flip_s=0.0 if in_doubt else math.inf,
+            brisk=now.planned_flips,
+            notice=notice,
         )
 
     def _clock(self, now: Situation) -> float:
@@ -159,7 +218,7 @@ class ScenarioSource:
             if (turning := self._heading(path, path.duration)) is not None:
                 heading = turning[0]
             stopped_sticks |= isinstance(path, paths.HeldSticks)
-            self.leg += 1
+            self.leg, self.skipping = self.leg + 1, False
         sticks = isinstance(legs[self.leg].path, paths.HeldSticks)
         self.stopping = (self.stopping or stopped_sticks) and not sticks
         return heading, stopped_sticks
@@ -217,6 +276,19 @@ class ScenarioSource:
             else:
                 self.rejoin, self.from_rest = None, True
         return Request(Motion(place), flip=flip)
+
+
+def _too_weak(now: Situation, path: AttitudePath) -> Notice | None:
+    """Return the refusal of a figure that the vehicle has proved too weak for, or None."""
+    gain = min(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
+    if now.state.rotors.slow >= 0:
+        return Notice(Event.FIGURE_SKIPPED, "a servo is slow")
+    needed = LASTING_EFFORT_SHARE * path.effort
+    if gain >= needed:
+        return None
+    return Notice(
+        Event.FIGURE_SKIPPED, f"{100.0 * gain:.0f} % of thrust, needs {100.0 * needed:.0f}"
+    )
 
 
 def _stays(path: paths.Path) -> bool:

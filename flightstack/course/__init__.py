@@ -1,0 +1,1 @@
+"""Plan the quickest flight through a course. Only `problem.py` and `dynamics.py` need casadi."""
