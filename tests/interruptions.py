@@ -62,23 +62,24 @@ class Interruptible:
         self.simulation = Simulation()
         self.simulation.reset(Run(self.world, mission, operator, []))
 
-    def fly_until(self, time):
+    def fly_until(self, time, may_abort=False):
         """Return whether the flight is still going at that time of the scenario."""
         while not (
             self.simulation.done or self.world.aircraft.time - self.world.judge.zero >= time
         ):
             mode = self.simulation.step().outputs.decision.mode
-            assert mode != Mode.HOLD, "the scenario was aborted"
+            assert may_abort or mode != Mode.HOLD, "the scenario was aborted"
         return not self.simulation.done
 
-    def interrupt(self, way, time):
-        """Return the verdict, and the lowest height in the first second."""
+    def interrupt(self, way, time, seconds=1e9):
+        """Fly on for up to this long. Return the verdict, and the lowest height in the first second."""
         if way == "land":
             self.planner.asked = True
         else:
             self.world.schedule.add(Fault(way, time))
         lowest = 1e9
-        while not self.simulation.done:
+        end = self.world.aircraft.time + seconds
+        while not self.simulation.done and self.world.aircraft.time < end:
             self.simulation.step()
             if self.world.aircraft.time - self.world.judge.zero < time + 1.0:
                 lowest = min(lowest, -self.world.aircraft.position[2])

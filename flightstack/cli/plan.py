@@ -32,8 +32,8 @@ USUAL_ITERATIONS = 120
 def plan(course: Path, out: Path, source: str, overrides: tuple[str, ...], as_json: bool) -> None:
     """Plan the quickest flight through a course's gates, for the config's vehicle.
 
-    It writes a table that `sim`, `hil` and `fly` take as a scenario, and a picture beside it, as TABLE.csv.svg.
-    Exit status 1 if a gate cannot be met.
+    It writes a table that `sim`, `hil` and `fly` take as a scenario, and a picture beside it, as
+    TABLE.csv.svg. Exit status 1 if a gate cannot be met.
     """
     config, file, picture = (
         options.settings(source, overrides),

@@ -18,8 +18,7 @@ from flightstack.plan.table_path import Array
 # The nodes are about this far apart in the finished plan, and each leg has from the first to the second number.
 NODE_S: Final = 0.06
 NODES: Final = (12, 120)
-# The guess takes this many times as long as a plan is expected to, and turns to a gate's attitude in this long for a radian.
-SLOWER: Final = 1.3
+# The guess turns to a gate's attitude in this long for a radian.
 TURNING_S: Final = 0.3
 
 
@@ -39,8 +38,11 @@ class Flight:
         return np.repeat(self.durations / self.counts, self.counts)
 
 
-def first_guess(course: Course, limits: Limits, slower: float = SLOWER) -> Flight:
-    """Return a cubic spline through the gates, in the attitude that its force or the nearest gate asks for."""
+def first_guess(course: Course, limits: Limits, slower: float) -> Flight:
+    """Return a cubic spline through the gates, in the attitude that its force or the nearest gate asks for.
+
+    It takes `slower` times as long as the plan is expected to.
+    """
     airframe, expected = limits.airframe, _expected(course, limits)
     counts = [int(np.clip(round(seconds / NODE_S), *NODES)) for seconds in expected]
     durations = expected * (1.0 if any(gate.at_s for gate in course.gates) else slower)

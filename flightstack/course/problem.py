@@ -26,7 +26,7 @@ SERVO_COST: Final = 0.03
 YAW_COST: Final = 0.02
 YAW_THRUST_COST: Final = 0.3
 MISSED: Final = 2e-3
-# Where a gate names a roll or a heading and no pitch, the pitch stays where those are well defined: its cosine is over this.
+# Where a gate names a roll or a heading and no pitch, the pitch's cosine stays over this, so that they are defined.
 DEFINED: Final = 0.8
 # A vehicle that stays upright keeps the cosine of its tilt above this.
 UPRIGHT: Final = 0.1

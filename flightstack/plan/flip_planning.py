@@ -25,8 +25,9 @@ WEAKER_SHARES: Final = ((0.88, 0.94), (0.73, 0.81))
 WEAKER_EFFORT_SHARE: Final = 0.97
 WHOLE_EFFORT_SHARE: Final = 0.96
 # A turn takes this many times as long as it would at the full authority, or at the fastest rate.
-AUTHORITY_FACTOR: Final = 1.9
-RATE_FACTOR: Final = 1.62
+# The latter is for a half turn, and for a whole one.
+AUTHORITY_FACTOR: Final = 1.86
+RATE_FACTORS: Final = (1.43, 1.62)
 RANGE_STEP_RAD: Final = math.radians(0.1)
 # If no plan fits, the turn is slowed by this factor and planned again. A half turn longer than
 # LONGEST_HALF_TURN_S falls too far to be called a flip.
@@ -37,7 +38,7 @@ LONGEST_HALF_TURN_S: Final = 3.0
 RECOVERY_SHARE: Final = 0.55
 MAX_SLOWNESS: Final = 3.0
 # The number of knots for a half turn, and for a whole one.
-KNOTS: Final = (26, 28)
+KNOTS: Final = (36, 28)
 # The fraction by which a plan may exceed the limits that it was given.
 TOLERANCE: Final = 0.04
 # Until the vehicle has turned this far, a flip can be called off.
@@ -97,7 +98,10 @@ def _quickest_s(
         swing_s = 2.0 * (pitch / airframe.servo_rate + airframe.servo_lag)
         times.append(
             swing_s
-            + max(AUTHORITY_FACTOR * math.sqrt(angle / authority), RATE_FACTOR * angle / body_rate)
+            + max(
+                AUTHORITY_FACTOR * math.sqrt(angle / authority),
+                RATE_FACTORS[angle > math.pi] * angle / body_rate,
+            )
         )
     return float(min(times))
 

@@ -21,13 +21,13 @@ Array = NDArray[np.float64]
 SAMPLES_PER_KNOT: Final = 2
 # A half turn counts as complete within this angle of its end. A whole turn gathers twice the
 # tracking error, and so gets half this tolerance.
-TURNED_RAD: Final = math.radians(6.0)
+TURNED_RAD: Final = math.radians(8.5)
 # Each excursion is raised to this power, so that the peaks count for more than the mean.
 PEAK_POWER: Final = 3
 # A velocity that is left at the end carries the vehicle on for about this long.
-COASTING_S: Final = 0.3
+COASTING_S: Final = 0.2
 # How much lower than planned a turn ends, as a share of its excursion.
-SAG_SHARE: Final = 0.27
+SAG_SHARE: Final = 0.1
 # Near zero thrust, a small change of thrust takes much pitch. The curve is rounded off within this
 # fraction of the hover's thrust.
 ROUNDED_SHARE: Final = 0.2

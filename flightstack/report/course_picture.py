@@ -31,10 +31,12 @@ def course_svg(
     )
     height = 60 + VIEW_HEIGHT + 3 * PLOT_HEIGHT + 30
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" font-family="sans-serif" font-size="13">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" '
+        'font-family="sans-serif" font-size="13">',
         f'<rect width="{WIDTH}" height="{height}" fill="#fff"/>',
         f'<text x="20" y="26" font-size="17">{escape(title)}</text>',
-        f'<text x="20" y="46" fill="#666">The strokes are the thrust every {ARROW_S:g} s: blue is positive, and orange reversed.</text>',
+        f'<text x="20" y="46" fill="#666">The strokes are the thrust every {ARROW_S:g} s: '
+        "blue is positive, and orange reversed.</text>",
     ]
     every = max(round(ARROW_S / (t[1] - t[0])), 1)
     for n, (name, plane) in enumerate(views):
@@ -52,7 +54,8 @@ def course_svg(
 
 
 def _line(points: Array, colour: str) -> str:
-    return f'<polyline points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in points)}" fill="none" stroke="{colour}" stroke-width="1.5"/>'
+    corners = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    return f'<polyline points="{corners}" fill="none" stroke="{colour}" stroke-width="1.5"/>'
 
 
 def _view(

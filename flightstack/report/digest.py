@@ -16,7 +16,8 @@ from flightstack.report.spectrum import Spectrum
 from flightstack.report.step_response import StepResponse
 
 TICK_BYTES: Final = 700
-FLIP_SPAN_S: Final = 0.8
+# A turn is kept from this long before it passes through knife-edge, to this long after.
+FLIP_SPAN_S: Final = (0.8, 1.45)
 _POSES: Final = (
     (topics.TRUE_POSITION.name, topics.TRUE_ATTITUDE.name),
     (topics.POSITION.name, topics.ATTITUDE.name),
@@ -130,7 +131,8 @@ class Digest:
         over = np.flatnonzero(recent[:, 5] ** 2 + recent[:, 6] ** 2 > 0.5)
         if math.isnan(self._flip_at) and len(over):
             self._flip_at = recent[over[0], 0]
-        near = recent[np.abs(recent[:, 0] - self._flip_at) < FLIP_SPAN_S]
+        since = recent[:, 0] - self._flip_at
+        near = recent[(-FLIP_SPAN_S[0] < since) & (since < FLIP_SPAN_S[1])]
         if len(near) > (0 if self.flip is None else len(self.flip)):
             self.flip = near
 

@@ -13,6 +13,9 @@ SNAPSHOTS: Final = 7
 # is drawn with this margin at each end.
 TURNING_SHARE: Final = 0.1
 MARGIN_S: Final = 0.05
+# A turn that is undone at this share of its peak rate is a tic-toc, whose swing ends this much later.
+SWINGING_BACK_SHARE: Final = 0.5
+SWING_END_S: Final = 0.06
 # The rate is taken over this long, since a log can hold one attitude for several positions.
 RATE_SPAN_S: Final = 0.02
 # A flip that covers more than this is on a path, and is drawn about a polynomial fit of that path.
@@ -52,6 +55,11 @@ def snapshots(poses: Array, arm: float) -> tuple[list[Snapshot], Array]:
     slow = np.flatnonzero(rates < TURNING_SHARE * rates.max(initial=0.0))
     start = t[max(slow[slow < on_edge], default=0)]
     end = t[min(slow[slow >= on_edge], default=-1)]
+    if len(
+        back := np.flatnonzero((t > end) & (rates < -SWINGING_BACK_SHARE * rates.max(initial=0.0)))
+    ):
+        # A tic-toc is there and back.
+        end = min(t[back[-1]] + SWING_END_S, t[-1])
     margin = MARGIN_S if end > start else 0.5 * (t[-1] - t[0])
     times = np.linspace(start - margin, end + margin, SNAPSHOTS)
     shots = []

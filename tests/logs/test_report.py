@@ -15,7 +15,7 @@ from flightstack.report.flight import read_logs
 from flightstack.report.flip_picture import snapshots
 from flightstack.report.series import thinned
 from flightstack.report.step_response import StepResponse
-from tests.support import EXAMPLES, ROOT, fly, shared_data
+from tests.support import EXAMPLES, ROOT, fly, scenario, shared_data
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -207,9 +207,16 @@ def angles_in(svg):
 
 
 @pytest.mark.parametrize("on", ["sim", "hil"])
-def test_the_picture_shows_the_whole_flip_and_so_does_the_readmes(on):
+def test_the_picture_shows_the_whole_flip(on):
     assert run(["report", str(fly("demo", on=on, log_dir="logs").log), "--svg", "flip.svg"]) == 0
-    for picture in (Path("flip.svg"), ROOT / "docs/flip.svg"):
+    angles = angles_in(Path("flip.svg").read_text())
+    assert len(angles) == 7 and abs(angles[0]) <= 8 and abs(angles[-1] - 180) <= 5
+    assert np.diff(angles[1:-1]).min() > 10 and np.diff(angles).max() < 70
+
+
+def test_the_picture_of_a_tic_toc_is_there_and_back_and_so_is_the_readmes():
+    log = fly(scenario({"tic_toc": {"count": 2}}, start={"height_m": 8}), log_dir="logs").log
+    assert run(["report", str(log), "--svg", "tic_toc.svg"]) == 0
+    for picture in (Path("tic_toc.svg"), ROOT / "docs/tic_toc.svg"):
         angles = angles_in(picture.read_text())
-        assert len(angles) == 7 and abs(angles[0]) <= 8 and abs(angles[-1] - 180) <= 5
-        assert np.diff(angles[1:-1]).min() > 10 and np.diff(angles).max() < 70
+        assert max(angles[0], angles[-1]) < 45 and max(angles) > 135

@@ -17,6 +17,7 @@ from flightstack.model.state import SLOW_LOOP_POWER, Lean, Setpoint, State
 from flightstack.model.vector import (
     GRAVITY,
     Vec3,
+    add,
     add_scaled,
     clamp,
     cross,
@@ -33,8 +34,8 @@ from flightstack.model.vector import (
 MAX_POSITION_ERROR_M: Final = 1.5
 # The position and height loops have half their bandwidth when `State.doubt` is this large.
 HALVING_DOUBT_M: Final = 1.0
-# In a flip the rotors have only moments in which to correct the height, so its bandwidth is higher.
-FLIP_HEIGHT_GAIN: Final = 1.5
+# About a planned attitude, the thrust has only moments in which to correct an error, so its bandwidth is higher.
+THRUST_GAIN: Final = 1.5
 # Feedback alone leaves at least MIN_LIFT_M_S2, since a fall is quicker to start than to stop. On a
 # path that asks for less lift, or for negative thrust, feedback may go EXTRA_DESCENT_M_S2 below the
 # path's own lift.
@@ -88,14 +89,22 @@ class OuterLoop:
 
     def demand(self, state: State, setpoint: Setpoint) -> tuple[float, Lean]:
         """Return the thrust, in N along body -z, and the lean."""
+        airframe, turn, push = self._airframe, setpoint.turn, state.disturbance.acceleration
+        planned = sub(add(push, (0.0, 0.0, GRAVITY)), setpoint.acceleration)
         if (reference := setpoint.reference) is not None:
-            force = sub((0.0, 0.0, GRAVITY), setpoint.acceleration)
-            return self._about(
-                state, setpoint, quaternion.body_z(reference.attitude), force, Lean()
-            )
-        force, unmet = self._force(state, setpoint)
-        lean = setpoint.lean or self._lean(force, setpoint)
-        return self._thrust(state, setpoint, force, unmet), lean
+            axis = quaternion.body_z(reference.attitude)
+            planned = sub(planned, airframe.drag_at(state.velocity, axis))
+            return self._about(state, setpoint, axis, planned, Lean())
+        if turn.extra_thrust != 0.0 and setpoint.collective is None:
+            # A flip turns the path's own lean, and scales its thrust.
+            planned = airframe.with_drag(planned, state.velocity, -1.0)
+            lean = setpoint.lean or self._lean(planned, setpoint)
+            axis = quaternion.body_z(quaternion.multiply(lean.attitude, turn.attitude))
+            lift = planned[2] / max(quaternion.body_z(lean.attitude)[2], STEEPEST_COSINE)
+            lift *= quaternion.body_z(turn.attitude)[2] + turn.extra_thrust
+            return self._about(state, setpoint, axis, scale(axis, lift), lean)
+        force = self._force(state, setpoint)
+        return self._thrust(state, setpoint, force), setpoint.lean or self._lean(force, setpoint)
 
     def _about(
         self, state: State, setpoint: Setpoint, axis: Vec3, planned: Vec3, lean: Lean
@@ -114,12 +123,11 @@ class OuterLoop:
             across * across * gains.position_stiffness,
             across * gains.position_damping,
         )
-        share *= slower
+        share *= slower * THRUST_GAIN
         along = (share * share * gains.height_stiffness - stiffness) * dot(error, axis)
         along += (share * gains.height_damping - damping) * dot(slip, axis)
         feedback = add_scaled(add_scaled(scale(error, stiffness), slip, damping), axis, along)
-        known = sub(airframe.drag_at(state.velocity, axis), state.disturbance.acceleration)
-        force = sub(sub(planned, known), limit(feedback, MAX_FEEDBACK_M_S2))
+        force = sub(planned, limit(feedback, MAX_FEEDBACK_M_S2))
         thrust = dot(force, axis)
         per_thrust = thrust / max(thrust * thrust, square(FULL_TILT_M_S2))
         tangent = limit(scale(cross(axis, force), per_thrust), MAX_CORRECTION_TANGENT)
@@ -132,19 +140,12 @@ class OuterLoop:
             attitude, lean.rate, lean.acceleration
         )
 
-    def _force(self, state: State, setpoint: Setpoint) -> tuple[Vec3, float]:
-        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first.
-
-        Return the force, and the further lift that the height loop wanted beyond the limit.
-        """
+    def _force(self, state: State, setpoint: Setpoint) -> Vec3:
+        """Equation `DI_angle_error_dyn`, within the limits of thrust and tilt. Height comes first."""
         gains, airframe = self._gains, self._airframe
         error = limit(sub(setpoint.position, state.position), MAX_POSITION_ERROR_M)
         slip = sub(setpoint.velocity, state.velocity)
-        # A flip is over before a GPS can wander, so it keeps the whole bandwidth, and more for height.
-        if setpoint.turn.extra_thrust != 0.0:
-            error = (error[0], error[1], square(FLIP_HEIGHT_GAIN) * error[2])
-            slip = (slip[0], slip[1], FLIP_HEIGHT_GAIN * slip[2])
-        elif state.doubt > 0.0:
+        if state.doubt > 0.0:
             slower = 1.0 / (1.0 + state.doubt / HALVING_DOUBT_M)
             error, slip = scale(error, slower * slower), scale(slip, slower)
         known = sub(
@@ -160,10 +161,9 @@ class OuterLoop:
         )
         least = GRAVITY - setpoint.acceleration[2] - EXTRA_DESCENT_M_S2
         lift = clamp(GRAVITY - sink, clamp(least, -most, MIN_LIFT_M_S2), max(most, GRAVITY))
-        unmet = GRAVITY - sink - lift
         if setpoint.lean is not None:
             down = quaternion.body_z(setpoint.lean.attitude)
-            return scale(down, lift / max(down[2], STEEPEST_COSINE)), unmet
+            return scale(down, lift / max(down[2], STEEPEST_COSINE))
         share = self._position_share * math.pow(tilt_share, SLOW_LOOP_POWER)
         stiffness, damping = (
             share * share * gains.position_stiffness,
@@ -181,7 +181,7 @@ class OuterLoop:
             coming -= LEVELLING_S * min(setpoint.jerk[2], 0.0)
         thrust_margin = math.sqrt(max(most * most - coming * coming, kept * kept))
         north, east, _ = limit((north, east, 0.0), min(steepest * abs(lift), thrust_margin))
-        return (-north, -east, lift), unmet
+        return -north, -east, lift
 
     def _descent_gain(self, state: State) -> float:
         """Return the maximum thrust in this descent, as a ratio to that in still air."""
@@ -193,8 +193,8 @@ class OuterLoop:
             else 1.0
         )
 
-    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3, unmet: float) -> float:
-        """The force projected on the rotor axis, which passes smoothly through zero in a flip."""
+    def _thrust(self, state: State, setpoint: Setpoint, force: Vec3) -> float:
+        """The force projected on the rotor axis, which passes smoothly through zero as the vehicle turns over."""
         airframe = self._airframe
         if setpoint.collective is not None:
             pitch = setpoint.collective - 0.25 * sum(state.rotors.inflow)
@@ -203,12 +203,7 @@ class OuterLoop:
                 * airframe.force_scale
                 * airframe.thrust_in_climb(pitch, 0.25 * sum(state.rotors.climb))
             )
-        down = quaternion.body_z(state.attitude)
-        extra = setpoint.turn.extra_thrust * norm(force)
-        if unmet > 0.0 and extra * down[2] < 0.0:
-            # A flip's plan eases the thrust to end its rebound, but a vehicle that is too low has none.
-            extra = math.copysign(max(abs(extra) - unmet * square(down[2]), 0.0), extra)
-        along = dot(force, down) + extra
+        along = dot(force, quaternion.body_z(state.attitude))
         return airframe.mass * along / state.disturbance.thrust_gain
 
     def _lean(self, force: Vec3, setpoint: Setpoint) -> Lean:
