@@ -50,7 +50,13 @@ class Dynamics:
         self.step = ca.Function("step", [state, first, last, dt], [after], {"cse": True})
         self.change = ca.Function("change", [state, first], [k1])
         inflow, power = self._rotors(state, first, pitch)
-        outputs = [inflow, power, self._room(state, k1[3:6]), body_axes(state[6:10])[2, 2]]
+        outputs = [
+            inflow,
+            power,
+            self._room(state, k1[3:6]),
+            body_axes(state[6:10])[2, 2],
+            k1[10:12],
+        ]
         self.node = ca.Function("node", [state, first, pitch], outputs, {"cse": True})
 
     def _change(self, state: Symbol, loads: Symbol) -> Symbol:

@@ -15,8 +15,8 @@ from flightstack.model import quaternion
 from flightstack.model.vector import GRAVITY
 from flightstack.plan.table_path import Array
 
-# The nodes are about this far apart in the finished plan, and each leg has from the first to the second number.
-NODE_S: Final = 0.06
+# The guess has a node this often, and each leg has from the first to the second number.
+NODE_S: Final = 0.075
 NODES: Final = (12, 120)
 # The guess turns to a gate's attitude in this long for a radian.
 TURNING_S: Final = 0.3
@@ -44,8 +44,8 @@ def first_guess(course: Course, limits: Limits, slower: float) -> Flight:
     It takes `slower` times as long as the plan is expected to.
     """
     airframe, expected = limits.airframe, _expected(course, limits)
-    counts = [int(np.clip(round(seconds / NODE_S), *NODES)) for seconds in expected]
     durations = expected * (1.0 if any(gate.at_s for gate in course.gates) else slower)
+    counts = [int(np.clip(round(slower * seconds / NODE_S), *NODES)) for seconds in expected]
     passes = np.append(0.0, np.cumsum(durations))
     times = np.append(0.0, np.cumsum(np.repeat(durations / counts, counts)))
     spline = CubicSpline(passes, limits.places, bc_type="clamped")
@@ -92,13 +92,20 @@ def first_guess(course: Course, limits: Limits, slower: float) -> Flight:
 
 
 def _expected(course: Course, limits: Limits) -> Array:
-    """About how long each leg will take. Those up to a gate with a time are stretched to it."""
+    """About how long each leg will take. Those up to a gate with a heading or a time are stretched for it."""
     thrust = min(limits.airframe.thrust_coefficient(limits.pitch), limits.coefficient)
     sideways = GRAVITY * math.sqrt((thrust / limits.airframe.hover_coefficient) ** 2 - 1.0)
     lengths = np.array([math.dist(a, b) for a, b in pairwise(limits.places)])
     seconds = np.maximum(1.7 * np.sqrt(lengths / sideways), 1.15 * lengths / limits.speed).clip(0.4)
     seconds[[0, -1]] += 0.25
-    timed, since = 0, 0.0
+    timed, since, turned, heading = 0, 0.0, 0, course.start.heading_deg or 0.0
+    for number, gate in enumerate(course.gates, 1):
+        if gate.heading_deg is not None:
+            turn = abs(math.remainder(math.radians(gate.heading_deg - heading), math.tau))
+            seconds[turned:number] *= max(
+                turn / limits.yaw_rate / seconds[turned:number].sum(), 1.0
+            )
+            turned, heading = number, gate.heading_deg
     for number, gate in enumerate(course.gates, 1):
         if gate.at_s is not None:
             seconds[timed:number] *= max((gate.at_s - since) / seconds[timed:number].sum(), 1.0)

@@ -23,14 +23,16 @@ from flightstack.model.mixer import Mixer
 # yaw at 1 rad/s, and of thrust spent on yaw.
 MISS_COST: Final = 30.0
 SERVO_COST: Final = 0.03
-YAW_COST: Final = 0.02
+YAW_COST: Final = 0.05
 YAW_THRUST_COST: Final = 0.3
 MISSED: Final = 2e-3
 # Where a gate names a roll or a heading and no pitch, the pitch's cosine stays over this, so that they are defined.
 DEFINED: Final = 0.8
 # A vehicle that stays upright keeps the cosine of its tilt above this.
 UPRIGHT: Final = 0.1
-SHORTEST_STEP_S: Final = 0.004
+# Between nodes nothing is limited, so a step may be only this long, or a little longer than the guess's.
+STEP_S: Final = (0.004, 0.09)
+LONGER_STEP: Final = 1.2
 MAX_ITERATIONS: Final = 400
 _SOLVER: Final = {
     "print_level": 0,
@@ -100,6 +102,9 @@ class Problem:
         self._states, self._loads, self._pitches = ca.vertsplit(
             nodes, [0, STATES, STATES + 4, STATES + 8]
         )
+        shortest, longest = np.outer(STEP_S, guess.counts)
+        longest = np.maximum(longest, LONGER_STEP * guess.durations)
+        opti.subject_to(opti.bounded(shortest, self._durations, longest))
         opti.set_initial(self._durations, guess.durations)
         opti.set_initial(nodes, np.vstack([guess.states, guess.loads, guess.pitches]))
         # Each limit by its setting, with a row of its constraint for each node; and each miss with its gate.
@@ -166,10 +171,9 @@ class Problem:
         steps = ca.horzcat(
             *(ca.repmat(self._durations[n] / c, 1, c) for n, c in enumerate(self._counts))
         )
-        opti.subject_to(self._durations >= SHORTEST_STEP_S * np.array(self._counts))
         after = dynamics.step.map(count)(states[:, :-1], loads[:, :-1], loads[:, 1:], steps)
         opti.subject_to(ca.vec(after - states[:, 1:]) == 0.0)
-        inflow, power, room, upright = dynamics.node.map(count + 1)(states, loads, pitches)
+        inflow, power, room, upright, turning = dynamics.node.map(count + 1)(states, loads, pitches)
         opti.subject_to(ca.vec(inflow) == 0.0)
 
         # The servos' rate is a variable of its own, which keeps the problem's curvature low.
@@ -189,9 +193,10 @@ class Problem:
             loads * (airframe.hover_coefficient / limits.coefficient),
         )
         self._limit(f"vehicle.{airframe.power_train.limit_key}", power / limits.power, -math.inf)
-        self._limit(
-            "flip.max_rate_deg_s", ca.sum1(states[10:12, :] ** 2) / limits.body_rate**2, -math.inf
-        )
+        # The body rate can peak between two nodes, so it is limited halfway too.
+        rates, bend = states[10:12, :], ca.repmat(steps, 2, 1) * (turning[:, :-1] - turning[:, 1:])
+        for rate in (rates, 0.5 * (rates[:, :-1] + rates[:, 1:]) + bend / 8.0):
+            self._limit("flip.max_rate_deg_s", ca.sum1(rate**2) / limits.body_rate**2, -math.inf)
         self._limit("the yaw rate", states[12, :] / limits.yaw_rate)
         self._limit("the yaw authority", spent / YAW_THRUST_SHARE)
         speeds = ca.sum1(states[3:6, :] ** 2) / limits.speed**2

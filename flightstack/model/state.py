@@ -66,6 +66,9 @@ class Turn(Struct, frozen=True, gc=False):
     extra_thrust: float = 0.0
 
 
+NO_TURN: Final = Turn()
+
+
 class Lean(Struct, frozen=True, gc=False):
     """An attitude that takes the place of horizontal position, with its rates in world axes."""
 
@@ -101,6 +104,11 @@ class Setpoint(Struct, frozen=True, gc=False):
     max_tilt_tangent: float = 10.0
     # Set while a path gives the whole attitude. `turn` is then what that adds to the path's lean.
     reference: Reference | None = None
+
+    @property
+    def after_lean(self) -> Turn:
+        """What is left of `turn` for a law whose lean includes any `reference`."""
+        return self.turn if self.reference is None else NO_TURN
 
     @property
     def aerobatic(self) -> bool:

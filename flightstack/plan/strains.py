@@ -27,7 +27,7 @@ FLIP_NOTICE_S: Final = 2.0
 RESERVE_SHARE: Final = 0.15
 LOW_RESERVE_SHARE: Final = 0.35
 # The same for a path with its own attitude, which cannot be slowed once it has begun.
-POSED_RESERVE_SHARE: Final = 0.12
+POSED_RESERVE_SHARE: Final = 0.03
 # In a flip the rotors cannot push along the path, and what is lost has to be made up afterwards. So
 # during a flip the path may use only this share of the available acceleration.
 FLIP_SHARE: Final = 0.45
@@ -49,6 +49,8 @@ class Strain:
     reserve: float = 0.0
     # The index of the flip that it is for, or -1. It applies only while that is the next one, or under way.
     flip: int = -1
+    # Whether it is of a path with its own attitude.
+    posed: bool = False
 
 
 def find_dives(path: Path, start: float) -> list[Strain]:
@@ -79,7 +81,9 @@ def find_dives(path: Path, start: float) -> list[Strain]:
 def effort_strain(start: float, end: float, thrust: float) -> Strain:
     """Return the strain of a path with its own attitude, which takes this thrust, in g, at its hardest."""
     sideways = GRAVITY * math.sqrt(max(thrust * thrust - 1.0, 0.0))
-    return Strain(start - DIVE_NOTICE_S, end, ZERO, (sideways, 0.0, 0.0), POSED_RESERVE_SHARE)
+    return Strain(
+        start - DIVE_NOTICE_S, end, ZERO, (sideways, 0.0, 0.0), POSED_RESERVE_SHARE, posed=True
+    )
 
 
 def flip_strain(index: int, start: float, end: float, points: list[Motion]) -> Strain:

@@ -49,7 +49,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         inputs,
         estimate,
         footing,
-        present_limits(parameters, estimate, footing),
+        present_limits(parameters, estimate, footing, status.posed),
         estimate.state,
         estimate.dt,
         at_speed,

@@ -40,14 +40,19 @@ class Situation(Struct, frozen=True, gc=False):
         return self.estimate.position[2] + self.footing.height
 
 
-def present_limits(parameters: Parameters, estimate: Estimate, footing: Footing) -> Limits:
-    """Return what the vehicle can really do now, and the walls that its estimate can place."""
+def present_limits(
+    parameters: Parameters, estimate: Estimate, footing: Footing, posed: bool
+) -> Limits:
+    """Return what the vehicle can really do now, and the walls that its estimate can place.
+
+    From an attitude that a path has `posed`, a rescue levels first, so only the vertical speed goes through the rotors.
+    """
     state, fence = estimate.state, parameters.fence
     side = 0.25 if estimate.upright > 0.0 else -0.25
-    climb = side * sum(state.rotors.climb)
-    most = parameters.airframe.most_thrust(
-        max(climb, STOPPING_SHARE * climb), side * sum(state.rotors.inflow)
-    )
+    climb, inflow = side * sum(state.rotors.climb), side * sum(state.rotors.inflow)
+    if posed:
+        climb, inflow = -parameters.airframe.per_climb * max(state.velocity[2], 0.0), 0.0
+    most = parameters.airframe.most_thrust(max(climb, STOPPING_SHARE * climb), inflow)
     most *= state.disturbance.thrust_gain
     if estimate.jammed >= 0:
         most = min(most, JAMMED_THRUST)

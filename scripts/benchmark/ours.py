@@ -76,7 +76,9 @@ class Ours:
         cases = [(inputs, outputs.guidance.setpoint) for inputs, outputs in self._ticks]
         command, start = estimator.actuators.rotors.collective, time.perf_counter()
         for inputs, setpoint in cases:
-            feedback = Feedback(rules, False, False, 0.0, False, command, True, FULL_BANDWIDTH)
+            feedback = Feedback(
+                rules, False, False, 0.0, False, command, True, FULL_BANDWIDTH, False, False
+            )
             estimate = estimator.estimate(parameters, inputs, feedback)
             command = law.update(estimate.state, setpoint)
         return (time.perf_counter() - start) / len(cases)

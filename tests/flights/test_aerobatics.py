@@ -128,7 +128,7 @@ def test_the_attitude_is_continuous_as_a_slanting_dive_passes_through_zero_force
 
 
 def test_a_plunge_beyond_the_rotors_is_refused_before_the_flight():
-    with pytest.raises(InputError, match=r"cannot be flown at t = .* the blades stall"):
+    with pytest.raises(InputError, match=r"cannot be flown at t = .* of collective"):
         fly(plunge(2.2))
 
 

@@ -138,7 +138,7 @@ def has_heading(rows: Array) -> bool:
 
 def has_attitude(rows: Array) -> bool:
     """Whether a table's rows give a whole attitude and a thrust."""
-    return rows.shape[1] > THRUST
+    return len(rows[0]) > THRUST
 
 
 def _attitude(values: dict[str, Array], frame: Frame, where: str, remarks: list[str]) -> Array:

@@ -48,7 +48,7 @@ class Ndi:
 
     def _inner_loop(self, state: State, setpoint: Setpoint, lean: Lean) -> Vec3:
         """Equations `error_dyn_at_di` and `body_acc_2_moments`, on a quaternion error."""
-        gains, turn, rate = self._gains, setpoint.reference or setpoint.turn, state.body_rate
+        gains, turn, rate = self._gains, setpoint.after_lean, state.body_rate
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)
         slip = sub(add(quaternion.to_body(state.attitude, lean.rate), turn.body_rate), rate)

@@ -67,6 +67,8 @@ WEAK_BALANCE: Final = 0.5
 MAX_FEEDBACK_M_S2: Final = GRAVITY
 MAX_CORRECTION_TANGENT: Final = 0.7
 FULL_TILT_M_S2: Final = 0.7 * GRAVITY
+# In a fast turn the axis has moved on before a tilt could act. At this planned rate, half of it is left.
+HALVING_TURN_RAD_S: Final = 4.0
 
 
 def _sideways_share(error: Vec3, setpoint: Setpoint, weak: bool) -> float:
@@ -88,13 +90,18 @@ class OuterLoop:
         self._airframe, self._gains, self._position_share = airframe, gains, position_share
 
     def demand(self, state: State, setpoint: Setpoint) -> tuple[float, Lean]:
-        """Return the thrust, in N along body -z, and the lean."""
+        """Return the thrust, in N along body -z, and the lean. `setpoint.after_lean` follows that."""
         airframe, turn, push = self._airframe, setpoint.turn, state.disturbance.acceleration
         planned = sub(add(push, (0.0, 0.0, GRAVITY)), setpoint.acceleration)
         if (reference := setpoint.reference) is not None:
             axis = quaternion.body_z(reference.attitude)
             planned = sub(planned, airframe.drag_at(state.velocity, axis))
-            return self._about(state, setpoint, axis, planned, Lean())
+            # In world axes the rates still turn the rotor axis rightly when the weak yaw falls behind.
+            rate = quaternion.to_world(reference.attitude, reference.body_rate)
+            acceleration = quaternion.to_world(reference.attitude, reference.angular_acceleration)
+            return self._about(
+                state, setpoint, axis, planned, Lean(reference.attitude, rate, acceleration)
+            )
         if turn.extra_thrust != 0.0 and setpoint.collective is None:
             # A flip turns the path's own lean, and scales its thrust.
             planned = airframe.with_drag(planned, state.velocity, -1.0)
@@ -129,7 +136,10 @@ class OuterLoop:
         feedback = add_scaled(add_scaled(scale(error, stiffness), slip, damping), axis, along)
         force = sub(planned, limit(feedback, MAX_FEEDBACK_M_S2))
         thrust = dot(force, axis)
-        per_thrust = thrust / max(thrust * thrust, square(FULL_TILT_M_S2))
+        turning = norm(add(lean.rate, setpoint.after_lean.body_rate)) / HALVING_TURN_RAD_S
+        per_thrust = (
+            thrust / max(thrust * thrust, square(FULL_TILT_M_S2)) / (1.0 + turning * turning)
+        )
         tangent = limit(scale(cross(axis, force), per_thrust), MAX_CORRECTION_TANGENT)
         size = norm(tangent) + 1e-12
         correction = quaternion.turned(LEVEL, tangent, math.atan(size) / size)

@@ -83,7 +83,7 @@ class Pid:
         )
         rate = add(
             quaternion.to_body(state.attitude, lean.rate),
-            (setpoint.reference or setpoint.turn).body_rate,
+            setpoint.after_lean.body_rate,
         )
         turning = self._attitude(memory, state, setpoint, lean, rate, dt)
         command, free, slow = (
@@ -103,7 +103,7 @@ class Pid:
         self, memory: PidMemory, state: State, setpoint: Setpoint, lean: Lean, rate: Vec3, dt: float
     ) -> Vec3:
         """Return the angular acceleration to ask of the mixer. `rate` is the wanted body rate."""
-        gains, turn = self._gains, setpoint.reference or setpoint.turn
+        gains, turn = self._gains, setpoint.after_lean
         share, yaw_share, _ = state.bandwidth_share
         wanted = quaternion.multiply(lean.attitude, turn.attitude)
         roll, pitch, yaw = quaternion.tilt_and_twist(state.attitude, wanted)

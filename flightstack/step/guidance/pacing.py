@@ -47,6 +47,11 @@ PACE_STEP: Final = 0.02
 # A dive needs no reserve if the thrust gain is this near 1 and the disturbance is below this.
 AS_CONFIGURED: Final = 0.05
 CALM_M_S2: Final = 0.4
+# At a steep attitude, this share of the wind is taken to blow through the rotors. A steady moment takes this
+# much of the thrust for each share of the authority, and one in yaw less, since yaw yields first.
+THROUGH_SHARE: Final = 0.5
+TRIM_SHARE: Final = 0.8
+YAW_TRIM_SHARE: Final = 0.4
 
 
 @dataclass(slots=True)
@@ -126,6 +131,21 @@ def _share_used(now: Situation, motion: Motion) -> float:
     return max(norm((north, east, down - GRAVITY)) / thrust, hypot(north, east) / sideways)
 
 
+def posed_thrust_share(now: Situation) -> float:
+    """Return the share of the configured thrust that is left at a steep attitude.
+
+    There the wind blows through the rotors, and the one rotor that a wrong balance or trim loads most sets the limit.
+    """
+    airframe, disturbance, estimate = now.parameters.airframe, now.state.disturbance, now.estimate
+    (roll, pitch, yaw), most = disturbance.angular_acceleration, now.parameters.gains.authority
+    trimmed = TRIM_SHARE * (
+        abs(roll) / most[0] + abs(pitch) / most[1] + YAW_TRIM_SHARE * abs(yaw) / most[2]
+    )
+    blown = airframe.most_thrust(airframe.per_climb * THROUGH_SHARE * norm(estimate.wind))
+    gain = min(disturbance.thrust_gain, estimate.earlier_thrust_gain)
+    return gain * blown / airframe.thrust_to_weight * max(1.0 - trimmed, 0.5)
+
+
 def _fastest_pace(now: Situation, strain: Strain) -> float:
     """Return the fastest pace at which the thrust learnt so far is enough for this strain."""
     airframe, disturbance = now.parameters.airframe, now.state.disturbance
@@ -136,6 +156,8 @@ def _fastest_pace(now: Situation, strain: Strain) -> float:
     usable = (
         1.0 if as_checked and now.state.rotors.slow < 0 else (1.0 - strain.reserve) * min(gains)
     )
+    if strain.posed:
+        usable = (1.0 - strain.reserve) * posed_thrust_share(now)
     pace, steepest = 1.0, now.parameters.gains.max_tilt_tangent
     while pace > MIN_PACE:
         velocity = scale(strain.velocity, pace)

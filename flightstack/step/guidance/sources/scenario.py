@@ -26,7 +26,7 @@ from flightstack.plan.route import Route
 from flightstack.plan.strains import Strain
 from flightstack.step.estimation.heading_check import WRONG_RAD
 from flightstack.step.events import Event, Notice
-from flightstack.step.guidance.pacing import MIN_PACE, Pacing
+from flightstack.step.guidance.pacing import MIN_PACE, Pacing, posed_thrust_share
 from flightstack.step.guidance.records import OnPath, Progress, Request, Status
 from flightstack.step.modes import Flip
 from flightstack.step.phase.table import Phase
@@ -280,7 +280,7 @@ class ScenarioSource:
 
 def _too_weak(now: Situation, path: AttitudePath) -> Notice | None:
     """Return the refusal of a figure that the vehicle has proved too weak for, or None."""
-    gain = min(now.state.disturbance.thrust_gain, now.estimate.earlier_thrust_gain)
+    gain = posed_thrust_share(now)
     if now.state.rotors.slow >= 0:
         return Notice(Event.FIGURE_SKIPPED, "a servo is slow")
     needed = LASTING_EFFORT_SHARE * path.effort
