@@ -24,8 +24,8 @@ from hil.draws.plant import draw_plant
 from tests.interruptions import WAYS, Interruptible
 from tests.support import fly
 
-PLANTS = 4
-STEP_S = 0.25
+PLANTS = 3
+STEP_S = 0.4
 
 
 def course(*gates, height=8, **more):

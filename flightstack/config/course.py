@@ -53,7 +53,7 @@ class Course(Section, frozen=True, kw_only=True):
     description: Annotated[str, about("Free text that describes the course.")] = ""
     reserve_percent: Annotated[
         float, within(3, 50, "The share of the thrust and of the power that is kept for feedback.")
-    ] = 15.0
+    ] = 18.0
     start: Place
     gates: tuple[Gate, ...]
 

@@ -1,7 +1,8 @@
 """The vehicle as smooth casadi functions.
 
-A state is the position, the velocity, the attitude and the body rate. Each rotor has its C_T, in units of a
-hover's, and its blade pitch. Both change linearly from one node to the next.
+A state is the position, the velocity, the attitude and the body rate. The loads are each rotor's C_T, in units of a
+hover's, and then the angular acceleration that the rotors' torques and hub moments give. They change linearly from
+one node to the next, and at each node they have to agree with the blade pitches.
 """
 
 from typing import Any, Final
@@ -9,7 +10,6 @@ from typing import Any, Final
 import casadi as ca
 
 from flightstack.course.limits import WALL_MARGIN_M, Limits
-from flightstack.model.airframe import Airframe
 from flightstack.model.limits import (
     MAX_JERK_M_S3,
     MAX_VERTICAL_JERK_M_S3,
@@ -23,6 +23,7 @@ from flightstack.plan.reach import abort_limits
 Symbol = Any
 
 STATES: Final = 13
+LOADS: Final = 7
 # Glauert's equation has several roots in the vortex ring state. With this share of the climb squared under its
 # root it has one, close to the measured curve. The second term, in hover inflows, rounds it off at zero thrust.
 VORTEX_RING: Final = 0.14
@@ -40,7 +41,11 @@ class Dynamics:
         self._limits, self._airframe = limits, limits.airframe
         self.mixer = Mixer(limits.airframe)
         state, dt = ca.SX.sym("state", STATES), ca.SX.sym("dt")
-        first, last, pitch = (ca.SX.sym(name, 4) for name in ("first", "last", "pitch"))
+        first, last, pitch = (
+            ca.SX.sym("first", LOADS),
+            ca.SX.sym("last", LOADS),
+            ca.SX.sym("pitch", 4),
+        )
         middle = 0.5 * (first + last)
         k1 = self._change(state, first)
         k2 = self._change(state + 0.5 * dt * k1, middle)
@@ -65,33 +70,43 @@ class Dynamics:
         drag = (
             airframe.drag * velocity + (body_drag - airframe.drag) * ca.dot(velocity, axis) * axis
         )
-        acceleration = ca.DM([0.0, 0.0, GRAVITY]) - 0.25 * GRAVITY * ca.sum1(loads) * axis - drag
-        thrusts, inertia = 0.25 * airframe.weight * loads, ca.DM(airframe.inertia)
-        torques = (
-            airframe.torque_scale * airframe.hover_coefficient**1.5 * (loads**2 + 0.02) ** 0.75
+        acceleration = (
+            ca.DM([0.0, 0.0, GRAVITY]) - 0.25 * GRAVITY * ca.sum1(loads[:4]) * axis - drag
         )
-        moment = ca.vertcat(
-            -ca.dot(ca.DM(airframe.right), thrusts),
-            ca.dot(ca.DM(airframe.ahead), thrusts),
-            ca.dot(ca.DM(airframe.spin), torques),
+        thrusts, inertia = 0.25 * airframe.weight * loads[:4], ca.DM(airframe.inertia)
+        moment = inertia * loads[4:] + ca.vertcat(
+            -ca.dot(ca.DM(airframe.right), thrusts), ca.dot(ca.DM(airframe.ahead), thrusts), 0.0
         )
         turning = 0.5 * ca.vertcat(-ca.dot(q[1:], rate), q[0] * rate + ca.cross(q[1:], rate))
         spinning = (moment - ca.cross(rate, inertia * rate)) / inertia
         return ca.vertcat(velocity, acceleration, turning, spinning)
 
     def _rotors(self, state: Symbol, loads: Symbol, pitch: Symbol) -> tuple[Symbol, Symbol]:
-        """Return how far each rotor is from momentum theory, and the power of all four."""
-        airframe: Airframe = self._airframe
+        """Return how far the loads are from blade element and momentum theory, and the rotors' power."""
+        airframe, vehicle = self._airframe, self._limits.config.vehicle
+        x, y, spin = (ca.DM(each) for each in (airframe.ahead, airframe.right, airframe.spin))
         u, v, w = ca.vertsplit(body_axes(state[6:10]).T @ state[3:6])
-        advance2 = airframe.edgewise * (u * u + v * v) / airframe.tip_speed**2
-        lifted = state[11] * ca.DM(airframe.ahead) - state[10] * ca.DM(airframe.right)
-        climb, coefficient = airframe.per_climb * (lifted - w), airframe.hover_coefficient * loads
-        flow = (pitch * (1.0 + 1.5 * advance2) - airframe.pitch_per_thrust * coefficient) / 1.5
-        rounding = ROUNDING**2 * 0.5 * airframe.hover_coefficient
+        ahead, right = (airframe.edgewise * speed / airframe.tip_speed for speed in (u, v))
+        advance2, per_pitch = ahead * ahead + right * right, 1.0 / airframe.pitch_per_thrust
+        climb = airframe.per_climb * (state[11] * x - state[10] * y - w)
+        coefficient = airframe.hover_coefficient * loads[:4]
+        flow = (pitch * (1.0 + 1.5 * advance2) - coefficient / per_pitch) / 1.5
+        induced, rounding = flow - climb, ROUNDING**2 * 0.5 * airframe.hover_coefficient
         wake = ca.sqrt(advance2 + flow**2 + VORTEX_RING * climb**2 + rounding)
-        miss = 2.0 * (flow - climb) * wake / airframe.hover_coefficient - loads
-        each = coefficient * (climb + airframe.induced_factor * (flow - climb))
-        return miss, 0.25 * airframe.power_scale * ca.sum1(each) + airframe.profile_power
+        torque = coefficient * (climb + airframe.induced_factor * induced)
+        # For each unit of advance ratio: the drag in the disc's plane, and the moments that lift its advancing
+        # side and, by Coleman's gradient, its upwind side.
+        drag, advancing = 1.5 * per_pitch * pitch * flow, spin * per_pitch * (pitch - 0.75 * flow)
+        upwind = 0.375 * per_pitch * induced / (wake + ca.sqrt(flow**2 + rounding))
+        radius = vehicle.rotor_radius_m
+        moments = ca.horzcat(
+            -radius * (advancing * ahead + upwind * right),
+            radius * (upwind * ahead - advancing * right),
+            radius * spin * (torque - advance2 * drag) + drag * (y * ahead - x * right),
+        )
+        turning = airframe.force_scale * ca.sum1(moments).T / ca.DM(airframe.inertia)
+        miss = ca.vertcat(2.0 * induced * wake / airframe.hover_coefficient, turning) - loads
+        return miss, 0.25 * airframe.power_scale * ca.sum1(torque) + airframe.profile_power
 
     def _room(self, state: Symbol, acceleration: Symbol) -> Symbol:
         """Return the room at each wall, and what a rescue would leave of it. The guard asks the same in flight."""

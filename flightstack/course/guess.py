@@ -16,7 +16,7 @@ from flightstack.model.vector import GRAVITY
 from flightstack.plan.table_path import Array
 
 # The guess has a node this often, and each leg has from the first to the second number.
-NODE_S: Final = 0.075
+NODE_S: Final = 0.085
 NODES: Final = (12, 120)
 # The guess turns to a gate's attitude in this long for a radian.
 TURNING_S: Final = 0.3
@@ -88,7 +88,9 @@ def first_guess(course: Course, limits: Limits, slower: float) -> Flight:
     loads = np.clip((force * attitudes.apply((0.0, 0.0, 1.0))).sum(axis=1) / GRAVITY, -most, most)
     pitches = [airframe.collective(airframe.hover_coefficient * load) for load in loads.tolist()]
     states = np.hstack([spline(times), spline(times, 1), q, rates]).T
-    return Flight(states, np.tile(loads, (4, 1)), np.tile(pitches, (4, 1)), durations, counts)
+    return Flight(
+        states, np.outer([1, 1, 1, 1, 0, 0, 0], loads), np.tile(pitches, (4, 1)), durations, counts
+    )
 
 
 def _expected(course: Course, limits: Limits) -> Array:

@@ -16,7 +16,7 @@ from flightstack.model.vector import Vec3
 SERVO_RATE_SHARE: Final = 0.7
 BODY_RATE_SHARE: Final = 0.8
 YAW_RATE_RAD_S: Final = 1.0
-YAW_THRUST_SHARE: Final = 0.1
+YAW_THRUST_SHARE: Final = 0.15
 # The plan stays this far inside what the check before the flight accepts, since that samples it more finely.
 SPEED_SHARE: Final = 0.99
 WALL_MARGIN_M: Final = MARGIN_M + 0.05

@@ -91,6 +91,13 @@ def _tabulated(flight: Flight, dynamics: Dynamics, limits: Limits) -> Plan:
         [PLAN_VERSION, airframe.mass, round(airframe.thrust_to_weight, 3)], np.ones(len(times))
     )
     rows = np.vstack(
-        [times, states[:6], acceleration, attitude, airframe.weight * loads.mean(axis=0), vehicle]
+        [
+            times,
+            states[:6],
+            acceleration,
+            attitude,
+            airframe.weight * loads[:4].mean(axis=0),
+            vehicle,
+        ]
     )
     return Plan(np.round(rows.T, 6), (LEAD_IN_S + np.cumsum(flight.durations)).tolist())

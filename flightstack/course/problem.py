@@ -6,6 +6,7 @@ what that misses names the gate.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -13,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from flightstack.config.course import Course, Gate
-from flightstack.course.dynamics import STATES, Dynamics, Symbol, body_axes
+from flightstack.course.dynamics import LOADS, STATES, Dynamics, Symbol, body_axes
 from flightstack.course.guess import Flight
 from flightstack.course.limits import YAW_THRUST_SHARE, Limits
 from flightstack.model import quaternion
@@ -33,7 +34,9 @@ UPRIGHT: Final = 0.1
 # Between nodes nothing is limited, so a step may be only this long, or a little longer than the guess's.
 STEP_S: Final = (0.004, 0.09)
 LONGER_STEP: Final = 1.2
-MAX_ITERATIONS: Final = 400
+# A search that has not settled by then is held to this many times its leg times so far, which ends it soon.
+MAX_ITERATIONS: Final = 120
+SETTLING_FACTOR: Final = 1.03
 _SOLVER: Final = {
     "print_level": 0,
     "sb": "yes",
@@ -41,7 +44,7 @@ _SOLVER: Final = {
     "tol": 1e-3,
     "constr_viol_tol": 1e-5,
     "compl_inf_tol": 1e-4,
-    "mu_init": 1e-2,
+    "mu_strategy": "adaptive",
     "acceptable_tol": 3e-2,
     "acceptable_constr_viol_tol": 1e-4,
     "acceptable_iter": 8,
@@ -98,13 +101,15 @@ class Problem:
         self._gates = np.cumsum(guess.counts)
         opti = self._opti = ca.Opti()
         self._durations = opti.variable(len(guess.counts))
-        nodes = opti.variable(STATES + 8, self._gates[-1] + 1)
+        nodes = opti.variable(STATES + LOADS + 4, self._gates[-1] + 1)
         self._states, self._loads, self._pitches = ca.vertsplit(
-            nodes, [0, STATES, STATES + 4, STATES + 8]
+            nodes, [0, STATES, STATES + LOADS, STATES + LOADS + 4]
         )
         shortest, longest = np.outer(STEP_S, guess.counts)
         longest = np.maximum(longest, LONGER_STEP * guess.durations)
-        opti.subject_to(opti.bounded(shortest, self._durations, longest))
+        self._shortest, self._longest = opti.parameter(len(guess.counts)), longest
+        opti.set_value(self._shortest, shortest)
+        opti.subject_to(opti.bounded(self._shortest, self._durations, longest))
         opti.set_initial(self._durations, guess.durations)
         opti.set_initial(nodes, np.vstack([guess.states, guess.loads, guess.pitches]))
         # Each limit by its setting, with a row of its constraint for each node; and each miss with its gate.
@@ -125,15 +130,12 @@ class Problem:
             "detect_simple_bounds": True,
             "iteration_callback": progress,
         }
-        opti.solver("ipopt", options | {"show_eval_warnings": False}, _SOLVER)
-        try:
-            opti.solve_limited()
-        except RuntimeError:
-            if opti.stats()["return_status"] in (
-                "User_Requested_Stop",
-                "NonIpopt_Exception_Thrown",
-            ):
-                raise KeyboardInterrupt from None
+        opti.solver("ipopt", options | {"show_eval_warnings": False, "expand": True}, _SOLVER)
+        if not (converged := self._run()):
+            held = np.minimum(SETTLING_FACTOR * opti.debug.value(self._durations), self._longest)
+            opti.set_initial(opti.x, opti.debug.value(opti.x))
+            opti.set_value(self._shortest, held)
+            converged = self._run()
         value = opti.debug.value
         durations = np.atleast_1d(value(self._durations))
         flight = Flight(
@@ -142,7 +144,16 @@ class Problem:
         missed = [(float(np.max(value(miss))), gate, what) for gate, what, miss in self._misses]
         size, gate, what = max(missed, default=(0.0, 0, ""))
         miss = Miss(gate, what, self._tightest(gate)) if size > MISSED else None
-        return Solution(flight, bool(opti.stats()["success"]), miss)
+        return Solution(flight, converged, miss)
+
+    def _run(self) -> bool:
+        """Return whether IPOPT has converged. It catches Ctrl-C itself."""
+        with suppress(RuntimeError):
+            self._opti.solve_limited()
+        statistics = self._opti.stats()
+        if statistics["return_status"] in ("User_Requested_Stop", "NonIpopt_Exception_Thrown"):
+            raise KeyboardInterrupt
+        return bool(statistics["success"])
 
     def _tightest(self, gate: int) -> str:
         """Return the limit whose multipliers are largest up to this gate, and on the leg after it."""
@@ -182,7 +193,11 @@ class Problem:
         opti.subject_to(ca.vec(pitches[:, 1:] - pitches[:, :-1] - change) == 0.0)
         # A lagging servo has to be commanded beyond its pitch. The law overdrives it only so far.
         commands = pitches[:, 1:] + 0.5 * airframe.servo_lag * limits.servo_rate * moving
-        spent = ca.DM(dynamics.mixer.free).T @ loads / float(np.square(dynamics.mixer.free).sum())
+        spent = (
+            ca.DM(dynamics.mixer.free).T
+            @ loads[:4, :]
+            / float(np.square(dynamics.mixer.free).sum())
+        )
         self._limit(f"vehicle.{airframe.limit_key}", pitches / limits.pitch)
         self._limit(
             f"vehicle.{airframe.limit_key}", commands / (0.5 * (limits.pitch + airframe.limit))
@@ -190,7 +205,7 @@ class Problem:
         self._limit("vehicle.servo_rate_deg_s", moving)
         self._limit(
             "vehicle.stall_lift_coefficient",
-            loads * (airframe.hover_coefficient / limits.coefficient),
+            loads[:4, :] * (airframe.hover_coefficient / limits.coefficient),
         )
         self._limit(f"vehicle.{airframe.power_train.limit_key}", power / limits.power, -math.inf)
         # The body rate can peak between two nodes, so it is limited halfway too.
@@ -224,7 +239,7 @@ class Problem:
         )
         opti.subject_to(state[3:6] == 0.0)
         opti.subject_to(state[10:] == 0.0)
-        opti.subject_to(self._loads[:, node] == (-1.0 if inverted else 1.0) * loads)
+        opti.subject_to(self._loads[:4, node] == (-1.0 if inverted else 1.0) * loads)
         if node == 0:
             opti.subject_to(state[:3] == ca.DM(self._limits.places[0]))
             opti.subject_to(

@@ -38,6 +38,7 @@ EXPECTED = (
     (r"--version", 0, r"flightstack, version \d"),
     (r"(.* )?--help", 0, "Usage: flightstack"),
     (r"config --reference", 0, "mass_kg"),
+    (r"plan ", 0, "kept for feedback"),
     (r"config ", 0, r"hover_collective_deg: \d"),
     (r"hil (--serve|--pixhawk) ", 0, r"Serving the (?s:.*)No crash"),
     (r"(hil|fly) .*--setpoints", 0, "Ready: the planner may arm"),

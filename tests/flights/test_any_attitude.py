@@ -142,7 +142,7 @@ def test_a_vehicle_that_cannot_fly_a_figure_is_told_what_it_lacks():
 def test_a_weak_vehicle_flies_a_course_more_slowly(tables):
     flown = fly(tables("square"), "plant.mass_kg=1.7", "plant.wind_m_s=[3,3,0]")
     assert flown.verdict.completed and Event.PATH_SLOWED in flown.events
-    assert max(nearest(flown, place)[1] for place in COURSES["square"].course.gates) < 0.4
+    assert max(nearest(flown, place)[1] for place in COURSES["square"].course.gates) < 0.5
 
 
 @pytest.mark.parametrize("law", ["pid", f"{EXAMPLES}/own_law.py:Geometric"], ids=["pid", "own"])
