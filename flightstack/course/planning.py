@@ -90,7 +90,7 @@ def _tabulated(flight: Flight, dynamics: Dynamics, limits: Limits) -> Plan:
     vehicle = np.outer(
         [PLAN_VERSION, airframe.mass, round(airframe.thrust_to_weight, 3)], np.ones(len(times))
     )
-    rows = np.vstack(
+    rows: Array = np.vstack(
         [
             times,
             states[:6],
