@@ -11,6 +11,7 @@ import casadi as ca
 
 from flightstack.course.limits import WALL_MARGIN_M, Limits
 from flightstack.model.limits import (
+    AHEAD_S,
     MAX_JERK_M_S3,
     MAX_VERTICAL_JERK_M_S3,
     PULL_OUT_REACTION_S,
@@ -55,10 +56,13 @@ class Dynamics:
         self.step = ca.Function("step", [state, first, last, dt], [after], {"cse": True})
         self.change = ca.Function("change", [state, first], [k1])
         inflow, power = self._rotors(state, first, pitch)
+        # The guard judges the thrust where the rotor axis will soon point.
+        swing = ca.mtimes(body_axes(state[6:10]), ca.vertcat(state[11], -state[10], 0.0))
+        ahead = k1[3:6] - AHEAD_S * GRAVITY * 0.25 * ca.sum1(first[:4]) * swing
         outputs = [
             inflow,
             power,
-            self._room(state, k1[3:6]),
+            self._room(state, ahead),
             body_axes(state[6:10])[2, 2],
             k1[10:12],
         ]

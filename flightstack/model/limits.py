@@ -32,6 +32,8 @@ SPEED_RATE_PER_S: Final = 5.0
 # thrust; and for any other motion, which the setpoint leads.
 PULL_OUT_REACTION_S: Final = 0.02
 REACTION_S: Final = 0.1
+# The guard extrapolates the attitude this far ahead.
+AHEAD_S: Final = 0.08
 # Ordinary braking for a wall is planned with this reaction time and this share of the hardest stop. The
 # rest makes up for a late start or a gust.
 PLANNED_REACTION_S: Final = 0.22

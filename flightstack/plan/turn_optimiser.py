@@ -19,9 +19,10 @@ from flightstack.model.vector import GRAVITY
 Array = NDArray[np.float64]
 
 SAMPLES_PER_KNOT: Final = 2
-# A half turn counts as complete within this angle of its end. A whole turn gathers twice the
-# tracking error, and so gets half this tolerance.
+# A half turn counts as complete this far short of its end. It may pass the end by less, since the
+# vehicle's lag adds to that. A whole turn gathers twice the tracking error, and gets half of each.
 TURNED_RAD: Final = math.radians(8.5)
+OVERSHOOT_RAD: Final = math.radians(3.0)
 # Each excursion is raised to this power, so that the peaks count for more than the mean.
 PEAK_POWER: Final = 3
 # A velocity that is left at the end carries the vehicle on for about this long.
@@ -161,12 +162,13 @@ class TurnProblem:
         away = np.concatenate([place[..., ::SAMPLES_PER_KNOT], after], axis=2) / self._length
         away = away.reshape(len(unknowns), -1)
         miss = angle[:, self._times >= self._turned_s - 0.5 * self._step] - self._angle
+        allowed = np.where(miss > 0.0, OVERSHOOT_RAD, TURNED_RAD) * math.pi / self._angle
         return np.hstack(
             [
                 away * np.abs(away) ** (PEAK_POWER - 1),
                 MEAN_WEIGHT * away,
                 LIMIT_WEIGHT * np.maximum(used - 1.0, 0.0),
-                ANGLE_WEIGHT * np.maximum(np.abs(miss) - TURNED_RAD * math.pi / self._angle, 0.0),
+                ANGLE_WEIGHT * np.maximum(np.abs(miss) - allowed, 0.0),
                 ANGLE_WEIGHT * 3.0 * miss[:, -1:],
                 ANGLE_WEIGHT * self._turned_s * rate[:, -1:],
                 velocity[..., 0] * self._turned_s / self._length,

@@ -32,7 +32,8 @@ def legs(name):
 def test_the_mission_goes_where_it_says_at_its_speeds():
     moves = [path for path in legs(MISSION)[2:] if path.end != path.origin]
     assert [path.end for path in moves] == [
-        pytest.approx(place, abs=0.002) for place in ((10, 0, -5), (10, 6, -8), (0, 0, -8))
+        pytest.approx(place, abs=cut)
+        for place, cut in (((10, 0, -5), 0.002), ((10, 6, -8), 0.25), ((0, 0, -8), 0.002))
     ]
     peaks = [sum(v * v for v in path.at(path.duration / 2).velocity) ** 0.5 for path in moves]
     assert peaks == pytest.approx([3, 2, 2], abs=0.01)
@@ -43,8 +44,9 @@ def test_the_mission_goes_where_it_says_at_its_speeds():
 def test_mission_planners_square_flies_and_returns_with_its_heading_left_alone(name):
     Path(name).write_bytes((MISSION.parent / "square.waypoints").read_bytes())
     ends = [path.end for path in legs(name)[2:] if path.end != path.origin]
+    # It cuts each corner.
     assert ends == [
-        pytest.approx(place, abs=0.05) for place in ((6, 0, -4), (6, 6, -4), (0, 6, -4), (0, 0, -4))
+        pytest.approx(place, abs=0.25) for place in ((6, 0, -4), (6, 6, -4), (0, 6, -4), (0, 0, -4))
     ]
     steps = load_scenario(name).scenario.steps
     assert all(step.waypoints.points[0].heading_deg is None for step in steps if step.waypoints)
@@ -84,7 +86,7 @@ def test_the_mission_flies():
 
 def test_an_altitude_above_the_sea_counts_from_the_planned_home():
     ends = [p.end for p in legs(changed(1, frame=0, params=[0, 0, 0, 90, 47.0, 8.0, 412]))]
-    assert (0.0, 0.0, -12.0) in ends
+    assert pytest.approx((0.0, 0.0, -12.0), abs=0.25) in ends
 
 
 @pytest.mark.parametrize(

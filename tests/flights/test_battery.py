@@ -24,7 +24,7 @@ def test_a_scenario_beyond_the_motor_or_the_battery_is_refused():
     with pytest.raises(InputError, match="% of the battery"):
         fly(scenario({"hold": {"duration_s": 1500}}))
     climb = {"waypoints": {"points": [{"height_m": 40}], "speed_m_s": 5}}
-    with pytest.raises(InputError, match=r"W that vehicle.motor.max_current_a"):
+    with pytest.raises(InputError, match=r"W, over the [\d.]+ that vehicle.motor.max_current_a"):
         fly(scenario(climb), "vehicle.motor.max_current_a=14")
 
 

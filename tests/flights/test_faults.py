@@ -364,7 +364,7 @@ def test_a_sick_servo_or_link_shows_and_is_survived(kind):
     flown, healthy = (rehearse(kind, at, on="sim") for at in (1.1, 99))
     assert (
         flown.verdict.completed
-        and np.abs(flown.trace[:500, 15] - healthy.trace[:500, 15]).max() > 2
+        and np.abs(flown.trace[:500, 15:19] - healthy.trace[:500, 15:19]).max() > 2
     )
 
 

@@ -60,7 +60,9 @@ def test_a_limit_that_comes_from_the_calibration_is_blamed_on_it():
     with pytest.raises(InputError, match=r"rotor_3.calibration_deg.*cannot hover"):
         load_config("reference", ["vehicle.rotor_3.calibration_deg=[[-1,-22],[1,12]]"])
     config = load_config("reference", ["vehicle.rotor_3.calibration_deg=[[-1,-16],[1,22]]"])
-    with pytest.raises(InputError, match=r"16 deg that vehicle.rotor_3.calibration_deg allows"):
+    with pytest.raises(
+        InputError, match=r"over the 16 that vehicle.rotor_3.calibration_deg allows"
+    ):
         prepare(
             config,
             None,

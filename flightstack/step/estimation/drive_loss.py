@@ -284,7 +284,9 @@ class DriveLoss:
         if shaken or (self.believes_speed and abs(miss) < BELIEVED_SHARE):
             speed += share(CORRECTION_RATE_PER_S, now.dt) * miss
         self.coasting = clamp(speed / self.usual_speed, 0.0, FASTEST_SHARE)
-        carried = supplied > CARRYING_SHARE and self.coasting > BACK_SHARE
+        # A stopped motor reads below zero, by what a running one takes with no load.
+        regained = self.supplied - min(self.least_supplied, 0.0)
+        carried = regained > CARRYING_SHARE and self.coasting > BACK_SHARE
         strong = ratio > BACK_THRUST_RATIO * self.usual_gain * speed * speed
         strong &= abs(now.sink) > MOVING_M_S and self.coasting < BACK_SHARE
         self.back_s = (self.back_s + now.dt) * float((carried or strong) and not switched_off)

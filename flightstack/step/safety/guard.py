@@ -12,6 +12,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
 from flightstack.model.lean import IN_CONTROL
+from flightstack.model.limits import AHEAD_S
 from flightstack.model.motion import Motion
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, norm, sub
 from flightstack.step.events import Event, Notice
@@ -25,9 +26,7 @@ FLOOR_ALLOWANCE_M: Final = 0.25
 # A pilot who is this near level, and sinks no faster than this, is taking off or landing.
 LEVEL_TILT: Final = math.cos(math.radians(25.0))
 LANDING_M_S: Final = 0.8
-# The attitude is extrapolated this far ahead. Turning level takes this many times as long as it would
-# at the hover's authority.
-AHEAD_S: Final = 0.08
+# Turning level takes this many times as long as it would at the hover's authority.
 TURNING_FACTOR: Final = 2.0
 # A rescue is over once it is as slow as a landing, with this much room to spare.
 HYSTERESIS_M: Final = 0.1
