@@ -54,15 +54,33 @@ def test_target_for_the_speed_at_the_ground(case, on):
     for seed in range(100, 100 + runs(1)):
         flown = lose(case, seed=seed, on=on)
         down, along = touchdown(flown)
+        noticed = flown.verdict.figures["autorotation_after_s"]
+        print(f"{case}, {on}: {down:.2f} m/s down, {along:.2f} along, noticed in {noticed:.2f} s")
         assert down < CASES[case][3] and along < CASES[case][4]
-        assert flown.verdict.figures["autorotation_after_s"] < 0.3
+        assert noticed < 0.3
         assert flown.trace[:, 19].max() < 1.2 * 282.7
         assert not CASES[case][2] or abs(flown.trace[:, 1:3]).max() < 3.0
 
 
 @needs_px4
 def test_target_through_real_px4():
-    assert all(touchdown(lose("30 m", seed=seed, on="px4"))[0] < 2.5 for seed in range(runs(1)))
+    speeds = [touchdown(lose("30 m", seed=seed, on="px4")) for seed in range(runs(1))]
+    print("30 m, px4, down and along:", speeds)
+    assert all(down < 2.5 for down, _ in speeds)
+
+
+@pytest.mark.parametrize("range_finder", ["false", "true"])
+@pytest.mark.parametrize("case", CASES if runs(1) > 1 else ["30 m"])
+def test_target_for_a_built_vehicle_is_a_third_less_than_a_fall(case, range_finder):
+    speeds = [
+        touchdown(lose(case, f"plant.range_finder={range_finder}", config="field", seed=seed))
+        for seed in range(100, 100 + runs(1))
+    ]
+    print(
+        f"{case}, range finder {range_finder}: at worst",
+        [max(each) for each in zip(*speeds, strict=True)],
+    )
+    assert max(speeds)[0] < 2 / 3 * (2 * 9.81 * CASES[case][0]) ** 0.5
 
 
 @pytest.mark.parametrize(
