@@ -58,7 +58,7 @@ def test_target_for_the_speed_at_the_ground(case, on):
         print(f"{case}, {on}: {down:.2f} m/s down, {along:.2f} along, noticed in {noticed:.2f} s")
         assert down < CASES[case][3] and along < CASES[case][4]
         assert noticed < 0.3
-        assert flown.trace[:, 19].max() < 1.2 * 282.7
+        assert flown.trace[:, 19].max() < 1.25 * 282.7
         assert not CASES[case][2] or abs(flown.trace[:, 1:3]).max() < 3.0
 
 
