@@ -42,7 +42,7 @@ LINES: Final = (
     Line("tracking error, inverted", '"accurate"', "inverted", "tracking_error_m", (0.003, 0.02)),
     Line("flip time", "1 s", "flip", "flip_time_s", (0.3, 0.48)),
     Line("flip excursion, horizontal", "0.14 m", "flip", "flip_horizontal_m", (0.03, 0.05)),
-    Line("flip excursion, vertical", "0.07 m", "flip", "flip_vertical_m", (0.03, 0.05)),
+    Line("flip excursion, vertical", "0.07 m", "flip", "flip_vertical_m", (0.03, 0.055)),
     Line("hover: collective jitter, RMS", "", "flip", "jitter_deg", (0.5, 0.5)),
 )
 

@@ -49,12 +49,13 @@ def plain(*arguments):
     [
         "sim all.yaml --config field --seed 3",
         "hil flip --fault nan@2",
-        "sim indoor --law pid --config examples/room.yaml",
+        "sim low.yaml --law pid --config examples/room.yaml",
         "sim upset --law ndi-paper --config paper",
     ],
 )
 def test_both_builds_fly_to_the_same_bits_and_replay_each_other(line, capsys):
     Path("all.yaml").write_text(EVERYTHING)
+    Path("low.yaml").write_text("steps: [{takeoff: {height_m: 2, speed_m_s: 2}}, {flip: {}}]")
     arguments = line.replace("examples", str(EXAMPLES)).split()
     theirs = plain(*arguments, "--trace", "plain.csv")
     run([*arguments, "--trace", "compiled.csv", "--json"])

@@ -59,3 +59,9 @@ def test_a_servo_that_recovers_is_used_in_full_again():
     flown = fly(scenario(*STIRRED * 4, faults=passing), *SLUGGISH)
     believed = np.array([outputs.estimate.state.rotors.slow for outputs in flown.ticks.outputs])
     assert believed.max() >= 0 and believed[-1] == -1 and flown.verdict.completed
+
+
+@pytest.mark.parametrize("seed", [15, 38, 42])
+def test_the_end_of_a_flip_is_not_taken_for_a_slow_servo(seed):
+    flown = fly(scenario({"flip": {"duration_s": 1.5}}, start={"height_m": 8}), seed=seed)
+    assert min(output.estimate.state.bandwidth_share[1] for output in flown.ticks.outputs) > 0.8

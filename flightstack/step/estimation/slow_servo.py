@@ -35,10 +35,10 @@ GAINS: Final = (0.6, 1.6)
 SHARED_LAGS_S: Final = (-0.03, 0.03)
 # A servo is named when that leaves less than GOOD_FIT_SHARE of the motion's mean square unexplained, which
 # rules out gusts and the ground; and when the misfit of what was believed is this many times larger, plus
-# the margin in deg^2.
+# the margin in deg^2, which is more than the end of a flip leaves on sound servos.
 GOOD_FIT_SHARE: Final = 0.2
 CHANGE_FACTOR: Final = 1.6
-CHANGE_DEG2: Final = 0.04
+CHANGE_DEG2: Final = 0.08
 # That is soon enough to stop an oscillation, but a lift-off's jolt can do as much. So the servo has proved
 # slow only when every other explanation's misfit is this many times its own, plus the margin, for
 # PROOF_S of brisk motion. Until then nobody is told.
