@@ -78,7 +78,8 @@ def as_svg(shots: list[Snapshot], arm: float, radius: float) -> str:
     margin = round(max(0.5 * scale * abs((s.left + s.right)[0]) for s in (shots[0], shots[-1])))
     width = WIDTH + 2 * margin
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{-margin} 0 {width} 215" font-family="sans-serif" font-size="14">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{-margin} 0 {width} 215" '
+        'font-family="sans-serif" font-size="14">',
         f'<rect x="{-margin}" width="{width}" height="215" fill="#fff"/>',
         f'<path d="M0 90H{WIDTH}" stroke="#bbb" stroke-dasharray="4 4"/>',
     ]
