@@ -34,6 +34,8 @@ UPRIGHT_TILT: Final = math.cos(math.radians(30.0))
 # Turning over with no plan loses about a metre. Below this height an inverted vehicle climbs first.
 ROOM_TO_TURN_M: Final = 3.0
 CLIMB_M_S: Final = 1.5
+# Stopping a flip's rotation takes as much angle as this long at its rate. The side is judged from there.
+COASTING_S: Final = 0.12
 # After this long the backup descends, even if it could not climb, turn over or stop.
 PATIENCE_S: Final = 8.0
 # The phase machine's two signs of the ground, and for how long both must hold: the accelerometer
@@ -92,7 +94,8 @@ class Lander:
         if phase.phase == Phase.TOUCHDOWN:
             law.hover *= phase.lift
         north, east, _ = senses.velocity
-        inverted = quaternion.body_z(senses.attitude)[2] < 0.0
+        carried_to = quaternion.turned(senses.attitude, senses.body_rate, COASTING_S)
+        inverted = quaternion.body_z(carried_to)[2] < 0.0
         stopping = phase.phase in (Phase.LANDED, Phase.WRECKED) or safety.mode not in IN_CHARGE
         mode = Mode.DISARMING if stopping else Mode.LAND
         mode = safety.mode if by_px4(safety.mode) else mode
