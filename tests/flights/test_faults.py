@@ -146,7 +146,7 @@ ROWS = {
     ),
     "heading jump": Row(
         "heading_jump",
-        carries_on(Event.ESTIMATE_JUMPED, 0.09),
+        carries_on(Event.ESTIMATE_JUMPED, 0.08),
         without(attitude_filter, "HEADING_JUMP_RAD", 9.0),
     ),
     "nan": Row("nan", carries_on(Event.BAD_SAMPLE), trusting),
@@ -197,9 +197,9 @@ def test_the_response(name, phase):
 def test_it_fails_with_the_response_taken_out(name, monkeypatch):
     row = ROWS[name]
     row.sabotage(monkeypatch)
-    flown = rehearse(
-        row.kind, PHASES["mid-flip"], f"px4.route={row.route}", faulty=True, **dict(row.fault)
-    )
+    # A wrong heading does the most harm as the flip begins.
+    at = 0.95 if name == "heading jump" else PHASES["mid-flip"]
+    flown = rehearse(row.kind, at, f"px4.route={row.route}", faulty=True, **dict(row.fault))
     assert not getattr(row.holds, "whatever_is_heard", row.holds)(flown)
 
 
