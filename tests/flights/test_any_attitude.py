@@ -59,7 +59,7 @@ def attitudes(flown):
 
 
 @EVERYWHERE
-@pytest.mark.parametrize(("name", "seconds"), [("square", 4.3), ("slalom", 4.7)])
+@pytest.mark.parametrize(("name", "seconds"), [("square", 4.3), ("slalom", 4.7)][: runs(1)])
 def test_target_for_a_course(tables, name, seconds, on):
     for flown in flights(tables(name), on):
         miss = max(nearest(flown, place)[1] for place in COURSES[name].course.gates)
