@@ -34,7 +34,8 @@ UPRIGHT_TILT: Final = math.cos(math.radians(30.0))
 # Turning over with no plan loses about a metre. Below this height an inverted vehicle climbs first.
 ROOM_TO_TURN_M: Final = 3.0
 CLIMB_M_S: Final = 1.5
-# Stopping a flip's rotation takes as much angle as this long at its rate. The side is judged from there.
+# The vehicle turns on for this long at its present rate before a flip's rotation stops. Which side
+# is up is judged at that predicted attitude.
 COASTING_S: Final = 0.12
 # After this long the backup descends, even if it could not climb, turn over or stop.
 PATIENCE_S: Final = 8.0

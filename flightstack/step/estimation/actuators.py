@@ -103,7 +103,8 @@ class Actuators:
     pending: Effect = NO_EFFECT
     # The zero-based index of the jammed servo, or -1 for none.
     jammed: int = -1
-    # Likewise the slow servo; its extra lag, in s; and its pitch between the two stages of that lag.
+    # The slow servo's index, or -1; its extra lag, in s; and its pitch between the two stages of
+    # that lag.
     slow: int = -1
     slow_lag: float = 0.0
     between: float = 0.0

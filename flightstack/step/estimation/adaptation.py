@@ -112,7 +112,7 @@ class Adaptation:
         _, coming, driven = self.modelled[i] = _band_pass(self.modelled[i], modelled, slow, fast)
         forgotten = GAIN_DEVIATION * GAIN_DEVIATION - fit.gain_variance[i]
         fit.gain_variance[i] += FORGETTING_PER_S * dt * forgotten
-        # The last stage's input less its output is its slope, over its rate.
+        # The last stage's input minus its output equals its slope divided by its rate.
         per_lead = (1.0 - 0.5 * fast) / (1.0 - fast)
         size = abs(driven) + abs(coming - driven) * per_lead
         if not trusted or size < BRISK_SHARE * authority:

@@ -29,8 +29,9 @@ WASH_HEIGHT_M: Final = 1.2
 # The steadied height is still off by some tenths of a metre. Too high does no harm, so the vehicle
 # flies higher by this margin.
 MARGIN_M: Final = 0.3
-# In low flight over higher ground, the wash cannot be told from a climb and draws the vehicle down. So
-# the margin is greater by LOW_MARGIN_M there. That fades out over the last FADE_M below LOW_FLIGHT_M.
+# In low flight over higher ground, the wash looks like a climb, so the controller lowers the
+# vehicle. The margin is therefore greater by LOW_MARGIN_M there, fading out over the last FADE_M
+# below LOW_FLIGHT_M.
 LOW_MARGIN_M: Final = 0.15
 FADE_M: Final = 0.5
 # The margin is zero on the ground, and whole from this height on.

@@ -1,9 +1,10 @@
-"""Notice that nothing drives the rotors any more, and from then on follow their speed.
+"""Detect that the rotors have lost their drive, and from then on estimate their speed.
 
-On every tick it supposes that the drive has just been lost, and lets the rotors coast in its model. Any
-sign of the drive ends that supposition. The drive is lost once it has lived long enough: the thrust has
-faded as coasting rotors' would, and the battery's current or the rotors' speed agrees. With neither
-of those, the fade has to stand out from the gusts, which takes longer in rough air.
+The detector always keeps a hypothesis that the drive has just been lost, and simulates the rotors
+coasting. Any evidence that the motor runs restarts the hypothesis. The drive counts as lost once
+the measured thrust has faded as the hypothesis predicts, and the battery current or the rotor speed
+agrees. With neither of those measurements, the fade must stand out from the gusts, which takes
+longer in rough air.
 """
 
 import math
@@ -17,63 +18,72 @@ from flightstack.model.speed import Source, Speed
 from flightstack.model.state import Rotors
 from flightstack.model.vector import GRAVITY, clamp, element, share, square
 
-# The accelerometer and the model's thrust are filtered alike, at this rate. Their ratio means little
+# The measured and the modelled thrust are both filtered at this rate. Their ratio is unreliable
 # below LEAST_THRUST_M_S2.
 FILTER_RATE_PER_S: Final = 30.0
 LEAST_THRUST_M_S2: Final = 0.35 * GRAVITY
-# What is usual under power is a mean over this long, which counts once it has lasted KNOWN_S.
+# The `usual_*` values are averaged over USUAL_S of powered flight, and are valid after KNOWN_S.
 USUAL_S: Final = 4.0
 KNOWN_S: Final = 0.7
-# As shares of a hover's power: the motor idles below the first, and carries the vehicle above the second.
+# Shares of the hover power. The motor is idle below IDLE_SHARE, and carries the vehicle above
+# CARRYING_SHARE.
 IDLE_SHARE: Final = 0.22
 CARRYING_SHARE: Final = 0.45
 # A current that has not changed for this long is too old to show that the motor still runs.
 STALE_S: Final = 0.15
-# A windmill leaves the rotors faster than the motor, and they then coast with nothing wrong. So the supposition
-# errs high: the rotors take DOUBTED_SHARE of a hover's power less than modelled, and more so as the vehicle
-# turns; a windmill's gain counts WINDMILL_FACTOR times; and only FASTEST_SHARE limits it.
+# Windmilling can spin the rotors faster than the motor, after which they coast although nothing is
+# wrong. So the hypothesis overestimates their speed. It subtracts DOUBTED_SHARE of the hover power
+# from the modelled load, and more while the vehicle rotates. It multiplies the power gained from
+# windmilling by WINDMILL_FACTOR. The speed is capped only by FASTEST_SHARE.
 DOUBTED_SHARE: Final = 0.3
 DOUBTED_SHARE_S_RAD: Final = 0.03
 WINDMILL_FACTOR: Final = 1.5
 FASTEST_SHARE: Final = 1.3
-# It must have been below the usual speed for this long, in which a governor answers and the current is reported.
+# The coasting speed must stay below the usual speed for this long, which gives a governor time to
+# respond and PX4 time to report the current.
 ANSWER_S: Final = 0.14
-# Coasting rotors show in less than this. A fade that has not grown enough by then has another cause.
+# A real loss of drive is detected within this time. A slower fade has another cause.
 STALE_FADE_S: Final = 0.7
-# The coasting speed at which the drive is lost: with an idle motor; and with PX4 flying, when the blade
-# pitch is unknown and the vehicle has to sink at FALLING_M_S too.
+# With an idle motor, the drive is lost at a coasting speed of IDLE_LOST_SHARE. While PX4 flies, the
+# blade pitch is unknown, so it takes WATCHING_LOST_SHARE and a sink rate of FALLING_M_S.
 IDLE_LOST_SHARE: Final = 0.945
 WATCHING_LOST_SHARE: Final = 0.8
 FALLING_M_S: Final = 1.5
-# From this coasting speed on, the vibration is followed more quickly.
+# Below this coasting speed, the notches track the vibration more quickly.
 SUSPECT_SHARE: Final = 0.985
-# The thrust has to fade by this share of what coasting explains. For a while noise may hide some of that, and with
-# an idle motor a gust may too.
+# The thrust must fade by EXPLAINED_SHARE of what coasting predicts. Before the hypothesis is
+# restarted, NOISE_FADE is allowed for noise, and with an idle motor GUST_FADE for a gust.
 EXPLAINED_SHARE: Final = 0.5
 GUST_FADE: Final = 0.08
 NOISE_FADE: Final = 0.02
-# The fade counts from no more than this times the usual thrust, so that the end of an updraft is none.
+# The fade is measured from at most this multiple of the usual thrust, so that the end of an updraft
+# does not count as a fade.
 MOST_FIRST_RATIO: Final = 1.03
 # A measured speed has to fall by this much, which is more than a governor's droop.
 LOST_SPEED_SHARE: Final = 0.075
-# Alone, the fade has to reach this, plus GUST_DEVIATIONS times the thrust's roughness over about ROUGHNESS_S.
-# Meanwhile the vehicle must turn more slowly than QUIET_RAD_S, on more than QUIET_M_S2, where the model is surest.
+# With no other evidence, the fade must reach LONE_FADE plus GUST_DEVIATIONS times the thrust's RMS
+# scatter over ROUGHNESS_S. The vehicle must also rotate more slowly than QUIET_RAD_S, with more
+# thrust than QUIET_M_S2, because the model is most accurate there.
 LONE_FADE: Final = 0.13
 GUST_DEVIATIONS: Final = 7.0
 ROUGHNESS_S: Final = 0.25
 QUIET_RAD_S: Final = 1.0
 QUIET_M_S2: Final = 0.75 * GRAVITY
-# Whatever was missed, rotors that give less than this share of their thrust for this long in a fall have no drive.
+# A fallback for a missed detection: the drive is lost if the vehicle falls for SPENT_S with less
+# than SPENT_SHARE of the modelled thrust.
 SPENT_SHARE: Final = 0.5
 SPENT_S: Final = 0.25
-# A measured speed corrects the model at this rate, as long as it stays this near. An ESC's leaves it for good.
+# A measured speed corrects the model at this rate while it is within BELIEVED_SHARE of the model. A
+# reported speed that strays further is ignored from then on, since an ESC reports the motor's speed
+# and not the rotors'.
 CORRECTION_RATE_PER_S: Final = 3.0
 BELIEVED_SHARE: Final = 0.1
 # A motor that runs with no load takes more than this share of a hover's power. The current is filtered at this rate.
 STIRRING_SHARE: Final = 0.14
 SUPPLY_RATE_PER_S: Final = 8.0
-# The drive is back after this long: of a motor that carries the vehicle, with the rotors at BACK_SHARE; or of
-# this many times the thrust that coasting leaves, in a vehicle that moves and so is not on the ground.
+# The drive is back once either of two conditions has held for BACK_S. One is that the motor carries
+# the vehicle, with the rotors above BACK_SHARE. The other is a thrust of BACK_THRUST_RATIO times
+# the coasting thrust, at a vertical speed above MOVING_M_S, which rules out the ground.
 BACK_S: Final = 0.2
 BACK_SHARE: Final = 0.9
 BACK_THRUST_RATIO: Final = 1.6
@@ -119,7 +129,8 @@ class DriveLoss:
     # The ratio of felt to modelled thrust: its recent mean, and its mean square about that.
     recent_ratio: float = 1.0
     roughness: float = 0.0
-    # How long the supposition has been below the usual speed, and that ratio and the measured speed before.
+    # How long the coasting speed has been below the usual speed, and the thrust ratio and the
+    # measured speed at the start of that time.
     age_s: float = 0.0
     first_ratio: float = 1.0
     first_speed: float = math.nan
@@ -160,7 +171,7 @@ class DriveLoss:
         power, supplied = self._power(law, now), self._supplied(law)
         restarted, self.was_switched_off = self.was_switched_off and not switched_off, switched_off
         if restarted:
-            # An ESC that does not pick up at once is then noticed as any loss is.
+            # If the ESC does not restart at once, that is then detected as a new loss of drive.
             self.lost = False
             self._restart(now, ratio, max(self.coasting, 1.0))
         elif self.lost:
@@ -241,7 +252,7 @@ class DriveLoss:
         fallen = 1.0 - now.measured_speed / self.first_speed
         quiet = now.tilt_rate < QUIET_RAD_S and abs(self.modelled) > QUIET_M_S2
         witnessed = idle or not math.isnan(fallen)
-        # Two other signs need no third, which a gust could hide.
+        # An idle motor and a falling rotor speed are enough, even if a gust hides the fade.
         if idle and fallen > max(0.5 * LOST_SPEED_SHARE, 0.25 * explained):
             return self.coasting < IDLE_LOST_SHARE and self.age_s > ANSWER_S
         if fade < least or not (quiet or witnessed) or self.age_s > STALE_FADE_S:
@@ -257,7 +268,7 @@ class DriveLoss:
         return min(fade, explained) > alone and now.sink > 0.0 and quiet
 
     def _restart(self, now: Readings, ratio: float, coasting: float) -> None:
-        """Begin a new supposition, at this speed."""
+        """Restart the hypothesis at this coasting speed."""
         most = MOST_FIRST_RATIO * self.usual_gain * square(self.usual_speed)
         self.coasting, self.age_s = coasting, 0.0
         self.first_ratio = ratio if 0.0 < ratio < most else most

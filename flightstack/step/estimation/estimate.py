@@ -70,7 +70,7 @@ class Estimate(Struct, frozen=True, gc=False):
     # The thrust gain about a second ago. A gust may disturb either this or the present gain, but
     # seldom both.
     earlier_thrust_gain: float = 0.0
-    # How many times further than the usual vehicle a gust moves this one off its height.
+    # How far a gust moves this vehicle off its height, relative to the usual vehicle.
     height_softness: float = 0.0
     # What a downward range finder reads, or NaN.
     range_m: float = math.nan
@@ -81,8 +81,8 @@ class Estimate(Struct, frozen=True, gc=False):
     compass_error: float = 0.0
     # Whether the position comes from a GPS whose velocity has yet to confirm the heading.
     heading_in_doubt: bool = False
-    # Whether nothing drives the rotors; whether the motor yet seems to run again; and their speed under
-    # power, as a share of the configured.
+    # Whether the drive is lost; whether the motor nevertheless seems to be running again; and the
+    # rotors' speed under power, as a share of the configured speed.
     unpowered: bool = False
     motor_stirs: bool = False
     usual_rotor_speed: float = 1.0

@@ -58,7 +58,8 @@ NEAR_LIMIT_SHARE: Final = 0.88
 # lifts. After that it is corrected if it proves further off than trims and wind explain.
 FLYABLE_JAM_SHARES: Final = (0.1, 0.82)
 MISJUDGED_RAD: Final = math.radians(5.0)
-# In a faster spin, a skid that skims the ground can pass for a servo's answer, and four rotors could not take over.
+# In a faster spin, a skid that skims the ground can look like the servo responding, and the
+# four-rotor law could not take over.
 SPINNING_RAD_S: Final = 8.0
 # Where the torque of coasting rotors does not rise with their pitch, the yaw loop is all but off.
 LEAST_YAW_SHARE: Final = 0.01
@@ -116,7 +117,8 @@ class Estimator:
         navigation = Navigation.start(first, clock, parameters.fence.in_room)
         if not flying:
             navigation.move_home(1.0)
-        # A simulation that starts in the air stands for a vehicle that has flown there.
+        # A simulation that starts in the air represents a vehicle that has already confirmed its
+        # heading.
         navigation.heading.confirmed = parameters.start is Start.IN_THE_AIR
         actuators = Actuators.start(airframe, imu.stamp, collective)
         down = quaternion.body_z(navigation.rotation.attitude)
@@ -347,7 +349,7 @@ class Estimator:
     def _test_jam(
         self, parameters: Parameters, test: ServoTest, surprise: Vec3, lift: float
     ) -> None:
-        """Take a jam back if its servo answers. `surprise` is the unmodelled change of body rate."""
+        """Withdraw a jam if its servo responds. `surprise` is the unmodelled change of body rate."""
         airframe, rotor, dt = parameters.airframe, self.jam.rotor, self.clock.dt
         (ixx, iyy, _), gain = airframe.inertia, self.adaptation.gain
         ahead, right = element(airframe.ahead, rotor), element(airframe.right, rotor)

@@ -1,7 +1,8 @@
 """Decide whether the heading is right, and whether the compass is to blame.
 
-The GPS's own velocity is the judge. EKF2 makes its velocity with the heading in question, so that understates the
-error. But it has no delay, so on a precise source it sees through the quick circles that a wrong heading causes.
+The main evidence is the GPS receiver's own velocity. EKF2's velocity is computed with the heading
+under test, so it understates the error. It has almost no delay, however, so with a precise source
+it still shows the error during the fast circles that a wrong heading causes.
 """
 
 import math
@@ -12,14 +13,14 @@ from flightstack.model import quaternion
 from flightstack.model.vector import share, wrap
 from flightstack.step.estimation.heading_fit import Comparison, Fit
 
-# How old a fix is when it is stamped, and by how much that may be wrong; and the same of PX4's velocity, as the
+# Each pair is a delay and its uncertainty: for the GPS's velocity, and for PX4's velocity as the
 # position filter gives it.
 FIX_DELAY_S: Final = (0.09, 0.15)
 PX4_DELAY_S: Final = (0.002, 0.03)
-# The gyro carries the compass's heading for about 15 s, in which its bias adds up to under 10 deg.
+# `turned` fades over about 15 s, in which the gyro's bias adds up to under 10 deg.
 GYRO_FADE_PER_S: Final = 0.065
-# Position hold is stable with a heading that is this wrong. A smaller error than the second is left to EKF2; or than
-# the third, once EKF2 has no compass.
+# Position hold is stable with a heading error of up to FLYABLE_RAD. An error below WRONG_RAD is
+# left for EKF2 to correct. Once EKF2 has no compass, that threshold is ROUGH_RAD.
 FLYABLE_RAD: Final = math.radians(32.0)
 WRONG_RAD: Final = math.radians(18.0)
 ROUGH_RAD: Final = math.radians(12.0)
@@ -37,8 +38,9 @@ class HeadingCheck:
     confirmed: bool = False
     # How wrong the compass has proved, or zero.
     compass_error: float = 0.0
-    # Until the heading is confirmed: how far it has been corrected since the compass gave it. EKF2 slowly mends an
-    # error of 30 deg by itself, but goes on fusing that compass.
+    # How far the heading has been corrected away from the compass's, until it is confirmed. This is
+    # needed because EKF2 slowly corrects an error of 30 deg by itself, yet keeps fusing that
+    # compass.
     turned: float = 0.0
     gps: Comparison = field(default_factory=lambda: Comparison(FIX_DELAY_S[0], FIX_DELAY_S[1]))
     px4: Comparison = field(default_factory=lambda: Comparison(PX4_DELAY_S[0], PX4_DELAY_S[1]))
@@ -46,7 +48,8 @@ class HeadingCheck:
     def judge(self, to_px4: float) -> float:
         """Return the angle that the heading must be turned by, or zero. `to_px4` would turn it onto PX4's."""
         fit, second = self.gps.fit(), self.px4.fit()
-        # PX4's velocity favours PX4's heading, so it counts against ours only while the two have agreed.
+        # PX4's velocity is biased toward PX4's heading, so it is evidence against our heading only
+        # while the two headings agree.
         outspoken = (
             not self.compass_error
             and abs(to_px4) < ROUGH_RAD
@@ -66,7 +69,10 @@ class HeadingCheck:
         return 0.0
 
     def stand(self) -> None:
-        """Keep only the size of the noise. On the ground nothing accelerates, so any match is by chance."""
+        """Clear the fit, but keep the noise estimate.
+
+        On the ground nothing accelerates, so any correlation is chance.
+        """
         for comparison in (self.gps, self.px4):
             comparison.along = comparison.across = comparison.turning = 0.0
 

@@ -1,7 +1,8 @@
-"""Fit the error of the heading, by comparing the accelerometer with a measured velocity.
+"""Fit the heading error, by comparing the accelerometer with a measured velocity.
 
-With a wrong heading, the velocity that the accelerometer adds up is the measured one, turned by that error. Both
-are band-passed, against a tilt error and against noise, and the angle between them is a least-squares fit.
+With a wrong heading, the integrated acceleration equals the measured velocity rotated by the error.
+Both are band-passed, to reject tilt error and noise, and the angle between them is fitted by least
+squares.
 """
 
 import math
@@ -31,16 +32,19 @@ LONGEST_STEP_S: Final = 1.1
 # The band keeps changes of velocity that are quicker than these two rates.
 FADE_PER_S: Final = 0.8
 MEAN_RATE_PER_S: Final = 0.4
-# The fit forgets at this rate, and says nothing until it has seen this much.
+# The fit forgets at this rate, and gives no result until it has gathered this much data.
 FORGET_PER_S: Final = 0.25
 LEAST_SPAN_S: Final = 1.0
-# The noise is what the fit leaves over, but no less than this. NOISE_S is twice the time that an error lasts.
+# The noise is the fit's residual, with this lower bound. NOISE_S is twice its correlation time.
 LEAST_NOISE_M_S: Final = 0.02
 NOISE_S: Final = 0.6
 
 
 class Fit(Struct, frozen=True, gc=False):
-    """The turn of the heading that fits best. Any within `slack` of it fits as well. `weight` is 1 / variance."""
+    """The best-fitting heading correction. Any angle within `slack` of it fits equally well.
+
+    `weight` is the inverse of the variance.
+    """
 
     angle: float = 0.0
     slack: float = 0.0
@@ -78,11 +82,14 @@ class Band:
 
 @dataclass(slots=True)
 class Comparison:
-    """With a velocity that is `delay_s` old, give or take `doubt_s`. In a turn, that looks like a wrong heading."""
+    """Compares the accelerometer with a velocity that is `delay_s` old, give or take `doubt_s`.
+
+    In a turn, an error in that delay looks like a heading error.
+    """
 
     delay_s: float
     doubt_s: float
-    # The acceleration, delayed alike; and its integral since the last measurement.
+    # The acceleration, delayed to match the velocity, and its integral since the last measurement.
     acceleration: Vec3 = ZERO
     gained: Vec3 = ZERO
     stamp: float = math.nan
@@ -94,7 +101,8 @@ class Comparison:
     across: float = 0.0
     power: float = 0.0
     span_s: float = 0.0
-    # The same of the felt velocity's square, times the rate at which it turns.
+    # A fading integral of the accelerometer-derived velocity's square, times the rate at which that
+    # velocity turns.
     turning: float = 0.0
 
     def feel(self, acceleration: Vec3, dt: float) -> None:

@@ -45,8 +45,8 @@ NAME_S: Final = 0.045
 VIOLENT_DEG2: Final = 10.0
 FAST_M_S: Final = 4.0
 ROUGH_AIR_M_S2: Final = 3.0
-# So it does when yaw holds both rotors of one pair this far above both of the other, since that pair may be
-# stalled. A jam drives only its own rotor's command away.
+# It also takes twice as long when yaw holds both rotors of one pair this far above the other pair,
+# since the higher pair may be stalled. A jam displaces only its own rotor's command.
 WIDE_SPLIT_RAD: Final = math.radians(5.0)
 # On an identification flight the true lag may be beyond what any hypothesis allows, and can pass for a jam
 # for a moment. Naming one then takes longer by this many times NAME_S.
@@ -75,8 +75,9 @@ AIR_RATE_PER_S: Final = 4.0
 # that, since the ground only pushes. The evidence must last longer, by RUNAWAY_WAIT times NAME_S.
 RUNAWAY_DEG: Final = 7.0
 RUNAWAY_WAIT: Final = 3.0
-# A runaway to a high pitch does look like a skid's push. So the vehicle must also rise faster than it bounces,
-# with that rotor's command driven below this share of the hover's thrust. Then less pitch is evidence enough.
+# A runaway to a high pitch looks like a skid pushing on the ground. So the vehicle must also rise
+# faster than a bounce would make it, with that rotor's command below this share of the hover
+# thrust. A smaller excess of pitch is then enough evidence.
 RISING_M_S: Final = 0.3
 DRIVEN_DOWN_SHARE: Final = 0.5
 HIGH_RUNAWAY_DEG: Final = 4.0
@@ -162,7 +163,10 @@ class JamDetector:
         return self.suspect_s > 0.0
 
     def hint(self, may_be_touching: bool, sink: float) -> None:
-        """A jam in a descent hints at a touchdown too. So the fits go on, and only naming it waits."""
+        """Note a hint of touchdown. The fits go on, and only the declaration of a jam waits.
+
+        The fits must go on because a jam during a descent also looks like a touchdown.
+        """
         self.touching = may_be_touching and (self.touching or not self.suspects)
         self.rising = sink < -RISING_M_S
 

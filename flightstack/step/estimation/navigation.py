@@ -136,7 +136,7 @@ class Navigation:
             rotation.turn(angle)
             check.turn(angle, 0.0)
             self.reckoning.turn(angle)
-        # In a room, the poses would turn PX4's heading back.
+        # PX4's heading is not corrected in a room, since the poses would turn it back.
         self.px4_heading_error = rotation.heading_offset * (
             has_gps and check.overrules(rotation.heading_offset)
         )

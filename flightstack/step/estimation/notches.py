@@ -78,7 +78,8 @@ class Notches:
     ) -> tuple[Vec3, Vec3]:
         """Return the filtered body rate and specific force. `tracks` adapts the frequency.
 
-        Unless it is `wary`, errors do not slow that, so that it can follow rotors that run down.
+        With `wary`, model errors slow that adaptation. Without it, the frequency can follow rotors
+        that are running down.
         """
         frequency, dt = self.frequency, min(since, 2.0 * period)
         self.phase = (self.phase + frequency * since) % math.tau

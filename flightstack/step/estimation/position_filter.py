@@ -108,7 +108,7 @@ class PositionFilter:
         miss = sub(there, self.position)
         velocity = add(sample.velocity, self.velocity_bias)
         slip = sub(add_scaled(velocity, acceleration, age), self.velocity)
-        # With no fix, PX4 only adds up the same accelerometer, and `Reckoning` does that better.
+        # With no fix, PX4 only integrates the same accelerometer, which `Reckoning` does better.
         aided = self.has_fix(status)
         if not aided:
             miss, slip = (0.0, 0.0, miss[2]), (0.0, 0.0, slip[2])

@@ -1,8 +1,9 @@
-"""Keep the velocity once the position is lost, from the IMU alone.
+"""Estimate the velocity from the IMU alone, once the position is lost.
 
-With no position, EKF2's tilt drifts by about a degree in half a minute, which would add up to 3 m/s. But the rotors'
-drag shows the airspeed in the accelerometer, and with the last known wind that bounds the drift. A Kalman filter of
-the errors in the velocity and in the acceleration weighs the drag against the gusts.
+With no position, EKF2's tilt drifts by about a degree in half a minute, which integrates to a
+velocity error of 3 m/s. The accelerometer also measures the rotors' drag, which gives the airspeed.
+Together with the last known wind, that bounds the drift. A Kalman filter on the velocity and
+acceleration errors trusts the drag less as the gusts get stronger.
 """
 
 import math
@@ -13,7 +14,8 @@ from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
 from flightstack.model.vector import ZERO, Vec3, add, add_scaled, dot, scale, share, square, sub
 
-# The bias and the wind are means over this much flight. The mean of less counts as if PRIOR_S of zero had come first.
+# The bias and the wind are averaged over MEAN_S of flight. A shorter average is pulled toward zero,
+# as if it had begun with PRIOR_S of zeros.
 MEAN_S: Final = 20.0
 PRIOR_S: Final = 0.5
 # They are learnt below this body rate and within 25 deg of level. The drag's size is only roughly known, so
@@ -21,7 +23,7 @@ PRIOR_S: Final = 0.5
 STEADY_RAD_S: Final = 0.8
 LEVEL_TILT: Final = math.cos(math.radians(25.0))
 SLOW_M_S: Final = 2.0
-# The gusts are measured through a filter of this rate, against the rotors' vibration, and last about this long.
+# The gusts are low-passed at this rate, to reject the rotors' vibration. GUST_S is their duration.
 GUST_RATE_PER_S: Final = 2.0
 GUST_S: Final = 3.0
 # EKF2's velocity can be 0.3 m/s off the GPS's for seconds. At this rate, the noise of a few fixes averages out.
@@ -42,20 +44,23 @@ OFFSET_WALK_M2_S5: Final = 3e-4
 
 @dataclass(slots=True)
 class Reckoning:
-    """It learns while there is a position, and corrects while there is none."""
+    """Learns the errors while there is a position, and corrects the velocity while there is none."""
 
     unknown_wind: float
-    # What is to be added to the accelerometer's reading, in body axes; and the time that it is the mean of.
+    # The correction to the accelerometer's reading, in body axes, and the time that it has been
+    # averaged over.
     bias: Vec3 = ZERO
     bias_s: float = PRIOR_S
-    # The acceleration that the wind gives, which is its speed times the drag; and likewise.
+    # The wind's acceleration, which is its speed times the drag, and the time that it has been
+    # averaged over.
     wind: Vec3 = ZERO
     wind_s: float = PRIOR_S
     gust: Vec3 = ZERO
     gust_variance: float = 0.0
-    # What is to be added to the acceleration since the position was lost, in world axes.
+    # The correction to the acceleration that has been estimated since the position was lost, in
+    # world axes.
     offset: Vec3 = ZERO
-    # The error of PX4's velocity, by the GPS's own. It is taken out when the fix is lost.
+    # The error of PX4's velocity relative to the GPS's own. It is removed when the fix is lost.
     slip: Vec3 = ZERO
     # The covariance of the two errors, which is the same to the north and to the east.
     slip_variance: float = 0.0
@@ -106,7 +111,7 @@ class Reckoning:
         self.offset_variance += dt * OFFSET_WALK_M2_S5
         if not (free and drag > 0.0) or abs(quaternion.body_z(attitude)[2]) < LEVEL_TILT:
             return velocity
-        # The mean wind is itself in doubt, the more so the less of it has been seen.
+        # The mean wind is uncertain too, especially after a short flight.
         doubt = (self.gust_variance + square(DRAG_ERROR_M_S2)) * MEAN_S / self.wind_s
         doubt += square(drag * self.unknown_wind * PRIOR_S / self.wind_s)
         surprise = self._surprise(attitude, force, velocity, drag)

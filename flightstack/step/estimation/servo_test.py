@@ -1,9 +1,9 @@
-"""Keep testing a servo that has been named as jammed, so that a wrong diagnosis is taken back.
+"""Keep testing a servo that has been declared jammed, so that a wrong diagnosis can be withdrawn.
 
-The three-rotor law holds that servo still, after which a healthy one looks just like a jammed one. So
-a sine wave is added to its command. If the servo follows, the wave shows twice: in the gyro as a
-moment, and in the accelerometer as a thrust. Gusts and a spinning vehicle also shake each of those, but
-not both, cycle after cycle, in step with the wave.
+The three-rotor law holds that servo still, so a healthy servo would look just like a jammed one. A
+sine wave is therefore added to its command. If the servo follows, the gyro shows the wave as a
+moment and the accelerometer shows it as a thrust. Gusts and the vehicle's spin also disturb both
+sensors, but not in step with the wave, cycle after cycle.
 """
 
 import math
@@ -26,8 +26,9 @@ from flightstack.model.vector import (
 # the vehicle rocks by about 2 deg.
 PERIOD_S: Final = 0.25
 AMPLITUDE_RAD: Final = math.radians(5.0)
-# The least answer in the moment, in deg of blade pitch, which a servo six times slower than `reference`'s
-# still gives. The thrust is noisier, and must be this many times that.
+# The smallest moment that counts as a response, in deg of blade pitch. A servo six times slower
+# than `reference`'s still gives it. The thrust is noisier, so its threshold is THRUST_FACTOR
+# times as high.
 ANSWER_DEG: Final = 0.6
 THRUST_FACTOR: Final = 1.5
 # A cycle repeats the last one if its thrust differs by less than this share of its size. The other servos

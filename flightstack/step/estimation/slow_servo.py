@@ -1,11 +1,12 @@
-"""Find a servo that is much slower than the other three, and how slow it is.
+"""Find a servo that is much slower than the other three, and estimate its lag.
 
-A lag that all four share is learnt in `adaptation.py`. One slow servo is worse: every change of thrust or
-yaw then tilts the vehicle too. Once it is known, the model has it, and the other three make up for it.
+`adaptation.py` learns a lag that all four share. One slow servo is worse, because every change of
+thrust or yaw then tilts the vehicle too. Once it is found, it enters the model, and the other three
+servos compensate for it.
 
-The rotation about the frame's two diagonals is predicted as if no servo were slow, and as if each one
-were, by each of a few lags. The prediction that fits best is believed. So a wrong choice corrects itself,
-since it makes the servos move apart and so sharpens the evidence.
+The rotation about the frame's two diagonals is predicted under several hypotheses: that no servo is
+slow, and that each one is slow by each of a few lags. The best fit is adopted. A wrong choice
+corrects itself, because it drives the servos apart, which strengthens the evidence.
 """
 
 import math
@@ -24,8 +25,8 @@ LAGS_S: Final = [0.03, 0.055, 0.09, math.inf]
 HIGH_PASS_RAD_S: Final = 5.0
 LOW_PASS_RAD_S: Final = 40.0
 SETTLE_S: Final = 0.1
-# Only motion of at least this many degrees of blade pitch counts, since backlash distorts less. The
-# fits average over WINDOW_S of such motion.
+# Only motion of at least this many degrees of blade pitch counts, because backlash distorts smaller
+# motion. The fits average over WINDOW_S of such motion.
 BRISK_DEG: Final = 1.5
 WINDOW_S: Final = 0.5
 # Larger motion counts for no more than this, since it meets the servos' top speed and the blades' stall.
@@ -33,20 +34,21 @@ LARGE_DEG: Final = 6.0
 # Each fit may correct the learnt gain and lag, which all four servos share, within these bounds.
 GAINS: Final = (0.6, 1.6)
 SHARED_LAGS_S: Final = (-0.03, 0.03)
-# A servo is named when that leaves less than GOOD_FIT_SHARE of the motion's mean square unexplained, which
-# rules out gusts and the ground; and when the misfit of what was believed is this many times larger, plus
-# the margin in deg^2, which is more than the end of a flip leaves on sound servos.
+# A servo is modelled as slow on two conditions. Its fit must leave less than GOOD_FIT_SHARE of the
+# motion's mean square unexplained, which rules out gusts and the ground. And the present
+# hypothesis's misfit must exceed its own by the factor plus the margin, in deg^2. That margin is
+# more than the end of a flip leaves on healthy servos.
 GOOD_FIT_SHARE: Final = 0.2
 CHANGE_FACTOR: Final = 1.6
 CHANGE_DEG2: Final = 0.08
-# That is soon enough to stop an oscillation, but a lift-off's jolt can do as much. So the servo has proved
-# slow only when every other explanation's misfit is this many times its own, plus the margin, for
-# PROOF_S of brisk motion. Until then nobody is told.
+# That test is quick enough to stop an oscillation, but the jolt of a lift-off can pass it too. So
+# the servo is reported only once every other hypothesis's misfit has exceeded its own by this
+# factor plus the margin, for PROOF_S of brisk motion.
 PROOF_FACTOR: Final = 1.8
 PROOF_DEG2: Final = 0.15
 PROOF_S: Final = 0.25
-# Yaw then has only the slow servo to act through, so its bandwidth falls in step with the lag. Roll, pitch
-# and height fall by this power of that, for the error of the model.
+# Yaw then acts only through the slow servo, so its bandwidth falls as the lag grows. To allow for
+# model error, the roll, pitch and height bandwidths fall by the same ratio raised to this power.
 OTHER_LOOPS_POWER: Final = 0.4
 
 

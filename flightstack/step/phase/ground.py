@@ -12,7 +12,7 @@ LEVEL_TILT: Final = math.cos(math.radians(35.0))
 # The readings are filtered at this rate. A stray one moves the ground by no more than MAX_RISE_M_S allows.
 RATE_PER_S: Final = 6.0
 MAX_RISE_M_S: Final = 2.0
-# With no reading, what was found is forgotten at this speed.
+# With no reading, the measured rise of the ground fades at this speed.
 FORGETTING_M_S: Final = 0.1
 # The ground counts as found once the filter is this near the readings.
 FOUND_M: Final = 0.3

@@ -36,9 +36,11 @@ TOUCHING_TILT_TANGENT: Final = 0.07
 # also holds after lift-off, for this long per metre of `doubt`, up to MAX_LEAVING_S.
 LEAVING_S_PER_M: Final = 3.0
 MAX_LEAVING_S: Final = 0.5
-# It ends sooner for a vehicle that climbs this fast beyond NEAR_GROUND_M, which no drift looks like.
+# That limit ends sooner if the vehicle climbs this fast above NEAR_GROUND_M, since drift is never
+# that fast.
 LEFT_M_S: Final = 0.6
-# A lift-off gets this long before it counts as stalled, in which a soft start that was missed shows itself.
+# A lift-off counts as stalled after this long, which leaves time for an undetected soft start to
+# show.
 STALLED_S: Final = 1.4
 # Within this of the ground, a climb would be a take-off.
 NEAR_GROUND_M: Final = 0.25

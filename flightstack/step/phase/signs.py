@@ -28,10 +28,10 @@ MOVED_M: Final = 0.1
 MOVING_M_S: Final = 0.3
 # On a tether there is time for it to wander further, by this many times `State.doubt`.
 DRIFT_PER_DOUBT: Final = 2.5
-# A lift-off that is called off at this climb rate would coast too high to be dropped, so it is landed.
-# With less than this share of the hover pitch, such a climb is only an error of the estimate. With
-# more than the hover pitch, the climb is under way before the estimate shows it, unless LIFT_OFF_S has
-# passed without one.
+# If a lift-off is cancelled at this climb rate, the vehicle would coast too high to be dropped, so
+# it is landed. Below RISING_PITCH_SHARE of the hover pitch, such a climb is only an estimation
+# error. Above the hover pitch, the vehicle is taken to be rising before the estimate shows it, for
+# the first LIFT_OFF_S.
 RISING_M_S: Final = 0.1
 RISING_PITCH_SHARE: Final = 0.6
 LIFT_OFF_S: Final = 1.0
@@ -39,10 +39,11 @@ LIFT_OFF_S: Final = 1.0
 # one skid onto a slope of 15 deg is as fast, but not as far.
 FALLING_M_S: Final = 0.45
 FALLING_ARM_SHARE: Final = 0.17
-# On an ordinary GPS the height loop is soft. An updraft can then pass for a touchdown, while a real one
-# has settled onto its slope before it is detected. So there this smaller gain in sink rate is enough,
-# if the accelerometer also feels less than this share of the weight. A steep slope could fail every
-# test that way, so a test that follows the last within RETEST_S does without.
+# On an ordinary GPS the height loop is soft, so an updraft can look like a touchdown. A real
+# touchdown is detected late there, after the vehicle has settled onto any slope. So FALLING needs
+# only EARLY_FALLING_M_S, if the accelerometer also feels less than LIGHTENED_SHARE of the weight.
+# On a steep slope that rule could fail every touchdown test, so it is skipped for a test that
+# begins within RETEST_S of the last.
 RETEST_S: Final = 3.0
 EARLY_FALLING_M_S: Final = 0.28
 LIGHTENED_SHARE: Final = 0.92
@@ -61,21 +62,23 @@ AT_REST_S: Final = 0.3
 CONTACT_PITCH_SHARE: Final = 0.12
 HELD_PITCH_SHARE: Final = 0.3
 IDLE_PITCH_SHARE: Final = 0.15
-# On an ordinary GPS the height loop is softer, and an updraft can stop a descent for a moment. So CONTACT
-# takes this much more of a shortfall for each metre of `State.doubt`, up to the second value.
+# On an ordinary GPS the height loop is softer, and an updraft can stop a descent for a moment. So
+# the pitch shortfall for CONTACT grows by this much per metre of `State.doubt`, up to
+# MAX_UPDRAFT_SHARE.
 UPDRAFT_SHARE_PER_M: Final = 1.0
 MAX_UPDRAFT_SHARE: Final = 0.15
-# A pilot who sets the pitch directly can pull on a tether as gently as they like, and for as long. So below
-# SHORT_TETHER_M the pitch is also compared with what carried the weight in the last climb, which is followed
-# at this rate. If that climb has stopped dead on LIGHT_PULL_SHARE more pitch (0.4 deg), for LIGHT_PULL_S,
-# the vehicle is held. A firmer pull takes less time, in proportion. The jerk of a line that comes taut is
-# kept out of the climb's pitch by following no more than MAX_FREE_STEP_SHARE at a time.
+# A pilot who sets the pitch directly can pull on a tether very gently, for any length of time. So
+# below SHORT_TETHER_M, the pitch is also compared with the pitch that carried the weight in the
+# last climb, which is tracked at FREE_RATE_PER_S. The vehicle is held if that climb has stopped for
+# LIGHT_PULL_S despite LIGHT_PULL_SHARE more pitch (0.4 deg). A firmer pull takes proportionally
+# less time. The tracked error is limited to MAX_FREE_STEP_SHARE, which keeps out the jerk of a line
+# that comes taut.
 SHORT_TETHER_M: Final = 3.0
 FREE_RATE_PER_S: Final = 4.0
 LIGHT_PULL_SHARE: Final = 0.032
 LIGHT_PULL_S: Final = 3.0
 MAX_FREE_STEP_SHARE: Final = 0.05
-# Near a hover, the blade pitch grows by this share of the share by which the thrust does.
+# Near a hover, the relative change of blade pitch is this times the relative change of thrust.
 PITCH_PER_THRUST: Final = 0.65
 # A hover on less pitch than this is put down to an updraft. Its end must not look like a tether.
 LEAST_HOVER_SHARE: Final = 0.8
@@ -94,8 +97,9 @@ HELD_DOWN_S: Final = 0.25
 # drifting estimate does not show the vehicle blocked.
 DOUBTFUL_PITCH_SHARE: Final = 0.35
 DOUBTFUL_CONTACT_S: Final = 0.6
-# It takes as long for a vehicle that flies this fast, or that uses this share of its roll and pitch
-# authority. No landing does, and a servo that has jammed high, unnoticed, lifts as a skid would.
+# CONTACT also takes DOUBTFUL_CONTACT_S if the vehicle flies this fast, or uses this share of its
+# roll and pitch authority. Neither happens in a landing, and an undetected jam at high pitch pushes
+# up just as a skid would.
 PASSING_M_S: Final = 2.0
 STRUGGLING_SHARE: Final = 0.25
 # The first hint of a touchdown is a descent that has slowed to this fraction of the setpoint's and
@@ -369,7 +373,8 @@ def _contact_pace(
         )
     low = shortfall > DOUBTFUL_PITCH_SHARE
     unasked = blocked and (idle or low)
-    # A pitch that the stick sets stays put, while the observers put the ground's push down to an updraft.
+    # When the stick sets the pitch, the pitch stays constant, and the observers mistake the
+    # ground's push for an updraft.
     unseen = demand.down and low and (pitch < DOUBTFUL_PITCH_SHARE or not demand.holds_height)
     if hover_known and (unasked or unseen):
         return CONTACT_S / DOUBTFUL_CONTACT_S

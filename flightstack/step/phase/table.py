@@ -1,9 +1,12 @@
 """The flight phases: what each allows, and which signs lead from one to the next.
 
-The motor may stop only in LANDED and WRECKED. From the air, the way there leads through a phase
-that first takes the thrust away. A vehicle that is still flying then starts to fall, and is flown
-again within a fraction of a second. So a wrong guess about the ground costs some height, and never
-the motor.
+The motor may stop only in LANDED and WRECKED. A flying vehicle reaches those only through a phase
+that first removes the thrust. If the vehicle is in fact still in the air, it starts to fall, and
+returns to FLYING within a fraction of a second. So a false touchdown costs some height, but never
+stops the motor.
+
+A sign is one piece of evidence. In each phase, the first transition whose signs are all present is
+taken. In a phase that learns, the integrators, observers and adaptation run.
 """
 
 from enum import IntEnum
@@ -15,18 +18,21 @@ from msgspec import Struct
 class Phase(IntEnum):
     """The numbers are stored in logs."""
 
+    # The vehicle stands on the ground, with no thrust.
     LANDED = 0
     # Thrust is on, and the skids still carry some of the weight.
     LIGHT = 1
+    # The vehicle is in free flight.
     FLYING = 2
     # Something holds the vehicle down.
     TETHERED = 3
     # The thrust is being taken away, to test whether the ground carries the vehicle.
     TOUCHDOWN = 4
-    # The same test, for a vehicle that is stuck at an angle.
+    # The vehicle is stuck at an angle, and the thrust is being taken away as in TOUCHDOWN.
     WEDGED = 5
+    # The vehicle has tipped over, or is stuck and at rest.
     WRECKED = 6
-    # PX4 flies, so the commanded pitch says nothing, and PX4 has to detect the landing itself.
+    # PX4 flies, and must detect the landing itself, since our commands do not reach the blades.
     WATCHING = 7
 
 
@@ -43,7 +49,7 @@ class Rules(Struct, frozen=True, gc=False):
     thrust: bool
     # The vehicle moves as the model says, so its state is predicted and its position is held.
     in_air: bool
-    # Integrators, observers and the adaptation run. When they stop, the last second is unlearnt.
+    # Integrators, observers and the adaptation run. When they stop, they are rolled back by over a second.
     learns: bool
     motor_may_stop: bool
 
@@ -51,31 +57,35 @@ class Rules(Struct, frozen=True, gc=False):
 class Sign:
     """Flags for the evidence of one tick. `signs.py` says how each is measured."""
 
-    # What guidance asks for, with the rotors up to speed.
+    # Guidance asks to lift off, and the rotors are up to speed.
     LIFT_WANTED: Final = 1
+    # Guidance asks to land.
     DOWN_WANTED: Final = 2
     # The height has changed since the phase began.
     MOVED: Final = 4
+    # The sink rate has grown by more than settling or sliding on a slope explains.
     FALLING: Final = 8
-    # Too little thrust to hover, and yet no descent.
+    # The thrust is too low for a hover, yet the vehicle does not descend.
     CONTACT: Final = 16
-    # Much more thrust than a hover takes, and yet no climb.
+    # The thrust is well above a hover's, yet the vehicle does not climb.
     HELD_DOWN: Final = 32
-    # Far from the wanted attitude, and not turning though the rotors try.
+    # The vehicle is far from the wanted attitude, and does not turn although the rotors push it.
     STUCK: Final = 64
     # The accelerometer feels the vehicle's weight carried, with the thrust taken away.
     WEIGHT_CARRIED: Final = 128
     # The navigation estimate shows no climb and no descent, with the thrust taken away.
     AT_REST: Final = 256
+    # The vehicle is tilted by more than any slope that it can stand on.
     TIPPED_OVER: Final = 512
     # The accelerometer feels less than half the weight, with the rotors up to speed.
     WEIGHTLESS: Final = 1024
+    # PX4 has control. This overrides the table: the phase is WATCHING for as long as it lasts.
     PX4_FLIES: Final = 2048
     # Guidance wants to leave the ground at once, because the vehicle is pushed along it.
     GO_AROUND: Final = 4096
     # The vehicle has begun to climb, or has the thrust to, though it has not yet MOVED.
     RISING: Final = 8192
-    # Like MOVED, but by more than the estimate drifts in a long phase.
+    # The height has changed by more than the estimate can drift during a long time on a tether.
     FREED: Final = 16384
 
 
