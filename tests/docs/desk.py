@@ -28,6 +28,7 @@ from tests.rig import rig
 NEEDS_A_PIXHAWK = ("params", "servo", "check", "joystick", "fly")
 CHANNELS = ("roll", "pitch", "collective", "yaw", *SWITCHES)
 CORNERS = ("fl", "fr", "rr", "rl")
+SDL_NAMES = ("leftx", "lefty", "rightx", "righty", "start", "back", "leftshoulder", "dpup", *"abxy")
 CENTRED = [0.0] * 4 + [-1.0] * 14
 # On the simulated clock.
 PATIENCE_S = 120.0
@@ -87,7 +88,11 @@ class _Desk:
             if "show" in self._words and self._pad_reads > 3:
                 raise KeyboardInterrupt
             axes = {f"axis {n}": value for n, value in enumerate(self._channels[:4])}
-            return axes | {f"button {n}": float(v > 0) for n, v in enumerate(self._channels[4:])}
+            buttons = {f"button {n}": float(v > 0) for n, v in enumerate(self._channels[4:])}
+            # Only `hil` flies on SDL's names for the controls, since it calibrates nothing first.
+            return (
+                axes | buttons | (dict.fromkeys(SDL_NAMES, 0.0) if self._words[0] == "hil" else {})
+            )
 
         pad = SimpleNamespace(read=read, close=lambda: None)
         self._patch("flightstack.pilot.gamepad.start_sdl", lambda: None)

@@ -1,40 +1,54 @@
-"""The commands, code and links in README.md and docs/, as the Markdown has them now."""
+"""Every command and Python block in the manual is run here, or is listed with the reason why not."""
 
 import os
 import re
-import shlex
 import shutil
+import subprocess
+import sys
+from configparser import ConfigParser
 from contextlib import chdir
-from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 import click
 import pytest
-from ruamel.yaml import YAML
 
 from flightstack.cli.main import flightstack
-from flightstack.config.writing import to_yaml
 from tests.docs.desk import at_the_desk, values_of
+from tests.docs.pages import (
+    FENCE,
+    LOOKS_LIKE_A_COMMAND,
+    PAGES,
+    Command,
+    block_commands,
+    blocks,
+    inline_commands,
+    named_files,
+)
 from tests.support import EXAMPLES, PX4_BUILD, ROOT, free_port, needs_px4
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-
+# The test that runs each of these, and a word that shows that it still does.
+RUN_ELSEWHERE = {
+    "python examples/inverted_circle.py": ("tests/lab/test_mavsdk.py", "inverted_circle"),
+    "python scripts/manual.py": ("tests/docs/test_site.py", "scripts/manual.py"),
+    "flightstack figures": ("tests/cli/test_commands.py", '"figures", "--seeds"'),
+    "mkdocs serve": ("tests/docs/test_site.py", '"serve"'),
+}
 NOT_RUN = {
     r"(sudo|systemctl|journalctl) ": "it needs root or systemd",
-    r"(python3 -m venv|(\S+/)?pip (install|wheel)|source \S+/activate)\b": "it installs software",
-    r"scripts/(test|bench|pin|demo)\b": "it installs software, and may run these tests",
+    r"(python3 -m venv|pip (install|wheel)|source \S+/activate)\b": "it installs software",
+    r"scripts/test\b": "it runs these tests",
+    r"(scripts/(bench|pin)\b|python -m tests\.)": "it is a measurement that takes minutes",
     r"bin/px4$": "it is PX4's own program",
     r"flightstack hil \w+ --pixhawk /dev/": "it needs a board in HITL: see tests/px4/test_hitl.py",
-    r"python examples/inverted_circle\.py$": "tests/lab/test_mavsdk.py flies it, in real time",
 }
-SMALLER = {r"--runs \d+": "--runs 1", r"--from \d+": "--from 1", "sim identify": "sim brief.yaml"}
 # brief.yaml is the scenario `identify`, with its excitation cut to this.
 BRIEF_S = 14
-# The first row that matches gives a command's exit status, and something that it must say.
+# The first row that matches gives a command's exit status, and something that it must say. The rows
+# leave out the word `flightstack`.
 EXPECTED = (
+    (r"scripts/demo", 0, r"completed, with no crash(?s:.*)Report: "),
     (r"--version", 0, r"flightstack, version \d"),
     (r"(.* )?--help", 0, "Usage: flightstack"),
     (r"config --reference", 0, "mass_kg"),
@@ -43,6 +57,7 @@ EXPECTED = (
     (r"hil (--serve|--pixhawk) ", 0, r"Serving the (?s:.*)No crash"),
     (r"(hil|fly) .*--setpoints", 0, "Ready: the planner may arm"),
     (r"hil --pilot", 0, "Ready: arm"),
+    (r"hil first.yaml --fault", 1, r"to inverted(?s:.*)PX4 has the(?s:.*)Took the(?s:.*)no crash"),
     (r"(sim|hil) .*--fault (hang|push)@", 1, "no crash, but not completed"),
     (r"hil examples/autorotation", 1, r"touchdown speed, down\W+0\.\d"),
     (r"campaign .*motor_stop", 1, "Touchdowns with no drive"),
@@ -69,25 +84,8 @@ EXPECTED = (
     (r"replay ", 0, "bit for bit"),
 )
 FLIP_LOGS = ("LOG", "A.ulg", "B.ulg", "logs/flight-00001-*.ulg")
+KNOWN_LANGUAGES = {"", "text", "yaml", "sh", "python"}
 PLAN_IN_ENU = "t,x,y,z\n0,0,0,1.5\n1,0.1,0,1.5\n2,0.2,0,1.5\n"
-
-
-def blocks(page, *languages):
-    return [text for language, text in FENCE.findall(page.read_text()) if language in languages]
-
-
-def prose(page):
-    return FENCE.sub("", page.read_text())
-
-
-def my_yaml(page):
-    """The page's own config, or else that of the first-flight guide, which the others build on."""
-    configs = [text for text in blocks(page, "yaml") if "extends:" in text]
-    text = configs[0] if configs else my_yaml(ROOT / "docs/first-flight.md")
-    if page.name == "lab.md":
-        room = YAML(typ="safe").load((EXAMPLES / "room.yaml").read_text())
-        return to_yaml(YAML(typ="safe").load(text) | room)
-    return text
 
 
 def brief_identify():
@@ -95,45 +93,9 @@ def brief_identify():
     return re.sub(r"(excite: {duration_s:) \d+", rf"\1 {BRIEF_S}", scenario)
 
 
-@dataclass(frozen=True)
-class Command:
-    """Two are equal if they have the same words, and the same `my.yaml` if they use one."""
-
-    words: tuple[str, ...]
-    config: str = ""
-    page: str = field(default="", compare=False)
-    earlier: tuple["Command", ...] = field(default=(), compare=False, repr=False)
-
-    def __str__(self):
-        return " ".join(self.words)
-
-    @property
-    def outputs(self):
-        return values_of(self.words, "--out", "-o", "--log-dir", "--svg")
-
-    @property
-    def maker(self):
-        """The last command before it on its page that writes something that it reads."""
-        read = {word.split("/")[0] for word in self.words if word not in self.outputs}
-        return next((c for c in reversed(self.earlier) if read & set(c.outputs)), None)
-
-
-def commands_of(page):
-    found = []
-    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
-        for size, smaller in SMALLER.items():
-            line = re.sub(size, smaller, line)
-        words = shlex.split(line, comments=True)
-        while words and re.match(r"[A-Z_0-9]+=", words[0]):
-            del words[0]
-        if words:
-            config = my_yaml(page) if "my.yaml" in words else ""
-            found.append(Command(tuple(words), config, page.name, tuple(found)))
-    return found
-
-
 def is_run(command):
-    return not any(re.match(pattern, str(command)) for pattern in NOT_RUN)
+    line = str(command)
+    return line not in RUN_ELSEWHERE and not any(re.match(pattern, line) for pattern in NOT_RUN)
 
 
 def cases(commands):
@@ -143,14 +105,26 @@ def cases(commands):
     ]
 
 
-COMMANDS = list(dict.fromkeys(command for page in PAGES for command in commands_of(page)))
+def every_command():
+    """A command in a sentence is run too, unless it is only a part of one that is run from a block."""
+    whole = [command for page in PAGES for command in block_commands(page)]
+    always_run = [c.words for c in whole if is_run(c) and "--px4" not in c.words]
+    inline = [
+        command
+        for page in PAGES
+        for command in inline_commands(page)
+        if not any(command.words[:2] == w[:2] and set(command.words) <= set(w) for w in always_run)
+    ]
+    return list(dict.fromkeys(whole + inline))
+
+
+COMMANDS = every_command()
 
 
 def arguments(command):
     """The command's arguments as a shell would give them, but on places of our own."""
-    words = command.words[: command.words.index(">")] if ">" in command.words else command.words
     given = []
-    for before, word in pairwise(words):
+    for before, word in pairwise(command.words):
         word = PX4_BUILD if before == "--px4" else word
         if address := re.fullmatch(r"((?:udp|tcp)\w*:127\.0\.0\.1):\d+", word):
             word = f"{address[1]}:{free_port()}"
@@ -161,12 +135,24 @@ def arguments(command):
     return given
 
 
+def in_a_shell(program, words):
+    """Run another program than flightstack. A script gets this environment, and makes none."""
+    if program.startswith("scripts/"):
+        shutil.copytree(ROOT / "scripts", "scripts", dirs_exist_ok=True)
+        Path("scripts/environment.sh").write_text("root=.\nuse_environment() { :; }\n")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        [program, *words], env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
 @pytest.fixture(scope="module")
 def ran(tmp_path_factory):
     """Runs a command once, in its own folder. Gives the folder, the exit status and the output."""
 
-    def log_of(*flight, config=""):
-        folder, status, said = run_once(Command(("flightstack", "sim", *flight), config))
+    def log_of(*flight, files=()):
+        folder, status, said = run_once(Command(("flightstack", "sim", *flight), files))
         assert status == 0, said
         return next(folder.glob("logs/*.ulg"))
 
@@ -177,12 +163,12 @@ def ran(tmp_path_factory):
         Path("logs").mkdir(exist_ok=True)
         Path("plan.csv").write_text(PLAN_IN_ENU)
         Path("brief.yaml").write_text(brief_identify())
-        if command.config:
-            Path("my.yaml").write_text(command.config)
+        for name, text in command.files:
+            Path(name).write_text(text)
         for name in set(FLIP_LOGS) & set(command.words):
             shutil.copy(log_of("flip"), "logs" if "*" in name else name)
         if command.words[1:3] == ("identify", "LOG"):
-            shutil.copy(log_of("brief.yaml", "--config", "my.yaml", config=command.config), "LOG")
+            shutil.copy(log_of("brief.yaml", "--config", "my.yaml", files=command.files), "LOG")
         if command.words[1:3] == ("report", "logs"):
             shutil.copy(log_of("flip"), "logs")
 
@@ -191,22 +177,22 @@ def ran(tmp_path_factory):
         folder = tmp_path_factory.mktemp("page")
         with chdir(folder):
             lay_out(command)
-            return folder, *at_the_desk(arguments(command))
+            if command.words[0] == "flightstack":
+                return folder, *at_the_desk(arguments(command))
+            return folder, *in_a_shell(command.words[0], arguments(command))
 
     return run_once
 
 
 @pytest.mark.parametrize("command", cases(filter(is_run, COMMANDS)))
 def test_a_command_does_what_its_page_says(command, ran):
-    program, _, line = str(command).partition(" ")
+    line = str(command).removeprefix("flightstack ")
     rows = [row for row in EXPECTED if re.match(row[0], line)]
-    assert program == "flightstack" and rows, "add this command to EXPECTED or to NOT_RUN"
+    assert rows, "add this command to EXPECTED, RUN_ELSEWHERE or NOT_RUN"
     _, wanted, words = rows[0]
     folder, status, said = ran(command)
     assert status == wanted and re.search(words, said), said
     assert all((folder / name).stat().st_size for name in command.outputs)
-    for name in values_of(command.words, ">"):
-        assert said == (ROOT / name).read_text()
 
 
 def check_names(words):
@@ -222,16 +208,33 @@ def check_names(words):
         assert words[1].startswith("-") or words[1] in action.type.choices, words
 
 
+@cache
+def source_of_the_tests():
+    return "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))
+
+
 @pytest.mark.parametrize("command", cases(c for c in COMMANDS if not is_run(c)))
-def test_a_command_that_cannot_run_here_names_things_that_exist(command):
+def test_a_command_that_is_not_run_here_names_things_that_exist(command):
     program, *words = command.words
+    if str(command) in RUN_ELSEWHERE:
+        test, word = RUN_ELSEWHERE[str(command)]
+        assert word in (ROOT / test).read_text()
     if program == "flightstack":
         check_names(words)
     if program.startswith("scripts/"):
         assert (ROOT / program).is_file() and os.access(ROOT / program, os.X_OK)
+    if program == "pip":
+        setup = ConfigParser()
+        setup.read(ROOT / "setup.cfg")
+        for extras in re.findall(r"\[([\w,]+)\]", str(command)):
+            assert set(extras.split(",")) <= set(setup["options.extras_require"])
     for word in words:
         if word.startswith(("examples/", "tests/")):
             assert (ROOT / word.partition("::")[0]).exists()
+        elif word.startswith("tests."):
+            assert (ROOT / f"{word.replace('.', '/')}.py").exists()
+    for name in " ".join(values_of(words, "-k")).split():
+        assert name.isupper() or name in source_of_the_tests()
 
 
 @pytest.mark.parametrize(
@@ -242,31 +245,11 @@ def test_a_python_block_runs(code, capsys):
     assert bool(capsys.readouterr().out) == ("print(" in code)
 
 
-def test_no_block_is_in_a_language_that_these_tests_would_miss():
-    languages = {language for page in PAGES for language, _ in FENCE.findall(page.read_text())}
-    assert languages - {"", "text", "yaml"} == {"sh", "python"}
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_inline_commands_and_their_flags_exist(page):
-    for span in re.findall(r"`([^`]+)`", prose(page)):
-        if re.match(r"flightstack\s", span):
-            check_names(span.split()[1:])
-
-
-def anchors(page):
-    """As GitHub makes them from the headings."""
-    found = []
-    for heading in re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE):
-        slug = re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-")
-        found.append(slug)
-    return {f"{s}-{n}" if (n := found[:i].count(s)) else s for i, s in enumerate(found)}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_relative_links_resolve(page):
-    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)", re.sub(r"`[^`]+`", "", prose(page))):
-        name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
-        assert target.exists(), link
-        assert not anchor or anchor in anchors(target), link
+def test_no_block_escapes_these_tests(page):
+    assert {language for language, _ in FENCE.findall(page.read_text())} <= KNOWN_LANGUAGES
+    for line in "".join(blocks(page, "", "text")).splitlines():
+        assert not LOOKS_LIKE_A_COMMAND.match(line.strip()), "put a command in an `sh` block"
+    read = {name for c in block_commands(page) if is_run(c) for name, _ in c.files}
+    assert len(named_files(page)) == len(blocks(page, "yaml")), "begin YAML with `# NAME.yaml`"
+    assert set(named_files(page)) <= read, "show a command that reads each YAML block"
