@@ -15,7 +15,7 @@ class InputError(FlightstackError):
     exit_status = 2
 
 
-def describe(error: Exception) -> str:
+def describe(error: BaseException) -> str:
     """Where an exception was raised and what it says, in one line for a log or a pilot."""
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     file = frame.f_code.co_filename.rpartition("/")[2]

@@ -22,6 +22,7 @@ FIGURES: Final = {
     "catch_drop_m": ("height lost in the catch", 1.0, "m", 2),
     "motor_stop_s": ("from touchdown to the motor's stop", 1.0, "s", 1),
     "slowed_by_s": ("time lost for lack of thrust", 1.0, "s", 2),
+    "own_law_percent": ("airborne time flown by your law", 1.0, "%", 0),
     "duration_s": ("duration", 1.0, "s", 1),
 }
 

@@ -20,8 +20,8 @@ MAX_READS: Final = 8
 class Channel:
     """One end of the socket. `closed` is set once the other end has gone."""
 
-    def __init__(self, end: socket.socket) -> None:
-        self._socket, self.closed = end, False
+    def __init__(self, end: socket.socket, most_bytes: int = MAX_MESSAGE_BYTES) -> None:
+        self._socket, self._most_bytes, self.closed = end, most_bytes, False
         end.setblocking(False)
 
     def send(self, message: bytes) -> None:
@@ -36,7 +36,7 @@ class Channel:
             select.select((self._socket,), (), (), timeout)
         while len(messages) < MAX_READS and not self.closed:
             try:
-                message = self._socket.recv(MAX_MESSAGE_BYTES)
+                message = self._socket.recv(self._most_bytes)
             except BlockingIOError:
                 break
             except OSError:
@@ -73,6 +73,6 @@ class Worker(Channel):
         self._process.wait()
 
 
-def parent() -> tuple[Channel, str]:
+def parent(most_bytes: int = MAX_MESSAGE_BYTES) -> tuple[Channel, str]:
     """In a worker: its end of the socket and its argument. It must exit when the socket closes."""
-    return Channel(socket.socket(fileno=os.dup(sys.stdin.fileno()))), sys.argv[1]
+    return Channel(socket.socket(fileno=os.dup(sys.stdin.fileno())), most_bytes), sys.argv[1]

@@ -1,5 +1,7 @@
 """Run a scenario from Python."""
 
+import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +12,12 @@ from numpy.typing import NDArray
 
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
-from flightstack.plan.laws import LawFactory
+from flightstack.laws.interface import LawFactory
+from flightstack.model.telemetry import Inputs
 from flightstack.plan.prepare import prepare
+from flightstack.runtime.roles import Observer
 from flightstack.settings import load_config
+from flightstack.step.outputs import Outputs
 from hil.draws.flight import load_flight
 from hil.runs.flights import Target, fly_scenario, recorder_for
 from hil.scoring.trace import TraceArrays
@@ -37,6 +42,29 @@ class Result:
     collective_deg: Array
     log: Path | None
     rotor_speed_rad_s: Array
+    velocity: Array
+    body_rate: Array
+    # Each signal of the user's own law, as it stood at each time. It is NaN where the law was not in use.
+    signals: dict[str, Array]
+
+
+class _Signals(Observer):
+    """Collects the signals of each tick, with its time in the simulation."""
+
+    essential = True
+
+    def __init__(self, world: World, names: tuple[str, ...]) -> None:
+        self._world, self._names, self._none = world, names, (math.nan,) * len(names)
+        self._values = array("d", (-math.inf, *self._none))
+
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        time = outputs.estimate.time + self._world.judge.clock_offset
+        self._values.extend((time, *(outputs.control.signals or self._none)))
+
+    def at(self, t: Array) -> dict[str, Array]:
+        table = np.array(self._values).reshape(-1, 1 + len(self._names))
+        rows = np.searchsorted(table[:, 0], t + self._world.judge.zero + 1e-9) - 1
+        return dict(zip(self._names, table[rows, 1:].T, strict=True))
 
 
 def simulate(
@@ -64,9 +92,11 @@ def simulate(
     recorders = (
         [recorder_for(world, mission, target, lambda text, severity: None)] if log_dir else []
     )
-    verdict = fly_scenario(world, mission, target, recorders, roster=flight.roster)
-    t, position, attitude, asked_position, asked_attitude, pitch, speed = np.split(
-        arrays.table(), [1, 4, 8, 11, 15, 19], axis=1
+    signals = _Signals(world, mission.law.traits.signals)
+    observers = [*recorders, *[signals] * bool(mission.law.traits.signals)]
+    verdict = fly_scenario(world, mission, target, observers, roster=flight.roster)
+    t, position, attitude, asked_position, asked_attitude, pitch, speed, velocity, rate = np.split(
+        arrays.table(), [1, 4, 8, 11, 15, 19, 20, 23], axis=1
     )
     return Result(
         verdict.completed,
@@ -81,4 +111,7 @@ def simulate(
         pitch,
         recorders[0].path if recorders else None,
         speed[:, 0],
+        velocity,
+        rate,
+        signals.at(t[:, 0]),
     )

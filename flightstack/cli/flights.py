@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from flightstack.config.address import Address, parse_address
 from flightstack.config.schema import Link
 from flightstack.diagnosis.debrief import PATIENCE_S, Debrief
 from flightstack.errors import InputError
+from flightstack.laws.loading import law_path
 from flightstack.link.connection import Connection
 from flightstack.link.ports import open_port
 from flightstack.logs.recorder import Recorder
 from flightstack.plan.mission import Mission, Start
+from flightstack.runtime.law_process import LawProcess
 from flightstack.runtime.loop import Outcome
 from flightstack.runtime.realtime import NoGarbageCollection, go_real_time, load_code
 from flightstack.runtime.roles import Operator
@@ -24,7 +27,7 @@ from flightstack.setup.launch import Launch, Watch
 from flightstack.setup.mending import wait_for_mending
 from flightstack.setup.preflight.computer import check_computer
 from flightstack.setup.preflight.result import Check
-from flightstack.setup.preflight.speed import check_speed
+from flightstack.setup.preflight.speed import check_own_law, check_speed
 from flightstack.setup.session import Session
 from flightstack.station.gateway import StationGateway, open_station
 from flightstack.station.records import Power, StationSettings
@@ -92,6 +95,7 @@ class Flights:
             )
         mission = self._launch.mission(config)
         self._watch.add(mission.route.file.paths if mission.route else ())
+        self._watch.add([path] if (path := law_path(mission.law.name)) else [])
         return mission
 
     def _station(self) -> StationGateway:
@@ -136,6 +140,10 @@ class Flights:
             may_arm = self._arm and not self._unattended
             planner = stack.enter_context(planner_port(self._setpoints, config, may_arm, operator))
             self._link, self._problem = (address, config.link.system_id), ""
+            laws: list[LawProcess] = []
+            if mission.law.start is not None:
+                laws.append(stack.enter_context(closing(LawProcess(mission.law, config))))
+                mission = replace(mission, law=laws[0].law)
             recorder = Recorder(
                 mission, "fly", lambda text, severity: session.news.announce(text, severity)
             )
@@ -147,6 +155,7 @@ class Flights:
                 recorder,
                 self.debrief,
                 *planner,
+                *laws,
             ]
             session = Session(connection, mission, operator, observers, self._say)
             self.debrief.log = lambda: recorder.path
@@ -155,6 +164,10 @@ class Flights:
 
             def more_checks() -> list[Check]:
                 checks = [*check_computer(config, port), speed()]
+                checks += [
+                    check_own_law(law, config, lambda: self._notifier.pet(port.now()))
+                    for law in laws
+                ]
                 load_code()
                 return checks
 

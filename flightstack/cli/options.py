@@ -30,7 +30,7 @@ link = click.option(
 law = click.option(
     "--law",
     metavar="LAW",
-    help="The control law: ndi, ndi-paper, pid, or your own as FILE.py:Class.",
+    help="The control law: ndi, ndi-paper, pid, your own as FILE.py:Class, or POLICY.onnx.",
 )
 frame = click.option(
     "--frame",
@@ -114,7 +114,7 @@ def spare(output: Path | None, *inputs: Path) -> None:
     """Raises InputError if writing the output would destroy an input, a config, a law or a log."""
     if output is not None and output.is_file():
         read = any(path.exists() and output.samefile(path) for path in inputs)
-        if read or output.suffix.lower() in (".yaml", ".yml", ".py", ".ulg", ".tlog"):
+        if read or output.suffix.lower() in (".yaml", ".yml", ".py", ".onnx", ".ulg", ".tlog"):
             raise InputError(
                 f"{output}: that would write over an input or a log; give another name"
             )

@@ -12,6 +12,7 @@ from flightstack.cli import options
 from flightstack.config import shipped
 from flightstack.config.address import parse_address
 from flightstack.console import tell
+from flightstack.laws.loading import law_path
 from flightstack.setup.launch import Launch
 from flightstack.setup.saving import write_atomically
 from flightstack.setup.unit import unit_text
@@ -68,7 +69,6 @@ def service(
         raise click.UsageError("the service needs a pilot to arm it: set pilot.source")
     options.scenario(scenario, frame, config)
     Launch(source, law=law, scenario=scenario, frame=frame).mission(config)
-    where, colon, name = (law or "").rpartition(":")
     flags = {
         "--config": _absolute(source, shipped.CONFIGS),
         "--link": link,
@@ -79,7 +79,7 @@ def service(
         "--frame": frame,
         "--setpoints": setpoints,
         "--pilot": pilot,
-        "--law": f"{Path(where).absolute()}{colon}{name}" if where.endswith(".py") else law,
+        "--law": law and (str(Path(law).expanduser().absolute()) if law_path(law) else law),
         "--log-dir": log_dir and str(Path(log_dir).expanduser().absolute()),
     }
     command = [sys.executable, "-m", "flightstack", "fly"]

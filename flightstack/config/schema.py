@@ -1,6 +1,6 @@
 """Every setting, with its unit, range and default. The defaults are the `reference` vehicle."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from flightstack.config.fields import Section, about, within
 from flightstack.config.navigation import Navigation
@@ -367,3 +367,5 @@ class Config(Section, frozen=True):
     station: Station = Station()
     plant: Plant = Plant()
     campaign: Campaign = Campaign()
+    # The parameters of a user's own law, as text. The law's `Parameters` class gives them their types.
+    law: dict[str, Any] = {}

@@ -36,6 +36,15 @@ def parse(text: str, source: str) -> Node:
         raise InputError(f"{source}: not YAML: it holds control characters") from None
 
 
+def as_node(value: object) -> Node:
+    """Return the tree of plain values, with each scalar as text."""
+    if isinstance(value, dict):
+        return Node({key: as_node(item) for key, item in value.items()}, 1)
+    if isinstance(value, list | tuple):
+        return Node([as_node(item) for item in value], 1)
+    return Node(None if value is None else str(value), 1)
+
+
 def _syntax_error(error: MarkedYAMLError, text: str, source: str) -> str:
     lines = text.split("\n")
     index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)

@@ -13,6 +13,8 @@ from flightstack.errors import InputError
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SLIPS = ((1000.0, "a thousand times too large"), (0.001, "a thousand times too small"))
 
+_List = inspect.TupleType | inspect.VarTupleType | inspect.ListType
+
 # Inspecting the schema takes longer than reading a file, and every `--set` flag needs it.
 _type_info = cache(inspect.type_info)
 
@@ -54,12 +56,14 @@ class Reader:
             if node.value is None and not isinstance(inner, inspect.StructType):
                 return None
             return self._value(node, inner, key)
-        if isinstance(kind, inspect.StructType):
+        if isinstance(kind, inspect.StructType | inspect.DataclassType):
             return self._struct(node, kind, key)
+        if isinstance(kind, inspect.AnyType):
+            return _untyped(node)
         if isinstance(kind, inspect.DictType):
             entries = self._entries(node, key).items()
             return {name: self._value(n, kind.value_type, f"{key}.{name}") for name, n in entries}
-        if isinstance(kind, inspect.TupleType | inspect.VarTupleType):
+        if isinstance(kind, _List):
             return self._list(node, kind, key)
         if not isinstance(node.value, str):
             cause = "has no value" if node.value is None else "expected a single value"
@@ -76,7 +80,9 @@ class Reader:
             raise self._error(node, key, "expected lines of the form 'key: value'")
         return node.value
 
-    def _struct(self, node: Node, kind: inspect.StructType, key: str) -> dict[str, Any]:
+    def _struct(
+        self, node: Node, kind: inspect.StructType | inspect.DataclassType, key: str
+    ) -> dict[str, Any]:
         fields = {field.name: field for field in kind.fields}
         if isinstance(node.value, str) and node.value in fields:
             node = Node({node.value: Node(None, node.line)}, node.line)
@@ -95,13 +101,11 @@ class Reader:
             raise self._error(node, key, f"needs {' and '.join(missing)}")
         return values
 
-    def _list(
-        self, node: Node, kind: inspect.TupleType | inspect.VarTupleType, key: str
-    ) -> list[Any]:
+    def _list(self, node: Node, kind: _List, key: str) -> list[Any]:
         items = [] if node.value is None else node.value
         if not isinstance(items, list):
             raise self._error(node, key, "expected a list, such as [1, 2, 3]")
-        if isinstance(kind, inspect.VarTupleType):
+        if not isinstance(kind, inspect.TupleType):
             kinds = (kind.item_type,) * len(items)
         elif len(items) == len(kind.item_types):
             kinds = kind.item_types
@@ -109,6 +113,12 @@ class Reader:
             cause = f"expected {len(kind.item_types)} values, not {len(items)}"
             raise self._error(node, key, cause)
         return [self._value(item, kinds[i], f"{key}.{i + 1}") for i, item in enumerate(items)]
+
+
+def _untyped(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {name: _untyped(child) for name, child in node.value.items()}
+    return list(map(_untyped, node.value)) if isinstance(node.value, list) else node.value
 
 
 def _is_absent_if_empty(field: inspect.Field) -> bool:

@@ -280,6 +280,15 @@ class Plant(Vehicle, frozen=True):
         Annotated[float, within(0, 1000)] | None,
         about("Length of a tether from the take-off point. Empty means none."),
     ] = None
+    law_time_factor: Annotated[
+        float,
+        within(
+            0,
+            100,
+            "How many times longer your own law takes onboard than on this computer. With 0 it "
+            "is never too slow, as a debugger needs.",
+        ),
+    ] = 1.0
     ground: Annotated[
         bool, about("Whether there is a ground. A flight that starts on it always has one.")
     ] = True

@@ -5,6 +5,7 @@ hover's, and then the angular acceleration that the rotors' torques and hub mome
 one node to the next, and at each node they have to agree with the blade pitches.
 """
 
+import math
 from typing import Any, Final
 
 import casadi as ca
@@ -15,7 +16,9 @@ from flightstack.model.limits import (
     MAX_JERK_M_S3,
     MAX_VERTICAL_JERK_M_S3,
     PULL_OUT_REACTION_S,
+    PULL_OUT_SHARE,
     REACTION_S,
+    turning_s,
 )
 from flightstack.model.mixer import Mixer
 from flightstack.model.vector import GRAVITY
@@ -29,10 +32,6 @@ LOADS: Final = 7
 # root it has one, close to the measured curve. The second term, in hover inflows, rounds it off at zero thrust.
 VORTEX_RING: Final = 0.14
 ROUNDING: Final = 0.15
-# The guard allows for the time to level: this many times the root of a quarter turn over the authority, for the floor,
-# and for a wall. A pull-out is planned on this share of the thrust to spare.
-LEVELLING: Final = (2.5, 1.7)
-PULL_OUT_SHARE: Final = 0.8
 
 
 class Dynamics:
@@ -123,14 +122,16 @@ class Dynamics:
         if limits.radius is not None:
             outward = ca.vertcat(position[:2] / ca.sqrt(ca.sumsqr(position[:2]) + 1e-2), 0.0)
             walls.append((outward, limits.radius, 0.0, stopping.sideways))
-        unit_s = min(self.mixer.authority[:2]) ** -0.5
+        # The worst case is a vehicle on edge. For a wall it need only come within the tilt limit.
+        authority = min(self.mixer.authority[:2])
+        steep = 0.5 * math.pi - math.radians(limits.config.control.max_tilt_deg)
         for normal, offset, down, braking in walls:
             room = offset - ca.dot(normal, position) - WALL_MARGIN_M
             speed, gaining = ca.dot(normal, state[3:6]), ca.dot(normal, acceleration)
-            delay = REACTION_S + LEVELLING[1] * unit_s
+            delay = REACTION_S + turning_s(steep, authority)
             if down > 0.0:
                 delay, braking = (
-                    PULL_OUT_REACTION_S + LEVELLING[0] * unit_s,
+                    PULL_OUT_REACTION_S + turning_s(0.5 * math.pi, authority),
                     PULL_OUT_SHARE * braking,
                 )
             jerk = MAX_VERTICAL_JERK_M_S3 if down else MAX_JERK_M_S3

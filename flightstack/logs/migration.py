@@ -12,12 +12,13 @@ from flightstack.step.phase.table import Phase
 _TOPICS: Final = {topic.name: topic for topic in (topics.INPUT, topics.OUTPUT, topics.PLANNER)}
 # The fields that an earlier release did not log, and what stands for each. Any other that is missing is damage.
 _ADDED: Final = {
-    topics.PLANNER.name: {"goal": math.nan, "goal_yaw": math.nan, "speed": 0},
+    topics.PLANNER.name: {"speed": 0}
+    | dict.fromkeys(("goal", "goal_yaw", "q", "body_rate", "thrust"), math.nan),
     topics.INPUT.name: dict.fromkeys(("rpm", "range", "gps_stamp", "volts", "amps"), math.nan)
     | dict.fromkeys(("failsafe", "taken_back", "dead_reckoning", "clipped", "heading_rejected"), 0)
     | dict.fromkeys(("horizontal_accuracy", "vertical_accuracy", "gps_velocity"), 0),
     topics.OUTPUT.name: {"notched_gyro": math.nan, "rotor_speed": 1, "phase": Phase.LANDED}
-    | {"time_left": math.nan}
+    | {"time_left": math.nan, "law_late": 0}
     | dict.fromkeys(("scenario_delay", "scenario_wait", "body_rate", "taken_back"), 0)
     | dict.fromkeys(
         ("rotor_speed_source", "excitation", "heading_error", "ignore_compass", "compass_error"), 0

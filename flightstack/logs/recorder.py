@@ -51,10 +51,16 @@ class Recorder(Observer):
         self._snapshot_at = -math.inf
         self._tick = 0
         self._planner = NO_PLANNER
+        self._signals: ulog.Topic | None = None
         self._warned = False
 
     def begin(self, mission: Mission, start: Start) -> None:
-        used = topics.EVERY_FLIGHT + (topics.SIMULATED if self.truth else ())
+        used: tuple[ulog.Topic, ...] = topics.EVERY_FLIGHT + (
+            topics.SIMULATED if self.truth else ()
+        )
+        names = mission.law.traits.signals
+        self._signals = topics.signals_topic(names) if names else None
+        used += (self._signals,) if self._signals else ()
         if mission is not self._description[0]:
             self._description = (mission, header.describe(mission, self._source))
         parts = [ulog.file_start(), self._description[1], ulog.info(header.START_KEY, start.value)]
@@ -83,6 +89,8 @@ class Recorder(Observer):
             self._planner = inputs.planner
             record = topics.pack_planner(stamp, tick, inputs.planner) + record
         record += topics.pack_outputs(stamp, tick, inputs, outputs, busy)
+        if (signals := self._signals) is not None and outputs.control.signals:
+            record += signals.pack(*signals.head, stamp, *outputs.control.signals)
         if self.truth is not None:
             time, position, velocity, attitude, pitch, speed = self.truth()
             attitudes, positions, at = topics.TRUE_ATTITUDE, topics.TRUE_POSITION, int(time * 1e6)

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from flightstack.errors import InputError
+from flightstack.laws.interface import BUILT_IN
 from flightstack.logs import flyers, header, snapshots, topics
 from flightstack.logs.reader import LogReader, rows
 from flightstack.model.planner import PlannerInput
-from flightstack.plan.laws import BUILT_IN
+from flightstack.model.records import replace
+from flightstack.model.telemetry import LawFault
 from flightstack.plan.mission import Mission, Start
 from flightstack.plan.prepare import prepare, with_whole_turns
 from flightstack.settings import load_config
@@ -67,6 +69,8 @@ def replay(
                 topics.unpack_inputs(given, planner),
                 1e-6 * (given["timestamp"] - start_us),
             )
+            if logged["law_late"]:
+                inputs = replace(inputs, law_fault=LawFault.LATE)
             if memory is None:
                 if not can_start(inputs):
                     raise ValueError("its first sample is not usable")

@@ -113,6 +113,7 @@ _OUTPUTS: Final = Table(
     bool ignore_compass outputs.control.command.ignore_compass
     float compass_error outputs.estimate.compass_error
     float time_left outputs.decision.time_left_s
+    bool law_late outputs.control.law_late
     """,
 )
 INPUT: Final = _INPUTS.topic
@@ -156,6 +157,9 @@ _PLANNER: Final = Table(
     double[3] goal goal
     double goal_yaw goal_yaw
     double speed speed
+    double[4] q target.attitude
+    double[3] body_rate target.body_rate
+    double thrust target.thrust
     """,
 )
 PLANNER: Final = _PLANNER.topic
@@ -171,6 +175,14 @@ EVERY_FLIGHT: Final = (
     POSITION_SETPOINT,
 )
 SIMULATED: Final = (TRUE_ATTITUDE, TRUE_POSITION)
+# The signals of a user's own law. Each field is a signal's name after this prefix.
+SIGNALS: Final = "flightstack_law"
+SIGNAL_PREFIX: Final = "law_"
+
+
+def signals_topic(names: tuple[str, ...]) -> Topic:
+    """Return the topic for a law with these signals."""
+    return Topic(11, SIGNALS, ";".join([f"double {SIGNAL_PREFIX}{name}" for name in names]))
 
 
 class _Tick(Struct, frozen=True, gc=False):

@@ -34,6 +34,10 @@ PULL_OUT_REACTION_S: Final = 0.02
 REACTION_S: Final = 0.1
 # The guard extrapolates the attitude this far ahead.
 AHEAD_S: Final = 0.08
+# Turning level takes this many times as long as it would at the hover's authority.
+TURNING_FACTOR: Final = 2.0
+# A plan counts on this share of the thrust to spare for a pull-out, since the real vehicle may be heavier.
+PULL_OUT_SHARE: Final = 0.8
 # Ordinary braking for a wall is planned with this reaction time and this share of the hardest stop. The
 # rest makes up for a late start or a gust.
 PLANNED_REACTION_S: Final = 0.22
@@ -121,6 +125,11 @@ def stopping_distance(speed: float, gaining: float, delay: float, braking: float
     """Return how far it goes, if it gains speed at `gaining` for `delay`, and then brakes."""
     fastest = max(speed + gaining * delay, 0.0)
     return max(0.5 * (speed + fastest) * delay + 0.5 * fastest * fastest / braking, 0.0)
+
+
+def turning_s(angle: float, authority: float) -> float:
+    """Return the time that a rescue takes to tilt by this angle, with this angular acceleration at most."""
+    return TURNING_FACTOR * math.sqrt(max(angle, 0.0) / authority)
 
 
 def bounded(vector: Vec3, sideways: float, up: float, down: float) -> Vec3:

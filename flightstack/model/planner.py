@@ -6,6 +6,7 @@ from typing import Final
 
 from msgspec import Struct
 
+from flightstack.model.quaternion import Quat
 from flightstack.model.vector import Vec3
 
 FREE: Final[Vec3] = (math.nan, math.nan, math.nan)
@@ -29,7 +30,7 @@ class Task(IntEnum):
 
 
 class Target(Struct, frozen=True, gc=False):
-    """SET_POSITION_TARGET_LOCAL_NED, in PX4's local frame. What is not asked for is NaN."""
+    """A position target in PX4's local frame, or with a `thrust` an attitude target. What is not asked for is NaN."""
 
     stamp: float = -math.inf
     position: Vec3 = FREE
@@ -37,6 +38,10 @@ class Target(Struct, frozen=True, gc=False):
     acceleration: Vec3 = FREE
     yaw: float = math.nan
     yaw_rate: float = math.nan
+    attitude: Quat = (math.nan, math.nan, math.nan, math.nan)
+    body_rate: Vec3 = FREE
+    # Along body -z, as a signed share of the configured vehicle's greatest thrust.
+    thrust: float = math.nan
 
 
 class PlannerInput(Struct, frozen=True, gc=False):

@@ -1,9 +1,11 @@
 """What a control law is given. World axes are NED, body axes FRD, and units SI and radians."""
 
+from collections.abc import Sequence
 from typing import Final
 
 from msgspec import Struct
 
+from flightstack.model.limits import Limits
 from flightstack.model.quaternion import LEVEL, Quat
 from flightstack.model.vector import ZERO, Collectives, PerRotor, Vec3, Wrench
 
@@ -52,6 +54,18 @@ class State(Struct, frozen=True, gc=False):
     # The share of its bandwidth that each loop is to use: roll and pitch, yaw, and height. It falls when
     # that loop oscillates.
     bandwidth_share: Vec3 = FULL_BANDWIDTH
+    # Only a user's law is given these: the time of this state on PX4's clock; the accelerometer's last
+    # reading, in body axes; and the height above the ground.
+    time: float = 0.0
+    specific_force: Vec3 = ZERO
+    height: float = 0.0
+
+
+class Rates(Struct, frozen=True, gc=False):
+    """A command for the inner loop: the signed thrust in N along body -z, and the body rates."""
+
+    thrust: float
+    body_rate: Sequence[float]
 
 
 class Turn(Struct, frozen=True, gc=False):
@@ -104,6 +118,11 @@ class Setpoint(Struct, frozen=True, gc=False):
     max_tilt_tangent: float = 10.0
     # Set while a path gives the whole attitude. `turn` is then what that adds to the path's lean.
     reference: Reference | None = None
+    # Set while a planner commands thrust and body rates, which `ndi`'s inner loop then follows.
+    rates: Rates | None = None
+    # Only a user's law is given these: what the vehicle can do now, and the setpoints that are to come.
+    limits: Limits | None = None
+    future: tuple["Setpoint", ...] = ()
 
     @property
     def after_lean(self) -> Turn:

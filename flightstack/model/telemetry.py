@@ -90,6 +90,16 @@ class Request:
     START_OFF: Final = 512
 
 
+class LawFault:
+    """What is done to the control law on a tick."""
+
+    # A simulation injects these.
+    RAISES: Final = 1
+    NOT_FINITE: Final = 2
+    # A replay withholds the answer of a user's law, where that came late in flight.
+    LATE: Final = 3
+
+
 class PilotInput(Struct, frozen=True, gc=False):
     """Shaped sticks from -1 to 1, and what the switches mean. `mode` is a `PilotMode`."""
 
@@ -107,7 +117,7 @@ class Inputs(Struct, frozen=True, gc=False):
     """Everything that the step may depend on.
 
     `now` is the companion's monotonic clock, and `late` the time lost to an overrun since the last
-    tick. `law_fault` is set only by a simulation: 1 makes the law raise, 2 makes it return NaN.
+    tick. `law_fault` is a `LawFault`, and is never set onboard.
     """
 
     now: float

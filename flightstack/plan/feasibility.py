@@ -15,7 +15,7 @@ from flightstack.model.vector import ZERO, Vec3, norm, sub
 from flightstack.plan import paths
 from flightstack.plan.attitude_path import AttitudePath
 from flightstack.plan.demands import KINDS, Demands
-from flightstack.plan.reach import abort_limits, spare_room
+from flightstack.plan.reach import abort_limits, least_height_after_rescue, spare_room
 from flightstack.plan.route import Leg, Route
 from flightstack.plan.strains import DIVE_M_S2
 from flightstack.plan.table_path import TablePath
@@ -24,6 +24,8 @@ from flightstack.plan.table_path import TablePath
 FORWARD_THRUST_LAW: Final = "ndi-paper"
 # Smoothing may take a table that runs along the floor this far below it.
 SMOOTHING_DIP_M: Final = 0.03
+# A figure cannot be slowed for a gust or a heavy vehicle, which may then fly this far below it.
+FIGURE_SAG_M: Final = 0.4
 # The kinds of breach that are not demands. The lowest kind is the one that is told.
 JUMP: Final = -2
 LAW: Final = -1
@@ -110,6 +112,11 @@ def _out_of_bounds(route: Route, config: Config, leg: Leg) -> Iterator[_Breach]:
     fence, stopping = Fence(config, zones), abort_limits(config)
     table = isinstance(path, TablePath | AttitudePath)
     climbing = isinstance(path, paths.Grounded) or path.origin == ZERO
+    if isinstance(path, AttitudePath) and not path.can_be_slowed:
+        height, t = least_height_after_rescue(config, path)
+        if (short := safety.floor_m + FIGURE_SAG_M - height) > 0.0:
+            cause = f"it needs {short:.2f} m more height, for a rescue to stop above safety.floor_m"
+            yield _Breach(FLOOR, -height, leg, t, cause)
     for t in path.telling_times():
         point = path.at(t)
         north, east, down = point.position

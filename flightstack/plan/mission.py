@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 
 from flightstack.config.schema import Config
+from flightstack.laws.interface import Law
 from flightstack.model.flip_plans import FlipPlans
-from flightstack.plan.laws import Law
 from flightstack.plan.reach import Reach
 from flightstack.plan.route import Route
 

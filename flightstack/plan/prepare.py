@@ -5,11 +5,12 @@ from dataclasses import replace
 from flightstack.config.scenario_loading import ScenarioFile
 from flightstack.config.schema import Config
 from flightstack.errors import InputError
+from flightstack.laws.interface import LawFactory, LawFile
+from flightstack.laws.loading import find_law
 from flightstack.model.flip_plans import FlipPlans
 from flightstack.plan.endurance import charge_needed
 from flightstack.plan.feasibility import check_route
 from flightstack.plan.flip_planning import plan_turns
-from flightstack.plan.laws import LawFactory, find_law
 from flightstack.plan.layout import lay_out
 from flightstack.plan.mission import Mission
 from flightstack.plan.reach import Reach
@@ -37,7 +38,7 @@ def for_departure(mission: Mission, has_planner: bool) -> Mission:
 
 def prepare(
     config: Config,
-    law: str | LawFactory | None = None,
+    law: str | LawFile | LawFactory | None = None,
     scenario: ScenarioFile | None = None,
     *,
     from_ground: bool = True,

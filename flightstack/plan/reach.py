@@ -1,13 +1,17 @@
 """How far a route reaches toward each wall of the box, and whether it fits from a take-off point."""
 
+import math
 from typing import Final
 
 from flightstack.config.schema import Config
+from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
-from flightstack.model.fence import MARGIN_M, Fence, Wall
-from flightstack.model.limits import Limits, limits_of
+from flightstack.model.fence import DOWN, MARGIN_M, Fence, Wall
+from flightstack.model.limits import AHEAD_S, PULL_OUT_SHARE, Limits, limits_of, turning_s
+from flightstack.model.mixer import Mixer
 from flightstack.model.motion import Motion
 from flightstack.model.vector import GRAVITY, ZERO, Vec3
+from flightstack.plan.attitude_path import AttitudePath
 from flightstack.plan.route import Route
 
 # A route must be able to stop this far inside the box, or a tracking error would abort it.
@@ -27,6 +31,25 @@ def spare_room(limits: Limits, wall: Wall, point: Motion) -> float:
     """Return how much nearer to the wall this point of a route could be."""
     stopped = limits.room_after_stop(wall, point)
     return min(wall.room(point.position) - MARGIN_M, stopped - ABORT_MARGIN_M)
+
+
+def least_height_after_rescue(config: Config, path: AttitudePath) -> tuple[float, float]:
+    """Return the lowest that a rescue from this path would come, as the guard reckons it, and when."""
+    authority = min(Mixer(Airframe(config.vehicle)).authority[:2])
+    thrust = GRAVITY + PULL_OUT_SHARE * (abort_limits(config).thrust - GRAVITY)
+    limits, ground = limits_of(thrust, ABORT_TILT_TANGENT, 0.0, ZERO, ()), Wall("floor", DOWN, 0.0)
+
+    def height(t: float) -> float:
+        point, reference = path.at(t), path.reference(t)
+        ahead = quaternion.turned(reference.attitude, reference.body_rate, AHEAD_S)
+        down = quaternion.body_z(ahead)[2]
+        falling = Motion(
+            point.position, point.velocity, (0.0, 0.0, GRAVITY - reference.thrust * down)
+        )
+        levelling_s = turning_s(math.acos(min(abs(down), 1.0)), authority)
+        return limits.room_after_stop(ground, falling, levelling_s)
+
+    return min([(height(t), t) for t in path.telling_times()])
 
 
 class Reach:

@@ -28,8 +28,6 @@ from flightstack.step.outputs import Outputs
 from flightstack.step.phase.table import MAYBE_FLYING
 from flightstack.worker import Channel, Worker
 
-# Every other tick, at the usual rate.
-REPORT_S: Final = 0.007
 ORIGIN_POLL_S: Final = 1.0
 # So that a report always fits in one message.
 MAX_NEWS: Final = 10
@@ -46,6 +44,7 @@ class Gateway(Planner, Observer):
     def __init__(self, channel: Channel, settings: PortSettings) -> None:
         self.may_arm = settings.may_arm
         self._channel, self._indoors = channel, settings.config.navigation.indoors
+        self._report_s = 0.5 / settings.config.control.rate_hz
         self._input = NO_PLANNER
         # The port's process stamps targets on its own clock, so a stamp only shows that one is new.
         self._their_stamp = -math.inf
@@ -69,7 +68,7 @@ class Gateway(Planner, Observer):
 
     def stand_by(self, connection: Connection, obstacle: str, arming: bool) -> None:
         now, telemetry = connection.port.now(), connection.telemetry
-        if now - self._reported_at < REPORT_S:
+        if now - self._reported_at < self._report_s:
             return
         if connection.system and not self._indoors and now - self._polled_at > ORIGIN_POLL_S:
             self._polled_at = now
@@ -89,6 +88,7 @@ class Gateway(Planner, Observer):
             telemetry.status.amps,
             Mode.ARMING if arming else Mode.DONE,
             obstacle[:MAX_CHARACTERS],
+            specific_force=telemetry.imu.specific_force,
         )
         self._send(now, report)
 
@@ -103,8 +103,6 @@ class Gateway(Planner, Observer):
             event = notice.event
             self._at_speed |= event is Event.AT_SPEED
             self._news.append((event.name, event.severity, notice.text[:MAX_CHARACTERS]))
-        if inputs.now - self._reported_at < REPORT_S and not outputs.notices:
-            return
         # The state is predicted for when the command will act, and a planner expects the present.
         state, back = outputs.estimate.state, -outputs.estimate.horizon
         report = Report(
@@ -126,6 +124,7 @@ class Gateway(Planner, Observer):
             outputs.footing.phase in MAYBE_FLYING,
             self._at_speed,
             outputs.decision.own_landing,
+            outputs.estimate.specific_force,
         )
         self._send(inputs.now, report)
 

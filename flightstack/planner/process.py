@@ -18,7 +18,7 @@ from flightstack.planner.server import SYSTEM, Server
 from flightstack.step.events import Severity
 
 # How long a report from the loop may wait while the port is silent.
-POLL_S: Final = 0.002
+POLL_S: Final = 0.001
 # In a flood, only the newest MAX_BYTES are parsed on each pass, so that no setpoint is stale.
 MAX_BYTES: Final = 16_384
 

@@ -46,6 +46,7 @@ class Report(Struct, frozen=True, gc=False):
     in_air: bool = False
     at_speed: bool = False
     own_landing: bool = False
+    specific_force: Vec3 = ZERO
     # Messages since the last report: the event's name (empty if none), the severity and the text.
     news: tuple[tuple[str, int, str], ...] = ()
 

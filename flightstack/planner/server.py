@@ -13,13 +13,14 @@ from flightstack.link import messages
 from flightstack.link.frames import Parser, Writer
 from flightstack.link.messages import Fields, message
 from flightstack.model import quaternion
+from flightstack.model.airframe import Airframe
 from flightstack.model.planner import STALE_S, PlannerInput, Target, Task
 from flightstack.planner.commands import CONTROLS, Commands
 from flightstack.planner.missions import Missions
 from flightstack.planner.navigator import NEAR_M, Navigator
 from flightstack.planner.report import PortSettings, Report
 from flightstack.planner.streams import Streams, flight_mode
-from flightstack.planner.targets import as_local, drops_position, read_target
+from flightstack.planner.targets import as_local, drops_position, read_attitude_target, read_target
 from flightstack.step.modes import Mode
 
 SYSTEM: Final = 1
@@ -34,7 +35,6 @@ MISSION_ALIVE_S: Final = 0.5
 # Messages that name no addressee, but are meant for an autopilot to act on; and what to do instead.
 _POSES: Final = "send poses to PX4 itself, or set navigation.server"
 _NOT_TAKEN: Final = {
-    "SET_ATTITUDE_TARGET": "send SET_POSITION_TARGET_LOCAL_NED",
     "MANUAL_CONTROL": "the sticks are the pilot's",
     "GPS_INPUT": "send it to PX4 itself",
     **dict.fromkeys(("VISION_POSITION_ESTIMATE", "ATT_POS_MOCAP", "ODOMETRY"), _POSES),
@@ -59,8 +59,9 @@ class Server:
         ParameterService(component, self._parameters, self._set_parameter)
         component.handlers |= {name: partial(self._not_taken, name) for name in _NOT_TAKEN}
         component.handlers |= {
-            "SET_POSITION_TARGET_LOCAL_NED": partial(self._setpoint, lambda fields, report: fields),
-            "SET_POSITION_TARGET_GLOBAL_INT": partial(self._setpoint, as_local),
+            "SET_POSITION_TARGET_LOCAL_NED": partial(self._setpoint, self._local_target),
+            "SET_POSITION_TARGET_GLOBAL_INT": partial(self._setpoint, self._global_target),
+            "SET_ATTITUDE_TARGET": partial(self._setpoint, read_attitude_target),
             "SET_MODE": self._set_mode,
             "TIMESYNC": self._timesync,
         }
@@ -164,19 +165,21 @@ class Server:
             except Refused:
                 self._navigator.goal, self._navigator.finished = self._streams.report.position, True
 
-    def _setpoint(self, localised: Callable[[Fields, Report], Fields], fields: Fields) -> None:
-        report = self._streams.report
+    def _setpoint(self, read: Callable[[Fields, float], Target], fields: Fields) -> None:
         try:
             self._claim()
-            fields = localised(fields, report)
-            self._target = read_target(
-                fields, quaternion.heading_of(report.attitude), self.component.now
-            )
+            self._target = read(fields, self.component.now)
         except (ValueError, Refused) as error:
             self.component.warn(f"Setpoint ignored: {error.args[-1]}")
-            return
+
+    def _local_target(self, fields: Fields, now: float) -> Target:
+        target = read_target(fields, quaternion.heading_of(self._streams.report.attitude), now)
         if drops_position(fields):
             self.component.warn("As on PX4, a position in BODY_NED is ignored")
+        return target
+
+    def _global_target(self, fields: Fields, now: float) -> Target:
+        return self._local_target(as_local(fields, self._streams.report), now)
 
     def _not_taken(self, name: str, fields: Fields) -> None:
         raise Refused(messages.UNSUPPORTED, f"{name} is not taken here: {_NOT_TAKEN[name]}")
@@ -212,13 +215,13 @@ class Server:
         return self.component.commands[messages.REQUEST_MESSAGE](asked)
 
     def _parameters(self) -> list[Parameter]:
-        """Those of PX4's that mean something here. The last two only show the config."""
+        """Those of PX4's that mean something here. The last three only show the config."""
         safety, fastest, navigator = (
             self._config.safety,
             self._config.control.max_speed_m_s,
             self._navigator,
         )
-        back = safety.return_height_m
+        back, hover = safety.return_height_m, 1.0 / Airframe(self._config.vehicle).thrust_to_weight
         return [
             Parameter(
                 "MIS_TAKEOFF_ALT", self._commands.usual_height, NEAR_M, safety.ceiling_m, "m"
@@ -227,6 +230,7 @@ class Server:
             Parameter("NAV_ACC_RAD", navigator.radius, 0.05, safety.fence_radius_m, "m"),
             Parameter("MPC_XY_VEL_MAX", fastest, fastest, fastest, "m/s", "control.max_speed_m_s"),
             Parameter("RTL_RETURN_ALT", back, back, back, "m", "safety.return_height_m"),
+            Parameter("MPC_THR_HOVER", hover, hover, hover, "norm", "vehicle.mass_kg"),
         ]
 
     def _set_parameter(self, parameter: Parameter, value: float) -> None:

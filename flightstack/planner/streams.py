@@ -36,8 +36,8 @@ _PILOT_MODES: Final = ((7, 0), (2, 0), (3, 0), (5, 0))
 # The PX4 release whose behaviour is imitated.
 FIRMWARE: Final = 1 << 24 | 16 << 16 | 255
 UNKNOWN_16: Final = 65535
-# A stream is sent on the report that is nearest to its time.
-EARLY_S: Final = 0.004
+# HIGHRES_IMU's flags for the accelerometer and the gyro.
+_IMU_UPDATED: Final = 63
 _SENSORS: Final = (
     common.MAV_SYS_STATUS_SENSOR_3D_GYRO
     | common.MAV_SYS_STATUS_SENSOR_3D_ACCEL
@@ -64,6 +64,8 @@ class Streams:
 
     def __init__(self, settings: PortSettings) -> None:
         self.report, self.mode, self._indoors = Report(), HOLD, settings.config.navigation.indoors
+        # A stream is sent on the report that is nearest to its time. Reports come at the loop's rate.
+        self._period = 1.0 / settings.config.control.rate_hz
         builders: dict[str, tuple[float, Callable[[], Fields]]] = {
             "HEARTBEAT": (2.0, self._heartbeat),
             "SYS_STATUS": (5.0, self._status),
@@ -77,6 +79,7 @@ class Streams:
             "ATTITUDE": (50.0, self._euler),
             "ATTITUDE_QUATERNION": (50.0, self._attitude),
             "ODOMETRY": (30.0, self._odometry),
+            "HIGHRES_IMU": (0.0, self._imu),
             "GPS_GLOBAL_ORIGIN": (0.0, self._origin),
             "AUTOPILOT_VERSION": (0.0, self._version),
         }
@@ -116,7 +119,8 @@ class Streams:
             for name in ("HEARTBEAT", "SYS_STATUS", "EXTENDED_SYS_STATE"):
                 self._next_at[message(name).id] = -math.inf
         for number, rate in self._rates.items():
-            if rate and now + EARLY_S >= self._next_at[number]:
+            every_report = rate * self._period > 0.99
+            if every_report or (rate and now + 0.5 * self._period >= self._next_at[number]):
                 kept = self._next_at[number] if now - self._next_at[number] < 1.0 / rate else now
                 self._next_at[number] = kept + 1.0 / rate
                 if (payload := self.payload(number)) is not None:
@@ -238,6 +242,14 @@ class Streams:
         w, x, y, z = self.report.attitude
         return self._stamped(q1=w, q2=x, q3=y, q4=z, **self._rates_of_turn())
 
+    def _imu(self) -> Fields:
+        names = ("xacc", "yacc", "zacc", "xgyro", "ygyro", "zgyro")
+        return {
+            "time_usec": int(self.report.stamp * 1e6),
+            "fields_updated": _IMU_UPDATED,
+            **dict(zip(names, self.report.specific_force + self.report.body_rate, strict=True)),
+        }
+
     def _odometry(self) -> Fields:
         return {
             "time_usec": int(self.report.stamp * 1e6),
@@ -256,6 +268,7 @@ class Streams:
             | common.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_GLOBAL_INT
             | common.MAV_PROTOCOL_CAPABILITY_PARAM_ENCODE_BYTEWISE
             | common.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_LOCAL_NED
+            | common.MAV_PROTOCOL_CAPABILITY_SET_ATTITUDE_TARGET
             | common.MAV_PROTOCOL_CAPABILITY_MAVLINK2
         )
         return {"capabilities": capabilities, "flight_sw_version": FIRMWARE}

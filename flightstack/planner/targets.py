@@ -1,8 +1,9 @@
-"""Read SET_POSITION_TARGET_LOCAL_NED and _GLOBAL_INT as PX4 does."""
+"""Read SET_POSITION_TARGET_LOCAL_NED, _GLOBAL_INT and SET_ATTITUDE_TARGET as PX4 does."""
 
 import math
 from typing import Final
 
+from msgspec.structs import replace
 from pymavlink.dialects.v20 import common
 
 from flightstack.config.mission_items import ABOVE_HOME, ABOVE_SEA
@@ -19,6 +20,11 @@ _BITS: Final = {name: 1 << n for n, name in enumerate(_MOTION)} | {"yaw": 1024, 
 # more than the vehicle can fly.
 LARGEST: Final = 1e6
 FASTEST: Final = 50.0
+_RATE_BITS: Final = {"body_roll_rate": 1, "body_pitch_rate": 2, "body_yaw_rate": 4}
+# pymavlink's dialect lacks this flag, and the extension that it selects.
+_THRUST_BODY_BIT: Final = 32
+# A quaternion whose length is further than this from 1 is a mistake, and not rounding.
+LENGTH_TOLERANCE: Final = 0.1
 
 
 def read_target(fields: Fields, heading: float, stamp: float) -> Target:
@@ -40,6 +46,28 @@ def read_target(fields: Fields, heading: float, stamp: float) -> Target:
     if mask & common.POSITION_TARGET_TYPEMASK_FORCE_SET and not all(map(math.isnan, acceleration)):
         raise ValueError("it is a force")
     return Target(stamp, position, velocity, acceleration, wrap(yaw), yaw_rate)
+
+
+def read_attitude_target(fields: Fields, stamp: float) -> Target:
+    """Parse an attitude, body rates or both, with a signed thrust. Raises ValueError if it is unflyable."""
+    mask, thrust = fields["type_mask"], fields["thrust"]
+    if mask & (common.ATTITUDE_TARGET_TYPEMASK_THROTTLE_IGNORE | _THRUST_BODY_BIT):
+        raise ValueError("it has no thrust; thrust_body is not read")
+    if not abs(thrust) <= 1.0 + LENGTH_TOLERANCE:
+        raise ValueError("its thrust is not between -1 and 1")
+    rates = [math.nan if mask & bit else fields[name] for name, bit in _RATE_BITS.items()]
+    if any(abs(rate) > LARGEST for rate in rates):
+        raise ValueError("a value is infinite or huge")
+    roll, pitch, yaw = (0.0 if math.isnan(rate) else rate for rate in rates)
+    target = Target(stamp, body_rate=(roll, pitch, yaw), thrust=clamp(thrust, -1.0, 1.0))
+    if mask & common.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE:
+        if math.isnan(rates[0] + rates[1]):
+            raise ValueError("it has neither an attitude nor roll and pitch rates")
+        return target
+    w, x, y, z = fields["q"]
+    if not abs(math.hypot(w, x, y, z) - 1.0) < LENGTH_TOLERANCE:
+        raise ValueError("its q is not a unit quaternion; type_mask 128 sends rates alone")
+    return replace(target, attitude=quaternion.normalised((w, x, y, z)))
 
 
 def as_local(fields: Fields, report: Report) -> Fields:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any, Final
 
@@ -61,7 +62,13 @@ def flight_page(digests: list[Digest]) -> str:
     labels = [""] if len(digests) == 1 else ["A: ", "B: "]
     labelled = list(zip(digests, labels, strict=True))
     data = _drawings(labelled)
-    drawn = [name for name in _TITLES if data["plots"].get(name) or data.get(name)]
+    own = {
+        name: f"Your law's {lines[0]['line']}"
+        for name, lines in data["plots"].items()
+        if name not in PLOTS
+    }
+    titles = own | _TITLES
+    drawn = [name for name in titles if data["plots"].get(name) or data.get(name)]
     evidence = {d.verdict.findings[0].plot for d in digests if d.verdict and d.verdict.findings}
     figures = [dict(_figures(digest)) for digest in digests]
     names = dict.fromkeys(name for column in figures for name in column)
@@ -75,7 +82,7 @@ def flight_page(digests: list[Digest]) -> str:
         f"<h2>Settings</h2>{settings_html(setups)}" if len(setups) == len(digests) else "",
         f"<h2>Plots</h2>{element('p', _HINT, 'note')}",
         *(
-            folded(_TITLES[name], f'<div class="plot" id="{name}"></div>', name in evidence)
+            folded(titles[name], f'<div class="plot" id="{escape(name)}"></div>', name in evidence)
             for name in drawn
         ),
         folded("The path in 3-D, and playback", _PLAYER) * bool(data["scenes"]),
@@ -89,7 +96,9 @@ def _drawings(labelled: list[tuple[Digest, str]]) -> dict[str, Any]:
     for index, (digest, label) in enumerate(labelled):
         for (name, line, role), t, y in _lines(digest):
             values = {"t": packed(t - digest.zero), "y": packed(y)}
-            plots[name].append({"line": line, "role": role, "label": label, "log": index, **values})
+            plots.setdefault(name, []).append(
+                {"line": line, "role": role, "label": label, "log": index, **values}
+            )
 
     def curve(name: str, x: Array, y: Array) -> dict[str, str]:
         return {"name": name, "x": packed(x), "y": packed(y)}

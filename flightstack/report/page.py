@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from importlib.util import find_spec
 from typing import Any
 
 from flightstack.errors import FlightstackError
@@ -44,13 +45,18 @@ def folded(title: str, body: str, is_open: bool = False) -> str:
     return f"<details{' open' * is_open}>{element('summary', title)}{body}</details>"
 
 
-def _scripts(data: dict[str, Any]) -> str:
-    try:
-        from plotly.offline import get_plotlyjs
-    except ImportError:
+def require_plotly() -> None:
+    """Raises FlightstackError if no page can be drawn."""
+    if find_spec("plotly") is None:
         raise FlightstackError(
             "reports need Plotly, which the onboard install leaves out: pip install plotly"
-        ) from None
+        )
+
+
+def _scripts(data: dict[str, Any]) -> str:
+    require_plotly()
+    from plotly.offline import get_plotlyjs
+
     scripts = [
         get_plotlyjs(),
         *((_ASSETS / name).read_text() for name in ("plots.js", "playback.js")),

@@ -101,7 +101,7 @@ function drawCurves(id, curves, across, yaxis) {
     y: floats(curve.y),
     name: curve.name,
     mode: "lines",
-    line: { color: COLOURS[i], width: 1.4 },
+    line: { color: COLOURS[i % COLOURS.length], width: 1.4 },
   }));
   Plotly.newPlot(id, traces, layout({ xaxis: { title: { text: across, standoff: 4 } }, yaxis }), OPTIONS);
 }
@@ -116,12 +116,26 @@ function drawScatter(id, points) {
   Plotly.newPlot(id, [trace], layout({ showlegend: false, yaxis: { title: { text: points.axis } } }), OPTIONS);
 }
 
+function drawIntervals(id, { names, axis, mean, low, high }) {
+  const [y, lows, highs] = [mean, low, high].map(floats);
+  const traces = names.map((name, i) => ({
+    ...{ x: [name], y: [y[i]], name, mode: "markers", marker: { size: 9, color: COLOURS[i % COLOURS.length] } },
+    error_y: { array: [highs[i] - y[i]], arrayminus: [y[i] - lows[i]] },
+  }));
+  const axes = { xaxis: { type: "category", automargin: true }, yaxis: { title: { text: axis }, automargin: true } };
+  Plotly.newPlot(id, traces, layout({ showlegend: false, ...axes }), OPTIONS);
+}
+
 for (const [id, lines] of Object.entries(data.plots ?? {})) if (lines.length) drawLines(id, lines);
 if (data.step?.length) drawCurves("step", data.step, "ms after the step", {});
 if (data.spectrum?.length) drawCurves("spectrum", data.spectrum, "Hz", { type: "log", dtick: 1 });
 if (data.spectrogram) drawSpectrogram(data.spectrogram);
 if (data.flip?.length) drawFlips(data.flip);
 for (const [id, points] of Object.entries(data.scatters ?? {})) drawScatter(id, points);
+for (const [id, means] of Object.entries(data.intervals ?? {})) drawIntervals(id, means);
+for (const [id, { curves, axis }] of Object.entries(data.distributions ?? {})) {
+  drawCurves(id, curves, axis, { title: { text: "% of runs at or below" } });
+}
 
 // What was drawn while it was folded away has no width yet.
 for (const fold of document.querySelectorAll("details")) {

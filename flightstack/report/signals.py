@@ -44,7 +44,7 @@ ROLES: Final = {
     topics.TRUE_ATTITUDE.name: "truth",
     topics.TRUE_POSITION.name: "truth",
 }
-WANTED: Final = (*ROLES, topics.INPUT.name, topics.OUTPUT.name)
+WANTED: Final = (*ROLES, topics.INPUT.name, topics.OUTPUT.name, topics.SIGNALS)
 AXES: Final = ("roll", "pitch", "yaw")
 # An attitude setpoint that turns this much faster than on the ticks around has jumped, as when the mode changes.
 JUMP_RAD_S: Final = 1.5
@@ -149,6 +149,9 @@ def signals(topic: str, records: Records) -> Iterator[Signal]:
                 known = records["rotor_speed_source"] == source
                 yield "speed", line, "", np.where(known, 100.0 * records["rotor_speed"], np.nan)
         yield "timing", "sample to command", "", 1e3 * records["busy"]
+    for field in fields if topic == topics.SIGNALS else ():
+        if field.startswith(topics.SIGNAL_PREFIX):
+            yield field, field.removeprefix(topics.SIGNAL_PREFIX), "", records[field]
     if topic == topics.INPUT.name:
         time = records["timestamp"] * 1e-6
         for line, values in zip("xyz", records["accelerometer"].T, strict=True):

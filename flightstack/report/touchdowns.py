@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, Final
 
 import numpy as np
@@ -19,7 +20,7 @@ BANDS_M: Final = (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50)
 _PERCENTILES: Final = {"p50": 50, "p90": 90, "worst": 100}
 
 
-def touchdowns_by_height(figures: list[dict[str, float]]) -> list[dict[str, Any]]:
+def touchdowns_by_height(figures: Iterable[dict[str, float]]) -> list[dict[str, Any]]:
     """Return the spread of each figure in each band of height that has a touchdown, crash or not."""
     bands = defaultdict(list)
     for run in figures:

@@ -18,11 +18,11 @@ SWITCH_INTERVAL_S: Final = 0.0002
 _LOCK_ALL: Final = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT
 
 
-def _set_priority() -> bool:
+def _set_priority(priority: int = PRIORITY) -> bool:
     """Try to give this thread real-time priority. Threads that it starts do not inherit it."""
     try:
         policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
-        os.sched_setscheduler(0, policy, os.sched_param(PRIORITY))
+        os.sched_setscheduler(0, policy, os.sched_param(priority))
     except (OSError, AttributeError):
         return False
     return True
@@ -39,10 +39,10 @@ def may_be_real_time() -> bool:
     return allowed
 
 
-def go_real_time() -> list[str]:
+def go_real_time(priority: int = PRIORITY) -> list[str]:
     """Ask for real-time priority and locked memory. Return the names of those refused."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    lacking = [] if _set_priority() else ["real-time priority"]
+    lacking = [] if _set_priority(priority) else ["real-time priority"]
     # Under a limit, locking future memory would make an allocation fail in flight.
     unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
     if not (unlimited and ctypes.CDLL(None).mlockall(_LOCK_ALL) == 0):

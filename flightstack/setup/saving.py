@@ -4,7 +4,7 @@ import io
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +23,17 @@ _HIDDEN = {0xDC00 + byte: 0xF700 + byte for byte in range(0x80, 0x100)}
 _SHOWN = {hidden: byte for byte, hidden in _HIDDEN.items()}
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Write so that a power cut leaves the old file or the new. Symlinks and the mode are kept."""
-    real, temporary = path.resolve(), ""
+    real, temporary, parts = path.resolve(), "", [data] if isinstance(data, bytes) else data
     try:
         if path.exists() and not path.is_file():
-            path.write_bytes(data)
+            path.write_bytes(b"".join(parts))
             return
         descriptor, temporary = tempfile.mkstemp(dir=real.parent, prefix=f".{real.name}.")
         with os.fdopen(descriptor, "wb") as file:
             os.fchmod(descriptor, real.stat().st_mode & 0o777 if real.exists() else 0o644)
-            file.write(data)
+            file.writelines(parts)
             file.flush()
             os.fsync(descriptor)
         Path(temporary).replace(real)

@@ -130,7 +130,8 @@ class Event(Enum):
     FLOOR = "Too near the floor: holding", _R.HOLD, _S.ERROR
     TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR
     SATURATION = "Out of blade pitch: landing", _R.LAND, _S.ERROR
-    LAW_FAILED = "Control law failed: PID is holding", _R.HOLD, _S.ERROR
+    LAW_FAILED = "Control law failed: a built-in one holds", _R.HOLD, _S.ERROR
+    LAW_REPLACED = "Your law is switched off, and ndi flies", _R.NONE, _S.WARNING
     STAGE_FAILED = "Software fault: the backup law is landing", _R.LAND, _S.ERROR
     LINK_FAILED = "Software fault in the link: landing", _R.LAND, _S.ERROR
     STICKS_FAILED = "Software fault in reading the sticks", _R.NONE, _S.WARNING

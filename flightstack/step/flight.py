@@ -29,7 +29,7 @@ def tick(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outputs:
 
 def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outputs:
     phase, status, actuation = memory.phase, memory.guidance.status, memory.control
-    law, at_speed = actuation.controller, actuation.motor.at_speed
+    law, own, at_speed = actuation.controller, actuation.own, actuation.motor.at_speed
     feedback = Feedback(
         phase.rules,
         phase.may_be_touching,
@@ -37,7 +37,7 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         status.home_share,
         status.demand.flipping,
         law.collectives,
-        law.predicts,
+        actuation.predicts(parameters.laws),
         actuation.oscillation.bandwidth_share,
         status.demand.px4_flies,
         memory.safety.pilot.practising,
@@ -54,7 +54,9 @@ def _run_stages(parameters: Parameters, memory: Memory, inputs: Inputs) -> Outpu
         estimate.dt,
         at_speed,
         law.saturated,
-        law.follows_plans,
+        actuation.follows_plans(parameters.laws),
+        own is not None and own.commands,
+        own is not None and own.countdown == 0,
     )
     decision = memory.safety.supervise(now, status, actuation)
     guidance = memory.guidance.steer(now, decision)

@@ -9,6 +9,7 @@ from flightstack.step.backup.lander import Lander
 from flightstack.step.control.actuation import Actuation
 from flightstack.step.control.controller import Controller
 from flightstack.step.control.motor import Motor
+from flightstack.step.control.own_law import OwnLaw
 from flightstack.step.estimation.estimator import Estimator
 from flightstack.step.guidance.director import Director
 from flightstack.step.guidance.flip import Flipper
@@ -65,10 +66,11 @@ def initial_memory(parameters: Parameters, first: Inputs) -> Memory:
     fix = FixMonitor(status.position_valid, status.height_valid, status.position_valid)
     drive = DriveMonitor(status.clipped, flying)
     law, motor = parameters.laws.chosen, Motor(parameters.throttle.ready_s * flying, flying)
+    own = None if parameters.laws.own is None else OwnLaw()
     return Memory(
         estimator,
         PhaseMachine(Phase.FLYING if flying else Phase.LANDED, float(flying)),
         Supervisor(mode, time, system, Handover(first.now), drive, fix, flying),
         director,
-        Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor),
+        Actuation(Controller(law, (pitch, pitch, pitch, pitch)), motor, own=own),
     )

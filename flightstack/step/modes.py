@@ -85,6 +85,8 @@ class Decision(Struct, frozen=True, gc=False):
     practising: bool = False
     # The time that is left until the battery calls for a landing, or NaN.
     time_left_s: float = math.nan
+    # Whether a user's own law has been switched off for the rest of the flight.
+    law_benched: bool = False
     notices: tuple[Notice, ...] = ()
     # The flip that the pilot or the planner asks for, if it is theirs to ask.
     flip: Flip | None = None

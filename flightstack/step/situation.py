@@ -33,6 +33,9 @@ class Situation(Struct, frozen=True, gc=False):
     at_speed: bool
     saturated: bool
     planned_flips: bool
+    # Whether a user's own law commanded the last tick, and whether it is to be called on this one.
+    own_law: bool = False
+    own_law_due: bool = False
 
     @property
     def ground_down(self) -> float:

@@ -1,17 +1,14 @@
-"""Many runs on random plants. The controller is not told the plant's true parameters."""
+"""One run on a random plant. The controller is not told the plant's true parameters."""
 
-import multiprocessing
-import os
-import signal
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property
 from typing import Final
 
-from flightstack.config.scenario_loading import with_faults
+from flightstack.config.scenario_loading import ScenarioFile, with_faults
 from flightstack.config.schema import Config
+from flightstack.laws.interface import LawFile
+from flightstack.laws.loading import read_law
 from flightstack.plan.layout import lay_out
 from flightstack.plan.mission import Mission
 from flightstack.plan.prepare import prepare
@@ -54,11 +51,27 @@ class Trial:
     needless_failsafe: str
     # For a run on real PX4: the cause of the same run's crash in `sim`, if it has one.
     emulated_crash_cause: str = ""
+    # Whether a law failed or had to be switched off, with no fault to call for it.
+    law_failed: bool = False
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether it fails its campaign. A failsafe alone does not."""
+        return bool(self.crash) or self.flip_refused or self.software_fault or self.law_failed
+
+
+@dataclass(frozen=True)
+class Files:
+    """What a plan's files hold. With no `scenario`, each run draws its own."""
+
+    config: Config
+    scenario: ScenarioFile | None
+    law: LawFile | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What to fly, as the command line gave it, so that each worker can load it for itself."""
+    """What to fly, as the command line gave it."""
 
     scenario: str
     source: str
@@ -73,34 +86,48 @@ class Plan:
     # The kinds that faults are drawn from. Empty means every survivable one.
     fault_kinds: tuple[str, ...] = ()
     target: Target = SIM
+    # Overrides that hold even where the plant is drawn.
+    pinned: tuple[str, ...] = ()
+
+    @cached_property
+    def files(self) -> Files:
+        """They are read once, and then travel with the plan, so that a worker needs none. Raises InputError."""
+        drawn, law = is_random(self.scenario), read_law(self.law) if self.law else None
+        overrides = self.overrides + self.pinned + LOW_FLIPS * drawn
+        config = self.target.adapt(load_config(self.source, overrides))
+        if drawn:
+            return Files(config, None, law)
+        return Files(
+            config, load_flight(self.scenario, config, 0, self.given_faults, self.frame).file, law
+        )
 
 
-@cache
-def _config(plan: Plan) -> Config:
-    overrides = plan.overrides + LOW_FLIPS * is_random(plan.scenario)
-    return plan.target.adapt(load_config(plan.source, overrides))
+def _flight(plan: Plan, seed: int) -> tuple[DrawnFlight, list[str]]:
+    """Return a run's flight, and the overrides that `sim` needs in order to repeat it."""
+    config, file, overrides = plan.files.config, plan.files.scenario, list(plan.pinned)
+    if file is None:
+        flight = load_flight(plan.scenario, config, seed, plan.given_faults)
+    else:
+        flags, drawn = draw_plant(config, seed)
+        flight, overrides = DrawnFlight(file, config, drawn), flags + overrides
+    return replace(flight, config=load_config(flight.config, overrides)), overrides
 
 
 def load_mission(plan: Plan, seed: int) -> Mission:
     """The mission of one run, checked as `sim` would check it. Raises InputError."""
-    file = load_flight(plan.scenario, _config(plan), seed, plan.given_faults, plan.frame).file
-    plan.target.adapt(_config(plan), file.scenario.faults)
-    return prepare(_config(plan), plan.law, file, from_ground=plan.target.real)
+    file, files = _flight(plan, seed)[0].file, plan.files
+    plan.target.adapt(files.config, file.scenario.faults)
+    return prepare(files.config, files.law, file, from_ground=plan.target.real)
 
 
 def run_trial(plan: Plan, seed: int) -> Trial:
     """Fly one run. The controller gets the config without the random changes to the plant."""
-    believed = _config(plan)
-    flight = load_flight(plan.scenario, believed, seed, plan.given_faults, plan.frame)
-    overrides: list[str] = []
-    if not is_random(plan.scenario):
-        overrides, drawn = draw_plant(believed, seed)
-        flight = DrawnFlight(flight.file, load_config(believed, overrides), drawn)
+    believed, (flight, overrides) = plan.files.config, _flight(plan, seed)
 
     def staged(faults: Sequence[str]) -> tuple[World, Mission]:
         faulty = replace(flight, file=with_faults(flight.file, faults))
         mission = prepare(
-            believed, plan.law, faulty.scenario, from_ground=plan.target.real, checked=False
+            believed, plan.files.law, faulty.scenario, from_ground=plan.target.real, checked=False
         )
         return World(flight.config, seed, mission.route, faulty.file.scenario.faults), mission
 
@@ -127,6 +154,8 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         world, mission = staged(faults)
         verdict = fly_scenario(world, mission, plan.target, on_bench=hurry, roster=flight.roster)
     injected = with_faults(flight.file, faults).scenario.faults
+    needless = needless_failsafe(verdict.notices, injected, flight.config.plant)
+    events = {notice.event for _, notice in verdict.notices}
     return Trial(
         seed,
         overrides,
@@ -135,12 +164,13 @@ def run_trial(plan: Plan, seed: int) -> Trial:
         verdict.crash,
         verdict.software_fault or verdict.failure,
         # A crew asks for flips that it may not have, and that ends no flight.
-        any(notice.event is Event.SCENARIO_ABORTED for _, notice in verdict.notices),
+        Event.SCENARIO_ABORTED in events,
         verdict.figures,
         bool(verdict.software_fault),
         world.judge.cause,
-        needless_failsafe(verdict.notices, injected, flight.config.plant),
+        needless,
         emulated_crash_cause,
+        bool(needless and events & {Event.LAW_FAILED, Event.LAW_REPLACED}),
     )
 
 
@@ -156,29 +186,3 @@ def _length_s(flight: DrawnFlight) -> float:
     route = lay_out(flight.file, flight.config, False)
     height = -route.lands * route.legs[-1].path.end[2]
     return route.end + height / flight.config.safety.descent_m_s + SLOW_TOUCHDOWN_S * route.lands
-
-
-@contextmanager
-def workers(count: int) -> Iterator[ProcessPoolExecutor]:
-    """A pool of worker processes that ignore Ctrl-C and print to standard error.
-
-    Work that is still queued is cancelled when the pool closes.
-    """
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), os.dup2, (2, 1))
-    try:
-        # Start the workers now, so that they inherit this signal mask.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            for _ in range(count):
-                pool.submit(int)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def run_campaign(plan: Plan, seeds: range, jobs: int) -> Iterator[Trial]:
-    """Run one trial for each seed, and yield the results in seed order."""
-    with workers(min(jobs, len(seeds))) as pool:
-        yield from pool.map(partial(run_trial, plan), seeds)

@@ -8,8 +8,8 @@ from flightstack.cli.progress import progress_bar
 from flightstack.figure_names import FIGURES, shown
 from hil.api import simulate
 from hil.campaign.experiments import LINES, SCENARIOS, Case, Line, measure, stick_response
-from hil.campaign.trials import workers
-from hil.cli.campaign import cores, jobs
+from hil.campaign.workers import cores, local_workers
+from hil.cli.batch import jobs
 
 Column = tuple[str, str, bool]
 Measured = dict[Case, dict[str, float] | None]
@@ -45,7 +45,7 @@ def figures(seeds: int, jobs: int | None, as_json: bool) -> int:
         for scenario in SCENARIOS
         for seed in range(1 if config == "paper" else seeds)
     ]
-    with progress_bar() as bar, workers(jobs or cores()) as pool:
+    with progress_bar() as bar, local_workers(jobs or cores()) as pool:
         results = bar.track(
             pool.map(measure, cases), len(cases), description=f"{len(cases)} flights"
         )

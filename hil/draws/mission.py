@@ -36,7 +36,6 @@ MAX_STEP_S: Final = 20.0
 # A kind of step that is refused this often cannot be flown from where the vehicle is.
 TRIES: Final = 40
 FLIP_CHANCE: Final = 0.25
-FIGURE_CHANCE: Final = 0.1
 HALF_TURNS: Final = (1, 1, 1, 2, 2, 3, 4)
 # The feasibility check cannot predict where scripted sticks take the vehicle, so the draw itself
 # keeps them inside the fence. It assumes no drag, this deceleration afterwards, and this margin for
@@ -61,17 +60,16 @@ def draw_mission(config: Config, seed: int) -> ScenarioFile:
         draw.sticks,
         draw.eight,
         draw.plunge,
+        draw.figure,
     )
     for _ in range(draw.chance.randint(0, MAX_STEPS)):
-        posed = draw.figure_chance.random() < FIGURE_CHANCE
-        draw.add(draw.figure if posed else draw.chance.choice(kinds), MAX_STEP_S)
+        draw.add(draw.chance.choice(kinds), MAX_STEP_S)
     return draw.file(Step(land=schema.Land()))
 
 
 class _Draw:
     def __init__(self, config: Config, seed: int) -> None:
         self.chance = random.Random(f"mission {seed}")
-        self.figure_chance = random.Random(f"figure {seed}")
         self._config = config
         self._steps: list[Step] = []
         self._tables: dict[str, NDArray[np.float64]] = {}
@@ -205,7 +203,7 @@ class _Draw:
 
     def figure(self) -> Step:
         funnel = schema.Funnel(self._scale(0.5, 10.0), self._between(1.0, 3.0))
-        return self.figure_chance.choice(
+        return self.chance.choice(
             (
                 Step(tic_toc=schema.TicToc(self.chance.randint(1, 4))),
                 Step(funnel=funnel),

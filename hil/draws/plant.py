@@ -2,8 +2,12 @@
 
 import math
 import random
-from operator import attrgetter
+from functools import reduce
+from operator import attrgetter, getitem
 from typing import Final
+
+import msgspec
+from msgspec.structs import replace
 
 from flightstack.config.fields import field_range
 from flightstack.config.schema import Config
@@ -13,6 +17,8 @@ from flightstack.plan.route import Route
 
 # `--set` flags, and the same draw as named numbers for a report.
 Drawn = tuple[list[str], dict[str, float]]
+# Keys under `plant`, each with its numbers, or with a word.
+_Settings = dict[str, list[float] | str]
 
 MAX_SLOPE_DEG: Final = 10.0
 MAX_LANDING_HEIGHT_M: Final = 2.0
@@ -27,6 +33,21 @@ HEIGHT_STEP_S: Final = 0.1
 
 def draw_plant(config: Config, seed: int) -> Drawn:
     """A plant from the ranges under `campaign`. It depends on the seed and the ranges alone."""
+    settings, drawn = _draw_settings(config, seed)
+    return _flags(settings), drawn
+
+
+def with_drawn_plant(config: Config, seed: int) -> Config:
+    """Return the config with that same plant, a hundred times faster than its flags could be read."""
+    values = msgspec.to_builtins(config.plant)
+    for key, value in _draw_settings(config, seed)[0].items():
+        *sections, name = key.split(".")
+        numbers = value if isinstance(value, str) else [float(f"{x:.4g}") for x in value]
+        reduce(getitem, sections, values)[name] = numbers[0] if len(numbers) == 1 else numbers
+    return replace(config, plant=msgspec.convert(values, Plant, strict=False))
+
+
+def _draw_settings(config: Config, seed: int) -> tuple[_Settings, dict[str, float]]:
     ranges, plant, uniform = (
         config.campaign,
         config.plant,
@@ -51,7 +72,7 @@ def draw_plant(config: Config, seed: int) -> Drawn:
     wind, bearing = uniform(*ranges.wind_m_s), uniform(0.0, 2.0 * math.pi)
     drawn["wind, m/s"] = wind
     factors = [value for name, value in drawn.items() if "inertia" in name]
-    settings = {
+    settings: _Settings = {
         "mass_kg": [plant.mass_kg * drawn["mass factor"]],
         "inertia_kg_m2": [
             own * factor for own, factor in zip(plant.inertia_kg_m2, factors, strict=True)
@@ -64,17 +85,16 @@ def draw_plant(config: Config, seed: int) -> Drawn:
         "wind_m_s": [wind * math.cos(bearing), wind * math.sin(bearing), 0.0],
         "gust_m_s": [wind * ranges.gust_factor],
     }
-    flags = _flags(settings)
-    for more_flags, more in (_draw_build(config, seed), _draw_effects(config, seed)):
-        flags, drawn = flags + more_flags, drawn | more
-    return flags, drawn
+    for more_settings, more in (_draw_build(config, seed), _draw_effects(config, seed)):
+        settings, drawn = settings | more_settings, drawn | more
+    return settings, drawn
 
 
-def _draw_build(config: Config, seed: int) -> Drawn:
+def _draw_build(config: Config, seed: int) -> tuple[_Settings, dict[str, float]]:
     """Draw the servos' speed and frame rate, the air, and the antenna."""
     ranges, plant, chance = config.campaign, config.plant, random.Random(f"build {seed}")
     drawn: dict[str, float] = {}
-    settings: dict[str, list[float]] = {}
+    settings: _Settings = {}
     for key, name, factors in (
         ("servo_rate_deg_s", "servo rate, deg/s", ranges.servo_rate_factor),
         ("servo_frame_hz", "servo frames, Hz", ranges.servo_frame_factor),
@@ -88,27 +108,30 @@ def _draw_build(config: Config, seed: int) -> Drawn:
             settings[key] = [drawn[name]]
     edgewise = 100.0 * chance.random() < ranges.edgewise_percent or plant.edgewise_flow
     drawn["edgewise flow"] = edgewise
-    flags = ["plant.edgewise_flow=true"] * (edgewise and not plant.edgewise_flow)
+    if edgewise and not plant.edgewise_flow:
+        settings["edgewise_flow"] = "true"
     if plant.gps.kind == "ordinary":
         shaded = 100.0 * chance.random() < ranges.shaded_percent or plant.gps.shaded
         drawn["shaded antenna"] = shaded
-        flags += ["plant.gps.shaded=true"] * shaded
-    return _flags(settings) + flags, {name: float(value) for name, value in drawn.items()}
+        if shaded:
+            settings["gps.shaded"] = "true"
+    return settings, {name: float(value) for name, value in drawn.items()}
 
 
-def _draw_effects(config: Config, seed: int) -> Drawn:
+def _draw_effects(config: Config, seed: int) -> tuple[_Settings, dict[str, float]]:
     """Draw the size of each realistic effect that the plant has. One that is off stays off."""
     ranges, plant, chance = config.campaign, config.plant, random.Random(f"effects {seed}")
     drawn: dict[str, float] = {}
-    settings: dict[str, list[float]] = {}
+    settings: _Settings = {}
 
     def draw(key: str, factors: list[float], name: str = "") -> None:
         size = attrgetter(key)(plant)
         sizes = size if isinstance(size, tuple) else (size,)
         if any(sizes) and (plant.gps.kind == "ordinary" or not key.startswith("gps.")):
             low, high = field_range(Plant, key)
-            settings[key] = [clamp(s * f, low, high) for s, f in zip(sizes, factors, strict=False)]
-            drawn.update({name: settings[key][0]} if name else {})
+            values = [clamp(s * f, low, high) for s, f in zip(sizes, factors, strict=False)]
+            settings[key] = values
+            drawn.update({name: values[0]} if name else {})
 
     def either_way() -> list[float]:
         return [chance.uniform(-1.0, 1.0) for _ in range(3)]
@@ -133,16 +156,15 @@ def _draw_effects(config: Config, seed: int) -> Drawn:
     draw("gps.wander_m", sky, "GPS wander, m")
     draw("gps.height_wander_m", sky)
     draw("gps.rate_hz", [chance.choice((1.0, 2.0))])
-    flags = _flags(settings)
     if "rotor speed error, %" in drawn:
         report = chance.choice(("none", "none", "RAW_RPM", "ESC_STATUS"))
-        flags.append(f"plant.board.rotor_speed_report={report}")
+        settings["board.rotor_speed_report"] = report
     if plant.droop_percent:
         drawn["governor droop, %"] = min(
             plant.droop_percent * factor()[0], field_range(Plant, "droop_percent")[1]
         )
-        flags += _flags({"droop_percent": [drawn["governor droop, %"]]})
-    return flags, drawn
+        settings["droop_percent"] = [drawn["governor droop, %"]]
+    return settings, drawn
 
 
 def draw_site(config: Config, route: Route, seed: int) -> Drawn:
@@ -156,7 +178,7 @@ def draw_site(config: Config, route: Route, seed: int) -> Drawn:
         "friction": uniform(*FRICTION),
         "vertical gusts, m/s": plant.gust_m_s * uniform(*VERTICAL_GUST_SHARE),
     }
-    settings = {
+    settings: _Settings = {
         "terrain.slope_deg": [drawn["slope, deg"]],
         "terrain.uphill_deg": [uniform(0.0, 360.0)],
         "terrain.landing_height_m": [drawn["landing height, m"]],
@@ -181,6 +203,9 @@ def _headroom(config: Config, route: Route) -> float:
     return max(room, 0.0)
 
 
-def _flags(settings: dict[str, list[float]]) -> list[str]:
-    spelt = {key: ",".join(f"{value:.4g}" for value in values) for key, values in settings.items()}
+def _flags(settings: _Settings) -> list[str]:
+    spelt = {
+        key: value if isinstance(value, str) else ",".join(f"{x:.4g}" for x in value)
+        for key, value in settings.items()
+    }
     return [f"plant.{key}={f'[{text}]' if ',' in text else text}" for key, text in spelt.items()]

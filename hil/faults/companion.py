@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from flightstack.model.telemetry import Command, PilotInput, Samples
+from flightstack.model.telemetry import Command, LawFault, PilotInput, Samples
 from flightstack.runtime.roles import NOBODY, Link, Operator
 from flightstack.step.modes import Mode
 from hil.faults.schedule import Schedule
@@ -55,7 +55,9 @@ class FaultyOperator(Operator):
     def pilot(self, now: float, mode: Mode) -> PilotInput:
         active = self._schedule.active
         self.stop = self._operator.stop or "sigterm" in active
-        self.law_fault = 1 if "law_raises" in active else 2 if "law_nan" in active else 0
+        self.law_fault = LawFault.NOT_FINITE * ("law_nan" in active)
+        if "law_raises" in active:
+            self.law_fault = LawFault.RAISES
         pilot = self._operator.pilot(now, mode)
         if "pilot_lost" in active:
             return NOBODY

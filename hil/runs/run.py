@@ -13,6 +13,7 @@ from flightstack.runtime.roles import Link, Observer, Operator
 from flightstack.step.events import Event, Notice, Severity
 from flightstack.step.outputs import Outputs
 from hil.faults.companion import FaultyLink, FaultyOperator
+from hil.runs.timed_law import timed
 from hil.world import SimulationFailed, World
 
 MAX_NOTICES = 1000
@@ -52,7 +53,7 @@ class Run(Observer):
     def __init__(
         self, world: World, mission: Mission, operator: Operator, observers: Sequence[Observer]
     ) -> None:
-        self.world, self.mission = world, for_departure(mission, operator.planner.is_open)
+        self.world, self.mission = world, for_departure(timed(mission), operator.planner.is_open)
         faults = world.schedule.kinds
         watching = "pilot_lost" in faults
         self.operator = FaultyOperator(operator, world.schedule, watching) if faults else operator

@@ -39,6 +39,8 @@ class Row(Struct, frozen=True, gc=False):
     asked_attitude: Quat
     pitch: Collectives
     rotor_speed: float
+    velocity: Vec3
+    body_rate: Vec3
 
 
 class Figures:
@@ -69,6 +71,7 @@ class Figures:
         self._finish = courses[-1].path.end if courses else ZERO
         self._course_time, self._last = 0.0, (0.0, ZERO)
         self._delay = self.waited = self._air_s = self._moved_at = 0.0
+        self._airborne_ticks = self._own_ticks = 0
         self._travel: Collectives = (0.0, 0.0, 0.0, 0.0)
         self._pitch: Collectives = (0.0, 0.0, 0.0, 0.0)
 
@@ -78,6 +81,9 @@ class Figures:
         if outputs.decision.mode != Mode.SCENARIO and t - self.waited >= 0.0:
             self._scenario_until = min(self._scenario_until, t)
         self._delay = max(self._delay, outputs.guidance.status.progress.delay)
+        if outputs.estimate.state.airborne:
+            self._airborne_ticks += 1
+            self._own_ticks += outputs.control.by_own_law
         for notice in outputs.notices:
             self._flipped |= notice.event is Event.FLIP
 
@@ -153,6 +159,8 @@ class Figures:
             figures["course_time_s"] = self._course_time
         if self._air_s > 0.0:
             figures["servo_travel_deg_s"] = math.degrees(max(self._travel)) / self._air_s
+        if self._own_ticks:
+            figures["own_law_percent"] = 100.0 * self._own_ticks / self._airborne_ticks
         if self._delay > 0.0:
             figures["slowed_by_s"] = self._delay
         if self._touchdown > 0.0:

@@ -1,6 +1,7 @@
 """The figures of a flight, and whether it crashed, from the true state alone."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Final
 
@@ -26,6 +27,8 @@ OVERTIME_S: Final = 120.0
 SLOWEST_DESCENT_M_S: Final = 0.2
 # How long a true state is buffered while waiting for the setpoint with the same timestamp.
 PATIENCE_S: Final = 0.25
+# At the usual rate, the last 20 s.
+MAX_LEAD_IN_ROWS: Final = 5000
 _STEERING: Final = {
     Mode.SCENARIO: "in a scenario",
     Mode.PILOT: "under a pilot",
@@ -43,6 +46,8 @@ class _Truth(Struct, frozen=True, gc=False):
     attitude: Quat
     pitch: Collectives
     rotor_speed: float
+    velocity: Vec3
+    body_rate: Vec3
 
 
 class Judge(Observer):
@@ -74,6 +79,8 @@ class Judge(Observer):
         if route is not None:
             self.expect_landing(route.end, max(-leg.path.end[2] for leg in route.legs))
         self._over = False
+        # The rows from before t = 0. They go to the sinks only if the flight goes wrong by then.
+        self._lead_in: deque[Row] = deque(maxlen=MAX_LEAD_IN_ROWS)
         # The loop's last tick, the simulation's time then, and whether PX4 had no fix.
         self._last: Outputs | None = None
         self._ticked_at, self._dead_reckoning = 0.0, False
@@ -92,7 +99,15 @@ class Judge(Observer):
         a, b, c, d = aircraft.servos.pitch
         speed = aircraft.drive.speed * aircraft.flying_speed
         self._truth.append(
-            _Truth(aircraft.time, aircraft.position, aircraft.attitude, (a, b, c, d), speed)
+            _Truth(
+                aircraft.time,
+                aircraft.position,
+                aircraft.attitude,
+                (a, b, c, d),
+                speed,
+                aircraft.velocity,
+                aircraft.body_rate,
+            )
         )
         in_air = aircraft.time >= self.zero and not (aircraft.touching or aircraft.held)
         self.figures.move_servos((a, b, c, d), in_air, aircraft.time)
@@ -150,6 +165,7 @@ class Judge(Observer):
         # What came after the loop's last tick is no part of a scenario.
         if self._route is None or self.crash:
             self._pair(self._aircraft.time + 1e-9, NOWHERE, NO_ATTITUDE)
+        self._end_lead_in()
 
     def _pair(self, time: float, position: Vec3, attitude: Quat) -> None:
         since, before, asked_attitude = self._asked
@@ -162,16 +178,32 @@ class Judge(Observer):
                 asked = add_scaled(before, sub(position, before), (at - since) / (time - since))
             self._course.compare(true.position, asked)
             t = at - self.zero
-            if t >= -1e-9 and not self._over:
-                row = Row(
-                    max(t, 0.0),
-                    true.position,
-                    true.attitude,
-                    asked,
-                    asked_attitude,
-                    true.pitch,
-                    true.rotor_speed,
-                )
-                self.figures.take(row)
+            if self._over or t != t or (t < -1e-9 and not self.sinks):
+                continue
+            row = Row(
+                t if t < -1e-9 else max(t, 0.0),
+                true.position,
+                true.attitude,
+                asked,
+                asked_attitude,
+                true.pitch,
+                true.rotor_speed,
+                true.velocity,
+                true.body_rate,
+            )
+            if t < -1e-9:
+                self._lead_in.append(row)
+                continue
+            if self._lead_in:
+                self._end_lead_in()
+            self.figures.take(row)
+            for sink in self.sinks:
+                sink(row)
+
+    def _end_lead_in(self) -> None:
+        last = self._last
+        if self.crashed or (last is not None and last.decision.mode != Mode.SCENARIO):
+            for row in self._lead_in:
                 for sink in self.sinks:
                     sink(row)
+        self._lead_in.clear()

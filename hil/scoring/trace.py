@@ -15,6 +15,7 @@ COLUMNS: Final = (
     *("t", "x", "y", "z", "qw", "qx", "qy", "qz"),
     *("xd", "yd", "zd", "qwd", "qxd", "qyd", "qzd"),
     *("pitch1", "pitch2", "pitch3", "pitch4", "rotor_speed"),
+    *("vx", "vy", "vz", "p", "q", "r"),
 )
 
 
@@ -27,6 +28,8 @@ def _values(row: Row) -> tuple[float, ...]:
         *asked,
         *map(math.degrees, row.pitch),
         row.rotor_speed,
+        *row.velocity,
+        *row.body_rate,
     )
 
 

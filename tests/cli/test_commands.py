@@ -33,7 +33,7 @@ def started(*arguments):
             process.kill()
 
 
-@pytest.mark.parametrize("command", [*BUILT_IN, "campaign", "figures", "hil", "sim"])
+@pytest.mark.parametrize("command", [*BUILT_IN, "campaign", "compare", "figures", "hil", "sim"])
 def test_each_command_has_help(command, capsys):
     assert run([command, "--help"]) == 0 and f"flightstack {command}" in capsys.readouterr().out
 

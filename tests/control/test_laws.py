@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 import flightstack
 import hil
 from flightstack import InputError, Setpoint, State, load_config
+from flightstack.laws.interface import BUILT_IN, Law
+from flightstack.laws.loading import find_law
 from flightstack.model import quaternion
 from flightstack.model.pins import PinMap
 from flightstack.model.state import Lean
-from flightstack.plan.laws import BUILT_IN, Law, find_law
 from flightstack.step.control.controller import Controller, Laws
 from flightstack.step.control.pid import Pid, PidMemory
 from tests.support import EXAMPLES
@@ -90,5 +91,8 @@ def test_an_own_law_flies_the_demo_over_mavlink():
 
 
 def test_the_public_names():
-    names = "Allocator Config ControlLaw FlightstackError InputError Setpoint State __version__ load_config"
+    names = (
+        "USE_NDI Allocator Config ControlLaw FlightstackError InputError Model Rates Setpoint State"
+    )
+    names += " __version__ load_config"
     assert (flightstack.__all__, hil.__all__) == (names.split(), ["Result", "simulate"])

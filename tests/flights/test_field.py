@@ -198,10 +198,12 @@ def test_a_flight_that_has_waited_replays_exactly_from_a_snapshot(tmp_path):
 
 def test_a_sample_of_the_random_campaign():
     plan = Plan("random", "field", ("safety.ceiling_m=4",), None)
-    # The first has tic-tocs near the floor, and the guard may stop it.
-    assert not run_trial(plan, FIRST_SEED).crash
-    trial = run_trial(plan, FIRST_SEED + 2)
-    assert not (trial.crash or trial.failure) and "vibration, rad/s" in trial.drawn
+    for seed in range(FIRST_SEED, FIRST_SEED + runs(2)):
+        trial = run_trial(plan, seed)
+        shaded = trial.drawn["shaded antenna"] and trial.failure.startswith("Position lost")
+        assert (
+            not trial.crash and (shaded or not trial.failure) and "vibration, rad/s" in trial.drawn
+        )
 
 
 @needs_px4

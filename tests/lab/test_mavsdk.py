@@ -78,16 +78,18 @@ def test_each_leg_ends_within_a_metre_of_where_px4s_own_quadcopter_ends_it(name)
     "flags", [(), pytest.param(("--px4", PX4_BUILD), marks=needs_px4)], ids=["hil", "px4"]
 )
 def test_the_example_planners_fly(flags):
-    with ThreadPoolExecutor(1 if flags else 2) as pool:
+    with ThreadPoolExecutor(1 if flags else 3) as pool:
         flags = ("--set", "drive.spool_up_s=1", *flags)
         room = ("--config", str(EXAMPLES / "room.yaml"), *flags)
         flights = (
             pool.submit(flown_by, "square.py", *flags),
             pool.submit(flown_by, "inverted_circle.py", *room),
+            pool.submit(flown_by, "rate_roll.py", *flags),
         )
-        square, circle = (flight.result()[0] for flight in flights)
+        square, circle, roll = (flight.result()[0] for flight in flights)
     for north, east in ((1, 0), (1, 1), (0, 1)):
         assert np.hypot(square["x"] - north, square["y"] - east).min() < 0.15
     inverted = circle[circle["qx"] ** 2 + circle["qy"] ** 2 > 0.9]
     assert np.ptp(inverted["x"]) > 1.8 and np.ptp(inverted["y"]) > 1.0
+    assert np.trapezoid(roll["p"], roll["t"]) == pytest.approx(math.tau, abs=0.1)
     assert abs(square["z"][-1]) < 0.02 and abs(circle["z"][-1]) < 0.02

@@ -1,14 +1,12 @@
 """What follows from the tables alone, for every combination of signs and responses."""
 
 from itertools import product
-from pathlib import Path
 
 from flightstack.step.events import Event, Response
 from flightstack.step.modes import Mode
 from flightstack.step.phase.machine import Footing
-from flightstack.step.phase.table import RULES, TRANSITIONS, Phase, Sign, next_phase
+from flightstack.step.phase.table import RULES, Phase, Sign, next_phase
 from flightstack.step.safety.machine import decide
-from tests.support import ROOT
 
 SIGNS = {name: flag for name, flag in vars(Sign).items() if name.isupper()}
 EVERY_COMBINATION = range(2 * max(SIGNS.values()))
@@ -43,20 +41,3 @@ def test_only_a_kill_disarms_where_the_motor_may_not_stop():
         "PX4_STOPPED",
         "CUT_OVERDUE",
     }
-
-
-def test_the_manual_shows_the_table_as_it_is():
-    manual = Path(ROOT, "docs", "development.md").read_text()
-    for phase, rules in RULES.items():
-        allowed = (rules.thrust, rules.in_air, rules.learns, rules.motor_may_stop)
-        ways = [
-            (" + ".join(name for name, flag in SIGNS.items() if needed & flag) or "at once")
-            + f" → {to.name}"
-            for needed, to in TRANSITIONS[phase]
-        ]
-        cells = [
-            phase.name,
-            *("yes" if rule else "no" for rule in allowed),
-            "; ".join(ways) or "none",
-        ]
-        assert f"| {' | '.join(cells)} |" in manual

@@ -3,9 +3,11 @@
 import math
 import statistics
 import time
+from collections.abc import Callable
 from typing import Final
 
 from flightstack.build import BUILD, COMPILED
+from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
 from flightstack.link.autopilot import Autopilot
@@ -17,9 +19,10 @@ from flightstack.logs import topics
 from flightstack.model import quaternion
 from flightstack.model.vector import GRAVITY
 from flightstack.plan.mission import Mission, Start
+from flightstack.runtime.law_process import LawProcess
 from flightstack.runtime.loop import read_inputs
 from flightstack.runtime.roles import Operator
-from flightstack.setup.preflight.result import Check
+from flightstack.setup.preflight.result import Check, Level
 from flightstack.step.events import Event
 from flightstack.step.flight import tick
 from flightstack.step.memory import initial_memory
@@ -112,6 +115,19 @@ def tick_time(mission: Mission) -> float:
     return statistics.median(times)
 
 
+def check_own_law(process: LawProcess, config: Config, waiting: Callable[[], None]) -> Check:
+    """Whether a user's law is ready in its process, and quick enough."""
+    try:
+        taken, allowed = process.trial_s(waiting), process.law.traits.allowed_s(config)
+    except FlightstackError as error:
+        return Check("your law", "fail", str(error))
+    finding = f"a call takes {1e3 * taken:.2f} ms of the {1e3 * allowed:.3g} ms that it may"
+    if taken <= COMFORTABLE * allowed:
+        return Check("your law", "ok", finding)
+    level: Level = "warn" if taken <= TOO_SLOW * allowed else "fail"
+    return Check("your law", level, finding, "Lower its call_rate_hz, to run it outside the tick")
+
+
 def check_speed(mission: Mission) -> Check:
     """Whether the tick leaves enough of its period spare."""
     rate, taken = mission.config.control.rate_hz, tick_time(mission)
@@ -120,6 +136,6 @@ def check_speed(mission: Mission) -> Check:
     )
     if taken * rate <= COMFORTABLE:
         return Check("tick time", "ok", finding)
-    first = "Use a faster computer" if COMPILED else "Install again with a C compiler"
+    first = "Use a faster computer" if COMPILED else "Install the compiled build"
     cure = f"{first}, or lower control.rate_hz"
     return Check("tick time", "warn" if taken * rate <= TOO_SLOW else "fail", finding, cure)

@@ -6,11 +6,12 @@ from typing import Final
 
 from flightstack.config.schema import Config
 from flightstack.errors import describe
+from flightstack.laws.interface import Law, Runner
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import ALLOCATION_LAG_SHARE
 from flightstack.model.state import Setpoint, State
+from flightstack.model.telemetry import LawFault
 from flightstack.model.vector import NO_PITCH, Collectives, clamp, share
-from flightstack.plan.laws import ControlLaw, Law
 from flightstack.step.control import three_rotors
 from flightstack.step.control.ndi import Ndi
 from flightstack.step.control.ndi_paper import NdiPaper, PaperMemory
@@ -31,17 +32,19 @@ class Laws:
         self.limit = Airframe(config.vehicle).limit
         self.ndi, self.paper, self.pid = Ndi(config), NdiPaper(config), Pid(config)
         self.three_rotors = three_rotors.ThreeRotors(config)
-        self.own: ControlLaw | None = None if law.build is None else law.build(config)
+        self.own: Runner | None = None if law.start is None else law.start(config)
+        self.traits = law.traits
 
 
 @dataclass(slots=True)
 class Controller:
-    """Runs the active `law`. After a `failure`, the law is `pid` for the rest of the flight."""
+    """Runs the active `law`. A `fallback` replaces the chosen law for the rest of the flight."""
 
     law: str
     collectives: Collectives
     saturated: bool = False
     failure: str = ""
+    fallback: str = ""
     # The zero-based index of the jammed servo, or -1 for none.
     jammed: int = -1
     # What is added to the law's command while the last law's fades out.
@@ -50,15 +53,9 @@ class Controller:
     pid: PidMemory = field(default_factory=PidMemory)
     paper: PaperMemory = field(default_factory=PaperMemory)
 
-    @property
-    def predicts(self) -> bool:
-        """Whether the law wants the state and the setpoint at the time its command will act."""
-        return self.law in ("ndi", "pid", three_rotors.NAME)
-
-    @property
-    def follows_plans(self) -> bool:
-        """Whether the law tracks planned flips. `ndi-paper` is only given the final attitude."""
-        return self.law != "ndi-paper"
+    def is_own(self, laws: Laws) -> bool:
+        """Whether the active law is a user's own."""
+        return laws.own is not None and self.law == laws.chosen
 
     def choose(self, laws: Laws, position_mode: bool, unpowered: bool) -> None:
         """Select the law. `ndi` replaces `pid` in position and acro mode, and under a planner.
@@ -66,12 +63,18 @@ class Controller:
         It replaces any law in an autorotation.
         """
         law = "ndi" if unpowered or (position_mode and laws.chosen == "pid") else laws.chosen
-        if law != self.law and not self.failure and self.jammed < 0:
+        if law != self.law and not self.fallback and self.jammed < 0:
             self.law, self.starts_fade, self.pid = law, True, PidMemory()
+
+    def fall_back(self, law: str) -> None:
+        """Switch at once and for good to this law, with nothing of the last one's command."""
+        self.fallback, self.fade, self.starts_fade, self.pid = law, None, False, PidMemory()
+        # Only the three-rotor law can fly with a jammed servo for long.
+        self.law = law if self.jammed < 0 else self.law
 
     def fly_around(self, laws: Laws, jammed: int) -> None:
         """Switch at once to the three-rotor law; or back from it, if `jammed` is -1."""
-        law = three_rotors.NAME if jammed >= 0 else "pid" if self.failure else laws.chosen
+        law = three_rotors.NAME if jammed >= 0 else self.fallback or laws.chosen
         self.jammed, self.law, self.pid = jammed, law, PidMemory()
         self.fade, self.starts_fade = None, False
 
@@ -83,15 +86,17 @@ class Controller:
         dt: float,
         fault: int,
         added: Collectives = NO_PITCH,
+        given: Collectives | None = None,
     ) -> None:
-        """Set `collectives` to the law's plus `added`. They are always finite and within the limit."""
+        """Set `collectives` to the law's plus `added`. They are always finite and within the limit.
+
+        A user's own law has been called already: it has `given` collectives, or left the work to `ndi`.
+        """
         try:
-            wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault)
+            wanted = self._ask(laws, state, setpoint, dt, 0 if self.failure else fault, given)
         except Exception as error:
             self.failure = self.failure or describe(error)
-            self.fade, self.starts_fade, self.pid = None, False, PidMemory()
-            # `pid` cannot fly on three servos for long, so there it only stands in for this tick.
-            self.law = "pid" if self.jammed < 0 else self.law
+            self.fall_back("ndi" if self.is_own(laws) else "pid")
             wanted = laws.pid.update(self.pid, state, setpoint, dt)
         # The allocation loop of `ndi` cancels all but a share of what is added.
         k = 1.0 / ALLOCATION_LAG_SHARE if self.law == "ndi" else 1.0
@@ -130,20 +135,28 @@ class Controller:
         self.starts_fade, self.fade = False, None
 
     def _ask(
-        self, laws: Laws, state: State, setpoint: Setpoint, dt: float, fault: int
+        self,
+        laws: Laws,
+        state: State,
+        setpoint: Setpoint,
+        dt: float,
+        fault: int,
+        given: Collectives | None,
     ) -> Collectives:
-        if fault == 1:
+        if fault == LawFault.RAISES:
             raise ArithmeticError("an injected fault")
-        if self.law == "ndi":
-            a, b, c, d = laws.ndi.update(state, setpoint)
-        elif self.law == three_rotors.NAME:
+        if self.law == three_rotors.NAME:
             a, b, c, d = laws.three_rotors.update(state, setpoint, self.jammed)
+        elif setpoint.rates is not None:
+            a, b, c, d = laws.ndi.follow_rates(state, setpoint.rates)
+        elif given is not None:
+            a, b, c, d = given
+        elif self.law == "pid":
+            a, b, c, d = laws.pid.update(self.pid, state, setpoint, dt)
         elif self.law == "ndi-paper":
             a, b, c, d = laws.paper.update(self.paper, state, setpoint, dt)
-        elif self.law == "pid" or laws.own is None:
-            a, b, c, d = laws.pid.update(self.pid, state, setpoint, dt)
         else:
-            a, b, c, d = [float(value) for value in laws.own.update(state, setpoint, dt)]
-        if fault == 2 or not abs(a + b + c + d) < math.inf:
+            a, b, c, d = laws.ndi.update(state, setpoint)
+        if fault == LawFault.NOT_FINITE or not abs(a + b + c + d) < math.inf:
             raise ArithmeticError("a collective is not finite")
         return a, b, c, d

@@ -13,8 +13,8 @@ from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
 from flightstack.model.mixer import Mixer
-from flightstack.model.state import Lean, Setpoint, State
-from flightstack.model.vector import Collectives, Vec3, add, approach_rate, clamp, sub
+from flightstack.model.state import Lean, Rates, Setpoint, State
+from flightstack.model.vector import ZERO, Collectives, Vec3, add, approach_rate, clamp, limit, sub
 from flightstack.step.control.allocation import Allocator
 from flightstack.step.control.outer_loop import OuterLoop
 
@@ -39,11 +39,21 @@ class Ndi:
         self._gains = Gains(config, self._airframe, Mixer(self._airframe))
         self._outer_loop = OuterLoop(self._airframe, self._gains)
         self._allocator = Allocator(config)
+        self._max_yaw_rate = math.radians(config.control.max_yaw_rate_deg_s)
 
     def update(self, state: State, setpoint: Setpoint) -> Collectives:
         """Return the four collectives."""
         thrust, lean = self._outer_loop.demand(state, setpoint)
         moment = self._inner_loop(state, setpoint, lean)
+        return self._allocator.collectives(state.rotors, thrust, moment)
+
+    def follow_rates(self, state: State, rates: Rates) -> Collectives:
+        """Return the four collectives for a thrust and body rates, which are first limited."""
+        gains, rate, asked = self._gains, state.body_rate, rates.body_rate
+        roll, pitch, _ = limit((asked[0], asked[1], 0.0), gains.max_body_rate)
+        slip = sub((roll, pitch, clamp(asked[2], -self._max_yaw_rate, self._max_yaw_rate)), rate)
+        moment = self._moment(state, ZERO, slip)
+        thrust = rates.thrust / state.disturbance.thrust_gain
         return self._allocator.collectives(state.rotors, thrust, moment)
 
     def _inner_loop(self, state: State, setpoint: Setpoint, lean: Lean) -> Vec3:
@@ -55,10 +65,8 @@ class Ndi:
         planned = add(
             quaternion.to_body(state.attitude, lean.acceleration), turn.angular_acceleration
         )
-        known = sub(planned, state.disturbance.angular_acceleration)
 
         share, yaw_share, _ = state.bandwidth_share
-        damping, yaw_damping = share * gains.attitude_damping, yaw_share * gains.yaw_damping
         tilt = math.sqrt(roll * roll + pitch * pitch) + 1e-12
         effect = state.disturbance.moment_gain
         braking = share * gains.tilt_braking * min(min(effect[0], effect[1]), 1.0)
@@ -71,6 +79,16 @@ class Ndi:
         twist = yaw * max(math.cos(tilt), 0.0)
         slope = yaw_share * gains.yaw_stiffness / gains.yaw_damping
         turning = approach_rate(twist, slope, gains.yaw_braking)
+        slip = (closing * roll + slip[0], closing * pitch + slip[1], turning + slip[2])
+        return self._moment(state, planned, slip)
+
+    def _moment(self, state: State, planned: Vec3, slip: Vec3) -> Vec3:
+        """Return the moment for a planned angular acceleration, and for an error of the body rate."""
+        gains, rate, effect = self._gains, state.body_rate, state.disturbance.moment_gain
+        known = sub(planned, state.disturbance.angular_acceleration)
+        share, yaw_share, _ = state.bandwidth_share
+        damping, yaw_damping = share * gains.attitude_damping, yaw_share * gains.yaw_damping
+        spin = clamp(rate[2], -MAX_CANCELLED_SPIN_RAD_S, MAX_CANCELLED_SPIN_RAD_S)
         most = YAW_SHARE * gains.authority[2]
         if self._airframe.edgewise:
             spare = (
@@ -79,8 +97,8 @@ class Ndi:
             )
             most = clamp(spare - STALL_MARGIN, LEAST_YAW_SHARE, YAW_SHARE) * gains.authority[2]
         angular_acceleration = (
-            (known[0] + damping * (closing * roll + slip[0])) / effect[0],
-            (known[1] + damping * (closing * pitch + slip[1])) / effect[1],
-            clamp(known[2] + yaw_damping * (turning + slip[2]), -most, most),
+            (known[0] + damping * slip[0]) / effect[0],
+            (known[1] + damping * slip[1]) / effect[1],
+            clamp(known[2] + yaw_damping * slip[2], -most, most),
         )
         return self._airframe.moment(angular_acceleration, (rate[0], rate[1], spin))

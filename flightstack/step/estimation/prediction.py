@@ -7,8 +7,9 @@ from msgspec import Struct
 from flightstack.model import quaternion
 from flightstack.model.airframe import Airframe
 from flightstack.model.gains import Gains
+from flightstack.model.records import replace
 from flightstack.model.state import State
-from flightstack.model.vector import Vec3, add, add_scaled, clamp
+from flightstack.model.vector import GRAVITY, Vec3, add, add_scaled, clamp, sub, travelled
 from flightstack.step.estimation.actuators import Effect
 
 # The longest round trip that is predicted over, which is the most that `vehicle.delay_ms` takes.
@@ -67,6 +68,24 @@ def state_ahead(now: State, motion: Motion, held: float, horizon: float) -> Stat
         now.disturbance,
         now.doubt,
         now.bandwidth_share,
+    )
+
+
+def flown_on(airframe: Airframe, state: State, thrust: float, body_rate: Vec3, dt: float) -> State:
+    """Return the state after dt at this thrust, in N, while the body rate changes evenly to `body_rate`."""
+    mean_rate = add(state.body_rate, body_rate)
+    axis = quaternion.body_z(quaternion.turned(state.attitude, mean_rate, 0.25 * dt))
+    north, east, sink = sub(state.disturbance.acceleration, airframe.drag_at(state.velocity, axis))
+    acceleration = add_scaled((north, east, sink + GRAVITY), axis, -thrust / airframe.mass)
+    position, velocity = travelled(state.position, state.velocity, acceleration, dt)
+    attitude = quaternion.turned(state.attitude, mean_rate, 0.5 * dt)
+    return replace(
+        state,
+        position=position,
+        velocity=velocity,
+        attitude=attitude,
+        body_rate=body_rate,
+        time=state.time + dt,
     )
 
 

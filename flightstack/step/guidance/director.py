@@ -6,6 +6,7 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.quaternion import Quat
+from flightstack.model.records import replace
 from flightstack.model.state import Setpoint
 from flightstack.model.terrain import LIFT_RAMP_S
 from flightstack.model.vector import ZERO, Vec3, add_scaled
@@ -15,6 +16,7 @@ from flightstack.step.guidance.excitation import Excitation
 from flightstack.step.guidance.flip import Flipper
 from flightstack.step.guidance.flip_room import catch_floor
 from flightstack.step.guidance.governor import Governed, Governor
+from flightstack.step.guidance.preview import preview
 from flightstack.step.guidance.records import (
     NO_ATTITUDE,
     NOWHERE,
@@ -81,6 +83,8 @@ class Director:
             setpoint = tracker.follow(now, governed, flipper.turner)
         else:
             setpoint = tracker.shadow(now, flipper.turner)
+        if now.own_law_due and now.parameters.laws.traits.horizon:
+            setpoint = replace(setpoint, future=self._future(now, request, setpoint))
         self.status = self._report(now, decision, request, governed, setpoint, started)
         if (excitation := self.excitation) is None:
             return Guidance(setpoint, self.status, tuple(notices))
@@ -188,7 +192,19 @@ class Director:
             self.planner.arrived,
             home_share,
             setpoint.reference is not None,
+            setpoint.rates is not None,
+            self._flip_axis() if now.own_law else ZERO,
         )
+
+    def _flip_axis(self) -> Vec3:
+        level = quaternion.from_heading(self.tracker.heading.angle)
+        return quaternion.to_world(level, quaternion.body_z(self.flipper.turner.turn.attitude))
+
+    def _future(self, now: Situation, request: Request, setpoint: Setpoint) -> tuple[Setpoint, ...]:
+        """Return the setpoints at the times ahead that a user's law has asked for."""
+        on_path = request.path is not None and not self.tracker.held_off
+        scenario, pace = self.scenario if on_path else None, self.governor.pacing.pace
+        return preview(now, setpoint, self.tracker, scenario, self.flipper.ends_inverted, pace)
 
     def _asked_position(self, now: Situation, request: Request, setpoint: Setpoint) -> Vec3:
         """A path's position, at the height that the governor allows; or else the tracker's."""

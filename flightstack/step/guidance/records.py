@@ -9,7 +9,7 @@ from flightstack.model.motion import Motion
 from flightstack.model.planner import FREE
 from flightstack.model.quaternion import Quat
 from flightstack.model.state import Reference, Setpoint
-from flightstack.model.vector import NO_PITCH, Collectives, Vec3
+from flightstack.model.vector import NO_PITCH, ZERO, Collectives, Vec3
 from flightstack.plan.strains import Strain
 from flightstack.step.events import Notice
 from flightstack.step.modes import Flip
@@ -38,9 +38,9 @@ class OnPath(Struct, frozen=True, gc=False):
 class Request(Struct, frozen=True, gc=False):
     """What a source wants on this tick. A NaN leaves that quantity free, as in MAVLink.
 
-    There are three kinds. With `rates`, only those and `collective` count. With `lean`, `motion` gives
-    only the height, unless there is a `collective`. Otherwise `motion` counts on every axis, and a
-    path may add a `reference` for the attitude.
+    There are three kinds. With `rates`, only those count, and `thrust` or else `collective`. With
+    `lean`, `motion` gives only the height, unless there is a `collective`. Otherwise `motion` counts
+    on every axis, and a path may add a `reference` for the attitude.
     """
 
     motion: Motion = STOP
@@ -70,6 +70,8 @@ class Request(Struct, frozen=True, gc=False):
     reference: Reference | None = None
     # Something that the source has to say on this tick.
     notice: Notice | None = None
+    # In N along body -z. Rates that come with a thrust are followed as they are, with no smoothing.
+    thrust: float | None = None
 
 
 class Progress(Struct, frozen=True, gc=False):
@@ -107,6 +109,10 @@ class Status(Struct, frozen=True, gc=False):
     home_share: float = 0.0
     # Whether a path gives the attitude. Unlike a flip, a rescue would not complete it.
     posed: bool = False
+    # Whether a planner commands the thrust and the body rates.
+    on_rates: bool = False
+    # For a user's own law in a flip: the body's z axis as the plan has it, without the path's lean.
+    flip_axis: Vec3 = ZERO
 
 
 class Guidance(Struct, frozen=True, gc=False):

@@ -51,11 +51,17 @@ class Sway:
             self.length = size * (PRECISE[0] + coarse * (ORDINARY[0] - PRECISE[0]))
             self.duration = math.sqrt(size) * (PRECISE[1] + coarse * (ORDINARY[1] - PRECISE[1]))
             self.count, self.age = self.count + 1, 0.0
+        return self.after(0.0)
+
+    def after(self, seconds: float) -> Motion:
+        """Return what the sway under way will add, this much later."""
+        if (age := self.age + seconds) >= self.duration:
+            return AT_REST
         # The fourth power of a sine, whose first three derivatives start and end at zero.
         w = math.tau / self.duration
         profile = [
             math.pow(w, n)
-            * (math.pow(2.0, n) * _cosine(n, 2.0 * w * self.age) - 4.0 * _cosine(n, w * self.age))
+            * (math.pow(2.0, n) * _cosine(n, 2.0 * w * age) - 4.0 * _cosine(n, w * age))
             / 8.0
             for n in range(5)
         ]

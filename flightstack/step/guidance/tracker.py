@@ -7,7 +7,8 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.lean import IN_CONTROL, rotor_axis
 from flightstack.model.motion import Motion, coasted, superposed
-from flightstack.model.state import Lean, Reference, Setpoint, State, Turn
+from flightstack.model.records import replace
+from flightstack.model.state import Lean, Rates, Reference, Setpoint, State, Turn
 from flightstack.model.vector import (
     GRAVITY,
     ZERO,
@@ -142,8 +143,8 @@ class Tracker:
         return self._setpoint(self.motion, turner, lean, collective, governed.max_tilt_tangent)
 
     def _tumble(self, now: Situation, governed: Governed, rates: Vec3, turner: Turner) -> Setpoint:
-        state = now.state
-        if self.rates is None:
+        state, thrust = now.state, governed.request.thrust
+        if self.rates is None or thrust is not None:
             self.rates = RateFilter(state.attitude, state.body_rate)
         acceleration = self.rates.advance(now.parameters.gains, rates, state.attitude, now.dt)
         attitude = self.rates.attitude
@@ -157,7 +158,8 @@ class Tracker:
             quaternion.to_world(attitude, acceleration),
         )
         collective = governed.request.collective
-        return self._setpoint(self.motion, turner, lean, collective, governed.max_tilt_tangent)
+        setpoint = self._setpoint(self.motion, turner, lean, collective, governed.max_tilt_tangent)
+        return setpoint if thrust is None else replace(setpoint, rates=Rates(thrust, rates))
 
     def _pose(self, motion: Motion, reference: Reference, turner: Turner) -> Setpoint:
         """Pass a path with its own attitude through unchanged, since no limit of tilt or jerk applies to it."""

@@ -1,8 +1,8 @@
 """The guard: hand over to a rescue at the last moment at which that still stops clear of every wall.
 
 It asks this of the estimated state, with the thrust that the vehicle really has, whoever steers. The
-governor brakes sooner, so the guard acts on what that cannot limit: a pilot's blade pitch or body rates,
-a path, and a vehicle that does not follow its setpoint.
+governor brakes sooner, so the guard acts on what that cannot limit: blade pitch or body rates from a pilot
+or a planner, a user's own law, a path, and a vehicle that does not follow its setpoint.
 """
 
 import math
@@ -12,9 +12,9 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
 from flightstack.model.lean import IN_CONTROL
-from flightstack.model.limits import AHEAD_S
+from flightstack.model.limits import AHEAD_S, turning_s
 from flightstack.model.motion import Motion
-from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, norm, sub
+from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, hypot, norm, sub
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.records import Status
 from flightstack.step.modes import Mode
@@ -26,8 +26,6 @@ FLOOR_ALLOWANCE_M: Final = 0.25
 # A pilot who is this near level, and sinks no faster than this, is taking off or landing.
 LEVEL_TILT: Final = math.cos(math.radians(25.0))
 LANDING_M_S: Final = 0.8
-# Turning level takes this many times as long as it would at the hover's authority.
-TURNING_FACTOR: Final = 2.0
 # A rescue is over once it is as slow as a landing, with this much room to spare.
 HYSTERESIS_M: Final = 0.1
 # A pilot who takes over this far beyond a wall may fly back. The next rescue comes STEP_M further out.
@@ -35,6 +33,14 @@ BEYOND_M: Final = 1.0
 STEP_M: Final = 5.0
 # A hover drifts no faster than this.
 DRIFTING_M_S: Final = 0.25
+# Software that is not ours may reverse its command at any moment. The rescue is then taken to begin later by
+# the vehicle's lags, and to stop this far short of each wall.
+UNPROVEN_MARGIN_M: Final = 0.25
+# Its sideways stop is taken to begin only after the pull-out from its fall, and as long again to regain the height.
+UNPROVEN_FALL_FACTOR: Final = 2.0
+# A planned flip is trusted to such software while the rotor axis is within 45 deg of the plan's.
+ON_PLAN_COSINE: Final = 0.7
+_CATCH: Final = "ground for PX4's catch"
 _EVENTS: Final = {"fence": Event.FENCE, "ceiling": Event.CEILING, "floor": Event.FLOOR}
 
 
@@ -53,17 +59,23 @@ class Guard:
         motion, on_edge = _motion(now, status)
         gains, rescuing = now.parameters.gains, mode == Mode.HOLD or mode == Mode.LAND
         authority, floor = min(gains.authority[0], gains.authority[1]), _floor(now, status, acro)
-        levelling_s = TURNING_FACTOR * math.sqrt(on_edge / authority)
+        levelling_s = turning_s(on_edge, authority)
         # Within the tilt limit, it can lean the other way without levelling first.
-        steep = max(on_edge - math.atan(gains.max_tilt_tangent), 0.0)
-        righting_s = TURNING_FACTOR * math.sqrt(steep / authority)
+        righting_s = turning_s(on_edge - math.atan(gains.max_tilt_tangent), authority)
         # Height comes first, so a sideways stop has about half its force until a fall has ended.
         falling_s = 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
         grace = self.beyond + STEP_M if self.beyond > BEYOND_M and mode == Mode.PILOT else 0.0
-        least, outside, threat = math.inf, 0.0, ""
+        least, outside, threat, reaction_s, margin = math.inf, 0.0, "", now.dt, 0.0
+        if (now.own_law or status.on_rates) and not _on_plan(now, status):
+            roll, pitch, _ = now.state.body_rate
+            reaction_s += gains.lag + hypot(roll, pitch) / authority
+            margin = UNPROVEN_MARGIN_M * min(reaction_s * norm(motion.velocity), 1.0)
+            # It may also lean toward a wall as it falls, and the pull-out then drives it on.
+            sink = motion.velocity[2] + reaction_s * motion.acceleration[2]
+            falling_s = UNPROVEN_FALL_FACTOR * max(sink, 0.0) / now.limits.up
         for wall in now.limits.walls if floor is None else (floor, *now.limits.walls):
-            delay = now.dt + (levelling_s if wall is floor else righting_s)
-            room = now.limits.room_after_stop(wall, motion, delay)
+            delay = reaction_s + (levelling_s if wall is floor else righting_s)
+            room = now.limits.room_after_stop(wall, motion, delay) - margin
             if wall.normal[2] == 0.0:
                 room -= falling_s * max(dot(wall.normal, motion.velocity), 0.0)
             least = min(least, room)
@@ -74,12 +86,14 @@ class Guard:
             slowest = DRIFTING_M_S if wall.room(motion.position) < -HYSTERESIS_M else 0.0
             if room < 0.0 and dot(wall.normal, motion.velocity) > slowest and known:
                 threat = threat or wall.name
-        if mode == Mode.PILOT and _is_beyond_catching(now, status):
-            threat = threat or "ground for PX4's catch"
+        if mode in (Mode.PILOT, Mode.PLANNER) and _is_beyond_catching(now, status):
+            threat = threat or _CATCH
         self.beyond = outside if rescuing else min(self.beyond, outside)
         if threat and not (rescuing and self.stopping):
             if mode == Mode.PILOT and not status.demand.holds_height:
                 notices.append(Notice(Event.ACRO_LIMIT, f"the {threat}"))
+            elif threat == _CATCH:
+                notices.append(Notice(Event.FLOOR, "inverted, too low for PX4's catch"))
             else:
                 notices.append(
                     Notice(_EVENTS[threat]) if threat in _EVENTS else Notice(Event.WALL, threat)
@@ -93,13 +107,22 @@ def _down_ahead(now: Situation) -> Vec3:
     return quaternion.body_z(quaternion.turned(now.state.attitude, now.state.body_rate, AHEAD_S))
 
 
+def _on_plan(now: Situation, status: Status) -> bool:
+    """Whether a planned flip is under way, and is being followed."""
+    if not status.demand.flipping or status.posed:
+        return False
+    if not now.own_law:
+        return True
+    return dot(quaternion.body_z(now.state.attitude), status.flip_axis) > ON_PLAN_COSINE
+
+
 def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
     """Return the vehicle's motion, and its tilt from the nearer side.
 
     A rescue completes a planned flip, which holds the vehicle's speed. So there it counts as level and coasting.
     """
     state, airframe = now.state, now.parameters.airframe
-    if status.demand.flipping and not status.posed:
+    if _on_plan(now, status):
         return Motion(state.position, state.velocity, ZERO), 0.0
     down = _down_ahead(now)
     thrust = state.disturbance.thrust_gain * state.rotors.wrench[0] / airframe.mass
@@ -112,7 +135,7 @@ def _motion(now: Situation, status: Status) -> tuple[Motion, float]:
 
 
 def _is_beyond_catching(now: Situation, status: Status) -> bool:
-    """Whether sticks that the governor cannot limit have the vehicle inverted below the catch's height."""
+    """Whether commands that the governor cannot limit have the vehicle inverted below the catch's height."""
     demand, parameters = status.demand, now.parameters
     if not parameters.needs_catch or demand.holds_height or demand.flipping:
         return False

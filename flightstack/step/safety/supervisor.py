@@ -31,6 +31,7 @@ from flightstack.step.safety.handover import Handover
 from flightstack.step.safety.homing import Homing
 from flightstack.step.safety.identification import PilotedExcitation
 from flightstack.step.safety.machine import decide
+from flightstack.step.safety.own_law import OwnLawMonitor
 from flightstack.step.safety.planner import PlannerMonitor, hand_to_planner, planner_flip
 from flightstack.step.safety.requests import PilotMonitor, pilot_flip, start_notice
 from flightstack.step.safety.system import SystemMonitor
@@ -72,6 +73,7 @@ class Supervisor:
     pilot: PilotMonitor = field(default_factory=PilotMonitor)
     planner: PlannerMonitor = field(default_factory=PlannerMonitor)
     homing: Homing = field(default_factory=Homing)
+    own_law: OwnLawMonitor = field(default_factory=OwnLawMonitor)
     excitation: PilotedExcitation = field(default_factory=PilotedExcitation)
 
     def supervise(self, now: Situation, guidance: Status, control: Actuation) -> Decision:
@@ -117,6 +119,8 @@ class Supervisor:
                 or inputs.planner.requests
             ):
                 self.homing.watch(now, mode, self.battery.drain, notices)
+        if control.own is not None:
+            self.own_law.watch(now, guidance, notices)
         return self._decide(now, flip, notices)
 
     def _keeps_alive(self, inputs: Inputs) -> bool:
@@ -237,6 +241,7 @@ class Supervisor:
             self.excitation.left_s > 0.0,
             self.pilot.practising,
             self.battery.time_left_s,
+            self.own_law.benched,
             tuple(notices),
             flip,
             entered,

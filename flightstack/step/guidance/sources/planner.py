@@ -1,9 +1,10 @@
-"""What a planner asks for: a hold, a take-off, a place to go to, or its setpoints."""
+"""What a planner asks for: a hold, a take-off, a place to go to, or its position or attitude targets."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Final
 
+from flightstack.model import quaternion
 from flightstack.model.fence import MARGIN_M
 from flightstack.model.limits import bounded_jerk
 from flightstack.model.motion import Motion
@@ -11,6 +12,7 @@ from flightstack.model.planner import FREE, STALE_S, Target, Task
 from flightstack.model.vector import (
     ZERO,
     Vec3,
+    add,
     add_scaled,
     approach_rate,
     clamp,
@@ -45,6 +47,11 @@ DERIVATIVE_RATE_PER_S: Final = 20.0
 MAX_DERIVED_M_S2: Final = 5.0
 MAX_YAW_RATE_RAD_S: Final = math.radians(120.0)
 
+# Body rates cannot be held for long. MAVSDK repeats them every 50 ms, so this allows for two lost messages.
+RATES_STALE_S: Final = 0.17
+# On the ground, an attitude target asks for a lift-off with this share of the weight.
+LIFT_THRUST_SHARE: Final = 0.9
+
 
 @dataclass(slots=True)
 class PlannerSource:
@@ -57,6 +64,8 @@ class PlannerSource:
     # A planner that takes over near the ground, or in a lift-off, first gets clear of it.
     lifting: bool = True
     arrived: bool = False
+    # Whether the last request was for thrust and body rates.
+    on_rates: bool = False
 
     def request(self, now: Situation, decision: Decision, status: Status) -> Request:
         """Return what the planner asks for."""
@@ -66,6 +75,11 @@ class PlannerSource:
         self._decide_lift(now, target, task)
         motion, heading, rate = STOP, math.nan, math.nan
         leaving = self.lifting or not now.footing.rules.in_air
+        by_attitude, was_on_rates = not math.isnan(target.thrust), self.on_rates
+        lasts_s = RATES_STALE_S if by_attitude and math.isnan(target.attitude[0]) else STALE_S
+        self.on_rates = by_attitude and task == Task.OFFBOARD and age < lasts_s and not leaving
+        if self.on_rates:
+            return _by_rates(now, target)
         if leaving:
             motion = Motion(FREE, (0.0, 0.0, -LIFT_OFF_M_S * self.lifting))
         elif task == Task.TAKE_OFF:
@@ -77,7 +91,7 @@ class PlannerSource:
             way = sub(sub(planner.goal, now.estimate.origin), status.motion.position)
             self.arrived = norm(way) < ARRIVED_M
             motion, heading = Motion(FREE, _cruise(way, planner.speed)), planner.goal_yaw
-        elif task == Task.OFFBOARD and age < STALE_S:
+        elif task == Task.OFFBOARD and age < STALE_S and not by_attitude:
             motion, rate = (
                 self._aim(now, age),
                 0.0 if math.isnan(target.yaw_rate) else target.yaw_rate,
@@ -89,6 +103,9 @@ class PlannerSource:
             heading=heading,
             heading_rate=rate,
             flip=decision.flip,
+            # Out of body rates, the vehicle may be at any attitude and speed.
+            upright=was_on_rates,
+            restart=was_on_rates,
             lift=self.lifting,
             near_ground=leaving,
         )
@@ -99,13 +116,17 @@ class PlannerSource:
         rises = here - target.position[2] > LIFT_ABOVE_M
         if math.isnan(target.position[2]):
             rises = -target.velocity[2] > LIFT_CLIMB_M_S or -target.acceleration[2] > LIFT_CLIMB_M_S
-        if task in (Task.GO_TO, Task.MISSION):
+        clear = CLEAR_M
+        if task == Task.OFFBOARD and not math.isnan(target.thrust):
+            rises = target.thrust * now.parameters.airframe.thrust_to_weight > LIFT_THRUST_SHARE
+            clear += now.parameters.config.safety.floor_m
+        elif task in (Task.GO_TO, Task.MISSION):
             rises = here - now.inputs.planner.goal[2] > LIFT_ABOVE_M
         if rules.motor_may_stop:
             self.lifting = task == Task.TAKE_OFF or (task != Task.HOLD and rises)
         elif now.footing.phase == Phase.LIGHT:
             self.lifting = True
-        elif rules.in_air and now.footing.height > CLEAR_M:
+        elif rules.in_air and now.footing.height > clear:
             self.lifting = False
 
     def _differentiate(self, target: Target) -> None:
@@ -133,6 +154,22 @@ class PlannerSource:
             axes.append((x, v, a, j) if fresh or math.isnan(x) else (x, 0.0, 0.0, 0.0))
         position, velocity, acceleration, jerk = zip(*axes, strict=True)
         return Motion(position, velocity, acceleration, jerk)
+
+
+def _by_rates(now: Situation, target: Target) -> Request:
+    """Return the request for an attitude target. An attitude is closed on as `ndi` would, by way of body rates."""
+    airframe, gains, rates = now.parameters.airframe, now.parameters.gains, target.body_rate
+    if not math.isnan(target.attitude[0]):
+        roll, pitch, yaw = quaternion.tilt_and_twist(now.state.attitude, target.attitude)
+        tilt = hypot(roll, pitch) + 1e-12
+        slope = gains.attitude_stiffness / gains.attitude_damping
+        closing = approach_rate(tilt, slope, gains.tilt_braking) / tilt
+        slope = gains.yaw_stiffness / gains.yaw_damping
+        turning = approach_rate(yaw * max(math.cos(tilt), 0.0), slope, gains.yaw_braking)
+        rates = add(rates, (closing * roll, closing * pitch, turning))
+    weights = target.thrust * airframe.thrust_to_weight
+    collective = airframe.collective(weights * airframe.hover_coefficient)
+    return Request(rates=rates, collective=collective, thrust=weights * airframe.weight)
 
 
 def _cruise(way: Vec3, speed: float) -> Vec3:

@@ -131,7 +131,7 @@ class ScenarioSource:
             return Request(
                 level, flip=flip, until_flip_s=until_flip_s, restart=stopped_sticks, brisk=True
             )
-        if path.first_heading is not None and (self.begun != self.leg or self.skipping):
+        if path.first_heading is not None and self.is_lining_up(route):
             return self._line_up(now, route, status, path.first_heading)
         ahead, rate = t + now.estimate.horizon * pacing.pace, math.nan
         if (turning := self._heading(path, ahead)) is not None:
@@ -156,6 +156,11 @@ class ScenarioSource:
             near_ground=taking_off,
             reference=reference,
         )
+
+    def is_lining_up(self, route: Route) -> bool:
+        """Whether the vehicle hovers at the start of a leg, and does not yet fly it."""
+        waits = route.legs[self.leg].path.first_heading is not None
+        return waits and (self.begun != self.leg or self.skipping)
 
     def _line_up(self, now: Situation, route: Route, status: Status, heading: float) -> Request:
         """Hover at a leg's start until the vehicle is steady and faces its way, or in place of a figure."""

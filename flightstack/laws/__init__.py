@@ -1,0 +1,1 @@
+"""A user's own control law: its interface, how it is loaded, and trained policies."""

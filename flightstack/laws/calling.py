@@ -1,0 +1,39 @@
+"""Call a user's law in this process, and check what it returns."""
+
+import math
+from collections.abc import Iterable
+
+from flightstack.errors import describe
+from flightstack.laws.interface import USE_NDI, Answer, ControlLaw
+from flightstack.model.state import Rates, Setpoint, State
+
+
+class Inline:
+    """A `Runner` whose answer is always ready."""
+
+    def __init__(self, law: ControlLaw, signals: tuple[str, ...]) -> None:
+        self._law, self._signals, self._answer = law, signals, Answer()
+
+    def ask(self, state: State, setpoint: Setpoint, dt: float) -> None:
+        try:
+            self._answer = self._checked(self._law.update(state, setpoint, dt))
+        except (Exception, SystemExit) as error:
+            self._answer = Answer(error=describe(error))
+
+    def answer(self) -> Answer:
+        return self._answer
+
+    def _checked(self, result: object) -> Answer:
+        values = getattr(self._law, "signals", {})
+        signals = tuple(float(values.get(name, math.nan)) for name in self._signals)
+        if result is USE_NDI:
+            return Answer(signals=signals)
+        numbers = (result.thrust, *result.body_rate) if isinstance(result, Rates) else result
+        if not isinstance(numbers, Iterable) or len(four := list(map(float, numbers))) != 4:
+            return Answer(error="it must return four collectives, Rates or USE_NDI")
+        a, b, c, d = four
+        if not math.isfinite(a + b + c + d):
+            return Answer(error="a number that it returned is not finite")
+        if isinstance(result, Rates):
+            return Answer(rates=Rates(a, (b, c, d)), signals=signals)
+        return Answer((a, b, c, d), signals=signals)
