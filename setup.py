@@ -25,26 +25,33 @@ class WithBinaries(Distribution):
 
 
 class CompileTheTick(build_ext):
-    """Compile, or else leave the plain Python and say why."""
+    """Compile. With no compiler, leave the plain Python and a note of why. Any other failure ends the install."""
 
     def run(self) -> None:
         if self.editable_mode or self.inplace:
             return
-        from compiling.build import compile_into
+        from compiling.build import NoCompiler, compile_into
 
         target = Path(self.build_lib).resolve()
         # setuptools keeps this folder between builds, and an old binary would hide the new source.
-        for stale in target.rglob("*.so"):
-            stale.unlink()
+        note = target / "flightstack" / "not_compiled.txt"
+        for stale in (*target.rglob("*.so"), note):
+            stale.unlink(missing_ok=True)
         tell("flightstack: compiling the tick, which takes some minutes.")
         try:
             compile_into(ROOT, target)
-        except (Exception, SystemExit) as error:
+        except NoCompiler as error:
+            reason = "the install found no C compiler, or not Python's headers"
+            note.write_text(reason)
             tell(
-                f"flightstack: the tick could not be compiled ({error}), so the plain Python is "
-                "installed. It flies the same, but more slowly. For the compiled build, install a C "
-                "compiler and Python's headers (on Debian: build-essential python3-dev), and install again."
+                f"flightstack: {reason} ({error}), so the plain Python is installed. It flies the same, "
+                "but several times more slowly. Install a wheel, or build-essential and python3-dev."
             )
+        except (Exception, SystemExit) as error:
+            raise SystemExit(
+                f"flightstack: the tick could not be compiled: {error}. The compiler's own messages are "
+                "above. FLIGHTSTACK_PLAIN=1 installs the plain Python, which is several times slower."
+            ) from None
 
 
 def tell(text: str) -> None:

@@ -31,7 +31,9 @@ def train(task: str, config: str, steps: int, seed: int) -> tuple[PPO, dict[str,
         n_epochs=6,
         gamma=0.98,
         gae_lambda=0.9,
-        policy_kwargs={"net_arch": [64, 64], "log_std_init": -1.0},
+        policy_kwargs={"net_arch": [64, 64], "log_std_init": -0.7},
+        # Without some exploration to the end, the recovery from inverted stays slow.
+        ent_coef=0.003,
         seed=seed,
         verbose=1,
     )
@@ -55,7 +57,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--config", default="reference", help="such as the one that `identify` wrote"
     )
-    parser.add_argument("--steps", type=int, default=3_000_000)
+    parser.add_argument("--steps", type=int, default=2_500_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     # The network is so small that more threads only slow it down.

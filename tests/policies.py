@@ -57,4 +57,6 @@ if __name__ == "__main__":
     for number in range(first, first + 5) if PX4_BUILD else ():
         verdict, error = through_px4(policy, number)
         share = verdict.figures.get("own_law_percent", 0.0)
-        print(f"PX4: completed {verdict.completed}, held within {error:.3f} m, {share:.0f} % by the policy")
+        print(
+            f"PX4: completed {verdict.completed}, held within {error:.3f} m, {share:.0f} % by the policy"
+        )

@@ -69,16 +69,11 @@ class Autopilot:
     def attitude_target(self, rates: Vec3, thrust: float) -> None:
         """Send a SET_ATTITUDE_TARGET with body rates."""
         connection = self.connection
-        payload = _TARGET.pack(
-            q=(1.0, 0.0, 0.0, 0.0),
-            body_roll_rate=rates[0],
-            body_pitch_rate=rates[1],
-            body_yaw_rate=rates[2],
-            thrust=thrust,
-            target_system=connection.system,
-            target_component=connection.component,
-            type_mask=IGNORE_ATTITUDE,
-        )
+        # In wire order, since this is sent on every tick: time, q, rates, thrust, addressee and type_mask.
+        payload = _TARGET.layout.pack(
+            0, 1.0, 0.0, 0.0, 0.0, rates[0], rates[1], rates[2], thrust,
+            connection.system, connection.component, IGNORE_ATTITUDE,
+        )  # fmt: skip
         self._port.write(connection.frame(_TARGET.id, payload))
 
     def vision_heading(self, heading: VisionHeading) -> None:

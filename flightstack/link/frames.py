@@ -6,6 +6,7 @@ one byte, and it looks past a frame that is not yet whole.
 """
 
 import re
+import struct
 from typing import Final
 
 from fastcrc.crc16 import mcrf4xx
@@ -17,6 +18,8 @@ V1: Final = 0xFE
 V2: Final = 0xFD
 SIGNATURE: Final = 13
 OVERHEAD: Final = 12
+# A MAVLink 2 header after its start byte, with no flags set.
+_pack_head: Final = struct.Struct("<BxxBBBHB").pack
 _START: Final = re.compile(b"[\xfd\xfe]")
 
 
@@ -96,8 +99,9 @@ class Writer:
     def frame(self, number: int, payload: bytes) -> bytes:
         """Return a MAVLink 2 frame."""
         payload = payload.rstrip(b"\0") or b"\0"
-        source = (self._next(), self.system, self.component)
-        head = bytes((len(payload), 0, 0, *source, number & 255, number >> 8 & 255, number >> 16))
+        head: bytes = _pack_head(
+            len(payload), self._next(), self.system, self.component, number & 65535, number >> 16
+        )
         return _sealed(b"\xfd", head + payload, number)
 
     def old_frame(self, number: int, payload: bytes) -> bytes:

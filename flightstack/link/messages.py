@@ -1,6 +1,7 @@
 """MAVLink messages, from pymavlink's definitions, as plain dictionaries and bytes."""
 
 import struct
+from collections.abc import Callable
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, Final
@@ -84,6 +85,8 @@ class Message:
         self.id: int = kind.id
         self.layout = struct.Struct(layout)
         self._empty = self.layout.unpack(bytes(self.layout.size))
+        self._zeros = bytes(self.layout.size)
+        self._unpack: Callable[[bytes], tuple[Any, ...]] = self.layout.unpack_from
         self._places: dict[str, int | slice] = {}
         at = 0
         for field, length in zip(kind.ordered_fieldnames, kind.lengths, strict=True):
@@ -92,7 +95,7 @@ class Message:
 
     def values(self, payload: bytes) -> tuple[Any, ...]:
         """Unpack in wire order. MAVLink 2 drops trailing zeros, and later versions add fields."""
-        return self.layout.unpack_from(payload.ljust(self.layout.size, b"\0"))
+        return self._unpack(payload + self._zeros)
 
     def unpack(self, payload: bytes) -> Fields:
         """Return the fields by name."""

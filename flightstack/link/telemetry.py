@@ -37,7 +37,7 @@ class Telemetry:
         self.position = PositionSample()
         self.status = Status()
         self.latest: dict[int, tuple[float, bytes]] = {}
-        self.counts: Counter[int] = Counter()
+        self._counts: dict[int, int] = {}
         self.bytes = 0
         self.texts: deque[tuple[int, str]] = deque(maxlen=20)
         # The recent RC_CHANNELS frames with their arrival times. Each matters, not only the newest.
@@ -70,10 +70,15 @@ class Telemetry:
             TAKEN_BACK_MARK.id: lambda payload: self.board.take_mark(self._now),
         }
 
+    @property
+    def counts(self) -> Counter[int]:
+        """How many frames of each id have come so far."""
+        return Counter(self._counts)
+
     def take(self, frame: Frame, now: float) -> None:
         """Process a frame from the bound autopilot."""
         self._now = now
-        self.counts[frame.id] += 1
+        self._counts[frame.id] = self._counts.get(frame.id, 0) + 1
         self.bytes += len(frame.raw)
         self.latest[frame.id] = (now, frame.payload)
         missed = (frame.sequence - self._sequence - 1) & 255

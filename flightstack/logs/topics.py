@@ -5,7 +5,7 @@ from typing import Any, Final
 from msgspec import Struct
 
 from flightstack.logs.fields import Table
-from flightstack.logs.ulog import Topic
+from flightstack.logs.ulog import Topic, together
 from flightstack.model import quaternion
 from flightstack.model.lean import rotor_axis
 from flightstack.model.planner import PlannerInput, Target
@@ -128,6 +128,7 @@ POSITION_SETPOINT: Final = Topic(
     "vehicle_local_position_setpoint",
     f"{_MOTION}; float[3] acceleration; float yaw; float yawspeed",
 )
+_AS_PX4: Final = together(ATTITUDE, RATE, POSITION, ATTITUDE_SETPOINT, POSITION_SETPOINT)
 TRUE_ATTITUDE: Final = Topic(
     7, "vehicle_attitude_groundtruth", "float[4] q; float[4] collective; float rotor_speed"
 )
@@ -245,19 +246,16 @@ def pack_outputs(stamp: int, tick: int, inputs: Inputs, outputs: Outputs, busy: 
     """
     state, setpoint, status = outputs.estimate.state, outputs.guidance.setpoint, inputs.status
     ahead = stamp + int(outputs.estimate.horizon * 1e6)
-    return b"".join((
-        _OUTPUTS.pack(stamp, tick, _Tick(outputs, LAWS.get(outputs.control.law, OWN_LAW), busy)),
-        ATTITUDE.pack(*ATTITUDE.head, ahead, stamp, *state.attitude),
-        RATE.pack(*RATE.head, ahead, *state.body_rate),
-        POSITION.pack(
-            *POSITION.head, ahead, *state.position, *state.velocity,
-            status.position_valid, status.height_valid,
-        ),
-        ATTITUDE_SETPOINT.pack(
-            *ATTITUDE_SETPOINT.head, ahead, *_wanted_attitude(setpoint)
-        ),
-        POSITION_SETPOINT.pack(
-            *POSITION_SETPOINT.head, ahead, *setpoint.position, *setpoint.velocity,
-            *setpoint.acceleration, setpoint.heading, setpoint.heading_rate,
-        ),
-    ))  # fmt: skip
+    (w, x, y, z), (p, q, r) = state.attitude, state.body_rate
+    (north, east, down), (vn, ve, vd) = state.position, state.velocity
+    (wd, xd, yd, zd), (an, ae, ad) = _wanted_attitude(setpoint), setpoint.acceleration
+    (to_north, to_east, to_down), (to_vn, to_ve, to_vd) = setpoint.position, setpoint.velocity
+    own = _OUTPUTS.pack(stamp, tick, _Tick(outputs, LAWS.get(outputs.control.law, OWN_LAW), busy))
+    return own + _AS_PX4.pack(
+        ATTITUDE.prefix, ahead, stamp, w, x, y, z,
+        RATE.prefix, ahead, p, q, r,
+        POSITION.prefix, ahead, north, east, down, vn, ve, vd, status.position_valid, status.height_valid,
+        ATTITUDE_SETPOINT.prefix, ahead, wd, xd, yd, zd,
+        POSITION_SETPOINT.prefix, ahead, to_north, to_east, to_down, to_vn, to_ve, to_vd, an, ae, ad,
+        setpoint.heading, setpoint.heading_rate,
+    )  # fmt: skip

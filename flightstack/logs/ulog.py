@@ -79,10 +79,12 @@ class Topic:
         codes = (
             f"{length or 1}{CODES[kind]}" for kind, length, _ in map(split_field, self._fields)
         )
-        layout = struct.Struct("<HBH" + "".join(codes))
+        self.codes = "".join(codes)
+        layout = struct.Struct("<HBH" + self.codes)
         self.pack = layout.pack
         self.fields = [split_field(field) for field in self._fields]
         self.head = (layout.size - 3, DATA, number)
+        self.prefix = struct.pack("<HBH", *self.head)
 
     def definition(self) -> bytes:
         """Encode the topic's format message, for the file's definitions section."""
@@ -91,3 +93,8 @@ class Topic:
     def subscription(self) -> bytes:
         """Encode the subscription message, which must precede the topic's data."""
         return _message(b"A", struct.pack("<BH", 0, self.number) + self.name.encode())
+
+
+def together(*topics: Topic) -> struct.Struct:
+    """Return the layout of one record of each topic: its `prefix`, then its stamp and its fields."""
+    return struct.Struct("<" + "".join([f"{len(topic.prefix)}s{topic.codes}" for topic in topics]))

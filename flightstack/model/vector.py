@@ -90,6 +90,11 @@ def square(x: float) -> float:
     return x * x
 
 
+def total(values: PerRotor) -> float:
+    """sum(values). mypyc would call `sum` through the interpreter."""
+    return values[0] + values[1] + values[2] + values[3]
+
+
 def element(values: PerRotor, i: int) -> float:
     """values[i]. For an index that is not a constant, mypyc would build the whole tuple."""
     a, b, c, d = values

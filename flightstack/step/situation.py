@@ -7,7 +7,7 @@ from msgspec import Struct
 from flightstack.model.limits import Limits, limits_of
 from flightstack.model.state import State
 from flightstack.model.telemetry import Inputs
-from flightstack.model.vector import GRAVITY, ZERO
+from flightstack.model.vector import GRAVITY, ZERO, total
 from flightstack.step.estimation.estimate import Estimate
 from flightstack.step.parameters import Parameters
 from flightstack.step.phase.machine import Footing
@@ -52,7 +52,7 @@ def present_limits(
     """
     state, fence = estimate.state, parameters.fence
     side = 0.25 if estimate.upright > 0.0 else -0.25
-    climb, inflow = side * sum(state.rotors.climb), side * sum(state.rotors.inflow)
+    climb, inflow = side * total(state.rotors.climb), side * total(state.rotors.inflow)
     if posed:
         climb, inflow = -parameters.airframe.per_climb * max(state.velocity[2], 0.0), 0.0
     most = parameters.airframe.most_thrust(max(climb, STOPPING_SHARE * climb), inflow)

@@ -46,7 +46,7 @@ class LandDetector:
         self.contact = time >= self._contact_since + stage
 
         idle = parameters["MPC_MANTHR_MIN"] + 0.01 if sink is None else least + LANDED_SHARE * span
-        steady = math.hypot(*aircraft.body_rate[:2]) < widening * STEADY_RAD_S
+        steady = hypot(aircraft.body_rate[0], aircraft.body_rate[1]) < widening * STEADY_RAD_S
         resting = self.contact and thrust <= idle and steady
         self._idle_since = min(self._idle_since, time) if resting else math.inf
         self.landed = time >= self._idle_since + 2.0 * stage

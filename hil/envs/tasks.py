@@ -7,7 +7,7 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.quaternion import ROLLED_OVER, Quat
 from flightstack.model.state import NO_TURN, Setpoint, Turn
-from flightstack.model.vector import ZERO, Vec3, add, distance, dot, norm
+from flightstack.model.vector import ZERO, Vec3, add, distance, dot, norm, square
 from hil.plant.aircraft import Aircraft
 
 NAMES: Final = ("hover", "track", "flip")
@@ -25,8 +25,8 @@ UPSET_SHARE: Final = 0.6
 # `track` follows a sinusoid on each axis, up to this amplitude and angular frequency.
 TRACK_M: Final = 1.2
 TRACK_RAD_S: Final = 1.8
-# The reward for the position falls by 1/e over each of these: one brings the vehicle near, and one holds it.
-NEAR_M: Final = 1.0
+# The reward for the position falls by 1/e over each of these: one keeps the vehicle near, and one holds it.
+NEAR_M: Final = 0.7
 HELD_M: Final = 0.15
 # The costs of a squared change of the action, and of the body rate in rad/s.
 CHANGE_COST: Final = 0.1
@@ -89,8 +89,8 @@ def reward(aircraft: Aircraft, setpoint: Setpoint, change: float) -> float:
     righted = 0.5 + 0.5 * side * quaternion.body_z(attitude)[2]
     nose = (math.cos(setpoint.heading), math.sin(setpoint.heading), 0.0)
     facing = 0.5 + 0.5 * dot(nose, quaternion.to_world(attitude, (1.0, 0.0, 0.0)))
-    placed = 0.3 * math.exp(-miss / NEAR_M) + 0.35 * math.exp(-miss / HELD_M)
-    earned = 0.1 + righted * (0.15 + placed + 0.1 * facing)
+    earned = 0.1 + 0.3 * math.exp(-square(miss / NEAR_M))
+    earned += righted * (0.25 + 0.3 * math.exp(-miss / HELD_M) + 0.05 * facing)
     return earned - CHANGE_COST * change - RATE_COST * norm(aircraft.body_rate)
 
 

@@ -1,6 +1,7 @@
 """Translate the modules to C with mypyc, and compile them on every core."""
 
 import os
+import re
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ from typing import Any
 
 from setuptools import Distribution, Extension
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
 
 from compiling.modules import compiled_modules
 from compiling.rewrite import rewritten
@@ -22,11 +24,37 @@ SAME_BITS = [
     "-ffp-contract=off",
     *(f"-fno-builtin-{name}" for name in ("sin", "cos", "tan", "exp", "log", "pow")),
 ]
-# Python's own flags ask for -O3 and debugging symbols, which take thrice the time and gain nothing here.
-SPEED = ["-O1", "-g0", "-fno-semantic-interposition", "-fno-plt"]
+# Optimising at link time inlines the vector functions, and mypyc's own helpers, into every module. The tests
+# skip that, since it takes most of the build's time and changes no result.
+ALWAYS = [
+    "-g0",
+    "-fno-semantic-interposition",
+    "-fno-plt",
+    "-fvisibility=hidden",
+    "-fno-math-errno",
+]
+FAST_CODE = ["-O2", "-flto=auto"]
+QUICK_BUILD = ["-O1"]
 # mypyc marks a failed float by -113.0 together with a pending exception. For a tuple of floats, it
 # negates that test wrongly, so that reading any `Final` vector raises NameError.
-WRONG_NEGATION = ("!= -113.0 && PyErr_Occurred()", "!= -113.0 || !PyErr_Occurred()")
+WRONG_NEGATION = "!= -113.0 && PyErr_Occurred()"
+RIGHT_NEGATION = "!= -113.0 || !PyErr_Occurred()"
+# The only kind of line that is known to have it: a whole branch condition on a tuple's first float.
+_NEGATED_BRANCH = re.compile(
+    rf"\s*if \((likely\()?\w+(\.f0)+ {re.escape(WRONG_NEGATION)}\)?\) (goto \w+;|{{)"
+)
+
+
+class NoCompiler(Exception):
+    """This computer cannot compile any Python extension."""
+
+
+def with_negations_mended(source: str) -> str:
+    """Return C source with mypyc's fault mended. Raises ValueError if it shows in a line of an unknown kind."""
+    for line in source.splitlines():
+        if "!= -113.0 &&" in line and not _NEGATED_BRANCH.fullmatch(line):
+            raise ValueError(f"mypyc wrote a line that cannot safely be mended: {line.strip()}")
+    return source.replace(WRONG_NEGATION, RIGHT_NEGATION)
 
 
 def translate(root: Path) -> list[Extension]:
@@ -46,11 +74,16 @@ def translate(root: Path) -> list[Extension]:
     extensions: list[Extension] = mypycify(
         [*options, *map(str, modules)], multi_file=True, group_name=LIBRARY
     )
-    for source in Path("build").glob("*.c"):
-        source.write_text(source.read_text().replace(*WRONG_NEGATION))
+    sources = {path: path.read_text() for path in Path("build").glob("*.c")}
+    if not any(WRONG_NEGATION in source for source in sources.values()):
+        raise ValueError("this mypyc tests a tuple in another way: see WRONG_NEGATION")
+    for path, source in sources.items():
+        path.write_text(with_negations_mended(source))
+    speed = QUICK_BUILD if os.environ.get("FLIGHTSTACK_QUICK_BUILD") else FAST_CODE
     for extension in extensions:
         flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
-        extension.extra_compile_args = [*flags, *SPEED, *SAME_BITS]
+        extension.extra_link_args = [*ALWAYS, *speed, *SAME_BITS]
+        extension.extra_compile_args = [*flags, *extension.extra_link_args]
     return extensions
 
 
@@ -74,7 +107,10 @@ def compile_into(root: Path, target: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         # A missing compiler or header shows here, before the minutes that the rest takes.
         Path("probe.c").write_text("#include <Python.h>\n")
-        _build([Extension("probe", ["probe.c"])], "probed")
+        try:
+            _build([Extension("probe", ["probe.c"])], "probed")
+        except CCompilerError as error:
+            raise NoCompiler(str(error)) from None
         _build(translate(root), "binaries")
         shutil.copytree("binaries", target, dirs_exist_ok=True)
 

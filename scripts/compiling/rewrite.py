@@ -56,8 +56,9 @@ def _restate_record(node: ast.ClassDef, options: list[ast.keyword], lines: list[
     above, below = node.lineno - 2, node.body[0].end_lineno or 0
     if lines[above - 1].strip() or lines[below].strip() or not ast.get_docstring(node):
         raise SyntaxError(f"{node.name} needs blank lines above it, and a docstring with one below")
-    # A record never refers back to itself, so the garbage collector need not track it.
-    lines[above - 1] = "@mypyc_attr(acyclic=True)"
+    # A record never refers back to itself, so the garbage collector need not track it. Most are made anew on
+    # every tick, so the memory of the last one is used again.
+    lines[above - 1] = "@mypyc_attr(acyclic=True, free_list_len=1)"
     lines[above] = f"@_dataclass(init=False, frozen={frozen})"
     lines[node.lineno - 1] = f"class {node.name}:"
     head = f"    def __init__({', '.join(parameters)}) -> None:"

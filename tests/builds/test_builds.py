@@ -106,6 +106,16 @@ def test_the_rewrite_moves_no_line_and_changes_no_function():
         assert functions(source) <= functions(rewritten(source)), module
 
 
+def test_the_one_edit_of_generated_code_is_refused_on_a_line_that_it_does_not_know(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from compiling.build import with_negations_mended
+
+    branch = "    if (likely(cpy_r_r0.f0 != -113.0 && PyErr_Occurred())) goto CPyL3;"
+    assert "f0 != -113.0 || !PyErr_Occurred())) goto" in with_negations_mended(branch)
+    with pytest.raises(ValueError, match="cannot safely be mended"):
+        with_negations_mended(branch.replace("likely(", "likely(ready && "))
+
+
 def test_no_compiled_module_sums_a_generator():
     """From Python 3.12, `sum` compensates for rounding. mypyc's own loop over a generator does not."""
     for module in compiled_modules(ROOT):
@@ -134,4 +144,8 @@ def test_with_no_compiler_the_wheel_is_plain_says_so_and_holds_no_old_binary(tmp
     names = zipfile.ZipFile(next(Path("dist").glob("*.whl"))).namelist()
     assert "the plain Python is installed" in built.stderr
     assert (stale.parent / "flightstack").is_dir()
+    version = subprocess.check_output(
+        [sys.executable, "-m", "flightstack", "--version"], cwd=stale.parent
+    )
+    assert b"plain Python: the install found no C compiler" in version
     assert "flightstack/step/flight.py" in names and not [n for n in names if n.endswith(".so")]

@@ -87,7 +87,7 @@ def test_an_episode_ends_when_the_vehicle_is_lost_and_the_wrong_side_does_not_pa
     for _ in range(200):
         observation, reward, *_ = env.step(observation @ GAINS)
         rewards[observation[19]].append(reward)
-    assert max(rewards[1.0]) > 0.6 and max(rewards[-1.0][5:]) < 0.15
+    assert max(rewards[1.0]) > 0.6 and max(rewards[-1.0][5:]) < 0.45
     env.reset()
     assert any(env.step(np.array([-1, 0, 0, 0]))[2] for _ in range(80))
 

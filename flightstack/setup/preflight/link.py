@@ -26,7 +26,7 @@ def check_link(autopilot: Autopilot, config: Config) -> list[Check]:
     """Stream rates, the byte budget, bursts, lost frames and the round trip."""
     connection, telemetry = autopilot.connection, autopilot.connection.telemetry
     connection.pump(0.0)
-    start, counts, received = autopilot.now(), telemetry.counts.copy(), telemetry.bytes
+    start, counts, received = autopilot.now(), telemetry.counts, telemetry.bytes
     lost = telemetry.lost
     telemetry.round_trips.clear()
     arrivals = []

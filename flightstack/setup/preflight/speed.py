@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from flightstack.build import BUILD, COMPILED
+from flightstack.build import BUILD, COMPILED, NOT_COMPILED_BECAUSE
 from flightstack.config.schema import Config
 from flightstack.errors import FlightstackError
 from flightstack.link import messages
@@ -134,7 +134,7 @@ def check_speed(mission: Mission) -> Check:
     finding = (
         f"{1000.0 * taken:.2f} ms, which is {100.0 * taken * rate:.0f} % of the period ({BUILD})"
     )
-    if taken * rate <= COMFORTABLE:
+    if taken * rate <= COMFORTABLE and not NOT_COMPILED_BECAUSE:
         return Check("tick time", "ok", finding)
     first = "Use a faster computer" if COMPILED else "Install the compiled build"
     cure = f"{first}, or lower control.rate_hz"

@@ -28,6 +28,7 @@ from flightstack.model.vector import (
     scale,
     square,
     sub,
+    total,
 )
 
 # A larger error asks for no more acceleration, so that the return does not overshoot.
@@ -196,7 +197,7 @@ class OuterLoop:
     def _descent_gain(self, state: State) -> float:
         """Return the maximum thrust in this descent, as a ratio to that in still air."""
         side = math.copysign(0.25, quaternion.body_z(state.attitude)[2])
-        climb = side * sum(state.rotors.climb)
+        climb = side * total(state.rotors.climb)
         return (
             self._airframe.most_thrust(climb) / self._airframe.thrust_to_weight
             if climb < 0.0
@@ -207,11 +208,11 @@ class OuterLoop:
         """The force projected on the rotor axis, which passes smoothly through zero as the vehicle turns over."""
         airframe = self._airframe
         if setpoint.collective is not None:
-            pitch = setpoint.collective - 0.25 * sum(state.rotors.inflow)
+            pitch = setpoint.collective - 0.25 * total(state.rotors.inflow)
             return (
                 4.0
                 * airframe.force_scale
-                * airframe.thrust_in_climb(pitch, 0.25 * sum(state.rotors.climb))
+                * airframe.thrust_in_climb(pitch, 0.25 * total(state.rotors.climb))
             )
         along = dot(force, quaternion.body_z(state.attitude))
         return airframe.mass * along / state.disturbance.thrust_gain

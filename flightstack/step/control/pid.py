@@ -29,6 +29,7 @@ from flightstack.model.vector import (
     element,
     hypot,
     sub,
+    total,
     with_element,
 )
 from flightstack.step.control.outer_loop import OuterLoop
@@ -78,8 +79,8 @@ class Pid:
         """Return the four collectives."""
         airframe, rotors = self._airframe, state.rotors
         thrust, lean = self._outer_loop.demand(state, setpoint)
-        collective = 0.25 * sum(rotors.inflow) + airframe.pitch_in_climb(
-            0.25 * thrust / airframe.force_scale, 0.25 * sum(rotors.climb)
+        collective = 0.25 * total(rotors.inflow) + airframe.pitch_in_climb(
+            0.25 * thrust / airframe.force_scale, 0.25 * total(rotors.climb)
         )
         rate = add(
             quaternion.to_body(state.attitude, lean.rate),

@@ -26,6 +26,7 @@ from flightstack.model.vector import (
     share,
     square,
     sub,
+    total,
 )
 from flightstack.plan.mission import Start
 from flightstack.step.estimation import prediction
@@ -266,7 +267,7 @@ class Estimator:
 
     def _yaw_left(self, airframe: Airframe) -> float:
         """Return the share of the yaw control that coasting rotors have."""
-        pitch = 0.25 * sum(self.actuators.rotors.collective)
+        pitch = 0.25 * total(self.actuators.rotors.collective)
         slope = airframe.yaw_slope(
             pitch, airframe.per_climb * self.inflow_climb, self.inflow_edgewise
         )
@@ -376,7 +377,7 @@ class Estimator:
         self.inflow_rate = scale(body_rate, per_speed)
         if airframe.edgewise:
             roll, pitch, _ = airframe.hub_acceleration(
-                0.25 * sum(state.rotors.collective),
+                0.25 * total(state.rotors.collective),
                 0.25 * state.rotors.wrench[0] / airframe.force_scale,
                 quaternion.to_body(state.attitude, airspeed),
             )

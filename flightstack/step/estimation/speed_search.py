@@ -56,9 +56,10 @@ class SpeedSearch:
         samples, turn = self.samples, math.tau / configured
         length = max(BLOCK_TURNS * turn, BLOCK_SAMPLES * period)
         found = None
-        if samples and (time - samples[0] >= length or len(samples) >= 14 * length / period):
+        count = float(len(samples))
+        if samples and (time - samples[0] >= length or count >= 14.0 * length / period):
             # After a gap there is too little to judge by.
-            if len(samples) >= 3.5 * length / period:
+            if count >= 3.5 * length / period:
                 slowest = SLOWEST_FLYING_SHARE if in_air else SLOWEST_SHARE
                 found = configured * _best_share(samples, length, turn, period, slowest)
             samples.clear()

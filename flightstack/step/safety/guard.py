@@ -12,8 +12,8 @@ from typing import Final
 from flightstack.model import quaternion
 from flightstack.model.fence import DOWN, Wall
 from flightstack.model.lean import IN_CONTROL
-from flightstack.model.limits import AHEAD_S, turning_s
-from flightstack.model.motion import Motion
+from flightstack.model.limits import AHEAD_S, MAX_VERTICAL_JERK_M_S3, turning_s
+from flightstack.model.motion import Motion, coasted
 from flightstack.model.vector import GRAVITY, ZERO, Vec3, add_scaled, clamp, dot, hypot, norm, sub
 from flightstack.step.events import Event, Notice
 from flightstack.step.guidance.records import Status
@@ -66,6 +66,7 @@ class Guard:
         falling_s = 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
         grace = self.beyond + STEP_M if self.beyond > BEYOND_M and mode == Mode.PILOT else 0.0
         least, outside, threat, reaction_s, margin = math.inf, 0.0, "", now.dt, 0.0
+        unloaded, unloading_s = motion, 0.0
         if (now.own_law or status.on_rates) and not _on_plan(now, status):
             roll, pitch, _ = now.state.body_rate
             reaction_s += gains.lag + hypot(roll, pitch) / authority
@@ -73,9 +74,17 @@ class Guard:
             # It may also lean toward a wall as it falls, and the pull-out then drives it on.
             sink = motion.velocity[2] + reaction_s * motion.acceleration[2]
             falling_s = UNPROVEN_FALL_FACTOR * max(sink, 0.0) / now.limits.up
+            if (pushed := motion.acceleration[2] - GRAVITY) > 0.0:
+                # Thrust that drives it down is taken away first, and it then falls freely while it levels.
+                unloading_s = gains.lag + 0.5 * pushed / MAX_VERTICAL_JERK_M_S3
+                ahead = coasted(motion, unloading_s)
+                unloaded = Motion(ahead.position, ahead.velocity, (0.0, 0.0, GRAVITY))
         for wall in now.limits.walls if floor is None else (floor, *now.limits.walls):
-            delay = reaction_s + (levelling_s if wall is floor else righting_s)
-            room = now.limits.room_after_stop(wall, motion, delay) - margin
+            if wall is floor:
+                delay = reaction_s + levelling_s - min(unloading_s, gains.lag)
+                room = now.limits.room_after_stop(wall, unloaded, delay) - margin
+            else:
+                room = now.limits.room_after_stop(wall, motion, reaction_s + righting_s) - margin
             if wall.normal[2] == 0.0:
                 room -= falling_s * max(dot(wall.normal, motion.velocity), 0.0)
             least = min(least, room)

@@ -21,6 +21,7 @@ from flightstack.model.vector import (
     scale,
     square,
     sub,
+    total,
 )
 from flightstack.step.guidance.records import Request, Status
 from flightstack.step.situation import Situation
@@ -83,7 +84,7 @@ class AutorotationSource:
 
         upright, rotors, pitch = quaternion.body_z(state.attitude)[2], state.rotors, 0.0
         if upright > LIFTING_TILT:
-            climb, inflow = 0.25 * sum(rotors.climb), 0.25 * sum(rotors.inflow)
+            climb, inflow = 0.25 * total(rotors.climb), 0.25 * total(rotors.inflow)
             pitch = law.pitch(
                 technique, seen, seen.height, seen.sink, upright, seen.speed, climb, inflow
             )
@@ -110,7 +111,7 @@ def _seen(now: Situation, direction: Vec3) -> Start:
         math.asin(clamp(-dot(quaternion.body_z(state.attitude), direction), -0.8, 0.8)),
         speed,
         estimate.usual_rotor_speed,
-        0.25 * sum(state.rotors.collective),
+        0.25 * total(state.rotors.collective),
         state.disturbance.thrust_gain / square(speed),
         -known * dot(estimate.wind, direction),
         known * max(ROOM_SHARE * _room(now, direction) - ROOM_MARGIN_M, 0.0),
