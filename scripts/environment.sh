@@ -30,7 +30,7 @@ use_environment() {
 # time, and prints that folder. It fails if the tick cannot be compiled here.
 use_compiled() {
     local folder wanted
-    folder="$root/build/compiled-$(python -c 'import sys; print(sys.implementation.cache_tag)')${FLIGHTSTACK_QUICK_BUILD:+-quick}"
+    folder="$root/build/compiled-$(python -c 'import sys; print(sys.implementation.cache_tag)')"
     wanted=$(cd "$root" && find flightstack hil configs scripts/compiling setup.py setup.cfg \
         -type f -not -name '*.pyc' -print0 | sort -z | xargs -0 cksum | cksum)
     if [ "$(cat "$folder/source" 2>/dev/null)" != "$wanted" ]; then

@@ -4,6 +4,7 @@ It is let go at any attitude on drawn plants, over MAVLink. With PX4_BUILD set, 
 """
 
 import sys
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -46,17 +47,18 @@ if __name__ == "__main__":
     policy, runs, first = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
     with local_workers(cores()) as pool:
         results = list(pool.map(partial(policies.recovery, policy), range(first, first + runs)))
-    for number, (failed, strayed, _) in enumerate(results, first):
-        if failed:
-            print(f"seed {number}: {failed}, {strayed:.2f} m away")
+    failures = Counter(failed for failed, _, _ in results if failed)
     errors = np.array([error for failed, _, error in results if not failed])
     print(
-        f"{len(errors)} of {runs} recovered. {np.sum(errors < HELD_M)} then held within {HELD_M} m: "
-        f"median {np.median(errors):.3f}, worst {errors.max():.3f} m"
+        f"{len(errors)} of {runs} recovered, and {np.sum(errors < HELD_M)} of those then held within "
+        f"{HELD_M} m: median {np.median(errors):.3f} m, worst {errors.max():.3f} m."
     )
-    for number in range(first, first + 5) if PX4_BUILD else ():
-        verdict, error = through_px4(policy, number)
-        share = verdict.figures.get("own_law_percent", 0.0)
+    for failure, count in failures.items():
+        print(f"{count} ended with: {failure}.")
+    if PX4_BUILD:
+        verdicts, errors = zip(*(through_px4(policy, first + n) for n in range(5)), strict=True)
+        share = min(verdict.figures.get("own_law_percent", 0.0) for verdict in verdicts)
         print(
-            f"PX4: completed {verdict.completed}, held within {error:.3f} m, {share:.0f} % by the policy"
+            f"Through PX4 SITL, {sum(verdict.completed for verdict in verdicts)} of 5 completed, and held "
+            f"within {max(errors):.3f} m. The policy flew at least {share:.0f} % of the time in the air."
         )

@@ -1,5 +1,6 @@
 """What the tests share: flights on a simulated clock, and a scripted pilot."""
 
+import json
 import os
 import socket
 from dataclasses import dataclass
@@ -42,6 +43,14 @@ def shared_data(name):
 def runs(quick):
     """How many random cases to fly. FLIGHTSTACK_RUNS asks for more."""
     return int(os.environ.get("FLIGHTSTACK_RUNS", quick))
+
+
+def note(row, column, words, *values):
+    """Show a flight's figures, and pass them to `scripts/results`, which keeps the greatest of each."""
+    print(f"{row}, {column}: {words.format(*values)}")
+    if path := os.environ.get("FLIGHTSTACK_NOTES"):
+        with Path(path).open("a") as file:
+            print(json.dumps([row, column, words, list(map(float, values))]), file=file)
 
 
 def scenario(*steps, **fields):

@@ -21,10 +21,12 @@ from flightstack.console import tell
 CHECKOUT = Path(__file__).resolve().parents[2]
 PLAIN = "plain_"
 TARGETS = {
-    "control_step_vs_rotorpy": 0.1,
-    "tick_vs_rotorpy": 0.35,
-    "latency_vs_echo": 1.3,
-    "sim_vs_rotorpy": 0.04,
+    "control_step_vs_rotorpy": 0.03,
+    "tick_vs_rotorpy": 0.12,
+    "latency_vs_echo": 1.0,
+    "sim_vs_rotorpy": 0.012,
+    "env_vs_rotorpy": 0.05,
+    "vector_env_vs_rotorpy": 0.2,
     "plain_tick_vs_rotorpy": 1.0,
 }
 DIFFERENCES = {
@@ -39,6 +41,10 @@ DIFFERENCES = {
     "sim_vs_rotorpy": "Ours takes one midpoint step of 4 ms, where RotorPy calls SciPy's adaptive RK45 "
     "for each period. Ours also simulates the servos, the sensors and PX4's rate loop, runs the whole "
     "step, and scores the flight. RotorPy runs only its vehicle and its controller.",
+    "env_vs_rotorpy": "One vehicle, for 20 ms. Ours runs five ticks of the plant, the sensors, the "
+    "estimator and the rate loop, and draws a plant at each reset. RotorPy takes one RK4 step in PyTorch.",
+    "vector_env_vs_rotorpy": "The same, for 64 vehicles. Ours steps them in turn on one core.",
+    "large_vector_env_vs_rotorpy": "The same, for 1024 vehicles, where RotorPy's batches gain.",
 }
 
 
@@ -103,6 +109,8 @@ def main(
             print_json(results)
             return
         results |= {PLAIN + key: value for key, value in _plain_results(seconds).items()}
+        tell("Timing the environments")
+        results |= _environments()
         results["compiled"] = float(COMPILED)
         results["waiting_cpu_percent"] = processes.waiting_cpu_percent(folder)
         results |= limits.loop_rates()
@@ -117,6 +125,13 @@ def main(
     else:
         _show(results)
     raise SystemExit(int(not all(results[key] <= most for key, most in TARGETS.items())))
+
+
+def _environments() -> dict[str, float]:
+    """PyTorch is imported only now, so that its threads do not disturb the other timings."""
+    from benchmark.environments import environment_ratios
+
+    return environment_ratios()
 
 
 def _plain_results(seconds: float) -> dict[str, float]:

@@ -24,17 +24,12 @@ SAME_BITS = [
     "-ffp-contract=off",
     *(f"-fno-builtin-{name}" for name in ("sin", "cos", "tan", "exp", "log", "pow")),
 ]
-# Optimising at link time inlines the vector functions, and mypyc's own helpers, into every module. The tests
-# skip that, since it takes most of the build's time and changes no result.
-ALWAYS = [
-    "-g0",
-    "-fno-semantic-interposition",
-    "-fno-plt",
-    "-fvisibility=hidden",
-    "-fno-math-errno",
+# Optimising at link time inlines the vector functions, and mypyc's own helpers, into every module. That makes
+# the code a fifth faster. -O3 and debugging symbols, which Python's own flags ask for, only slow the build.
+SPEED = [
+    *("-O2", "-flto=auto", "-g0", "-fno-math-errno"),
+    *("-fno-semantic-interposition", "-fno-plt", "-fvisibility=hidden"),
 ]
-FAST_CODE = ["-O2", "-flto=auto"]
-QUICK_BUILD = ["-O1"]
 # mypyc marks a failed float by -113.0 together with a pending exception. For a tuple of floats, it
 # negates that test wrongly, so that reading any `Final` vector raises NameError.
 WRONG_NEGATION = "!= -113.0 && PyErr_Occurred()"
@@ -79,10 +74,9 @@ def translate(root: Path) -> list[Extension]:
         raise ValueError("this mypyc tests a tuple in another way: see WRONG_NEGATION")
     for path, source in sources.items():
         path.write_text(with_negations_mended(source))
-    speed = QUICK_BUILD if os.environ.get("FLIGHTSTACK_QUICK_BUILD") else FAST_CODE
     for extension in extensions:
         flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
-        extension.extra_link_args = [*ALWAYS, *speed, *SAME_BITS]
+        extension.extra_link_args = [*SPEED, *SAME_BITS]
         extension.extra_compile_args = [*flags, *extension.extra_link_args]
     return extensions
 

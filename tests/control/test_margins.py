@@ -8,7 +8,7 @@ import pytest
 
 from flightstack import load_config
 from flightstack.step.events import Event
-from tests.support import EXAMPLES, ROOT, fly, scenario
+from tests.support import EXAMPLES, ROOT, fly, note, scenario
 
 VEHICLES = {
     "reference": "reference",
@@ -61,12 +61,12 @@ def test_the_manual_gives_the_plants_margins(name, law):
         1.0,
         5.6,
     )
-    print(f"| `{name}` | `{law}` | {gain:.1f} dB | {delay:.0f} ms | {lag:.1f} |")
+    note(f"`{name}`", f"`{law}`", "{:.1f} dB, {:.0f} ms, {:.1f}", gain, delay, lag)
     row = re.search(
-        rf"\| `{name}` \| `{law}` \| (\S+) dB \| (\S+) ms \| (\S+) \|",
-        (ROOT / "docs/results.md").read_text(),
+        rf"\| `{name}` \|.*", (ROOT / "docs/results.md").read_text().partition("## Margins")[2]
     )
-    assert [gain, delay, lag] == pytest.approx([float(cell) for cell in row.groups()], rel=0.1)
+    given = re.findall(r"([\d.]+) dB, (\d+) ms, ([\d.]+)", row[0])[list(LAWS).index(law)]
+    assert [gain, delay, lag] == pytest.approx(list(map(float, given)), rel=0.1)
     assert lag >= 2.0
 
 

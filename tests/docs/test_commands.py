@@ -33,13 +33,18 @@ RUN_ELSEWHERE = {
     "python examples/inverted_circle.py": ("tests/lab/test_mavsdk.py", "inverted_circle"),
     "python scripts/manual.py": ("tests/docs/test_site.py", "scripts/manual.py"),
     "flightstack figures": ("tests/cli/test_commands.py", '"figures", "--seeds"'),
+    "python examples/rate_roll.py": ("tests/lab/test_mavsdk.py", "rate_roll"),
+    "flightstack hil upset --law policy.onnx": ("tests/research/test_learning.py", "policy.onnx"),
     "mkdocs serve": ("tests/docs/test_site.py", '"serve"'),
 }
 NOT_RUN = {
     r"(sudo|systemctl|journalctl) ": "it needs root or systemd",
     r"(python3 -m venv|pip (install|wheel)|source \S+/activate)\b": "it installs software",
     r"scripts/test\b": "it runs these tests",
-    r"(scripts/(bench|pin)\b|python -m tests\.)": "it is a measurement that takes minutes",
+    r"(scripts/(bench|pin|results)\b|python -m tests\.)": "it is a measurement that takes minutes",
+    r"scripts/wheels\b": "it compiles for many minutes, and then tests its own wheels",
+    r"python examples/train_policy": "it trains for minutes, with PyTorch",
+    r"dask |flightstack .* --cluster ": "tests/research/test_batches.py runs these on a free port",
     r"bin/px4$": "it is PX4's own program",
     r"flightstack hil \w+ --pixhawk /dev/": "it needs a board in HITL: see tests/px4/test_hitl.py",
 }
@@ -63,6 +68,7 @@ EXPECTED = (
     (r"campaign .*motor_stop", 1, "Touchdowns with no drive"),
     (r"(sim|hil) ", 0, "completed, with no crash"),
     (r"campaign ", 0, "0 crash"),
+    (r"compare ", 0, r"tracking error(?s:.*)difference(?s:.*)Plots: "),
     (r"fly .*--arm", 0, r"Landed(?s:.*)Disarmed"),
     (r"fly ", 0, "Ready: arm"),
     (r"params apply .*--reboot", 0, r"read each back(?s:.*)PX4 is rebooting"),

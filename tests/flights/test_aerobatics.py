@@ -10,7 +10,7 @@ from flightstack.model import quaternion
 from flightstack.model.lean import rotor_axis
 from flightstack.step.events import Event
 from hil.campaign.trials import Plan, run_trial
-from tests.support import fly, needs_px4, runs, scenario
+from tests.support import fly, needs_px4, note, runs, scenario
 
 GRAVITY = 9.81
 # The peak acceleration of a waypoint's move, in units of its length over its duration squared.
@@ -36,7 +36,8 @@ def worst(what, file, on, measure):
     """The greatest of each figure over the seeds. `pytest -rP` shows them."""
     flights = (fly(file, on=on, seed=seed) for seed in range(runs(1)))
     figures = np.max([(not f.verdict.completed, *measure(f)) for f in flights], axis=0)
-    print(f"{what}, {on}:", *figures[1:].round(4))
+    row, _, words = what.partition(": ")
+    note(row, on, words, *figures[1:])
     assert not figures[0]
     return figures[1:]
 
@@ -61,7 +62,9 @@ def test_target_for_a_whole_roll(on):
         ]
 
     roll = scenario({"hold": {"duration_s": 1}}, {"flip": {"half_turns": 2, "duration_s": 2}})
-    time, *excursions = worst("whole roll: s, m sideways, m in height", roll, on, measure)
+    time, *excursions = worst(
+        "a whole roll: {:.2f} s, {:.3f} m sideways, {:.3f} m in height", roll, on, measure
+    )
     assert time < 0.85 and max(excursions) < 0.12
 
 
@@ -79,7 +82,7 @@ def test_target_for_a_flip_at_5_m_s(direction, on):
 
     rows = [(t, 5 * (t - 1.5 * math.tanh(t / 1.5)), 0, 0) for t in np.arange(0, 7, 0.05)]
     dash = table(rows, flips=[{"at_s": 5, "direction": direction}])
-    assert worst(f"flip {direction} at 5 m/s: m", dash, on, measure) < 0.12
+    assert worst("a flip at 5 m/s: {:.3f} m", dash, on, measure) < 0.12
 
 
 @pytest.mark.parametrize(("inverted", "on"), [(False, "sim"), (False, "hil"), (True, "sim")])
@@ -93,7 +96,15 @@ def test_target_for_a_plunge_at_1_3_g(inverted, on):
         assert pitch.min() < -5
         return [np.nanmax(flown.error[late])]
 
-    assert worst(f"plunge, {inverted=}: m", plunge(1.3, inverted=inverted), on, measure) < 0.10
+    assert (
+        worst(
+            "a plunge of 4 m at 1.3 g, either side up: {:.3f} m",
+            plunge(1.3, inverted=inverted),
+            on,
+            measure,
+        )
+        < 0.10
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,7 +124,9 @@ def test_target_for_a_figure_of_eight_at_8_m_s(inverted, on):
 
     eight = {"eight": {"length_m": 13.5, "width_m": 4.3, "period_s": math.tau, "turns": 2}}
     file = scenario(*[{"flip": {"duration_s": 1}}] * inverted, eight, start=HIGH)
-    assert worst(f"figure of eight, {inverted=}: m RMS", file, on, measure) < 0.03
+    assert (
+        worst("a figure of eight at 8 m/s, either side up: {:.3f} m RMS", file, on, measure) < 0.03
+    )
 
 
 def test_the_attitude_is_continuous_as_a_slanting_dive_passes_through_zero_force():

@@ -17,7 +17,7 @@ from flightstack.settings import load_config
 from flightstack.step.events import Event
 from tests.courses import course, gate, planned
 from tests.interruptions import WAYS, Interruptible
-from tests.support import EXAMPLES, fly, needs_px4, runs, scenario
+from tests.support import EXAMPLES, fly, needs_px4, note, runs, scenario
 
 HOLD = {"hold": {"duration_s": 1}}
 HIGH = {"height_m": 8}
@@ -63,7 +63,8 @@ def attitudes(flown):
 def test_target_for_a_course(tables, name, seconds, on):
     for flown in flights(tables(name), on):
         miss = max(nearest(flown, place)[1] for place in COURSES[name].course.gates)
-        print(f"{name}, {on}: {flown.verdict.figures['course_time_s']:.2f} s, {miss:.3f} m")
+        taken = flown.verdict.figures["course_time_s"]
+        note(f"a planned {name}", on, "{:.2f} s, {:.3f} m from a gate", taken, miss)
         assert flown.verdict.figures["course_time_s"] < seconds and miss < 0.15
 
 
@@ -75,7 +76,7 @@ def test_target_for_a_knife_edge_gate(tables, on):
         speed = math.dist(*flown.trace[[row - 2, row + 2], 1:4]) / (
             flown.t[row + 2] - flown.t[row - 2]
         )
-        print(f"knife, {on}: {miss:.3f} m, {abs(roll - 90):.1f} deg")
+        note("a knife-edge gate at 5 m/s", on, "{:.3f} m, {:.1f} deg", miss, abs(roll - 90))
         assert miss < 0.1 and abs(roll - 90) < 8 and speed == pytest.approx(5, abs=0.3)
 
 
@@ -84,7 +85,13 @@ def test_target_for_ten_tic_tocs(on):
     for flown in flights(load_scenario(EXAMPLES / "tic_toc.yaml"), on):
         during = ~np.isnan(flown.error)
         tilt, height = np.degrees(np.arccos(flown.upright.clip(-1, 1))), flown.height[during]
-        print(f"tic-toc, {on}: {np.ptp(height):.3f} m of height, {np.nanmax(flown.error):.3f} m")
+        note(
+            "ten tic-tocs",
+            on,
+            "{:.2f} m of height, {:.3f} m",
+            np.ptp(height),
+            np.nanmax(flown.error),
+        )
         assert np.count_nonzero(np.diff(tilt > 135)) == 20 == np.count_nonzero(np.diff(tilt < 45))
         assert np.ptp(height) < 0.5 and np.nanmax(flown.error) < 0.15
         assert flown.trace[tilt > 135, 15:19].mean() < -10
@@ -97,7 +104,7 @@ def test_target_for_a_figure_of_eight_at_13_m_s(on):
     )
     for flown in flights(file, on, "control.max_speed_m_s=15", "control.max_tilt_deg=65"):
         rms = np.sqrt(np.nanmean(flown.error**2))
-        print(f"eight, {on}: {1000 * rms:.1f} mm")
+        note("a figure of eight at 13 m/s", on, "{:.0f} mm RMS", 1000 * rms)
         assert (
             max(math.hypot(*o.guidance.setpoint.velocity) for o in flown.ticks.outputs) > 13
             and rms < 0.03

@@ -15,7 +15,7 @@ from flightstack.step.events import Event
 from hil.cli.campaign import campaign
 from tests.pilots import Hands, Piloted
 from tests.rig import rig
-from tests.support import fly, needs_px4, runs, scenario
+from tests.support import fly, needs_px4, note, runs, scenario
 
 BOX = ("safety.box.north_m=[-3,3]", "safety.box.east_m=[-3,3]")
 NO_CURRENT = "plant.board.current_sensor=false"
@@ -55,7 +55,7 @@ def test_target_for_the_speed_at_the_ground(case, on):
         flown = lose(case, seed=seed, on=on)
         down, along = touchdown(flown)
         noticed = flown.verdict.figures["autorotation_after_s"]
-        print(f"{case}, {on}: {down:.2f} m/s down, {along:.2f} along, noticed in {noticed:.2f} s")
+        note(case, on, "{:.2f}, {:.2f}; {:.2f} s", down, along, noticed)
         assert down < CASES[case][3] and along < CASES[case][4]
         assert noticed < 0.3
         assert flown.trace[:, 19].max() < 1.25 * 282.7
@@ -65,7 +65,8 @@ def test_target_for_the_speed_at_the_ground(case, on):
 @needs_px4
 def test_target_through_real_px4():
     speeds = [touchdown(lose("30 m", seed=seed, on="px4")) for seed in range(runs(1))]
-    print("30 m, px4, down and along:", speeds)
+    for speed in speeds:
+        note("30 m", "px4", "{:.2f}, {:.2f}", *speed)
     assert all(down < 2.5 for down, _ in speeds)
 
 

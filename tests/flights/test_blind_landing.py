@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flightstack.step.events import Event
-from tests.support import fly, needs_px4, runs, scenario
+from tests.support import fly, needs_px4, note, runs, scenario
 
 ON_BOTH = pytest.mark.parametrize("on", ["sim", pytest.param("px4", marks=needs_px4)])
 RANGE_FINDER = "plant.range_finder=true"
@@ -38,7 +38,9 @@ def test_a_landing_with_no_gps_in_gusty_wind_is_quick_and_meets_the_ground_slowl
         flown = fly(file, wind, "plant.gust_m_s=1.25", config="field", on=on, seed=8000 + n)
         speeds.append(round(flown.verdict.figures["touchdown_m_s"], 2))
         assert flown.t[-1] - flown.time_of(Event.POSITION_LOST) < 14
-    print("m/s:", speeds)
+    fast = sum(speed >= 1.0 for speed in speeds)
+    words = "{:.2f} m/s; {:.0f} of {:.0f} at 1 m/s or over"
+    note("`field`, from 18 m in a gusty 5 m/s", on, words, max(speeds), fast, len(speeds))
     assert np.median(speeds) < 1.0
 
 
@@ -58,7 +60,8 @@ def test_poses_that_are_lost_upright_in_a_flip_or_inverted(on, time):
             seed=seed,
         )
         drift = np.hypot(*flown.trace[-1, 1:3])
-        print(f"{flown.verdict.figures['touchdown_m_s']:.2f} m/s, {drift:.2f} m")
+        speed = flown.verdict.figures["touchdown_m_s"]
+        note("motion capture, from 2.5 m", on, "{:.2f} m/s, {:.2f} m away", speed, drift)
         assert flown.landed() and drift < 1.5
 
 

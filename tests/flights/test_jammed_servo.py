@@ -14,7 +14,7 @@ from hil.draws.plant import draw_plant
 from hil.runs.flights import Target, fly_scenario
 from hil.world import EPOCH_S, World
 from tests.sticks import fly_sticks
-from tests.support import ROOT, fly, runs, scenario
+from tests.support import ROOT, fly, note, runs, scenario
 
 FIRST_SEED = 7000
 HOVER = {"hold": {"duration_s": 9}}
@@ -44,7 +44,8 @@ def test_a_jam_in_upright_flight_is_named_and_landed(config):
     seeds = range(FIRST_SEED, FIRST_SEED + runs(9))
     verdicts, times = zip(*(drawn_jam(config, seed, False) for seed in seeds), strict=True)
     crashes, times = sum(bool(verdict.crash) for verdict in verdicts), np.sort(times)
-    print(f"{crashes} crashes; {np.sum(times <= 0.5)} named in 0.5 s; all times: {times.round(2)}")
+    words = "{:.0f} crashes; named after a median of {:.2f} s"
+    note(f"a servo jams where it is, on `{config}`", "sim", words, crashes, np.median(times))
     assert crashes == 0 and np.median(times) < 0.7
 
 

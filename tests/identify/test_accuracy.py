@@ -28,7 +28,7 @@ from hil.px4.process import running_px4
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
 from tests.identify.plants import TARGETS, errors, plant_flags, true_speed, true_vehicle, truths
-from tests.support import PX4_BUILD, fly, free_port, needs_px4, runs
+from tests.support import PX4_BUILD, fly, free_port, needs_px4, note, runs
 
 # The flight and the fit were tuned on seeds below 9000.
 FIRST_SEED = 9000
@@ -105,12 +105,14 @@ def test_drawn_plants_are_identified(tmp_path):
     )
     print("true stray: median, p90", np.percentile([t["true_stray_m"] for t in trials], (50, 90)))
     for key, size in sizes.items():
-        print(
-            key, "median, p95, worst", np.percentile(size, (50, 95, 100)), sum(size <= TARGETS[key])
-        )
+        scale = 1.0 if TARGETS[key] >= 1.0 else 100.0
+        for column, at in (("median", 50), ("worst", 100)):
+            words = "{:.1f} ms" if TARGETS[key] >= 1.0 else "{:.1f} %"
+            note(f"error of `{key}`", column, words, scale * np.percentile(size, at))
     for name, flips in (("wrong", wrong), ("fitted", fitted), ("true", true)):
-        spread = np.percentile(flips, (50, 90), method="higher")
-        print("flip with the", name, "config: median, p90", spread, "failed", np.isinf(flips).sum())
+        for column, at in (("median", 50), ("worst", 100)):
+            excursion = np.percentile(flips, at, method="higher")
+            note(f"a flip's excursion with the {name} config", column, "{:.2f} m", excursion)
     ratio = np.median((fitted / true)[np.isfinite(true)])
     print("fitted over true, median", ratio)
     assert not any(t["failure"] for t in trials)

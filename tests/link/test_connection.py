@@ -120,10 +120,10 @@ def test_a_parameter_is_read_through_a_slow_link():
 
 def test_past_its_budget_the_emulator_slows_the_streams():
     with rig("plant.board.parameters={MAV_1_RATE: 20000}") as px4:
-        counts = px4.connect().connection.telemetry.counts
-        before = counts[105]
+        telemetry = px4.connect().connection.telemetry
+        before = telemetry.counts[105]
         px4.hold(2.0, pins=IDLE)
-        assert 90 < (counts[105] - before) / 2.0 < 125
+        assert 90 < (telemetry.counts[105] - before) / 2.0 < 125
 
 
 def test_a_serial_device_may_come_late_go_and_come_back_under_another_name(tmp_path, monkeypatch):

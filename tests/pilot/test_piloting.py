@@ -19,7 +19,7 @@ from hil.draws.plant import draw_plant
 from hil.faults.schedule import Injected
 from tests.pilots import Piloted, Station
 from tests.rig import rig
-from tests.support import fly, needs_px4, runs, scenario
+from tests.support import fly, needs_px4, note, runs, scenario
 
 
 def test_a_receiver_is_read_until_it_is_lost():
@@ -213,18 +213,19 @@ def rescued(seed, rate_deg_s, *plant):
     return fly(file, *plant, seed=seed, operator=Rescuer())
 
 
-def test_rescue_from_a_fast_tumble_on_a_drawn_plant(capsys):
+def test_rescue_from_a_fast_tumble_on_a_drawn_plant():
     losses = []
     # Seeds 156 and 234 spin about the rotor axis, and wobble unless the tilt is closed gently.
     for seed in (156, 234, *range(1000, 1000 + runs(2))):
         flown = rescued(seed, 360, *draw_plant(load_config(), seed)[0])
         assert flown.t[-1] > 3.4 and flown.upright[-20] > 0.9, (seed, flown.verdict)
         losses.append(5 - flown.height.min())
-    with capsys.disabled():
-        print(f"\nrescue on drawn plants: the worst loss of height is {max(losses):.2f} m")
+    note(
+        "a rescue from a tumble at 360 deg/s, on drawn plants", "sim", "{:.2f} m lost", max(losses)
+    )
 
 
-def test_rescue_from_any_attitude(capsys):
+def test_rescue_from_any_attitude():
     losses = []
     # Seed 435 spins fast about the rotor axis, and wobbles if all of that is cancelled.
     for seed in {*range(runs(12)), 435}:
@@ -232,8 +233,7 @@ def test_rescue_from_any_attitude(capsys):
         assert flown.t[-1] > 3.4 and flown.upright[-20] > 0.98, (seed, flown.verdict)
         assert abs(flown.height[-20] - flown.height[-70]) < 0.05, seed
         losses.append(5 - flown.height.min())
-    with capsys.disabled():
-        print(f"\nrescue: the worst loss of height in {len(losses)} runs is {max(losses):.2f} m")
+    note("a rescue from any attitude", "sim", "{:.2f} m lost", max(losses))
     assert max(losses) < 0.8
 
 
