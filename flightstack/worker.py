@@ -67,9 +67,13 @@ class Worker(Channel):
             )
         super().__init__(ours)
 
+    def kill(self) -> None:
+        """End the process, without waiting."""
+        self._process.kill()
+
     def close(self) -> None:
         super().close()
-        self._process.kill()
+        self.kill()
         self._process.wait()
 
 

@@ -20,14 +20,14 @@ use_environment() {
         find_python
         echo "Installing into $environment" >&2
         "$python" -m venv "$environment"
-        "$environment/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2
+        "$environment/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile "$@" >&2
         echo "$wanted" >"$environment/installed"
     fi
     export PATH="$environment/bin:$PATH"
 }
 
 # `use_compiled` installs the checkout into build/compiled, unless it has not changed since the last
-# time, and prints that folder. It fails if the tick cannot be compiled here.
+# time, and prints that folder. It fails if the tick cannot be compiled here. The environment needs mypy.
 use_compiled() {
     local folder wanted
     folder="$root/build/compiled-$(python -c 'import sys; print(sys.implementation.cache_tag)')"
@@ -36,7 +36,8 @@ use_compiled() {
     if [ "$(cat "$folder/source" 2>/dev/null)" != "$wanted" ]; then
         echo "Compiling into $folder" >&2
         rm -rf "$folder" "$root"/build/lib*
-        python -m pip install --quiet --disable-pip-version-check --no-deps --target "$folder" "$root" >&2
+        python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation \
+            --target "$folder" "$root" >&2
         compgen -G "$folder/*.so" >/dev/null || return 1
         echo "$wanted" >"$folder/source"
     fi

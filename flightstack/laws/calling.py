@@ -9,19 +9,19 @@ from flightstack.model.state import Rates, Setpoint, State
 
 
 class Inline:
-    """A `Runner` whose answer is always ready."""
+    """A `Runner` that calls the law only when the answer is taken. So a replay skips a call that hung in flight."""
 
     def __init__(self, law: ControlLaw, signals: tuple[str, ...]) -> None:
-        self._law, self._signals, self._answer = law, signals, Answer()
+        self._law, self._signals = law, signals
 
     def ask(self, state: State, setpoint: Setpoint, dt: float) -> None:
-        try:
-            self._answer = self._checked(self._law.update(state, setpoint, dt))
-        except (Exception, SystemExit) as error:
-            self._answer = Answer(error=describe(error))
+        self._question = (state, setpoint, dt)
 
     def answer(self) -> Answer:
-        return self._answer
+        try:
+            return self._checked(self._law.update(*self._question))
+        except (Exception, SystemExit) as error:
+            return Answer(error=describe(error))
 
     def _checked(self, result: object) -> Answer:
         values = getattr(self._law, "signals", {})

@@ -20,9 +20,12 @@ from flightstack.laws.interface import Answer, Law
 from flightstack.laws.loading import find_law
 from flightstack.model.limits import limits_of
 from flightstack.model.state import Setpoint, State
+from flightstack.model.telemetry import Inputs
 from flightstack.model.vector import GRAVITY, ZERO
 from flightstack.runtime.realtime import PRIORITY, go_real_time
 from flightstack.runtime.roles import Observer
+from flightstack.step.events import Event
+from flightstack.step.outputs import Outputs
 
 # A law may compile a solver when it is built.
 LOADING_S: Final = 120.0
@@ -68,6 +71,11 @@ class LawProcess(Observer):
         """A law inside the tick is waited for, but no longer than its share of the period."""
         return self._receive(self._patience)
 
+    def tick(self, inputs: Inputs, outputs: Outputs, busy: float) -> None:
+        """A law that has failed may be spinning at real-time priority."""
+        if outputs.notices and any(n.event is Event.LAW_FAILED for n in outputs.notices):
+            self._worker.kill()
+
     def end(self) -> None:
         self.close()
         self._start()
@@ -97,8 +105,9 @@ def _timed_trial(law: Law, config: Config) -> float:
         state = State(place, airborne=True, time=call * law.traits.period, height=TRIAL_HEIGHT_M)
         began = time.perf_counter()
         runner.ask(state, setpoint, law.traits.period)
+        answer = runner.answer()
         times.append(time.perf_counter() - began)
-        if (answer := runner.answer()) is not None and answer.error:
+        if answer is not None and answer.error:
             raise FlightstackError(f"it fails in a trial hover: {answer.error}")
     return statistics.median(times)
 

@@ -128,6 +128,7 @@ class Event(Enum):
     WALL = "Too near the box's edge: holding", _R.HOLD, _S.ERROR
     CEILING = "Too near the ceiling: holding", _R.HOLD, _S.ERROR
     FLOOR = "Too near the floor: holding", _R.HOLD, _S.ERROR
+    TUMBLING = "Turning too fast: holding", _R.HOLD, _S.ERROR
     TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR
     SATURATION = "Out of blade pitch: landing", _R.LAND, _S.ERROR
     LAW_FAILED = "Control law failed: a built-in one holds", _R.HOLD, _S.ERROR

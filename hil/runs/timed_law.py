@@ -43,17 +43,21 @@ class _Timed:
         self._excess_s = 0.0
 
     def ask(self, state: State, setpoint: Setpoint, dt: float) -> None:
+        self._runner.ask(state, setpoint, dt)
+
+    def answer(self) -> Answer | None:
+        if self._excess_s > EXCESS_S:
+            return None
         began = time.perf_counter()
         try:
             with _alarm(HUNG_S):
-                self._runner.ask(state, setpoint, dt)
+                answer = self._runner.answer()
         except _Hung:
             self._excess_s = HUNG_S
+            return None
         excess = self._factor * (time.perf_counter() - began) - self._allowed_s
         self._excess_s = max(self._excess_s + min(excess, MAX_COUNTED_S), 0.0)
-
-    def answer(self) -> Answer | None:
-        return None if self._excess_s > EXCESS_S else self._runner.answer()
+        return answer
 
 
 def _interrupt(*_: object) -> NoReturn:

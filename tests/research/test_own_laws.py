@@ -168,7 +168,7 @@ def sleeping(seconds):
 def test_a_law_that_is_too_slow_fails_the_run_and_its_log_replays(seconds):
     flown = fly(HOVER, "safety.hold_s=0", law=sleeping(seconds), on="hil", log_dir="logs")
     assert "too slow: a call may take 2.4 ms" in flown.verdict.failure and flown.landed()
-    assert flown.replays(law=Watcher)
+    assert flown.replays(law=sleeping(seconds))
 
 
 @pytest.mark.parametrize("result", [None, (1, 2, 3), Rates(float("nan"), (0, 0, 0)), "four"])

@@ -38,6 +38,12 @@ DRIFTING_M_S: Final = 0.25
 UNPROVEN_MARGIN_M: Final = 0.25
 # Its sideways stop is taken to begin only after the pull-out from its fall, and as long again to regain the height.
 UNPROVEN_FALL_FACTOR: Final = 2.0
+# It may overshoot `flip.max_rate_deg_s` by this factor.
+RATE_ALLOWANCE: Final = 1.15
+# The rotors take a second to stop this spin, and a faster one upsets roll and pitch too. A tumble about no principal
+# axis builds a spin up for as long as it lasts, so the spin is judged as it will be SPIN_AHEAD_S later.
+MAX_SPIN_RAD_S: Final = 4.5
+SPIN_AHEAD_S: Final = 0.12
 # A planned flip is trusted to such software while the rotor axis is within 45 deg of the plan's.
 ON_PLAN_COSINE: Final = 0.7
 _CATCH: Final = "ground for PX4's catch"
@@ -69,6 +75,8 @@ class Guard:
         unloaded, unloading_s = motion, 0.0
         if (now.own_law or status.on_rates) and not _on_plan(now, status):
             roll, pitch, _ = now.state.body_rate
+            if not status.posed and _is_tumbling(now):
+                notices.append(Notice(Event.TUMBLING))
             reaction_s += gains.lag + hypot(roll, pitch) / authority
             margin = UNPROVEN_MARGIN_M * min(reaction_s * norm(motion.velocity), 1.0)
             # It may also lean toward a wall as it falls, and the pull-out then drives it on.
@@ -114,6 +122,14 @@ class Guard:
 def _down_ahead(now: Situation) -> Vec3:
     """Return the body's z axis in world axes, extrapolated by AHEAD_S."""
     return quaternion.body_z(quaternion.turned(now.state.attitude, now.state.body_rate, AHEAD_S))
+
+
+def _is_tumbling(now: Situation) -> bool:
+    """Whether the vehicle is about to turn faster than a rescue can stop it."""
+    parameters, rate = now.parameters, now.state.body_rate
+    spin = rate[2] + SPIN_AHEAD_S * parameters.airframe.gyroscopic_acceleration(rate)[2]
+    fastest = RATE_ALLOWANCE * parameters.gains.max_body_rate
+    return abs(spin) > MAX_SPIN_RAD_S or hypot(rate[0], rate[1]) > fastest
 
 
 def _on_plan(now: Situation, status: Status) -> bool:

@@ -1,7 +1,7 @@
 """Decide when a user's own law is switched off, and `ndi` takes over for the rest of the flight.
 
 The guard and the other monitors already say when the vehicle must be stopped, whichever law flies. This adds
-what only an unproven law does: spin the vehicle, or leave its setpoint just above the ground.
+the take-off and the landing, where the guard leaves the floor open.
 """
 
 import math
@@ -10,17 +10,12 @@ from typing import Final
 
 from flightstack.model import quaternion
 from flightstack.model.limits import AHEAD_S
-from flightstack.model.vector import hypot
 from flightstack.step.events import Event, Notice, Response
 from flightstack.step.guidance.records import Status
 from flightstack.step.situation import Situation
 
-# A flip may overshoot `flip.max_rate_deg_s` by this factor.
-RATE_ALLOWANCE: Final = 1.15
-# The rotors take a second to stop a spin of this rate. A faster one also upsets roll and pitch.
-MAX_SPIN_RAD_S: Final = 4.5
-# In a take-off or a landing the guard leaves the floor open. Below LOW_M, the vehicle must then stay
-# within this tilt, and sink no more than this much faster than asked.
+# Below LOW_M, the vehicle must stay within this tilt,
+# and sink no more than this much faster than asked.
 LOW_M: Final = 2.5
 LOW_TILT_COSINE: Final = math.cos(math.radians(40.0))
 LOW_SINK_M_S: Final = 0.7
@@ -55,11 +50,7 @@ class OwnLawMonitor:
 
 def _astray(now: Situation, status: Status) -> str:
     """Return how the law is losing the vehicle, or an empty string."""
-    state, (roll, pitch, yaw) = now.state, now.state.body_rate
-    if (tumble := hypot(roll, pitch)) > RATE_ALLOWANCE * now.parameters.gains.max_body_rate:
-        return f"it tumbles at {math.degrees(tumble):.0f} deg/s"
-    if abs(yaw) > MAX_SPIN_RAD_S and not status.posed:
-        return f"it spins at {math.degrees(abs(yaw)):.0f} deg/s"
+    state = now.state
     if now.footing.height < SKIMMING_M and now.estimate.effort_share > SKIMMING_EFFORT:
         return "it would tip the vehicle over"
     demand = status.demand
