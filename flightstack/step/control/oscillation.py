@@ -39,8 +39,8 @@ SUSTAINED_SHARE: Final = 0.75
 # This many such swings in a row are an oscillation. Each further cycle of it lowers the bandwidth again.
 SWINGS: Final = 3
 LOWERING_SHARE: Final = 0.75
-# A swing of this many times the least, and twice what was asked for, leaves no time for that. One swing
-# fewer is then enough, and each further one lowers the bandwidth.
+# A swing is violent at this many times the least swing and twice the commanded motion. There is then no time to wait:
+# one swing fewer counts as an oscillation, and each further swing lowers the bandwidth.
 VIOLENT_FACTOR: Final = 3.0
 # Slower loops than this could no longer hold the vehicle in a gust.
 LEAST_SHARE: Final = 0.25
@@ -55,7 +55,8 @@ CREEP_PER_S: Final = 0.01
 # Nothing is known of the servos before lift-off, and there is no height to lose. So roll and pitch start
 # with this share, and regain the rest while the response is learnt.
 LIFT_OFF_SHARE: Final = 0.65
-# The loops share the servos. So when roll and pitch oscillate, yaw and height give up this part as much.
+# The loops share the servos. So when roll and pitch oscillate, yaw and height lose this fraction of the share that
+# roll and pitch lose.
 SHARED_PART: Final = 0.7
 
 

@@ -56,7 +56,7 @@ def position_share(gains: Gains) -> float:
 
 @dataclass(slots=True)
 class PidMemory:
-    """A fresh one takes over with no bump, since the trim is in the observer and not in here."""
+    """The PID can take over from a fresh memory with no bump, since the observer holds the trim."""
 
     saturated: bool = False
     # As an angular acceleration.

@@ -35,7 +35,8 @@ CLOSING_M_S2: Final = 2.5
 GENTLE_M_S2: Final = 4.0
 BRISK_M_S2: Final = 6.0
 VERTICAL_SHARE: Final = 0.75
-# A path is caught up with in a hurry, or at this: the paper's own law loses control with more.
+# Unless the request is brisk, the setpoint catches up with a path at this acceleration. The paper's own law loses
+# control with more.
 TIMID_M_S2: Final = 2.0
 
 

@@ -14,8 +14,8 @@ from flightstack.model.motion import Motion, superposed
 from flightstack.model.vector import GRAVITY, add_scaled, cross, dot, hypot, norm, scale, sub
 from flightstack.step.situation import Situation
 
-# A setpoint that accelerates less than this is a hover. A vehicle that leans beyond IN_CONTROL in one is upset,
-# since no wind that it can fly in does that.
+# A setpoint that accelerates less than this is a hover. A hovering vehicle that leans beyond IN_CONTROL counts as
+# upset, since no flyable wind needs that much lean.
 HOVER_M_S2: Final = 1.5
 # A return is planned between these distances, and below MOST_M_S. Nearer and slower, feedback is as quick.
 LEAST_M: Final = 0.06

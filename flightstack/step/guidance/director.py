@@ -136,7 +136,7 @@ class Director:
         return rescue.land(now, status, decision.entered)
 
     def _excited(self, now: Situation, decision: Decision, request: Request) -> Request:
-        """Switch the excitation on or off. Only a scenario's adds to the request."""
+        """Switch the excitation on or off. Only in a scenario does it add to the request."""
         route, scripted_s = now.parameters.route, 0.0
         if request.path is not None and route is not None and self.scenario is not None:
             path = route.legs[self.scenario.leg].path

@@ -1,6 +1,6 @@
 """The flip stage: choose the side that is up, and start each turn once the vehicle is ready for it.
 
-Every turn takes this one way, whether a scenario, a pilot, a planner or a rescue wants it.
+Every turn goes through this stage, whether a scenario, a pilot, a planner or a rescue wants it.
 """
 
 import math
@@ -116,7 +116,7 @@ class Flipper:
                 self._await_turn(now, self.waiting, request.collective is None, tracker, notices)
 
     def _consider(self, now: Situation, flip: Flip, notices: list[Notice]) -> None:
-        """Accept or refuse a flip. A scenario's waits for room, and one to upright needs nothing."""
+        """Accept or refuse a flip. A scenario's flip waits for room, and a flip to upright is always accepted."""
         refusal, turns = "", flip.half_turns
         if now.estimate.jammed >= 0:
             refusal = "a servo is jammed"
@@ -232,7 +232,7 @@ class Flipper:
     def _side_with_jam(self, now: Situation, tracker: Tracker) -> None:
         """Keep the side up on which the jammed rotor lifts. With next to no thrust, either will do.
 
-        The vehicle is never turned over for a jam that may yet be taken back.
+        The vehicle is never turned over for a jam that may yet prove to be a false alarm.
         """
         pitch = now.state.rotors.collective[now.estimate.jammed]
         either = abs(pitch) < EITHER_SIDE_SHARE * now.parameters.airframe.hover_collective

@@ -20,8 +20,9 @@ HEIGHT_ALLOWANCE_M: Final = 0.1
 SLIGHT_DROP_M: Final = 0.3
 # Turning upright swings a rotor down by an arm's length, and loses some height.
 RIGHTING_M: Final = 1.2
-# A flip that goes badly leaves a fall. A vehicle that proves weaker than its config, and than
-# AMPLE_THRUST times its weight, climbs first: by PULL_OUT_M over its spare thrust in g, less what was expected.
+# A flip that goes badly ends in a fall. So a vehicle climbs first if its thrust proves less than configured, and less
+# than AMPLE_THRUST times its weight. The climb is PULL_OUT_M divided by the spare thrust in g, minus the same
+# quotient for the expected thrust.
 AMPLE_THRUST: Final = 1.75
 PULL_OUT_M: Final = 2.0
 MAX_CLIMB_M: Final = 2.5
@@ -84,7 +85,7 @@ def wanted_height(now: Situation, flip: Flip, rights: bool) -> float:
 
 
 def _least_height(now: Situation, flip: Flip) -> float:
-    """`flip.min_height_m`, and the far drop of a weak vehicle in a whole turn."""
+    """Return `flip.min_height_m`, plus the extra height that a weak vehicle loses in a whole turn."""
     gain = now.state.disturbance.thrust_gain
     plan = now.parameters.plans.choose(flip.direction, gain, 2) if flip.half_turns > 1 else None
     drop = 0.0 if plan is None else max(plan.drop - SLIGHT_DROP_M, 0.0)

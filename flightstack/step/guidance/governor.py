@@ -30,9 +30,9 @@ LEAST_FLOOR_M: Final = 0.3
 TOUCHDOWN_M_S: Final = 0.4
 SLOW_BELOW_M: Final = 1.0
 TOUCHDOWN_NOTICE_S: Final = 1.0
-# With no pilot and no range finder, that speed begins at LOW_FLIGHT_M, since the ground may be higher. With no
-# position the drift grows for as long as the flight lasts, so there HURRIED_M_S will do. So it will with a jammed
-# servo, whose spin grows, if `doubt` is below SURE_M.
+# With no pilot and no range finder, the slow descent begins at LOW_FLIGHT_M, since the ground may be higher. It is
+# flown at HURRIED_M_S where waiting makes things worse: with no position, because the drift grows, and with a jammed
+# servo, because the spin grows. The second case needs `doubt` below SURE_M.
 HURRIED_M_S: Final = 0.65
 SURE_M: Final = 0.05
 # A room has no gusts, and its walls are near, so with no position the last metre is quicker too.
@@ -103,7 +103,7 @@ class Governor:
                 overrun = OVERRUN_M
         taking_off = near_ground and not request.down
         if go_around.floor is not None and taking_off:
-            # It has been pushed over ground that may be higher, so it never comes down again.
+            # The vehicle has been pushed over ground that may be higher, so this take-off must not descend again.
             walls.append(_ground(now, now.parameters.config.safety.ceiling_m, STANDING_M_S))
         tilt = go_around.max_tilt_tangent(now)
         steepest = min(tilt, now.parameters.gains.max_tilt_tangent)

@@ -78,7 +78,7 @@ class Pacing:
         fastest = min(CHANGE_M_S2 / max(norm(motion.velocity), 0.1), MAX_CHANGE_PER_S)
         self.starting &= self.pace < self.cap
         if path.attitude is not None:
-            # Its attitude suits one pace, so it keeps the pace that it began with.
+            # A path's own attitude is right for only one pace, so such a path keeps the pace that it began with.
             return self._scaled(motion)
         change = 0.5 * fastest if self.starting else self._change(now, motion, status, fastest)
         self.change += share(CHANGE_RATE_PER_S, now.dt) * (change - self.change)

@@ -10,8 +10,8 @@ from flightstack.step.guidance.records import Request
 from flightstack.step.phase.table import Phase
 from flightstack.step.situation import Situation
 
-# A sway waits for this height, since it takes a lean; and this long after the lift-off, which often shows the
-# heading by itself, and after which the observers have yet to settle.
+# A sway needs a lean, so it waits for CLEAR_M of height. It also waits SETTLED_S after the lift-off, because the
+# lift-off often confirms the heading by itself, and the observers need time to settle.
 CLEAR_M: Final = 1.2
 SETTLED_S: Final = 1.5
 # The first sway's length and duration on a precise GPS, and from ORDINARY_DOUBT_M on.

@@ -9,9 +9,10 @@ from flightstack.step.events import Event, Notice
 from flightstack.step.modes import IN_CHARGE, Mode
 from flightstack.step.situation import Situation
 
-# The config's drain counts as this much measured flight. PX4 reports whole percents, so a short one says little.
+# The drain predicted from the config has the weight of this much measured flight. PX4 reports whole percents, so a
+# short measurement says little.
 PRIOR_S: Final = 40.0
-# A larger step of the charge is a correction of PX4's estimate, and no drain.
+# A larger step of the charge is a correction of PX4's estimate, and does not count as drain.
 MAX_STEP_PERCENT: Final = 5.0
 # The charge and the time left are announced whenever the charge reaches a multiple of this.
 ANNOUNCED_PERCENT: Final = 10.0
@@ -19,7 +20,7 @@ ANNOUNCED_PERCENT: Final = 10.0
 
 @dataclass(slots=True)
 class BatteryMonitor:
-    """`drain` is in percent a second. `time_left_s` lasts until the landing, and is NaN with no charge known."""
+    """`drain` is in percent a second. `time_left_s` is the time until the landing, or NaN if the charge is unknown."""
 
     drain: float = 0.0
     time_left_s: float = math.nan

@@ -14,8 +14,8 @@ from flightstack.step.situation import Situation
 NO_LIFT_OFF_S: Final = 3.0
 # A vehicle that moves this fast on its skids has been knocked or blown away from its take-off point.
 SLIDING_M_S: Final = 1.0
-# After a jump in velocity the setpoint trails its path. The feasibility check keeps that, with the usual
-# tracking error, within this much more than `safety.tracking_error_m`.
+# After a jump in velocity the setpoint trails its path. The feasibility check ensures that this lag plus the usual
+# tracking error exceeds `safety.tracking_error_m` by at most this much.
 TRAILING_M: Final = 0.65
 # The rotors cannot steer in a flip. So there, and for this long afterwards, this much more error is allowed.
 AFTER_FLIP_S: Final = 1.5

@@ -1,6 +1,6 @@
 """The guard: hand over to a rescue at the last moment at which that still stops clear of every wall.
 
-It asks this of the estimated state, with the thrust that the vehicle really has, whoever steers. The
+It tests the estimated state, with the thrust that the vehicle really has, whoever steers. The
 governor brakes sooner, so the guard acts on what that cannot limit: blade pitch or body rates from a pilot
 or a planner, a user's own law, a path, and a vehicle that does not follow its setpoint.
 """
@@ -33,18 +33,19 @@ BEYOND_M: Final = 1.0
 STEP_M: Final = 5.0
 # A hover drifts no faster than this.
 DRIFTING_M_S: Final = 0.25
-# Software that is not ours may reverse its command at any moment. The rescue is then taken to begin later by
-# the vehicle's lags, and to stop this far short of each wall.
+# An unproven controller (a user's law, or a planner's body rates) may reverse its command at any moment. So its
+# rescue is assumed to start late by the vehicle's lags, and must stop this far short of each wall.
 UNPROVEN_MARGIN_M: Final = 0.25
-# Its sideways stop is taken to begin only after the pull-out from its fall, and as long again to regain the height.
+# Under such a controller, sideways braking is assumed to wait for this many pull-out times: one to stop the fall, and
+# one to regain the height.
 UNPROVEN_FALL_FACTOR: Final = 2.0
-# It may overshoot `flip.max_rate_deg_s` by this factor.
+# Such a controller may overshoot `flip.max_rate_deg_s` by this factor.
 RATE_ALLOWANCE: Final = 1.15
 # The rotors take a second to stop this spin, and a faster one upsets roll and pitch too. A tumble about no principal
 # axis builds a spin up for as long as it lasts, so the spin is judged as it will be SPIN_AHEAD_S later.
 MAX_SPIN_RAD_S: Final = 4.5
 SPIN_AHEAD_S: Final = 0.12
-# A planned flip is trusted to such software while the rotor axis is within 45 deg of the plan's.
+# Such a controller is trusted with a planned flip while the rotor axis is within 45 deg of the plan's.
 ON_PLAN_COSINE: Final = 0.7
 _CATCH: Final = "ground for PX4's catch"
 _EVENTS: Final = {"fence": Event.FENCE, "ceiling": Event.CEILING, "floor": Event.FLOOR}
@@ -66,7 +67,7 @@ class Guard:
         gains, rescuing = now.parameters.gains, mode == Mode.HOLD or mode == Mode.LAND
         authority, floor = min(gains.authority[0], gains.authority[1]), _floor(now, status, acro)
         levelling_s = turning_s(on_edge, authority)
-        # Within the tilt limit, it can lean the other way without levelling first.
+        # Within the tilt limit, the vehicle can lean the other way without levelling first.
         righting_s = turning_s(on_edge - math.atan(gains.max_tilt_tangent), authority)
         # Height comes first, so a sideways stop has about half its force until a fall has ended.
         falling_s = 0.5 * max(motion.velocity[2], 0.0) / now.limits.up
@@ -79,7 +80,7 @@ class Guard:
                 notices.append(Notice(Event.TUMBLING))
             reaction_s += gains.lag + hypot(roll, pitch) / authority
             margin = UNPROVEN_MARGIN_M * min(reaction_s * norm(motion.velocity), 1.0)
-            # It may also lean toward a wall as it falls, and the pull-out then drives it on.
+            # The vehicle may also lean toward a wall as it falls, so that the pull-out pushes it closer.
             sink = motion.velocity[2] + reaction_s * motion.acceleration[2]
             falling_s = UNPROVEN_FALL_FACTOR * max(sink, 0.0) / now.limits.up
             if (pushed := motion.acceleration[2] - GRAVITY) > 0.0:

@@ -37,7 +37,7 @@ def decide(mode: Mode, response: Response, footing: Footing, pilot: bool, first:
     if response == Response.RESCUE:
         return Mode.HOLD if footing.phase in MAYBE_FLYING else Mode.LAND
     if response == Response.HOLD:
-        # A hold from the ground would be a take-off. And no failure calls a landing off.
+        # A hold that began on the ground would lift the vehicle off. No failure cancels a landing.
         return Mode.HOLD if footing.clear and mode != Mode.LAND else Mode.LAND
     if response == Response.DEGRADE:
         if pilot and mode != Mode.ARMING:

@@ -20,7 +20,7 @@ LOW_M: Final = 2.5
 LOW_TILT_COSINE: Final = math.cos(math.radians(40.0))
 LOW_SINK_M_S: Final = 0.7
 # Below SKIMMING_M a skid strikes at a small tilt, so the law may use only this share of the roll and pitch
-# authority. A wrong sign shows there first. A sound law has used 0.48, lifting off a slope in a wind.
+# authority. A wrong sign shows there first. A working law has used 0.48 when lifting off a slope in wind.
 SKIMMING_M: Final = 0.3
 SKIMMING_EFFORT: Final = 0.55
 _RESCUES: Final = (Response.HOLD, Response.RESCUE, Response.TAKE_BACK)
@@ -49,7 +49,7 @@ class OwnLawMonitor:
 
 
 def _astray(now: Situation, status: Status) -> str:
-    """Return how the law is losing the vehicle, or an empty string."""
+    """Return how the law is losing control of the vehicle, or an empty string."""
     state = now.state
     if now.footing.height < SKIMMING_M and now.estimate.effort_share > SKIMMING_EFFORT:
         return "it would tip the vehicle over"

@@ -80,7 +80,7 @@ class PlannerMonitor:
         planner, time = now.inputs.planner, now.inputs.now
         if self.task == Task.TAKE_OFF and arrived:
             self.task = Task.HOLD
-        # A mission needs the port's process, which speaks up for as long as it runs one.
+        # A mission needs the port's process, which keeps sending messages for as long as it runs the mission.
         if self.task not in (Task.HOLD, Task.MISSION) and not arrived:
             self.busy_at = time
         if now.footing.phase == Phase.LANDED and now.at_speed:
