@@ -1,7 +1,7 @@
 """Call a user's law in this process, and check what it returns."""
 
 import math
-from collections.abc import Iterable
+from typing import Any
 
 from flightstack.errors import describe
 from flightstack.laws.interface import USE_NDI, Answer, ControlLaw
@@ -23,15 +23,16 @@ class Inline:
         except (Exception, SystemExit) as error:
             return Answer(error=describe(error))
 
-    def _checked(self, result: object) -> Answer:
+    def _checked(self, result: Any) -> Answer:
         values = getattr(self._law, "signals", {})
         signals = tuple(float(values.get(name, math.nan)) for name in self._signals)
         if result is USE_NDI:
             return Answer(signals=signals)
-        numbers = (result.thrust, *result.body_rate) if isinstance(result, Rates) else result
-        if not isinstance(numbers, Iterable) or len(four := list(map(float, numbers))) != 4:
+        try:
+            numbers = (result.thrust, *result.body_rate) if isinstance(result, Rates) else result
+            a, b, c, d = map(float, numbers)
+        except (TypeError, ValueError):
             return Answer(error="it must return four collectives, Rates or USE_NDI")
-        a, b, c, d = four
         if not math.isfinite(a + b + c + d):
             return Answer(error="a number that it returned is not finite")
         if isinstance(result, Rates):

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -85,6 +86,8 @@ def _arguments(name: str, factory: LawFactory, config: Config) -> tuple[object, 
         if config.law:
             raise InputError(f"law.{next(iter(config.law))}: {name} has no Parameters")
         return ()
+    if not (is_dataclass(schema) or hasattr(schema, "__struct_fields__")):
+        raise InputError(f"law {name}: its Parameters must be a dataclass")
     try:
         section = msgspec.defstruct("Section", [("law", schema)])
         values = Reader(name, lines=False).read(as_node({"law": config.law}), section)

@@ -32,7 +32,7 @@ def comparison_rows(arms: list[Arm]) -> list[tuple[str, ...]]:
         rows.append((f"{name}, {unit}", *(_mean(key, cell, "") for cell in cells)))
         if any("difference" in cell for cell in cells):
             rows.append(
-                ("  difference", *(_mean(key, c.get("difference", {}), "+") for c in cells))
+                ("… difference", *(_mean(key, c.get("difference", {}), "+") for c in cells))
             )
     return rows
 

@@ -131,7 +131,7 @@ class Event(Enum):
     TUMBLING = "Turning too fast: holding", _R.HOLD, _S.ERROR
     TRACKING_ERROR = "Far off the path: holding", _R.HOLD, _S.ERROR
     SATURATION = "Out of blade pitch: landing", _R.LAND, _S.ERROR
-    LAW_FAILED = "Control law failed: a built-in one holds", _R.HOLD, _S.ERROR
+    LAW_FAILED = "Holding, since the control law failed", _R.HOLD, _S.ERROR
     LAW_REPLACED = "Your law is switched off, and ndi flies", _R.NONE, _S.WARNING
     STAGE_FAILED = "Software fault: the backup law is landing", _R.LAND, _S.ERROR
     LINK_FAILED = "Software fault in the link: landing", _R.LAND, _S.ERROR

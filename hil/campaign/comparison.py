@@ -14,6 +14,8 @@ from hil.campaign.trials import Trial
 CONFIDENCE: Final = 0.95
 # A distribution is drawn from at most this many of its quantiles.
 QUANTILES: Final = 200
+# A run that was not slowed has no such figure, and counts as zero.
+_SLOWED: Final = "slowed_by_s"
 _COUNTED: Final = ("crashes", "failsafes", "law_failures")
 
 
@@ -33,6 +35,9 @@ def compared(
     A `difference` is from the first arm, seed by seed, which takes the spread of the plants out of it.
     """
     read = [_read(trials, runs) for trials in arms]
+    if not any(np.nansum(arm.figures.get(_SLOWED, 0.0)) for arm in read):
+        for arm in read:
+            arm.figures.pop(_SLOWED, None)
     results = []
     for name, arm in zip(names, read, strict=True):
         figures = {}
@@ -54,7 +59,9 @@ def _read(trials: Iterable[Trial], runs: int) -> _Arm:
         for key, yes in zip(_COUNTED, happened, strict=True):
             arm.counts[key] += yes
         # After a failsafe another law may have flown, so those figures are not the arm's.
-        for key, value in () if trial.crash or trial.failure else trial.figures.items():
+        for key, value in (
+            () if trial.crash or trial.failure else ({_SLOWED: 0.0} | trial.figures).items()
+        ):
             if key in FIGURES and key != "duration_s":
                 if key not in arm.figures:
                     arm.figures[key] = np.full(runs, np.nan)

@@ -101,6 +101,11 @@ def run_scenario(
     mission = prepare(config, law, flight.scenario, from_ground=target.real)
     world, operator = World(config, seed, mission.route, faults), Operator()
     tell_note(file)
+    if config.law and mission.law.start is None:
+        tell(
+            f"Warning: {mission.law.name} flies, and has no use for `law`. Is --law missing?",
+            Severity.WARNING,
+        )
     # Over MAVLink, the pre-flight checks give this warning.
     if target.kind == "sim" and (catch := catch_height(mission, True)).level == "warn":
         tell(f"Warning: {catch}", Severity.WARNING)

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from flightstack.config.schema import Config
+from flightstack.config.typed import nearest
 from flightstack.errors import InputError
 from flightstack.laws import spaces
 from flightstack.laws.interface import Law
@@ -42,7 +43,11 @@ class _Setup:
         rate_hz: float | None = None,
         randomise: bool = True,
         render_mode: None = None,
+        **unknown: object,
     ) -> None:
+        if unknown:
+            known = ["config", "overrides", "action", "rate_hz", "randomise"]
+            raise InputError(f"{min(unknown)}: unknown option; {nearest(min(unknown), known)}")
         self._config = settings = load_config(config, overrides)
         loop_hz = settings.control.rate_hz
         if action not in ACTIONS:

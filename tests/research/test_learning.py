@@ -111,6 +111,6 @@ def test_bad_options_and_files_are_refused():
     Path("text.onnx").write_text("not a model")
     with pytest.raises(InputError, match="not an ONNX model"):
         hil.simulate("upset", law="text.onnx")
-    for options in ({"rate_hz": 60}, {"action": "torque"}):
+    for options in ({"rate_hz": 60}, {"action": "torque"}, {"randomize": False}):
         with pytest.raises(InputError, match=next(iter(options))):
             gymnasium.make(NAMES[0], **options)

@@ -1,3 +1,4 @@
+import re
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,6 @@ from flightstack.model import quaternion
 from flightstack.report.flight import flight_page, read_logs
 from flightstack.runtime.law_process import LawProcess
 from flightstack.setup.preflight.speed import check_own_law
-from flightstack.step.events import Event
 from tests.bad_steering import fly_bad
 from tests.support import EXAMPLES, fly, runs, scenario
 
@@ -171,11 +171,11 @@ def test_a_law_that_is_too_slow_fails_the_run_and_its_log_replays(seconds):
     assert flown.replays(law=sleeping(seconds))
 
 
-@pytest.mark.parametrize("result", [None, (1, 2, 3), Rates(float("nan"), (0, 0, 0)), "four"])
+@pytest.mark.parametrize("result", [None, (14, (0, 0, 0)), Rates(float("nan"), (0, 0, 0)), "four"])
 def test_a_law_that_returns_nonsense_fails_and_ndi_lands(result):
     law = type("Nonsense", (Watcher,), {"update": lambda *_: result})
     flown = fly(HOVER, UNTIMED, "safety.hold_s=0", law=law)
-    assert Event.LAW_FAILED in flown.events and flown.landed()
+    assert re.search("must return four|not finite", flown.verdict.failure) and flown.landed()
     assert flown.ticks.outputs[-1].control.law == "ndi"
 
 
