@@ -1,6 +1,8 @@
 # Sourced by the scripts beside it. `use_environment NAME PIP-ARGUMENT...` makes a virtual
 # environment in the checkout, installs into it when the dependencies have changed, and enters it.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# pip is told not to compile the packages, most of which is never imported. So Python must keep what it compiles.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     for python in ${PYTHON:+"$PYTHON"} python3 python3.13 python3.12 python3.11; do

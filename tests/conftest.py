@@ -1,5 +1,7 @@
 import gc
 import inspect
+import os
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -26,6 +28,12 @@ def _own_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
 
 
+@pytest.fixture
+def patch_plain(monkeypatch):
+    """`monkeypatch`, for a test that patches only what is never compiled. It can then run on the quick build."""
+    return monkeypatch
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--sample",
@@ -49,3 +57,19 @@ def pytest_collection_modifyitems(config, items):
 
     config.hook.pytest_deselected(items=[item for item in items if not wanted(item)])
     items[:] = filter(wanted, items)
+    if "FLIGHTSTACK_RUNS" not in os.environ:
+        thin_grids(items)
+
+
+def thin_grids(items):
+    """Of a test marked `grid`, skip the black squares of a chessboard. Each value on each axis is still flown."""
+    axes = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("grid"):
+            places = []
+            for name, value in item.callspec.params.items():
+                axis = axes[item.function, name]
+                axis += [repr(value)] * (repr(value) not in axis)
+                places.append(axis.index(repr(value)))
+            if sum(places) % 2:
+                item.add_marker(pytest.mark.skip("set FLIGHTSTACK_RUNS to fly the whole grid"))

@@ -51,7 +51,7 @@ def noted(heading, runs, *selection):
     """Run some tests on more seeds, and tabulate the greatest of each figure that they note."""
     notes, build = Path(FOLDER.name, "notes"), Path(flightstack.__file__).parents[1]
     notes.write_text("")
-    command = ["-m", "pytest", "-qn2", "--timeout=0", f"-opythonpath={build} .", *selection]
+    command = ["-m", "pytest", "-q", "-n2", "--timeout=0", f"-opythonpath={build} .", *selection]
     environment = os.environ | {"FLIGHTSTACK_RUNS": str(runs), "FLIGHTSTACK_NOTES": str(notes)}
     said = output(sys.executable, *command, env=environment, cwd=ROOT)
     cells = defaultdict(list)

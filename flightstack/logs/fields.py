@@ -38,7 +38,7 @@ class Table:
 def _packer(topic: Topic, rows: list[list[str]]) -> Callable[[int, int, object], bytes]:
     """Write the function that packs a record, as `namedtuple` writes its methods.
 
-    It fetches each inner record once, and takes a third of the time of a loop over the table.
+    It fetches each inner record once, and is a quarter quicker than a loop over the table.
     """
     lines, values, names = [], [], {"": "record"}
 

@@ -171,7 +171,8 @@ def interpolate(x: float, xs: list[float], ys: list[float]) -> float:
         i += 1
     if i == 0 or i == count:
         return ys[-1 if i else 0]
-    return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+    before, start = ys[i - 1], xs[i - 1]
+    return before + (ys[i] - before) * (x - start) / (xs[i] - start)
 
 
 def approach_rate(error: float, slope: float, braking: float) -> float:

@@ -14,14 +14,18 @@ class Normals:
     def __init__(self, seed: int, stream: int, deviations: list[float]) -> None:
         self._generator = np.random.default_rng([seed, stream])
         self._deviations = np.array(deviations)
-        self._rows: list[list[float]] = []
+        # The rows are kept end to end, since a list for each would keep the garbage collector busy.
+        self._numbers: list[float] = []
+        self._width, self._left = len(deviations), 0
 
     def draw(self) -> list[float]:
         """The next row."""
-        if not self._rows:
-            block = self._generator.standard_normal((BLOCK, len(self._deviations)))
-            self._rows = (block * self._deviations).tolist()
-        return self._rows.pop()
+        if self._left == 0:
+            block = self._generator.standard_normal((BLOCK, self._width))
+            self._numbers = (block * self._deviations).ravel().tolist()
+            self._left = len(self._numbers)
+        self._left -= self._width
+        return self._numbers[self._left : self._left + self._width]
 
 
 class Wander:

@@ -76,15 +76,14 @@ class Servos:
             if (lag := self.lag[i]) != last_lag:
                 last_lag, transition = lag, _transition(lag, self._damping, dt)
             closed, coasted, pulled, kept = transition
-            error, rate, fastest = goal[i] - shaft[i], self._shaft_rate[i], self.speed[i]
-            step, most = closed * error + coasted * rate, fastest * dt
-            shaft[i] += most if step > most else -most if step < -most else step
+            at, rate, fastest = shaft[i], self._shaft_rate[i], self.speed[i]
+            error, most = goal[i] - at, fastest * dt
+            at += clamp(closed * error + coasted * rate, -most, most)
+            shaft[i] = at
             if pulled:
                 self._shaft_rate[i] = clamp(pulled * error + kept * rate, -fastest, fastest)
             play = self.play[i]
-            self.pitch[i] = (
-                clamp(self.pitch[i], shaft[i] - play, shaft[i] + play) if play else shaft[i]
-            )
+            self.pitch[i] = clamp(self.pitch[i], at - play, at + play) if play else at
 
 
 def _transition(lag: float, damping: float | None, dt: float) -> tuple[float, float, float, float]:

@@ -67,8 +67,10 @@ def waiting_cpu_percent(log_dir: Path) -> float:
 
 
 def _pin_function(request: bytes) -> bytes:
-    """Answer `fly`'s question about a pin's function, as a board on the direct route would."""
+    """Answer `fly`'s question about a pin's function, as a board on the direct route would. Ignore any other."""
     name = _PARAMETER_REQUEST.unpack(request)["param_id"]
+    if b"_FUNC" not in name:
+        return b""
     function = FIRST_ACTUATOR_SET + int(messages.text_of(name)[-1]) - 1
     value, kind = messages.encode_parameter(function, messages.INT32), message("PARAM_VALUE")
     payload = kind.pack(param_id=name, param_value=value, param_type=messages.INT32)

@@ -139,9 +139,9 @@ def test_a_campaigns_worst_run_is_repeated_by_its_command(capsys):
     )
 
 
-def test_the_table_of_figures_gives_the_same_as_a_flight(capsys, monkeypatch):
+def test_the_table_of_figures_gives_the_same_as_a_flight(capsys, patch_plain):
     # test_experiments.py flies the other columns.
-    monkeypatch.setattr(
+    patch_plain.setattr(
         "hil.cli.figures.COLUMNS", {"reference: ndi, hil": ("reference", "ndi", True)}
     )
     table = as_json(capsys, "figures", "--seeds", "1", "--jobs", "1")
@@ -176,7 +176,7 @@ def test_parameters_over_each_kind_of_link_to_an_emulator_in_another_process(lin
         assert emulator.wait(60) == 0
 
 
-def test_the_service_is_ready_before_the_pixhawk_and_stops_cleanly(monkeypatch, capsys):
+def test_the_service_is_ready_before_the_pixhawk_and_stops_cleanly(patch_plain, capsys):
     assert run(["service", "--link", f"udpin:127.0.0.1:{free_port()}", "--user", "pi"]) == 0
     line = next(
         line for line in capsys.readouterr().out.splitlines() if line.startswith("ExecStart=")
@@ -184,7 +184,7 @@ def test_the_service_is_ready_before_the_pixhawk_and_stops_cleanly(monkeypatch, 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind("notify")
         systemd.settimeout(120)
-        monkeypatch.setenv("NOTIFY_SOCKET", "notify")
+        patch_plain.setenv("NOTIFY_SOCKET", "notify")
         with started(*shlex.split(line)[3:]) as service:
             heard = [systemd.recv(500)]
             while heard[-1] != b"WATCHDOG=1":

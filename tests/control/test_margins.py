@@ -40,6 +40,7 @@ def largest(stable, low, high):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("name", VEHICLES)
+@pytest.mark.grid
 def test_the_manual_gives_the_plants_margins(name, law):
     """A kick has to die away with nothing learnt, and with no help from the oscillation monitor."""
     vehicle = load_config(VEHICLES[name]).vehicle
@@ -63,7 +64,7 @@ def test_the_manual_gives_the_plants_margins(name, law):
     )
     note(f"`{name}`", f"`{law}`", "{:.1f} dB, {:.0f} ms, {:.1f}", gain, delay, lag)
     row = re.search(
-        rf"\| `{name}` \|.*", (ROOT / "docs/results.md").read_text().partition("## Margins")[2]
+        rf"\|`{name}`\|.*", (ROOT / "docs/results.md").read_text().partition("## Margins")[2]
     )
     given = re.findall(r"([\d.]+) dB, (\d+) ms, ([\d.]+)", row[0])[list(LAWS).index(law)]
     assert [gain, delay, lag] == pytest.approx(list(map(float, given)), rel=0.1)
@@ -72,6 +73,7 @@ def test_the_manual_gives_the_plants_margins(name, law):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("name", VEHICLES)
+@pytest.mark.grid
 def test_sticks_are_followed_with_twice_the_lag_on_slow_servos_with_backlash(name, law):
     vehicle = load_config(VEHICLES[name]).vehicle
     slow = (

@@ -186,6 +186,7 @@ ROWS = {
 
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("name", ROWS)
+@pytest.mark.grid
 def test_the_response(name, phase):
     row = ROWS[name]
     flown = rehearse(row.kind, PHASES[phase], f"px4.route={row.route}", **dict(row.fault))

@@ -127,6 +127,7 @@ def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
 
 @pytest.mark.parametrize("config", ["reference", "field"])
 @pytest.mark.parametrize("stick", [0.1, 0.2, 0.5, 1.0])
+@pytest.mark.grid
 def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stick, config):
     seen = []
 

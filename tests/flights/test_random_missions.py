@@ -21,7 +21,7 @@ from hil.draws.roster import draw_roster
 from hil.faults.kinds import KINDS
 from hil.runs.flights import Target, fly_scenario
 from hil.world import World
-from tests.support import EXAMPLES, Ticks
+from tests.support import EXAMPLES, Ticks, runs
 
 
 def test_the_draws_cover_every_kind_of_step_and_pass_the_feasibility_check():
@@ -104,7 +104,7 @@ def test_the_crew_flies_its_roster(on):
 
 def test_missions_fit_the_box():
     config = load_config(EXAMPLES / "room.yaml", ["plant.motion_capture.take_off_m=[2, -1]"])
-    for seed in range(15):
+    for seed in range(runs(6)):
         assert not prepare(config, None, load_flight("random", config, seed).file).reach.misfit(
             (2, -1, 0)
         )

@@ -44,8 +44,8 @@ def test_replay_is_bit_exact_with_faults(on):
     assert (result.ticks, result.differing, result.stopped) == (len(flown.ticks.outputs), 0, "")
 
 
-def test_a_table_is_in_the_log_and_other_settings_show_their_difference(monkeypatch):
-    monkeypatch.setattr(reader, "PIECE_BYTES", 50_000)
+def test_a_table_is_in_the_log_and_other_settings_show_their_difference(patch_plain):
+    patch_plain.setattr(reader, "PIECE_BYTES", 50_000)
     flown = fly(EXAMPLES / "figure_eight.csv", log_dir="logs")
     log = flown.log
     assert flown.replays()
@@ -165,18 +165,18 @@ def recorded(*overrides, observers=()):
     return recorder, said
 
 
-def test_a_disk_that_stalls_for_5_s_costs_nothing(monkeypatch):
-    recorder, _ = recorded(observers=[Disk(monkeypatch, full=False)])
+def test_a_disk_that_stalls_for_5_s_costs_nothing(patch_plain):
+    recorder, _ = recorded(observers=[Disk(patch_plain, full=False)])
     assert recorder.lost == 0 and replay(recorder.path).ticks >= 2000
 
 
-def test_a_longer_stall_and_a_full_disk_cost_data_which_is_counted(monkeypatch):
+def test_a_longer_stall_and_a_full_disk_cost_data_which_is_counted(patch_plain):
     def ticks(log):
         return len(log.get_dataset("flightstack_input").data["tick"])
 
     whole = ticks(ULog(str(recorded()[0].path)))
     for full in (False, True):
-        with monkeypatch.context() as patch:
+        with patch_plain.context() as patch:
             patch.setattr(spool, "MAX_RECORDS", 15_000 if full else 600)
             recorder, said = recorded(observers=[Disk(patch, full)])
         log = ULog(str(recorder.path))

@@ -43,13 +43,13 @@ FAULTS = [
     ],
     ids=["ground to ground", "the paper's law"],
 )
-def test_a_replay_from_every_snapshot_is_bit_exact(file, law, on, monkeypatch):
-    monkeypatch.setattr(snapshots, "INTERVAL_S", 0.7)
+def test_a_replay_from_every_snapshot_is_bit_exact(file, law, on):
+    stride = snapshots.INTERVAL_S + 0.02
     flown = fly(file, *QUICK, law=law, on=on, log_dir="logs")
     outputs = flown.ticks.outputs
     length, starts = outputs[-1].estimate.time - outputs[0].estimate.time, set()
-    for n in range(int(length / 0.72) + 1):
-        result = replay(flown.log, from_s=min(0.72 * n + 0.01, length))
+    for n in range(int(length / stride) + 1):
+        result = replay(flown.log, from_s=min(stride * n + 0.01, length))
         assert (result.differing, result.stopped, result.note) == (0, "", "")
         assert outputs[-result.ticks].estimate.time - outputs[0].estimate.time == pytest.approx(
             result.started_s, abs=1e-5

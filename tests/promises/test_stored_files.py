@@ -51,7 +51,7 @@ def test_a_scenario_with_every_kind_of_step_flies_on_the_same_clock():
     [log for kept in RELEASES for log in sorted(kept.glob("*.ulg"))],
     ids=lambda log: f"{log.parent.name}/{log.name}",
 )
-def test_a_log_replays_whole_and_says_how_todays_commands_differ(log, monkeypatch, capsys):
+def test_a_log_replays_whole_and_says_how_todays_commands_differ(log, patch_plain, capsys):
     """PX4's own reader says what the log holds."""
     ulog, given, commanded = ULog(str(log)), [], []
 
@@ -66,7 +66,7 @@ def test_a_log_replays_whole_and_says_how_todays_commands_differ(log, monkeypatc
         commanded.append(outputs.control.collectives)
         return outputs
 
-    with monkeypatch.context() as patch:
+    with patch_plain.context() as patch:
         patch.setattr("flightstack.logs.replay.tick", watched)
         result = replay(log)
     sizes = {"gyro": 3, "accelerometer": 3, "q": 4, "position": 3, "velocity": 3}

@@ -85,10 +85,10 @@ def test_throttling(tmp_path, soc, flags, level):
     ] == level
 
 
-def test_a_check_that_could_not_look_says_so(tmp_path, monkeypatch):
+def test_a_check_that_could_not_look_says_so(tmp_path, patch_plain):
     (tmp_path / "proc/device-tree").mkdir(parents=True)
     (tmp_path / "proc/device-tree/model").write_bytes(b"Raspberry Pi 5 Model B Rev 1.0\0")
-    monkeypatch.setenv("PATH", str(tmp_path))
+    patch_plain.setenv("PATH", str(tmp_path))
 
     def throttling():
         return next(
@@ -245,11 +245,11 @@ def test_the_unit_keeps_users_text_as_text_and_systemd_accepts_it():
     )
 
 
-def test_the_watchdog_is_petted_by_the_flight_and_a_stop_is_extended(monkeypatch):
+def test_the_watchdog_is_petted_by_the_flight_and_a_stop_is_extended(patch_plain):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind("notify")
         systemd.setblocking(False)
-        monkeypatch.setenv("NOTIFY_SOCKET", "notify")
+        patch_plain.setenv("NOTIFY_SOCKET", "notify")
         heard = []
 
         class Listening(Notifier):

@@ -7,7 +7,8 @@ above half the sample rate.
 
 import math
 from dataclasses import dataclass, field
-from typing import Final
+from functools import lru_cache
+from typing import Any, Final
 
 import numpy as np
 
@@ -68,12 +69,26 @@ class SpeedSearch:
         return found
 
 
+@lru_cache(maxsize=16)
+def _candidates(
+    per_share: float, side: int, turn: float, period: float, slowest: float
+) -> tuple[Any, ...]:
+    """Return the candidate speeds; their lines, shoulders and weights, a row for each harmonic; and their prior."""
+    shares = np.arange(slowest, FASTEST_SHARE, 0.5 / per_share)
+    at = np.rint(_HARMONICS * per_share * shares).astype(int)
+    per_sample = _HARMONICS * shares * (period / turn)
+    aliased = np.abs(per_sample - np.rint(per_sample)) < OWN_MOTION_HZ * period
+    weights = np.where((per_sample > 0.5) & aliased, 0.0, _WEIGHTS)
+    prior = 1.0 - PRIOR * np.abs(shares - 1.0)
+    return shares, at, np.maximum(at - side, 0), at + side, weights, prior
+
+
 def _best_share(
     samples: list[float], length: float, turn: float, period: float, slowest: float
 ) -> float:
-    block = np.array(samples).reshape(-1, 7)
+    block = np.fromiter(samples, float, len(samples)).reshape(-1, 7)
     # Differences leave out the vehicle's own motion, which is slow and far larger.
-    times, changes = block[1:, 0] - block[0, 0], np.diff(block[:, 1:], axis=0)
+    times, changes = block[1:, 0] - block[0, 0], block[1:, 1:] - block[:-1, 1:]
     window, step = np.sin(math.pi * times / length) ** 2, turn / GRID_PER_TURN
     per_change = 0.5 / math.sin(math.pi * min(period / turn, 0.25))
     size = 1 << math.ceil(math.log2(PADDING * length / step))
@@ -83,19 +98,13 @@ def _best_share(
     grid[:, places] = changes.T * (per_change * window * (1.0 - later))
     grid[:, places + 1] += changes.T * (per_change * window * later)
     per_share, side = size / GRID_PER_TURN, round(SHOULDER_LINES * size * step / length)
-    shares = np.arange(slowest, FASTEST_SHARE, 0.5 / per_share)
-    # A row for each harmonic, and a column for each candidate speed.
-    at = np.rint(_HARMONICS * per_share * shares).astype(int)
+    shares, at, below, above, weights, prior = _candidates(per_share, side, turn, period, slowest)
     lines = np.fft.rfft(grid)[:, : int(at[-1, -1]) + side + 1]
     amplitude = np.sqrt((lines.real**2 + lines.imag**2).sum(axis=0) / 6.0) * (2.0 / window.sum())
-    shoulders = np.maximum(amplitude[np.maximum(at - side, 0)], amplitude[at + side])
-    peaks = _WEIGHTS * np.maximum(amplitude[at] - PROMINENCE * shoulders, 0.0)
-    per_sample = _HARMONICS * shares * (period / turn)
-    peaks[
-        (per_sample > 0.5) & (np.abs(per_sample - np.rint(per_sample)) < OWN_MOTION_HZ * period)
-    ] = 0.0
+    shoulders = np.maximum(amplitude[below], amplitude[above])
+    peaks = weights * np.maximum(amplitude[at] - PROMINENCE * shoulders, 0.0)
     # Rounding hides the last bits, which differ between computers, so that a log replays exactly.
-    scores = (peaks.sum(axis=0) * (1.0 - PRIOR * np.abs(shares - 1.0))).round(7)
+    scores = (peaks.sum(axis=0) * prior).round(7)
     best, ranked = int(scores.argmax()), np.sort(amplitude[: round(FASTEST_SHARE * per_share)])
     median = round(0.5 * float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]), 7)
     # Where samples are lost, much of the median is the vibration's own leakage.
