@@ -58,18 +58,20 @@ def pytest_collection_modifyitems(config, items):
     config.hook.pytest_deselected(items=[item for item in items if not wanted(item)])
     items[:] = filter(wanted, items)
     if "FLIGHTSTACK_RUNS" not in os.environ:
-        thin_grids(items)
+        thin_sweeps(items)
+    # These wait in real time, so the other workers should still have work meanwhile.
+    items.sort(key=lambda item: not item.get_closest_marker("real_time"))
 
 
-def thin_grids(items):
-    """Of a test marked `grid`, skip the black squares of a chessboard. Each value on each axis is still flown."""
+def thin_sweeps(items):
+    """Skip every other case of a test marked `sweep`. On two axes that is a chessboard, so each value is flown."""
     axes = defaultdict(list)
     for item in items:
-        if item.get_closest_marker("grid"):
+        if item.get_closest_marker("sweep"):
             places = []
             for name, value in item.callspec.params.items():
                 axis = axes[item.function, name]
                 axis += [repr(value)] * (repr(value) not in axis)
                 places.append(axis.index(repr(value)))
             if sum(places) % 2:
-                item.add_marker(pytest.mark.skip("set FLIGHTSTACK_RUNS to fly the whole grid"))
+                item.add_marker(pytest.mark.skip("set FLIGHTSTACK_RUNS to fly the whole sweep"))

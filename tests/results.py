@@ -22,7 +22,7 @@ PAGE = ROOT / "docs" / "results.md"
 FOLDER = tempfile.TemporaryDirectory()
 # None of the campaigns' seeds was used in tuning.
 SEED = 34_000_000
-MISSIONS = int(os.environ.get("MISSIONS", 600))
+MISSIONS = int(os.environ.get("MISSIONS", 800))
 
 
 def output(*command, **more):
@@ -121,7 +121,7 @@ def crashes():
         client = start(cli(line), stdout=(printed := stack.enter_context(tempfile.TemporaryFile())))
         while client.poll() is None:
             memory.append(psutil.Process(client.pid).memory_info().rss / 1e6)
-            # A run takes about a second and a half.
+            # Two workers fly about three runs in two seconds.
             if doomed.poll() is None and time.monotonic() - began > 0.35 * MISSIONS:
                 doomed.kill()
                 start(worker)
@@ -249,7 +249,7 @@ def speed():
         [
             f"`{key}`",
             *(
-                f"{results[k]:.3g}".replace("e+0", "e") if k in results else ""
+                f"{float(f'{results[k]:.3g}'):g}" if k in results else ""
                 for k in (key, f"plain_{key}")
             ),
         ]

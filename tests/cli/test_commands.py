@@ -156,6 +156,7 @@ def test_a_missing_pixhawk_is_a_failure(capsys):
 
 
 @pytest.mark.parametrize("link", ["serial", "udp", "tcp"])
+@pytest.mark.real_time
 def test_parameters_over_each_kind_of_link_to_an_emulator_in_another_process(link, capsys):
     number = free_port()
     far, near = {

@@ -40,7 +40,7 @@ def largest(stable, low, high):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("name", VEHICLES)
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_the_manual_gives_the_plants_margins(name, law):
     """A kick has to die away with nothing learnt, and with no help from the oscillation monitor."""
     vehicle = load_config(VEHICLES[name]).vehicle
@@ -73,7 +73,7 @@ def test_the_manual_gives_the_plants_margins(name, law):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("name", VEHICLES)
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_sticks_are_followed_with_twice_the_lag_on_slow_servos_with_backlash(name, law):
     vehicle = load_config(VEHICLES[name]).vehicle
     slow = (
@@ -140,6 +140,7 @@ def test_motion_that_was_asked_for_is_no_oscillation(law):
 
 
 @pytest.mark.parametrize("at", np.arange(1.0, 1.7, 0.1).round(1))
+@pytest.mark.sweep
 def test_pid_takes_over_at_any_moment_of_a_flip_on_slow_servos(at):
     slow = ("plant.servo_lag_ms=40", "plant.centre_of_gravity_m=[0.02, -0.02]")
     flown = fly("flip", *slow, config="field", faults=[f"law_nan@{at}"])

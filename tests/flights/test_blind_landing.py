@@ -125,6 +125,7 @@ def test_the_emulator_turns_the_heading_as_ekf2_does_if_nothing_guards_it(monkey
 
 @pytest.mark.parametrize("on", ["sim", "hil"])
 @pytest.mark.parametrize("ground", [-3, 4])
+@pytest.mark.sweep
 def test_a_range_finder_slows_a_landing_only_near_the_real_ground(on, ground):
     file = scenario(
         {"hold": {"duration_s": 1}}, {"land": {}}, start={"height_m": 9}, faults=lost_at(0.5)

@@ -186,7 +186,7 @@ ROWS = {
 
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("name", ROWS)
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_the_response(name, phase):
     row = ROWS[name]
     flown = rehearse(row.kind, PHASES[phase], f"px4.route={row.route}", **dict(row.fault))
@@ -195,6 +195,7 @@ def test_the_response(name, phase):
 
 # A quaternion of the wrong length does no harm if it is let through, since the filter normalises it.
 @pytest.mark.parametrize("name", [name for name in ROWS if name != "bad quaternion"])
+@pytest.mark.sweep
 def test_it_fails_with_the_response_taken_out(name, monkeypatch):
     row = ROWS[name]
     row.sabotage(monkeypatch)
@@ -220,6 +221,7 @@ def cross(event, flip_at):
 
 @pytest.mark.parametrize("flip_at", [None, 1.6, 0.0], ids=list(PHASES))
 @pytest.mark.parametrize("event", LIMITS, ids=lambda event: event.name)
+@pytest.mark.sweep
 def test_a_limit_aborts_the_manoeuvre(event, flip_at):
     flown = cross(event, flip_at)
     assert lands(event)(flown) and flown.trace[:, 1].max() < 2.3 and flown.height.max() < 4.5
@@ -249,6 +251,7 @@ def saturate(at, limit_s=0.8):
 
 
 @pytest.mark.parametrize("at", [0.0, 0.35, 1.5], ids=list(PHASES))
+@pytest.mark.sweep
 def test_long_saturation_lands(at, monkeypatch):
     monkeypatch.setattr(pacing, "MIN_PACE", 1.0)
     assert lands(Event.SATURATION)(saturate(at))
@@ -348,6 +351,7 @@ def test_stamps_that_stay_ahead_are_believed():
 
 
 @pytest.mark.parametrize("bias", [-0.8, 0.8])
+@pytest.mark.sweep
 def test_a_landing_ends_though_the_estimate_never_shows_it_still(bias, monkeypatch):
     def drifting(self, stamp, real=Sensors.position):
         sample = real(self, stamp)
@@ -399,6 +403,7 @@ def test_a_heading_jump_inside_a_gap_is_still_a_jump():
 
 
 @pytest.mark.parametrize("ground", [-2.0, 1.0])
+@pytest.mark.sweep
 def test_it_lands_in_wind_though_the_height_estimate_has_drifted(ground, monkeypatch):
     real = Sensors.position
 

@@ -115,7 +115,7 @@ def test_a_servo_that_comes_free_is_taken_back_and_the_vehicle_lands_upright(inv
 
 @pytest.mark.parametrize("degrees", [-15, 0, 22])
 @pytest.mark.parametrize("side", [1, -1])
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_a_jam_that_is_named_wrongly_does_no_harm(side, degrees, monkeypatch):
     """The detector is made to name a healthy servo, at a pitch that no vehicle could fly on."""
     lies = [side * np.radians(degrees)]

@@ -127,7 +127,7 @@ def test_a_pilot_who_climbs_into_a_tether_winds_nothing_up(law):
 
 @pytest.mark.parametrize("config", ["reference", "field"])
 @pytest.mark.parametrize("stick", [0.1, 0.2, 0.5, 1.0])
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_on_a_tether_the_pitch_is_what_the_stick_asks_and_nothing_is_learnt(stick, config):
     seen = []
 
@@ -212,6 +212,7 @@ def test_sticks_lost_just_after_the_skids_touch_end_on_the_ground():
 
 
 @pytest.mark.parametrize("mode", [0, 1])
+@pytest.mark.sweep
 def test_a_pilot_can_land_and_stop_the_motor_while_the_height_estimate_drifts(mode, monkeypatch):
     def drifting(self, stamp, real=Sensors.position):
         (north, east, down), (vn, ve, vd) = (sample := real(self, stamp)).position, sample.velocity

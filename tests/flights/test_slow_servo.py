@@ -19,7 +19,7 @@ def slow(rotor, at_s=0):
 
 @pytest.mark.parametrize("law", ["ndi", "pid"])
 @pytest.mark.parametrize("rotor", [1, 2, 3, 4])
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_it_is_found_and_the_flight_goes_on(rotor, law):
     """On so sluggish a plant, about one lift-off in 16 takes the slow servo for a jam, and lands."""
     file = scenario(*TOUR, {"land": {}}, faults=slow(rotor))

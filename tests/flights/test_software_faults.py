@@ -56,7 +56,7 @@ def break_from(monkeypatch, owner, name, first, last=10**9):
 
 @pytest.mark.parametrize("moment", MOMENTS)
 @pytest.mark.parametrize("stage", list(STAGES))
-@pytest.mark.grid
+@pytest.mark.sweep
 def test_a_stage_that_raises_in_flight_ends_in_a_landing(stage, moment, monkeypatch):
     break_from(monkeypatch, stage, STAGES[stage], MOMENTS[moment])
     flown = fly(scenario(CIRCLE, start={"height_m": 2.5}), *ROUGH, seed=list(STAGES).index(stage))

@@ -77,6 +77,7 @@ def test_each_leg_ends_within_a_metre_of_where_px4s_own_quadcopter_ends_it(name)
 @pytest.mark.parametrize(
     "flags", [(), pytest.param(("--px4", PX4_BUILD), marks=needs_px4)], ids=["hil", "px4"]
 )
+@pytest.mark.real_time
 def test_the_example_planners_fly(flags):
     with ThreadPoolExecutor(1 if flags else 3) as pool:
         flags = ("--set", "drive.spool_up_s=1", *flags)

@@ -176,6 +176,7 @@ def tick_times(path):
 
 
 @pytest.mark.parametrize("pixhawk", [emulator, pytest.param(real_px4, marks=needs_px4)])
+@pytest.mark.real_time
 def test_a_field_day(pixhawk):
     Path("flights").mkdir()
     for name, height in (("high", 99), ("hop", 0.8)):
