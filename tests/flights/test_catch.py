@@ -125,7 +125,6 @@ def test_too_low_for_the_catch_it_takes_the_vehicle_back_at_once(kind, on):
 
 @everywhere
 @pytest.mark.parametrize("altitude_mode", [0, 1])
-@pytest.mark.sweep
 def test_a_safety_pilot_takes_it_inverted_and_hands_it_back_with_no_jolt(altitude_mode, on):
     off = ("plant.mass_kg=1.55", "plant.wind_m_s=[2.5,0,0]", "plant.centre_of_gravity_m=[0.01,0]")
     pilot = fault("safety_pilot", 2.5, 6.0, size=altitude_mode)

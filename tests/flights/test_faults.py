@@ -238,13 +238,13 @@ def saturate(at, limit_s=0.8):
     climb = {
         "waypoints": {
             "speed_m_s": 1.5,
-            "points": [{"height_m": 13}],
+            "points": [{"height_m": 26}],
             "flips": [{"at_s": 0}] * (at > 0),
         }
     }
     fault = {"kind": "weak_drive", "at_s": at, "size": 27}
     return fly(
-        scenario(climb, start={"height_m": 7}, faults=[fault]),
+        scenario(climb, start={"height_m": 20}, faults=[fault]),
         "safety.tracking_error_m=5",
         f"safety.saturation_s={limit_s}",
     )
@@ -260,7 +260,7 @@ def test_long_saturation_lands(at, monkeypatch):
 def test_a_weak_drive_that_can_still_climb_finishes_the_climb_more_slowly():
     flown = saturate(1.5, load_config().safety.saturation_s)
     assert flown.verdict.completed and Event.PATH_SLOWED in flown.events
-    assert flown.height[-1] == pytest.approx(13, abs=0.2)
+    assert flown.height[-1] == pytest.approx(26, abs=0.2)
 
 
 def test_saturation_fails_with_the_response_taken_out(monkeypatch):

@@ -145,7 +145,6 @@ def carried(monkeypatch, *overrides, mistake=None, size=1.0, on="hil"):
         ),
     ],
 )
-@pytest.mark.sweep
 def test_carried(overrides, mistake, level, words, monkeypatch):
     check = carried(monkeypatch, *overrides, mistake=mistake)
     print(check)

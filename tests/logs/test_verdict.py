@@ -30,7 +30,6 @@ def first_finding(log):
     ("kind", "on"),
     [*((kind, "sim") for kind in SAMPLED), pytest.param("servo_trim", "px4", marks=needs_px4)],
 )
-@pytest.mark.sweep
 def test_each_kind_of_defect_is_named_first(kind, on, tmp_path):
     defect, log = fly_with_defect(kind, "demo", 1, tmp_path, on)
     found = first_finding(log)
@@ -49,7 +48,6 @@ def test_each_kind_of_defect_is_named_first(kind, on, tmp_path):
         ("jammed_servo@9,rotor=2,size=12", "servo_jammed", 2, 12),
     ],
 )
-@pytest.mark.sweep
 def test_the_rotor_and_the_size_are_given_with_no_flip_to_help(given, kind, rotor, size):
     file, is_fault = scenario({"circle": {"radius_m": 2, "period_s": 5, "turns": 2}}), "@" in given
     file = with_faults(file, [given] * is_fault)
